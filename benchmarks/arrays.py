@@ -28,7 +28,7 @@ class Arrays:
 
 def arrays_of(model: object, discount: float | None) -> Arrays:
     """Peers discount every step alike, so they can take stages only where each period has the same number of them."""
-    from lpmaint.models.base import compiled
+    from lpmaint.modelling.base import compiled
 
     process = compiled(model).process
     if model.kind == "partial-repair":

@@ -15,7 +15,7 @@ import highspy
 import lpmaint
 from benchmarks.isolated import fastest
 from benchmarks.side_by_side import MODELS
-from lpmaint.examples import example_file
+from lpmaint.models.examples import example_file
 
 REQUIRED = "import highspy, numpy, pandas, pulp, scipy.sparse"
 

@@ -16,26 +16,26 @@ if TYPE_CHECKING:
     from lpmaint.analysis.evaluation import Comparison as Comparison
     from lpmaint.analysis.evaluation import evaluate as evaluate
     from lpmaint.analysis.grids import grid as grid
-    from lpmaint.analysis.parameters import Sensitivity as Sensitivity
-    from lpmaint.analysis.parameters import sensitivity as sensitivity
+    from lpmaint.analysis.robustness import Robustness as Robustness
+    from lpmaint.analysis.robustness import robustness as robustness
+    from lpmaint.analysis.sensitivity import Sensitivity as Sensitivity
+    from lpmaint.analysis.sensitivity import sensitivity as sensitivity
     from lpmaint.analysis.simulation import Simulation as Simulation
     from lpmaint.analysis.simulation import simulate as simulate
-    from lpmaint.analysis.sweeping import Sweep as Sweep
-    from lpmaint.analysis.sweeping import sweep as sweep
-    from lpmaint.analysis.uncertainty import Robustness as Robustness
-    from lpmaint.analysis.uncertainty import robustness as robustness
+    from lpmaint.analysis.sweep import Sweep as Sweep
+    from lpmaint.analysis.sweep import sweep as sweep
     from lpmaint.errors import InfeasibleError as InfeasibleError
     from lpmaint.errors import InputError as InputError
     from lpmaint.errors import LpmaintError as LpmaintError
     from lpmaint.errors import LpmaintWarning as LpmaintWarning
     from lpmaint.errors import SolverError as SolverError
     from lpmaint.errors import TimeLimitError as TimeLimitError
-    from lpmaint.examples import load_example as load_example
     from lpmaint.fitting import Fit as Fit
     from lpmaint.fitting import fit as fit
-    from lpmaint.models.base import Model as Model
+    from lpmaint.modelling.base import Model as Model
     from lpmaint.models.buffer import Buffer as Buffer
-    from lpmaint.models.lifetime import from_lifetime as from_lifetime
+    from lpmaint.models.examples import load_example as load_example
+    from lpmaint.models.from_lifetime import from_lifetime as from_lifetime
     from lpmaint.models.loading import load as load
     from lpmaint.models.minimal_repair import MinimalRepair as MinimalRepair
     from lpmaint.models.partial_repair import PartialRepair as PartialRepair
@@ -43,26 +43,26 @@ if TYPE_CHECKING:
     from lpmaint.models.spares import Spares as Spares
     from lpmaint.models.table import Table as Table
     from lpmaint.present.report import report as report
-    from lpmaint.program import Program as Program
-    from lpmaint.program import formulate as formulate
-    from lpmaint.solution import Solution as Solution
-    from lpmaint.solving import solve as solve
+    from lpmaint.solving.program import Program as Program
+    from lpmaint.solving.program import formulate as formulate
+    from lpmaint.solving.solution import Solution as Solution
+    from lpmaint.solving.solve import solve as solve
 
 __version__ = "0.1.0"
 
 _NAMES = {
     "analysis.evaluation": "Comparison evaluate",
     "analysis.grids": "grid",
-    "analysis.parameters": "Sensitivity sensitivity",
+    "analysis.sensitivity": "Sensitivity sensitivity",
     "analysis.simulation": "Simulation simulate",
-    "analysis.sweeping": "Sweep sweep",
-    "analysis.uncertainty": "Robustness robustness",
+    "analysis.sweep": "Sweep sweep",
+    "analysis.robustness": "Robustness robustness",
     "errors": "InfeasibleError InputError LpmaintError LpmaintWarning SolverError TimeLimitError",
-    "examples": "load_example",
+    "models.examples": "load_example",
     "fitting": "Fit fit",
-    "models.base": "Model",
+    "modelling.base": "Model",
     "models.buffer": "Buffer",
-    "models.lifetime": "from_lifetime",
+    "models.from_lifetime": "from_lifetime",
     "models.loading": "load",
     "models.minimal_repair": "MinimalRepair",
     "models.partial_repair": "PartialRepair",
@@ -70,9 +70,9 @@ _NAMES = {
     "models.spares": "Spares",
     "models.table": "Table",
     "present.report": "report",
-    "program": "Program formulate",
-    "solution": "Solution",
-    "solving": "solve",
+    "solving.program": "Program formulate",
+    "solving.solution": "Solution",
+    "solving.solve": "solve",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

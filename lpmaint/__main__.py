@@ -1,3 +1,3 @@
-from lpmaint.cli import main
+from lpmaint.commands.cli import main
 
 main()

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import lpmaint
-from lpmaint.examples import example_files
+from lpmaint.models.examples import example_files
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("formulations/**/*.md"))]

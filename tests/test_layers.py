@@ -8,17 +8,19 @@ import lpmaint
 
 PACKAGE = Path(lpmaint.__file__).parent
 LAYERS = [
-    "errors files progress plain markup",
-    "process labels criterion shape graph",
-    "inputs sheets",
+    "errors support",
+    "process",
+    "tables",
     "lp",
-    "models examples",
-    "setting policy",
-    "solution account truncation solving program",
+    "modelling",
+    "models",
+    "solving",
     "fitting analysis",
+    "fleet",
     "plot present",
-    "commands cli __main__",
+    "commands __main__",
 ]
+STRANGERS = {("modelling", "lp"), ("models", "lp"), ("lp", "tables")}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 
@@ -41,5 +43,5 @@ def test_no_module_imports_from_a_later_layer_or_in_a_circle():
     graph = imports()
     pairs = [(module.split(".")[1], other.split(".")[1]) for module, others in graph.items() for other in others]
     assert len(pairs) > 100
-    assert {(a, b) for a, b in pairs if DEPTH[b] > DEPTH[a] or (a, b) in (("models", "lp"), ("lp", "inputs"))} == set()
+    assert {(a, b) for a, b in pairs if DEPTH[b] > DEPTH[a] or (a, b) in STRANGERS} == set()
     graphlib.TopologicalSorter(graph).prepare()

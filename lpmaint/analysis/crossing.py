@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.lp.vertex import Margins
+from lpmaint.lp.basis import Margins
 
 Probe = Callable[[float], Margins | None]  # None where the value makes the model invalid
 RESOLUTION = 1e-10

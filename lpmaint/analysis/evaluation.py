@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InputError
-from lpmaint.graph import reachable
-from lpmaint.lp import iteration
-from lpmaint.lp.answer import Answer
-from lpmaint.lp.chain import Chain
-from lpmaint.models.theorem import Theorem
-from lpmaint.plain import figure
-from lpmaint.policy.given import read_policy
-from lpmaint.solution import Solution
-from lpmaint.solving import solved
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting import iteration
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.modelling.theorem import Theorem
+from lpmaint.process.graph import reachable
+from lpmaint.solving.policy.user_rules import read_policy
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.solve import solved
+from lpmaint.support.plain_values import figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +49,12 @@ def evaluate(model: Any, policy: Any, **options: Any) -> Comparison:
     condition that is the limit everywhere, or "run-to-failure".
     """
     best = solved(model, **options)
-    setting, problem, process = best._setting, best._answer.problem, best._setting.process
-    weights, undecided = read_policy(setting, policy.policy if isinstance(policy, Solution) else policy)
+    instance, problem, process = best._instance, best._lp.problem, best._instance.process
+    weights, undecided = read_policy(instance, policy.policy if isinstance(policy, Solution) else policy)
     missing, notes = (process.total(weights) == 0) & (process.counts > 1), []
-    otherwise = best._answer.chain.choices
-    if setting.shown is not None:
-        missing &= setting.shown
+    otherwise = best._lp.chain.choices
+    if instance.shown is not None:
+        missing &= instance.shown
         notes.append("Beyond the states that the tables show, the optimal action is taken.")
     chain = Chain.from_weights(problem, weights, otherwise)
     if undecided.any():
@@ -71,11 +71,13 @@ def evaluate(model: Any, policy: Any, **options: Any) -> Comparison:
         notes.append(
             f"The rule leaves out {missing.sum():,} state(s) that it never reaches; the optimal action is shown there."
         )
-    answer = Answer.of(iteration.evaluate(chain))
-    for side in problem.sides:
-        if side.sense * ((value := side.amounts @ answer.flow) - side.bound) > 1e-7 * max(abs(side.bound), abs(value)):
+    lp = LpSolution.of(iteration.evaluate(chain))
+    for constraint in problem.constraints:
+        if constraint.sense * ((value := constraint.amounts @ lp.flow) - constraint.bound) > 1e-7 * max(
+            abs(constraint.bound), abs(value)
+        ):
             notes.append(
-                f'The rule breaks the constraint "{side.name}": {figure(value)} '
-                f"against a bound of {figure(side.bound)}."
+                f'The rule breaks the constraint "{constraint.name}": {figure(value)} '
+                f"against a bound of {figure(constraint.bound)}."
             )
-    return Comparison(setting, answer, process.sign * best.optimum, notes=tuple(notes), best=best)
+    return Comparison(instance, lp, process.sign * best.optimum, notes=tuple(notes), best=best)

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lpmaint.lp.column_generation import PolicyColumn, best_mixture
 from lpmaint.lp.constrained import feasible_rows, row
-from lpmaint.lp.iteration import optimise
-from lpmaint.lp.mixtures import Member, best_mixture
-from lpmaint.models.base import Model, compiled
-from lpmaint.progress import stage
-from lpmaint.setting import prepare
-from lpmaint.solving import bounded, solve_setting
+from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.solving.instance import prepare
+from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.support.progress import stage
 
 MOST_POINTS = 80
 
@@ -25,18 +25,18 @@ def frontier(model: Model, measure: str) -> pd.DataFrame:
     model = bounded(model.with_values(constraints=others))
     key = "at_least" if measure == "availability" else "at_most"
     problem = prepare(model.with_values(constraints=(*others, {"measure": measure, key: 0}))).problem
-    *kept, side = problem.sides
-    free = solve_setting(prepare(model), "policy-iteration")
-    pool = [Member.of(optimise(problem).chain)]
-    rows = feasible_rows(replace(problem, sides=tuple(kept)), pool)
-    furthest = side.sense * best_mixture(problem, side.sense * side.amounts, rows, pool).objective
+    *kept, constraint = problem.constraints
+    free = solve_instance(prepare(model), "policy-iteration")
+    pool = [PolicyColumn.of(optimise(problem).chain)]
+    rows = feasible_rows(replace(problem, constraints=tuple(kept)), pool)
+    furthest = constraint.sense * best_mixture(problem, constraint.sense * constraint.amounts, rows, pool).objective
 
     def objective(bound: float) -> float:
         with stage(f"{measure} {key.replace('_', ' ')} {bound:.6g}"):
-            cost = best_mixture(problem, problem.process.cost, [*rows, row(side, bound)], pool).objective
+            cost = best_mixture(problem, problem.process.cost, [*rows, row(constraint, bound)], pool).objective
         return problem.process.sign * cost
 
-    nearest = float(side.amounts @ free._answer.flow)
+    nearest = float(constraint.amounts @ free._lp.flow)
     curve = {nearest: free.objective, furthest: objective(furthest)}
     pieces = [(nearest, furthest)] if not np.isclose(nearest, furthest, 1e-9, 0) else []
     while pieces and len(curve) < MOST_POINTS:
@@ -45,4 +45,4 @@ def frontier(model: Model, measure: str) -> pd.DataFrame:
         curve[middle] = objective(middle)
         if abs(curve[middle] - (curve[a] + curve[b]) / 2) > 1e-4 * abs(curve[furthest] - curve[nearest]):
             pieces += [(a, middle), (middle, b)]
-    return pd.DataFrame(sorted(curve.items(), reverse=side.sense > 0), columns=["bound", "objective"])
+    return pd.DataFrame(sorted(curve.items(), reverse=constraint.sense > 0), columns=["bound", "objective"])

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InfeasibleError, InputError, LpmaintWarning
-from lpmaint.models.base import Model
-from lpmaint.plain import plain
-from lpmaint.progress import stage
-from lpmaint.solving import solve
+from lpmaint.modelling.base import Model
+from lpmaint.solving.solve import solve
+from lpmaint.support.plain_values import plain
+from lpmaint.support.progress import stage
 
 MOST_POINTS = 1_000_000
 

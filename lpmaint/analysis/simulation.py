@@ -12,11 +12,11 @@ from scipy import sparse
 
 from lpmaint.analysis.evaluation import evaluate
 from lpmaint.errors import InputError
-from lpmaint.lp.chain import Chain
-from lpmaint.markup import block
-from lpmaint.plain import figure, plain
-from lpmaint.progress import step
-from lpmaint.solving import solved
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.solving.solve import solved
+from lpmaint.support.notebook_html import block
+from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.progress import step
 
 DEFAULT_PERIODS = 1000
 MOST_RUNS = 10_000_000
@@ -71,7 +71,7 @@ def simulate(
                 f"{name} is {value!r}; give a whole number from {least}" + f" to {MOST_RUNS:,}" * (name == "runs")
             )
     solution = solved(model, **options) if policy is None else evaluate(model, policy, **options)
-    chain, process = solution._answer.chain, solution._setting.process
+    chain, process = solution._lp.chain, solution._instance.process
     problem, criterion = chain.problem, chain.problem.criterion
     if criterion.horizon and periods not in (None, criterion.horizon):
         raise InputError(f"periods is {periods}, but the horizon is {criterion.horizon}; leave periods out")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.labels import Column
-from lpmaint.policy.structure import condition_labels
-from lpmaint.solution import Solution
+from lpmaint.process.labels import Column
+from lpmaint.solving.policy.structure import condition_labels
+from lpmaint.solving.solution import Solution
 
 
 def slowing(solution: Solution) -> pd.DataFrame:
@@ -15,9 +15,9 @@ def slowing(solution: Solution) -> pd.DataFrame:
 
     The probability is taken from the worse conditions in proportion. In a table, worse means listed later.
     """
-    setting, answer = solution._setting, solution._answer
-    process, problem, values = setting.process, answer.problem, answer.dual.values
-    used = answer.chain.used[process.stay[answer.chain.used] >= 0]
+    instance, lp = solution._instance, solution._lp
+    process, problem, values = instance.process, lp.problem, lp.dual.values
+    used = lp.chain.used[process.stay[lp.chain.used] >= 0]
     rows, stay = process.successors[used].tocoo(), process.stay[used]
     worse = rows.data * (process.rank[rows.col] > process.rank[stay][rows.row])
     chance = np.bincount(rows.row, worse, len(used))
@@ -26,17 +26,19 @@ def slowing(solution: Solution) -> pd.DataFrame:
     def loss(per_node: np.ndarray) -> np.ndarray:
         return np.bincount(rows.row, worse * (per_node[rows.col] - per_node[stay][rows.row]), len(used)) * per_unit
 
-    saving = answer.flow[used] * problem.factor[used] * loss(values.relative)
-    if answer.chain.several:
-        saving += answer.chain.scatter(answer.chain.passing)[used] * loss(values.gains)
-    for constraint, side, price in zip(setting.model.constraints, problem.sides, answer.prices, strict=True):
-        if constraint.measure in setting.form.counted_on_worsening:
-            saving -= price * answer.flow[used] * side.amounts[used] * per_unit
+    saving = lp.flow[used] * problem.factor[used] * loss(values.relative)
+    if lp.chain.several:
+        saving += lp.chain.scatter(lp.chain.passing)[used] * loss(values.gains)
+    for stated, constraint, price in zip(instance.model.constraints, problem.constraints, lp.prices, strict=True):
+        if stated.measure in instance.formulation.counted_on_worsening:
+            saving -= price * lp.flow[used] * constraint.amounts[used] * per_unit
     ranks = np.unique(process.rank[process.stay[process.stay >= 0]])
     if solution.truncation and "age" not in process.states.columns:
         ranks = ranks[ranks < solution.truncation // 2]
     total = np.bincount(process.rank[stay], saving, int(process.rank.max()) + 1)[ranks]
     name, labels = (
-        ("condition", condition_labels(setting)) if setting.shape else ("state", process.states.columns["state"].labels)
+        ("condition", condition_labels(instance))
+        if instance.shape
+        else ("state", process.states.columns["state"].labels)
     )
     return pd.DataFrame({name: Column(ranks, labels).values(), "saving": total + 0.0})

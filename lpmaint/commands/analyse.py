@@ -20,7 +20,7 @@ from lpmaint.commands.common import (
 from lpmaint.errors import InputError
 
 if TYPE_CHECKING:
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 out_option = click.option("--out", metavar="FILE", help="Write the whole table: .csv or .xlsx.")
 
@@ -35,7 +35,7 @@ def sensitivity(
     model: Model, solver: str, as_json: bool, only: tuple[str, ...], lp: bool, out: str | None, plot: str | None
 ) -> None:
     """Show what each input is worth, and how far it may move."""
-    from lpmaint.analysis import parameters
+    from lpmaint.analysis import sensitivity as parameters
     from lpmaint.present.analysis_text import show_sensitivity
     from lpmaint.present.jsonout import emit
 
@@ -60,7 +60,7 @@ def sweep(
 
     NAME is a parameter, a key such as discount, a list entry such as operating_cost[1], or a constraint.
     """
-    from lpmaint.analysis import sweeping
+    from lpmaint.analysis import sweep as sweeping
     from lpmaint.present.analysis_text import show_sweep
     from lpmaint.present.jsonout import emit
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lpmaint.errors import InputError, warn
-from lpmaint.files import check_writable
-from lpmaint.progress import watching
+from lpmaint.support.progress import watching
+from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 LIKELY_A_RATE = 0.2
 _OPTIONS = [
@@ -73,10 +73,10 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def load_model(path: str, settings: Iterable[str], reading: dict[str, str], reads_more: bool, *criterion: Any) -> Model:
-    from lpmaint.inputs.given import TABLE_SUFFIXES
-    from lpmaint.models.base import compiled
+    from lpmaint.modelling.base import compiled
+    from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
     from lpmaint.models.loading import load
-    from lpmaint.setting import with_criterion
+    from lpmaint.solving.instance import with_criterion
 
     changes = dict(map(parse_setting, settings))
     if not path.lower().endswith(TABLE_SUFFIXES):
@@ -118,7 +118,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 def check_outputs(table: str | None = None, plot: str | None = None) -> None:
     """Refuse a bad output name before the work starts."""
     if table:
-        from lpmaint.sheets import check_table_path
+        from lpmaint.tables.writer import check_table_path
 
         check_table_path(table)
     if plot:
@@ -142,7 +142,7 @@ def save_plot(result: Any, path: str | None, *panels: str) -> None:
 def save_table(table: pd.DataFrame, path: str | None) -> None:
     """Write a table if a path was given. A list of limits goes into one cell."""
     if path:
-        from lpmaint.sheets import write_table
+        from lpmaint.tables.writer import write_table
 
         if "limits" in table:
             table = table.assign(

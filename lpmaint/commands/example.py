@@ -9,7 +9,7 @@ import click
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the example models, or print one to start from."""
-    from lpmaint.examples import example_file, example_files, summary
+    from lpmaint.models.examples import example_file, example_files, summary
 
     if name:
         click.echo(example_file(name).read_text("utf-8"), nl=False)

@@ -9,7 +9,7 @@ import click
 from lpmaint.commands.common import check_outputs, takes_model
 
 if TYPE_CHECKING:
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 
 @click.command()
@@ -24,8 +24,8 @@ def export(model: Model, solver: str, as_json: bool, out: str, names: str | None
     """
     from lpmaint.present.jsonout import emit
     from lpmaint.present.terminal import say
-    from lpmaint.program import formulate, writer_for
-    from lpmaint.sheets import write_table
+    from lpmaint.solving.program import formulate, writer_for
+    from lpmaint.tables.writer import write_table
 
     writer_for(out)
     check_outputs(table=names)

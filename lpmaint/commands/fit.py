@@ -11,12 +11,12 @@ import click
 
 from lpmaint.commands.common import check_outputs, load_model, plot_option, save_plot
 from lpmaint.errors import InputError
-from lpmaint.files import check_writable
+from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
-    from lpmaint.analysis.uncertainty import Robustness
+    from lpmaint.analysis.robustness import Robustness
     from lpmaint.fitting import Fit
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 
 @click.command("fit", short_help="Fit a transition matrix to inspection records.")
@@ -94,7 +94,7 @@ def fit(
         check_writable(path)
     verdicts = []
     if model is not None:
-        from lpmaint.analysis.uncertainty import robustness
+        from lpmaint.analysis.robustness import robustness
 
         verdicts = [robustness(model, part, solver=solver or "highs") for part in parts]
     for path, part in files.items():
@@ -107,7 +107,7 @@ def fit(
 
 
 def _load(path: str, settings: Iterable[str], discount: float | None, average: bool, horizon: int | None) -> Model:
-    from lpmaint.analysis.uncertainty import check_model
+    from lpmaint.analysis.robustness import check_model
 
     return check_model(load_model(path, settings, {}, False, discount, average, horizon))
 

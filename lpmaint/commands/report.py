@@ -9,7 +9,7 @@ import click
 from lpmaint.commands.common import restriction_options, takes_model, wrote
 
 if TYPE_CHECKING:
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 
 @click.command()

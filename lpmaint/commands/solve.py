@@ -9,7 +9,7 @@ import click
 from lpmaint.commands.common import check_outputs, plot_option, restriction_options, save_plot, save_table, takes_model
 
 if TYPE_CHECKING:
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 
 @click.command()
@@ -28,9 +28,9 @@ def solve(
 
     MODEL is a TOML model file, or a CSV file or workbook with a decision table.
     """
-    from lpmaint import solving
     from lpmaint.present.jsonout import emit
     from lpmaint.present.solution_text import show_solution
+    from lpmaint.solving import solve as solving
 
     check_outputs(out, plot)
     solution = solving.solve(model, solver=solver, **restrictions)

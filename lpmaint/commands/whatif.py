@@ -9,12 +9,12 @@ import click
 from lpmaint.commands.common import check_outputs, save_table, takes_model
 
 if TYPE_CHECKING:
-    from lpmaint.models.base import Model
+    from lpmaint.modelling.base import Model
 
 
 def _rule(policy: str | None) -> Any:
     """A policy file, with the reading options that were given; or else the word as it is."""
-    from lpmaint.inputs.given import file_reference
+    from lpmaint.modelling.frozen_inputs import file_reference
 
     return {"file": policy, **click.get_current_context().obj} if file_reference(policy) else policy
 

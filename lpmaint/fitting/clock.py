@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.errors import InputError
-from lpmaint.inputs.cells import is_placeholder
-from lpmaint.inputs.dates import is_date, parse_dates
-from lpmaint.inputs.numbers import is_number, readings
+from lpmaint.tables.cells import is_placeholder
+from lpmaint.tables.dates import is_date, parse_dates
+from lpmaint.tables.numbers import is_number, readings
 
 _YEAR = 365.25
 _DAYS = {

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from lpmaint import progress
 from lpmaint.fitting.likelihood import Likelihood
+from lpmaint.support import progress
 
 _MOST_STEPS = 3000
 _NO_MOVES = 1e-7

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.files import whole_file
-from lpmaint.sheets import check_table_path, write_table
+from lpmaint.support.safe_files import whole_file
+from lpmaint.tables.writer import check_table_path, write_table
 
 
 def check_fit_path(path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpmaint import progress
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.assemble import Study
 from lpmaint.fitting.cautions import reversed_scale, stray_time
@@ -20,8 +19,9 @@ from lpmaint.fitting.pairs import Readings, Tally, make_pairs
 from lpmaint.fitting.result import Fit
 from lpmaint.fitting.scale import Listed, items, read_scale
 from lpmaint.fitting.works import read_works
-from lpmaint.inputs.cells import column_key
-from lpmaint.inputs.tables import ReadOptions, Sheet, read_table
+from lpmaint.support import progress
+from lpmaint.tables.cells import column_key
+from lpmaint.tables.reader import ReadOptions, Sheet, read_table
 
 _MOST_GROUPS, _MOST_SAMPLES, _LONGEST_GAP = 200, 100_000, 1e7
 

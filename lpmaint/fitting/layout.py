@@ -11,8 +11,8 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.clock import Period, is_time, read_times
-from lpmaint.inputs.cells import column_key
-from lpmaint.inputs.tables import Sheet
+from lpmaint.tables.cells import column_key
+from lpmaint.tables.reader import Sheet
 
 _YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 

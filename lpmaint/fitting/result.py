@@ -12,8 +12,8 @@ import pandas as pd
 
 from lpmaint.errors import listing
 from lpmaint.fitting.export import write_fit
-from lpmaint.markup import block
-from lpmaint.plain import plain
+from lpmaint.support.notebook_html import block
+from lpmaint.support.plain_values import plain
 
 WIDEST_MATRIX = 10
 

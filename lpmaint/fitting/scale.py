@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.inputs.cells import cell_text, is_placeholder
-from lpmaint.inputs.numbers import readings
+from lpmaint.tables.cells import cell_text, is_placeholder
+from lpmaint.tables.numbers import readings
 
 MOST_CONDITIONS = 200
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?)\s*\.\.\s*(-?\d+(?:\.\d+)?)")

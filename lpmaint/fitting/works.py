@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
-from lpmaint.inputs.cells import is_placeholder
-from lpmaint.inputs.dates import is_date
-from lpmaint.inputs.numbers import readings
+from lpmaint.tables.cells import is_placeholder
+from lpmaint.tables.dates import is_date
+from lpmaint.tables.numbers import readings
 
 MEANINGS = {
     "after": "marks work done after that row's reading",

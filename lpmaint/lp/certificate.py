@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.lp.highs import Reply
-from lpmaint.lp.iteration import Evaluation
-from lpmaint.lp.problem import Problem
+from lpmaint.lp.pivoting.iteration import Evaluation
+from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.lp.statement.problem import Problem
 
 TOLERANCE = 1e-9
 SOLVER_TOLERANCE = 1e-6  # solvers work to about 1e-7, and CBC prints eight digits
@@ -46,8 +46,8 @@ def certify(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, used: np.nda
     if used is not None:
         slack = np.abs(dual.advantage[used]) / dual.values.scale[problem.process.owner[used]]
         infeasibility = max(infeasibility, float(slack.max()))
-    for price, side in zip(prices, problem.sides, strict=True):
-        infeasibility = max(infeasibility, float(price * side.sense > 0))
+    for price, constraint in zip(prices, problem.constraints, strict=True):
+        infeasibility = max(infeasibility, float(price * constraint.sense > 0))
     errors = primal_residual(problem, flow), infeasibility, duality_gap(flow, dual, prices)
     return Certificate(all(error <= TOLERANCE for error in errors), *errors)
 
@@ -59,9 +59,13 @@ def primal_residual(problem: Problem, flow: np.ndarray) -> float:
     errors = [max(np.abs(imbalance).max(), -flow.min()) / max(out.max(), 1e-300)]
     if not problem.criterion.horizon:
         errors.append(abs((flow * problem.time).sum() / problem.criterion.total_time - 1))
-    for side in problem.sides:
-        size = np.abs(side.amounts * flow).sum() + abs(side.bound) + 1e-6 * np.abs(side.amounts).max() * out.max()
-        errors.append(side.sense * ((side.amounts * flow).sum() - side.bound) / (size + 1e-300))
+    for constraint in problem.constraints:
+        size = (
+            np.abs(constraint.amounts * flow).sum()
+            + abs(constraint.bound)
+            + 1e-6 * np.abs(constraint.amounts).max() * out.max()
+        )
+        errors.append(constraint.sense * ((constraint.amounts * flow).sum() - constraint.bound) / (size + 1e-300))
     return float(np.max(errors))
 
 
@@ -69,7 +73,7 @@ def duality_gap(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, terms: n
     """`terms` add up to the dual objective, if that is not `dual`'s."""
     problem = dual.chain.problem
     if terms is None:
-        terms = np.append(dual.objective, prices * [side.bound for side in problem.sides])
+        terms = np.append(dual.objective, prices * [constraint.bound for constraint in problem.constraints])
     used = np.flatnonzero(flow != 0)
     spent = problem.process.cost[used] * flow[used]
     floor = 1e-5 * dual.values.scale.min() * problem.criterion.total_time + 1e-300
@@ -77,7 +81,7 @@ def duality_gap(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, terms: n
 
 
 def objection(
-    reply: Reply, dual: Evaluation, prices: np.ndarray, excess: float = 0, terms: np.ndarray | None = None
+    reply: SolverReply, dual: Evaluation, prices: np.ndarray, excess: float = 0, terms: np.ndarray | None = None
 ) -> str:
     """Why a solver's answer cannot be trusted; empty if it can.
 

@@ -14,54 +14,54 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.answer import Answer
+from lpmaint.lp.algebra.substitution import LEAST_PIVOT
 from lpmaint.lp.certificate import objection
-from lpmaint.lp.highs import Reply, run_highs
-from lpmaint.lp.matrix import LinearProgram, Occupation, occupation
-from lpmaint.lp.sweeps import LEAST_PIVOT
-from lpmaint.progress import step
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.solvers.highs import SolverReply, run_highs
+from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
+from lpmaint.support.progress import step
 
 WHOLE_UP_TO = 20_000  # transitions
 # From an optimal basis, many pivots mean that HiGHS is chasing its own rounding.
 OPTIONS: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_iteration_limit": 300}
 
 
-def highs_objection(answer: Answer) -> str:
+def highs_objection(lp: LpSolution) -> str:
     """Why HiGHS does not confirm the answer; empty if it does."""
     step("confirming with HiGHS")
     attempts = [_whole, _cut_open]
-    if answer.problem.process.successors.nnz > WHOLE_UP_TO:
+    if lp.problem.process.successors.nnz > WHOLE_UP_TO:
         attempts.reverse()
     for attempt in attempts:
-        if not (fault := attempt(answer)):
+        if not (fault := attempt(lp)):
             break
     return fault
 
 
-def _whole(answer: Answer) -> str:
-    program = occupation(answer.problem)
-    columns, rows = _basis(answer, program)
+def _whole(lp: LpSolution) -> str:
+    program = occupation(lp.problem)
+    columns, rows = _basis(lp, program)
     # With the last node's row first, HiGHS eliminates in the stable direction.
     matrix, last = program.matrix, len(program.lower) - 1
     turned = sparse.csc_array((matrix.data, last - matrix.indices, matrix.indptr), matrix.shape)
     own = LinearProgram(program.cost, turned, program.lower[::-1].copy(), program.upper[::-1].copy())
     reply = run_highs(own, (columns, last - rows), **OPTIONS)
     if reply.dual is None:
-        return objection(reply, answer.dual, answer.prices)
+        return objection(reply, lp.dual, lp.prices)
     excess, bounds = (
         float((turned.T @ reply.dual - program.cost).max()),
         np.where(np.isinf(own.lower), own.upper, own.lower),
     )
-    return objection(reply, answer.dual, answer.prices, excess, reply.dual * bounds)
+    return objection(reply, lp.dual, lp.prices, excess, reply.dual * bounds)
 
 
-def _basis(answer: Answer, program: Occupation) -> tuple[np.ndarray, np.ndarray]:
+def _basis(lp: LpSolution, program: Occupation) -> tuple[np.ndarray, np.ndarray]:
     """The basic columns and rows. Each recurrent class makes one balance row redundant, so its slack is basic."""
-    chain = answer.dual.chain
+    chain = lp.dual.chain
     problem, columns = chain.problem, chain.choices
-    sides = np.arange(len(program.lower) - len(problem.sides), len(program.lower))
+    constraints = np.arange(len(program.lower) - len(problem.constraints), len(program.lower))
     if not problem.criterion.average:
-        return columns, sides
+        return columns, constraints
     anchors = np.unique(chain.classes[chain.classes >= 0])
     if program.multichain:
         columns = np.concatenate([columns, problem.process.choices + np.delete(columns, anchors)])
@@ -69,12 +69,12 @@ def _basis(answer: Answer, program: Occupation) -> tuple[np.ndarray, np.ndarray]
         columns = np.delete(columns, anchors[1:])
     else:
         anchors = np.array([chain.anchor])
-    return columns, np.concatenate([anchors, sides])
+    return columns, np.concatenate([anchors, constraints])
 
 
-def _cut_open(answer: Answer) -> str:
-    problem, process, values = answer.problem, answer.problem.process, answer.dual.values
-    basic, others = answer.chain.choices, answer.dual.advantage.copy()
+def _cut_open(lp: LpSolution) -> str:
+    problem, process, values = lp.problem, lp.problem.process, lp.dual.values
+    basic, others = lp.chain.choices, lp.dual.advantage.copy()
     others[basic] = np.inf
     offered = np.zeros(process.choices, bool)
     second = process.cheapest(others)
@@ -91,20 +91,20 @@ def _cut_open(answer: Answer) -> str:
     leaving = sparse.csr_array(
         (np.ones(len(columns)), owner, np.arange(len(columns) + 1, dtype=np.int32)), onward.shape
     )
-    priced = problem.priced(answer.prices)
+    priced = problem.priced(lp.prices)
     cost = priced[columns] - values.gains[owner] * problem.time[columns] + returning @ values.relative
     # Under constraints a few choices outside the basis have flow, which is held as it is.
-    flow = answer.flow.copy()
+    flow = lp.flow.copy()
     flow[basic] = 0
     extra = np.flatnonzero(flow != 0)
-    inflow = problem.inflow() + (answer.flow - flow)[columns] @ returning + flow[extra] @ problem.rows.take(extra)
+    inflow = problem.inflow() + (lp.flow - flow)[columns] @ returning + flow[extra] @ problem.rows.take(extra)
     np.subtract.at(inflow, process.owner[extra], flow[extra])
     program = LinearProgram(cost, (leaving - onward).T, inflow, inflow)
     del onward, sources, back
     reply = run_highs(program, (np.searchsorted(columns, basic), np.zeros(0, int)), **OPTIONS)
     if reply.primal is None or reply.dual is None:
-        return objection(reply, answer.dual, answer.prices)
+        return objection(reply, lp.dual, lp.prices)
     theirs = replace(values, relative=reply.dual)
     flow[columns] += reply.primal
     excess = float(-theirs.advantage(problem, priced).min())
-    return objection(Reply(reply.status, flow), replace(answer.dual, values=theirs), answer.prices, excess)
+    return objection(SolverReply(reply.status, flow), replace(lp.dual, values=theirs), lp.prices, excess)

@@ -8,22 +8,22 @@ from dataclasses import replace
 import numpy as np
 
 from lpmaint.errors import InfeasibleError, listing
-from lpmaint.lp.answer import Answer
 from lpmaint.lp.certificate import SOLVER_TOLERANCE, certify
-from lpmaint.lp.chain import Chain
-from lpmaint.lp.highs import TIGHT, run_highs
-from lpmaint.lp.iteration import optimise
-from lpmaint.lp.matrix import LinearProgram, occupation
-from lpmaint.lp.mixtures import Member, Mixture, Row, best_mixture
-from lpmaint.lp.problem import Problem, Side
+from lpmaint.lp.column_generation import Mixture, PolicyColumn, Row, best_mixture
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.lp.solvers.highs import TIGHT, run_highs
+from lpmaint.lp.statement.matrix import LinearProgram, occupation
+from lpmaint.lp.statement.problem import Problem, SideConstraint
 
 
-def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> Answer:
-    pool = [Member.of(optimise(problem, start=start).chain)]
+def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> LpSolution:
+    pool = [PolicyColumn.of(optimise(problem, start=start).chain)]
     rows = feasible_rows(problem, pool)
     mixture = best_mixture(problem, problem.process.cost, rows, pool)
     flow = mixture.flow()
-    answer = Answer(
+    lp = LpSolution(
         Chain.from_weights(problem, flow, mixture.dual.chain.choices),
         flow,
         mixture.dual,
@@ -33,33 +33,33 @@ def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> Answ
         np.array([_price_range(problem, mixture, rows, number) for number in range(len(rows))]),
         attained=False,
     )
-    for chain in _candidates(problem, mixture, answer.chain):
+    for chain in _candidates(problem, mixture, lp.chain):
         certificate = certify(chain.flow, mixture.dual, mixture.prices)
         if certificate.holds:
-            return replace(answer, chain=chain, flow=chain.flow, certificate=certificate, attained=True)
-    return answer
+            return replace(lp, chain=chain, flow=chain.flow, certificate=certificate, attained=True)
+    return lp
 
 
-def row(side: Side, bound: float) -> Row:
-    return (side.amounts, -np.inf, bound) if side.sense > 0 else (side.amounts, bound, np.inf)
+def row(constraint: SideConstraint, bound: float) -> Row:
+    return (constraint.amounts, -np.inf, bound) if constraint.sense > 0 else (constraint.amounts, bound, np.inf)
 
 
-def feasible_rows(problem: Problem, pool: list[Member]) -> list[Row]:
+def feasible_rows(problem: Problem, pool: list[PolicyColumn]) -> list[Row]:
     """Take the constraints in turn, adding to `pool` the policies that meet them, or refuse the first that fails."""
     rows: list[Row] = []
-    for number, side in enumerate(problem.sides):
-        best = side.sense * best_mixture(problem, side.sense * side.amounts, rows, pool).objective
-        short = side.sense * (best - side.bound)
-        if short > 1e-11 * max(abs(member.total(side.amounts)) for member in pool):
-            bound, extreme = ("at most", "lowest") if side.sense > 0 else ("at least", "highest")
-            alone = side.sense * optimise(problem, side.sense * side.amounts).objective
-            others = listing(f'"{earlier.name}"' for earlier in problem.sides[:number])
+    for number, constraint in enumerate(problem.constraints):
+        best = constraint.sense * best_mixture(problem, constraint.sense * constraint.amounts, rows, pool).objective
+        short = constraint.sense * (best - constraint.bound)
+        if short > 1e-11 * max(abs(column.total(constraint.amounts)) for column in pool):
+            bound, extreme = ("at most", "lowest") if constraint.sense > 0 else ("at least", "highest")
+            alone = constraint.sense * optimise(problem, constraint.sense * constraint.amounts).objective
+            others = listing(f'"{earlier.name}"' for earlier in problem.constraints[:number])
             reach = f"{best + 0:.9g}" if np.isclose(alone, best, 1e-9, 0) else f"{best + 0:.9g} while meeting {others}"
             raise InfeasibleError(
-                f'constraint "{side.name}": no policy achieves {bound} {side.bound:.9g}; the {extreme} that can be '
-                f"reached is {reach}. Loosen the bound"
+                f'constraint "{constraint.name}": no policy achieves {bound} {constraint.bound:.9g}; '
+                f"the {extreme} that can be reached is {reach}. Loosen the bound"
             )
-        rows.append(row(side, best if short > 0 else side.bound))
+        rows.append(row(constraint, best if short > 0 else constraint.bound))
     return rows
 
 
@@ -68,7 +68,7 @@ def _price_range(problem: Problem, mixture: Mixture, rows: list[Row], number: in
 
     Unlike the range of one simplex basis, it does not end early at a degenerate pivot.
     """
-    flow, side = mixture.flow(), problem.sides[number]
+    flow, constraint = mixture.flow(), problem.constraints[number]
     others = [
         (own[0], level := float(own[0] @ flow), level) if price else own
         for other, (own, price) in enumerate(zip(rows, mixture.prices, strict=True))
@@ -76,18 +76,20 @@ def _price_range(problem: Problem, mixture: Mixture, rows: list[Row], number: in
     ]
     ends = []
     for direction in (1, -1):
-        if mixture.prices[number] == 0 and direction == -side.sense:
+        if mixture.prices[number] == 0 and direction == -constraint.sense:
             ends.append(-direction * np.inf)
         else:
-            best = best_mixture(problem, direction * side.amounts, others, list(mixture.members), mixture.dual.tied)
+            best = best_mixture(
+                problem, direction * constraint.amounts, others, list(mixture.columns), mixture.dual.tied
+            )
             ends.append(direction * best.objective + 0)
-    return min(ends[0], side.bound), max(ends[1], side.bound)
+    return min(ends[0], constraint.bound), max(ends[1], constraint.bound)
 
 
 def _candidates(problem: Problem, mixture: Mixture, plain: Chain) -> Iterator[Chain]:
     """Policies that may attain the mixture's flow from the start, the simplest first."""
     process, flow, fill = problem.process, mixture.flow(), mixture.dual.chain.choices
-    if len(plain.used) > process.nodes + len(problem.sides):
+    if len(plain.used) > process.nodes + len(problem.constraints):
         # Ties have spread the randomisation. A vertex needs at most one extra choice for each constraint.
         program, support = occupation(problem, multichain=False), np.flatnonzero(flow)
         part = LinearProgram(program.cost[support], program.matrix[:, support], program.lower, program.upper)
@@ -99,6 +101,6 @@ def _candidates(problem: Problem, mixture: Mixture, plain: Chain) -> Iterator[Ch
     if problem.criterion.average:
         # The mixed policies may settle in different classes. Then the way there has to be mixed too.
         passing = np.zeros(process.choices)
-        for weight, member in zip(mixture.weights, mixture.members, strict=True):
-            passing[member.choices] += weight * Chain(problem, member.choices).passing
+        for weight, column in zip(mixture.weights, mixture.columns, strict=True):
+            passing[column.choices] += weight * Chain(problem, column.choices).passing
         yield Chain.from_weights(problem, np.where(process.spread(process.total(flow) > 0), flow, passing), fill)

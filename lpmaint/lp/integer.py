@@ -17,15 +17,15 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import InfeasibleError, SolverError, TimeLimitError, listing
-from lpmaint.graph import reachable
-from lpmaint.lp.answer import Answer
 from lpmaint.lp.certificate import SOLVER_TOLERANCE, TOLERANCE, Certificate, primal_residual
-from lpmaint.lp.chain import Chain
-from lpmaint.lp.highs import run_highs
-from lpmaint.lp.iteration import evaluate, optimise
-from lpmaint.lp.matrix import LinearProgram, occupation
-from lpmaint.lp.problem import Problem
-from lpmaint.progress import seconds_left, step
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.iteration import evaluate, optimise
+from lpmaint.lp.solvers.highs import run_highs
+from lpmaint.lp.statement.matrix import LinearProgram, occupation
+from lpmaint.lp.statement.problem import Problem
+from lpmaint.process.graph import reachable
+from lpmaint.support.progress import seconds_left, step
 
 MOST_ROUNDS = 300
 MOST_DRAWS = 4
@@ -42,7 +42,7 @@ class Restriction:
     conform: Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 
-def best_deterministic(relaxed: Answer, restriction: Restriction) -> Answer:
+def best_deterministic(relaxed: LpSolution, restriction: Restriction) -> LpSolution:
     problem, process = relaxed.problem, relaxed.problem.process
     size = max(float(np.abs(process.cost) @ relaxed.flow), 1e-300)
     program = _program(problem, restriction, 1e3 / size if size > 1e-300 else 1.0)
@@ -93,7 +93,7 @@ def best_deterministic(relaxed: Answer, restriction: Restriction) -> Answer:
             f"no {restriction.name} policy that meets the constraints was found in time; allow more time"
         )
     if best is None:
-        names = listing(f'"{side.name}"' for side in problem.sides)
+        names = listing(f'"{constraint.name}"' for constraint in problem.constraints)
         raise InfeasibleError(
             f"no {restriction.name} policy meets {names or 'the model'}, though another policy does; loosen the "
             "bounds, or drop the restriction"
@@ -104,8 +104,8 @@ def best_deterministic(relaxed: Answer, restriction: Restriction) -> Answer:
     certificate = Certificate(
         proved, primal_residual(problem, best.flow), 0.0, gap, SOLVER_TOLERANCE, "highs", proved, False, note
     )
-    unknown = np.full((len(problem.sides), 2), np.nan)
-    return replace(Answer.of(evaluate(best)), certificate=certificate, prices=unknown[:, 0], price_ranges=unknown)
+    unknown = np.full((len(problem.constraints), 2), np.nan)
+    return replace(LpSolution.of(evaluate(best)), certificate=certificate, prices=unknown[:, 0], price_ranges=unknown)
 
 
 def _roundings(chain: Chain) -> Iterator[np.ndarray]:
@@ -130,8 +130,10 @@ def _program(problem: Problem, restriction: Restriction, stretch: float) -> Line
     links = np.flatnonzero(deciding)
     # Side constraints are brought to a size at which HiGHS's absolute tolerance means something.
     rows = np.ones(len(base.lower))
-    for row, side in enumerate(problem.sides, len(rows) - len(problem.sides)):
-        rows[row] = 1 / max(abs(side.bound), 1e-6 * np.abs(side.amounts).max() * problem.criterion.total_time, 1e-30)
+    for row, constraint in enumerate(problem.constraints, len(rows) - len(problem.constraints)):
+        rows[row] = 1 / max(
+            abs(constraint.bound), 1e-6 * np.abs(constraint.amounts).max() * problem.criterion.total_time, 1e-30
+        )
     blocks = [
         [sparse.diags_array(rows) @ base.matrix, None],
         [None, one_each],

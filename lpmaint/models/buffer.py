@@ -15,22 +15,22 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from lpmaint.criterion import Criterion
 from lpmaint.errors import InputError
-from lpmaint.inputs.values import Axis, Quantity, Scope
-from lpmaint.labels import Column, Group
-from lpmaint.models.assembly import Assembly, branches
-from lpmaint.models.base import Value, WearModel
-from lpmaint.models.form import Form, moves
-from lpmaint.models.theorem import Condition, Theorem, exceeds, falls, first, judge
-from lpmaint.models.wear import Conditions, Wear
-from lpmaint.process import check_size
-from lpmaint.shape import Shape
+from lpmaint.modelling.assembly import Assembly, branches
+from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.formulation import Formulation, moves
+from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge
+from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Column, Group
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
 
 REMEDY = "use fewer conditions or ages, or count the buffer in larger units"
 
 
-class BufferForm(Form):
+class BufferFormulation(Formulation):
     verb = "Maintain"
     counted_on_worsening = ("failures",)
 
@@ -200,7 +200,7 @@ class Buffer(WearModel):
     """An installation behind a buffer, which keeps production going for a while during maintenance."""
 
     kind: ClassVar[str] = "buffer"
-    _form: ClassVar[type[Form]] = BufferForm
+    _formulation: ClassVar[type[Formulation]] = BufferFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
 
     capacity: Value

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from lpmaint.errors import InputError, listing, suggest
-from lpmaint.inputs.decoding import read_text
-from lpmaint.inputs.given import FILE_KEYS, TABLE_SUFFIXES, file_reference
-from lpmaint.inputs.values import about
-from lpmaint.models.base import Model
+from lpmaint.modelling.base import Model
+from lpmaint.modelling.frozen_inputs import FILE_KEYS, TABLE_SUFFIXES, file_reference
+from lpmaint.modelling.values import about
 from lpmaint.models.buffer import Buffer
 from lpmaint.models.minimal_repair import MinimalRepair
 from lpmaint.models.partial_repair import PartialRepair
 from lpmaint.models.replacement import Replacement
 from lpmaint.models.spares import Spares
 from lpmaint.models.table import Table
+from lpmaint.tables.decoding import read_text
 
 FORMAT = 1
 MOST_BYTES = 20_000_000

@@ -15,19 +15,19 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from lpmaint.criterion import Criterion
-from lpmaint.inputs.values import Quantity, Scope
-from lpmaint.labels import Column, Group
-from lpmaint.models.assembly import Assembly, branches, rows_of
-from lpmaint.models.base import Value, WearModel
-from lpmaint.models.form import Form
-from lpmaint.models.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.models.wear import Conditions, Wear
-from lpmaint.process import check_size
-from lpmaint.shape import Shape
+from lpmaint.modelling.assembly import Assembly, branches, rows_of
+from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
+from lpmaint.modelling.values import Quantity, Scope
+from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Column, Group
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
 
 
-class MinimalRepairForm(Form):
+class MinimalRepairFormulation(Formulation):
     search = "scan"
 
     def __init__(self, model: MinimalRepair, scope: Scope) -> None:
@@ -165,7 +165,7 @@ class MinimalRepair(WearModel):
     """A unit that may fail on reaching each level of wear. A failure is minimally repaired, or the unit replaced."""
 
     kind: ClassVar[str] = "minimal-repair"
-    _form: ClassVar[type[Form]] = MinimalRepairForm
+    _formulation: ClassVar[type[Formulation]] = MinimalRepairFormulation
     _may_be_unbounded: ClassVar[str] = "conditions"
 
     failure_probability: Value

@@ -15,19 +15,19 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from lpmaint.criterion import Criterion
-from lpmaint.inputs.values import Quantity, Scope
-from lpmaint.labels import Group
-from lpmaint.models.assembly import Assembly, rows_of
-from lpmaint.models.base import Value, WearModel
-from lpmaint.models.form import Form
-from lpmaint.models.theorem import Condition, Theorem, falls, first, judge, negative_tail, rises
-from lpmaint.models.wear import Conditions, Wear
-from lpmaint.process import check_size
-from lpmaint.shape import Shape
+from lpmaint.modelling.assembly import Assembly, rows_of
+from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.theorem import Condition, Theorem, falls, first, judge, negative_tail, rises
+from lpmaint.modelling.values import Quantity, Scope
+from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Group
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
 
 
-class PartialRepairForm(Form):
+class PartialRepairFormulation(Formulation):
     verb = "Repair"
     search = "scan"
     reports_ties = True
@@ -147,7 +147,7 @@ class PartialRepair(WearModel):
     """A unit that can be repaired to any better condition. `repair_cost` at j = i is the cost of leaving it."""
 
     kind: ClassVar[str] = "partial-repair"
-    _form: ClassVar[type[Form]] = PartialRepairForm
+    _formulation: ClassVar[type[Formulation]] = PartialRepairFormulation
     _may_be_unbounded: ClassVar[str] = "conditions"
 
     operating_cost: Value

@@ -15,20 +15,20 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lpmaint.criterion import Criterion
 from lpmaint.errors import InputError
-from lpmaint.inputs.values import Axis, Quantity, Scope
-from lpmaint.labels import Column, Group
-from lpmaint.models.assembly import Assembly
-from lpmaint.models.base import Value, WearModel
-from lpmaint.models.form import Form, positions
-from lpmaint.models.theorem import Condition, Theorem, exceeds, falls, first, judge, negative_tail, rises
-from lpmaint.models.wear import Conditions, Wear
-from lpmaint.process import check_size
-from lpmaint.shape import Shape
+from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.formulation import Formulation, positions
+from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, negative_tail, rises
+from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Column, Group
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
 
 
-class ReplacementForm(Form):
+class ReplacementFormulation(Formulation):
     def __init__(self, model: Replacement, scope: Scope) -> None:
         if model.max_age is not None and model.age_cap is not None:
             raise InputError("give max_age (replacement is forced there) or age_cap (age stops counting), not both")
@@ -209,7 +209,7 @@ class Replacement(WearModel):
     """Keep or replace a unit; with `repair_cost`, also repair it. `max_age` or `age_cap` gives it an age."""
 
     kind: ClassVar[str] = "replacement"
-    _form: ClassVar[type[Form]] = ReplacementForm
+    _formulation: ClassVar[type[Formulation]] = ReplacementFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
 
     operating_cost: Value

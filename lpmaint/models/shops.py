@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lpmaint.process import check_size
+from lpmaint.process.process import check_size
 
 
 class Loads:

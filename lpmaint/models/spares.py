@@ -18,25 +18,25 @@ import pandas as pd
 from pydantic import StrictBool
 from scipy import sparse
 
-from lpmaint.criterion import Criterion
 from lpmaint.errors import InputError
-from lpmaint.inputs.distributions import normalised
-from lpmaint.inputs.values import Axis, Quantity, Scope
-from lpmaint.labels import Column, Group
-from lpmaint.models.assembly import Assembly, branches, rows_of
-from lpmaint.models.base import Value, WearModel
-from lpmaint.models.form import Form, moves
+from lpmaint.modelling.assembly import Assembly, branches, rows_of
+from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.formulation import Formulation, moves
+from lpmaint.modelling.probabilities import normalised
+from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
+from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.wear import Conditions, Wear
 from lpmaint.models.shops import Loads
-from lpmaint.models.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.models.wear import Conditions, Wear
-from lpmaint.process import check_size
-from lpmaint.shape import Shape
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Column, Group
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
 
 REMEDY = "use fewer spares, shops or conditions"
 MOST_SHOPS = 30
 
 
-class SparesForm(Form):
+class SparesFormulation(Formulation):
     verb = "Repair"
     search = "blocks, then any"
 
@@ -255,7 +255,7 @@ class Spares(WearModel):
     """A machine with spares. A worn one is sent to the shop for its type of repair, and a spare takes over."""
 
     kind: ClassVar[str] = "spares"
-    _form: ClassVar[type[Form]] = SparesForm
+    _formulation: ClassVar[type[Formulation]] = SparesFormulation
 
     spares: Value
     shops: Value

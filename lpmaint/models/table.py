@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lpmaint.criterion import Criterion
 from lpmaint.errors import InputError, listing, suggest
-from lpmaint.graph import traps
-from lpmaint.inputs.distributions import normalised
-from lpmaint.inputs.given import file_reference
-from lpmaint.inputs.numbers import is_number
-from lpmaint.inputs.tables import Sheet, read_table
-from lpmaint.inputs.values import Scope
-from lpmaint.labels import Column, Group
-from lpmaint.models.base import Model, Value
-from lpmaint.models.form import Form
-from lpmaint.models.theorem import Theorem, judge
-from lpmaint.process import Ledger, Process, check_size
+from lpmaint.modelling.base import Model, Value
+from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.frozen_inputs import file_reference
+from lpmaint.modelling.probabilities import normalised
+from lpmaint.modelling.theorem import Theorem, judge
+from lpmaint.modelling.values import Scope
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.graph import traps
+from lpmaint.process.labels import Column, Group
+from lpmaint.process.process import Ledger, Process, check_size
+from lpmaint.tables.numbers import is_number
+from lpmaint.tables.reader import Sheet, read_table
 
 COLUMNS = ("state", "action", "next_state", "probability", "cost", "reward", "duration")
 
@@ -41,7 +41,7 @@ class Rows:
         return f"{self.sheet.name}, {len(self.sheet):,} rows"
 
 
-class TableForm(Form):
+class TableFormulation(Formulation):
     def __init__(self, model: Table, scope: Scope) -> None:
         self.sheet = sheet = model.table.sheet
         self.scope = scope
@@ -181,7 +181,7 @@ class Table(Model):
     """A decision process from a table of state, action, next_state, probability and cost or reward."""
 
     kind: ClassVar[str] = "table"
-    _form: ClassVar[type[Form]] = TableForm
+    _formulation: ClassVar[type[Formulation]] = TableFormulation
 
     table: Value
 

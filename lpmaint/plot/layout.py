@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
-from lpmaint.labels import describe
-from lpmaint.models.form import positions
+from lpmaint.modelling.formulation import positions
 from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES
-from lpmaint.solution import Solution
+from lpmaint.process.labels import describe
+from lpmaint.solving.solution import Solution
 
 FEW_LINES = 16
 OWN_COLOURS = {"keep": GREY, "replace": BLUE, "maintain": BLUE, "repair": ORANGE}
@@ -38,10 +38,10 @@ class Layout:
 
 def conditions(solution: Solution) -> tuple[str, list[Any]]:
     """The first state column and its labels, in order, without those such as "in maintenance"."""
-    setting = solution._setting
-    name, column = next(iter(setting.process.states.columns.items()))
-    count = setting.shape.grid.shape[-1] if setting.shape else len(column.known)
-    if solution.truncation and "age" not in setting.process.states.columns:
+    instance = solution._instance
+    name, column = next(iter(instance.process.states.columns.items()))
+    count = instance.shape.grid.shape[-1] if instance.shape else len(column.known)
+    if solution.truncation and "age" not in instance.process.states.columns:
         count = solution.truncation // 2
     return name, list(column.known[:count])
 
@@ -49,7 +49,7 @@ def conditions(solution: Solution) -> tuple[str, list[Any]]:
 def lay_out(solution: Solution, where: dict[str, Any]) -> Layout:
     """Columns that do not fit are held where the policy breaks its shape or, failing that, where most time is spent."""
     name, places = conditions(solution)
-    states = solution._setting.process.states
+    states = solution._instance.process.states
     table = solution.policy
     table = table.assign(place=positions(table[name]).astype(int))
     table = table[table.place < len(places)]
@@ -102,7 +102,7 @@ def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tupl
 def action_colours(solution: Solution) -> dict[str, str]:
     """A colour for each action in the policy, the same in every plot; empty if there are too many to tell apart."""
     used = set(solution._policy.action)
-    actions = [str(action) for action in solution._setting.process.action.known if action in used]
+    actions = [str(action) for action in solution._instance.process.action.known if action in used]
     own = {colour: action for action, colour in OWN_COLOURS.items() if action in used}
     free = [colour for colour in (GREY, *SERIES) if colour not in (*own, PINK)]
     colours = {action: colour for colour, action in own.items()}

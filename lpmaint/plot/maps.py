@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
-from lpmaint.models.form import positions
+from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import Layout, action_colours, lay_out
-from lpmaint.solution import Solution
+from lpmaint.solving.solution import Solution
 
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
@@ -60,7 +60,7 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
             x, y = point(row.line, row.place)
             ax.text(x, y - 0.3, f"to {style.text(row.target, 9)}", ha="center", va="center", fontsize=8, color=ink)
 
-    if solution._setting.shape:
+    if solution._instance.shape:
         limits = layout.locate(solution.limits).sort_values("line")
         for column, dashes in (("limit", "-"), ("replace_limit", "--")):
             if column in limits and limits[column].notna().any():
@@ -112,7 +112,7 @@ def _targets(layout: Layout, ax: Axes | None, title: str) -> Axes:
 
 def _many_actions(solution: Solution, layout: Layout, ax: Axes | None, title: str) -> Axes:
     """Too many actions for colours: a dot at each state's action, on the first line."""
-    table, known = layout.table[layout.table.line == 0], solution._setting.process.action.known
+    table, known = layout.table[layout.table.line == 0], solution._instance.process.action.known
     actions = [action for action in known if action in set(table.action)]
     first = f", at {layout.across} {layout.line_labels[0]}" if len(layout.lines) > 1 else ""
     ax = style.axes(ax, title + first, layout.name, "action")

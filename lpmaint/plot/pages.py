@@ -12,9 +12,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from lpmaint.errors import InputError
-from lpmaint.files import whole_file
 from lpmaint.plot.style import HEIGHT, WIDTH
-from lpmaint.progress import step
+from lpmaint.support.progress import step
+from lpmaint.support.safe_files import whole_file
 
 SUFFIXES = (".png", ".svg", ".pdf")
 Panel = Callable[..., Any]

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from lpmaint.models.form import positions
+from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import action_colours, conditions, lay_out
-from lpmaint.solution import Solution
+from lpmaint.solving.solution import Solution
 
 MOST_BARS = 60
 MOST_LINES = 4
@@ -30,7 +30,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
         places = [*places, stopped]
     elif len(places) > MOST_BARS:
         places = places[: table.place[table.frequency > 1e-5 * table.frequency.max()].max() + 2]
-    discounted = " (discounted)" * (solution._answer.problem.criterion.discount is not None)
+    discounted = " (discounted)" * (solution._lp.problem.criterion.discount is not None)
     ax = style.axes(ax, "Where the time is spent", name, f"share of time{discounted}")
     colours, below = action_colours(solution), np.zeros(len(places))
     for action, colour in (colours or {"": style.BLUE}).items():
@@ -54,7 +54,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
 def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The LP's duals: the expected cost from each state. `where` fixes state columns, as for `policy`."""
     style.expect(solution)
-    criterion, sign = solution._answer.problem.criterion, solution._setting.process.sign
+    criterion, sign = solution._lp.problem.criterion, solution._instance.process.sign
     unit = style.objective_label(sign, criterion)
     unit = f"{unit.split()[0]} relative to the start" if criterion.average else unit
     return _curves(solution, ax, where, "value", "The outlook from each state", unit)

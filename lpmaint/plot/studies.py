@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from lpmaint.analysis.frontier import frontier
-from lpmaint.analysis.parameters import Sensitivity
-from lpmaint.analysis.sweeping import Sweep
-from lpmaint.labels import describe
-from lpmaint.models.base import Model, compiled
-from lpmaint.plain import figure
+from lpmaint.analysis.sensitivity import Sensitivity
+from lpmaint.analysis.sweep import Sweep
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.plot import style
-from lpmaint.policy.structure import line_rows
-from lpmaint.process import SHARES
+from lpmaint.process.labels import describe
+from lpmaint.process.process import SHARES
+from lpmaint.solving.policy.structure import line_rows
+from lpmaint.support.plain_values import figure
 
 MOST_BARS = 12
 MOST_BREAKS = 60
@@ -28,7 +28,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
     # 1% more of a discount factor is a huge change in the interest, and its bar would dwarf the others.
     aside = (result.parameters.name == "discount") & (len(result.parameters) > 1)
     table = result.parameters[~aside].head(MOST_BARS)[::-1]
-    noun = "cost" if result.solution._setting.process.sign > 0 else "reward"
+    noun = "cost" if result.solution._instance.process.sign > 0 else "reward"
     relative = result.solution.objective != 0
     effect = (table.elasticity if relative else table.derivative * table.value / 100).to_numpy(float)
     ax = style.axes(
@@ -50,8 +50,8 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
 def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
     """The objective along a sweep, and the points at which the policy changes."""
     style.expect(result, Sweep, "sweep")
-    setting = result._dial.at(result.stretches.high.iloc[-1])
-    unit = style.objective_label(setting.process.sign, setting.problem.criterion)
+    instance = result._parametric.at(result.stretches.high.iloc[-1])
+    unit = style.objective_label(instance.process.sign, instance.problem.criterion)
     ax = style.axes(ax, f"{unit.capitalize()} as {result.name} varies", result.name, unit)
     whole = (result.stretches.low == result.stretches.high).all()
     handles = list(ax.plot(*result.curve.to_numpy(float).T, "o-" if whole else "-", color=style.BLUE, label="optimum"))
@@ -67,13 +67,13 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     """The control limit along a sweep. Where there are many, their lowest, mean and highest."""
     style.expect(result, Sweep, "sweep")
     table = result.stretches.dropna(subset="limits")
-    setting = result._dial.at(result.stretches.high.iloc[-1])
-    name, column = next(iter(setting.process.states.columns.items()))
-    known = list(column.known[: setting.shape.grid.shape[-1] if setting.shape else None])
+    instance = result._parametric.at(result.stretches.high.iloc[-1])
+    name, column = next(iter(instance.process.states.columns.items()))
+    known = list(column.known[: instance.shape.grid.shape[-1] if instance.shape else None])
     place = {str(label): at for at, label in enumerate(known)}
     ranks = [np.array([place.get(str(limit), len(known)) for limit in limits]) for limits in table.limits]
     title, labels = "The control limit", [*known, "never"]
-    if len(known) == 2 and "age" in setting.process.states.columns:
+    if len(known) == 2 and "age" in instance.process.states.columns:
         name, title = "age (periods)", "The age of replacement"
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]
         labels = [*range(len(table.limits.iloc[0]) + 1), "never"]
@@ -86,8 +86,8 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, low, high, color=style.SKY, alpha=0.15, linewidth=0)
         middle = np.repeat([rank.mean() for rank in ranks], 2)
         curves = {"highest limit": high, "mean limit": middle, "lowest limit": low}
-        if setting.shape and {len(rank) for rank in ranks} == {len(rows := line_rows(setting)[1])} and len(rows) <= 4:
-            lines = setting.process.states.frame(rows).drop(columns="condition").to_dict("records")
+        if instance.shape and {len(rank) for rank in ranks} == {len(rows := line_rows(instance)[1])} and len(rows) <= 4:
+            lines = instance.process.states.frame(rows).drop(columns="condition").to_dict("records")
             curves = dict(zip(map(describe, lines), np.repeat(ranks, 2, axis=0).T, strict=True))
     handles = []
     for (label, curve), colour, dashes in zip(curves.items(), style.SERIES, ("-", "--", "-.", ":"), strict=False):

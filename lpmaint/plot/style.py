@@ -12,8 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.errors import InputError
-from lpmaint.plain import figure
-from lpmaint.solution import Solution
+from lpmaint.solving.solution import Solution
+from lpmaint.support.plain_values import figure
 
 BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
     "#0072B2",

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lpmaint.plain import figure
 from lpmaint.present.terminal import cell, say, show_table
 from lpmaint.present.tidy import readable
+from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
     from lpmaint.analysis.evaluation import Comparison
-    from lpmaint.analysis.parameters import Sensitivity
+    from lpmaint.analysis.sensitivity import Sensitivity
     from lpmaint.analysis.simulation import Simulation
-    from lpmaint.analysis.sweeping import Sweep
+    from lpmaint.analysis.sweep import Sweep
 
 MOST = 25
 
@@ -86,13 +86,10 @@ def show_sweep(result: Sweep) -> None:
 
 
 def show_comparison(result: Comparison) -> None:
-    best, noun = result.best, "Cost" if result._setting.process.sign > 0 else "Reward"
+    best, noun = result.best, "Cost" if result._instance.process.sign > 0 else "Reward"
     say(f"Given rule:    {result.rule}")
     say(f"Optimal rule:  {best.rule}")
-    say(
-        f"\n{noun}: {figure(result.objective)} against {figure(best.objective)} "
-        f"{result._answer.problem.criterion.unit()}"
-    )
+    say(f"\n{noun}: {figure(result.objective)} against {figure(best.objective)} {result._lp.problem.criterion.unit()}")
     if result.saving > 0:
         share = f" ({result.saving / abs(result.objective):.1%})" if result.objective else ""
         say(f"Switching {'saves' if noun == 'Cost' else 'gains'} {figure(result.saving)}{share}.", "bold")

@@ -12,11 +12,11 @@ import pandas as pd
 from lpmaint.fitting import Fit
 from lpmaint.fitting.measures import has_increasing_failure_rate
 from lpmaint.fitting.result import WIDEST_MATRIX
-from lpmaint.plain import figure
 from lpmaint.present.terminal import say, show_table
+from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
-    from lpmaint.analysis.uncertainty import Robustness
+    from lpmaint.analysis.robustness import Robustness
 
 _MOST_MOVES, _MOST_ROWS, _MOST_BREAKS, _MOST_RULES = 30, 12, 3, 6
 

@@ -6,8 +6,8 @@ import json
 import sys
 from typing import Any
 
-from lpmaint.plain import plain
 from lpmaint.present.status import StatusLine
+from lpmaint.support.plain_values import plain
 
 
 def emit(result: Any) -> None:

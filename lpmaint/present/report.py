@@ -12,13 +12,11 @@ import pandas as pd
 
 from lpmaint import __version__, plot
 from lpmaint.analysis.evaluation import Comparison, evaluate
-from lpmaint.analysis.parameters import Sensitivity, sensitivity
+from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
 from lpmaint.errors import InputError
-from lpmaint.files import check_writable, whole_file
-from lpmaint.models.base import compiled
-from lpmaint.models.changes import input_table
+from lpmaint.modelling.base import compiled
+from lpmaint.modelling.changes import input_table
 from lpmaint.models.loading import opening_comment
-from lpmaint.plain import figure
 from lpmaint.plot.pages import svg
 from lpmaint.present.page import MOST_ROWS, document, picture, table, tag, tiles
 from lpmaint.present.tidy import (
@@ -30,9 +28,11 @@ from lpmaint.present.tidy import (
     tied_limits,
     value_caveats,
 )
-from lpmaint.progress import watching
-from lpmaint.solution import Solution
-from lpmaint.solving import solved
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.solve import solved
+from lpmaint.support.plain_values import figure
+from lpmaint.support.progress import watching
+from lpmaint.support.safe_files import check_writable, whole_file
 
 MOST_INPUTS = 12
 NEGLIGIBLE = 1e-18
@@ -49,7 +49,7 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
         solution = solved(model, **options)
         source = Path(compiled(solution.model).source).name
         title = title or "Maintenance policy" + (f" for {source}" if source else "")
-        baseline = evaluate(solution, "run-to-failure") if solution._setting.shape else None
+        baseline = evaluate(solution, "run-to-failure") if solution._instance.shape else None
         sections = [
             [tag("p", title, "subject")],
             _opening(solution, baseline),
@@ -69,7 +69,7 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
 
 
 def _opening(solution: Solution, baseline: Comparison | None) -> Iterator[str]:
-    sign, unit = solution._setting.process.sign, solution._answer.problem.criterion.unit()
+    sign, unit = solution._instance.process.sign, solution._lp.problem.criterion.unit()
     yield tag("h1", solution.rule, "long" * (len(solution.rule) > 90))
     rows = [("Expected cost" if sign > 0 else "Expected reward", figure(solution.objective), unit)]
     if baseline:
@@ -102,7 +102,7 @@ def _policy(solution: Solution) -> Iterator[str]:
     if limits is not None:
         yield tag("h3", "Every state")
     yield table(tidy_policy(policy), MOST_STATES)
-    origin = ", relative to the start" * solution._answer.problem.criterion.average
+    origin = ", relative to the start" * solution._lp.problem.criterion.average
     meaning = "Frequency: the share of time. Margin: the loss from taking the next best action once."
     yield tag(
         "p", " ".join([f"Value: the outlook from that state{origin}.", meaning, *value_caveats(solution)]), "aside"
@@ -176,7 +176,7 @@ def _constraints(solution: Solution) -> Iterator[str]:
 
 
 def _inputs(solution: Solution) -> Iterator[str]:
-    model, states = solution.model, len(solution._setting.process.states.nodes)
+    model, states = solution.model, len(solution._instance.process.states.nodes)
     yield tag("h2", "The inputs")
     if remarks := opening_comment(compiled(model).source):
         yield tag("p", f"The model file says: {remarks}")

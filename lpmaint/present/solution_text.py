@@ -12,7 +12,7 @@ from lpmaint.present.tidy import (
     tied_limits,
     value_caveats,
 )
-from lpmaint.solution import Solution
+from lpmaint.solving.solution import Solution
 
 SHORT = 45
 

@@ -38,7 +38,7 @@ def cell(value: Any) -> str:
     import numpy as np
     import pandas as pd
 
-    from lpmaint.plain import figure
+    from lpmaint.support.plain_values import figure
 
     if isinstance(value, list):
         named = any(isinstance(entry, str) and not entry.isdigit() for entry in value)

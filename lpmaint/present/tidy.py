@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.labels import describe
-from lpmaint.models.form import LIMIT_COLUMNS
-from lpmaint.plain import figure
-from lpmaint.policy.structure import Structure
-from lpmaint.solution import Solution
+from lpmaint.modelling.formulation import LIMIT_COLUMNS
+from lpmaint.process.labels import describe
+from lpmaint.solving.policy.structure import Structure
+from lpmaint.solving.solution import Solution
+from lpmaint.support.plain_values import figure
 
 MOST_ACROSS = 12
 MOST_UNMERGED = 12
@@ -28,8 +28,8 @@ def tidy_policy(policy: pd.DataFrame) -> pd.DataFrame:
 
 def value_caveats(solution: Solution) -> list[str]:
     """Why the start state's value may not be the objective."""
-    process, caveats = solution._setting.process, []
-    if np.nan_to_num(solution._answer.prices).any():
+    process, caveats = solution._instance.process, []
+    if np.nan_to_num(solution._lp.prices).any():
         caveats.append("Values and margins include the constraints' shadow prices, so they are not plain costs.")
     if process.row[process.start] < 0:
         caveats.append("The objective counts from just after a repair, and each value from an inspection.")

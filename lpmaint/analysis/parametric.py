@@ -1,0 +1,123 @@
+"""One input of a model, varied while a solution's basis is held fixed."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lpmaint.analysis.crossing import Edge
+from lpmaint.errors import InputError, LpmaintWarning, WholeNumberError
+from lpmaint.lp.basis import Basis, Margins
+from lpmaint.modelling.base import Model
+from lpmaint.solving.instance import Instance, prepare
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.solve import solve_instance
+
+NEARLY_ONE = 1 - 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class ParametricModel:
+    """A model as a function of the input called `name`."""
+
+    model: Model
+    name: str
+    _last: dict[float, Instance] = field(default_factory=dict)
+
+    def at(self, value: float) -> Instance:
+        if value not in self._last:
+            self._last.clear()
+            # The warnings about the model itself have been given once; its neighbours would only repeat them.
+            with warnings.catch_warnings(action="ignore", category=LpmaintWarning):
+                self._last[value] = prepare(self.model.with_values({self.name: value}))
+        return self._last[value]
+
+    def is_whole(self, value: float) -> bool:
+        """Whether the input is a size, which takes whole numbers only."""
+        try:
+            self.at(value + 1e-3)
+        except InputError as error:
+            return isinstance(error, WholeNumberError)
+        return False
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """What is known in advance of the values that it may take."""
+        if self.name in self.model.parameters:
+            return -math.inf, math.inf
+        if self.name == "discount":
+            return 0.0, NEARLY_ONE
+        return (1 - NEARLY_ONE, 1.0) if self.name.partition("[")[0].endswith("_completion") else (-math.inf, math.inf)
+
+
+class HeldBasis:
+    """A solution's basis along a dial."""
+
+    def __init__(self, parametric: ParametricModel, solution: Solution, basis: Basis | None) -> None:
+        self.parametric, self.solution, self.basis = parametric, solution, basis
+        self.seen: dict[float, float] = {}  # the objective of this basis, wherever it was looked at
+
+    def __call__(self, value: float) -> Margins | None:
+        try:
+            instance = self.parametric.at(value)
+        except InputError:
+            return None
+        if instance.process.choices != self.solution._instance.process.choices:
+            return None
+        margins = self.margins(instance)
+        self.seen[value] = instance.process.sign * margins.objective
+        return margins
+
+    def margins(self, instance: Instance) -> Margins:
+        try:
+            if self.basis:
+                margins = self.basis.on(instance.problem).margins()
+                if instance.shown is not None:
+                    margins.values[: instance.process.choices][~instance.process.spread(instance.shown)] = 0
+                return margins
+            # With no basis to carry over, solve again and see whether the same choices are used.
+            other = solve_instance(instance, "policy-iteration", self.solution._lp.chain.choices)
+            same = signature(other) == signature(self.solution)
+            return Margins(np.array([1e100 if same else -1e100]), np.zeros(1), other._lp.objective)
+        except (np.linalg.LinAlgError, InputError):
+            size = len(self.basis.margins().values) if self.basis else 1
+            return Margins(np.full(size, -1e100), np.zeros(size))
+
+    def describe(self, edge: Edge) -> str:
+        """What changes at an edge, in words."""
+        if edge.margin is None:
+            return "" if math.isinf(edge.value) else "the end of its valid range"
+        return describe_margin(self.solution, self.basis, edge.margin)
+
+
+def describe_margin(solution: Solution, basis: Basis | None, margin: int) -> str:
+    process, problem = solution._instance.process, solution._lp.problem
+    if not basis:
+        return "the policy changes"
+    if margin < process.choices:
+        node = int(process.owner[margin])
+        old = process.describe_action(basis.chain.choices[node])
+        return f"{process.describe_node(node)}: {process.describe_action(margin)} instead of {old}"
+    if (column := margin - process.choices) < len(basis.columns):
+        choice = basis.columns[column]
+        return f"{process.describe_node(process.owner[choice])}: {process.describe_action(choice)} is no longer used"
+    number = column - len(basis.columns)
+    return f'"{problem.constraints[number].name}" {"stops" if number in basis.binding else "starts"} binding'
+
+
+def signature(solution: Solution) -> bytes:
+    """What stays the same along a stretch: the choices used, and the constraints that have a price."""
+    used, shown = solution._lp.chain.used, solution._instance.shown
+    used = used if shown is None else used[shown[solution._instance.process.owner[used]]]
+    return used.tobytes() + (solution._lp.prices != 0).tobytes()
+
+
+def optimal(solution: Solution) -> Solution:
+    if solution._optimum is not None:
+        raise InputError(
+            "this analysis needs the optimal policy, not a restricted or a given one; use the default solver"
+        )
+    return solution

@@ -1,0 +1,226 @@
+"""`sweep`: every point at which the policy changes along one input.
+
+Each policy is followed until one of its margins crosses zero, and the next is solved for just beyond, warm-started.
+No grid is involved, so a stretch is found however short it is.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.analysis.crossing import Crossing
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
+from lpmaint.errors import InfeasibleError, InputError, WholeNumberError
+from lpmaint.lp.basis import Basis
+from lpmaint.modelling.base import Model, compiled, truncated
+from lpmaint.solving.instance import with_criterion
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.support.notebook_html import block
+from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.progress import stage, watching
+
+NUDGE = 1e-9
+CURVE_POINTS = 60
+MOST_WHOLE_VALUES = 5000
+MOST_POLICY_ROWS = 500_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """`stretches` has a row for each range of the input with one optimal policy; `curve` samples the objective.
+
+    For a whole-number input each value is a stretch, and the breakpoints are the values with new limits.
+    """
+
+    name: str
+    breakpoints: list[float]
+    stretches: pd.DataFrame
+    curve: pd.DataFrame
+    _parametric: ParametricModel
+    _policies: list[pd.DataFrame | None]
+
+    def solution(self, stretch: int) -> Solution:
+        """The full solution in the middle of a stretch."""
+        row = self.stretches.iloc[stretch]
+        return solve_instance(self._parametric.at((row.low + row.high) / 2), "highs")
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [
+            row | {"policy": plain(policy)} for row, policy in zip(plain(self.stretches), self._policies, strict=True)
+        ]
+        return {"name": self.name, "breakpoints": self.breakpoints, "stretches": rows, "curve": plain(self.curve)}
+
+    def __repr__(self) -> str:
+        return self.stretches.drop(columns="rule").to_string(index=False, max_rows=40)
+
+    def _repr_html_(self) -> str:
+        return block(
+            [f"The policy changes {len(self.breakpoints)} time(s) along {self.name}"],
+            self.stretches.drop(columns="rule"),
+        )
+
+
+def sweep(
+    model: Model,
+    name: str,
+    low: float,
+    high: float,
+    *,
+    discount: float | None = None,
+    average: bool = False,
+    horizon: int | None = None,
+    solver: str = "highs",
+    time_limit: float | None = None,
+) -> Sweep:
+    """Follow the optimal policy as `name` (a parameter, key, list entry or constraint) goes from `low` to `high`."""
+    if not (math.isfinite(low) and math.isfinite(high)) or low == high:
+        raise InputError(f"cannot sweep from {low} to {high}; give two different finite numbers")
+    if average and name in ("discount", "horizon"):
+        raise InputError(f"average cost has no {name} to sweep; leave out --average")
+    low, high = sorted((float(low), float(high)))
+    with watching(time_limit):
+        model = with_criterion(model, discount, average, horizon)
+        size = max(compiled(bounded(model.with_values({name: end}))).size or 0 for end in (low, high))
+        walk = _Walk(ParametricModel(truncated(model, size) if size else model, name), solver, low, high)
+        return walk.by_whole_numbers() if walk.parametric.is_whole(low) else walk.continuously()
+
+
+class _Walk:
+    def __init__(self, parametric: ParametricModel, solver: str, low: float, high: float) -> None:
+        self.parametric, self.solver, self.low, self.high = parametric, solver, low, high
+        self.scale = high - low
+        self.rows: list[dict[str, Any]] = []
+        self.policies: list[pd.DataFrame | None] = []
+        self.curve: dict[float, float] = {}
+        self.policy_rows = 0
+        self.last: Solution | None = None
+
+    def solve(self, value: float, start: Solution | None = None) -> Solution | None:
+        """None where no policy meets the constraints."""
+        try:
+            return optimal(
+                solve_instance(self.parametric.at(value), self.solver, start._lp.chain.choices if start else None)
+            )
+        except InfeasibleError:
+            return None
+
+    def by_whole_numbers(self) -> Sweep:
+        if self.high - self.low > MOST_WHOLE_VALUES:
+            raise WholeNumberError(
+                f"{self.parametric.name} takes whole numbers; sweep at most {MOST_WHOLE_VALUES:,} of them"
+            )
+        for value in range(round(self.low), round(self.high) + 1):
+            with stage(f"sweeping {self.parametric.name}: at {value}"):
+                solution = self.solve(value)
+            self.curve[value] = solution.objective if solution else math.nan
+            self.record(value, value, solution)
+        pairs = zip(self.rows, self.rows[1:], strict=False)
+        return self.result([float(row["low"]) for before, row in pairs if row["limits"] != before["limits"]])
+
+    def continuously(self) -> Sweep:
+        begin = at = self.low
+        solution = self.solve(at)
+        while True:
+            with stage(f"sweeping {self.parametric.name}: at {figure(at)}, {len(self.rows)} change(s) so far"):
+                end = self.follow(solution, begin, at) if solution else self.first_feasible(at)
+                following, beyond = self.step_over(end, solution)
+                if beyond >= self.high:
+                    end = self.high
+                if end - begin > 3 * self.nudge(end) or beyond >= self.high:
+                    mixed = solution and solution._lp.problem.constraints
+                    self.record(begin, end, self.solve((at + end) / 2, solution) if mixed else solution)
+                    begin = end
+            if beyond >= self.high:
+                return self.result([row["low"] for row in self.rows[1:]])
+            solution, at = following, beyond
+
+    def nudge(self, value: float) -> float:
+        return NUDGE * max(self.scale, 1e-3 * abs(value))
+
+    def follow(self, solution: Solution, begin: float, at: float) -> float:
+        """Where the policy of `solution`, found at `at`, stops being optimal."""
+        held = HeldBasis(self.parametric, solution, Basis.of(solution._lp))
+        edge = Crossing(held, at, self.scale).toward(self.high)
+        if edge.invalid:
+            self.parametric.at(
+                min(edge.value + 100 * self.nudge(edge.value), self.high)
+            )  # raises, saying what is wrong
+        end = min(max(edge.value, at), self.high)
+        for value in np.linspace(begin, end, 2 + int(CURVE_POINTS * (end - begin) / self.scale)).tolist():
+            held(value)
+            if not math.isnan(objective := held.seen.get(value, math.nan)):
+                self.curve[value] = objective
+        return end
+
+    def step_over(self, edge: float, solution: Solution | None) -> tuple[Solution | None, float]:
+        """The next policy, and the value just beyond `edge` at which it was found."""
+        nudge = self.nudge(edge)
+        while edge + nudge < self.high:
+            following = self.solve(edge + nudge, solution)
+            if (following and signature(following)) != (solution and signature(solution)):
+                return following, edge + nudge
+            nudge *= 4
+        return None, self.high
+
+    def first_feasible(self, bad: float) -> float:
+        good = next((value for value in np.linspace(bad, self.high, 17)[1:].tolist() if self.solve(value)), None)
+        if good is None:
+            if not self.rows:
+                solve_instance(self.parametric.at(self.high), self.solver)  # raises, naming the constraint
+            return self.high
+        while good - bad > self.nudge(good) / 4:
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if self.solve(middle) else (good, middle)
+        return round(good, -math.ceil(math.log10(self.nudge(good)))) + 0.0
+
+    def record(self, low: float, high: float, solution: Solution | None) -> None:
+        ends = {"low": low, "high": high, "objective_low": math.nan, "objective_high": math.nan}
+        row: dict[str, Any] = ends | {
+            "limits": None,
+            "structure": None,
+            "change": "",
+            "rule": "No policy meets the constraints.",
+        }
+        policy = None
+        if solution:
+            row |= {"objective_low": self.curve.get(low, math.nan), "objective_high": self.curve.get(high, math.nan)}
+            row |= {
+                "limits": plain(solution.limits.limit.tolist()),
+                "structure": solution.structure.holds,
+                "rule": solution.rule,
+            }
+            row["change"] = _change(self.last, solution) if self.last and low != high else ""
+            row |= {
+                f"shadow_price[{name}]": price
+                for name, price in solution.constraints[["name", "shadow_price"]].to_numpy()
+            }
+            self.policy_rows += len(solution._instance.process.states.nodes)
+            if self.policy_rows <= MOST_POLICY_ROWS:
+                policy = solution._policy.loc[:, :"probability"]
+        self.rows.append(row)
+        self.policies.append(policy)
+        self.last = solution
+
+    def result(self, breakpoints: list[float]) -> Sweep:
+        curve = pd.DataFrame(sorted(self.curve.items()), columns=["value", "objective"])
+        return Sweep(self.parametric.name, breakpoints, pd.DataFrame(self.rows), curve, self.parametric, self.policies)
+
+
+def _change(before: Solution, after: Solution) -> str:
+    process = after._instance.process
+    old, new = before._lp.chain.used, after._lp.chain.used
+    nodes = np.unique(process.owner[np.setxor1d(old, new)])
+    if not nodes.size:
+        return "another constraint binds"
+
+    def actions(used: np.ndarray) -> str:
+        return " or ".join(process.describe_action(choice) for choice in used[process.owner[used] == nodes[0]])
+
+    more = f" (and {len(nodes) - 1:,} more)" if len(nodes) > 1 else ""
+    return f"{process.describe_node(nodes[0])}: {actions(new)} instead of {actions(old)}{more}"

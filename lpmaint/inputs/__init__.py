@@ -1,1 +1,0 @@
-"""What users write: formulas, values, and tables as people save them."""

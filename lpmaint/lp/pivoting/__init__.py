@@ -1,0 +1,1 @@
+"""Policy iteration, which is the simplex method with a pivot at every node at once."""

@@ -1,0 +1,83 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lpmaint.lp.statement.matrix import LinearProgram
+from lpmaint.support.progress import seconds_left, step
+
+TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+@dataclass(frozen=True, eq=False)
+class SolverReply:
+    """What a solver says, which is not yet evidence. `primal` is None if it has no solution to offer."""
+
+    status: str
+    primal: np.ndarray | None = None
+    dual: np.ndarray | None = None
+    bound: float = math.nan
+
+
+def run_highs(
+    program: LinearProgram,
+    basis: tuple[np.ndarray, np.ndarray] | None = None,
+    binary: np.ndarray | None = None,
+    **options: Any,
+) -> SolverReply:
+    """`basis` lists the basic columns and the basic rows. `binary` marks the columns that must be 0 or 1."""
+    import highspy
+
+    highs = highspy.Highs()
+    settings = {"output_flag": False, "small_matrix_value": 1e-12, "time_limit": max(seconds_left(), 1e-3)}
+    for name, value in (settings | options).items():
+        highs.setOptionValue(name, value)
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    binary = np.zeros(columns, bool) if binary is None else binary
+    loaded = highs.passModel(
+        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(program.cost, np.zeros(columns), np.where(binary, 1, np.inf), program.lower, program.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, binary.astype(np.int32)),
+    )
+    if loaded == highspy.HighsStatus.kError:
+        return SolverReply("Model refused")
+    if basis:
+        kind, start = highspy.HighsBasisStatus, highspy.HighsBasis()
+        kinds = np.array([kind.kLower, kind.kBasic, kind.kUpper], object)
+        column_kind, row_kind = np.zeros(columns, np.int8), np.where(np.isinf(program.lower), 2, 0)
+        column_kind[basis[0]], row_kind[basis[1]] = 1, 1
+        start.col_status, start.row_status = kinds[column_kind].tolist(), kinds[row_kind].tolist()
+        start.alien = False
+        highs.setBasis(start)
+    if binary.any() or matrix.nnz > (5_000_000 if basis else 20_000):
+        _run_interruptibly(highs)
+    else:
+        highs.run()
+
+    verdict = highs.getModelStatus()
+    status, info = highs.modelStatusToString(verdict), highs.getInfo()
+    if status != "Optimal" and not (binary.any() and info.primal_solution_status == highspy.kSolutionStatusFeasible):
+        step("HiGHS was solving the LP")
+        return SolverReply(status, bound=info.mip_dual_bound)
+    solution = highs.getSolution()
+    primal, dual = np.fromiter(solution.col_value, float, columns), np.fromiter(solution.row_dual, float)
+    return SolverReply(status, primal, dual, info.mip_dual_bound)
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Python sees Ctrl-C only while its main thread is outside HiGHS."""
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        thread.join(2)
+        raise

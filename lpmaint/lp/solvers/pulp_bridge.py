@@ -1,0 +1,85 @@
+"""PuLP, in both of its versions: building an LpProblem, and the solvers that it finds."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lpmaint.errors import InputError, SolverError, suggest
+from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.lp.statement.matrix import LinearProgram
+from lpmaint.support.progress import seconds_left, step
+
+SHORT_NAMES = {"cbc": "COIN_CMD", "glpk": "GLPK_CMD"}
+HOW_TO_INSTALL = {
+    "COIN_CMD": 'install it with `pip install "pulp[cbc]"`, `apt install coinor-cbc` or `brew install cbc`',
+    "GLPK_CMD": "install it with `apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
+}
+
+
+def to_pulp(program: LinearProgram, columns: Sequence[str], rows: Sequence[str]) -> tuple[Any, list[Any]]:
+    """The LpProblem and its variables, in column order."""
+    import pulp
+
+    expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)  # PuLP 4, PuLP 3
+    problem = pulp.LpProblem("lpmaint", pulp.LpMinimize)
+    variables = [problem.add_variable(name, 0) for name in columns]
+    problem += expression(list(zip(variables, program.cost.tolist(), strict=True)))
+    matrix = program.matrix.tocsr()
+    terms = list(zip(map(variables.__getitem__, matrix.indices.tolist()), matrix.data.tolist(), strict=True))
+    for row, name in enumerate(rows):
+        lower, upper = float(program.lower[row]), float(program.upper[row])
+        own = terms[matrix.indptr[row] : matrix.indptr[row + 1]]
+        if own or not lower <= 0 <= upper:  # GLPK cannot read the empty rows that PuLP writes
+            left = expression(own)
+            problem.addConstraint(
+                left == lower if lower == upper else left <= upper if lower < -1e300 else left >= lower, name
+            )
+    return problem, variables
+
+
+def find_solver(name: str, others: Sequence[str] = ()) -> Any:
+    """The PuLP solver with this name, in any letter case. `others` are further names to suggest."""
+    import pulp
+
+    known = {solver.lower(): solver for solver in pulp.listSolvers()} | SHORT_NAMES | {"pulp_cbc_cmd": "COIN_CMD"}
+    if name.lower() not in known:
+        names = [*others, *SHORT_NAMES, *(own for own in pulp.listSolvers() if own.lower() not in others)]
+        raise InputError(f'there is no solver "{name}"; {suggest(name, names)}')
+    family = [known[name.lower()], *(full for short, full in known.items() if short.startswith(f"{name.lower()}_"))]
+    for candidate in family:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                solver = pulp.getSolver(candidate, msg=False)
+                if candidate == "COIN_CMD" and not solver.available() and hasattr(pulp, "PULP_CBC_CMD"):
+                    solver = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path, msg=False)  # PuLP 3 ships a CBC
+            if solver.available():
+                return solver
+        except (pulp.PulpSolverError, TypeError, AttributeError):
+            continue
+    remedy = HOW_TO_INSTALL.get(family[0], "install it as PuLP's guide to configuring solvers describes")
+    raise SolverError(f'the solver "{name}" is not installed; {remedy}, or use the default solver, highs')
+
+
+def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
+    """Only the primal is read. Solvers differ in whether they give duals and with what sign; pivoting finds them."""
+    import pulp
+
+    rows, columns = program.matrix.shape
+    problem, variables = to_pulp(program, [f"x{n}" for n in range(columns)], [f"r{n}" for n in range(rows)])
+    step(f"solving the LP with {solver.name}")
+    if math.isfinite(seconds_left()):
+        solver.timeLimit = math.ceil(seconds_left())
+    try:
+        outcome = problem.solve(solver)
+    except pulp.PulpSolverError as error:
+        raise SolverError(f"{solver.name} failed ({error}); try the default solver, highs") from None
+    step(f"{solver.name} was solving the LP")
+    status = outcome.status.name if hasattr(outcome, "status") else pulp.LpStatus[outcome]
+    if status != "Optimal":
+        return SolverReply(status)
+    return SolverReply(status, np.array([variable.varValue or 0.0 for variable in variables]))

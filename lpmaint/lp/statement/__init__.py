@@ -1,0 +1,1 @@
+"""Stating the LP, and writing it to a file."""

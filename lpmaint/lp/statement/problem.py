@@ -1,0 +1,75 @@
+"""A process together with a criterion and side constraints: all that a solver needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lpmaint.lp.algebra.substitution import TransitionRows
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.process import Process
+
+
+@dataclass(frozen=True, eq=False)
+class SideConstraint:
+    """The constraint `amounts @ flow <= bound` (sense 1) or `>= bound` (sense -1)."""
+
+    name: str
+    amounts: np.ndarray
+    bound: float
+    sense: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Under a finite horizon, `process` is already unrolled over the periods."""
+
+    process: Process
+    criterion: Criterion
+    constraints: tuple[SideConstraint, ...] = ()
+    anchor: int | None = None  # the node that values are measured from; by default the start
+    careful: bool = False  # factorise every linear system, where sweeps proved too inexact
+
+    @cached_property
+    def factor(self) -> np.ndarray:
+        return self.criterion.factor(self.process.duration)
+
+    @cached_property
+    def rows(self) -> TransitionRows:
+        factor = None if self.criterion.discount is None else self.factor
+        return TransitionRows(self.process.successors, self.process.owner, factor)
+
+    @cached_property
+    def time(self) -> np.ndarray:
+        return self.criterion.time(self.process.duration)
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """Multiplied by a flow, the share of time that each choice stands for."""
+        process = self.process
+        share = self.criterion.time(process.span) / self.criterion.total_time
+        waiting = share[process.first[:-1]] * (process.row < 0)
+        # Time spent at an internal node belongs to the choice that led there.
+        return share + process.successors @ waiting if waiting.any() else share
+
+    def moves_like(self, other: Problem) -> bool:
+        """Whether the two differ at most in their costs and constraints."""
+        a, b = self.process, other.process
+        arrays = [(getattr(a.successors, name), getattr(b.successors, name)) for name in ("data", "indices", "indptr")]
+        same = self.criterion == other.criterion and a.start == b.start
+        return same and all(np.array_equal(*pair) for pair in [(a.duration, b.duration), *arrays])
+
+    def inflow(self) -> np.ndarray:
+        """The right-hand side of the balance rows."""
+        inflow = np.zeros(self.process.nodes)
+        inflow[self.process.start] = not self.criterion.average
+        return inflow
+
+    def priced(self, prices: np.ndarray) -> np.ndarray:
+        """The Lagrangian cost of each choice."""
+        cost = self.process.cost
+        for price, constraint in zip(prices, self.constraints, strict=True):
+            cost = cost - price * constraint.amounts
+        return cost

@@ -1,0 +1,95 @@
+"""The LP as text, in CPLEX LP and free MPS format, with every digit of every number.
+
+HiGHS and PuLP both round what they write. Text is joined from arrays of ready-made pieces, a part at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lpmaint.lp.statement.matrix import LinearProgram
+from lpmaint.support.progress import step
+
+TERMS_A_LINE = 4
+TERMS_AT_ONCE = 500_000
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0")
+
+
+def _texts(values: np.ndarray, text: Callable[[float], str]) -> np.ndarray:
+    codes, distinct = pd.factorize(values)
+    return np.array([text(value) for value in distinct.tolist()], object)[codes]
+
+
+def _parts(matrix: sparse.csr_array) -> Iterator[tuple[slice, sparse.csr_array]]:
+    cuts = np.unique([0, *np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, TERMS_AT_ONCE)), matrix.shape[0]])
+    for start, end in zip(cuts, cuts[1:], strict=False):
+        step("writing the LP")
+        yield slice(start, end), matrix[start:end]
+
+
+def _with_objective(program: LinearProgram) -> sparse.csc_array:
+    """The costs as a first row, zeros included, so that every column is declared and in order."""
+    matrix, count = program.matrix, len(program.cost)
+    data, rows = (
+        np.insert(matrix.data, matrix.indptr[:-1], program.cost),
+        np.insert(matrix.indices + 1, matrix.indptr[:-1], 0),
+    )
+    return sparse.csc_array(
+        (data, rows, matrix.indptr + np.arange(count + 1, dtype=np.int32)), (matrix.shape[0] + 1, count)
+    )
+
+
+def _senses(program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, 0 for =, 1 for <= or 2 for >=, and its right-hand side."""
+    sense = np.isinf(program.lower) + 2 * np.isinf(program.upper)
+    return sense, np.where(sense == 1, program.upper, program.lower)
+
+
+def lp_text(program: LinearProgram, columns: np.ndarray, rows: np.ndarray, header: Sequence[str]) -> Iterator[str]:
+    def coefficient(value: float) -> str:
+        return f" {'-' if value < 0 else '+'} " + ("" if abs(value) == 1 else f"{_number(abs(value))} ")
+
+    yield "".join(f"\\ {line}\n" for line in header) + "Minimize\n"
+    sense, right = _senses(program)
+    heads = " " + np.append("cost", rows).astype(object) + ":"
+    tails = np.append(
+        "\nSubject To\n", np.array([" = ", " <= ", " >= "], object)[sense] + _texts(right, _number) + "\n"
+    )
+    for span, part in _parts(_with_objective(program).tocsr()):
+        lengths = np.diff(part.indptr)
+        row = np.repeat(np.arange(len(lengths)), lengths)
+        pieces = np.empty(2 * (part.nnz + len(lengths)), object)
+        at = 2 * (np.arange(part.nnz) + row) + 1
+        pieces[at], pieces[at + 1] = _texts(part.data, coefficient), columns[part.indices]
+        within = np.arange(part.nnz) - part.indptr[row]
+        breaks = at[(within % TERMS_A_LINE == 0) & (within > 0)]
+        pieces[breaks] = "\n  " + pieces[breaks]
+        starts = 2 * (part.indptr + np.arange(len(lengths) + 1))
+        pieces[starts[:-1]], pieces[starts[1:] - 1] = heads[span], tails[span]
+        pieces[starts[:-1][lengths == 0]] += f" 0 {columns[0]}"
+        yield "".join(pieces.tolist())
+    yield "End\n"
+
+
+def mps_text(program: LinearProgram, columns: np.ndarray, rows: np.ndarray, header: Sequence[str]) -> Iterator[str]:
+    sense, right = _senses(program)
+    yield "".join(f"* {line}\n" for line in header) + "NAME lpmaint FREE\nROWS\n N cost\n"
+    yield "".join(np.array([" E ", " L ", " G "], object)[sense] + rows + "\n") + "COLUMNS\n"
+    row_texts, column_texts = " " + np.append("cost", rows).astype(object), " " + columns
+    for span, part in _parts(_with_objective(program).T):
+        pieces = np.empty((part.nnz, 3), object)
+        pieces[:, 0], pieces[:, 1] = np.repeat(column_texts[span], np.diff(part.indptr)), row_texts[part.indices]
+        pieces[:, 2] = _texts(part.data, lambda value: f" {_number(value)}\n")
+        yield "".join(pieces.ravel().tolist())
+    yield (
+        "RHS\n"
+        + "".join(f" rhs {rows[row]} {_number(float(right[row]))}\n" for row in np.flatnonzero(right))
+        + "ENDATA\n"
+    )

@@ -1,0 +1,1 @@
+"""What a model is made from: formulas, values, base classes, assembly, wear and theorem checks."""

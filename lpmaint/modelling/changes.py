@@ -1,0 +1,114 @@
+"""A model's inputs by name: listing them, and changing some."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InputError, suggest
+from lpmaint.process.process import Process
+from lpmaint.tables.arrays import Grid
+
+BY_CONDITION = (
+    *("transitions", "operating_cost", "operating_cost_when_full", "replacement_cost", "repair_cost", "material_cost"),
+    *("preventive_cost", "emergency_cost", "failure_probability", "preventive_completion", "repair_type"),
+)
+
+
+def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process | None = None) -> dict[str, Any]:
+    """`keys` with `changes` applied. A name is a parameter, a key, an entry of a list, or a constraint."""
+    keys = keys | {"parameters": dict(keys["parameters"])}
+    for name, value in changes.items():
+        whole, index = match.groups() if (match := re.fullmatch(r"(\w+)\[(.+)\]", name, re.S)) else (name, None)
+        home = keys["parameters"] if whole in keys["parameters"] else keys
+        constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
+        if index is None and whole in home:
+            home[whole] = value
+        elif name in constraints:
+            keys["constraints"] = tuple(
+                _rebound(constraint, value) if own == name else constraint
+                for own, constraint in zip(constraints, keys["constraints"], strict=True)
+            )
+        elif index is not None and whole in home:
+            home[whole] = _with_entry(whole, home[whole], index, value, keys.get("conditions"))
+        elif index is not None and whole in ("cost", "reward") and "table" in keys and process:
+            keys["table"] = keys["table"].with_cost(_choice(name, index, process), value)
+        else:
+            known = [*keys["parameters"], *filter(None, constraints), *keys.keys() - {"parameters", "constraints"}]
+            raise InputError(
+                f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, sorted(known))}'
+            )
+    return keys
+
+
+def _rebound(constraint: Any, bound: Any) -> Any:
+    return constraint.model_copy(update={"at_least" if constraint.at_most is None else "at_most": bound})
+
+
+def _choice(name: str, index: str, process: Process) -> int:
+    """The choice that "state, action" names. Either may itself hold commas."""
+    states, actions = process.states.columns["state"].known, process.action.known
+    for cut in (found.start() for found in re.finditer(",", index)):
+        state, action = index[:cut].strip(), index[cut + 1 :].strip()
+        if state in states and action in actions:
+            for choice in np.flatnonzero(process.matches({"state": state, "action": action}, name)):
+                return int(choice)
+    raise InputError(f'cannot set "{name}": the table has no such state and action; write cost[state, action]')
+
+
+def entries(value: Any) -> np.ndarray | None:
+    """A list or table as an array of what was written in it, or None for anything else."""
+    value = value.values if isinstance(value, Grid) else value
+    return np.array(value, object) if isinstance(value, tuple | np.ndarray) else None
+
+
+def entry_labels(key: str, value: Any, conditions: Any) -> list[Any]:
+    """For each dimension of a list or table, the names of its entries, or None where they are just numbered."""
+    dimensions = getattr(entries(value), "ndim", 0)
+    by_condition = isinstance(conditions, tuple) and key in BY_CONDITION and dimensions < 3
+    names = tuple(map(str, conditions)) if by_condition else None
+    labels = [names, names if key in ("transitions", "repair_cost") else None, None]
+    return [value.rows or labels[0], value.columns or labels[1]] if isinstance(value, Grid) else labels
+
+
+def _with_entry(key: str, old: Any, index: str, value: Any, conditions: Any) -> Any:
+    table, name = entries(old), f"{key}[{index}]"
+    parts = [index.strip()] if table is None or table.ndim == 1 else [part.strip() for part in index.split(",")]
+    if table is None or len(parts) != table.ndim:
+        raise InputError(f'cannot set "{name}": that is not an entry of a list or table; set the whole value instead')
+    place = []
+    for part, size, labels in zip(parts, table.shape, entry_labels(key, old, conditions), strict=False):
+        names = (labels or ())[:size]
+        if part not in names and part.isdecimal() and isinstance(conditions, tuple) and int(part) < len(conditions):
+            # A file may list the conditions in any order, and a number counts them in the model's.
+            part = str(conditions[int(part)]) if str(conditions[int(part)]) in names else part
+        place.append(names.index(part) if part in names else int(part) if part.isdecimal() else size)
+        if place[-1] >= size:
+            raise InputError(f'cannot set "{name}": there is no entry "{part}"; {suggest(part, names or range(size))}')
+    table[tuple(place)] = value
+    return replace(old, values=table) if isinstance(old, Grid) else table.tolist()
+
+
+def input_table(keys: Mapping[str, Any]) -> pd.DataFrame:
+    """The inputs as text, for display."""
+    shown = {key: value for key, value in keys.items() if key not in ("parameters", "constraints")}
+    rows = [(name, _text(value)) for name, value in (*shown.items(), *keys["parameters"].items()) if value is not None]
+    return pd.DataFrame(rows, columns=["input", "value"])
+
+
+def _text(value: Any) -> str:
+    table = entries(value)
+    if table is not None and table.size > 100:
+        return f"a table of {' by '.join(map(str, table.shape))} entries"
+    if table is not None:
+        return ", ".join(map(_text, table)) if table.ndim == 1 else "\n".join(map(_text, table))
+    if callable(value):
+        return f"the function {getattr(value, '__name__', '')}"
+    return (
+        f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
+    )

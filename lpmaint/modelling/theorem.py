@@ -1,0 +1,97 @@
+"""Checking a theorem's sufficient conditions, with a counterexample for each that fails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+Place = Callable[..., str]
+
+
+@dataclass(frozen=True)
+class Condition:
+    name: str
+    statement: str
+    counterexample: str | None
+    needed: bool = True  # false for a condition that is only reported, or that another can stand in for
+    judged_on: str = "inputs"
+
+
+@dataclass(frozen=True, eq=False)
+class Theorem:
+    """Whether a paper's sufficient conditions hold, and what they promise. `holds` is None where no theorem applies."""
+
+    holds: bool | None
+    promise: str
+    conditions: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if self.holds is None:
+            return self.promise
+        if self.holds:
+            return f"its conditions hold, so {self.promise}"
+        failing = self.conditions[~self.conditions.holds & self.conditions.needed]
+        return f"not guaranteed: {failing.name.iloc[0]} fails ({failing.counterexample.iloc[0]})" + (
+            f"; also failing: {', '.join(failing.name.iloc[1:])}" if len(failing) > 1 else ""
+        )
+
+    def _repr_html_(self) -> str:
+        from lpmaint.support.notebook_html import block
+
+        return block([f"Theorem: {self}", *self.notes], self.conditions)
+
+
+def judge(promise: str, conditions: Sequence[Condition], notes: Iterable[str] = ()) -> Theorem:
+    table = pd.DataFrame(map(asdict, conditions), columns=[field.name for field in fields(Condition)])
+    table.insert(2, "holds", table.counterexample.isna())
+    holds = all(own.counterexample is None for own in conditions if own.needed) if conditions else None
+    return Theorem(holds, promise, table, tuple(notes))
+
+
+def first(*counterexamples: str | None) -> str | None:
+    return next(filter(None, counterexamples), None)
+
+
+def _noise(*arrays: np.ndarray) -> float:
+    return 1e-12 * max(float(np.abs(np.nan_to_num(array)).max(initial=0)) for array in arrays) + 1e-14
+
+
+def falls(what: str, values: np.ndarray, place: Place, axes: Iterable[int] = (-1,), sign: int = 1) -> str | None:
+    """A step along one of `axes` at which `values` fall. NaN marks values that the model does not use."""
+    for axis in axes:
+        for at in np.argwhere(sign * np.diff(values, axis=axis) < -100 * _noise(values))[:1]:
+            after = at.copy()
+            after[axis] += 1
+            return (
+                f"{what} {'falls' if sign > 0 else 'rises'} from {values[tuple(at)]:.6g} at {place(*at)} to "
+                f"{values[tuple(after)]:.6g} at {place(*after)}"
+            )
+    return None
+
+
+def rises(what: str, values: np.ndarray, place: Place, axes: Iterable[int] = (-1,)) -> str | None:
+    return falls(what, values, place, axes, -1)
+
+
+def exceeds(what: str, values: np.ndarray | float, other: str, bound: np.ndarray | float, place: Place) -> str | None:
+    """A place at which `values` exceed `bound`."""
+    values, bound = np.broadcast_arrays(np.atleast_1d(values), bound)
+    for at in map(tuple, np.argwhere(values > bound + _noise(values, bound))[:1]):
+        where = place(*at)
+        return f"{what}, {values[at]:.6g}, exceeds {other}, {bound[at]:.6g}" + (f", at {where}" if where else "")
+    return None
+
+
+def negative_tail(difference: sparse.csr_array) -> tuple[int, int] | None:
+    """A row of differences between distributions, and a column, from which on the row sums to less than 0."""
+    difference.sort_indices()
+    running = np.concatenate([[0], np.cumsum(difference.data)])
+    head = running[1:] - np.repeat(running[difference.indptr[:-1]], np.diff(difference.indptr))
+    for entry in np.flatnonzero(head > 1e-11)[:1]:
+        return int(np.searchsorted(difference.indptr, entry, "right")) - 1, int(difference.indices[entry]) + 1
+    return None

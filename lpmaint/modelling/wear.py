@@ -1,0 +1,117 @@
+"""What the models of a wearing unit share: its conditions, its ages and its transition probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.assembly import rows_of
+from lpmaint.modelling.probabilities import transition_matrix
+from lpmaint.modelling.theorem import negative_tail
+from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.process.graph import reachable
+from lpmaint.process.labels import Column
+
+
+class Conditions:
+    """The conditions from best to worst. `working` of them come before the last."""
+
+    def __init__(self, scope: Scope, value: Any) -> None:
+        self.names: tuple[str, ...] | None = None
+        if isinstance(value, tuple):
+            self.names = tuple(str(name).strip() for name in value)
+            if len(value) < 2 or not all(isinstance(name, str | int | float) and str(name).strip() for name in value):
+                raise InputError('conditions: give two or more names from best to worst, as in ["good", "failed"]')
+            if len(set(self.names)) < len(value):
+                twice = next(name for at, name in enumerate(self.names) if name in self.names[:at])
+                raise InputError(f'conditions: "{twice}" appears twice; give each condition its own name')
+        self.count = len(self.names) if self.names else scope.whole("conditions", value, 2)
+        self.working = self.count - 1
+        self.every = Axis(self.count, "condition", self.names)
+        self.in_service = Axis(self.working, "working condition", self.names, spare=True)
+
+    def column(self, codes: np.ndarray, extra: Sequence[str] = ()) -> Column:
+        """Codes from `count` on stand for the `extra` labels."""
+        if not extra:
+            return Column(codes, self.names)
+        for name in set(extra) & set(self.names or ()):
+            raise InputError(f'conditions: this model uses the name "{name}" itself; choose another')
+        return Column(codes, (*(self.names or range(self.count)), *extra))
+
+    def name(self, code: int) -> str:
+        """A condition as it reads in a sentence."""
+        name = self.names[code] if self.names else str(code)
+        return f"condition {name}" if name[0].isdigit() else name
+
+
+class Wear:
+    """The transition probabilities from each of `rows` conditions, at each of `ages` ages if there are ages."""
+
+    def __init__(
+        self, scope: Scope, model: Any, conditions: Conditions, ages: int = 0, *, rows: int = 0, new_only: bool = False
+    ) -> None:
+        self.conditions, self.rows = conditions, rows or conditions.working
+        remainder = model.failure_takes_remainder
+        what = "condition but the last, as failure_takes_remainder is set"
+        if not remainder:
+            what = "condition, unless failure_takes_remainder = true supplies the last"
+        axes = {
+            "i": conditions.every if rows else conditions.in_service,
+            "j": Axis(conditions.count - remainder, what, conditions.names),
+        } | ({"t": Axis(ages, "age from 0", spare=True)} if ages else {})
+        quantity = Quantity(scope, "transitions", model.transitions, axes, ["ij", "tij"])
+        table = quantity.table
+        if table is not None and table.ndim and table.shape[-2] > self.rows:
+            absorbing = np.arange(table.shape[-1]) == conditions.working
+            if not np.allclose(table[..., -1, :], absorbing, 0, 1e-9):
+                raise InputError(
+                    f"transitions: the last row, for {conditions.name(conditions.working)}, is not 0, ..., 0, 1; the "
+                    "last condition is failure, and the model itself decides what follows it. Leave that row out"
+                )
+        self.ages = ages if "t" in quantity.uses else 1
+        self.new_only = new_only and self.ages > 1
+        self.matrix = transition_matrix(quantity, self.ages, remainder, self.new_only)
+
+    def row(self, t: Any, i: np.ndarray) -> np.ndarray:
+        return t * self.rows + i if self.ages > 1 else i
+
+    def successors(self, t: Any, i: np.ndarray, offset: Any) -> sparse.csr_array:
+        """From conditions `i` at ages `t`, where next period's condition j is node j + offset."""
+        return rows_of(self.matrix, self.row(t, i), offset)
+
+    def place(self, row: int) -> str:
+        return self.conditions.name(row % self.rows) + (f", age {row // self.rows}" if self.ages > 1 else "")
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """The matrix's row for each age and condition, or -1 where there is none."""
+        grid = np.arange(self.ages * self.rows).reshape(self.ages, self.rows)
+        grid[0, 1:] = -1 if self.new_only else grid[0, 1:]
+        return grid
+
+    def not_increasing(self) -> str | None:
+        """A counterexample to an increasing failure rate: a worse or older unit that is less likely to end up bad."""
+        grid = self.grid
+        for better, worse in ((grid[:, :-1], grid[:, 1:]), (grid[:-1], grid[1:])):
+            both = (better >= 0) & (worse >= 0)
+            better, worse = better[both], worse[both]
+            if found := negative_tail(self.matrix[worse] - self.matrix[better]):
+                a, b = (int(rows[found[0]]) for rows in (better, worse))
+                high, low = (self.matrix[[row]].toarray()[0, found[1] :].sum() for row in (a, b))
+                return (
+                    f"the chance of reaching {self.conditions.name(found[1])} or worse falls from {high:.6g} at "
+                    f"{self.place(a)} to {low:.6g} at {self.place(b)}"
+                )
+        return None
+
+    def never_fails(self) -> str | None:
+        """A condition from which failure cannot be reached, at the oldest age."""
+        oldest = self.matrix[(self.ages - 1) * self.rows :]
+        oldest.resize((self.conditions.count,) * 2)
+        safe = np.flatnonzero(~reachable(oldest.T.tocsr(), self.conditions.working))
+        return f"a unit at {self.conditions.name(safe[0])} never fails" if safe.size else None

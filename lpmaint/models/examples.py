@@ -1,0 +1,46 @@
+"""The model files that ship with the package."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lpmaint.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from lpmaint.modelling.base import Model
+
+TABLES = {
+    "howard-car": "Howard's automobile problem: keep a car, or trade it for one of 40 ages. Save it as .csv.",
+    "machine": "A machine in four states that is kept, overhauled or replaced. Save it as .csv.",
+}
+
+
+def example_files() -> dict[str, Path]:
+    """The files by name. A wheel holds them inside the package, and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    folder = package / "formulations" if (package / "formulations").is_dir() else package.parent / "formulations"
+    return {
+        path.stem: path
+        for path in sorted(folder.glob("*/*"), key=lambda path: (path.parent.name, path.stem))
+        if path.suffix in (".toml", ".csv")
+    }
+
+
+def example_file(name: str) -> Path:
+    files = example_files()
+    stem = name.removesuffix(".toml").removesuffix(".csv")
+    if stem not in files:
+        raise InputError(f'there is no example "{name}"; {suggest(stem, files)}')
+    return files[stem]
+
+
+def summary(path: Path) -> str:
+    return TABLES.get(path.stem) or path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def load_example(name: str, /, **changes: Any) -> Model:
+    """One of the models that `lpmaint example` lists, with `changes` as for `load`."""
+    from lpmaint.models.loading import load
+
+    return load(example_file(name), **changes)

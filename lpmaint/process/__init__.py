@@ -1,0 +1,1 @@
+"""The one structure that every model compiles to, with its labels, criterion and policy shape."""

@@ -1,0 +1,179 @@
+"""`formulate`: a model's LP, to write to a file or to extend in PuLP."""
+
+from __future__ import annotations
+
+import gzip
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.iteration import evaluate
+from lpmaint.lp.solvers.pulp_bridge import to_pulp
+from lpmaint.lp.statement.matrix import Occupation, occupation
+from lpmaint.lp.statement.names import column_names, row_names
+from lpmaint.lp.statement.writers import lp_text, mps_text
+from lpmaint.modelling.base import Model
+from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.support.plain_values import figure
+from lpmaint.support.safe_files import whole_file
+
+WRITERS = {".lp": lp_text, ".mps": mps_text}
+
+
+def formulate(
+    model: Model,
+    *,
+    discount: float | None = None,
+    average: bool = False,
+    horizon: int | None = None,
+    every_state: bool = False,
+) -> Program:
+    """The model's occupation-measure LP. Its optimum is the objective that `solve` reports, negated for rewards.
+
+    With `every_state`, the start is spread evenly over all states. The discounted LP then decides each of them, and
+    its optimum is their mean value.
+    """
+    instance = prepare(bounded(with_criterion(model, discount, average, horizon)))
+    return Program(instance, occupation(instance.problem, every_state=every_state), every_state)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """A linear program whose variable x_<state>_<action> is how often that action is taken in that state."""
+
+    _instance: Instance
+    _matrix: Occupation
+    _every_state: bool
+
+    @property
+    def size(self) -> dict[str, int]:
+        rows, columns = self._matrix.matrix.shape
+        return {"variables": columns, "rows": rows, "nonzeros": int(self._matrix.matrix.nnz)}
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """The variable of each state and action, by name, with its cost. Internal stages are left out."""
+        process = self._instance.process
+        choices = process.visible_choices()
+        table = process.frame(choices)
+        table.insert(0, "name", self._columns[choices])
+        return table.assign(cost=process.cost[choices])
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The balance row of each state, by name. Its dual times `scale` is the state's value."""
+        states = self._instance.process.states
+        table = states.frame(np.arange(len(states.nodes)))
+        table.insert(0, "name", self._rows[states.nodes])
+        return table.assign(scale=self._matrix.lift[states.nodes])
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a file whose name ends in .lp, .mps, .lp.gz or .mps.gz."""
+        writer, zipped = writer_for(path)
+        text = writer(self._matrix, self._columns, self._rows, self._header())
+        with (
+            whole_file(path) as scratch,
+            open(scratch, "wb") as raw,
+            gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else raw as file,
+        ):
+            file.writelines(part.encode("ascii") for part in text)
+
+    def to_pulp(self) -> Any:
+        """A new pulp.LpProblem. Find its variables with `variable` and `select`, and read it back with `solution`."""
+        return to_pulp(self._matrix, self._columns.tolist(), self._rows.tolist())[0]
+
+    def select(self, problem: Any, /, **labels: Any) -> list[Any]:
+        """The variables of `problem` with these labels, such as action="replace" or condition=["worn", "poor"]."""
+        variables = problem.variablesDict()
+        return [
+            variables[name] for name in self._columns[np.flatnonzero(self._instance.process.matches(labels, "select"))]
+        ]
+
+    def variable(self, problem: Any, /, *state_and_action: Any, **labels: Any) -> Any:
+        """The one variable with these labels: variable(problem, "worn", "replace"), or by column name."""
+        columns = [*self._instance.process.states.columns, "action", "target"]
+        found = self.select(problem, **dict(zip(columns, state_and_action, strict=False)), **labels)
+        if len(found) != 1:
+            raise InputError(
+                f"{len(found)} variables have those labels; give an allowed {listing(columns[:-1])}, or use select"
+            )
+        return found[0]
+
+    def solution(self, solved: Any) -> Solution:
+        """The policy in a solved LpProblem, or in a mapping from variable names to values, evaluated exactly.
+
+        States that it never visits take the action that is optimal for the model itself.
+        """
+        if hasattr(solved, "variables"):
+            values = {variable.name: variable.varValue or 0.0 for variable in solved.variables()}
+        else:
+            values = dict(solved.items() if isinstance(solved, Mapping | pd.Series) else solved)
+            for name in values.keys() - set(self._columns):
+                raise InputError(f'this program has no variable "{name}"; {suggest(name, self._columns)}')
+        primal = np.array([values.get(name, 0.0) for name in self._columns], float)
+        matrix, problem, process = self._matrix, self._instance.problem, self._instance.process
+        activity = matrix.matrix @ primal
+        if not np.maximum(matrix.lower - activity, activity - matrix.upper).max() <= 1e-5 * max(primal.max(), 1e-9):
+            raise InputError(
+                "these values do not satisfy the program; solve it first, and check that the status is optimal"
+            )
+        primal = np.where(primal > 1e-9 * primal.max(), primal, 0)
+        flow, passing = primal[: process.choices], primal[process.choices :]
+        weights = np.where(process.spread(process.total(flow) > 0), flow, passing) if len(passing) else flow
+        best = solve_instance(self._instance, "policy-iteration")._lp
+        lp = LpSolution.of(evaluate(Chain.from_weights(problem, weights, best.chain.choices)))
+        claimed = float(process.cost @ flow)
+        if not self._every_state and abs(lp.objective - claimed) > 1e-5 * float(np.abs(process.cost) @ flow) + 1e-12:
+            warn(
+                f"from the start this policy's objective is {figure(lp.objective)}, not the program's {figure(claimed)}"
+            )
+            lp = replace(lp, attained=False)
+        return Solution(self._instance, lp, best.objective)
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return column_names(self._instance.problem, self._matrix.multichain)
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return row_names(self._instance.problem, self._matrix.multichain)
+
+    def _header(self) -> list[str]:
+        problem, matrix = self._instance.problem, self._matrix
+        origin = "averaged over all starting states" if self._every_state else "from the start state"
+        lines = [
+            f"lpmaint: the occupation-measure LP of a {self._instance.model.kind} model.",
+            f"The optimum is the cost {problem.criterion.unit()},",
+            f"{origin}.",
+            "x_<state>_<action> is how often that action is taken in that state.",
+        ]
+        if problem.process.sign < 0:
+            lines.append("The model has rewards. They are negated here, so the optimum is minus the reward.")
+        if matrix.multichain:
+            lines.append("y_<state>_<action> counts the same before the process settles in a recurrent class.")
+        if matrix.lift.max() > 1:
+            lines.append("Rows of rarely entered states are multiplied by a power of 2, so that solvers keep them.")
+        return lines
+
+    def __repr__(self) -> str:
+        return "<linear program: " + ", ".join(f"{count:,} {name}" for name, count in self.size.items()) + ">"
+
+
+def writer_for(path: str | os.PathLike[str]) -> tuple[Any, bool]:
+    """The writer for a file name, and whether the file is to be compressed."""
+    name = Path(path).name.lower()
+    writer = WRITERS.get(Path(name.removesuffix(".gz")).suffix)
+    if not writer:
+        raise InputError(f"cannot write {path}: end the name in .lp, .mps, .lp.gz or .mps.gz")
+    return writer, name.endswith(".gz")

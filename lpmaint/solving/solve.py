@@ -1,0 +1,161 @@
+"""`solve`: choosing the route from a model to its solution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lpmaint.errors import InputError, listing, warn
+from lpmaint.lp.engine import by_highs, by_pivoting, by_pulp
+from lpmaint.lp.integer import best_deterministic
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.policy import monotone, restrictions
+from lpmaint.solving.policy.search import search_limits
+from lpmaint.solving.policy.structure import break_ties
+from lpmaint.solving.policy.trace import Trace
+from lpmaint.solving.solution import Solution
+from lpmaint.solving.truncation import settle
+from lpmaint.support.plain_values import figure
+from lpmaint.support.progress import watching
+
+OWN_SOLVERS = ("highs", "policy-iteration", "control-limit")
+
+
+def solve(
+    model: Model,
+    *,
+    discount: float | None = None,
+    average: bool = False,
+    horizon: int | None = None,
+    solver: str = "highs",
+    deterministic: bool = False,
+    control_limit: bool = False,
+    trace: bool = False,
+    time_limit: float | None = None,
+) -> Solution:
+    """Find the optimal policy in every state, and certify it.
+
+    `discount`, `average` and `horizon` override the model's own criterion. `solver` is "highs", "policy-iteration",
+    "control-limit" (the papers' searches), "cbc", "glpk" or any other name that PuLP knows. `deterministic` and
+    `control_limit` restrict the policy to that kind. `trace` keeps each policy tried. `time_limit` is in seconds.
+    """
+    with watching(time_limit):
+        instance = prepare(bounded(with_criterion(model, discount, average, horizon)))
+        solution = solve_instance(instance, solver, trace=trace)
+        mixed = solution._lp.chain.odds is not None or not solution.attained
+        if (control_limit and not solution.structure.holds) or ((deterministic or control_limit) and mixed):
+            solution = _restricted(solution, control_limit)
+        if not solution.attained:
+            solution = _noted(solution, _shortfall(solution._lp), loud=True)
+        if size := solution.truncation:
+            what = (
+                "an age cap of {}; the tables show ages"
+                if model._may_be_unbounded == "age_cap"
+                else "{} conditions; the tables show those"
+            )
+            solution = _noted(solution, f"The unbounded model settled at {what.format(size)} below {size // 2}.")
+    return solution
+
+
+def solved(model: Model | Solution, **options: Any) -> Solution:
+    """A solution as it is, or a model solved with these options."""
+    if not isinstance(model, Solution):
+        return solve(model, **options)
+    if options:
+        raise InputError(f"{listing(options)}: a solution is already solved; pass its .model to solve it another way")
+    return model
+
+
+def bounded(model: Model) -> Model:
+    """The model itself or, if it is unbounded, a truncation that is large enough."""
+    return (
+        settle(model, lambda cut: solve_instance(prepare(cut), "policy-iteration")) if compiled(model).size else model
+    )
+
+
+def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Solution:
+    problem, tie_break = instance.problem, partial(break_ties, instance)
+    steps = Trace(instance, trace)
+    name = str(solver).lower().replace("_", "-")
+    if trace and (name not in OWN_SOLVERS or problem.constraints):
+        raise InputError(
+            "a trace needs a model without constraints, and highs, policy-iteration or control-limit as solver"
+        )
+    if name == "control-limit":
+        return _by_search(instance, steps)
+    if name not in OWN_SOLVERS:
+        return Solution(instance, by_pulp(problem, solver, find_solver(solver, OWN_SOLVERS), tie_break))
+    lp = by_pivoting(problem, tie_break, start, steps.evaluated if trace else None)
+    return Solution(instance, by_highs(lp) if name == "highs" else lp, _trace=steps.table())
+
+
+def _by_search(instance: Instance, steps: Trace) -> Solution:
+    if not instance.shape or instance.problem.constraints:
+        raise InputError(
+            "the control-limit solver needs one of the papers' models, without constraints; for the best policy of "
+            "that shape, use --control-limit (control_limit=True) with the default solver"
+        )
+    shape = instance.formulation.shape  # in whole: a truncated model's hidden states need limits too
+    assert shape
+    if horizon := instance.problem.criterion.horizon:
+        shape = shape.unrolled(instance.formulation.process.nodes, horizon)
+    found = LpSolution.of(search_limits(instance, shape, steps.add))
+    stalled = not found.certificate.holds
+    record = steps.evaluated if stalled and instance.formulation.search == "blocks, then any" else None
+    best = by_pivoting(instance.problem, partial(break_ties, instance), found.chain.choices, record)
+    best = replace(best, certificate=replace(best.certificate, solver="control-limit"))
+    solution = Solution(instance, best, _trace=steps.table())
+    if not stalled:
+        return solution
+    gap = figure(max(found.objective - best.objective, 0))
+    if not monotone.breaks(replace(shape, across=False), shape.levels(best.chain.choices)).any():
+        return _noted(solution, f"The search stopped {gap} above the optimum, and general improvement finished it.")
+    kind = "bang-bang" if shape.name.startswith("bang") else "control-limit"
+    verdict = f"No {kind} policy is optimal in every state: the one found costs {gap} more from the start."
+    if record:
+        return _noted(solution, f"{verdict} General improvement went on to this policy.", loud=True)
+    found = replace(found, certificate=replace(found.certificate, solver="control-limit"))
+    return _noted(Solution(instance, found, best.objective, steps.table()), verdict, loud=True)
+
+
+def _restricted(relaxed: Solution, control_limit: bool) -> Solution:
+    instance = relaxed._instance
+    if not control_limit:
+        restriction = restrictions.deterministic(instance.process)
+    elif instance.shape:
+        restriction = restrictions.control_limit(instance.process, instance.shape)
+    else:
+        restriction = restrictions.in_blocks(instance.process)
+    optimum = relaxed._lp.objective if relaxed._optimum is None else relaxed._optimum
+    solution = Solution(instance, best_deterministic(relaxed._lp, restriction), optimum, relaxed._trace)
+    share = f" ({solution.gap / abs(optimum):.2%})" if optimum else ""
+    cost = f"costs {figure(solution.gap)}{share}, against an optimum of {figure(solution.optimum)}"
+    solution = _noted(solution, f"Keeping to a {restriction.name} policy {cost}.")
+    if solution.certificate.holds:
+        return solution
+    doubt = f"the best of its kind may cost up to {solution.certificate.duality_gap:.3%} less"
+    return _noted(solution, f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", loud=True)
+
+
+def _shortfall(lp: LpSolution) -> str:
+    flow, process = lp.chain.flow, lp.problem.process
+    values = "".join(
+        f', and "{constraint.name}" is {figure(constraint.amounts @ flow)}' for constraint in lp.problem.constraints
+    )
+    return (
+        "This policy does not attain the LP's value and bounds: the LP mixes parts of the process that the policy "
+        f"cannot move between. From the start its objective is {figure(process.sign * process.cost @ flow)}{values}. "
+        "Use a discount factor, or --deterministic."
+    )
+
+
+def _noted(solution: Solution, note: str, loud: bool = False) -> Solution:
+    if loud:
+        warn(note)
+    return replace(solution, notes=(*solution.notes, note))

@@ -1,0 +1,144 @@
+"""Dates in their common spellings. The order of day and month comes from the whole column, never from one cell."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InputError
+from lpmaint.tables.options import DATE_ORDERS, how_to_set
+
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_CLOCK = re.compile(
+    r"(?:t|(?<=[a-z]\d{4}):|,?\s+(?:at\s+)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?$"
+)
+_NAMED_ZONE = re.compile(r"(?<=[\dm]) (?:[ecmp][sd]t|[cew]es?t|bst|ae[sd]t|[ij]st)$")
+_FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b",
+)
+_COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
+
+
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | None, days: bool = True) -> np.ndarray:
+    """The cells as datetime64 in seconds, NaT where blank. With `days`, the time of day is dropped."""
+    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    found = {text: _readings(text, days) for text in distinct if text}
+
+    def refuse(text: str, problem: str) -> InputError:
+        return InputError(f'{place(list(cells).index(text))}: "{text[:60]}" {problem}')
+
+    possible = [order] if order else list(DATE_ORDERS)
+    witness = ""
+    for text, options in found.items():
+        if not options:
+            raise refuse(text, "is not a date; write it as 2020-03-04, or leave the cell blank")
+        remaining = [name for name in possible if name in options]
+        if not remaining:
+            cause = f"the order {order}" if order else f'the order of "{witness}"'
+            raise refuse(text, f"is not a date in {cause}; write all dates the same way")
+        if remaining != possible:
+            possible, witness = remaining, text
+    if len(possible) > 1 and "ymd" in possible and _span(found, "ymd") > min(_span(found, name) for name in possible):
+        possible.remove("ymd")  # 13/04/20 can be 2013, but days of the month taken as years scatter the dates
+    for text, options in found.items():
+        if len(meanings := {options[name] for name in possible}) > 1:
+            spelled = " or ".join(f"{date.day} {date:%B %Y}" for date in sorted(meanings))
+            raise refuse(
+                text,
+                f"may be {spelled}, and no other date settles it; "
+                f"say which with {how_to_set('date_order', possible[0])} or {' or '.join(possible[1:])}",
+            )
+    return np.array([found[text][possible[0]] if text else None for text in distinct], dtype="datetime64[s]")[codes]
+
+
+def _span(found: dict[str, dict[str, dt.datetime]], order: str) -> dt.timedelta:
+    dates = [options[order] for options in found.values()]
+    return max(dates) - min(dates) if dates else dt.timedelta()
+
+
+def _readings(text: str, days: bool = True) -> dict[str, dt.datetime]:
+    """The date under each order of its parts in which it is one."""
+    text = text.lower().translate(str.maketrans("年月日\u2013", "-- -"))
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().strip()
+    text = _NAMED_ZONE.sub("", text) if days else text
+    clock = _CLOCK.search(text)
+    time = _time_of_day(clock) if clock and not days else dt.timedelta()
+    dates = {}
+    for order, (year, month, day) in _parts(_FILLER.sub(" ", text[: clock.start()] if clock else text).strip()).items():
+        if len(year) in (2, 4) and len(day) <= 2 and len(month) <= 2:
+            try:
+                dates[order] = dt.datetime(_full_year(year), int(month), int(day)) + time
+            except (ValueError, OverflowError):
+                continue
+    return dates
+
+
+def _parts(text: str) -> dict[str, tuple[str, str, str]]:
+    """Year, month and day under each order."""
+    if compact := _COMPACT.fullmatch(text):
+        return dict.fromkeys(DATE_ORDERS, (compact[1], compact[2], compact[3] or "1"))
+    if re.search(r"[^a-z\d\s,./'-]", text) or re.fullmatch(r"-?\d*[.,\s']?\d*", text):
+        return {}
+    words, digits = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    if words == ["q"] and sorted(map(len, digits)) == [1, 4]:
+        quarter, year = sorted(digits, key=len)
+        return dict.fromkeys(DATE_ORDERS, (year, str(3 * int(quarter) - 2), "1"))
+    if words:
+        if len(words) > 1 or words[0] not in _MONTHS or len(digits) not in (1, 2):
+            return {}
+        if len(digits) == 1 and len(digits[0]) < 4 and not re.fullmatch(r"[a-z]+\.? ?[-'/]\d\d", text):
+            return {}  # Mar-20 is a month of 2020, but 20-Mar and March 20 lack their year
+        day, year = sorted(["1", *digits][-2:], key=lambda part: len(part) == 4)
+        return dict.fromkeys(DATE_ORDERS, (year, str(_MONTHS[words[0]]), day))
+    if len(digits) == 2 and max(map(len, digits)) == 4:
+        month, year = sorted(digits, key=len)
+        return dict.fromkeys(DATE_ORDERS, (year, month, "1"))
+    if len(digits) != 3:
+        return {}
+    first, second, third = digits
+    if len(first) == 4:
+        return dict.fromkeys(DATE_ORDERS, (first, second, third))
+    return {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
+
+
+def _full_year(year: str) -> int:
+    """Records are of the past, so a two-digit year is the latest one that is not after next year."""
+    latest = dt.date.today().year + 1
+    return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
+
+
+def _time_of_day(clock: re.Match[str]) -> dt.timedelta:
+    hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups("")
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    zone = dt.timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+    return dt.timedelta(hours=hours, minutes=int(minute), seconds=int(second or 0)) + (zone if sign == "-" else -zone)

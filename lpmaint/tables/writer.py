@@ -1,0 +1,104 @@
+"""Tables written for spreadsheets: every digit of a number is kept, and text never becomes a formula."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InputError
+from lpmaint.support.safe_files import whole_file
+from lpmaint.tables.delimited import FORMULA_START
+from lpmaint.tables.numbers import GROUPED_BY_POINT
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
+
+Value = str | bool | int | float | None
+
+
+def check_table_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that `write_table` could not write, before any work is spent on the table."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot write a table to {path}; end the name in .csv, .tsv or .xlsx")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist; create it first")
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write the table whole or not at all. An index is written too, unless it merely numbers the rows."""
+    check_table_path(path)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True) if len(frame) else frame
+    columns = [[str(name), *map(_value, values.tolist())] for name, values in frame.items()]
+    suffix = Path(path).suffix.lower()
+    with whole_file(path) as scratch:
+        if suffix == ".xlsx":
+            _write_workbook(columns, scratch, str(path))
+        else:
+            _write_text(columns, scratch, "\t" if suffix == ".tsv" else ",")
+
+
+def _value(value: object) -> Value:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int):
+        return value
+    return None if pd.isna(value) is True else str(value)
+
+
+def _field(value: Value) -> str:
+    if isinstance(value, str):
+        guarded = FORMULA_START.match(value.lstrip()) and not value.removeprefix("-").replace(".", "", 1).isdigit()
+        return f"'{value.lstrip()}" if guarded else value
+    text = "" if value is None else repr(value)
+    return f"{text}0" if GROUPED_BY_POINT.fullmatch(text) else text  # 1.2340 cannot be taken for a thousand
+
+
+def _write_text(columns: list[list[Value]], path: Path, separator: str) -> None:
+    fields = [[_field(value) for value in column] for column in columns]
+    # Excel reads UTF-8 as the local code page unless it finds a byte-order mark.
+    plain = all("".join(column).isascii() for column in fields)
+    # Where Excel splits at semicolons, an unquoted "a;=1+1" would yield a formula.
+    risky = any(mark in "".join(column) for column in fields for mark in ";\t|\r")
+    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as stream:
+        writer = csv.writer(
+            stream, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        )
+        writer.writerows(zip(*fields, strict=True))
+
+
+def _write_workbook(columns: list[list[Value]], path: Path, name: str) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    if len(columns) > _EXCEL_COLUMNS or any(len(column) > _EXCEL_ROWS for column in columns):
+        raise InputError(f"cannot write {name}: the table is larger than an Excel sheet; write a .csv file")
+    for text in {value for column in columns for value in column if isinstance(value, str)}:
+        if len(text) > _EXCEL_CHARACTERS or ILLEGAL_CHARACTERS_RE.search(text):
+            raise InputError(f"cannot write {name}: an Excel cell cannot hold {text[:60]!r}; write a .csv file")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("lpmaint")
+    sheet.freeze_panes = "A2"
+    for number, column in enumerate(columns, 1):
+        longest = max((len(value) for value in column[:200] if isinstance(value, str)), default=0)
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 2, 12), 50)
+
+    def cell(value: Value) -> object:
+        if value is None or isinstance(value, bool):
+            return value
+        # Left to itself, openpyxl makes a formula of "=1+1" and keeps 16 of a number's 17 digits.
+        written = WriteOnlyCell(sheet, value if isinstance(value, str) else repr(value))
+        written.data_type = "s" if isinstance(value, str) else "n"
+        return written
+
+    for row in zip(*columns, strict=True):
+        sheet.append([cell(value) for value in row])
+    book.save(path)

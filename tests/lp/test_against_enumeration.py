@@ -1,0 +1,159 @@
+"""Small random processes, with ties, periodic chains and several classes, against all their policies."""
+
+import numpy as np
+import pytest
+import reference
+from reference import CRITERIA, as_table, criterion_id, random_process
+
+import lpmaint
+from lpmaint.lp.algebra import linear, substitution
+
+
+def check(seed, criterion, solver):
+    process = random_process(seed, durations=seed % 3 == 0)
+    solution = lpmaint.solve(lpmaint.Table(as_table(process)), solver=solver, **criterion)
+    best, policy = reference.best_by_enumeration(process, **criterion), solution.policy
+    assert solution.objective == pytest.approx(best[0], abs=1e-9), seed
+    assert solution.certificate.holds and not solution.certificate.repaired, seed
+    assert policy.frequency.sum() == pytest.approx(1), seed
+    if "horizon" in criterion:
+        assert policy.value[policy.period == 0].tolist() == pytest.approx(best, abs=1e-9), seed
+        return
+    assert policy["gain" if "average" in criterion else "value"].tolist() == pytest.approx(best, abs=1e-9), seed
+    own = reference.policy_values(process, policy.action.astype(int), criterion.get("discount"))
+    assert own == pytest.approx(best, abs=1e-9), seed
+
+
+@pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
+def test_every_state_is_optimal(criterion, solver):
+    for seed in range(25 if solver in ("cbc", "glpk") else 80):
+        check(seed, criterion, solver)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
+@pytest.mark.parametrize("method", ["sweeps", "sparse LU"])
+def test_the_methods_for_large_models_agree(criterion, method, monkeypatch):
+    monkeypatch.setattr(linear, "DENSE_UP_TO", 0)
+    if method == "sparse LU":
+        monkeypatch.setattr(linear, "substitution", lambda: None)
+    for seed in range(50):
+        check(seed, criterion, "policy-iteration")
+
+
+def test_scipy_still_offers_the_fast_sweep():
+    assert substitution.substitution() is not None
+
+
+@pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
+def test_rewards_are_maximised(criterion):
+    for seed in range(15):
+        process = random_process(seed)
+        table = as_table(process, "reward").eval("reward = -reward")
+        best = -reference.best_by_enumeration(process, **criterion)[0]
+        assert lpmaint.solve(lpmaint.Table(table), **criterion).objective == pytest.approx(best, abs=1e-9)
+
+
+def in_blocks(policy):
+    runs = [action for at, action in enumerate(policy) if not at or action != policy[at - 1]]
+    return len(runs) == len(set(runs))
+
+
+def test_structure_holds_exactly_when_some_optimal_policy_has_it():
+    verdicts = []
+    for seed in range(150):
+        process = random_process(seed)
+        for actions in process.values():  # few distinct costs, so that many choices tie
+            actions.update({action: (cost // 5, *rest) for action, (cost, *rest) in actions.items()})
+        best = reference.best_by_enumeration(process, 0.5)
+        optimal = [
+            own
+            for own in reference.policies(process)
+            if np.allclose(reference.policy_values(process, own, 0.5), best, 0, 1e-12)
+        ]
+        solution = lpmaint.solve(lpmaint.Table(as_table(process)), discount=0.5, solver="policy-iteration")
+        verdicts.append(solution.structure.holds)
+        assert solution.structure.holds == any(map(in_blocks, optimal)), seed
+    assert set(verdicts) == {True, False}
+
+
+def test_margin_is_the_cost_of_the_next_best_action():
+    for seed in range(20):
+        process = random_process(seed)
+        best = reference.best_by_enumeration(process, 0.9)
+        policy = lpmaint.solve(lpmaint.Table(as_table(process)), discount=0.9).policy
+        for state, actions in process.items():
+            costs = sorted(
+                cost + 0.9 * sum(odds * best[to] for to, odds in row.items()) for cost, _, row in actions.values()
+            )
+            assert policy.margin[state] == pytest.approx(
+                costs[1] - costs[0] if costs[1:] else np.nan, abs=1e-9, nan_ok=True
+            )
+
+
+def points(process, discount):
+    """Each deterministic policy's cost from the start, and its share of time in the last state."""
+    found = []
+    for policy in reference.policies(process):
+        visits = reference.occupation(process, policy, discount)[0]
+        found.append(
+            (reference.policy_values(process, policy, discount)[0], visits[-1] / visits.sum(), in_blocks(policy))
+        )
+    return np.array(found).T
+
+
+def hull(cost, share, bound):
+    from scipy.optimize import linprog
+
+    return linprog(cost, [share], [bound], [np.ones(len(cost))], [1]).fun
+
+
+@pytest.mark.filterwarnings("ignore:This policy does not attain")
+@pytest.mark.parametrize("discount", [None, 0.8])
+def test_a_constraint_gives_the_best_mixture(discount, solver):
+    tried = 0
+    for seed in range(30 if solver in ("cbc", "glpk") else 120):
+        process = random_process(seed)
+        cost, share, _ = points(process, discount)
+        if (width := share[cost.argmin()] - share.min()) < 1e-6:
+            continue
+        bound = share.min() + 0.37 * width
+        model = lpmaint.Table(as_table(process), constraints=[{"where": {"state": len(process) - 1}, "at_most": bound}])
+        solution = lpmaint.solve(model, discount=discount, solver=solver)
+        row, best = solution.constraints.iloc[0], hull(cost, share, bound)
+        assert solution.objective == pytest.approx(best, abs=1e-8), seed
+        assert solution.certificate.holds and not solution.certificate.repaired, seed
+        assert solution.attained or discount is None, seed
+        assert row.shadow_price == pytest.approx(
+            (hull(cost, share, bound + 1e-4 * width) - best) / (1e-4 * width), abs=1e-4
+        ), seed
+        for end in (row.low, min(row.high, 2)):
+            assert hull(cost, share, end + 1e-10) == pytest.approx(best + row.shadow_price * (end - bound), abs=1e-6), (
+                seed
+            )
+        tried += 1
+    assert tried >= 5
+
+
+@pytest.mark.filterwarnings("ignore:This policy does not attain")
+@pytest.mark.parametrize("discount", [None, 0.8])
+@pytest.mark.parametrize("restriction", ["deterministic", "control_limit"])
+def test_simple_policies_are_the_best_of_their_kind(discount, restriction):
+    tried = 0
+    for seed in range(70):
+        process = random_process(seed)
+        cost, share, blocks = points(process, discount)
+        if (width := share[cost.argmin()] - share.min()) < 1e-6:
+            continue
+        bound = share.min() + 0.37 * width
+        model = lpmaint.Table(as_table(process), constraints=[{"where": {"state": len(process) - 1}, "at_most": bound}])
+        allowed = (share <= bound) & ((blocks > 0) | (restriction == "deterministic"))
+        if not allowed.any():
+            with pytest.raises(lpmaint.InfeasibleError):
+                lpmaint.solve(model, discount=discount, **{restriction: True})
+            continue
+        solution = lpmaint.solve(model, discount=discount, **{restriction: True})
+        assert solution.objective == pytest.approx(cost[allowed].min(), abs=1e-8), seed
+        assert solution.gap == pytest.approx(cost[allowed].min() - hull(cost, share, bound), abs=1e-8), seed
+        assert (solution.policy.probability == 1).all() and solution.attained
+        tried += 1
+    assert tried >= 10

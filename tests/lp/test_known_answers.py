@@ -1,0 +1,234 @@
+"""Closed forms, and the cases in which an LP solver says "Optimal" and is wrong."""
+
+import math
+import pickle
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from reference import as_table
+
+import lpmaint
+from lpmaint.lp import confirming, engine, integer
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting import iteration
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.models.examples import example_files
+from lpmaint.solving import truncation
+
+
+def test_the_pump_costs_its_renewal_ratio(solver):
+    periods_good, periods_worn = 1 / 0.15, (0.10 / 0.15) / 0.2
+    breakdown = 0.01 * periods_good + 0.05 * periods_worn
+    cycle = 100 * periods_good + 250 * periods_worn + 4000 * (1 - breakdown) + 15000 * breakdown
+    solution = lpmaint.solve(lpmaint.load_example("pump"), solver=solver)
+    assert solution.objective == pytest.approx(cycle / (periods_good + periods_worn), rel=1e-12)
+    assert solution.rule == "Replace at poor or worse."
+
+
+def test_howards_car_is_decided_in_the_states_that_it_never_visits(solver):
+    solution = lpmaint.solve(lpmaint.load_example("howard-car"), solver=solver)
+    policy = solution.policy
+    assert solution.objective == pytest.approx(150.95, abs=0.005)
+    assert policy.action.tolist() == ["buy aged 12"] * 2 + ["keep"] * 23 + ["buy aged 12"] * 15
+    assert (policy.frequency == 0).sum() > 20
+
+
+@pytest.mark.parametrize("name", list(example_files()))
+def test_every_example_is_confirmed_and_its_account_adds_up(name):
+    solution = lpmaint.solve(lpmaint.load_example(name))
+    assert solution.certificate.holds and solution.certificate.confirmed
+    kinds = solution._instance.process.ledger.cost_kinds
+    assert solution.account.set_index("measure").value[list(kinds)].sum() == pytest.approx(solution.objective)
+
+
+def test_a_rare_failure_is_not_rounded_away(solver):
+    process = {0: {"run": (0, 1, {0: 1 - 1e-10, 1: 1e-10})}, 1: {"mend": (1e10, 1, {0: 1})}}
+    assert lpmaint.solve(lpmaint.Table(as_table(process)), solver=solver).objective == pytest.approx(1, rel=1e-8)
+
+
+@pytest.mark.parametrize("rare", [1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize(("price", "limit"), [(0.1, 1), (100, 2)])
+def test_a_unit_that_wears_very_slowly(rare, price, limit):
+    rows = [[1 - rare, rare, 0], [0, 1 - rare, rare]]
+    model = lpmaint.Replacement(conditions=3, transitions=rows, operating_cost=[1, 2], replacement_cost=price / rare)
+    solution = lpmaint.solve(model)
+    assert solution.limits.limit[0] == limit
+    assert solution.objective == pytest.approx(min(1 + price, (3 + price) / 2), rel=1e-9)
+
+
+@pytest.mark.parametrize("discount", [None, 0.999])
+@pytest.mark.parametrize("size", [40, 400])
+def test_a_forbidding_cost_does_not_blur_the_other_states(size, discount):
+    def solve(failure):
+        costs = {"operating_cost": "0.1 * i", "replacement_cost": [5] * (size - 1) + [failure]}
+        return lpmaint.solve(
+            lpmaint.Replacement(conditions=size, transitions="0.5*(j == i) + 0.5*(j == i + 1)", **costs),
+            discount=discount,
+        )
+
+    plain, forbidding = solve(100), solve(1e30)
+    assert forbidding.policy.action.tolist() == plain.policy.action.tolist()
+    assert forbidding.policy.value[:-1].tolist() == pytest.approx(plain.policy.value[:-1].tolist(), rel=1e-10)
+
+
+def queue(size):
+    """Arrivals outrun even fast service in the upper half, which then takes astronomically long to leave."""
+
+    def choice(at, service, cost):
+        arrival = 0.3 if at < size // 2 else 0.5
+        moves = Counter({min(at + 1, size - 1): arrival})
+        moves.update({max(at - 1, 0): service})
+        moves.update({at: 1 - arrival - service})
+        return cost, 1, moves
+
+    return lpmaint.Table(
+        as_table({at: {"slow": choice(at, 0.35, at), "fast": choice(at, 0.45, at + 5)} for at in range(size)})
+    )
+
+
+def test_a_chain_too_slow_for_double_precision_is_refused_and_not_misjudged():
+    cost = lpmaint.solve(queue(200)).objective
+    assert lpmaint.solve(queue(300)).objective == pytest.approx(cost, rel=1e-8)
+    with pytest.raises(lpmaint.SolverError, match="use a discount factor"):
+        lpmaint.solve(queue(480))
+    assert lpmaint.solve(queue(480), discount=0.999999).objective / 1e6 == pytest.approx(cost, rel=1e-3)
+
+
+def test_the_certificate_looks_at_states_that_are_never_visited():
+    lp = lpmaint.solve(lpmaint.load_example("howard-car"))._lp
+    choices = lp.chain.choices.copy()
+    choices[30] = lp.problem.process.first[30]
+    wrong = LpSolution.of(lp.dual, Chain(lp.problem, choices))
+    assert wrong.flow == pytest.approx(lp.flow) and not wrong.certificate.holds
+
+
+def test_duals_from_highs_must_reach_the_objective(monkeypatch):
+    real = confirming.run_highs
+
+    def spoilt(*arguments, **options):
+        reply = real(*arguments, **options)
+        return replace(reply, dual=0 * reply.dual)
+
+    monkeypatch.setattr(confirming, "run_highs", spoilt)
+    assert lpmaint.solve(lpmaint.load_example("pump")).certificate.repaired
+
+
+def test_the_lp_can_be_cut_open_under_constraints_and_with_several_classes():
+    process = {
+        0: {"a": (1, 1, {1: 0.5, 2: 0.5}), "b": (0, 1, {2: 1})},
+        1: {"a": (2, 1, {1: 1})},
+        2: {"a": (6, 1, {2: 1})},
+    }
+    models = [lpmaint.load_example("buffer-availability", discount=discount) for discount in (None, 0.98)]
+    for model in [*models, lpmaint.Table(as_table(process))]:
+        assert confirming._cut_open(lpmaint.solve(model)._lp) == ""
+
+
+def test_a_search_for_a_plain_policy_that_runs_out_of_time_says_how_good_it_is(monkeypatch):
+    model = lpmaint.load_example("buffer-1", constraints=[{"measure": "availability", "at_least": 0.6}])
+    monkeypatch.setattr(integer, "run_highs", lambda *_, **__: SolverReply("Time limit reached", bound=-math.inf))
+    with pytest.warns(lpmaint.LpmaintWarning, match="ran out of time"):
+        solution = lpmaint.solve(model, deterministic=True)
+    assert (solution.policy.probability == 1).all() and solution.constraints.value[0] >= 0.6
+    assert solution.gap > 0 and not solution.certificate.holds
+
+
+def test_rounded_rows_are_rescaled_and_named(solver):
+    process = {state: {"go": (state, 1, dict.fromkeys(range(3), 0.33333))} for state in range(3)}
+    with pytest.warns(lpmaint.LpmaintWarning, match='state "[012]", action "go" sums to 0.99999'):
+        model = lpmaint.Table(as_table(process))
+    assert lpmaint.solve(model, solver=solver).objective == pytest.approx(1)
+
+
+def long_life(**keys):
+    step = "(0.6*(j == i) + 0.3*(j == i + 1) + 0.1*(j == i + 2)) * (1 - 0.0001*t - 0.0002*i)"
+    costs = {"operating_cost": "1 + 0.05*i + 0.002*i*t", "replacement_cost": 200}
+    return lpmaint.Replacement(
+        conditions=60, max_age=200, transitions=step, failure_takes_remainder=True, **costs, **keys
+    )
+
+
+@pytest.mark.parametrize("discount", [None, 0.99, 0.999999])
+def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount):
+    solution = lpmaint.solve(long_life(discount=discount))
+    lp = solution._lp
+    careful = iteration.optimise(replace(lp.problem, careful=True), start=lp.chain.choices)
+    assert solution.objective == pytest.approx(careful.objective, rel=1e-11)
+    assert np.array_equal(careful.chain.choices, lp.chain.choices)
+    assert confirming._cut_open(lp) == ""
+
+
+@pytest.mark.parametrize("route", [confirming._whole, confirming._cut_open])
+@pytest.mark.parametrize("name", ["buffer-1", "bruns-b", "spares"])
+def test_confirmation_fails_for_a_policy_that_is_not_optimal(route, name):
+    lp = lpmaint.solve(lpmaint.load_example(name))._lp
+    mildest = LpSolution.of(iteration.evaluate(Chain(lp.problem, lp.problem.process.first[:-1])))
+    assert route(lp) == ""
+    assert route(mildest) != "" and not mildest.certificate.holds
+
+
+def test_a_wrong_answer_from_a_solver_is_repaired_and_reported(monkeypatch):
+    monkeypatch.setattr(engine, "run_pulp", lambda program, _: SolverReply("Optimal", np.ones(len(program.cost))))
+    model = lpmaint.load_example("pump")
+    solution = lpmaint.solve(model)
+    lp = engine.by_pulp(solution._lp.problem, "faulty", None)
+    assert lp.objective == pytest.approx(solution.objective)
+    assert lp.certificate.repaired and not lp.certificate.confirmed and "faulty" in lp.certificate.note
+
+
+def test_a_horizon_of_one_period_pays_one_period():
+    assert lpmaint.solve(lpmaint.load_example("pump", start="worn"), horizon=1).objective == 250
+
+
+def test_an_unbounded_model_matches_a_large_finite_one():
+    endless = lpmaint.solve(lpmaint.load_example("minimal-repair-unbounded"))
+    finite = lpmaint.solve(lpmaint.load_example("minimal-repair", conditions=400))
+    assert endless.objective == pytest.approx(finite.objective, rel=1e-8)
+    assert endless.limits.limit[0] == finite.limits.limit[0] and endless.truncation
+
+
+def test_an_infinite_cost_is_refused(monkeypatch):
+    monkeypatch.setitem(truncation.LARGEST, "conditions", 256)
+    with pytest.raises(lpmaint.InputError, match="does not settle"):
+        lpmaint.solve(lpmaint.load_example("bruns-a", conditions="unbounded", epsilon=0.5, lam="N / 50"))
+
+
+@pytest.mark.parametrize(
+    ("name", "costs"), [("aging", [85.2, 82.1, 70.4, 70.3, 68.3, 68.3]), ("buffer-1", [6.416, 4.392, 3.872, 3.855])]
+)
+def test_the_papers_searches_pass_through_the_same_policies(name, costs):
+    solution = lpmaint.solve(lpmaint.load_example(name), solver="control-limit", trace=True)
+    assert solution.trace.objective.round(1 if name == "aging" else 3).tolist() == costs
+
+
+def test_a_search_that_cannot_reach_the_optimum_gives_its_gap():
+    model = lpmaint.load_example("buffer-3")
+    with pytest.warns(lpmaint.LpmaintWarning, match="No control-limit policy is optimal"):
+        solution = lpmaint.solve(model, solver="control-limit")
+    assert solution.optimum == pytest.approx(lpmaint.solve(model).objective)
+    assert solution.structure.holds and not solution.certificate.holds and math.isfinite(solution.gap)
+
+
+def test_the_time_limit_stops_the_work():
+    with pytest.raises(lpmaint.TimeLimitError, match="time limit ran out"):
+        lpmaint.solve(lpmaint.load_example("buffer-1"), time_limit=1e-9)
+
+
+@pytest.mark.parametrize("name", ["pump", "buffer-1", "buffer-availability", "machine"])
+def test_results_survive_pickling(name):
+    result = lpmaint.sensitivity(lpmaint.load_example(name))
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.to_dict() == result.to_dict() and copy.solution.to_dict() == result.solution.to_dict()
+
+
+def test_results_cannot_be_changed_through_their_tables():
+    model = lpmaint.load_example("pump")
+    solution = lpmaint.solve(model)
+    table = solution.policy
+    table["action"] = "spoilt"
+    assert "spoilt" not in set(solution.policy.action)
+    with pytest.raises(ValueError, match="frozen"):
+        model.discount = 0.5

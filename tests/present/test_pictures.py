@@ -1,0 +1,135 @@
+"""What the plots draw, and the report as a browser shows it."""
+
+import json
+import os
+import re
+import subprocess
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import lpmaint
+from lpmaint import plot
+from lpmaint.models.examples import example_file
+
+MARKUP = ["<script>document.title='run'</script>", '"><img src=x>', r"$\nonsense{$", "_好 & </td>"]
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+def solved(name, **changes):
+    return lpmaint.solve(lpmaint.load_example(name, **changes))
+
+
+def line(ax, label):
+    return next(own for own in ax.lines if own.get_label().strip() == label).get_xydata()
+
+
+def test_the_map_shows_each_action_the_limit_and_the_violations(ax):
+    solution = solved("aging-repair")
+    assert plot.policy(solution, ax) is ax
+    image, policy = ax.images[0].get_array(), solution.policy
+    colours = policy.assign(colour=[to_hex(cell) for cell in image[policy.condition, policy.age]])
+    assert len(colours[["action", "colour"]].drop_duplicates()) == colours.colour.nunique() == 3
+    assert (line(ax, "limit")[::2, 1] + 0.5).tolist() == solution.limits.limit.tolist()
+    assert (
+        line(ax, "breaks the shape").tolist() == solution.structure.violations[["age", "condition"]].to_numpy().tolist()
+    )
+
+
+def test_the_map_can_be_held_at_an_age(ax):
+    solution = solved("buffer-age")
+    plot.policy(solution, ax, age=5)
+    assert "age 5" in ax.get_title("left")
+    assert (line(ax, "limit")[::2, 1] + 0.5).tolist() == solution.limits.query("age == 5").limit.tolist()
+    with pytest.raises(lpmaint.InputError, match="not a state column"):
+        plot.policy(solution, ax, height=5)
+
+
+@pytest.mark.parametrize("changes", [{}, {"horizon": 3}], ids=["own", "horizon"])
+@pytest.mark.parametrize("name", ["weibull", "buffer-3", "minimal-repair", "spares", "howard-car"])
+def test_every_kind_of_model_is_drawn(name, changes):
+    solution, axes = solved(name, **changes), Figure().subplots(4)
+    for draw, ax in zip((plot.policy, plot.values, plot.margins, plot.frequencies), axes, strict=True):
+        assert draw(solution, ax).get_xlabel() and ax.has_data()
+    assert sum(bar.get_height() for bar in axes[-1].patches) == pytest.approx(1)
+
+
+def test_the_studies_draw_their_figures():
+    model, axes = lpmaint.load_example("pump"), Figure().subplots(4)
+    ranking, swept = lpmaint.sensitivity(model), lpmaint.sweep(model, "planned", 1000, 14000)
+    bars = plot.sensitivity(ranking, axes[0]).patches
+    assert [bar.get_width() for bar in bars][::-1] == ranking.parameters.elasticity.tolist()
+    assert np.array_equal(line(plot.sweep(swept, axes[1]), "optimum"), swept.curve)
+    assert line(plot.sweep_limits(swept, axes[2]), "limit")[::2, 1].tolist() == [1, 2, 3]
+    assert line(plot.tradeoff(model, axes[3]), "furthest possible")[0] == pytest.approx([0.99, 810])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "signature"),
+    [
+        (["solve", "--details", "--plot", "a.png"], b"\x89PNG"),
+        (["sensitivity", "--plot", "a.svg"], b"<?xml"),
+        (["sweep", "planned", 1000, 9000, "--plot", "a.pdf"], b"%PDF"),
+    ],
+)
+def test_commands_write_pictures(cli, arguments, signature):
+    assert cli(arguments[0], example_file("pump"), *arguments[1:]).code == 0
+    assert Path(arguments[-1]).read_bytes().startswith(signature)
+
+
+def test_the_report_opens_with_the_decision_and_stays_small(tmp_path):
+    model = lpmaint.load_example("buffer-1", capacity=60)
+    solution = lpmaint.report(model, tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text("utf-8")
+    headings = [
+        "Saving over run to failure",
+        "The policy",
+        "The account",
+        "simple",
+        "How sure",
+        "The inputs",
+        "The certificate",
+    ]
+    places = [page.index(words) for words in [solution.rule, *headings]]
+    assert "Kyriakidis and Dimitrakos (2004), example 1" in page
+    assert places == sorted(places) and len(page) < 200_000
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
+
+
+def test_jupyter_shows_labels_as_text():
+    model = lpmaint.load_example("pump", conditions=MARKUP)
+    solution = lpmaint.solve(model)
+    shown = [model, solution, solution.theorem, solution.structure, lpmaint.sensitivity(solution)]
+    pages = [own._repr_html_() for own in shown]
+    assert not any("<script" in page or "<img" in page for page in pages)
+    assert "&lt;script" in pages[0] and "&lt;script" in pages[1]
+
+
+PROBE = """<iframe src="a.html" style="width: %dpx; height: 800px; border: 0" onload="
+const page = this.contentDocument, images = [...page.images];
+document.body.textContent = JSON.stringify({
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth, scripts: page.scripts.length,
+  images: images.map(image => image.naturalWidth), text: page.body.innerText})"></iframe>"""
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_in_a_browser_the_report_fits_and_markup_stays_text(width, tmp_path, program_path):
+    lpmaint.report(lpmaint.load_example("pump", conditions=MARKUP), tmp_path / "a.html", title=MARKUP[1])
+    (tmp_path / "probe.html").write_text(PROBE % width)
+    flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update"
+    flags += " --disable-sync --disable-quic --allow-file-access-from-files --dump-dom"
+    flags += " --no-sandbox" * (getattr(os, "geteuid", lambda: 1)() == 0)
+    command = [program_path("chromium"), *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    dump = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120).stdout
+    seen = json.loads(unescape(re.search("<body>(.*)</body>", dump.decode(), re.S)[1]))
+    assert (seen["overflow"], seen["scripts"]) == (0, 0)
+    assert len(seen["images"]) == 3 and all(seen["images"])
+    assert all(label in seen["text"] for label in MARKUP)
