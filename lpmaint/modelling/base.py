@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PrivateAttr, StrictBool, ValidationError
 
 from lpmaint.errors import InputError, listing, suggest
-from lpmaint.modelling.changes import BY_CONDITION, changed
+from lpmaint.modelling.changes import BY_CONDITION, changed, with_keys
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import SHARES, Process
 
 Value = Any  # a number, list, formula, file reference, array, DataFrame or function
+M = TypeVar("M", bound="Model")
 UNBOUNDED = "unbounded"
 FIRST_TRUNCATION = 32
+CRITERION_KEYS = frozenset({"discount", "interest", "horizon"})
 _CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
@@ -42,6 +45,7 @@ class Compiled:
     formulation: Formulation
     process: Process
     criterion: Criterion
+    units: Units
     bounds: tuple[float, ...]
     parameters: Mapping[str, Any]
     source: str
@@ -57,7 +61,10 @@ class Model(BaseModel):
     _may_be_unbounded: ClassVar[str] = ""
 
     discount: Value = None
+    interest: Value = None
     horizon: Value = None
+    period: Any = None
+    currency: Any = None
     start: Any = None
     parameters: dict[str, Value] = {}
     constraints: tuple[Constraint, ...] = ()
@@ -86,6 +93,8 @@ class Model(BaseModel):
         if "conditions" in keys and not isinstance(keys["conditions"], str | Mapping):
             with_names = hasattr(keys["conditions"], "__len__")
             keys["conditions"] = frozen(list(keys["conditions"]) if with_names else keys["conditions"])
+        if "interest" in keys:
+            keys["interest"] = read_percentage(keys["interest"])
         names = keys.get("conditions")
         count = names if type(names) is int and names < 100_000 else 0
         labels = [str(name) for name in (names if isinstance(names, tuple) else range(count))]
@@ -100,12 +109,9 @@ class Model(BaseModel):
     def with_values(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """A copy with some parameters, keys, list entries ("operating_cost[1]") or constraints' bounds changed."""
         changes = {**(changes or {}), **more}
-        own = self._compiled
-        same = changes.keys() <= {"discount", "horizon"} - self.parameters.keys()
-        keys = changed(dict(self), changes, own.process)
-        return type(self)(
-            **keys, _source=own.source, _size=own.size or FIRST_TRUNCATION, _same_formulation=same and own.formulation
-        )
+        keys = changed(dict(self), changes, self._compiled.process)
+        same = changes.keys() <= CRITERION_KEYS - self.parameters.keys()
+        return _copy(self, keys, same_formulation=same)
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -148,6 +154,17 @@ def compiled(model: Model) -> Compiled:
     return model._compiled
 
 
+def with_criterion_keys(model: Model, keys: Mapping[str, Any]) -> Model:
+    """A copy with other values for `discount`, `interest` or `horizon`, even if a parameter has the same name."""
+    return _copy(model, with_keys(dict(model), keys), same_formulation=True)
+
+
+def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
+    own = compiled(model)
+    formulation = own.formulation if same_formulation else None
+    return type(model)(**keys, _source=own.source, _size=own.size or FIRST_TRUNCATION, _same_formulation=formulation)
+
+
 def truncated(model: Model, size: int) -> Model:
     """An unbounded model, cut off at another size."""
     return type(model)(**dict(model), _source=compiled(model).source, _size=size)
@@ -155,7 +172,8 @@ def truncated(model: Model, size: int) -> Model:
 
 def _compile(model: Model, source: str, size: int, formulation: Formulation | None) -> Compiled:
     scope = Scope(model.parameters, source)
-    criterion = _criterion(model, scope)
+    units = Units.parse(model.period, model.currency)
+    criterion = _criterion(model, scope, units)
     key = model._may_be_unbounded
     endless = [name for name, value in model if isinstance(value, str) and value.strip().lower() == UNBOUNDED]
     for name in set(endless) - {key}:
@@ -165,7 +183,8 @@ def _compile(model: Model, source: str, size: int, formulation: Formulation | No
         cut = {key: size} | ({"failure_takes_remainder": True} if key == "conditions" else {})
         formulation = model._formulation(model.model_copy(update=cut) if endless else model, scope)
         for name in scope.parameters.keys() - scope.used:
-            scope.warn(f'the parameter "{name}" is not used by any formula')
+            hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
+            scope.warn(f'the parameter "{name}" is not used by any formula{hint}')
     process = (
         formulation.process
         if model.start is None
@@ -183,17 +202,29 @@ def _compile(model: Model, source: str, size: int, formulation: Formulation | No
     for name, constraint, bound in zip(names, model.constraints, bounds, strict=True):
         if bound > 1 and (constraint.where is not None or (constraint.measure in SHARES and formulation.shape)):
             scope.warn(f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}')
-    return Compiled(formulation, process, criterion, bounds, scope.parameters, source, size if endless else None)
+    return Compiled(formulation, process, criterion, units, bounds, scope.parameters, source, size if endless else None)
 
 
-def _criterion(model: Model, scope: Scope) -> Criterion:
+def _criterion(model: Model, scope: Scope, units: Units) -> Criterion:
+    horizon = None if model.horizon is None else scope.whole("horizon", model.horizon, 1)
+    if model.interest is not None:
+        if model.discount is not None:
+            raise InputError("discount and interest say the same thing in two ways; give only one of them")
+        rate = scope.number("interest", model.interest)
+        factor = units.discount(rate)
+        if factor == 1 and horizon is None:
+            raise InputError(
+                f"interest is {rate:g}, so costs add up without end; give a higher rate or a horizon, or for the "
+                "long-run average leave it out, or use --average"
+            )
+        return Criterion(factor if factor < 1 else None, horizon)
     discount = None if model.discount is None else scope.number("discount", model.discount)
     if discount is not None and not 0 <= discount < 1:
         raise InputError(
             f"discount is {discount:.12g}, but a discount factor is at least 0 and below 1; 5% interest a period is "
             "0.952. For no discounting leave it out, or use --average"
         )
-    return Criterion(discount, None if model.horizon is None else scope.whole("horizon", model.horizon, 1))
+    return Criterion(discount, horizon)
 
 
 def constraint_name(constraint: Constraint) -> str:

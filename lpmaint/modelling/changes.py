@@ -18,17 +18,29 @@ BY_CONDITION = (
     *("transitions", "operating_cost", "operating_cost_when_full", "replacement_cost", "repair_cost", "material_cost"),
     *("preventive_cost", "emergency_cost", "failure_probability", "preventive_completion", "repair_type"),
 )
+# Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
+UNIT_KEYS = ("period", "currency", "interest")
+
+
+def with_keys(keys: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys` with `new` ones in their place. Setting either `discount` or `interest` replaces both."""
+    cleared = {"discount": None, "interest": None} if new.keys() & {"discount", "interest"} else {}
+    return {**keys, **cleared, **new}
 
 
 def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process | None = None) -> dict[str, Any]:
     """`keys` with `changes` applied. A name is a parameter, a key, an entry of a list, or a constraint."""
     keys = keys | {"parameters": dict(keys["parameters"])}
+    constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
+    keys_set = []
     for name, value in changes.items():
         whole, index = match.groups() if (match := re.fullmatch(r"(\w+)\[(.+)\]", name, re.S)) else (name, None)
         home = keys["parameters"] if whole in keys["parameters"] else keys
-        constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
-        if index is None and whole in home:
-            home[whole] = value
+        if name in keys["parameters"]:
+            keys["parameters"][name] = value
+        elif name in keys and not (name in UNIT_KEYS and name in constraints):
+            keys[name] = value
+            keys_set.append(name)
         elif name in constraints:
             keys["constraints"] = tuple(
                 _rebound(constraint, value) if own == name else constraint
@@ -43,7 +55,7 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
             raise InputError(
                 f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, sorted(known))}'
             )
-    return keys
+    return with_keys(keys, {name: keys[name] for name in keys_set})
 
 
 def _rebound(constraint: Any, bound: Any) -> Any:

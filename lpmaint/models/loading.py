@@ -11,6 +11,7 @@ from typing import Any
 
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.modelling.base import Model
+from lpmaint.modelling.changes import UNIT_KEYS, with_keys
 from lpmaint.modelling.frozen_inputs import FILE_KEYS, TABLE_SUFFIXES, file_reference
 from lpmaint.modelling.values import about
 from lpmaint.models.buffer import Buffer
@@ -43,17 +44,24 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     with about(str(path)):
         kind = _kind(keys)
     parameters = keys.get("parameters")
-    later = {}
+    new_keys, later = {}, {}
     # Changes that need no compiled model are made first, so that they can mend or shrink the file's own values.
     for name, value in changes.items():
         if isinstance(parameters, dict) and name in parameters:
             parameters[name] = value
-        elif name in kind.model_fields:
-            keys[name] = value
+        elif name in kind.model_fields and not (name in UNIT_KEYS and _has_constraint(keys, name)):
+            new_keys[name] = value
         else:
             later[name] = value
-    model = kind(**keys, _source=str(path))
+    model = kind(**with_keys(keys, new_keys), _source=str(path))
     return model.with_values(later) if later else model
+
+
+def _has_constraint(keys: dict[str, Any], name: str) -> bool:
+    constraints = keys.get("constraints")
+    return isinstance(constraints, list) and any(
+        isinstance(own, dict) and name == (own.get("name") or own.get("measure")) for own in constraints
+    )
 
 
 def opening_comment(source: str) -> str:
@@ -105,7 +113,7 @@ def _kind(keys: dict[str, Any]) -> type[Model]:
     if isinstance(parameters, dict):
         # In TOML a key belongs to the last [section] above it, which catches out those who add a line at the end.
         formulas = repr([*keys.values(), *parameters.values()]).replace(repr(parameters), "")
-        for key in (parameters.keys() & kind.model_fields.keys()) - keys.keys():
+        for key in (parameters.keys() & kind.model_fields.keys()) - {*keys, *UNIT_KEYS}:
             if key not in formulas:
                 raise InputError(f'"{key}" stands under [parameters], where it has no effect; move it above that line')
     return kind

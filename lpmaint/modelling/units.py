@@ -1,0 +1,159 @@
+"""The user's units: what one period is, the currency, and interest as a discount factor."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from lpmaint.errors import InputError, warn
+
+DAYS_A_YEAR = 365.25
+_IN_A_YEAR = {
+    "year": 1.0,
+    "quarter": 4.0,
+    "month": 12.0,
+    "fortnight": DAYS_A_YEAR / 14,
+    "week": DAYS_A_YEAR / 7,
+    "day": DAYS_A_YEAR,
+    "hour": DAYS_A_YEAR * 24,
+    "minute": DAYS_A_YEAR * 24 * 60,
+    "second": DAYS_A_YEAR * 24 * 60 * 60,
+}
+_ABBREVIATIONS = {
+    "y": "year",
+    "yr": "year",
+    "mo": "month",
+    "wk": "week",
+    "d": "day",
+    "h": "hour",
+    "hr": "hour",
+    "min": "minute",
+    "sec": "second",
+}
+_COUNT = r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_PERIOD = re.compile(rf"(?P<count>{_COUNT})?[ -]?(?P<unit>[^\W\d_]+(?:[ -][^\W\d_]+)*)")
+_PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
+MOST_CHARACTERS = 40  # units go into sentences and onto axes
+
+
+@dataclass(frozen=True)
+class Units:
+    """One period is `length` of `unit`, and money is in `currency`. Either may be unknown, and is then "".
+
+    A unit of time is held by its singular name, such as "month". Any other is held as it was written.
+    """
+
+    length: float = 1.0
+    unit: str = ""
+    currency: str = ""
+
+    @classmethod
+    def parse(cls, period: object = None, currency: object = None) -> Units:
+        """From the keys as a user writes them: "1 month", "100 hours" or "5000 km", and "$" or "EUR"."""
+        length, unit = (1.0, "") if period is None else _read_period(period)
+        return cls(length, unit, "" if currency is None else _read_currency(currency))
+
+    @property
+    def periods_a_year(self) -> float | None:
+        """None unless a period is a length of time."""
+        return _IN_A_YEAR[self.unit] / self.length if self.unit in _IN_A_YEAR else None
+
+    @property
+    def period(self) -> str:
+        """One period in words: "100 hours"."""
+        return self.age(1)
+
+    def same_period(self, other: Units) -> bool:
+        """Whether the two periods are equally long, as "12 months" and "1 year" are."""
+        if self.periods_a_year and other.periods_a_year:
+            return math.isclose(self.periods_a_year, other.periods_a_year)
+        return self.length == other.length and _plural(self.unit).casefold() == _plural(other.unit).casefold()
+
+    def discount(self, interest: float | str) -> float:
+        """The discount factor per period, for a year's effective rate, or a period's if the period is unknown."""
+        rate = read_percentage(interest)
+        if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 <= rate < math.inf:
+            raise InputError(f'interest is {interest!r:.40}; give a rate of 0 or more, such as 0.04 or "4%"')
+        if self.unit and not self.periods_a_year:
+            raise InputError(
+                f'interest is a rate a year, but the period, "{self.period}", is not a length of time; give the '
+                "period in hours, days, weeks, months or years, or give discount, a factor per period, instead"
+            )
+        if rate >= 1:
+            warn(f'interest is {rate:g}, which is {rate:.0%}; for {rate:g}%, write "{rate:g}%" or {rate / 100:g}')
+        return (1 + rate) ** (-1 / (self.periods_a_year or 1))
+
+    def age(self, periods: float) -> str:
+        """A number of periods in words: "3,660 hours", or "12 periods" if the period is unknown."""
+        number, unit = _rounded(periods * self.length, digits=4), self.unit or "period"
+        if number != "1":
+            return f"{number} {_plural(unit)}"
+        return f"1 {unit}"
+
+    def money(self, amount: float) -> str:
+        """A sum in words: "$9,680", "$12.50", "9,680 EUR", or the bare number if the currency is unknown."""
+        number = _rounded(abs(amount), digits=3)
+        if self.currency and 1 <= abs(amount) < 100 and amount % 1:
+            number = f"{abs(amount):.2f}"
+        sign = "-" if amount < 0 else ""
+        if self.currency[-1:].isalpha():
+            return f"{sign}{number} {self.currency}"
+        return f"{sign}{self.currency}{number}"
+
+    def cost_rate(self, per_period: float) -> str:
+        """A cost per period in words: "$9,680 a year", "$1.10 an hour", "$600 per 5,000 km", "807 per period".
+
+        A period counted in hours or less is often running time, of which a year holds an unknown amount.
+        """
+        if not self.periods_a_year:
+            each = self.period.removeprefix("1 ")
+            return f"{self.money(per_period)} per {each}"
+        yearly = per_period * self.periods_a_year
+        if _IN_A_YEAR[self.unit] > DAYS_A_YEAR:
+            return f"{self.money(yearly / _IN_A_YEAR['hour'])} an hour"
+        return f"{self.money(yearly)} a year"
+
+
+def read_percentage(value: object) -> object:
+    """The number that text such as "4%" stands for. Anything else is returned as it is."""
+    found = _PERCENTAGE.fullmatch(value) if isinstance(value, str) else None
+    return float(f"{found[1]}e-2") if found else value
+
+
+def _read_period(period: object) -> tuple[float, str]:
+    text = " ".join(period.split()) if isinstance(period, str) else ""
+    found = _PERIOD.fullmatch(text) if len(text) <= MOST_CHARACTERS else None
+    length = float((found["count"] or "1").replace(",", "")) if found else 0.0
+    if not found or not 0 < length < math.inf:
+        raise InputError(
+            f'period is {period!r:.60}; give a number above 0 and a unit, such as "1 month", "100 hours" or "5000 km"'
+        )
+    singular = found["unit"].lower().removesuffix("s")
+    singular = _ABBREVIATIONS.get(singular, singular)
+    return length, singular if singular in _IN_A_YEAR else found["unit"]
+
+
+def _read_currency(currency: object) -> str:
+    text = " ".join(currency.split()) if isinstance(currency, str) else ""
+    if not (0 < len(text) <= MOST_CHARACTERS and text.isprintable()):
+        raise InputError(f'currency is {currency!r:.60}; give a sign or a short name in quotes, such as "$" or "EUR"')
+    return text
+
+
+def _plural(unit: str) -> str:
+    """Words take a plural. Symbols such as km and MWh do not."""
+    last = unit.rpartition(" ")[2]
+    is_word = len(last) > 2 and last[1:].islower() and re.search("[aeiou]", last)
+    if not is_word or last.endswith("s") or last == "feet":
+        return unit
+    return f"{unit}es" if last.endswith(("ch", "sh", "x")) else f"{unit}s"
+
+
+def _rounded(number: float, digits: int) -> str:
+    """Every digit before the point, and enough after it to make up `digits` significant ones."""
+    if not number or not math.isfinite(number):
+        return f"{number:g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
