@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.graph import reachable
 from lpmaint.solving.policy.user_rules import read_policy
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.plain_values import figure
 
@@ -31,7 +31,7 @@ class Comparison(Solution):
         """What switching to the optimum saves, in the objective's unit."""
         return self.gap
 
-    @cached_property
+    @property
     def theorem(self) -> Theorem:
         return self.best.theorem
 
@@ -49,10 +49,15 @@ def evaluate(model: Any, policy: Any, **options: Any) -> Comparison:
     condition that is the limit everywhere, or "run-to-failure".
     """
     best = solved(model, **options)
-    instance, problem, process = best._instance, best._lp.problem, best._instance.process
+    return Comparison(cost_of_rule(result_of(best), policy), best=best)
+
+
+def cost_of_rule(best: Result, policy: Any) -> Result:
+    """The result of following `policy` on the model for which `best` is optimal."""
+    instance, problem, process = best.instance, best.lp.problem, best.process
     weights, undecided = read_policy(instance, policy.policy if isinstance(policy, Solution) else policy)
     missing, notes = (process.total(weights) == 0) & (process.counts > 1), []
-    otherwise = best._lp.chain.choices
+    otherwise = best.lp.chain.choices
     if instance.shown is not None:
         missing &= instance.shown
         notes.append("Beyond the states that the tables show, the optimal action is taken.")
@@ -80,4 +85,4 @@ def evaluate(model: Any, policy: Any, **options: Any) -> Comparison:
                 f'The rule breaks the constraint "{constraint.name}": {figure(value)} '
                 f"against a bound of {figure(constraint.bound)}."
             )
-    return Comparison(instance, lp, process.sign * best.optimum, notes=tuple(notes), best=best)
+    return Result(instance, lp, process.sign * best.optimum, notes=tuple(notes))

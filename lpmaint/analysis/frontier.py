@@ -36,7 +36,7 @@ def frontier(model: Model, measure: str) -> pd.DataFrame:
             cost = best_mixture(problem, problem.process.cost, [*rows, row(constraint, bound)], pool).objective
         return problem.process.sign * cost
 
-    nearest = float(constraint.amounts @ free._lp.flow)
+    nearest = float(constraint.amounts @ free.lp.flow)
     curve = {nearest: free.objective, furthest: objective(furthest)}
     pieces = [(nearest, furthest)] if not np.isclose(nearest, furthest, 1e-9, 0) else []
     while pieces and len(curve) < MOST_POINTS:

@@ -13,7 +13,7 @@ from lpmaint.errors import InputError, LpmaintWarning, WholeNumberError
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
 
 NEARLY_ONE = 1 - 1e-7
@@ -54,10 +54,10 @@ class ParametricModel:
 
 
 class HeldBasis:
-    """A solution's basis along a dial."""
+    """A solution's basis as one input varies."""
 
-    def __init__(self, parametric: ParametricModel, solution: Solution, basis: Basis | None) -> None:
-        self.parametric, self.solution, self.basis = parametric, solution, basis
+    def __init__(self, parametric: ParametricModel, result: Result, basis: Basis | None) -> None:
+        self.parametric, self.result, self.basis = parametric, result, basis
         self.seen: dict[float, float] = {}  # the objective of this basis, wherever it was looked at
 
     def __call__(self, value: float) -> Margins | None:
@@ -65,7 +65,7 @@ class HeldBasis:
             instance = self.parametric.at(value)
         except InputError:
             return None
-        if instance.process.choices != self.solution._instance.process.choices:
+        if instance.process.choices != self.result.process.choices:
             return None
         margins = self.margins(instance)
         self.seen[value] = instance.process.sign * margins.objective
@@ -79,9 +79,9 @@ class HeldBasis:
                     margins.values[: instance.process.choices][~instance.process.spread(instance.shown)] = 0
                 return margins
             # With no basis to carry over, solve again and see whether the same choices are used.
-            other = solve_instance(instance, "policy-iteration", self.solution._lp.chain.choices)
-            same = signature(other) == signature(self.solution)
-            return Margins(np.array([1e100 if same else -1e100]), np.zeros(1), other._lp.objective)
+            other = solve_instance(instance, "policy-iteration", self.result.lp.chain.choices)
+            same = signature(other) == signature(self.result)
+            return Margins(np.array([1e100 if same else -1e100]), np.zeros(1), other.lp.objective)
         except (np.linalg.LinAlgError, InputError):
             size = len(self.basis.margins().values) if self.basis else 1
             return Margins(np.full(size, -1e100), np.zeros(size))
@@ -90,11 +90,11 @@ class HeldBasis:
         """What changes at an edge, in words."""
         if edge.margin is None:
             return "" if math.isinf(edge.value) else "the end of its valid range"
-        return describe_margin(self.solution, self.basis, edge.margin)
+        return describe_margin(self.result, self.basis, edge.margin)
 
 
-def describe_margin(solution: Solution, basis: Basis | None, margin: int) -> str:
-    process, problem = solution._instance.process, solution._lp.problem
+def describe_margin(result: Result, basis: Basis | None, margin: int) -> str:
+    process, problem = result.process, result.lp.problem
     if not basis:
         return "the policy changes"
     if margin < process.choices:
@@ -108,16 +108,16 @@ def describe_margin(solution: Solution, basis: Basis | None, margin: int) -> str
     return f'"{problem.constraints[number].name}" {"stops" if number in basis.binding else "starts"} binding'
 
 
-def signature(solution: Solution) -> bytes:
+def signature(result: Result) -> bytes:
     """What stays the same along a stretch: the choices used, and the constraints that have a price."""
-    used, shown = solution._lp.chain.used, solution._instance.shown
-    used = used if shown is None else used[shown[solution._instance.process.owner[used]]]
-    return used.tobytes() + (solution._lp.prices != 0).tobytes()
+    used, shown = result.lp.chain.used, result.instance.shown
+    used = used if shown is None else used[shown[result.process.owner[used]]]
+    return used.tobytes() + (result.lp.prices != 0).tobytes()
 
 
-def optimal(solution: Solution) -> Solution:
-    if solution._optimum is not None:
+def optimal(result: Result) -> Result:
+    if result.restricted:
         raise InputError(
             "this analysis needs the optimal policy, not a restricted or a given one; use the default solver"
         )
-    return solution
+    return result

@@ -11,7 +11,7 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing, Edge
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.lp.pivoting.iteration import evaluate
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 
 MOST_WORK = 2e9  # nodes times transitions: ranging takes one linear solve for each node
@@ -24,17 +24,17 @@ MEANING = (
 )
 
 
-def affordable(solution: Solution) -> bool:
-    process = solution._instance.process
+def affordable(result: Result) -> bool:
+    process = result.process
     return process.nodes * (process.successors.nnz + 10 * process.choices + 1e5) <= MOST_WORK * 4
 
 
-def cost_ranges(solution: Solution, basis: Basis | None, choices: np.ndarray) -> list[tuple[Edge, Edge]]:
+def cost_ranges(result: Result, basis: Basis | None, choices: np.ndarray) -> list[tuple[Edge, Edge]]:
     """For each choice, the edges of its cost or reward. They are NaN where they cannot be had in reasonable time."""
-    process, unknown = solution._instance.process, (Edge(math.nan), Edge(math.nan))
+    process, unknown = result.process, (Edge(math.nan), Edge(math.nan))
     if not basis:
         return [unknown] * len(choices)
-    margins, basic, cheap = basis.margins(), set(basis.columns.tolist()), affordable(solution)
+    margins, basic, cheap = basis.margins(), set(basis.columns.tolist()), affordable(result)
     ranges: list[tuple[Edge, Edge]] = []
     for choice in choices.tolist():
         cost = float(process.cost[choice])
@@ -92,22 +92,22 @@ def _searched(basis: Basis, margins: Margins, choice: int) -> tuple[Edge, Edge]:
     return crossing.toward(-math.inf), crossing.toward(math.inf)
 
 
-def variables_report(solution: Solution, basis: Basis | None) -> pd.DataFrame:
-    process, lp = solution._instance.process, solution._lp
+def variables_report(result: Result, basis: Basis | None) -> pd.DataFrame:
+    process, lp = result.process, result.lp
     choices = process.visible_choices()
     reduced = np.where(np.abs(lp.dual.advantage) <= lp.dual.noise, 0, lp.dual.advantage)
-    low, high = np.array([(low.value, high.value) for low, high in cost_ranges(solution, basis, choices)]).T
+    low, high = np.array([(low.value, high.value) for low, high in cost_ranges(result, basis, choices)]).T
     cost = process.sign * process.cost[choices] + 0.0
     return process.frame(choices).assign(
         x=lp.flow[choices], cost=cost, reduced_cost=reduced[choices], cost_low=low, cost_high=high
     )
 
 
-def rows_report(solution: Solution, basis: Basis | None) -> pd.DataFrame:
-    process, lp, problem = solution._instance.process, solution._lp, solution._lp.problem
+def rows_report(result: Result, basis: Basis | None) -> pd.DataFrame:
+    process, lp, problem = result.process, result.lp, result.lp.problem
     nodes, right = process.states.nodes, problem.inflow()
     ends = np.full((len(nodes), 2), np.nan)
-    if basis and not basis.chain.several and affordable(solution):
+    if basis and not basis.chain.several and affordable(result):
         amounts = np.reshape(
             [constraint.sense * constraint.amounts for constraint in problem.constraints], (-1, process.choices)
         )

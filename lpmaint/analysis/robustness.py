@@ -18,7 +18,7 @@ from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions
 from lpmaint.models.loading import opening_comment
 from lpmaint.solving.instance import prepare
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve, solve_instance
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
@@ -92,15 +92,15 @@ def robustness(model: Model, fit: Fit, **options: Any) -> Robustness:
         return model.with_values(transitions=matrix[:rows], failure_takes_remainder=False)
 
     solution = solve(with_matrix(model, fit.transitions.to_numpy()), **options)
-    choices, outcomes = solution._lp.chain.choices, []
+    choices, outcomes = result_of(solution).lp.chain.choices, []
     for number, matrix in enumerate(fit.samples, 1):
         with stage(f"solving bootstrap sample {number:,} of {len(fit.samples):,}"):
             with warnings.catch_warnings(action="ignore", category=LpmaintWarning):  # given once already
                 instance = prepare(with_matrix(solution.model, matrix))
             best = solve_instance(instance, "policy-iteration", choices)
             kept = Chain(instance.problem, choices).values(instance.process.cost).objective(instance.problem)
-        regret = max(kept - best._lp.objective, 0)
-        same = best._lp.dual.tied[choices].all() and regret <= _ROUNDING * abs(kept)
+        regret = max(kept - best.lp.objective, 0)
+        same = best.lp.dual.tied[choices].all() and regret <= _ROUNDING * abs(kept)
         outcomes.append((solution.rule, 0.0, True) if same else (best.rule, regret, False))
     samples = pd.DataFrame(outcomes, columns=["rule", "regret", "same"])
     table = samples.groupby("rule").regret.agg(

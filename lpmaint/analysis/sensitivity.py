@@ -20,7 +20,8 @@ from lpmaint.errors import InputError, suggest
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.changes import entries, entry_labels
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
@@ -49,17 +50,17 @@ class Sensitivity:
     @cached_property
     def slowing(self) -> pd.DataFrame:
         """For each condition, the saving per unit of probability moved from getting worse to staying."""
-        return slowing(self.solution)
+        return slowing(result_of(self.solution))
 
     @cached_property
     def lp_rows(self) -> pd.DataFrame:
         """Each state's dual, and the range of its right-hand side."""
-        return rows_report(self.solution, self._vertex)
+        return rows_report(result_of(self.solution), self._vertex)
 
     @cached_property
     def lp_variables(self) -> pd.DataFrame:
         """Each state and action's variable, its reduced cost, and the range of its cost."""
-        return variables_report(self.solution, self._vertex)
+        return variables_report(result_of(self.solution), self._vertex)
 
     def to_dict(self, lp: bool = False) -> dict[str, Any]:
         names = ("parameters", "not_differentiable", "slowing", "notes")
@@ -79,25 +80,24 @@ def sensitivity(model: Any, *, only: Sequence[str] | str = (), **options: Any) -
 
     `only` names the inputs to look at; a list's name stands for all its entries.
     """
-    solution = optimal(solved(model, **options))
-    basis, notes = Basis.of(solution._lp), list[str]()
+    solution = solved(model, **options)
+    result = optimal(result_of(solution))
+    basis, notes = Basis.of(result.lp), list[str]()
     only = [only] if isinstance(only, str) else list(only)
-    inputs = dict(_inputs(solution, only, notes))
-    rows = list(_table_costs(solution, basis, only)) if solution.model.kind == "table" else []
+    inputs = dict(_inputs(result, only, notes))
+    rows = list(_table_costs(result, basis, only)) if result.model.kind == "table" else []
     known = [*inputs, *(row[0] for row in rows)]
     for name in set(only) - {*known, *(name.partition("[")[0] for name in known)}:
-        everything = [name for name, _ in _inputs(solution, [], [])]
+        everything = [name for name, _ in _inputs(result, [], [])]
         raise InputError(f'the model has no number called "{name}"; {suggest(name, everything)}')
     rough: list[tuple[Any, ...]] = []
-    margins = (
-        HeldBasis(ParametricModel(solution.model, ""), solution, basis).margins(solution._instance) if inputs else None
-    )
+    margins = HeldBasis(ParametricModel(result.model, ""), result, basis).margins(result.instance) if inputs else None
     for number, (name, value) in enumerate(inputs.items(), 1):
         with stage(f"sensitivity to {name}, {number} of {len(inputs)}"):
-            row = _row(HeldBasis(ParametricModel(solution.model, name), solution, basis), value, margins)
+            row = _row(HeldBasis(ParametricModel(result.model, name), result, basis), value, margins)
         (rough if len(row) == 3 else rows).append(row)
     table = pd.DataFrame(rows, columns=[name for name in COLUMNS if name != "elasticity"])
-    table.insert(3, "elasticity", table.derivative * table.value / (abs(solution.objective) or np.nan) + 0.0)
+    table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
     if table.low.isna().any():
         notes.append(
             "Blank intervals were not worked out: the model is too large, or the policy mixes recurrent classes."
@@ -107,9 +107,9 @@ def sensitivity(model: Any, *, only: Sequence[str] | str = (), **options: Any) -
     return Sensitivity(solution, table, pd.DataFrame(rough, columns=["name", "value", "reason"]), tuple(notes), basis)
 
 
-def _inputs(solution: Solution, only: list[str], notes: list[str]) -> Iterator[tuple[str, float]]:
+def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple[str, float]]:
     """Every number that the model was given, by the name that `with_values` knows it by."""
-    model, transitions = solution.model, solution._instance.process.successors.nnz
+    model, transitions = result.model, result.process.successors.nnz
     given = {key: value for key, value in model if key not in NOT_INPUTS} | model.parameters
     for constraint in model.constraints:
         if name := constraint.name or constraint.measure:
@@ -144,24 +144,24 @@ def _is_number(value: Any) -> bool:
 
 
 def _row(held: HeldBasis, value: float, margins: Margins | None) -> tuple[Any, ...]:
-    parametric, solution = held.parametric, held.solution
+    parametric, result = held.parametric, held.result
     scale = abs(value) or 1.0
     derivative = differentiate(
-        parametric, solution._lp, value, min(scale, 1 - value) if parametric.domain[1] < 1 else scale
+        parametric, result.lp, value, min(scale, 1 - value) if parametric.domain[1] < 1 else scale
     )
     if isinstance(derivative, str):
         return parametric.name, value, derivative
     crossing = Crossing(held, value, scale, margins)
-    if solution._instance.process.choices > MANY_MARGINS:
+    if result.process.choices > MANY_MARGINS:
         crossing.scout(value - STEP * scale)
     edges = [crossing.toward(end) for end in (min(parametric.domain[0], value), max(parametric.domain[1], value))]
     ends = [round(edge.value, 6) if edge.value in parametric.domain else edge.value for edge in edges]
-    return parametric.name, value, solution._instance.process.sign * derivative + 0.0, *ends, *map(held.describe, edges)
+    return parametric.name, value, result.process.sign * derivative + 0.0, *ends, *map(held.describe, edges)
 
 
-def _table_costs(solution: Solution, basis: Basis | None, only: list[str]) -> Iterator[tuple[Any, ...]]:
+def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterator[tuple[Any, ...]]:
     """The cost of each state and action of a table that has no parameters. Its derivative is its flow."""
-    model, lp = solution.model, solution._lp
+    model, lp = result.model, result.lp
     process = compiled(model).process
     money, choices = process.ledger.cost_kinds[0], process.visible_choices()
     names = np.array([f"{money}[{state}, {action}]" for state, action in process.frame(choices).to_numpy()])
@@ -173,8 +173,8 @@ def _table_costs(solution: Solution, basis: Basis | None, only: list[str]) -> It
         affordable = len(names) * max(lp.problem.process.successors.nnz, 5000) <= MOST_ENTRY_WORK or only
         for name, cost, choice in zip(names, costs, choices, strict=True):
             blank = name, cost, flows[choice], math.nan, math.nan, "", ""
-            yield _row(HeldBasis(ParametricModel(model, name), solution, basis), cost, None) if affordable else blank
+            yield _row(HeldBasis(ParametricModel(model, name), result, basis), cost, None) if affordable else blank
         return
-    for name, cost, choice, edges in zip(names, costs, choices, cost_ranges(solution, basis, choices), strict=True):
-        changes = ["" if edge.margin is None else describe_margin(solution, basis, edge.margin) for edge in edges]
+    for name, cost, choice, edges in zip(names, costs, choices, cost_ranges(result, basis, choices), strict=True):
+        changes = ["" if edge.margin is None else describe_margin(result, basis, edge.margin) for edge in edges]
         yield name, cost, lp.flow[choice], edges[0].value, edges[1].value, *changes

@@ -13,6 +13,7 @@ from scipy import sparse
 from lpmaint.analysis.evaluation import evaluate
 from lpmaint.errors import InputError
 from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.solving.solution import result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
@@ -71,7 +72,8 @@ def simulate(
                 f"{name} is {value!r}; give a whole number from {least}" + f" to {MOST_RUNS:,}" * (name == "runs")
             )
     solution = solved(model, **options) if policy is None else evaluate(model, policy, **options)
-    chain, process = solution._lp.chain, solution._instance.process
+    result = result_of(solution)
+    chain, process = result.lp.chain, result.process
     problem, criterion = chain.problem, chain.problem.criterion
     if criterion.horizon and periods not in (None, criterion.horizon):
         raise InputError(f"periods is {periods}, but the horizon is {criterion.horizon}; leave periods out")

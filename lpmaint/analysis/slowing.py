@@ -7,15 +7,15 @@ import pandas as pd
 
 from lpmaint.process.labels import Column
 from lpmaint.solving.policy.structure import condition_labels
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 
 
-def slowing(solution: Solution) -> pd.DataFrame:
+def slowing(result: Result) -> pd.DataFrame:
     """For each condition, the saving per unit of probability moved from getting worse to staying.
 
     The probability is taken from the worse conditions in proportion. In a table, worse means listed later.
     """
-    instance, lp = solution._instance, solution._lp
+    instance, lp = result.instance, result.lp
     process, problem, values = instance.process, lp.problem, lp.dual.values
     used = lp.chain.used[process.stay[lp.chain.used] >= 0]
     rows, stay = process.successors[used].tocoo(), process.stay[used]
@@ -33,8 +33,8 @@ def slowing(solution: Solution) -> pd.DataFrame:
         if stated.measure in instance.formulation.counted_on_worsening:
             saving -= price * lp.flow[used] * constraint.amounts[used] * per_unit
     ranks = np.unique(process.rank[process.stay[process.stay >= 0]])
-    if solution.truncation and "age" not in process.states.columns:
-        ranks = ranks[ranks < solution.truncation // 2]
+    if result.truncation and "age" not in process.states.columns:
+        ranks = ranks[ranks < result.truncation // 2]
     total = np.bincount(process.rank[stay], saving, int(process.rank.max()) + 1)[ranks]
     name, labels = (
         ("condition", condition_labels(instance))

@@ -19,6 +19,7 @@ from lpmaint.errors import InfeasibleError, InputError, WholeNumberError
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.solving.instance import with_criterion
+from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.support.notebook_html import block
@@ -48,7 +49,7 @@ class Sweep:
     def solution(self, stretch: int) -> Solution:
         """The full solution in the middle of a stretch."""
         row = self.stretches.iloc[stretch]
-        return solve_instance(self._parametric.at((row.low + row.high) / 2), "highs")
+        return Solution(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs"))
 
     def to_dict(self) -> dict[str, Any]:
         rows = [
@@ -99,13 +100,13 @@ class _Walk:
         self.policies: list[pd.DataFrame | None] = []
         self.curve: dict[float, float] = {}
         self.policy_rows = 0
-        self.last: Solution | None = None
+        self.last: Result | None = None
 
-    def solve(self, value: float, start: Solution | None = None) -> Solution | None:
+    def solve(self, value: float, start: Result | None = None) -> Result | None:
         """None where no policy meets the constraints."""
         try:
             return optimal(
-                solve_instance(self.parametric.at(value), self.solver, start._lp.chain.choices if start else None)
+                solve_instance(self.parametric.at(value), self.solver, start.lp.chain.choices if start else None)
             )
         except InfeasibleError:
             return None
@@ -117,35 +118,35 @@ class _Walk:
             )
         for value in range(round(self.low), round(self.high) + 1):
             with stage(f"sweeping {self.parametric.name}: at {value}"):
-                solution = self.solve(value)
-            self.curve[value] = solution.objective if solution else math.nan
-            self.record(value, value, solution)
+                result = self.solve(value)
+            self.curve[value] = result.objective if result else math.nan
+            self.record(value, value, result)
         pairs = zip(self.rows, self.rows[1:], strict=False)
-        return self.result([float(row["low"]) for before, row in pairs if row["limits"] != before["limits"]])
+        return self.finish([float(row["low"]) for before, row in pairs if row["limits"] != before["limits"]])
 
     def continuously(self) -> Sweep:
         begin = at = self.low
-        solution = self.solve(at)
+        result = self.solve(at)
         while True:
             with stage(f"sweeping {self.parametric.name}: at {figure(at)}, {len(self.rows)} change(s) so far"):
-                end = self.follow(solution, begin, at) if solution else self.first_feasible(at)
-                following, beyond = self.step_over(end, solution)
+                end = self.follow(result, begin, at) if result else self.first_feasible(at)
+                following, beyond = self.step_over(end, result)
                 if beyond >= self.high:
                     end = self.high
                 if end - begin > 3 * self.nudge(end) or beyond >= self.high:
-                    mixed = solution and solution._lp.problem.constraints
-                    self.record(begin, end, self.solve((at + end) / 2, solution) if mixed else solution)
+                    mixed = result and result.lp.problem.constraints
+                    self.record(begin, end, self.solve((at + end) / 2, result) if mixed else result)
                     begin = end
             if beyond >= self.high:
-                return self.result([row["low"] for row in self.rows[1:]])
-            solution, at = following, beyond
+                return self.finish([row["low"] for row in self.rows[1:]])
+            result, at = following, beyond
 
     def nudge(self, value: float) -> float:
         return NUDGE * max(self.scale, 1e-3 * abs(value))
 
-    def follow(self, solution: Solution, begin: float, at: float) -> float:
-        """Where the policy of `solution`, found at `at`, stops being optimal."""
-        held = HeldBasis(self.parametric, solution, Basis.of(solution._lp))
+    def follow(self, result: Result, begin: float, at: float) -> float:
+        """Where the policy of `result`, found at `at`, stops being optimal."""
+        held = HeldBasis(self.parametric, result, Basis.of(result.lp))
         edge = Crossing(held, at, self.scale).toward(self.high)
         if edge.invalid:
             self.parametric.at(
@@ -158,12 +159,12 @@ class _Walk:
                 self.curve[value] = objective
         return end
 
-    def step_over(self, edge: float, solution: Solution | None) -> tuple[Solution | None, float]:
+    def step_over(self, edge: float, result: Result | None) -> tuple[Result | None, float]:
         """The next policy, and the value just beyond `edge` at which it was found."""
         nudge = self.nudge(edge)
         while edge + nudge < self.high:
-            following = self.solve(edge + nudge, solution)
-            if (following and signature(following)) != (solution and signature(solution)):
+            following = self.solve(edge + nudge, result)
+            if (following and signature(following)) != (result and signature(result)):
                 return following, edge + nudge
             nudge *= 4
         return None, self.high
@@ -179,7 +180,7 @@ class _Walk:
             good, bad = (middle, bad) if self.solve(middle) else (good, middle)
         return round(good, -math.ceil(math.log10(self.nudge(good)))) + 0.0
 
-    def record(self, low: float, high: float, solution: Solution | None) -> None:
+    def record(self, low: float, high: float, result: Result | None) -> None:
         ends = {"low": low, "high": high, "objective_low": math.nan, "objective_high": math.nan}
         row: dict[str, Any] = ends | {
             "limits": None,
@@ -188,33 +189,33 @@ class _Walk:
             "rule": "No policy meets the constraints.",
         }
         policy = None
-        if solution:
+        if result:
             row |= {"objective_low": self.curve.get(low, math.nan), "objective_high": self.curve.get(high, math.nan)}
             row |= {
-                "limits": plain(solution.limits.limit.tolist()),
-                "structure": solution.structure.holds,
-                "rule": solution.rule,
+                "limits": plain(result.limits.limit.tolist()),
+                "structure": result.structure.holds,
+                "rule": result.rule,
             }
-            row["change"] = _change(self.last, solution) if self.last and low != high else ""
+            row["change"] = _change(self.last, result) if self.last and low != high else ""
             row |= {
                 f"shadow_price[{name}]": price
-                for name, price in solution.constraints[["name", "shadow_price"]].to_numpy()
+                for name, price in result.constraints[["name", "shadow_price"]].to_numpy()
             }
-            self.policy_rows += len(solution._instance.process.states.nodes)
+            self.policy_rows += len(result.process.states.nodes)
             if self.policy_rows <= MOST_POLICY_ROWS:
-                policy = solution._policy.loc[:, :"probability"]
+                policy = result.policy.loc[:, :"probability"]
         self.rows.append(row)
         self.policies.append(policy)
-        self.last = solution
+        self.last = result
 
-    def result(self, breakpoints: list[float]) -> Sweep:
+    def finish(self, breakpoints: list[float]) -> Sweep:
         curve = pd.DataFrame(sorted(self.curve.items()), columns=["value", "objective"])
         return Sweep(self.parametric.name, breakpoints, pd.DataFrame(self.rows), curve, self.parametric, self.policies)
 
 
-def _change(before: Solution, after: Solution) -> str:
-    process = after._instance.process
-    old, new = before._lp.chain.used, after._lp.chain.used
+def _change(before: Result, after: Result) -> str:
+    process = after.process
+    old, new = before.lp.chain.used, after.lp.chain.used
     nodes = np.unique(process.owner[np.setxor1d(old, new)])
     if not nodes.size:
         return "another constraint binds"

@@ -31,9 +31,10 @@ def solve(
     from lpmaint.present.jsonout import emit
     from lpmaint.present.solution_text import show_solution
     from lpmaint.solving import solve as solving
+    from lpmaint.solving.solution import result_of
 
     check_outputs(out, plot)
     solution = solving.solve(model, solver=solver, **restrictions)
-    emit(solution) if as_json else show_solution(solution, details)
+    emit(solution) if as_json else show_solution(result_of(solution), details)
     save_table(solution.policy, out)
     save_plot(solution, plot, "policy", *("frequencies", "values", "margins") * details)

@@ -12,7 +12,7 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.formulation import positions
 from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES
 from lpmaint.process.labels import describe
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 
 FEW_LINES = 16
 OWN_COLOURS = {"keep": GREY, "replace": BLUE, "maintain": BLUE, "repair": ORANGE}
@@ -36,21 +36,21 @@ class Layout:
         return rows.merge(lines, on=list(self.lines)) if len(self.lines.columns) else rows.assign(line=0)
 
 
-def conditions(solution: Solution) -> tuple[str, list[Any]]:
+def conditions(result: Result) -> tuple[str, list[Any]]:
     """The first state column and its labels, in order, without those such as "in maintenance"."""
-    instance = solution._instance
+    instance = result.instance
     name, column = next(iter(instance.process.states.columns.items()))
     count = instance.shape.grid.shape[-1] if instance.shape else len(column.known)
-    if solution.truncation and "age" not in instance.process.states.columns:
-        count = solution.truncation // 2
+    if result.truncation and "age" not in instance.process.states.columns:
+        count = result.truncation // 2
     return name, list(column.known[:count])
 
 
-def lay_out(solution: Solution, where: dict[str, Any]) -> Layout:
+def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     """Columns that do not fit are held where the policy breaks its shape or, failing that, where most time is spent."""
-    name, places = conditions(solution)
-    states = solution._instance.process.states
-    table = solution.policy
+    name, places = conditions(result)
+    states = result.process.states
+    table = result.policy
     table = table.assign(place=positions(table[name]).astype(int))
     table = table[table.place < len(places)]
     others = [column for column in states.columns if column != name]
@@ -69,7 +69,7 @@ def lay_out(solution: Solution, where: dict[str, Any]) -> Layout:
     if len(free) > 1 and table.groupby(free, observed=True).ngroups > FEW_LINES:
         shown = [column for column in free if column.startswith("shop_")] or free[:1]
         if hidden := [column for column in free if column not in shown]:
-            broken = table.merge(solution.structure.violations[[name, *others]])
+            broken = table.merge(result.structure.violations[[name, *others]])
             time = (broken if len(broken) else table).groupby(hidden, as_index=False, observed=True).frequency.sum()
             if "period" in hidden and not len(broken):
                 time = time[time.period == 0]
@@ -99,10 +99,10 @@ def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tupl
     return " and ".join(names).removeprefix("failed and "), [", ".join(own) for own in zip(*parts, strict=True)] or [""]
 
 
-def action_colours(solution: Solution) -> dict[str, str]:
+def action_colours(result: Result) -> dict[str, str]:
     """A colour for each action in the policy, the same in every plot; empty if there are too many to tell apart."""
-    used = set(solution._policy.action)
-    actions = [str(action) for action in solution._instance.process.action.known if action in used]
+    used = set(result.policy.action)
+    actions = [str(action) for action in result.process.action.known if action in used]
     own = {colour: action for action, colour in OWN_COLOURS.items() if action in used}
     free = [colour for colour in (GREY, *SERIES) if colour not in (*own, PINK)]
     colours = {action: colour for colour, action in own.items()}

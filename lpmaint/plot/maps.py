@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import Layout, action_colours, lay_out
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
 
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
@@ -24,11 +25,12 @@ LOTS = "draw lots"
 def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The action in every state. Where there are more than two state columns, fix some: policy(solution, age=3)."""
     style.expect(solution)
-    layout = lay_out(solution, where)
+    result = result_of(solution)
+    layout = lay_out(result, where)
     title = "What to do in each state" + (f", at {layout.caption}" if layout.caption else "")
-    colours = action_colours(solution)
+    colours = action_colours(result)
     if not colours:
-        return _many_actions(solution, layout, ax, title)
+        return _many_actions(result, layout, ax, title)
     targets = layout.table.target.dropna() if "target" in layout.table else pd.Series()
     if len(layout.lines) == 1 and targets.nunique() > 1 and len(layout.places) > MOST_NAMED:
         return _targets(layout, ax, title)
@@ -60,15 +62,15 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
             x, y = point(row.line, row.place)
             ax.text(x, y - 0.3, f"to {style.text(row.target, 9)}", ha="center", va="center", fontsize=8, color=ink)
 
-    if solution._instance.shape:
-        limits = layout.locate(solution.limits).sort_values("line")
+    if result.instance.shape:
+        limits = layout.locate(result.limits).sort_values("line")
         for column, dashes in (("limit", "-"), ("replace_limit", "--")):
             if column in limits and limits[column].notna().any():
                 edge = np.repeat(np.minimum(positions(limits[column]), len(layout.places)) - 0.5, 2)
                 line = np.repeat(limits.line.to_numpy(), 2) + np.tile([-0.5, 0.5], len(limits))
                 label = column.replace("_", " ")
                 handles += ax.plot(*point(line, edge), dashes, color=style.INK, linewidth=2, label=label)
-    broken = layout.locate(solution.structure.violations)
+    broken = layout.locate(result.structure.violations)
     if len(broken):
         broken = broken.iloc[:: len(broken) // MOST_MARKS + 1]
         size = 9 if max(image.shape[:2]) <= MOST_RULED else 5
@@ -110,9 +112,9 @@ def _targets(layout: Layout, ax: Axes | None, title: str) -> Axes:
     return ax
 
 
-def _many_actions(solution: Solution, layout: Layout, ax: Axes | None, title: str) -> Axes:
+def _many_actions(result: Result, layout: Layout, ax: Axes | None, title: str) -> Axes:
     """Too many actions for colours: a dot at each state's action, on the first line."""
-    table, known = layout.table[layout.table.line == 0], solution._instance.process.action.known
+    table, known = layout.table[layout.table.line == 0], result.process.action.known
     actions = [action for action in known if action in set(table.action)]
     first = f", at {layout.across} {layout.line_labels[0]}" if len(layout.lines) > 1 else ""
     ax = style.axes(ax, title + first, layout.name, "action")

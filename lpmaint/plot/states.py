@@ -11,7 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import action_colours, conditions, lay_out
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
 
 MOST_BARS = 60
 MOST_LINES = 4
@@ -20,7 +21,8 @@ MOST_LINES = 4
 def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     """The share of time in each condition, by action. For a unit that only works or fails, by age."""
     style.expect(solution)
-    table, (name, places) = solution.policy, conditions(solution)
+    result = result_of(solution)
+    table, (name, places) = result.policy, conditions(result)
     table, stopped = table[table.frequency > 0], None
     if len(places) == 2 and "age" in table:
         name, places = "age", list(range(table.age.max() + 1))
@@ -30,9 +32,9 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
         places = [*places, stopped]
     elif len(places) > MOST_BARS:
         places = places[: table.place[table.frequency > 1e-5 * table.frequency.max()].max() + 2]
-    discounted = " (discounted)" * (solution._lp.problem.criterion.discount is not None)
+    discounted = " (discounted)" * (result.criterion.discount is not None)
     ax = style.axes(ax, "Where the time is spent", name, f"share of time{discounted}")
-    colours, below = action_colours(solution), np.zeros(len(places))
+    colours, below = action_colours(result), np.zeros(len(places))
     for action, colour in (colours or {"": style.BLUE}).items():
         rows = table[table.action == action] if colours else table
         share = np.bincount(rows.place, rows.frequency, len(places))[: len(places)]
@@ -54,22 +56,24 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
 def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The LP's duals: the expected cost from each state. `where` fixes state columns, as for `policy`."""
     style.expect(solution)
-    criterion, sign = solution._lp.problem.criterion, solution._instance.process.sign
+    result = result_of(solution)
+    criterion, sign = result.criterion, result.process.sign
     unit = style.objective_label(sign, criterion)
     unit = f"{unit.split()[0]} relative to the start" if criterion.average else unit
-    return _curves(solution, ax, where, "value", "The outlook from each state", unit)
+    return _curves(result, ax, where, "value", "The outlook from each state", unit)
 
 
 def margins(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """What the next best action would cost extra, taken once. Near 0, the decision is a close one."""
     style.expect(solution)
-    ax = _curves(solution, ax, where, "margin", "How clear each decision is", "loss from the next best action")
+    result = result_of(solution)
+    ax = _curves(result, ax, where, "margin", "How clear each decision is", "loss from the next best action")
     ax.set_ylim(bottom=0)
     return ax
 
 
-def _curves(solution: Solution, ax: Axes | None, where: dict[str, Any], column: str, title: str, unit: str) -> Axes:
-    layout = lay_out(solution, where)
+def _curves(result: Result, ax: Axes | None, where: dict[str, Any], column: str, title: str, unit: str) -> Axes:
+    layout = lay_out(result, where)
     table = layout.table.drop_duplicates(["line", "place"])
     table = table[np.isfinite(table[column])]
     x, series = ("place", layout.name, layout.places), ("line", layout.across, layout.line_labels)

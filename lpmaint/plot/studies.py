@@ -16,6 +16,7 @@ from lpmaint.plot import style
 from lpmaint.process.labels import describe
 from lpmaint.process.process import SHARES
 from lpmaint.solving.policy.structure import line_rows
+from lpmaint.solving.solution import result_of
 from lpmaint.support.plain_values import figure
 
 MOST_BARS = 12
@@ -28,7 +29,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
     # 1% more of a discount factor is a huge change in the interest, and its bar would dwarf the others.
     aside = (result.parameters.name == "discount") & (len(result.parameters) > 1)
     table = result.parameters[~aside].head(MOST_BARS)[::-1]
-    noun = "cost" if result.solution._instance.process.sign > 0 else "reward"
+    noun = "cost" if result_of(result.solution).process.sign > 0 else "reward"
     relative = result.solution.objective != 0
     effect = (table.elasticity if relative else table.derivative * table.value / 100).to_numpy(float)
     ax = style.axes(

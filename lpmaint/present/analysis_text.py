@@ -8,6 +8,7 @@ import pandas as pd
 
 from lpmaint.present.terminal import cell, say, show_table
 from lpmaint.present.tidy import readable
+from lpmaint.solving.solution import result_of
 from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ MOST = 25
 def show_sensitivity(result: Sensitivity, lp: bool) -> None:
     solution, table = result.solution, result.parameters
     say(solution.rule, "bold")
-    say(solution._cost_line())
+    say(result_of(solution).cost_line)
     if len(table):
         figures = table.drop(columns=["change_at_low", "change_at_high"])
         show_table(
@@ -86,10 +87,10 @@ def show_sweep(result: Sweep) -> None:
 
 
 def show_comparison(result: Comparison) -> None:
-    best, noun = result.best, "Cost" if result._instance.process.sign > 0 else "Reward"
+    best, noun = result.best, "Cost" if result_of(result).process.sign > 0 else "Reward"
     say(f"Given rule:    {result.rule}")
     say(f"Optimal rule:  {best.rule}")
-    say(f"\n{noun}: {figure(result.objective)} against {figure(best.objective)} {result._lp.problem.criterion.unit()}")
+    say(f"\n{noun}: {figure(result.objective)} against {figure(best.objective)} {result_of(result).criterion.unit()}")
     if result.saving > 0:
         share = f" ({result.saving / abs(result.objective):.1%})" if result.objective else ""
         say(f"Switching {'saves' if noun == 'Cost' else 'gains'} {figure(result.saving)}{share}.", "bold")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint import __version__, plot
-from lpmaint.analysis.evaluation import Comparison, evaluate
+from lpmaint.analysis.evaluation import cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
 from lpmaint.errors import InputError
 from lpmaint.modelling.base import compiled
@@ -28,7 +28,8 @@ from lpmaint.present.tidy import (
     tied_limits,
     value_caveats,
 )
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
@@ -47,19 +48,20 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
     check_writable(path)
     with watching(options.pop("time_limit", None)):
         solution = solved(model, **options)
-        source = Path(compiled(solution.model).source).name
+        result = result_of(solution)
+        source = Path(compiled(result.model).source).name
         title = title or "Maintenance policy" + (f" for {source}" if source else "")
-        baseline = evaluate(solution, "run-to-failure") if solution._instance.shape else None
+        baseline = cost_of_rule(result, "run-to-failure") if result.instance.shape else None
         sections = [
             [tag("p", title, "subject")],
-            _opening(solution, baseline),
-            _policy(solution),
-            _account(solution, baseline),
-            _structure(solution),
-            _sensitivity(sensitivity(solution) if solution._optimum is None else None),
-            _constraints(solution),
-            _inputs(solution),
-            _certificate(solution),
+            _opening(result, baseline),
+            _policy(result),
+            _account(result, baseline),
+            _structure(result),
+            _sensitivity(None if result.restricted else sensitivity(solution)),
+            _constraints(result),
+            _inputs(result),
+            _certificate(result),
             [tag("footer", f"Made with lpmaint {__version__}. The answer is as good as the inputs listed above.")],
         ]
         page = document(title, (piece for section in sections for piece in section))
@@ -68,49 +70,47 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
     return solution
 
 
-def _opening(solution: Solution, baseline: Comparison | None) -> Iterator[str]:
-    sign, unit = solution._instance.process.sign, solution._lp.problem.criterion.unit()
-    yield tag("h1", solution.rule, "long" * (len(solution.rule) > 90))
-    rows = [("Expected cost" if sign > 0 else "Expected reward", figure(solution.objective), unit)]
+def _opening(result: Result, baseline: Result | None) -> Iterator[str]:
+    sign, unit = result.process.sign, result.criterion.unit()
+    yield tag("h1", result.rule, "long" * (len(result.rule) > 90))
+    rows = [("Expected cost" if sign > 0 else "Expected reward", figure(result.objective), unit)]
     if baseline:
-        saving = baseline.objective - solution.objective
-        saving *= abs(saving) > 1e-9 * abs(solution.objective)
+        saving = baseline.objective - result.objective
+        saving *= abs(saving) > 1e-9 * abs(result.objective)
         share = f"{abs(saving) / baseline.objective:.1%} of" if baseline.objective > 0 else "against"
         name = "Saving over run to failure" if saving >= 0 else "Extra cost over run to failure"
         rows.append((name, figure(abs(saving)), f"{share} {figure(baseline.objective)}"))
-    account = solution.account.set_index("measure")
+    account = result.account.set_index("measure")
     if "mean_time_between_replacements" in account.index:
         life = account.value["mean_time_between_replacements"]
         rows += [("Time between renewals", figure(life, 4), "periods, on average")] * bool(np.isfinite(life))
     yield tiles(rows)
     broken = [note for note in baseline.notes if "breaks the constraint" in note] if baseline else []
-    for note in [*solution.notes, *(note.replace("The rule", "Run to failure", 1) for note in broken)]:
+    for note in [*result.notes, *(note.replace("The rule", "Run to failure", 1) for note in broken)]:
         yield tag("p", note)
 
 
-def _policy(solution: Solution) -> Iterator[str]:
+def _policy(result: Result) -> Iterator[str]:
     yield tag("h2", "The policy")
-    yield picture(svg(solution, plot.policy), f"Policy map. {solution.rule}")
-    if ties := tied_limits(solution):
+    yield picture(svg(Solution(result), plot.policy), f"Policy map. {result.rule}")
+    if ties := tied_limits(result):
         yield tag("p", ties)
-    policy, limits = solution.policy, limit_grid(solution) if solution.structure.found else None
+    policy, limits = result.policy, limit_grid(result) if result.structure.found else None
     if limits is not None:
         yield tag("h3", "The first condition at which to act") + table(limits, 25)
-    if len(policy) > (MOST_STATES if not solution.structure.found else MOST_ROWS if limits is None else FEW_STATES):
+    if len(policy) > (MOST_STATES if not result.structure.found else MOST_ROWS if limits is None else FEW_STATES):
         yield tag("p", f"The whole policy table has {len(policy):,} rows; lpmaint solve --out writes it.", "aside")
         return
     if limits is not None:
         yield tag("h3", "Every state")
     yield table(tidy_policy(policy), MOST_STATES)
-    origin = ", relative to the start" * solution._lp.problem.criterion.average
+    origin = ", relative to the start" * result.criterion.average
     meaning = "Frequency: the share of time. Margin: the loss from taking the next best action once."
-    yield tag(
-        "p", " ".join([f"Value: the outlook from that state{origin}.", meaning, *value_caveats(solution)]), "aside"
-    )
+    yield tag("p", " ".join([f"Value: the outlook from that state{origin}.", meaning, *value_caveats(result)]), "aside")
 
 
-def _account(solution: Solution, baseline: Comparison | None) -> Iterator[str]:
-    account = readable(solution.account).rename(columns={"measure": "", "value": "this policy"})
+def _account(result: Result, baseline: Result | None) -> Iterator[str]:
+    account = readable(result.account).rename(columns={"measure": "", "value": "this policy"})
     if baseline:
         account.insert(2, "run to failure", baseline.account.value)
     yield tag("h2", "The account")
@@ -119,11 +119,11 @@ def _account(solution: Solution, baseline: Comparison | None) -> Iterator[str]:
     yield table(account[(figures != 0).any(axis=1) | (account.index == 0)])
     if baseline:
         yield tag("p", f"Run to failure is this rule: {baseline.rule}", "aside")
-    yield picture(svg(solution, plot.frequencies), "The share of time in each condition, by action")
+    yield picture(svg(Solution(result), plot.frequencies), "The share of time in each condition, by action")
 
 
-def _structure(solution: Solution) -> Iterator[str]:
-    structure, theorem = solution.structure, solution.theorem
+def _structure(result: Result) -> Iterator[str]:
+    structure, theorem = result.structure, result.theorem
     yield tag("h2", "Is the rule a simple one?")
     if structure.holds:
         yield tag("p", f"Yes. The policy has the expected shape in every state: {structure.shape}.")
@@ -167,16 +167,16 @@ def _sensitivity(result: Sensitivity | None) -> Iterator[str]:
         yield tag("p", note, "aside")
 
 
-def _constraints(solution: Solution) -> Iterator[str]:
-    rows = solution.constraints
+def _constraints(result: Result) -> Iterator[str]:
+    rows = result.constraints
     if len(rows):
         yield tag("h3", "What the constraints cost")
         yield table(rows.assign(sense=rows.sense.str.replace("_", " ")).dropna(axis=1, how="all"))
         yield tag("p", PRICE_MEANING, "aside") * bool(rows.shadow_price.notna().any())
 
 
-def _inputs(solution: Solution) -> Iterator[str]:
-    model, states = solution.model, len(solution._instance.process.states.nodes)
+def _inputs(result: Result) -> Iterator[str]:
+    model, states = result.model, len(result.process.states.nodes)
     yield tag("h2", "The inputs")
     if remarks := opening_comment(compiled(model).source):
         yield tag("p", f"The model file says: {remarks}")
@@ -184,8 +184,8 @@ def _inputs(solution: Solution) -> Iterator[str]:
     yield table(input_table(dict(model)), 200)
 
 
-def _certificate(solution: Solution) -> Iterator[str]:
-    certificate = solution.certificate
+def _certificate(result: Result) -> Iterator[str]:
+    certificate = result.certificate
     errors = {name: getattr(certificate, name) for name in ("primal_residual", "dual_infeasibility", "duality_gap")}
     yield tag("h2", "The certificate")
     if certificate.holds:
@@ -193,7 +193,7 @@ def _certificate(solution: Solution) -> Iterator[str]:
             f"Each error below is under {certificate.tolerance:.0e}, which proves the policy optimal for these inputs."
         )
     else:
-        verdict = f"This policy is not the unrestricted optimum, whose objective is {figure(solution.optimum)}."
+        verdict = f"This policy is not the unrestricted optimum, whose objective is {figure(result.optimum)}."
     confirmed = f" The solver {certificate.solver} confirmed it." * certificate.confirmed
     yield tag("p", f"{verdict}{confirmed} {certificate.note}".strip())
     rows = [(name.replace("_", " "), f"{error:.1e}") for name, error in errors.items()]

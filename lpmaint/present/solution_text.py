@@ -12,35 +12,35 @@ from lpmaint.present.tidy import (
     tied_limits,
     value_caveats,
 )
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 
 SHORT = 45
 
 
-def show_solution(solution: Solution, details: bool = False) -> None:
-    if solution.trace is not None:
-        show_table(solution.trace.dropna(axis=1, how="all"), "Policies tried", 500)
+def show_solution(result: Result, details: bool = False) -> None:
+    if result.trace is not None:
+        show_table(result.trace.dropna(axis=1, how="all"), "Policies tried", 500)
         say()
-    say(solution.rule, "bold")
-    say(solution._cost_line())
-    for note in solution.notes:
+    say(result.rule, "bold")
+    say(result.cost_line)
+    for note in result.notes:
         say(note)
-    if ties := tied_limits(solution):
+    if ties := tied_limits(result):
         say(ties)
-    if (limits := limit_grid(solution)) is not None:
+    if (limits := limit_grid(result)) is not None:
         show_table(limits, "Limits: the first condition at which to act", SHORT)
-    if len(solution.constraints):
-        show_table(solution.constraints.dropna(axis=1, how="all"), "Constraints")
-        if solution.constraints.shadow_price.notna().any():
+    if len(result.constraints):
+        show_table(result.constraints.dropna(axis=1, how="all"), "Constraints")
+        if result.constraints.shadow_price.notna().any():
             say(PRICE_MEANING, "dim")
-    policy = solution.policy
+    policy = result.policy
     if len(policy) <= SHORT:
         show_table(tidy_policy(policy))
-        for caveat in value_caveats(solution):
+        for caveat in value_caveats(result):
             say(caveat, "dim")
     else:
         say(f"\nThe policy table has {len(policy):,} rows; write it with --out policy.csv.", "dim")
-    structure, theorem = solution.structure, solution.theorem
+    structure, theorem = result.structure, result.theorem
     say(f"\nStructure    {structure}")
     for observation in observations(structure):
         say(f"Observed     {observation}")
@@ -48,10 +48,10 @@ def show_solution(solution: Solution, details: bool = False) -> None:
         say(f"Theorem      {theorem}")
         for note in theorem.notes:
             say(f"             {note}")
-    say(f"Certificate  {solution.certificate}")
+    say(f"Certificate  {result.certificate}")
     if not structure.holds:
         show_table(structure.violations.dropna(axis=1, how="all"), "States that break the structure", 10)
     if details:
-        show_table(readable(solution.account), "Account")
+        show_table(readable(result.account), "Account")
         if len(theorem.conditions):
             show_table(theorem.conditions[["name", "statement", "holds", "counterexample"]], "The theorem's conditions")

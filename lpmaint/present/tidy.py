@@ -8,7 +8,7 @@ import pandas as pd
 from lpmaint.modelling.formulation import LIMIT_COLUMNS
 from lpmaint.process.labels import describe
 from lpmaint.solving.policy.structure import Structure
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 from lpmaint.support.plain_values import figure
 
 MOST_ACROSS = 12
@@ -26,10 +26,10 @@ def tidy_policy(policy: pd.DataFrame) -> pd.DataFrame:
     return policy.drop(columns=dull).dropna(axis=1, how="all")
 
 
-def value_caveats(solution: Solution) -> list[str]:
+def value_caveats(result: Result) -> list[str]:
     """Why the start state's value may not be the objective."""
-    process, caveats = solution._instance.process, []
-    if np.nan_to_num(solution._lp.prices).any():
+    process, caveats = result.process, []
+    if np.nan_to_num(result.lp.prices).any():
         caveats.append("Values and margins include the constraints' shadow prices, so they are not plain costs.")
     if process.row[process.start] < 0:
         caveats.append("The objective counts from just after a repair, and each value from an inspection.")
@@ -46,17 +46,17 @@ def _limit(limit: object) -> str:
     return "never" if pd.isna(limit) else str(limit)
 
 
-def tied_limits(solution: Solution) -> str:
-    limits = solution.limits
+def tied_limits(result: Result) -> str:
+    limits = result.limits
     if "lowest_limit" not in limits or len(limits) > 1:
         return ""
     lowest, highest = _limit(limits.lowest_limit[0]), _limit(limits.highest_limit[0])
     return f"Every limit from {lowest} to {highest} is optimal." * (lowest != highest)
 
 
-def limit_grid(solution: Solution) -> pd.DataFrame | None:
+def limit_grid(result: Result) -> pd.DataFrame | None:
     """The limits, as a grid if they depend on two things. None if the rule's sentence already says it all."""
-    limits = solution.limits.drop(columns=["lowest_limit", "highest_limit"], errors="ignore")
+    limits = result.limits.drop(columns=["lowest_limit", "highest_limit"], errors="ignore")
     if len(limits) == 1 or "action" in limits or list(limits) == ["failed", "limit"]:
         return None
     for name in limits.columns.intersection(LIMIT_COLUMNS):

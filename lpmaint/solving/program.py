@@ -23,6 +23,7 @@ from lpmaint.lp.statement.names import column_names, row_names
 from lpmaint.lp.statement.writers import lp_text, mps_text
 from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.support.plain_values import figure
@@ -131,7 +132,7 @@ class Program:
         primal = np.where(primal > 1e-9 * primal.max(), primal, 0)
         flow, passing = primal[: process.choices], primal[process.choices :]
         weights = np.where(process.spread(process.total(flow) > 0), flow, passing) if len(passing) else flow
-        best = solve_instance(self._instance, "policy-iteration")._lp
+        best = solve_instance(self._instance, "policy-iteration").lp
         lp = LpSolution.of(evaluate(Chain.from_weights(problem, weights, best.chain.choices)))
         claimed = float(process.cost @ flow)
         if not self._every_state and abs(lp.objective - claimed) > 1e-5 * float(np.abs(process.cost) @ flow) + 1e-12:
@@ -139,7 +140,7 @@ class Program:
                 f"from the start this policy's objective is {figure(lp.objective)}, not the program's {figure(claimed)}"
             )
             lp = replace(lp, attained=False)
-        return Solution(self._instance, lp, best.objective)
+        return Solution(Result(self._instance, lp, best.objective))
 
     @cached_property
     def _columns(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from lpmaint.solving.policy import monotone, restrictions
 from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties
 from lpmaint.solving.policy.trace import Trace
+from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.truncation import settle
 from lpmaint.support.plain_values import figure
@@ -47,20 +48,20 @@ def solve(
     """
     with watching(time_limit):
         instance = prepare(bounded(with_criterion(model, discount, average, horizon)))
-        solution = solve_instance(instance, solver, trace=trace)
-        mixed = solution._lp.chain.odds is not None or not solution.attained
-        if (control_limit and not solution.structure.holds) or ((deterministic or control_limit) and mixed):
-            solution = _restricted(solution, control_limit)
-        if not solution.attained:
-            solution = _noted(solution, _shortfall(solution._lp), loud=True)
-        if size := solution.truncation:
+        result = solve_instance(instance, solver, trace=trace)
+        mixed = result.lp.chain.odds is not None or not result.attained
+        if (control_limit and not result.structure.holds) or ((deterministic or control_limit) and mixed):
+            result = _restricted(result, control_limit)
+        if not result.attained:
+            result = _noted(result, _shortfall(result.lp), loud=True)
+        if size := result.truncation:
             what = (
                 "an age cap of {}; the tables show ages"
                 if model._may_be_unbounded == "age_cap"
                 else "{} conditions; the tables show those"
             )
-            solution = _noted(solution, f"The unbounded model settled at {what.format(size)} below {size // 2}.")
-    return solution
+            result = _noted(result, f"The unbounded model settled at {what.format(size)} below {size // 2}.")
+    return Solution(result)
 
 
 def solved(model: Model | Solution, **options: Any) -> Solution:
@@ -79,7 +80,7 @@ def bounded(model: Model) -> Model:
     )
 
 
-def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Solution:
+def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Result:
     problem, tie_break = instance.problem, partial(break_ties, instance)
     steps = Trace(instance, trace)
     name = str(solver).lower().replace("_", "-")
@@ -90,12 +91,12 @@ def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = N
     if name == "control-limit":
         return _by_search(instance, steps)
     if name not in OWN_SOLVERS:
-        return Solution(instance, by_pulp(problem, solver, find_solver(solver, OWN_SOLVERS), tie_break))
+        return Result(instance, by_pulp(problem, solver, find_solver(solver, OWN_SOLVERS), tie_break))
     lp = by_pivoting(problem, tie_break, start, steps.evaluated if trace else None)
-    return Solution(instance, by_highs(lp) if name == "highs" else lp, _trace=steps.table())
+    return Result(instance, by_highs(lp) if name == "highs" else lp, trace=steps.table())
 
 
-def _by_search(instance: Instance, steps: Trace) -> Solution:
+def _by_search(instance: Instance, steps: Trace) -> Result:
     if not instance.shape or instance.problem.constraints:
         raise InputError(
             "the control-limit solver needs one of the papers' models, without constraints; for the best policy of "
@@ -110,37 +111,37 @@ def _by_search(instance: Instance, steps: Trace) -> Solution:
     record = steps.evaluated if stalled and instance.formulation.search == "blocks, then any" else None
     best = by_pivoting(instance.problem, partial(break_ties, instance), found.chain.choices, record)
     best = replace(best, certificate=replace(best.certificate, solver="control-limit"))
-    solution = Solution(instance, best, _trace=steps.table())
+    result = Result(instance, best, trace=steps.table())
     if not stalled:
-        return solution
+        return result
     gap = figure(max(found.objective - best.objective, 0))
     if not monotone.breaks(replace(shape, across=False), shape.levels(best.chain.choices)).any():
-        return _noted(solution, f"The search stopped {gap} above the optimum, and general improvement finished it.")
+        return _noted(result, f"The search stopped {gap} above the optimum, and general improvement finished it.")
     kind = "bang-bang" if shape.name.startswith("bang") else "control-limit"
     verdict = f"No {kind} policy is optimal in every state: the one found costs {gap} more from the start."
     if record:
-        return _noted(solution, f"{verdict} General improvement went on to this policy.", loud=True)
+        return _noted(result, f"{verdict} General improvement went on to this policy.", loud=True)
     found = replace(found, certificate=replace(found.certificate, solver="control-limit"))
-    return _noted(Solution(instance, found, best.objective, steps.table()), verdict, loud=True)
+    return _noted(Result(instance, found, best.objective, steps.table()), verdict, loud=True)
 
 
-def _restricted(relaxed: Solution, control_limit: bool) -> Solution:
-    instance = relaxed._instance
+def _restricted(relaxed: Result, control_limit: bool) -> Result:
+    instance = relaxed.instance
     if not control_limit:
         restriction = restrictions.deterministic(instance.process)
     elif instance.shape:
         restriction = restrictions.control_limit(instance.process, instance.shape)
     else:
         restriction = restrictions.in_blocks(instance.process)
-    optimum = relaxed._lp.objective if relaxed._optimum is None else relaxed._optimum
-    solution = Solution(instance, best_deterministic(relaxed._lp, restriction), optimum, relaxed._trace)
-    share = f" ({solution.gap / abs(optimum):.2%})" if optimum else ""
-    cost = f"costs {figure(solution.gap)}{share}, against an optimum of {figure(solution.optimum)}"
-    solution = _noted(solution, f"Keeping to a {restriction.name} policy {cost}.")
-    if solution.certificate.holds:
-        return solution
-    doubt = f"the best of its kind may cost up to {solution.certificate.duality_gap:.3%} less"
-    return _noted(solution, f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", loud=True)
+    optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
+    result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
+    share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
+    cost = f"costs {figure(result.gap)}{share}, against an optimum of {figure(result.optimum)}"
+    result = _noted(result, f"Keeping to a {restriction.name} policy {cost}.")
+    if result.certificate.holds:
+        return result
+    doubt = f"the best of its kind may cost up to {result.certificate.duality_gap:.3%} less"
+    return _noted(result, f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", loud=True)
 
 
 def _shortfall(lp: LpSolution) -> str:
@@ -155,7 +156,7 @@ def _shortfall(lp: LpSolution) -> str:
     )
 
 
-def _noted(solution: Solution, note: str, loud: bool = False) -> Solution:
+def _noted(result: Result, note: str, loud: bool = False) -> Result:
     if loud:
         warn(note)
-    return replace(solution, notes=(*solution.notes, note))
+    return replace(result, notes=(*result.notes, note))

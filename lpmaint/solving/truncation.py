@@ -9,7 +9,7 @@ import numpy as np
 
 from lpmaint.errors import InputError, LpmaintWarning
 from lpmaint.modelling.base import FIRST_TRUNCATION, Model, compiled, truncated
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.result import Result
 from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import stage
 
@@ -18,7 +18,7 @@ SETTLED = 1e-8
 SURE_OF_NEVER = 256  # a policy that never acts may only have its limit beyond a smaller truncation
 
 
-def settle(model: Model, solve: Callable[[Model], Solution]) -> Model:
+def settle(model: Model, solve: Callable[[Model], Result]) -> Model:
     """The first truncation whose cost, values and actions, in the states that it reports, survive a doubling."""
     key, size = model._may_be_unbounded, compiled(model).size or FIRST_TRUNCATION
     smaller = solve(model)
@@ -49,9 +49,9 @@ def settle(model: Model, solve: Callable[[Model], Solution]) -> Model:
     )
 
 
-def _agree(smaller: Solution, larger: Solution) -> bool:
-    states = list(smaller._instance.process.states.columns)
-    few, many = (solution.policy.astype({"condition": object}) for solution in (smaller, larger))
+def _agree(smaller: Result, larger: Result) -> bool:
+    states = list(smaller.process.states.columns)
+    few, many = (result.policy.astype({"condition": object}) for result in (smaller, larger))
     both = few.merge(many, on=[*states, "action"])
     size = abs(larger.objective) + np.abs(both.value_y)
     return (

@@ -40,7 +40,7 @@ def test_howards_car_is_decided_in_the_states_that_it_never_visits(solver):
 def test_every_example_is_confirmed_and_its_account_adds_up(name):
     solution = lpmaint.solve(lpmaint.load_example(name))
     assert solution.certificate.holds and solution.certificate.confirmed
-    kinds = solution._instance.process.ledger.cost_kinds
+    kinds = solution._result.instance.process.ledger.cost_kinds
     assert solution.account.set_index("measure").value[list(kinds)].sum() == pytest.approx(solution.objective)
 
 
@@ -98,7 +98,7 @@ def test_a_chain_too_slow_for_double_precision_is_refused_and_not_misjudged():
 
 
 def test_the_certificate_looks_at_states_that_are_never_visited():
-    lp = lpmaint.solve(lpmaint.load_example("howard-car"))._lp
+    lp = lpmaint.solve(lpmaint.load_example("howard-car"))._result.lp
     choices = lp.chain.choices.copy()
     choices[30] = lp.problem.process.first[30]
     wrong = LpSolution.of(lp.dual, Chain(lp.problem, choices))
@@ -124,7 +124,7 @@ def test_the_lp_can_be_cut_open_under_constraints_and_with_several_classes():
     }
     models = [lpmaint.load_example("buffer-availability", discount=discount) for discount in (None, 0.98)]
     for model in [*models, lpmaint.Table(as_table(process))]:
-        assert confirming._cut_open(lpmaint.solve(model)._lp) == ""
+        assert confirming._cut_open(lpmaint.solve(model)._result.lp) == ""
 
 
 def test_a_search_for_a_plain_policy_that_runs_out_of_time_says_how_good_it_is(monkeypatch):
@@ -154,7 +154,7 @@ def long_life(**keys):
 @pytest.mark.parametrize("discount", [None, 0.99, 0.999999])
 def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount):
     solution = lpmaint.solve(long_life(discount=discount))
-    lp = solution._lp
+    lp = solution._result.lp
     careful = iteration.optimise(replace(lp.problem, careful=True), start=lp.chain.choices)
     assert solution.objective == pytest.approx(careful.objective, rel=1e-11)
     assert np.array_equal(careful.chain.choices, lp.chain.choices)
@@ -164,7 +164,7 @@ def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount)
 @pytest.mark.parametrize("route", [confirming._whole, confirming._cut_open])
 @pytest.mark.parametrize("name", ["buffer-1", "bruns-b", "spares"])
 def test_confirmation_fails_for_a_policy_that_is_not_optimal(route, name):
-    lp = lpmaint.solve(lpmaint.load_example(name))._lp
+    lp = lpmaint.solve(lpmaint.load_example(name))._result.lp
     mildest = LpSolution.of(iteration.evaluate(Chain(lp.problem, lp.problem.process.first[:-1])))
     assert route(lp) == ""
     assert route(mildest) != "" and not mildest.certificate.holds
@@ -174,7 +174,7 @@ def test_a_wrong_answer_from_a_solver_is_repaired_and_reported(monkeypatch):
     monkeypatch.setattr(engine, "run_pulp", lambda program, _: SolverReply("Optimal", np.ones(len(program.cost))))
     model = lpmaint.load_example("pump")
     solution = lpmaint.solve(model)
-    lp = engine.by_pulp(solution._lp.problem, "faulty", None)
+    lp = engine.by_pulp(solution._result.lp.problem, "faulty", None)
     assert lp.objective == pytest.approx(solution.objective)
     assert lp.certificate.repaired and not lp.certificate.confirmed and "faulty" in lp.certificate.note
 

@@ -1,0 +1,158 @@
+"""A policy with its model, its LP solution and its tables: what the inner layers pass to one another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.lp.certificate import Certificate
+from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.theorem import Theorem
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.process import Process
+from lpmaint.solving.account import account
+from lpmaint.solving.instance import Instance
+from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
+from lpmaint.solving.policy.words import rule
+from lpmaint.support.plain_values import figure
+
+SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Users see this through `Solution`, which documents the attributes that the two share.
+
+    `lp` always minimises, so its figures are negated for a model of rewards; `objective` and the tables have the
+    model's own sign. Tables are worked out once and not copied: do not change them.
+    """
+
+    instance: Instance
+    lp: LpSolution
+    least_cost: float | None = None  # for a restricted or a given policy, `lp.objective` of the best of any kind
+    trace: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        return self.instance.model
+
+    @property
+    def process(self) -> Process:
+        """The process that the LP is about. Under a horizon it has a copy of each node for each period."""
+        return self.instance.process
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.lp.problem.criterion
+
+    @property
+    def restricted(self) -> bool:
+        """Whether the policy was given, or kept to some kind, so that it need not be the LP's optimum."""
+        return self.least_cost is not None
+
+    @property
+    def objective(self) -> float:
+        return self.process.sign * self.lp.objective + 0.0
+
+    @property
+    def optimum(self) -> float:
+        return self.objective if self.least_cost is None else self.process.sign * self.least_cost + 0.0
+
+    @property
+    def gap(self) -> float:
+        gap = self.process.sign * (self.objective - self.optimum)
+        return 0.0 if abs(gap) <= SAME_OBJECTIVE * abs(self.optimum) else gap
+
+    @property
+    def certificate(self) -> Certificate:
+        return self.lp.certificate
+
+    @property
+    def attained(self) -> bool:
+        return self.lp.attained
+
+    @property
+    def truncation(self) -> int | None:
+        return compiled(self.model).size
+
+    @property
+    def account(self) -> pd.DataFrame:
+        return account(self.lp)
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """Each constraint's value, its shadow price (d objective / d bound), and the bounds where that holds."""
+        lp, sign = self.lp, self.process.sign
+        rows = [
+            (
+                constraint.name,
+                "at_most" if constraint.sense > 0 else "at_least",
+                constraint.bound,
+                constraint.amounts @ lp.flow,
+                sign * price + 0,
+                *ends,
+            )
+            for constraint, price, ends in zip(lp.problem.constraints, lp.prices, lp.price_ranges, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["name", "sense", "bound", "value", "shadow_price", "low", "high"])
+
+    @cached_property
+    def structure(self) -> Structure:
+        return judge_structure(self.instance, self.lp.chain, self.limits)
+
+    @cached_property
+    def theorem(self) -> Theorem:
+        criterion = self.criterion
+        theorem = self.instance.formulation.theorem(
+            criterion, self.lp.dual.values.relative.reshape(criterion.horizon or 1, -1)
+        )
+        if self.lp.problem.constraints and theorem.holds:
+            note = "The theorem is about the model without its constraints, which may break the shape."
+            return Theorem(
+                True, f"without the constraints {theorem.promise}", theorem.conditions, (*theorem.notes, note)
+            )
+        return theorem
+
+    @cached_property
+    def rule(self) -> str:
+        """The policy in plain words."""
+        return rule(self.instance, self.lp.chain, self.policy, self.limits, self.structure)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        tied = self.lp.dual.tied if self.instance.formulation.reports_ties and not self.restricted else None
+        return limits_table(self.instance, self.lp.chain, tied)
+
+    @cached_property
+    def policy(self) -> pd.DataFrame:
+        lp, process, shown = self.lp, self.process, self.instance.shown
+        problem, chain, dual = lp.problem, lp.chain, lp.dual
+        used = chain.used
+        listed = process.row[process.owner[used]] >= 0 if shown is None else shown[process.owner[used]]
+        rows = used[listed][np.argsort(process.row[process.owner[used[listed]]], kind="stable")]
+        nodes = process.owner[rows]
+        others = dual.advantage.copy()
+        others[used] = np.inf
+        margin = process.least(others)[nodes]
+        margin[np.abs(margin) <= dual.noise[rows]] = 0
+        margin[np.bincount(process.owner[used], minlength=process.nodes)[nodes] > 1] = 0
+        table = process.frame(rows)
+        table["probability"] = 1.0 if chain.odds is None else chain.odds[rows]
+        table["value"] = process.sign * dual.values.absolute(problem)[nodes] + 0.0
+        if problem.criterion.average:
+            priced = lp.objective - dual.objective  # what the constraints' prices took out of the costs
+            table["gain"] = process.sign * (dual.values.gains[nodes] + priced) + 0.0
+        table["frequency"] = lp.flow[rows] * problem.share[rows]
+        table["margin"] = np.where(process.counts[nodes] > 1, margin, np.nan)
+        return table
+
+    @property
+    def cost_line(self) -> str:
+        """The objective in words, with its unit."""
+        noun = "Cost" if self.process.sign > 0 else "Reward"
+        return f"{noun}: {figure(self.objective)} {self.criterion.unit()}"
