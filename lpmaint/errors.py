@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class LpmaintError(Exception):
@@ -39,8 +41,31 @@ class LpmaintWarning(UserWarning):
     """The input was accepted, but something in it or in the result deserves a look."""
 
 
+_records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
+
+
 def warn(message: str) -> None:
+    """Raise an LpmaintWarning, and add it to whatever is `recording`."""
+    for record, quiet in reversed(_records.get()):
+        if message not in record:
+            record.append(message)
+        if quiet:
+            return
     warnings.warn(message, LpmaintWarning, stacklevel=2)
+
+
+@contextmanager
+def recording(quiet: bool = False) -> Iterator[list[str]]:
+    """Yield a list that gains each warning given in the block, once. With `quiet`, the warnings go no further.
+
+    Unlike `warnings.catch_warnings`, this is safe among threads and does not depend on the user's filters.
+    """
+    record: list[str] = []
+    token = _records.set((*_records.get(), (record, quiet)))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
