@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,9 @@ from lpmaint.errors import InputError
 from lpmaint.support.safe_files import whole_file
 from lpmaint.tables.delimited import FORMULA_START
 from lpmaint.tables.numbers import GROUPED_BY_POINT
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -32,15 +37,27 @@ def check_table_path(path: str | os.PathLike[str]) -> None:
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write the table whole or not at all. An index is written too, unless it merely numbers the rows."""
     check_table_path(path)
-    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index(allow_duplicates=True) if len(frame) else frame
-    columns = [[str(name), *map(_value, values.tolist())] for name, values in frame.items()]
     suffix = Path(path).suffix.lower()
     with whole_file(path) as scratch:
         if suffix == ".xlsx":
-            _write_workbook(columns, scratch, str(path))
+            _write_workbook({"lpmaint": _columns(frame)}, scratch, str(path))
         else:
-            _write_text(columns, scratch, "\t" if suffix == ".tsv" else ",")
+            _write_text(_columns(frame), scratch, "\t" if suffix == ".tsv" else ",")
+
+
+def write_tables(frames: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Write a workbook with a sheet for each table, whole or not at all. The keys name the sheets."""
+    check_table_path(path)
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"cannot write several tables to {path}; end the name in .xlsx")
+    with whole_file(path) as scratch:
+        _write_workbook({title: _columns(frame) for title, frame in frames.items()}, scratch, str(path))
+
+
+def _columns(frame: pd.DataFrame) -> list[list[Value]]:
+    if len(frame) and (any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)):
+        frame = frame.reset_index(allow_duplicates=True)
+    return [[str(name), *map(_value, values.tolist())] for name, values in frame.items()]
 
 
 def _value(value: object) -> Value:
@@ -74,18 +91,31 @@ def _write_text(columns: list[list[Value]], path: Path, separator: str) -> None:
         writer.writerows(zip(*fields, strict=True))
 
 
-def _write_workbook(columns: list[list[Value]], path: Path, name: str) -> None:
+def _write_workbook(sheets: Mapping[str, list[list[Value]]], path: Path, name: str) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-    from openpyxl.utils import get_column_letter
+
+    for columns in sheets.values():
+        _check_fits_a_sheet(columns, name)
+    book = Workbook(write_only=True)
+    for title, columns in sheets.items():
+        _fill(book.create_sheet(title), columns)
+    book.save(path)
+
+
+def _check_fits_a_sheet(columns: list[list[Value]], name: str) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     if len(columns) > _EXCEL_COLUMNS or any(len(column) > _EXCEL_ROWS for column in columns):
         raise InputError(f"cannot write {name}: the table is larger than an Excel sheet; write a .csv file")
     for text in {value for column in columns for value in column if isinstance(value, str)}:
         if len(text) > _EXCEL_CHARACTERS or ILLEGAL_CHARACTERS_RE.search(text):
             raise InputError(f"cannot write {name}: an Excel cell cannot hold {text[:60]!r}; write a .csv file")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("lpmaint")
+
+
+def _fill(sheet: WriteOnlyWorksheet, columns: list[list[Value]]) -> None:
+    from openpyxl.cell.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
     sheet.freeze_panes = "A2"
     for number, column in enumerate(columns, 1):
         longest = max((len(value) for value in column[:200] if isinstance(value, str)), default=0)
@@ -101,4 +131,3 @@ def _write_workbook(columns: list[list[Value]], path: Path, name: str) -> None:
 
     for row in zip(*columns, strict=True):
         sheet.append([cell(value) for value in row])
-    book.save(path)
