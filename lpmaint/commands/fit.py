@@ -20,10 +20,13 @@ if TYPE_CHECKING:
 
 
 @click.command("fit", short_help="Fit a transition matrix to inspection records.")
-@click.argument("records", type=click.Path(path_type=Path))
-@click.option("--asset", required=True, metavar="COL[,COL]", help="The columns that identify an asset.")
+@click.argument("records", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--asset", metavar="COL[,COL]", help="The columns that identify an asset.")
 @click.option("--time", metavar="COL", help="The column of dates or numbers. Omit it if each year has a column.")
 @click.option("--condition", metavar="COL", help="The column of ratings or measurements.")
+@click.option("--before", metavar="COL", help="With a row per pair of readings: the column of the first.")
+@click.option("--after", metavar="COL", help="The column of the second.")
+@click.option("--gap", metavar="COL", help="The column of the time between them.")
 @click.option(
     "--conditions",
     metavar="LIST",
@@ -34,7 +37,9 @@ if TYPE_CHECKING:
 @click.option(
     "--period", metavar="LENGTH", help='One step of the matrix.  [default: "1 year" for dates and years, else 1]'
 )
-@click.option("--maintenance", metavar="COL", help="A flag or counter of work; pairs that span work are left out.")
+@click.option(
+    "--maintenance", metavar="COL", help="A flag, counter or years of work; pairs that span work are left out."
+)
 @click.option(
     "--maintenance-marks",
     type=click.Choice(["after", "before", "change"]),
@@ -64,11 +69,19 @@ if TYPE_CHECKING:
 @click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1250.")
 @click.option("--decimal", type=click.Choice([".", ","]), metavar="MARK", help='"." or ",", if 1,234 is in doubt.')
 @click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="If 03/04/2020 is in doubt.")
+@click.option("--date-format", metavar="PATTERN", help="For dates that look like numbers: %m%y, %d%m%Y, or excel.")
+@click.option("--header-row", metavar="N", help="The line or row of the headings, or several, as in 3-4.")
+@click.option("--cell-range", metavar="RANGE", help="The cells to read, as in B3:F40.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def fit(
-    records: Path, out: Path | None, plot: str | None, missing: tuple[str, ...], as_json: bool, **options: Any
+    records: tuple[Path, ...],
+    out: Path | None,
+    plot: str | None,
+    missing: tuple[str, ...],
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Fit a transition matrix to the inspections in RECORDS, a CSV, TSV or Excel file.
+    """Fit a transition matrix to the inspections in RECORDS, one or more CSV, TSV or workbook files.
 
     \b
     lpmaint fit decks.csv --asset bridge --time year --condition deck \\

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import warn
-from lpmaint.fitting.cautions import caution
+from lpmaint.fitting.cautions import caution, dropped_improvements
 from lpmaint.fitting.estimate import bootstrap, estimate
 from lpmaint.fitting.likelihood import Likelihood
-from lpmaint.fitting.measures import failure_rate_breaks, interval, times_table
+from lpmaint.fitting.measures import expected_periods, failure_rate_breaks, interval, times_table
 from lpmaint.fitting.pairs import Pairs, Tally
 from lpmaint.fitting.result import Fit
-from lpmaint.fitting.works import MEANINGS, Works
+from lpmaint.fitting.works import Works
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Study:
     seed: int
 
     def accounting(self, tally: Tally) -> pd.DataFrame:
-        rule = f" ({self.works.column} {MEANINGS[self.works.meaning]})" if self.works else ""
+        rule = f" ({self.works})" if self.works else ""
         meanings = {
             "no_asset_or_time": "left out: no asset or no time",
             "no_rating": "left out: no rating",
@@ -44,13 +44,18 @@ class Study:
         rows = [(outcome, count, meanings[outcome]) for outcome, count in asdict(tally).items()]
         return pd.DataFrame(rows, columns=["outcome", "readings", "meaning"])
 
-    def fit(self, pairs: Pairs, tally: Tally, prefix: str = "") -> Fit:
+    def fit(self, pairs: Pairs, tally: Tally, prefix: str = "", with_improved: Pairs | None = None) -> Fit:
+        """`with_improved` are the same pairs and those that were left out for improving, to see what that changed."""
         names, size = list(self.conditions), len(self.conditions)
         caution(prefix, names, pairs, tally)
         likelihood = Likelihood(pairs, size, continuous=not pairs.whole)
         best = estimate(likelihood, self.allow_improvement)
         if not best.converged:
             warn(f"{prefix}the search stopped short of the maximum likelihood; use fewer conditions or a longer period")
+        if with_improved is not None:
+            other = estimate(Likelihood(with_improved, size, not with_improved.whole), True, rough=True)
+            without, kept = (expected_periods(found.transitions)[1, 0] for found in (best, other))
+            dropped_improvements(prefix, names, tally, without, kept)
         samples = bootstrap(likelihood, best, pairs.asset, self.samples, self.seed)
         samples.flags.writeable = False
         low, high = interval(samples)

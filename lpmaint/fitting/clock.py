@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, listing, warn
 from lpmaint.tables.cells import is_placeholder
+from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
 from lpmaint.tables.dates import is_date, parse_dates
 from lpmaint.tables.numbers import is_number, readings
+from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions, how_to_set
 
 _YEAR = 365.25
 _DAYS = {
@@ -25,6 +27,7 @@ _DAYS = {
     "minute": 1 / 1440,
 }
 _DOTTED_MONTH = re.compile(r"(?:19|20)\d\d\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.(?:19|20)\d\d")
+_TELLING_TIMES = 8  # so many distinct numbers hardly ever all read as recent dates by chance
 _ABBREVIATIONS = {"y": "year", "yr": "year", "mo": "month", "w": "week", "d": "day", "h": "hour", "min": "minute"}
 
 
@@ -53,6 +56,17 @@ def parse_period(period: str | float) -> Period:
     return Period(amount, unit or None)
 
 
+def unit_in(heading: str) -> str | None:
+    """The unit of time that a heading such as "gap (months)" names."""
+    units = {word.removesuffix("s") for word in re.findall("[a-z]+", heading.lower())} & _DAYS.keys()
+    return units.pop() if len(units) == 1 else None
+
+
+def in_periods(lengths: np.ndarray, unit: str, period: Period) -> np.ndarray:
+    """Lengths of time in `unit`, as numbers of periods."""
+    return lengths * (_DAYS[unit] / _DAYS[period.unit or unit]) / period.amount
+
+
 def is_time(text: str) -> bool:
     return is_number(text) or is_date(text) or _fiscal_year(text) is not None
 
@@ -62,38 +76,88 @@ def read_times(
     numbers: Callable[[np.ndarray], np.ndarray],
     place: Callable[[int], str],
     period: Period | None,
-    date_order: str | None,
+    options: ReadOptions,
 ) -> tuple[np.ndarray, Period]:
     """The times in periods (NaN where blank) and the period used. `numbers(skip)` reads cells that are numbers."""
     distinct = {text for text in set(cells) if not is_placeholder(text)}
     cells = [text if text in distinct else "" for text in cells]
-    if distinct and all(_DOTTED_MONTH.fullmatch(text) for text in distinct) and not (period and period.unit is None):
-        cells = [text.replace(".", "-") for text in cells]
-        distinct = set(cells) - {""}
-    years = {text: _fiscal_year(text) for text in distinct}
-    if all(years.values()):
-        times = np.array([years.get(text) for text in cells], float)
-    elif _are_dates(distinct, period):
-        period = period or Period(1, "year")
-        if period.unit is None:
-            raise InputError(
-                f'{place(0)}: the times are dates, so the period {period} needs a unit, as in --period "{period} year"'
+    pattern, blank = options.date_format, np.array([not text for text in cells])
+    if pattern is None:
+        if _should_be_dates(distinct, period) and (separated := _separated(distinct)):
+            cells, distinct = [separated.get(text, "") for text in cells], set(separated.values())
+        years = {text: _fiscal_year(text) for text in distinct}
+        if all(years.values()):
+            return _from_numbers(np.array([years.get(text) for text in cells], float), cells, place, period)
+        if _are_dates(distinct, period):
+            return _from_dates(lambda days: parse_dates(cells, place, options.date_order, days), place, period)
+        pattern = _pattern_of_digits(distinct, place(int(np.argmin(blank))), period)
+    if pattern == NOT_DATES:
+        return _from_numbers(numbers(blank), cells, place, period)
+    return _from_dates(lambda days: parse_formatted(cells, place, pattern, days), place, period)
+
+
+def _should_be_dates(distinct: set[str], period: Period | None) -> bool:
+    """A period that is a bare number says that the times are numbers."""
+    return bool(distinct) and not (period and period.unit is None)
+
+
+def _separated(distinct: set[str]) -> dict[str, str] | None:
+    """2020.03 and 3042020 with separators that make them dates, if every time has such a form."""
+    if all(_DOTTED_MONTH.fullmatch(text) for text in distinct):
+        return {text: text.replace(".", "-") for text in distinct}
+    return with_separators(distinct)
+
+
+def _pattern_of_digits(distinct: set[str], place: str, period: Period | None) -> str:
+    """The date format of times that look like numbers. Only Excel's is safe to assume."""
+    patterns, dated = fitting_formats(distinct), _should_be_dates(distinct, period)
+    serials = dated and could_be_serials(distinct)
+    shown = f"{place}: the times ({listing(sorted(distinct), 3)})"
+    if patterns and (len(distinct) >= _TELLING_TIMES or not serials):
+        others = "".join(f" or {pattern}" for pattern in patterns[1:])
+        message = (
+            f"{shown} look like dates without separators, which sort wrongly as numbers; "
+            f"give {how_to_set('date_format', patterns[0])}{others}, or --date-format {NOT_DATES} if they are numbers"
+        )
+        if dated and len(distinct) >= _TELLING_TIMES:
+            raise InputError(message)
+        warn(message)
+    elif serials:
+        if period is None:
+            warn(
+                f"{shown} are taken as Excel's date numbers; confirm that with --date-format {EXCEL_DATES}, "
+                f"or give --date-format {NOT_DATES} if they are not dates"
             )
-        length = period.amount * _DAYS[period.unit]
-        dates = parse_dates(cells, place, date_order, days=length >= 1)
-        return _days(dates, by_month=_DAYS[period.unit] > 7) / length, period
-    else:
-        times = numbers(np.array([not text for text in cells]))
+        return EXCEL_DATES
+    return NOT_DATES
+
+
+def _from_dates(
+    dates: Callable[[bool], np.ndarray], place: Callable[[int], str], period: Period | None
+) -> tuple[np.ndarray, Period]:
+    """`dates(days)` reads the cells, without their times of day if `days`."""
+    period = period or Period(1, "year")
+    if period.unit is None:
+        raise InputError(
+            f'{place(0)}: the times are dates, so the period {period} needs a unit, as in --period "{period} year"'
+        )
+    length = period.amount * _DAYS[period.unit]
+    return _days(dates(length >= 1), by_month=_DAYS[period.unit] > 7) / length, period
+
+
+def _from_numbers(
+    times: np.ndarray, cells: Sequence[str], place: Callable[[int], str], period: Period | None
+) -> tuple[np.ndarray, Period]:
     period = period or Period(1, "year" if ((times >= 1900) & (times <= 2100) | np.isnan(times)).all() else None)
     if period.unit is None:
         return times / period.amount, period
     if (outside := np.flatnonzero((times < 1800) | (times > 2200))).size:
         raise InputError(
             f'{place(int(outside[0]))}: "{cells[int(outside[0])]}" is neither a date nor a year, so a period of '
-            f'"{period}" has no meaning; give --period as a number in the unit of the times '
-            "(365.25 is a year if they count days, as Excel's date numbers do)"
+            f'"{period}" has no meaning; give --period as a number in the unit of the times, '
+            "or --date-format if they are dates"
         )
-    return times * (_YEAR / _DAYS[period.unit]) / period.amount, period
+    return in_periods(times, "year", period), period
 
 
 def _fiscal_year(text: str) -> int | None:
@@ -108,7 +172,7 @@ def _are_dates(distinct: set[str], period: Period | None) -> bool:
     sample = sorted(distinct)[:: max(1, len(distinct) // 200)]
     if any("/" in text or (is_date(text) and not is_number(text)) for text in sample):
         return True
-    return bool(distinct) and not (period and period.unit is None) and all(map(is_date, distinct))
+    return _should_be_dates(distinct, period) and all(map(is_date, distinct))
 
 
 def _days(dates: np.ndarray, by_month: bool) -> np.ndarray:

@@ -7,6 +7,7 @@ A step of expectation-maximisation before and after sets the scale and clears wh
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,12 @@ from lpmaint.support import progress
 _MOST_STEPS = 3000
 _NO_MOVES = 1e-7
 _FASTEST = 1e3  # moves per median gap; a condition that is never seen twice running would have an infinite rate
+
+# The search ends when the gradient is below a tolerance. Its unit is log-likelihood per root of a move.
+_EXACT, _ROUGH = 1e-7, 5e-3
+_CONVERGED = 0.05
+_HIGHER = 1e-6  # in log-likelihood: two climbs of one peak differ by less
+_MOST_STARTS, _ENTRIES_FOR_STARTS = 40, 1500  # random starts: 40 up to six conditions, 15 for ten, none from 39
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +38,50 @@ class Estimate:
     converged: bool
 
 
-def estimate(likelihood: Likelihood, allow_improvement: bool) -> Estimate:
+def estimate(likelihood: Likelihood, allow_improvement: bool, rough: bool = False) -> Estimate:
+    """The highest peak found. A `rough` estimate, which is good to about three digits, takes far less search."""
     size, counts = likelihood.size, likelihood.counts
     observed = likelihood.observed(counts)
     # A condition from which no pair starts stays as it is, and one in no pair at all is never entered.
     free = np.outer(observed.any(axis=1), observed.any(axis=0) | observed.any(axis=1))
     free = (free if allow_improvement else np.triu(free)) & ~np.eye(size, dtype=bool)
     exposure = np.bincount(likelihood.start, counts * likelihood.gap, size) + likelihood.gap.mean()
-    best = None
-    # The likelihood may have several peaks: start once from the moves as seen, and once from single steps.
-    for moves in (observed + 0.1, 0.1 + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)):
+
+    def from_moves(moves: np.ndarray) -> np.ndarray:
         rates = free * moves / exposure[:, None]
         if not likelihood.continuous:
             rates /= np.maximum(1, rates.sum(axis=1, keepdims=True) / 0.9)
-        matrix, converged = _climb(likelihood, counts, _complete(likelihood, rates), free, 1e-7)
+        return _complete(likelihood, rates)
+
+    def peak(start: np.ndarray, tolerance: float) -> Estimate:
+        matrix, converged = _climb(likelihood, counts, start, free, tolerance)
         value = likelihood.evaluate(matrix, counts)[0]
-        if best is None or value > best.log_likelihood + 1e-6:
-            best = Estimate(matrix, _per_period(likelihood, matrix), value, free, converged)
-    assert best is not None
+        return Estimate(matrix, _per_period(likelihood, matrix), value, free, converged)
+
+    def higher(one: Estimate, other: Estimate) -> Estimate:
+        return other if other.log_likelihood > one.log_likelihood + _HIGHER else one
+
+    # The likelihood may have several peaks: start once from the moves as seen, and once from single steps.
+    best = peak(from_moves(observed + 0.1), _ROUGH if rough else _EXACT)
+    if rough:
+        return best
+    single_steps = 0.1 + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)
+    best = higher(best, peak(from_moves(single_steps), _EXACT))
+    # A chain that can go back may also go round between two readings, and each way of doing so has a peak.
+    for start in _random_starts(likelihood, free) if allow_improvement else ():
+        if peak(start, _ROUGH).log_likelihood > best.log_likelihood + _HIGHER:
+            best = higher(best, peak(start, _EXACT))
     return best
+
+
+def _random_starts(likelihood: Likelihood, free: np.ndarray) -> Iterator[np.ndarray]:
+    """Matrices whose rows each favour one or two moves. They are seeded, so that a fit can be repeated."""
+    size, random = likelihood.size, np.random.default_rng(0)
+    for _ in range(min(_MOST_STARTS, _ENTRIES_FOR_STARTS // size**2)):
+        rows = 0.97 * random.dirichlet(np.full(size, 1 / size), size) + 0.03 / size
+        if likelihood.continuous:
+            rows *= random.lognormal(0.5, 1, (size, 1)) / np.median(likelihood.gap)
+        yield _complete(likelihood, rows * free)
 
 
 def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, samples: int, seed: int) -> np.ndarray:
@@ -61,7 +93,7 @@ def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, sample
         drawn = np.bincount(random.integers(len(distinct), size=len(distinct)), minlength=len(distinct))
         counts = np.bincount(likelihood.kind, drawn[asset])
         with progress.stage(f"bootstrap sample {sample + 1:,} of {samples:,}"):
-            found[sample] = _per_period(likelihood, _climb(likelihood, counts, best.matrix, best.free, 5e-3)[0])
+            found[sample] = _per_period(likelihood, _climb(likelihood, counts, best.matrix, best.free, _ROUGH)[0])
     return found
 
 
@@ -125,4 +157,6 @@ def _climb(
         options={"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": 0, "gtol": tolerance},
     )
     # Near the top, rounding can end the line search before the tolerance is met; the gradient is what counts.
-    return _expectation_step(likelihood, counts, unpack(result.x)[0], free)[0], bool(np.abs(result.jac).max() < 0.05)
+    return _expectation_step(likelihood, counts, unpack(result.x)[0], free)[0], bool(
+        np.abs(result.jac).max() < _CONVERGED
+    )

@@ -1,4 +1,4 @@
-"""Long tables (a row per reading) and wide ones (a column per year), both as one list of readings."""
+"""Tables with a row per reading, a column per year, a file per year or a row per pair, all as one list of readings."""
 
 from __future__ import annotations
 
@@ -10,21 +10,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.clock import Period, is_time, read_times
-from lpmaint.tables.cells import column_key
-from lpmaint.tables.reader import Sheet
+from lpmaint.fitting.clock import Period, in_periods, is_time, read_times, unit_in
+from lpmaint.tables.cells import column_key, is_placeholder
+from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.sheet import JoinedSheet, Sheet
 
-_YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
+YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The readings are the cells of `columns`, one column after another. `times` are in periods."""
+    """The readings are the cells of `columns`, one column after another. `times` are in periods.
+
+    `headed` are the times as the headings of a wide table give them. With `paired`, each row stands alone.
+    """
 
     sheet: Sheet
     columns: tuple[str, ...]
     times: np.ndarray
     period: Period
+    headed: tuple[str, ...] = ()
+    paired: bool = False
 
     def cells(self) -> np.ndarray:
         return np.concatenate([self.sheet.text(column) for column in self.columns])
@@ -44,19 +50,56 @@ class Layout:
         return np.tile(per_row, len(self.columns))
 
 
-def long_layout(sheet: Sheet, time: str, condition: str, period: Period | None, date_order: str | None) -> Layout:
+def long_layout(sheet: Sheet, time: str, condition: str, period: Period | None, options: ReadOptions) -> Layout:
     times, period = read_times(
         sheet.text(time).tolist(),
         lambda skip: sheet.blanked(time, skip).numbers(time, np.nan),
         lambda row: f"{sheet.place(row)}, {time}",
         period,
-        date_order,
+        options,
     )
     return Layout(sheet, (condition,), times, period)
 
 
+def paired_layout(sheet: Sheet, before: str, after: str, gap: str, period: Period | None) -> Layout:
+    """A row for each pair of readings. The gaps' unit is the one that their heading names, if any."""
+    blank = np.array([is_placeholder(text) for text in sheet.text(gap)])
+    gaps, unit = sheet.blanked(gap, blank).numbers(gap, np.nan), unit_in(sheet.heading(gap))
+    if (gaps <= 0).any():
+        row = int(np.argmax(gaps <= 0))
+        raise InputError(f"{sheet.place(row)}, {gap}: the gap is {gaps[row]:g}; give a time above 0, or leave it blank")
+    period = period or Period(1, "year" if unit == "year" else None)
+    if period.unit is None:
+        gaps = gaps / period.amount
+    elif unit:
+        gaps = in_periods(gaps, unit, period)
+    else:
+        raise InputError(
+            f'{sheet.name}: the heading "{gap}" names no unit, so a period of "{period}" has no meaning; '
+            f'give --period as a number in the unit of the gaps, or head the column as in "{gap} (years)"'
+        )
+    return Layout(sheet, (before, after), np.concatenate([np.where(blank, np.nan, 0), gaps]), period, paired=True)
+
+
+def yearly_layout(sheet: JoinedSheet, condition: str, period: Period | None) -> Layout:
+    """A file for each year, which only its name gives."""
+    years = []
+    for part in sheet.parts:
+        if len(found := set(re.findall(YEAR, part.name))) != 1:
+            raise InputError(
+                f"{part.name}: the file's name does not give one year; name the column of times with --time, "
+                "or name each file as in survey-2019.csv"
+            )
+        years.append(found.pop())
+    times, period = read_times(
+        years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, period, ReadOptions()
+    )
+    warn(f"--time is not given, so each file's name gives the year of its readings: {listing(years)}")
+    return Layout(sheet, (condition,), np.repeat(times, [len(part) for part in sheet.parts]), period)
+
+
 def wide_layout(
-    sheet: Sheet, taken: Sequence[str], stem: str | None, period: Period | None, date_order: str | None
+    sheet: Sheet, taken: Sequence[str], stem: str | None, period: Period | None, options: ReadOptions
 ) -> Layout:
     """Columns named by a time alone (2019), or by `stem` and a time (deck_2019)."""
     family = _family(sheet, taken, stem)
@@ -65,8 +108,8 @@ def wide_layout(
     def place(at: int) -> str:
         return f"{sheet.name}, heading of column {list(family)[at]}"
 
-    times, period = read_times(texts, lambda _: sheet.notation.parse(texts, place), place, period, date_order)
-    return Layout(sheet, tuple(family), np.repeat(times, len(sheet)), period)
+    times, period = read_times(texts, lambda _: sheet.notation.parse(texts, place), place, period, options)
+    return Layout(sheet, tuple(family), np.repeat(times, len(sheet)), period, tuple(texts))
 
 
 def _family(sheet: Sheet, taken: Sequence[str], stem: str | None) -> dict[str, str]:
@@ -81,16 +124,19 @@ def _family(sheet: Sheet, taken: Sequence[str], stem: str | None) -> dict[str, s
             f"{sheet.name} has a column per time for each of {listing(families)}; choose one with --condition"
         )
     family = families.get(column_key(stem)) if stem else families.get("", next(iter(families.values()), None))
+    if stem and not family:  # as in "Roughness" above "year 1"
+        longer = [own for name, own in families.items() if name.startswith(f"{column_key(stem)}_")]
+        family = longer[0] if len(longer) == 1 else None
     if not family:
-        bare = "leave out --condition if the headings are years alone, and " * ("" in families)
+        bare = "leave out --condition if the headings are years alone, and " if "" in families else ""
         raise InputError(
             f"{sheet.name} has no column per year or date, such as {column_key(stem or 'rating')}_2019; {bare}"
             f"if it has a row per reading, give --time and --condition. Its columns are {listing(sheet.headings, 30)}"
         )
-    if stem is None and "" not in families and not any(re.search(_YEAR, time) for time in family.values()):
+    if stem is None and "" not in families and not any(re.search(YEAR, time) for time in family.values()):
         warn(f"--time is not given, so {listing(family, 5)} are taken as readings at successive times")
     lone = [item for name, own in found.items() if name not in families for item in own.items()]
-    if strays := [column for column, time in lone if re.search(_YEAR, time) and time not in family.values()]:
+    if strays := [column for column, time in lone if re.search(YEAR, time) and time not in family.values()]:
         warn(f"{sheet.name}: {listing(strays)} was left out; if it holds readings, name it like {next(iter(family))}")
     return family
 
@@ -98,7 +144,7 @@ def _family(sheet: Sheet, taken: Sequence[str], stem: str | None) -> dict[str, s
 def _stem_and_time(heading: str) -> tuple[str, str] | None:
     if is_time(heading := heading.rstrip("* ")):
         return "", heading
-    for pattern in (r"(\D*?)[\s_(\[-]*(\d(?:[\d./-]*\d)?)[\s_)\]-]*(\D*)", rf"(.*?)[\s_(\[-]*({_YEAR})[\s_)\]-]*(.*)"):
+    for pattern in (r"(\D*?)[\s_(\[-]*(\d(?:[\d./-]*\d)?)[\s_)\]-]*(\D*)", rf"(.*?)[\s_(\[-]*({YEAR})[\s_)\]-]*(.*)"):
         if (parts := re.fullmatch(pattern, heading)) and is_time(parts[2]):
             return column_key(f"{parts[1]} {parts[3]}"), parts[2]
     return None

@@ -9,28 +9,37 @@ import numpy as np
 from lpmaint.errors import warn
 from lpmaint.fitting.works import MEANINGS, Works
 
-_WHOLE_WITHIN = 1e-6
+_WHOLE_WITHIN = 1e-6  # periods: what converting units can leave of a whole gap
+_SAME_TIME = 1e-9  # periods: rounding alone
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """A blank asset or condition is -1, and a blank time is NaN."""
+    """A blank asset or condition is -1, and a blank time is NaN.
+
+    Where each row of a table is a pair, `asset` numbers the rows, and `owner` gives the assets that they belong to.
+    """
 
     asset: np.ndarray
     time: np.ndarray
     condition: np.ndarray
     works: Works | None
+    owner: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """In order of asset and time. `follows` is true where a pair starts with the reading that ends the one before."""
+    """In order of asset and time. `follows` is true where a pair starts with the reading that ends the one before.
+
+    `reading` is the position among the readings of the one that ends each pair.
+    """
 
     asset: np.ndarray
     start: np.ndarray
     end: np.ndarray
     gap: np.ndarray
     follows: np.ndarray
+    reading: np.ndarray
 
     def __len__(self) -> int:
         return len(self.gap)
@@ -44,7 +53,7 @@ class Pairs:
         first = np.flatnonzero(~self.follows)
         last = np.append(first[1:], len(self)) - 1
         gap = np.add.reduceat(self.gap, first)
-        return Pairs(self.asset[first], self.start[first], self.end[last], gap, self.follows[first])
+        return Pairs(self.asset[first], self.start[first], self.end[last], gap, self.follows[first], self.reading[last])
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,7 @@ def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) ->
     rows = rows[(readings.asset[rows] >= 0) & ~np.isnan(readings.time[rows])]
     rows = rows[np.lexsort((readings.condition[rows], readings.time[rows], readings.asset[rows]))]
     asset, time, condition = readings.asset[rows], readings.time[rows], readings.condition[rows]
-    new_visit = (np.diff(asset, prepend=-1) != 0) | (np.diff(time, prepend=-np.inf) > 1e-9)
+    new_visit = (np.diff(asset, prepend=-1) != 0) | (np.diff(time, prepend=-np.inf) > _SAME_TIME)
     visit = np.cumsum(new_visit) - 1
     rated = condition >= 0
     duplicate = rated & ~new_visit & (np.diff(condition, prepend=-1) == 0)
@@ -103,8 +112,9 @@ def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) ->
     gap = time[later] - time[earlier]
     whole = np.maximum(np.round(gap), 1)
     gap = np.where(np.abs(gap - whole) < _WHOLE_WITHIN, whole, gap)
+    owner = readings.asset if readings.owner is None else readings.owner
     follows = earlier == np.append(-1, later)[:-1]
-    return Pairs(asset[later], condition[earlier], condition[later], gap, follows), tally
+    return Pairs(owner[rows[later]], condition[earlier], condition[later], gap, follows, rows[later]), tally
 
 
 def _check_direction(works: Works, after: np.ndarray, before: np.ndarray) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
+from lpmaint.fitting.cautions import placeholder_codes
 from lpmaint.tables.cells import cell_text, is_placeholder
 from lpmaint.tables.numbers import readings
 
@@ -108,7 +109,9 @@ def read_scale(
     if absent.all():
         raise InputError(f"{place(0)}: every reading is blank or missing; check --condition and --missing")
     if bins is not None:
-        names, found = _binned(numbers(absent[codes]), items(bins), items(conditions))
+        measures = numbers(absent[codes])
+        names, found = binned(measures, items(bins), items(conditions))
+        placeholder_codes(measures, place)
     elif conditions is None:
         names, found = _ascending(np.where(absent, np.nan, values)[codes], ~absent[codes], cells, place)
     else:
@@ -129,8 +132,9 @@ def read_scale(
 
 def _checked(names: Sequence[str]) -> tuple[str, ...]:
     if not 2 <= len(names) <= MOST_CONDITIONS:
+        noun = "condition" if len(names) == 1 else "conditions"
         raise InputError(
-            f"the scale has {len(names):,} condition{'s' * (len(names) != 1)} ({listing(names)}), and a fit needs 2 to "
+            f"the scale has {len(names):,} {noun} ({listing(names)}), and a fit needs 2 to "
             f"{MOST_CONDITIONS}; list them as in --conditions 9,8,7,6,5,1..4, where a range is one condition, "
             "or cut a measurement with --bins"
         )
@@ -139,7 +143,8 @@ def _checked(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _binned(measures: np.ndarray, entries: list[str], names: list[str]) -> tuple[Sequence[str], np.ndarray]:
+def binned(measures: np.ndarray, entries: list[str], names: list[str]) -> tuple[Sequence[str], np.ndarray]:
+    """The names of the bins that the cuts in `entries` make, from best to worst, and each measurement's bin."""
     edges = np.array([float(entry) if entry.lstrip("+-") == "inf" else _value(entry) for entry in entries])
     cuts = np.sort(edges[np.isfinite(edges)])
     rising, falling = (edges[1:] > edges[:-1]).all(), (edges[1:] < edges[:-1]).all()

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, listing, warn
+from lpmaint.fitting.layout import YEAR, Layout
 from lpmaint.tables.cells import is_placeholder
-from lpmaint.tables.dates import is_date
+from lpmaint.tables.dates import is_date, years_of
 from lpmaint.tables.numbers import readings
 
 MEANINGS = {
@@ -22,12 +25,19 @@ _NO = {"no", "n", "false", "f", "none", "nein", "non", "falsch", "faux"}
 
 @dataclass(frozen=True, eq=False)
 class Works:
-    """A code per reading: 0 for no mark, and otherwise equal where the marks are equal."""
+    """A code per reading: 0 for no mark, and otherwise equal where the marks are equal.
+
+    `rule` says in words how the column was read, where `meaning` alone does not.
+    """
 
     column: str
     marks: np.ndarray
     meaning: str
     chosen_by_user: bool
+    rule: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.column} {self.rule or MEANINGS[self.meaning]}"
 
     def between(self, rows: np.ndarray, visit: np.ndarray, meaning: str) -> np.ndarray:
         """Whether work was done between each visit and the next. `rows` are sorted, and `visit` numbers them."""
@@ -40,15 +50,9 @@ class Works:
 
 
 def read_works(column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarray, meaning: str | None) -> Works:
-    if meaning not in (None, *MEANINGS):
-        raise InputError(f'--maintenance-marks is "{meaning}"; choose from {", ".join(MEANINGS)}')
+    _check_meaning(meaning)
     codes, distinct = pd.factorize(cells)
-    values = np.array(
-        [
-            0.0 if text.casefold() in _NO or is_placeholder(text) else min(readings(text).values(), default=np.nan)
-            for text in distinct
-        ]
-    )
+    values = np.array([0.0 if _means_no(text) else min(readings(text).values(), default=np.nan) for text in distinct])
     keys = [text.casefold() if np.isnan(value) else value for text, value in zip(distinct, values, strict=True)]
     marks = pd.factorize(np.array([0.0, *keys], dtype=object))[0][1:][codes]
     if meaning:
@@ -59,4 +63,60 @@ def read_works(column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarr
     lowered = (marks[order][1:] == 0) | (np.diff(values[codes][order]) < 0)
     countable = all(not np.isnan(value) or is_date(text) for text, value in zip(distinct, values, strict=True))
     counts = countable and not np.isin(values, (0, 1)).all() and following.any() and lowered[following].mean() < 0.1
+    if counts and not np.diff(marks[order])[np.diff(asset[order]) == 0].any():
+        warn(
+            f"{column} never changes between an asset's readings, so it marks no work; "
+            "give --maintenance a column that marks the readings next to each job"
+        )
     return Works(column, marks, "change" if counts else "after", False)
+
+
+def read_work_years(layout: Layout, columns: Sequence[str], meaning: str | None) -> Works:
+    """Columns beside a wide table that give the years in which each asset had work.
+
+    A reading in such a year may have come before the work or after it, so unless `meaning` says which, the pairs on
+    both sides of it are marked.
+    """
+    _check_meaning(meaning)
+    sheet = layout.sheet
+    headed = [_years(text) for text in layout.headed]
+    if meaning == "change" or not all(headed):
+        raise InputError(
+            f"{sheet.name}: beside a wide table, --maintenance gives the years of work, so the readings' headings "
+            f"must be years or dates (they are {listing(layout.headed, 4)}), and --maintenance-marks before or after"
+        )
+    order = np.argsort(layout.times[:: len(sheet)])
+    years = np.array([min(own) for own in headed])[order]
+    earliest, latest = years[:-1] + (meaning == "before"), years[1:] - (meaning == "after")
+    marks = np.zeros((len(years), len(sheet)), np.int64)
+    for column in columns:
+        labels = sheet.labels(column)
+        spanned = np.zeros((len(years) - 1, len(labels.distinct)), bool)
+        for code, text in enumerate(labels.distinct):
+            if not (found := _years(text)) and not _means_no(text) and text != "0":
+                raise InputError(
+                    f'{sheet.place(labels.first_row(code))}, {column}: "{text[:60]}" is not a year of work; '
+                    "give years or dates, as in 2009 or 2009; 2014, or leave the cell blank"
+                )
+            for year in found:
+                spanned[:, code] |= (earliest <= year) & (year <= latest)
+        marks[order[:-1]] |= spanned[:, labels.codes]
+    rule = "gives the years of work" + (f", done {meaning} that year's reading" if meaning else "")
+    return Works(listing(columns), marks.ravel(), "after", True, rule)
+
+
+def _years(text: str) -> set[int]:
+    """The years in "2009; 2014", "2009-2011" or "4-Mar-09"."""
+    years = {int(year) for year in re.findall(YEAR, text)}
+    for first, last in re.findall(rf"({YEAR}) ?[-\u2013] ?({YEAR})", text):
+        years.update(range(int(first), int(last)))
+    return years or years_of(text)
+
+
+def _means_no(text: str) -> bool:
+    return text.casefold() in _NO or is_placeholder(text)
+
+
+def _check_meaning(meaning: str | None) -> None:
+    if meaning not in (None, *MEANINGS):
+        raise InputError(f'--maintenance-marks is "{meaning}"; choose from {", ".join(MEANINGS)}')

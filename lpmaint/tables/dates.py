@@ -36,17 +36,30 @@ _MONTHS = {
 }
 _CLOCK = re.compile(
     r"(?:t|(?<=[a-z]\d{4}):|,?\s+(?:at\s+)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?$"
+    r"\s*(?:z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?$"
 )
-_NAMED_ZONE = re.compile(r"(?<=[\dm]) (?:[ecmp][sd]t|[cew]es?t|bst|ae[sd]t|[ij]st)$")
-_FILLER = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b",
+_NAMED_ZONE = re.compile(r"(?<=[\dm]) (?:[ecmpahn][sd]?t|ak[sd]t|[cew]es?t|mes?z|bst|(?:a[cew]|nz)[sd]t|[ijk]st|sast)$")
+_ZONE_REMARK = re.compile(r"(?<=\d) ?(?:\([a-z .+\d:-]*\)|\[[a-z_/]+\]|[a-z]+/[a-z_]+)$")  # (Eastern Daylight Time)
+_YEAR_LAST = re.compile(r"(.* \d\d?)( \d\d?:\d\d.*)( \d{4})")  # Fri Jun 15 09:00:00 EDT 2012
+_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de|den|feira)\b")
+_WEEKDAY_NAMES = (
+    "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag samstag "
+    "sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado domingo "
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta quinta sexta maandag dinsdag "
+    "woensdag donderdag vrijdag zaterdag zondag"
 )
+_WEEKDAYS = {name[:length] for name in _WEEKDAY_NAMES.split() for length in range(2, len(name) + 1)}
 _COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
 
 
 def is_date(text: str) -> bool:
     return bool(_readings(text))
+
+
+def years_of(text: str) -> set[int]:
+    """The years in which a date may lie, with its year taken to come last where it can."""
+    dates = _readings(text)
+    return {date.year for order, date in dates.items() if order != "ymd" or len(dates) == 1}
 
 
 def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | None, days: bool = True) -> np.ndarray:
@@ -61,7 +74,7 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | 
     witness = ""
     for text, options in found.items():
         if not options:
-            raise refuse(text, "is not a date; write it as 2020-03-04, or leave the cell blank")
+            raise refuse(text, "is not a date; write it as 2020-03-04, leave the cell blank, or give --date-format")
         remaining = [name for name in possible if name in options]
         if not remaining:
             cause = f"the order {order}" if order else f'the order of "{witness}"'
@@ -90,6 +103,11 @@ def _readings(text: str, days: bool = True) -> dict[str, dt.datetime]:
     """The date under each order of its parts in which it is one."""
     text = text.lower().translate(str.maketrans("年月日\u2013", "-- -"))
     text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().strip()
+    if moved := _YEAR_LAST.fullmatch(text):
+        text = moved[1] + moved[3] + moved[2]
+    # A zone's name can be dropped if the time of day is not wanted, or if its offset stands beside it.
+    if ":" in text and (days or re.search(r":\d\d.*[+-]\d\d:?\d\d", text)):
+        text = _ZONE_REMARK.sub("", text)
     text = _NAMED_ZONE.sub("", text) if days else text
     clock = _CLOCK.search(text)
     time = _time_of_day(clock) if clock and not days else dt.timedelta()
@@ -97,7 +115,7 @@ def _readings(text: str, days: bool = True) -> dict[str, dt.datetime]:
     for order, (year, month, day) in _parts(_FILLER.sub(" ", text[: clock.start()] if clock else text).strip()).items():
         if len(year) in (2, 4) and len(day) <= 2 and len(month) <= 2:
             try:
-                dates[order] = dt.datetime(_full_year(year), int(month), int(day)) + time
+                dates[order] = dt.datetime(full_year(year), int(month), int(day)) + time
             except (ValueError, OverflowError):
                 continue
     return dates
@@ -107,9 +125,13 @@ def _parts(text: str) -> dict[str, tuple[str, str, str]]:
     """Year, month and day under each order."""
     if compact := _COMPACT.fullmatch(text):
         return dict.fromkeys(DATE_ORDERS, (compact[1], compact[2], compact[3] or "1"))
-    if re.search(r"[^a-z\d\s,./'-]", text) or re.fullmatch(r"-?\d*[.,\s']?\d*", text):
+    if re.search(r"[^a-z\d\s,./'()-]", text) or re.fullmatch(r"-?\d*[.,\s']?\d*", text):
         return {}
     words, digits = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    if words and words[0] in _WEEKDAYS and (len(words) > 1 or len(digits) == 3):  # "mar" is a Tuesday, or March
+        words = words[1:]
+    elif len(words) == 2 and words[1] in _WEEKDAYS:
+        words = words[:1]
     if words == ["q"] and sorted(map(len, digits)) == [1, 4]:
         quarter, year = sorted(digits, key=len)
         return dict.fromkeys(DATE_ORDERS, (year, str(3 * int(quarter) - 2), "1"))
@@ -131,7 +153,7 @@ def _parts(text: str) -> dict[str, tuple[str, str, str]]:
     return {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
 
 
-def _full_year(year: str) -> int:
+def full_year(year: str) -> int:
     """Records are of the past, so a two-digit year is the latest one that is not after next year."""
     latest = dt.date.today().year + 1
     return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100

@@ -7,12 +7,12 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, suggest, warn
+from lpmaint.errors import InputError, warn
 from lpmaint.tables.cells import (
     HEADER_WITHIN,
     Cells,
@@ -24,89 +24,32 @@ from lpmaint.tables.cells import (
     filled,
     is_total,
 )
-from lpmaint.tables.numbers import Notation, is_number
+from lpmaint.tables.columns import SheetColumn, Texts
+from lpmaint.tables.numbers import Notation, Stored, is_number
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions
+from lpmaint.tables.sheet import JoinedSheet, Sheet
 from lpmaint.tables.sources import read_cells
 
-__all__ = ["ReadOptions", "Sheet", "read_table"]
+__all__ = ["ReadOptions", "Sheet", "Source", "read_table", "read_tables"]
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Sheet:
-    """A table whose cells stay text until a column is asked for as numbers. `headings` are `columns` as typed."""
-
-    name: str
-    columns: tuple[str, ...]
-    headings: tuple[str, ...]
-    cells: tuple[Sequence[str], ...]
-    lines: Sequence[object]
-    unit: str
-    notation: Notation
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __repr__(self) -> str:
-        return f"<{self.name}: {len(self):,} rows of {', '.join(self.columns)}>"
-
-    def has(self, column: str) -> bool:
-        return column_key(column) in self.columns
-
-    def place(self, row: int) -> str:
-        return f"{self.name}, {self.unit} {self.lines[row]}"
-
-    def text(self, column: str) -> np.ndarray:
-        return np.array([str(cell) for cell in self._cells(column)], dtype=object)
-
-    def numbers(self, column: str, blank: float | None = None) -> np.ndarray:
-        """The column as floats. A blank cell is an error, unless `blank` says what it stands for."""
-        return self.notation.parse(
-            self._cells(column),
-            lambda row: f"{self.place(row)}, {column}",
-            blank,
-            itertools.chain.from_iterable(self.cells),
-        )
-
-    def probabilities(self, column: str, blank: float | None = None) -> np.ndarray:
-        """As `numbers`, but under a heading with a percent sign, 87.5 is 0.875."""
-        values = self.numbers(column, np.nan if blank is not None else None)
-        if "%" in self.headings[self._position(column)] and (values > 1).any():
-            values = np.where(["%" in cell for cell in self._cells(column)], values, values / 100)
-        return values if blank is None else np.nan_to_num(values, nan=blank)
-
-    def warn_of_spellings(self, column: str) -> None:
-        """Labels that differ only in letter case are kept apart, which may not be meant."""
-        spellings: dict[str, str] = {}
-        for text in dict.fromkeys(self._cells(column)):
-            if (first := spellings.setdefault(text.casefold(), text)) != text:
-                place = self.place(self._cells(column).index(text))
-                warn(f'{place}, {column}: "{text}" is not taken for "{first}"; spell them alike if they are the same')
-                return
-
-    def is_numeric(self, column: str) -> bool:
-        """Whether the column holds some numbers and otherwise only blanks."""
-        cells = set(self._cells(column)) - {""}
-        return bool(cells) and all(map(is_number, cells))
-
-    def blanked(self, column: str, where: np.ndarray) -> Sheet:
-        """The same table with some cells of one column emptied."""
-        cells = list(self.cells)
-        cells[self._position(column)] = [
-            "" if empty else cell for cell, empty in zip(self._cells(column), where.tolist(), strict=True)
+def read_tables(
+    sources: Source | Sequence[Source], expected: Sequence[str], options: ReadOptions = NO_OPTIONS
+) -> Sheet:
+    """Read one table, or several as one, with their columns matched by name."""
+    if isinstance(sources, str) or not isinstance(sources, Sequence):
+        return read_table(sources, expected, options)
+    if not sources:
+        raise InputError("the list of files is empty; name at least one")
+    parts = [read_table(source, expected, options) for source in sources]
+    if len({part.name for part in parts}) < len(parts):
+        parts = [
+            replace(part, name=f"DataFrame {at}" if isinstance(source, pd.DataFrame) else str(source))
+            for at, (source, part) in enumerate(zip(sources, parts, strict=True), 1)
         ]
-        return replace(self, cells=tuple(cells))
-
-    def _position(self, column: str) -> int:
-        key = column_key(column)
-        if key not in self.columns:
-            raise InputError(f'{self.name} has no column "{column}"; {suggest(column, self.headings)}')
-        if self.columns.count(key) > 1:
-            raise InputError(f'{self.name} has {self.columns.count(key)} columns named "{column}"; rename all but one')
-        return self.columns.index(key)
-
-    def _cells(self, column: str) -> list[str]:
-        cells = self.cells[self._position(column)]
-        return [cell.strip() for cell in cells] if self.notation.separator else list(cells)
+    return parts[0] if len(parts) == 1 else JoinedSheet.of(parts)
 
 
 def read_table(
@@ -131,20 +74,25 @@ def read_table(
         cells.name,
         tuple(column_keys(headings, expected)),
         headings,
-        tuple(columns[at] for at in named),
+        tuple(SheetColumn(Texts.of(columns[at]).changed(_trimmed)) for at in named),
         [cells.lines[row] for row in body],
         cells.unit,
         Notation(options.decimal, cells.separator),
+        tuple(map(column_key, expected)),
     )
+
+
+def _trimmed(cell: str) -> str:
+    return cell if isinstance(cell, Stored) else cell.strip()
 
 
 def _from_frame(frame: pd.DataFrame, expected: Sequence[str], options: ReadOptions) -> Sheet:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     series = [(name, frame.index.get_level_values(name)) for name in levels] + list(frame.items())
     headings = tuple(str(cell_text(name)) for name, _ in series)
-    cells = tuple([cell_text(value) for value in values.tolist()] for _, values in series)
-    keys = tuple(column_keys(headings, expected))
-    return Sheet("the DataFrame", keys, headings, cells, frame.index.tolist(), "index", Notation(options.decimal))
+    cells = tuple(SheetColumn.from_series(values) for _, values in series)
+    keys, wanted = tuple(column_keys(headings, expected)), tuple(map(column_key, expected))
+    return Sheet("the DataFrame", keys, headings, cells, frame.index, "index", Notation(options.decimal), wanted)
 
 
 def _header_row(cells: Cells, expected: Sequence[str]) -> int:
