@@ -1,122 +1,186 @@
-"""Putting a process together from blocks of like choices."""
+"""Putting a process together: first its nodes, then each action as "at these nodes, at this cost, to those nodes"."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpmaint.process.labels import Column, Group, Label
+from lpmaint.modelling.nodes import ABSENT, Labels, Nodes, number
+from lpmaint.modelling.successors import Successors, surely
+from lpmaint.process.labels import Column, Label
 from lpmaint.process.process import Ledger, Process, check_size
 
+# The account lists these kinds of cost first, in this order.
 COST_KINDS = ("operating_cost", "preventive_cost", "corrective_cost", "labor_cost", "holding_cost", "shortage_cost")
-MAINTENANCE_KINDS = ("preventive_cost", "corrective_cost", "labor_cost")
+MAINTENANCE_KINDS = ("preventive_cost", "corrective_cost", "labor_cost", "inspection_cost")
+STEP = "run"  # the action of a node at which nothing is decided
+REMEDY = "use fewer conditions, ages or levels"
+SUM_TOLERANCE = 1e-6  # inputs are normalised before they get here, so only a mistake in a model's code is this far out
+
+Amount = np.ndarray | float
 
 
-def rows_of(matrix: sparse.csr_array, rows: np.ndarray, offset: Any = 0, nodes: Any = None) -> sparse.csr_array:
-    """Some rows of a matrix as successors: column j of the n-th row leads to node nodes[j] + offset[n]."""
-    check_size(
-        "use fewer conditions, ages or levels", transitions=int(np.diff(matrix.indptr)[rows].sum(dtype=np.int64))
-    )
-    picked = matrix[rows]
-    if nodes is not None:
-        picked.indices = np.asarray(nodes, np.int32)[picked.indices]
-    picked.indices += np.repeat(offset.astype(np.int32), np.diff(picked.indptr)) if np.ndim(offset) else offset
-    return picked
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Like choices, one at each node of `owner`. The other fields hold a value for each, or one for all."""
 
+    owner: np.ndarray
+    action: int
+    duration: Amount
+    span: Amount
+    target: np.ndarray | int
+    stay: np.ndarray | int
+    amounts: Mapping[str, Amount]
 
-def branches(nodes: Sequence[Any], odds: Sequence[Any]) -> sparse.csr_array:
-    """Successors with a few branches each: the n-th choice leads to nodes[b][n] with probability odds[b][n]."""
-    arrays = np.broadcast_arrays(*nodes, *odds)
-    columns, data = np.stack(arrays[: len(nodes)], 1), np.stack(arrays[len(nodes) :], 1).astype(float)
-    pointers = np.arange(0, data.size + 1, len(nodes), dtype=np.int32)
-    matrix = sparse.csr_array((data.ravel(), columns.ravel().astype(np.int32), pointers), (len(data), 2**31 - 1))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
+    @property
+    def cost(self) -> Amount:
+        return sum(amount for name, amount in self.amounts.items() if name.endswith("_cost"))
 
 
 class Assembly:
-    """Blocks are added in the order in which a state's actions should be listed, the mildest first."""
+    """Declare the `states` and any `stage`, call `number_nodes`, add each `action`, and `finish`.
 
-    def __init__(self, nodes: int, actions: Sequence[str], conditions: tuple[Label, ...] | None = None) -> None:
-        self.nodes, self.actions, self.conditions = nodes, tuple(actions), conditions
-        self.blocks: list[dict[str, Any]] = []
+    `actions` are the names that users see. `targets` name the conditions that a repair may aim at.
+    """
 
-    def add(
+    def __init__(self, actions: Sequence[str], targets: tuple[Label, ...] | None = None) -> None:
+        self._actions, self._targets = list(actions), targets
+        self._sets: list[Nodes] = []
+        self._blocks: list[_Block] = []
+        self._successors: list[Successors] = []
+        self._count = 0
+
+    def states(self, *, where: ArrayLike = True, order: Sequence[ArrayLike] = (), **axes: Labels) -> Nodes:
+        """The states that users see, with `condition` as the last axis. `where` leaves out those that cannot occur.
+
+        Nodes are numbered by the whole numbers in `order`, the first deciding; then as they were declared. Results
+        never depend on that, but solving is fastest when wear and time lead to higher numbers.
+        """
+        return self.stage("", where=where, order=order, **axes)
+
+    def stage(self, name: str, /, *, where: ArrayLike = True, order: Sequence[ArrayLike] = (), **axes: Labels) -> Nodes:
+        """Nodes within a period, which users do not see. Choices that end alike can share one, and shrink the LP."""
+        if self._count:
+            raise ValueError("declare all states and stages before number_nodes()")
+        nodes = Nodes(name, axes, where, order)
+        check_size(REMEDY, states=int(np.count_nonzero(nodes.present)))
+        self._sets.append(nodes)
+        return nodes
+
+    def number_nodes(self) -> None:
+        """From here on, the states and stages can be indexed."""
+        self._count = number(self._sets)
+
+    def action(
         self,
-        owner: np.ndarray,
-        action: str,
-        successors: sparse.csr_array | np.ndarray | int,
+        name: str,
+        at: np.ndarray,
+        to: Successors | np.ndarray,
         *,
-        duration: int = 1,
-        target: Any = -1,
-        stay: Any = -1,
-        **amounts: Any,
+        duration: Amount = 1,
+        span: Amount = 1,
+        target: np.ndarray | int = ABSENT,
+        **amounts: Amount,
     ) -> None:
-        """A choice for each node in `owner`. `amounts` are its costs by kind, and counts such as `failures`."""
-        if sparse.issparse(successors):
-            matrix: Any = successors
-            data, indices, lengths = matrix.data, matrix.indices, np.diff(matrix.indptr)
-        else:
-            data, indices = np.broadcast_to(1.0, len(owner)), np.broadcast_to(successors, len(owner))
-            lengths = np.broadcast_to(np.int32(1), len(owner))
-        cost = sum(amount for name, amount in amounts.items() if name in COST_KINDS)
-        fields = {"owner": owner, "action": self.actions.index(action), "duration": duration, "target": target}
-        fields |= {"stay": stay, "cost": cost, "data": data, "indices": indices, "lengths": lengths, "amounts": amounts}
-        self.blocks.append(fields)
+        """Offer an action `at` some nodes. Add the mildest first, since a tie goes to the earlier one.
 
-    def finish(self, states: Group, stages: Sequence[Group], rank: np.ndarray, start: int) -> Process:
-        sizes = [len(block["owner"]) for block in self.blocks]
-        transitions = sum(len(block["data"]) for block in self.blocks)
-        check_size("use fewer conditions, ages or levels", choices=sum(sizes), transitions=transitions)
+        It leads `to` a node each, or to several by chance, after `duration` periods. An amount whose name ends in
+        _cost is a cost, paid at once. Any other is a measure, such as `failures`, that constraints can bound. `span`
+        is the time from a state to the next one, stages included, for the policy table's frequencies.
+        """
+        owner = np.atleast_1d(at)
+        successors = to if isinstance(to, Successors) else surely(np.broadcast_to(to, owner.shape))
+        if len(successors.counts) != len(owner):
+            raise ValueError(
+                f'"{name}" is offered at {len(owner)} nodes, but has successors for {len(successors.counts)}'
+            )
+        if min(owner.min(initial=0), successors.nodes.min(initial=0)) == ABSENT:
+            raise ValueError(f'"{name}" is offered at, or leads to, a node that `where` has left out')
+        self._blocks.append(_Block(owner, self._actions.index(name), duration, span, target, successors.stay, amounts))
+        self._successors.append(successors)
 
-        def joined(name: str, dtype: type) -> np.ndarray:
-            return np.concatenate([block.pop(name) for block in self.blocks], dtype=dtype, casting="unsafe")
+    def step(self, at: np.ndarray, to: Successors | np.ndarray, *, duration: Amount, **amounts: Amount) -> None:
+        """What happens at a stage, where nothing is decided."""
+        if STEP not in self._actions:
+            self._actions.append(STEP)
+        self.action(STEP, at, to, duration=duration, span=0, target=ABSENT, **amounts)
 
-        owner = joined("owner", np.int32)
+    def finish(self, start: np.ndarray) -> Process:
+        """The process, whose objective is counted from the node `start`."""
+        blocks = self._blocks
+        sizes = [len(block.owner) for block in blocks]
+        check_size(REMEDY, choices=sum(sizes), transitions=sum(len(own.nodes) for own in self._successors))
+        owner = np.concatenate([block.owner for block in blocks])
         order = np.argsort(owner, kind="stable")
         position = np.empty(len(order), np.int32)
         position[order] = np.arange(len(order), dtype=np.int32)
-        places = np.split(position, np.cumsum(sizes)[:-1])
 
-        def sorted_field(name: str, dtype: type) -> np.ndarray:
-            parts = [np.broadcast_to(block[name], size) for block, size in zip(self.blocks, sizes, strict=True)]
+        def by_choice(field: str, dtype: type | np.dtype) -> np.ndarray:
+            parts = [np.broadcast_to(getattr(block, field), size) for block, size in zip(blocks, sizes, strict=True)]
             return np.concatenate(parts, dtype=dtype, casting="unsafe")[order]
 
-        pointers = np.concatenate([[0], np.cumsum(joined("lengths", np.int32))], dtype=np.int32)
-        matrix = sparse.csr_array(
-            (joined("data", float), joined("indices", np.int32), pointers), (len(order), self.nodes)
-        )
-        counts = np.bincount(owner, minlength=self.nodes)
-        visible = np.zeros(self.nodes)
-        visible[states.nodes] = 1
-        span = np.repeat(visible, counts)
-        return Process(
+        (states,) = (nodes.group() for nodes in self._sets if not nodes.name)
+        stages = tuple(nodes.group() for nodes in self._sets if nodes.name)
+        counts = np.bincount(owner, minlength=self._count)
+        visible, rank = np.zeros(self._count, bool), np.zeros(self._count, np.int32)
+        visible[states.nodes] = True
+        for group in (states, *stages):
+            if "condition" in group.columns:
+                rank[group.nodes] = group.columns["condition"].codes
+        span = by_choice("span", float) * np.repeat(visible, counts)
+        process = Process(
             first=np.concatenate([[0], np.cumsum(counts)]),
-            cost=sorted_field("cost", float),
-            duration=sorted_field("duration", float),
+            cost=by_choice("cost", float),
+            duration=by_choice("duration", float),
             span=span,
-            successors=matrix[order],
-            action=Column(sorted_field("action", np.int8), self.actions),
-            target=Column(sorted_field("target", np.int32), self.conditions),
+            successors=self._take_matrix()[order],
+            action=Column(by_choice("action", np.min_scalar_type(-len(self._actions))), tuple(self._actions)),
+            target=Column(by_choice("target", np.int32), self._targets),
             states=states,
-            stages=tuple(stages),
-            start=start,
-            ledger=_ledger(span, [block["amounts"] for block in self.blocks], places),
+            stages=stages,
+            start=int(start),
+            ledger=_ledger(span, blocks, np.split(position, np.cumsum(sizes)[:-1])),
             rank=rank,
-            stay=sorted_field("stay", np.int32),
+            stay=by_choice("stay", np.int32),
+        )
+        _check(process)
+        return process
+
+    def _take_matrix(self) -> sparse.csr_array:
+        """The successors, a row for each choice as added. The pieces are let go, as they may fill gigabytes."""
+        pieces, self._successors = self._successors, []
+        pointers = np.concatenate([[0], np.cumsum(np.concatenate([own.counts for own in pieces]))], dtype=np.int32)
+        chances = np.concatenate([own.chances for own in pieces])
+        nodes = np.concatenate([own.nodes for own in pieces], dtype=np.int32)
+        return sparse.csr_array((chances, nodes, pointers), (len(pointers) - 1, self._count))
+
+
+def _check(process: Process) -> None:
+    """Catch the mistakes that are easily made in writing a model, and that a solver would report obscurely."""
+    if not process.counts.all():
+        raise ValueError(f"no action is offered at {process.describe_node(int(process.counts.argmin()))}")
+    sums = process.successors @ np.ones(process.nodes)
+    wrong = ~(np.abs(sums - 1) < SUM_TOLERANCE) | np.isnan(process.cost)
+    if wrong.any():
+        choice = int(wrong.argmax())
+        raise ValueError(
+            f"{process.describe_action(choice)} at {process.describe_node(process.owner[choice])} costs "
+            f"{process.cost[choice]:g}, and its chances sum to {sums[choice]:g}"
         )
 
 
-def _ledger(span: np.ndarray, blocks: Sequence[Mapping[str, Any]], places: Sequence[np.ndarray]) -> Ledger:
-    entries: dict[str, Any] = {}
-    for amounts, choices in zip(blocks, places, strict=True):
-        for name, amount in amounts.items():
+def _ledger(span: np.ndarray, blocks: Sequence[_Block], places: Sequence[np.ndarray]) -> Ledger:
+    entries: dict[str, tuple] = {}
+    for block, choices in zip(blocks, places, strict=True):
+        for name, amount in block.amounts.items():
             entries[name] = (*entries.get(name, ()), (choices, amount))
+    kinds = [kind for kind in COST_KINDS if kind in entries]
+    kinds += [name for name in entries if name.endswith("_cost") and name not in COST_KINDS]
     entries["maintenance_cost"] = tuple(entry for kind in MAINTENANCE_KINDS for entry in entries.get(kind, ()))
     if "downtime" in entries:
         entries["availability"] = ((slice(None), span), *((at, -1.0 * down) for at, down in entries["downtime"]))
-    return Ledger(len(span), entries, tuple(kind for kind in COST_KINDS if kind in entries))
+    return Ledger(len(span), entries, tuple(kinds))

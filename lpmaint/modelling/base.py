@@ -19,6 +19,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import SHARES, Process
 
+Number = Any
 Value = Any  # a number, list, formula, file reference, array, DataFrame or function
 M = TypeVar("M", bound="Model")
 UNBOUNDED = "unbounded"

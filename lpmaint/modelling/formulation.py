@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.theorem import Theorem
+from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
@@ -37,7 +37,7 @@ class Formulation:
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         """`values` has a row for each period of a horizon, or else one row. Few conditions look at it."""
-        raise NotImplementedError
+        return judge("no theorem applies to this model", [])
 
     def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
         """Patterns in the limits that the paper does not prove."""

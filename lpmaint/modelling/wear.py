@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.assembly import rows_of
-from lpmaint.modelling.probabilities import transition_matrix
+from lpmaint.modelling.base import WearModel
+from lpmaint.modelling.nodes import Lines
+from lpmaint.modelling.probabilities import NOISE, transition_matrix
+from lpmaint.modelling.successors import Successors, by_matrix
 from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Axis, Quantity, Scope
 from lpmaint.process.graph import reachable
-from lpmaint.process.labels import Column
+from lpmaint.process.labels import Label
 
 
 class Conditions:
     """The conditions from best to worst. `working` of them come before the last."""
 
-    def __init__(self, scope: Scope, value: Any) -> None:
+    def __init__(self, scope: Scope, value: object) -> None:
         self.names: tuple[str, ...] | None = None
         if isinstance(value, tuple):
             self.names = tuple(str(name).strip() for name in value)
@@ -35,13 +36,13 @@ class Conditions:
         self.every = Axis(self.count, "condition", self.names)
         self.in_service = Axis(self.working, "working condition", self.names, spare=True)
 
-    def column(self, codes: np.ndarray, extra: Sequence[str] = ()) -> Column:
-        """Codes from `count` on stand for the `extra` labels."""
+    def labels(self, extra: Sequence[str] = ()) -> int | tuple[Label, ...]:
+        """The conditions as an axis of the states, followed by any `extra` ones, such as "in maintenance"."""
         if not extra:
-            return Column(codes, self.names)
-        for name in set(extra) & set(self.names or ()):
-            raise InputError(f'conditions: this model uses the name "{name}" itself; choose another')
-        return Column(codes, (*(self.names or range(self.count)), *extra))
+            return self.names or self.count
+        if taken := set(extra) & set(self.names or ()):
+            raise InputError(f'conditions: this model uses the name "{min(taken)}" itself; choose another')
+        return (*(self.names or range(self.count)), *extra)
 
     def name(self, code: int) -> str:
         """A condition as it reads in a sentence."""
@@ -50,39 +51,59 @@ class Conditions:
 
 
 class Wear:
-    """The transition probabilities from each of `rows` conditions, at each of `ages` ages if there are ages."""
+    """The model's `transitions`: P(i, j, t), with t only if there are `ages`.
+
+    There is a row for each working condition, or with `from_every`, for the last too. With `new_only`, no unit but a
+    new one has age 0. `instead` is the name and value of another matrix to read in the same way.
+    """
 
     def __init__(
-        self, scope: Scope, model: Any, conditions: Conditions, ages: int = 0, *, rows: int = 0, new_only: bool = False
+        self,
+        scope: Scope,
+        model: WearModel,
+        conditions: Conditions,
+        ages: int = 0,
+        *,
+        from_every: bool = False,
+        new_only: bool = False,
+        instead: tuple[str, object] | None = None,
     ) -> None:
-        self.conditions, self.rows = conditions, rows or conditions.working
+        self.conditions, self.rows = conditions, conditions.count if from_every else conditions.working
+        key, value = instead or ("transitions", model.transitions)
         remainder = model.failure_takes_remainder
         what = "condition but the last, as failure_takes_remainder is set"
         if not remainder:
             what = "condition, unless failure_takes_remainder = true supplies the last"
         axes = {
-            "i": conditions.every if rows else conditions.in_service,
+            "i": conditions.every if from_every else conditions.in_service,
             "j": Axis(conditions.count - remainder, what, conditions.names),
         } | ({"t": Axis(ages, "age from 0", spare=True)} if ages else {})
-        quantity = Quantity(scope, "transitions", model.transitions, axes, ["ij", "tij"])
+        quantity = Quantity(scope, key, value, axes, ["ij", "tij"])
         table = quantity.table
         if table is not None and table.ndim and table.shape[-2] > self.rows:
             absorbing = np.arange(table.shape[-1]) == conditions.working
-            if not np.allclose(table[..., -1, :], absorbing, 0, 1e-9):
+            if not np.allclose(table[..., -1, :], absorbing, rtol=0, atol=NOISE):
                 raise InputError(
-                    f"transitions: the last row, for {conditions.name(conditions.working)}, is not 0, ..., 0, 1; the "
+                    f"{key}: the last row, for {conditions.name(conditions.working)}, is not 0, ..., 0, 1; the "
                     "last condition is failure, and the model itself decides what follows it. Leave that row out"
                 )
         self.ages = ages if "t" in quantity.uses else 1
         self.new_only = new_only and self.ages > 1
         self.matrix = transition_matrix(quantity, self.ages, remainder, self.new_only)
 
-    def row(self, t: Any, i: np.ndarray) -> np.ndarray:
-        return t * self.rows + i if self.ages > 1 else i
+    def leads(self, i: np.ndarray, onto: Lines, t: np.ndarray | int = 0) -> Successors:
+        """A period's wear from conditions `i` at ages `t`. Next period's condition j is the j-th node of a line."""
+        return replace(by_matrix(self.matrix, self._row(i, t), onto), stay=onto.table[onto.row, i])
 
-    def successors(self, t: Any, i: np.ndarray, offset: Any) -> sparse.csr_array:
-        """From conditions `i` at ages `t`, where next period's condition j is node j + offset."""
-        return rows_of(self.matrix, self.row(t, i), offset)
+    def failure_chance(self, i: np.ndarray, t: np.ndarray | int = 0) -> np.ndarray:
+        """The chance of being in the last condition a period later."""
+        last = self.matrix.indptr[1:] - 1
+        return np.where(self.matrix.indices[last] == self.conditions.working, self.matrix.data[last], 0)[
+            self._row(i, t)
+        ]
+
+    def _row(self, i: np.ndarray, t: np.ndarray | int) -> np.ndarray:
+        return t * self.rows + i if self.ages > 1 else i
 
     def place(self, row: int) -> str:
         return self.conditions.name(row % self.rows) + (f", age {row // self.rows}" if self.ages > 1 else "")
@@ -91,7 +112,8 @@ class Wear:
     def grid(self) -> np.ndarray:
         """The matrix's row for each age and condition, or -1 where there is none."""
         grid = np.arange(self.ages * self.rows).reshape(self.ages, self.rows)
-        grid[0, 1:] = -1 if self.new_only else grid[0, 1:]
+        if self.new_only:
+            grid[0, 1:] = -1
         return grid
 
     def not_increasing(self) -> str | None:

@@ -16,18 +16,21 @@ import pandas as pd
 from pydantic import StrictBool
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.assembly import Assembly, branches
-from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation, moves
-from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge
-from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.successors import either
+from lpmaint.modelling.theorem import Theorem
+from lpmaint.modelling.values import Axis, Scope
 from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.models.theorems.buffer import BufferFigures
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
 REMEDY = "use fewer conditions or ages, or count the buffer in larger units"
+MOST_RATE = 10**9  # buffer levels are 32-bit integers
 
 
 class BufferFormulation(Formulation):
@@ -35,185 +38,173 @@ class BufferFormulation(Formulation):
     counted_on_worsening = ("failures",)
 
     def __init__(self, model: Buffer, scope: Scope) -> None:
-        self.conditions = conditions = Conditions(scope, model.conditions)
-        self.capacity = scope.whole("capacity", model.capacity, 0)
-        self.production = scope.whole("production_rate", model.production_rate, 1)
-        self.demand = scope.whole("demand_rate", model.demand_rate, 1)
-        self.oldest = 0 if model.age_cap is None else scope.whole("age_cap", model.age_cap, 1)
-        self.holding, self.shortage = (
-            scope.number(key, getattr(model, key)) for key in ("holding_cost", "shortage_cost")
+        self.figures = figures = _read(model, scope)
+        wear, oldest, source, target = figures.wear, figures.oldest, figures.source, figures.target
+        K, p, d = figures.capacity, figures.production, figures.demand
+        conditions, failed = wear.conditions, wear.conditions.working
+        jobs = _Jobs(figures)
+        check_size(REMEDY, states=(oldest + 1) * (K + 1) * (conditions.count + len(jobs.names)))
+
+        # A job in progress is one more condition. The buffer rises while the installation runs, and falls otherwise.
+        assembly = Assembly(["keep", "maintain"], targets=conditions.names)
+        t, x, i = np.ogrid[: oldest + 1, : K + 1, : conditions.count + len(jobs.names)]
+        running = i < failed
+        V = assembly.states(
+            age=oldest + 1 if oldest else None,
+            buffer=K + 1,
+            condition=conditions.labels(jobs.names),
+            order=[~running, t, np.where(running, x, -x)],
         )
-        self.partial, self.interruptible = model.partial, model.interruptible
-        working, layers = conditions.working, (self.oldest + 1) * (self.capacity + 1)
-        options = working * (working - 1) // 2 + 1 if self.partial else working
-        check_size(REMEDY, states=layers * (working + 2), choices=layers * (working + options))
-        if max(self.production, self.demand) > 10**9:
-            raise InputError("production_rate or demand_rate is over 1,000,000,000; count in larger units")
-        self.wear = Wear(scope, model, conditions, self.oldest and self.oldest + 1)
+        assembly.number_nodes()
 
-        age = {"t": Axis(self.oldest + 1, "age from 0")} if self.oldest else {}
-        unit = {"i": conditions.in_service}
-        job = unit | ({"j": conditions.in_service} if self.partial else {})
+        def stock(x: np.ndarray, change: int) -> dict[str, Any]:
+            lost = np.maximum(-(x + change), 0)
+            return {"holding_cost": figures.holding * x, "shortage_cost": figures.shortage * lost, "lost_demand": lost}
 
-        def read(key: str, axes: dict[str, Axis], *layouts: str) -> Quantity:
-            return Quantity(scope, key, getattr(model, key), axes, layouts)
+        t, x, i = V.where(running)
+        assembly.action(
+            "keep",
+            V[t, x, i],
+            wear.leads(i, V.line(np.minimum(t + 1, oldest), np.clip(x + p - d, 0, K)), t),
+            operating_cost=np.where(x == K, figures.when_full[t, i], figures.operating[t, i]),
+            failures=wear.failure_chance(i, t),
+            **stock(x, p - d),
+        )
 
-        t, i = np.arange(self.oldest + 1)[:, None], np.arange(working)
-        self.operating = read("operating_cost", unit | age, "i", "it")(t=t, i=i)
-        self.when_full = read("operating_cost_when_full", unit | age, "i", "it")(t=t, i=i)
-        self.corrective = read("corrective_cost", age, "t")(t=t)[:, 0]
-        self.mending = float(read("corrective_completion", {}).probability(positive=True))
-
-        # An option is a maintenance from condition i to j. Options that run alike share one job in progress.
-        i, j = np.nonzero((i < i[:, None]) | (i == 0)) if self.partial else (i, 0 * i)
-        cost = read("preventive_cost", job | age, "i", "ij" if self.partial else "it")
-        completion = read("preventive_completion", job, "i", "ij")
-        self.preventive, self.completion = cost(t=t, i=i, j=j), completion.probability(positive=True, i=i, j=j)
-        self._assemble(i, j, "i" in (*cost.uses, *completion.uses))
-
-    def _assemble(self, source: np.ndarray, target: np.ndarray, by_source: bool) -> None:
-        conditions, capacity, oldest = self.conditions, self.capacity, self.oldest
-        working, ages, levels = conditions.working, oldest + 1, capacity + 1
-        _, typical, job = np.unique(source * working * by_source + target, return_index=True, return_inverse=True)
-        typical = typical[: 0 if self.interruptible else None]
-        stopped = 1 + len(typical)
-        check_size(REMEDY, states=ages * levels * (working + stopped))
-
-        # Running nodes come first. The failed and those in maintenance follow, with the buffer falling as it drains.
-        running = np.arange(ages * levels * working).reshape(ages, levels, working)
-        down = running.size + np.arange(ages * levels * stopped).reshape(ages, levels, stopped)[:, ::-1]
-        assembly = Assembly(running.size + down.size, ["keep", "maintain"], conditions.names)
-
-        t, x, i = np.indices(running.shape, np.int32).reshape(3, -1)
-        older, surplus = np.minimum(t + 1, oldest), x + self.production - self.demand
-        filled = np.clip(surplus, 0, capacity)
-        following = running[older, filled, 0]
-        successors = self.wear.successors(t, i, following)
-        last = successors.indptr[1:] - 1
-        fails = successors.indices[last] == following + working
-        successors.indices[last[fails]] = down[older, filled, 0][fails]
-        costs = self._stock(x, np.maximum(-surplus, 0))
-        costs["operating_cost"] = np.where(x == capacity, self.when_full[t, i], self.operating[t, i])
-        risk = successors.data[last] * fails
-        assembly.add(running.ravel(), "keep", successors, stay=following + i, failures=risk, **costs)
-
-        def maintain(owners: np.ndarray, waiting: np.ndarray, to: Any, odds: Any, kind: str, cost: np.ndarray) -> None:
-            """The last axis of `owners` runs through the jobs; an unfinished one moves on within `waiting`."""
-            t, x, n = np.indices(owners.shape, np.int32).reshape(3, -1)
-            drained = np.maximum(x - self.demand, 0)
-            nodes = [running[0, drained, to[n]], waiting[np.minimum(t + 1, oldest), drained, n]]
-            amounts: dict[str, Any] = self._stock(x, np.maximum(self.demand - x, 0)) | {kind: cost[t, n], "downtime": 1}
-            successors = branches(nodes, [odds[n], 1 - odds[n]])
-            assembly.add(
-                owners.ravel(), "maintain", successors, target=to[n], replacements=odds[n] * (to[n] == 0), **amounts
+        def maintain(i: np.ndarray, j: np.ndarray, job: np.ndarray, q: np.ndarray, kind: str, cost: np.ndarray) -> None:
+            """The n-th option goes from condition i[n] to j[n] with the chance q[n], and otherwise on to job[n]."""
+            t, x, n = np.indices((oldest + 1, K + 1, len(i))).reshape(3, -1)
+            drained = np.maximum(x - d, 0)
+            done, unfinished = V[0, drained, j[n]], V[np.minimum(t + 1, oldest), drained, job[n]]
+            assembly.action(
+                "maintain",
+                V[t, x, i[n]],
+                either((q[n], done), (1 - q[n], unfinished)),
+                target=j[n],
+                replacements=np.where(j == 0, q, 0)[n],
+                downtime=1,
+                **stock(x, -d) | {kind: cost[t, n]},
             )
 
-        unfinished = running[:, :, source] if self.interruptible else down[:, :, 1 + job]
-        maintain(running[:, :, source], unfinished, target, self.completion, "preventive_cost", self.preventive)
-        failed, jobs = down[:, :, :1], down[:, :, 1:]
+        q, cp, broken = figures.completion, figures.preventive, np.array([failed])
+        maintain(source, target, jobs.unfinished, q, "preventive_cost", cp)
         maintain(
-            failed, failed, np.zeros(1, int), np.array([self.mending]), "corrective_cost", self.corrective[:, None]
+            broken, np.array([0]), broken, np.array([figures.mending]), "corrective_cost", figures.corrective[:, None]
         )
-        if len(typical):
+        if jobs.names:
+            like = jobs.option
             maintain(
-                jobs, jobs, target[typical], self.completion[typical], "preventive_cost", self.preventive[:, typical]
+                jobs.unfinished[like], target[like], jobs.unfinished[like], q[like], "preventive_cost", cp[:, like]
             )
 
-        label = (conditions.names or range(working)).__getitem__
-        names = [
-            "in maintenance" + f" from {label(source[n])}" * by_source + f" to {label(target[n])}" * self.partial
-            for n in typical
-        ]
-        nodes = np.concatenate([running, down], axis=2)
-        t, x, i = np.indices(nodes.shape, np.int32).reshape(3, -1)
-        columns = {"condition": conditions.column(i, names), "buffer": Column(x)} | (
-            {"age": Column(t)} if oldest else {}
-        )
-        rank = np.empty(nodes.size, np.int32)
-        rank[nodes.ravel()] = i
-        self.process = assembly.finish(Group("", nodes.ravel(), columns), [], rank, start=0)
-        self.shape = Shape("control limit", nodes[:, :, : conditions.count], self.process.action.codes)
-        self.search = "blocks" if oldest or self.partial else "embedded"
-
-    def _stock(self, level: np.ndarray, lost: np.ndarray) -> dict[str, Any]:
-        return {"holding_cost": self.holding * level, "shortage_cost": self.shortage * lost, "lost_demand": lost}
+        self.process = assembly.finish(start=V[0, 0, 0])
+        self.shape = Shape.of("control limit", self.process, V.numbers[:, :, : conditions.count], {"maintain": 1})
+        self.search = "blocks" if oldest or figures.partial else "embedded"
 
     def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
         return [("the limit falls or stays as the buffer fills", moves(limits, "buffer", -1))]
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        def age(t: int, _: int = 0) -> str:
-            return f"age {t}" if self.oldest else ""
+        return self.figures.theorem()
 
-        def place(t: int, i: int) -> str:
-            return ", ".join(filter(None, [self.conditions.name(i), age(t)]))
 
-        def operating_falls(axis: int) -> str | None:
-            costs = {"operating cost": self.operating, "operating cost when full": self.when_full}
-            return first(*(falls(what, cost, place, [axis]) for what, cost in costs.items()))
+class _Jobs:
+    """Preventive maintenance in progress. Options that run alike share one job, and if interruptible there is none.
 
-        slowest = self.completion.min()
-        varies = np.ptp(self.completion) > 0 or np.ptp(self.preventive, axis=1).any()
-        scope = "partial is set" if self.partial else "interruptible is set" if self.interruptible else None
-        conditions = [
-            Condition("1", "Operating costs do not fall as the installation gets worse.", operating_falls(1)),
-            Condition(
-                "2",
-                "Running costs no more when the buffer is full.",
-                exceeds("the cost when full", self.when_full, "the usual cost", self.operating, place),
-            ),
-            Condition(
-                "3",
-                "Preventive maintenance is quicker than corrective.",
-                None
-                if self.mending < slowest
-                else f"it completes with chance {slowest:.6g}, against {self.mending:.6g}",
-            ),
-            Condition(
-                "4",
-                "Preventive maintenance costs no more a period than corrective.",
-                exceeds("preventive cost", self.preventive, "corrective cost", self.corrective[:, None], age),
-            ),
-            Condition(
-                "5",
-                "Costs do not fall with age.",
-                first(
-                    operating_falls(0),
-                    falls("preventive cost", self.preventive, age, [0]),
-                    falls("corrective cost", self.corrective, age),
-                ),
-            ),
-            Condition("6", "Costs are bounded, as they are over the finitely many ages solved.", None, needed=False),
-            Condition(
-                "7", "Bad conditions do not become less likely when it is worse or older.", self.wear.not_increasing()
-            ),
-            Condition(
-                "scope",
-                "Maintenance renews, is never interrupted, and runs alike from every condition.",
-                first(scope, "its time or cost depends on the condition" if varies else None),
-            ),
-        ]
-        return judge("a control limit is optimal at each buffer level and age", conditions)
+    `unfinished` is the condition that each option leaves after a period without completion. Each job has a name, and
+    an `option` that stands for all those that share it.
+    """
+
+    def __init__(self, figures: BufferFigures) -> None:
+        conditions, source, target = figures.wear.conditions, figures.source, figures.target
+        self.names: list[str] = []
+        if figures.interruptible:
+            self.unfinished = source
+            return
+        alike = source * conditions.count + target if figures.by_source else target
+        _, self.option, job = np.unique(alike, return_index=True, return_inverse=True)
+        self.unfinished = conditions.count + job
+        labels = conditions.names or range(conditions.count)
+        for option in self.option:
+            origin = f" from {labels[source[option]]}" if figures.by_source else ""
+            aim = f" to {labels[target[option]]}" if figures.partial else ""
+            self.names.append(f"in maintenance{origin}{aim}")
+
+
+def _read(model: Buffer, scope: Scope) -> BufferFigures:
+    keys, conditions = Keys(model, scope), Conditions(scope, model.conditions)
+    capacity, oldest = keys.whole("capacity", least=0), keys.whole("age_cap", least=1, default=0)
+    production, demand = keys.whole("production_rate", least=1), keys.whole("demand_rate", least=1)
+    working, layers = conditions.working, (oldest + 1) * (capacity + 1)
+    options = working * (working - 1) // 2 + 1 if model.partial else working
+    check_size(REMEDY, states=layers * (working + 2), choices=layers * (working + options))
+    if max(production, demand) > MOST_RATE:
+        raise InputError(f"production_rate or demand_rate is over {MOST_RATE:,}; count in larger units")
+    wear = Wear(scope, model, conditions, oldest + 1 if oldest else 0)
+
+    t, i = np.arange(oldest + 1)[:, None], np.arange(working)
+    source, target = np.nonzero((i < i[:, None]) | (i == 0)) if model.partial else (i, np.zeros_like(i))
+    unit, age = conditions.in_service, Axis(oldest + 1, "age from 0") if oldest else None
+    aim = unit if model.partial else None
+    cost = keys.quantity("preventive_cost", ["i", "ij" if model.partial else "it"], i=unit, j=aim, t=age)
+    completion = keys.quantity("preventive_completion", i=unit, j=aim)
+    return BufferFigures(
+        wear=wear,
+        oldest=oldest,
+        capacity=capacity,
+        production=production,
+        demand=demand,
+        holding=keys.number("holding_cost"),
+        shortage=keys.number("shortage_cost"),
+        operating=keys.quantity("operating_cost", i=unit, t=age)(t=t, i=i),
+        when_full=keys.quantity("operating_cost_when_full", i=unit, t=age)(t=t, i=i),
+        corrective=keys.quantity("corrective_cost", t=age)(t=t)[:, 0],
+        mending=float(keys.quantity("corrective_completion").probability(positive=True)),
+        source=source,
+        target=target,
+        preventive=cost(t=t, i=source, j=target),
+        completion=completion.probability(positive=True, i=source, j=target),
+        by_source="i" in (*cost.uses, *completion.uses),
+        partial=model.partial,
+        interruptible=model.interruptible,
+    )
 
 
 class Buffer(WearModel):
-    """An installation behind a buffer, which keeps production going for a while during maintenance."""
+    """An installation behind a buffer, which keeps production going for a while during maintenance.
+
+    Args:
+        capacity: The most that the buffer holds, in whole units.
+        production_rate: Whole units made in a period of running.
+        demand_rate: Whole units drawn in every period.
+        operating_cost: A period of running, by working condition `i` and age `t`.
+        operating_cost_when_full: The same with a full buffer.
+        preventive_cost: A period of preventive maintenance, by `i`, target `j` and `t`.
+        corrective_cost: A period of maintenance after a failure, by `t`.
+        holding_cost: A unit in stock for a period.
+        preventive_completion: The chance that a preventive job ends in a period, by `i` and `j`.
+        corrective_completion: The same for a corrective job.
+        shortage_cost: A unit of lost demand.
+        age_cap: Gives the installation an age, which stops counting here. May be "unbounded".
+        partial: Whether maintenance may aim at any better condition `j`.
+        interruptible: Whether an unfinished preventive job leaves the condition as it was, to be decided on again.
+    """
 
     kind: ClassVar[str] = "buffer"
     _formulation: ClassVar[type[Formulation]] = BufferFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
 
-    capacity: Value
-    production_rate: Value
-    demand_rate: Value
+    capacity: Number
+    production_rate: Number
+    demand_rate: Number
     operating_cost: Value
     operating_cost_when_full: Value
     preventive_cost: Value
     corrective_cost: Value
-    holding_cost: Value
+    holding_cost: Number
     preventive_completion: Value
-    corrective_completion: Value
-    shortage_cost: Value = 1
-    age_cap: Value = None
+    corrective_completion: Number
+    shortage_cost: Number = 1
+    age_cap: Number | None = None
     partial: StrictBool = False
     interruptible: StrictBool = False

@@ -15,14 +15,17 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool
 
-from lpmaint.modelling.assembly import Assembly, branches, rows_of
+from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.modelling.values import Quantity, Scope
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.nodes import Lines
+from lpmaint.modelling.successors import Successors, either
+from lpmaint.modelling.theorem import Theorem
+from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.models.theorems.minimal_repair import MinimalRepairFigures
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
@@ -31,63 +34,48 @@ class MinimalRepairFormulation(Formulation):
     search = "scan"
 
     def __init__(self, model: MinimalRepair, scope: Scope) -> None:
-        self.conditions = conditions = Conditions(scope, model.conditions)
-        check_size("use fewer conditions", states=3 * conditions.count)
-        self.wear, self.in_place = Wear(scope, model, conditions), model.fails_in_place
-        i = np.arange(conditions.count)
-        works, breaks = i < conditions.working, (i > 0) | self.in_place
-        mendable = works & breaks
+        self.figures = figures = _read(model, scope)
+        r, Cm, Cp, Ce = figures.risk, figures.repairing, figures.preventive, figures.emergency
+        wear, conditions = figures.wear, figures.wear.conditions
+        level, at_risk = np.arange(conditions.count), np.isfinite(r)
 
-        def read(key: str, every: bool = False) -> Quantity:
-            return Quantity(
-                scope, key, getattr(model, key), {"i": conditions.every if every else conditions.in_service}, ["i"]
-            )
+        assembly = Assembly(["keep", "repair", "replace"])
+        new = assembly.stage("new")
+        reached = assembly.stage("reached", condition=conditions.labels(), where=at_risk, order=[level])
+        V = assembly.states(
+            failed=(False, True),
+            condition=conditions.labels(),
+            where=np.isfinite([Cp, Ce]),
+            order=[level, [[1], [0]]],  # at each level, the failed unit comes before the working one
+        )
+        assembly.number_nodes()
+        working, failed = V.numbers
+        arrival = np.where(at_risk, reached.numbers, np.where(np.isfinite(Ce), failed, working))
 
-        self.risk = read("failure_probability").probability(mendable, i=i)
-        self.repairing = read("repair_cost")(mendable, i=i)
-        self.preventive = read("preventive_cost")(works, i=i)
-        self.emergency = read("emergency_cost", every=True)(breaks, i=i)
+        def W(i: np.ndarray) -> Successors:
+            moved = wear.leads(i, Lines(arrival[None, :]))
+            return moved if figures.in_place else moved.staying_at(working[i])
 
-        # Node 0 runs a new unit. Then come, level by level: just reached, failed, working.
-        present = np.stack([mendable, breaks, works], axis=1)
-        reached, failed, working = np.where(present, np.cumsum(present).reshape(present.shape), -1).T
-        arrival = np.where(mendable, reached, np.maximum(failed, working))
-        staying = arrival if self.in_place else working
-        assembly = Assembly(int(present.sum()) + 1, ["keep", "repair", "replace", "run"])
+        assembly.step(new[()], W(np.array([0])), duration=1)
+        (j,) = reached.where()
+        assembly.step(reached[j], either((r[j], failed[j]), (1 - r[j], working[j])), duration=0)
 
-        def run(owner: np.ndarray, action: str, level: np.ndarray, **amounts: np.ndarray | int) -> None:
-            successors = rows_of(self.wear.matrix, level, nodes=arrival)
-            lengths = np.diff(successors.indptr)
-            stays = successors.indices == np.repeat(arrival[level], lengths)
-            successors.indices[stays] = np.repeat(staying[level], lengths)[stays]
-            assembly.add(owner, action, successors, duration=1, stay=staying[level], **amounts)
+        i = level[np.isfinite(Cp)]
+        assembly.action("keep", working[i], W(i))
+        assembly.action("replace", working[i], new[()], duration=0, preventive_cost=Cp[i], replacements=1)
 
-        new, down = np.zeros(1, int), {"failures": 1, "downtime": 1}
-        run(new, "run", new)
-        run(working[works], "keep", i[works])
-        run(failed[mendable], "repair", i[mendable], corrective_cost=self.repairing[mendable], repairs=1, **down)
-        assembly.add(working[works], "replace", 0, duration=0, preventive_cost=self.preventive[works], replacements=1)
-        cost = self.emergency[breaks]
-        assembly.add(failed[breaks], "replace", 0, duration=0, corrective_cost=cost, replacements=1, **down)
-        risk = self.risk[mendable]
-        assembly.add(
-            reached[mendable], "run", branches([failed[mendable], working[mendable]], [risk, 1 - risk]), duration=0
+        i = level[np.isfinite(Cm)]
+        assembly.action("repair", failed[i], W(i), corrective_cost=Cm[i], repairs=1, failures=1, downtime=1)
+        i = level[np.isfinite(Ce)]
+        assembly.action(
+            "replace", failed[i], new[()], duration=0, corrective_cost=Ce[i], replacements=1, failures=1, downtime=1
         )
 
-        grid = np.stack([working, failed])
-        broken, level = np.nonzero(grid >= 0)
-        states = Group(
-            "", grid[grid >= 0], {"condition": conditions.column(level), "failed": Column(broken, (False, True))}
-        )
-        stages = [
-            Group("new", new, {}),
-            Group("reached", reached[mendable], {"condition": conditions.column(i[mendable])}),
-        ]
-        self.process = assembly.finish(states, stages, np.concatenate([[0], np.nonzero(present)[0]]), int(working[0]))
-        self.shape = Shape("(i, I) policy", grid[:, None, :], (self.process.action.codes == 2).astype(np.int8))
+        self.process = assembly.finish(start=working[0])
+        self.shape = Shape.of("(i, I) policy", self.process, V.numbers[:, None, :], {"replace": 1})
 
     def failure_limits(self) -> np.ndarray:
-        return np.array([self.conditions.count, 0])
+        return np.array([self.figures.wear.conditions.count, 0])
 
     def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
         working, failed = (self.when(limits[limits.failed == flag]) for flag in (False, True))
@@ -99,70 +87,34 @@ class MinimalRepairFormulation(Formulation):
         return f"{before}; replace a failed one {failed}, and otherwise repair it."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        place, matrix = self.conditions.name, self.wear.matrix
-        preventive, emergency, repairing = self.preventive, self.emergency, self.repairing
-        varies = [
-            check(what, cost, place)
-            for what, cost in (("preventive cost", preventive), ("emergency cost", emergency))
-            for check in (falls, rises)
-        ]
-        improves = np.flatnonzero(matrix.indices[matrix.indptr[:-1]] < np.arange(self.wear.rows))
-        conditions = [
-            Condition(
-                "1(i)", "Bad levels do not become less likely as the unit gets worse.", self.wear.not_increasing()
-            ),
-            Condition(
-                "1(ii)",
-                "The chance of staying at a level does not rise with it (not needed with fails_in_place).",
-                rises("the chance of staying", matrix.diagonal(), place),
-                needed=not self.in_place,
-            ),
-            Condition("1(iii)", "The chance of failure does not fall with the level.", falls("it", self.risk, place)),
-            Condition("2(i)", "A repair costs no less at a worse level.", falls("repair cost", repairing, place)),
-            Condition(
-                "2(ii)",
-                "A preventive replacement costs something, and no more than an emergency one.",
-                first(
-                    "the preventive cost is not above 0" if np.nanmin(preventive) <= 0 else None,
-                    exceeds("preventive cost", preventive, "emergency cost", emergency, place),
-                ),
-            ),
-            Condition(
-                "2(iii)",
-                "A repair costs between nothing and an emergency replacement.",
-                first(
-                    "a repair cost is negative" if (repairing < 0).any() else None,
-                    exceeds("repair cost", repairing, "emergency cost", emergency, place),
-                ),
-            ),
-            Condition(
-                "scope",
-                "Replacement costs are the same at every level, and the unit never improves by itself.",
-                first(*varies, f"a unit at {place(improves[0])} may improve" if improves.size else None),
-            ),
-        ]
-        return judge("an (i, I) policy is optimal", conditions, [] if any(varies) else self._cost_cases())
+        return self.figures.theorem()
 
-    def _cost_cases(self) -> list[str]:
-        repairs = self.repairing[np.isfinite(self.repairing)]
-        if not repairs.size or np.ptp(repairs) > 0:
-            return ["The repair cost varies with the level, so none of the paper's cost cases applies."]
-        repair, emergency, preventive = repairs[0], self.emergency[-1], self.preventive[0]
-        extra = emergency - preventive
-        equal = np.isclose(extra, repair, 1e-12, 0)
-        cases = {
-            "a repair costs as much as an emergency replacement, so every failure is met by replacement": repair
-            == emergency,
-            "a repair costs more than an emergency adds to a replacement, so i <= I": extra < repair and not equal,
-            "a repair costs just what an emergency adds to a replacement, so i = I": equal,
-            "a repair costs less than an emergency adds to a replacement, so i >= I": extra > repair and not equal,
-            "an emergency adds nothing to a replacement, so a working unit is never replaced": extra == 0,
-        }
-        return [f"Cost case: {case}." for case, applies in cases.items() if applies]
+
+def _read(model: MinimalRepair, scope: Scope) -> MinimalRepairFigures:
+    keys, conditions = Keys(model, scope), Conditions(scope, model.conditions)
+    check_size("use fewer conditions", states=3 * conditions.count)
+    i, unit = np.arange(conditions.count), conditions.in_service
+    works, breaks = i < conditions.working, (i > 0) | model.fails_in_place
+    return MinimalRepairFigures(
+        wear=Wear(scope, model, conditions),
+        in_place=model.fails_in_place,
+        risk=keys.quantity("failure_probability", i=unit).probability(works & breaks, i=i),
+        repairing=keys.quantity("repair_cost", i=unit)(works & breaks, i=i),
+        preventive=keys.quantity("preventive_cost", i=unit)(works, i=i),
+        emergency=keys.quantity("emergency_cost", i=conditions.every)(breaks, i=i),
+    )
 
 
 class MinimalRepair(WearModel):
-    """A unit that may fail on reaching each level of wear. A failure is minimally repaired, or the unit replaced."""
+    """A unit that may fail on reaching each level of wear. A failure is minimally repaired, or the unit replaced.
+
+    Args:
+        failure_probability: The chance of failing on reaching level `i`.
+        repair_cost: A minimal repair, by `i`.
+        preventive_cost: Replacing a working unit, by `i`.
+        emergency_cost: Replacing a failed unit, by `i`, total failure included.
+        fails_in_place: Whether the unit may also fail in a period in which its level stays.
+    """
 
     kind: ClassVar[str] = "minimal-repair"
     _formulation: ClassVar[type[Formulation]] = MinimalRepairFormulation

@@ -10,14 +10,18 @@ from lpmaint.process.process import check_size
 
 
 class Loads:
-    """`table` has a row for each way to put at most `machines` machines in `shops` shops, the fullest first."""
+    """`table` has a row for each way to put at most `machines` machines in `shops` shops.
+
+    The first row is the empty one. `fullest_first` ranks the rows so that a completed repair leads to a later one.
+    """
 
     def __init__(self, machines: int, shops: int) -> None:
         table = np.zeros((1, 0), int)
         for _ in range(shops):
             row, load = np.nonzero(table.sum(axis=1)[:, None] + np.arange(machines + 1) <= machines)
             table = np.column_stack([table[row], load])
-        self.table = table = table[np.argsort(-table.sum(axis=1), kind="stable")]
+        self.table, self.total = table, table.sum(axis=1)
+        self.fullest_first = np.argsort(np.argsort(-self.total, kind="stable"))
         index = pd.MultiIndex.from_arrays(table.T)
         # plus[k, n] is the row with one more machine in shop k than row n has, or -1.
         self.plus = np.array(

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -19,16 +20,19 @@ from pydantic import StrictBool
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.assembly import Assembly, branches, rows_of
-from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation, moves
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.nodes import Nodes
 from lpmaint.modelling.probabilities import normalised
-from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.successors import Successors, by_matrix, either
+from lpmaint.modelling.theorem import Theorem
+from lpmaint.modelling.values import Axis, Scope
 from lpmaint.modelling.wear import Conditions, Wear
 from lpmaint.models.shops import Loads
+from lpmaint.models.theorems.spares import SparesFigures
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
@@ -41,229 +45,189 @@ class SparesFormulation(Formulation):
     search = "blocks, then any"
 
     def __init__(self, model: Spares, scope: Scope) -> None:
-        self.conditions = conditions = Conditions(scope, model.conditions)
-        self.machines, self.shops = scope.whole("spares", model.spares, 0) + 1, scope.whole("shops", model.shops, 1)
-        if self.shops > MOST_SHOPS:
-            raise InputError(f"the model is too large: it has {self.shops:,} shops, and the limit is {MOST_SHOPS}")
-        self.known, shops = model.type_known, self.shops
-        loads = math.comb(self.machines - 1 + shops, shops)
-        check_size(REMEDY, states=loads * conditions.count * (shops + 2), transitions=self.machines**2 // 2)
-        self.wear = Wear(scope, model, conditions)
-        shop, i, k = {"k": Axis(shops, "shop")}, np.arange(conditions.count)[:, None], np.arange(shops)
+        self.figures = figures = _read(model, scope)
+        A, C, B, needs = figures.operating, figures.material, figures.labor, figures.needs
+        conditions, loads = figures.wear.conditions, Loads(figures.machines, figures.shops)
+        assembly = Assembly(["keep", "repair", "wait"])
+        period = _Period(assembly, figures, loads)
+        V, wages = period.states, loads.table @ B
 
-        def read(key: str, axes: dict[str, Axis], *layouts: str | tuple[str, ...]) -> Quantity:
-            return Quantity(scope, key, getattr(model, key), axes, layouts)
+        s, k, i = V.where(np.arange(V.shape[-1]) < conditions.working)
+        kept = period.kept[0][s, period.remembered(k), i]
+        assembly.action("keep", V[s, k, i], kept, operating_cost=A[i, k], labor_cost=wages[s])
 
-        operating = read("operating_cost", {"i": conditions.in_service} | (shop if self.known else {}), "i", "ik")
-        self.operating = operating(i < conditions.working, i=i, k=k)
-        self.material = read("material_cost", {"i": conditions.every} | shop, "i", "ik")(i=i, k=k)
-        self.labor = read("labor_cost", shop, "k")(k=k)
-        self.completion = read("repair_completion", shop, "k").probability(positive=True, k=k)
-        self.penalty = scope.number("downtime_cost", model.downtime_cost)
-        staff = [self.machines] * shops if model.repairers is None else read("repairers", shop, "k")(k=k).tolist()
-        self.repairers = np.array([min(scope.whole("repairers", count, 1), self.machines) for count in staff])
-
-        earlier = {"previous": Axis(shops, "previous repair type")} if self.known else {}
-        needs = read("repair_type", {"i": conditions.every} | shop | earlier, "ik", ("previous", "i", "k"))
-        previous = np.arange(shops if "previous" in needs.uses else 1)[:, None, None]
-        odds = needs.probability(previous=previous, i=i, k=k)
-
-        def describe(row: int) -> str:
-            place = {"i": row % conditions.count} | ({"previous": row // conditions.count} if len(odds) > 1 else {})
-            return f"repair_type: the row for {needs.place(**place)}"
-
-        self.needs = (
-            normalised(sparse.csr_array(odds.reshape(-1, shops)), describe, scope.warn).toarray().reshape(odds.shape)
-        )
-        self.general = "previous" in needs.uses or "k" in operating.uses
-        self._assemble()
-
-    def _assemble(self) -> None:
-        conditions, shops, working = self.conditions, self.shops, self.conditions.working
-        types, memory = shops if self.known else 1, len(self.needs)
-        # Each load of the shops has a block of nodes. A slot is a place within a block: first the stages of a fresh
-        # machine; then, for each condition, its wear, the draw of its repair type, its states, and the shops' stages.
-        begins = shops + 1 + (memory * (shops + 2) + types) * np.arange(conditions.count)[:, None]
-        drawing = begins + memory * (np.arange(conditions.count) < working)[:, None] + np.arange(memory)
-        state = drawing[:, -1:] + 1 + np.arange(types)
-        wearing = (begins + np.arange(memory))[:working].ravel()
-        queueing = (state[:, -1:] + 1 + np.arange(memory) * shops)[:working].ravel()
-        width, down_slot = int(state.max()) + 1, shops + 1
-        check_size(REMEDY, states=math.comb(self.machines - 1 + shops, shops) * width)
-        check_size(REMEDY, states=math.comb(self.machines + shops, shops) * (shops + 2))
-
-        loads = Loads(self.machines, shops)
-        is_down = loads.table.sum(axis=1) == self.machines
-        down, up, every = np.flatnonzero(is_down), np.flatnonzero(~is_down), np.arange(len(is_down))
-        widths = np.where(is_down, down_slot + 1, width)
-        block, wages = np.cumsum(widths) - widths, loads.table @ self.labor
-        assembly = Assembly(int(widths.sum()), ["keep", "repair", "wait", "run"])
-
-        s, i, k = (
-            grid.ravel() for grid in np.meshgrid(up, np.arange(conditions.count), np.arange(types), indexing="ij")
-        )
-        owner, runs = block[s] + state[i, k], i < working
-        first_stage = block[s[runs]] + queueing[i[runs] * memory + k[runs] % memory]
-        assembly.add(
-            owner[runs], "keep", first_stage, operating_cost=self.operating[i, k][runs], labor_cost=wages[s[runs]]
-        )
-        if self.known:
-            sent, material, labor = block[loads.plus[k, s]], self.material[i, k], self.labor[k]
+        s, k, i = V.where(np.arange(V.shape[-1]) < conditions.count)
+        fresh, failed = period.fresh[0], i == conditions.working
+        sent: np.ndarray | Successors
+        if figures.known:
+            sent, material, labor = fresh[loads.plus[k, s]], C[i, k], B[k]
         else:
-            odds = self.needs[0]
-            sent = branches(list(block[loads.plus[:, s]]), list(odds[i].T))
-            material, labor = (odds * self.material).sum(axis=1)[i], (odds @ self.labor)[i]
-        costs = {
-            "preventive_cost": material * runs,
-            "corrective_cost": material * ~runs,
-            "labor_cost": wages[s] + labor,
-        }
-        assembly.add(owner, "repair", sent, replacements=1, failures=~runs, **costs)
-        waiting = block[down] + down_slot
-        assembly.add(waiting, "wait", block[down], shortage_cost=self.penalty, labor_cost=wages[down], downtime=1)
-
-        def machines(count: int) -> tuple[np.ndarray, np.ndarray, dict[str, Column]]:
-            """Every pair of a load and a machine, which is a condition with its remembered repair type."""
-            load, machine = (grid.ravel() for grid in np.meshgrid(up, np.arange(count * memory), indexing="ij"))
-            remembered = {"repair_type": Column(machine % memory)} if memory > 1 else {}
-            return load, machine, {"condition": conditions.column(machine // memory)} | remembered
-
-        def group(name: str, nodes: np.ndarray, at: np.ndarray, columns: dict[str, Column]) -> Group:
-            return Group(
-                name, nodes, columns | {f"shop_{shop}": Column(loads.table[at, shop]) for shop in range(shops)}
-            )
-
-        load, machine, worn = machines(working)
-        stages = []
-        for shop in range(shops):
-            done = loads.completions(shop, self.completion[shop], self.repairers[shop])
-            onward = queueing + shop + 1 if shop + 1 < shops else wearing
-            nodes = block[load] + queueing[machine] + shop
-            assembly.add(block + shop, "run", rows_of(done, every, shop + 1, block), duration=0)
-            assembly.add(nodes, "run", rows_of(done, load, onward[machine], block), duration=0)
-            stages += [group(f"fresh stage{shop}", block + shop, every, {}), group(f"stage{shop}", nodes, load, worn)]
-        assembly.add(block + shops, "run", block + np.where(is_down, down_slot, state[0, 0]), duration=0)
-        nodes = block[load] + wearing[machine]
-        wear = rows_of(self.wear.matrix, machine // memory, block[load] + machine % memory, drawing[:, 0])
-        assembly.add(nodes, "run", wear, duration=0, stay=block[load] + drawing.ravel()[machine])
-        stages += [group("fresh", block + shops, every, {}), group("wear", nodes, load, worn)]
-        load, machine, worn = machines(conditions.count)
-        nodes, rank = block[load] + drawing.ravel()[machine], np.zeros(assembly.nodes, np.int32)
-        odds = self.needs.transpose(1, 0, 2).reshape(-1, shops) if self.known else np.ones((conditions.count, 1))
-        drawn = rows_of(sparse.csr_array(odds), machine, block[load] + state[machine // memory, 0])
-        assembly.add(nodes, "run", drawn, duration=0)
-        stages.append(group("type", nodes, load, worn))
-        rank[nodes] = machine // memory
-
-        grid = owner.reshape(len(up), conditions.count, types).transpose(0, 2, 1)
-        i, k = np.append(i, np.full(len(down), conditions.count)), np.append(k, 0 * down)
-        columns = {"condition": conditions.column(i, ["system down"])} | (
-            {"repair_type": Column(k)} if self.known else {}
+            sent = either(*((needs[0, i, shop], fresh[loads.plus[shop, s]]) for shop in range(figures.shops)))
+            material, labor = (needs[0] * C).sum(axis=1)[i], (needs[0] @ B)[i]
+        assembly.action(
+            "repair",
+            V[s, k, i],
+            sent,
+            preventive_cost=np.where(failed, 0, material),
+            corrective_cost=np.where(failed, material, 0),
+            labor_cost=wages[s] + labor,
+            replacements=1,
+            failures=failed,
         )
-        states = group("", np.append(owner, waiting), np.append(s, down), columns)
-        states = states.take(np.lexsort([i, k, *loads.table[np.append(s, down)].T[::-1]]))
-        self.process = assembly.finish(states, stages, rank, start=int(block[-1] + state[0, 0]))
 
-        self.shape = Shape("control limit", grid[:, ::-1], (self.process.action.codes == 1).view(np.int8))
-        if self.known and not self.general and shops > 1 and (self.repairers == self.machines).all():
+        s, k, i = V.where(np.arange(V.shape[-1]) == conditions.count)
+        assembly.action("wait", V[s, k, i], fresh[s], shortage_cost=figures.penalty, labor_cost=wages[s], downtime=1)
+
+        period.add_steps()
+        self.process = assembly.finish(start=V[0, 0, 0])
+
+        hardest_first = V.numbers[loads.total < figures.machines, ::-1, : conditions.count]
+        self.shape = Shape.of("control limit", self.process, hardest_first, {"repair": 1})
+        if (
+            figures.known
+            and not figures.general
+            and figures.shops > 1
+            and (figures.repairers == figures.machines).all()
+        ):
             self.shape = replace(
                 self.shape, name="control limit that rises with the repair type", across=True, weaker=self.shape
             )
 
     def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
-        if self.known and self.shops > 1 and self.shape and not self.shape.across:
+        if self.figures.known and self.figures.shops > 1 and self.shape and not self.shape.across:
             return [("the limit rises or stays with the repair type", moves(limits, "repair_type", 1))]
         return []
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        name = self.conditions.name
+        return self.figures.theorem(criterion)
 
-        def shop(k: int) -> str:
-            return f"shop {k}"
 
-        def place(i: int, k: int) -> str:
-            return f"{name(i)}, type {k}"
+class _Period:
+    """The states, and the stages that take the expectation E after a decision. None of them takes any time.
 
-        def harder(previous: int, i: int, k: int) -> str:
-            return f"{place(i, k)}" + (f", after type {previous}" if len(self.needs) > 1 else "")
+    A machine that is kept passes through `kept[shop]`, where that shop completes some repairs, for each shop in turn.
+    The last of `kept` wears it, and `typing` then draws its next repair type. After a repair, a fresh machine passes
+    likewise through `fresh`, and starts as new. Axes are the shops' load s, a repair type k, and the condition i.
+    """
 
-        tails, what = np.cumsum(self.needs[:, :, ::-1], axis=2)[:, :, ::-1], "the chance of this type or a harder one"
-        negative = "a labor cost is negative" if self.labor.min() < 0 else None
-        outgrows = Condition(
-            "10" if self.general else "4",
-            "Operating cost rises at least as fast as material cost.",
-            falls("operating cost less material cost", self.operating - self.material, place, [0]),
+    def __init__(self, assembly: Assembly, figures: SparesFigures, loads: Loads) -> None:
+        self.assembly, self.figures, self.loads = assembly, figures, loads
+        conditions, shops = figures.wear.conditions, figures.shops
+        load = {f"shop_{shop}": loads.table[:, shop] for shop in range(shops)}
+        s, k, i = np.ogrid[: len(loads.table), : shops if figures.known else 1, : conditions.count + 1]
+        up, down = loads.total[s] < figures.machines, loads.total[s] == figures.machines
+        place, level = loads.fullest_first[s], i[:, :, :-1]
+
+        def fresh_stage(name: str) -> Nodes:
+            return assembly.stage(name, load=load, order=[loads.fullest_first])
+
+        def machine_stage(name: str, where: np.ndarray) -> Nodes:
+            memory = shops if len(figures.needs) > 1 else None
+            return assembly.stage(
+                name, load=load, repair_type=memory, condition=conditions.labels(), where=where, order=[place, level]
+            )
+
+        self.fresh = [*(fresh_stage(f"fresh stage{shop}") for shop in range(shops)), fresh_stage("fresh")]
+        working = up & (level < conditions.working)
+        wearing = machine_stage("wear", working)
+        self.typing = machine_stage("type", up)
+        self.states = assembly.states(
+            load=load,
+            repair_type=shops if figures.known else None,
+            condition=conditions.labels(["system down"]),
+            where=np.where(i == conditions.count, down & (k == 0), up),
+            order=[place, i],
         )
-        conditions = [
-            Condition("1", "Labor costs no less in a harder shop.", first(negative, falls("it", self.labor, shop))),
-            Condition("2", "Material costs no less for a harder repair.", falls("it", self.material, place, [1])),
-            Condition("3", "Material costs no less for a worse machine.", falls("it", self.material, place, [0])),
-            outgrows if self.known else self._unknown_type(),
-            Condition(
-                "5",
-                "A period of downtime costs at least the material for the lightest repair.",
-                exceeds("that material", self.material[0, 0], "the downtime cost", self.penalty, lambda _: ""),
-            ),
-            Condition("6", "A harder repair is no quicker.", rises("the chance of completion", self.completion, shop)),
-            Condition(
-                "7", "Bad conditions do not become less likely as the machine gets worse.", self.wear.not_increasing()
-            ),
-            Condition(
-                "12" if self.general else "8",
-                "A worse machine needs no lighter a repair.",
-                falls(what, tails, harder, [1]),
-            ),
-        ]
-        if self.general:
-            conditions += [
-                Condition(
-                    "9", "Operating cost does not fall with the repair type.", falls("it", self.operating, place, [1])
-                ),
-                Condition("11", "A harder repair type stays at least as hard.", falls(what, tails, harder, [0])),
-            ]
-        conditions.sort(key=lambda condition: int(condition.name.split()[0]))
-        if criterion.average:
-            conditions.append(Condition("failure", "Every machine fails in the end.", self.wear.never_fails()))
-        staffed = (self.repairers == self.machines).all() or (self.repairers == 1).all()
-        counts = None if staffed else f"the shops have {', '.join(map(str, self.repairers))}"
-        conditions.append(Condition("scope", "All shops have ample repairers, or all have one.", counts))
-        promise = "a control limit is optimal for each load of the shops"
-        if self.shops > 1 and (self.repairers < self.machines).all():
-            note = "With queues at the shops the paper's claim can fail, as the example spares-counterexample shows."
-            return judge(f"the paper claims that {promise}", conditions, [note])
-        return judge(promise, conditions)
+        self.kept = [*(machine_stage(f"stage{shop}", working) for shop in range(shops)), wearing]
+        assembly.number_nodes()
 
-    def _unknown_type(self) -> Condition:
-        odds, operating, name = self.needs[0], self.operating[:, 0], self.conditions.name
-        if np.ptp(self.completion) == 0:
-            expected = (odds * (self.material + self.labor / self.completion)).sum(axis=1)
-            found = falls("operating cost less expected repair cost", operating - expected, name)
-        else:
-            cheapest = min(operating[0], odds[0] @ self.material[0] + self.labor[0])
-            risk = (1 / self.completion - 1) * (self.penalty + self.labor - cheapest)
-            rise = (
-                np.diff((odds * (self.material + self.labor)).sum(axis=1)) + np.maximum(np.diff(odds, axis=0), 0) @ risk
-            )
-            found = exceeds(
-                "the rise in repair cost and risk", rise, "that in operating cost", np.diff(operating), name
-            )
-        statement = "Operating cost rises at least as fast as the expected cost of a repair, downtime included."
-        return Condition("4 (type unknown)", statement, found)
+    def remembered(self, k: np.ndarray) -> np.ndarray:
+        """The stages carry the repair type only where the next one depends on it."""
+        return k if len(self.figures.needs) > 1 else np.zeros_like(k)
+
+    def add_steps(self) -> None:
+        figures, fresh, kept, V = self.figures, self.fresh, self.kept, self.states
+        conditions, step = figures.wear.conditions, partial(self.assembly.step, duration=0)
+        (every,), (s, k, i) = fresh[0].where(), kept[0].where()
+        for shop in range(figures.shops):
+            done = self.loads.completions(shop, figures.completion[shop], figures.repairers[shop])
+            step(fresh[shop][every], by_matrix(done, every, fresh[shop + 1].line()))
+            step(kept[shop][s, k, i], by_matrix(done, s, kept[shop + 1].line(k, i, along=0)))
+        down = self.loads.total == figures.machines
+        step(fresh[-1][every], V[every, 0, np.where(down, conditions.count, 0)])
+        step(kept[-1][s, k, i], figures.wear.leads(i, self.typing.line(s, k)))
+
+        s, k, i = self.typing.where()
+        chances = figures.needs.reshape(-1, figures.shops) if figures.known else np.ones((conditions.count, 1))
+        step(self.typing[s, k, i], by_matrix(chances, k * conditions.count + i, V.line(s, i, along=1)))
+
+
+def _read(model: Spares, scope: Scope) -> SparesFigures:
+    keys, conditions, known = Keys(model, scope), Conditions(scope, model.conditions), model.type_known
+    machines, shops = keys.whole("spares", least=0) + 1, keys.whole("shops", least=1)
+    if shops > MOST_SHOPS:
+        raise InputError(f"the model is too large: it has {shops:,} shops, and the limit is {MOST_SHOPS}")
+    loads_up = math.comb(machines - 1 + shops, shops)
+    check_size(REMEDY, states=loads_up * conditions.count * (shops + 2), transitions=machines**2 // 2)
+    check_size(REMEDY, states=math.comb(machines + shops, shops) * (shops + 2))
+    wear = Wear(scope, model, conditions)
+
+    shop, i, k = Axis(shops, "shop"), np.arange(conditions.count)[:, None], np.arange(shops)
+    operating = keys.quantity("operating_cost", i=conditions.in_service, k=shop if known else None)
+    staff = [machines] * shops if model.repairers is None else keys.quantity("repairers", k=shop)(k=k).tolist()
+    earlier = Axis(shops, "previous repair type") if known else None
+    needs = keys.quantity("repair_type", ["ik", ("previous", "i", "k")], i=conditions.every, k=shop, previous=earlier)
+    memory = shops if "previous" in needs.uses else 1
+    per_condition = memory * (shops + 2) + (shops if known else 1)
+    check_size(REMEDY, states=loads_up * (conditions.working * per_condition + memory + shops))
+    odds = needs.probability(previous=np.arange(memory)[:, None, None], i=i, k=k)
+
+    def describe(row: int) -> str:
+        place = {"i": row % conditions.count} | ({"previous": row // conditions.count} if memory > 1 else {})
+        return f"repair_type: the row for {needs.place(**place)}"
+
+    return SparesFigures(
+        wear=wear,
+        machines=machines,
+        shops=shops,
+        known=known,
+        general="previous" in needs.uses or "k" in operating.uses,
+        operating=operating(i < conditions.working, i=i, k=k),
+        material=keys.quantity("material_cost", i=conditions.every, k=shop)(i=i, k=k),
+        labor=keys.quantity("labor_cost", k=shop)(k=k),
+        completion=keys.quantity("repair_completion", k=shop).probability(positive=True, k=k),
+        penalty=keys.number("downtime_cost"),
+        repairers=np.array([min(scope.whole("repairers", count, 1), machines) for count in staff]),
+        needs=normalised(sparse.csr_array(odds.reshape(-1, shops)), describe, scope.warn).toarray().reshape(odds.shape),
+    )
 
 
 class Spares(WearModel):
-    """A machine with spares. A worn one is sent to the shop for its type of repair, and a spare takes over."""
+    """A machine with spares. A worn one is sent to the shop for its type of repair, and a spare takes over.
+
+    Args:
+        spares: The number of machines besides the one at work.
+        shops: The number of types of repair, each with its shop.
+        repair_type: The chance that a machine in condition `i` needs shop `k`, perhaps by the `previous` type.
+        operating_cost: A period of running, by working condition `i` and type `k`.
+        material_cost: Sending a machine in condition `i` to shop `k`.
+        labor_cost: A period for each machine in shop `k`.
+        repair_completion: The chance that a repair in shop `k` ends in a period.
+        downtime_cost: A period with no machine.
+        repairers: How many machines shop `k` works on at once. By default, all.
+        type_known: Whether the type is known before the machine is sent.
+    """
 
     kind: ClassVar[str] = "spares"
     _formulation: ClassVar[type[Formulation]] = SparesFormulation
 
-    spares: Value
-    shops: Value
+    spares: Number
+    shops: Number
     repair_type: Value
     operating_cost: Value
     material_cost: Value
     labor_cost: Value
     repair_completion: Value
-    downtime_cost: Value
-    repairers: Value = None
+    downtime_cost: Number
+    repairers: Value | None = None
     type_known: StrictBool = True

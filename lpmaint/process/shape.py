@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from lpmaint.process.process import Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,14 @@ class Shape:
     level: np.ndarray  # -1 for a choice that the shape excludes
     across: bool = False
     weaker: Shape | None = None  # what to look for if no optimal policy has this shape
+
+    @classmethod
+    def of(cls, name: str, process: Process, grid: np.ndarray, levels: Mapping[str, int]) -> Shape:
+        """The shape in which these actions have these levels, and all others level 0. `grid` has up to three axes."""
+        by_action = np.array(
+            [levels.get(str(action), 0) for action in process.action.known], process.action.codes.dtype
+        )
+        return cls(name, np.array(grid, np.intp, ndmin=3), by_action[process.action.codes])
 
     @property
     def lines(self) -> np.ndarray:
