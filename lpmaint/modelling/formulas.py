@@ -103,6 +103,18 @@ def parse(text: str) -> Formula:
     return Formula(text, tree, frozenset(names))
 
 
+def _is_operation(node: ast.BinOp) -> bool:
+    return type(node.op) in _ARITHMETIC or type(node.op) in _TESTS
+
+
+def _quoted(node: ast.expr) -> str:
+    """A part of a formula, for a message."""
+    try:
+        return f'"{ast.unparse(node)}"'
+    except RecursionError:
+        return "a long part of the formula"
+
+
 def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
     if depth > MOST_DEPTH:
         raise InputError(f"the formula is nested over {MOST_DEPTH} deep; move numbers to a table")
@@ -122,12 +134,19 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
             raise InputError(
                 f'"{name}" is a table; index it, as in {name}[{", ".join("ijt"[: scope[name].values.ndim])}]'
             )
-        case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-            return _ARITHMETIC[type(op)](value(left), value(right))
-        case ast.BinOp(left, op, right) if type(op) in _TESTS:
-            return test(op, value(left), value(right))
+        case ast.BinOp() if _is_operation(node):
+            # a + b + c is parsed as (a + b) + c. It is worked through from the left, and counts as one level.
+            steps = []
+            while isinstance(node, ast.BinOp) and _is_operation(node):
+                steps.append(node)
+                node = node.left
+            total = value(node)
+            for step in reversed(steps):
+                operands = total, value(step.right)
+                total = test(step.op, *operands) if type(step.op) in _TESTS else _ARITHMETIC[type(step.op)](*operands)
+            return total
         case ast.BinOp(op=ast.BitXor()):
-            raise InputError(f'"{ast.unparse(node)}": write a power with **, not ^')
+            raise InputError(f"{_quoted(node)}: write a power with **, not ^")
         case ast.UnaryOp(ast.Not() as op, operand):
             return test(op, value(operand))
         case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
@@ -145,7 +164,7 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
             function, least, most = FUNCTIONS[name]
             if not least <= len(arguments) <= most:
                 count = least if least == most else f"{least} to {most}"
-                raise InputError(f'"{ast.unparse(node)}": {name} takes {count} argument(s), not {len(arguments)}')
+                raise InputError(f"{_quoted(node)}: {name} takes {count} argument(s), not {len(arguments)}")
             return function(*map(value, arguments))
         case ast.Subscript():
             places: list[ast.expr] = []
@@ -154,22 +173,22 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
                 places[:0] = inner.slice.elts if isinstance(inner.slice, ast.Tuple) else [inner.slice]
                 inner = inner.value
             if isinstance(inner, ast.Name) and isinstance(scope[inner.id], Table):
-                return _look_up(ast.unparse(node), scope[inner.id].values, [value(place) for place in places])
-            raise InputError(f'"{ast.unparse(node)}": only a table under [parameters] can be indexed')
+                return _look_up(node, scope[inner.id].values, [value(place) for place in places])
+            raise InputError(f"{_quoted(node)}: only a table under [parameters] can be indexed")
     raise InputError(
-        f'"{ast.unparse(node)}" is not allowed in a formula; use numbers, parameters, arithmetic, comparisons and '
+        f"{_quoted(node)} is not allowed in a formula; use numbers, parameters, arithmetic, comparisons and "
         "functions such as where, min, max, sqrt, exp and log"
     )
 
 
-def _look_up(text: str, table: np.ndarray, places: list[Any]) -> Any:
+def _look_up(node: ast.expr, table: np.ndarray, places: list[Any]) -> Any:
     if len(places) != table.ndim:
-        raise InputError(f'"{text}": the table needs {table.ndim} index(es), not {len(places)}')
+        raise InputError(f"{_quoted(node)}: the table needs {table.ndim} index(es), not {len(places)}")
     inside, indices = np.True_, []
     for place, size in zip(places, table.shape, strict=True):
         within = (place >= 0) & (place < size)
         if np.ndim(place) == 0 and within and place % 1:
-            raise WholeNumberError(f'"{text}": the index is {place:g}; give a whole number')
+            raise WholeNumberError(f"{_quoted(node)}: the index is {place:g}; give a whole number")
         within = within & (place % 1 == 0)
         inside = inside & within
         indices.append(np.where(within, place, 0).astype(int))
