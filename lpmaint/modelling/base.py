@@ -1,29 +1,44 @@
-"""What every model has: validation, parameters, a criterion, a start and constraints."""
+"""What every model has: validation, parameters, units, a criterion, a start and constraints."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar
+from os import PathLike
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PrivateAttr, StrictBool, ValidationError
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PrivateAttr, StrictBool, ValidationError
 
-from lpmaint.errors import InputError, listing, suggest
-from lpmaint.modelling.changes import BY_CONDITION, changed, with_keys
+from lpmaint.errors import InputError, listing, recording, suggest
+from lpmaint.modelling.changes import changed, input_table, with_keys
+from lpmaint.modelling.constructor import explain, show_keys
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
+from lpmaint.modelling.placeholders import placeholder_warning
 from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Group
+from lpmaint.process.labels import Group, Label
 from lpmaint.process.process import SHARES, Process
 
-Number = Any
-Value = Any  # a number, list, formula, file reference, array, DataFrame or function
+# These types are for readers and editors. Each value is checked where it is read, which can say much more.
+_UNCHECKED = GetPydanticSchema(lambda _, handler: handler(Any))
+Number: TypeAlias = Annotated[float | str, _UNCHECKED]  # a number, or a formula of the parameters
+Text: TypeAlias = Annotated[str, _UNCHECKED]
+Value: TypeAlias = Annotated[
+    float | str | Sequence | Mapping | np.ndarray | pd.Series | pd.DataFrame | PathLike | Callable, _UNCHECKED
+]
+Names: TypeAlias = Annotated[int | str | Sequence[Label], _UNCHECKED]  # a count, or the names themselves
+State: TypeAlias = Annotated[Label | Mapping[str, Label], _UNCHECKED]
+Sections: TypeAlias = Annotated[Mapping[str, Mapping[str, Any]], _UNCHECKED]  # the file's [key.NAME] tables
+
 M = TypeVar("M", bound="Model")
 UNBOUNDED = "unbounded"
 FIRST_TRUNCATION = 32
+MOST_LABELS = 100_000  # with more conditions than this, no file of theirs has headings worth looking for
 CRITERION_KEYS = frozenset({"discount", "interest", "horizon"})
 _CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -35,13 +50,30 @@ class Constraint(BaseModel):
     name: str = ""
     where: dict[str, Any] | None = None
     measure: str | None = None
-    at_most: Value = None
-    at_least: Value = None
+    at_most: Number | None = None
+    at_least: Number | None = None
+
+
+# They are given as dicts, and held as a tuple of Constraint.
+Constraints: TypeAlias = Annotated[Sequence[Any], GetPydanticSchema(lambda _, handler: handler(tuple[Constraint, ...]))]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model knows beside its keys, and hands on to its copies."""
+
+    source: str = ""  # the file, for messages
+    size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
+    placeholders: tuple[str, ...] = ()  # the names that the file marks as made up
+    warnings: tuple[str, ...] = ()  # those of reading tables, which a copy does not read again
 
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """A model worked out. If it is unbounded, `size` is where this copy has been cut off."""
+    """A model worked out. If it is unbounded, `size` is where this copy has been cut off.
+
+    `warnings` are all that apply to the model, whenever they were first given.
+    """
 
     formulation: Formulation
     process: Process
@@ -49,59 +81,95 @@ class Compiled:
     units: Units
     bounds: tuple[float, ...]
     parameters: Mapping[str, Any]
-    source: str
     size: int | None
+    origin: Origin
+    formulation_warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def source(self) -> str:
+        return self.origin.source
 
 
 class Model(BaseModel):
-    """The keys that all models share. Models are immutable; `with_values` makes a changed copy."""
+    """The keys that all models share. Models are immutable; `with_values` makes a changed copy.
+
+    A Number is a number or a formula of the parameters. A Value may also be a list, an array, a Series, a DataFrame, a
+    table's file, or a formula or function of the variables that its key names.
+
+    Args:
+        discount: The discount factor per period, from 0 to below 1.
+        interest: In place of `discount`: 0.04 or "4%", for a year if `period` is a time, and otherwise for a period.
+        horizon: How many periods to count. With no discount, interest or horizon, the long-run average is minimised.
+        period: What one period is, such as "1 month" or "5000 km".
+        currency: What costs are counted in, such as "$" or "EUR".
+        start: The state that the objective is quoted from, such as "worn" or {"condition": "worn", "age": 3}.
+        parameters: Named numbers, lists and matrices for formulas to use.
+        constraints: Dicts with `measure` or `where`, `at_most` or `at_least`, and optionally `name`.
+    """
 
     model_config = _CONFIG
-    kind: ClassVar[str]
+    kind: ClassVar[str]  # the model's name in a file
     _formulation: ClassVar[type[Formulation]]
-    _may_be_unbounded: ClassVar[str] = ""
+    _may_be_unbounded: ClassVar[str] = ""  # the key that may be "unbounded"
+    _sections: ClassVar[tuple[str, ...]] = ()  # the keys whose type is Sections
 
-    discount: Value = None
-    interest: Value = None
-    horizon: Value = None
-    period: Any = None
-    currency: Any = None
-    start: Any = None
+    discount: Number | None = None
+    interest: Number | None = None
+    horizon: Number | None = None
+    period: Text | None = None
+    currency: Text | None = None
+    start: State | None = None
     parameters: dict[str, Value] = {}
-    constraints: tuple[Constraint, ...] = ()
+    constraints: Constraints = ()
     _compiled: Compiled = PrivateAttr()
 
     def __init__(self, /, **keys: Any) -> None:
-        source, size, formulation = (
-            keys.pop("_source", ""),
-            keys.pop("_size", FIRST_TRUNCATION),
-            keys.pop("_same_formulation", None),
-        )
+        origin: Origin = keys.pop("_origin", Origin())
+        alike: Compiled | None = keys.pop("_same_formulation", None)
         try:
-            try:
-                super().__init__(**self._freeze(keys))
-            except ValidationError as error:
-                raise InputError(_explain(error, type(self))) from None
-            self._compiled = _compile(self, source, size, formulation)
+            with recording() as reading:
+                self._validate(self._freeze(keys))
+            origin = replace(origin, warnings=(*origin.warnings, *reading))
+            with recording() as compiling:
+                own = _compile(self, origin, alike)
         except InputError as error:
-            suffix = f" ({source})" if source and source not in str(error) else ""
+            suffix = f" ({origin.source})" if origin.source and origin.source not in str(error) else ""
             raise type(error)(f"{error}{suffix}") from error.__cause__
+        made_up = placeholder_warning(origin.placeholders, dict(self), origin.source)
+        warnings = (made_up, *origin.warnings, *own.formulation_warnings, *compiling)
+        self._compiled = replace(own, warnings=tuple(dict.fromkeys(filter(None, warnings))))
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        show_keys(cls)
+
+    def _validate(self, keys: dict[str, Any]) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            own = [name for name in type(self).model_fields if name not in Model.model_fields]
+            message = explain(error, self.kind, own, list(Model.model_fields), list(Constraint.model_fields))
+            raise InputError(message) from None
 
     @classmethod
     def _freeze(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        for key in (key for key, value in keys.items() if isinstance(value, set | frozenset)):
-            raise InputError(f"{key}: a set has no order; give a list")
-        if "conditions" in keys and not isinstance(keys["conditions"], str | Mapping):
-            with_names = hasattr(keys["conditions"], "__len__")
-            keys["conditions"] = frozen(list(keys["conditions"]) if with_names else keys["conditions"])
-        if "interest" in keys:
-            keys["interest"] = read_percentage(keys["interest"])
-        names = keys.get("conditions")
-        count = names if type(names) is int and names < 100_000 else 0
-        labels = [str(name) for name in (names if isinstance(names, tuple) else range(count))]
+        """The keys with files read, and with nothing in them that can change."""
+        for key, value in keys.items():
+            if isinstance(value, set | frozenset):
+                raise InputError(f"{key}: a set has no order; give a list")
+        conditions = keys.get("conditions")
+        if hasattr(conditions, "__len__") and not isinstance(conditions, str | Mapping):
+            keys["conditions"] = list(keys["conditions"])
+        labels = _labels(keys.get("conditions"))
         for key in (keys.keys() & cls.model_fields.keys()) - {"start", "constraints", "parameters", "table"}:
+            if key in cls._sections:
+                keys[key] = frozen_sections(key, keys[key], labels)
+                continue
             with about(key):
                 keys[key] = frozen(keys[key], labels)
+        if "interest" in keys:
+            keys["interest"] = read_percentage(keys["interest"])
         if isinstance(keys.get("parameters"), Mapping):
             with about("parameters"):
                 keys["parameters"] = {name: frozen(value, labels) for name, value in keys["parameters"].items()}
@@ -121,8 +189,7 @@ class Model(BaseModel):
         return id(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        own = self._compiled
-        return _rebuild, (type(self), dict(self) | {"_source": own.source, "_size": own.size or FIRST_TRUNCATION})
+        return _rebuild, (type(self), dict(self) | {"_origin": self._compiled.origin})
 
     def __repr__(self) -> str:
         process, criterion = self._compiled.process, self._compiled.criterion
@@ -131,18 +198,31 @@ class Model(BaseModel):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from lpmaint.modelling.changes import input_table
         from lpmaint.support.notebook_html import block
 
         return block([repr(self)[1:-1]], input_table(dict(self)))
 
 
 class WearModel(Model):
-    """A model of one unit that wears through a list of conditions."""
+    """A model of one unit that wears through a list of conditions.
 
-    conditions: Value
+    Args:
+        conditions: Their number, or their names from best to worst. The last is failure.
+        transitions: The chance of going from working condition `i` to `j` in a period, at age `t` if there are ages.
+        failure_takes_remainder: Whether `transitions` omits the last column, which takes what each row lacks.
+    """
+
+    conditions: Names
     transitions: Value
     failure_takes_remainder: StrictBool = False
+
+
+def _labels(conditions: object) -> list[str]:
+    """The conditions as a file's headings would give them."""
+    names = frozen(conditions) if isinstance(conditions, list | np.generic) else conditions
+    if type(names) is int and names < MOST_LABELS:
+        return [str(number) for number in range(names)]
+    return [str(name) for name in names] if isinstance(names, tuple) else []
 
 
 def _rebuild(kind: type[Model], keys: dict[str, Any]) -> Model:
@@ -162,48 +242,71 @@ def with_criterion_keys(model: Model, keys: Mapping[str, Any]) -> Model:
 
 def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
     own = compiled(model)
-    formulation = own.formulation if same_formulation else None
-    return type(model)(**keys, _source=own.source, _size=own.size or FIRST_TRUNCATION, _same_formulation=formulation)
+    return type(model)(**keys, _origin=own.origin, _same_formulation=own if same_formulation else None)
 
 
 def truncated(model: Model, size: int) -> Model:
     """An unbounded model, cut off at another size."""
-    return type(model)(**dict(model), _source=compiled(model).source, _size=size)
+    return type(model)(**dict(model), _origin=replace(compiled(model).origin, size=size))
 
 
-def _compile(model: Model, source: str, size: int, formulation: Formulation | None) -> Compiled:
-    scope = Scope(model.parameters, source)
+def _compile(model: Model, origin: Origin, alike: Compiled | None) -> Compiled:
+    """`alike` is a model that differs only in its criterion, and whose formulation can be shared."""
+    scope = Scope(model.parameters, origin.source)
     units = Units.parse(model.period, model.currency)
     criterion = _criterion(model, scope, units)
-    key = model._may_be_unbounded
-    endless = [name for name, value in model if isinstance(value, str) and value.strip().lower() == UNBOUNDED]
-    for name in set(endless) - {key}:
-        raise InputError(f'{name} cannot be "{UNBOUNDED}" in a {model.kind} model; give a number')
+    size = origin.size if _is_unbounded(model) else None
     bounds = tuple(_bound(constraint, scope) for constraint in model.constraints)
-    if not formulation:
-        cut = {key: size} | ({"failure_takes_remainder": True} if key == "conditions" else {})
-        formulation = model._formulation(model.model_copy(update=cut) if endless else model, scope)
-        for name in scope.parameters.keys() - scope.used:
-            hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
-            scope.warn(f'the parameter "{name}" is not used by any formula{hint}')
-    process = (
-        formulation.process
-        if model.start is None
-        else replace(formulation.process, start=_start(model.start, formulation.starts))
-    )
-    names = [constraint_name(constraint) for constraint in model.constraints]
-    for name, constraint in zip(names, model.constraints, strict=True):
-        if names.count(name) > 1:
+    if alike:
+        formulation, warnings = alike.formulation, alike.formulation_warnings
+    else:
+        with recording() as given:
+            formulation = _formulate(model, scope, size)
+        warnings = tuple(given)
+    process = formulation.process
+    if model.start is not None:
+        process = replace(process, start=_start(model.start, formulation.starts))
+    _check_constraints(model.constraints, process)
+    for constraint, bound in zip(model.constraints, bounds, strict=True):
+        if bound > 1 and (constraint.where is not None or (constraint.measure in SHARES and formulation.shape)):
+            name = constraint_name(constraint)
+            scope.warn(f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}')
+    return Compiled(formulation, process, criterion, units, bounds, scope.parameters, size, origin, warnings)
+
+
+def _is_unbounded(model: Model) -> bool:
+    endless = [name for name, value in model if isinstance(value, str) and value.strip().lower() == UNBOUNDED]
+    for name in endless:
+        if name != model._may_be_unbounded:
+            raise InputError(f'{name} cannot be "{UNBOUNDED}" in a {model.kind} model; give a number')
+    return bool(endless)
+
+
+def _formulate(model: Model, scope: Scope, size: int | None) -> Formulation:
+    if size:
+        cut: dict[str, Any] = {model._may_be_unbounded: size}
+        if "conditions" in cut:
+            cut["failure_takes_remainder"] = True
+        model = model.model_copy(update=cut)
+    formulation = model._formulation(model, scope)
+    for name in sorted(scope.parameters.keys() - scope.used):
+        hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
+        scope.warn(f'the parameter "{name}" is not used by any formula{hint}')
+    return formulation
+
+
+def _check_constraints(constraints: Sequence[Constraint], process: Process) -> None:
+    uses = Counter(map(constraint_name, constraints))
+    for constraint in constraints:
+        name = constraint_name(constraint)
+        if uses[name] > 1:
             raise InputError(f'two constraints are named "{name}"; give each its own name')
         if constraint.where is not None:
-            process.matches({k: v for k, v in constraint.where.items() if k != "period"}, f'constraint "{name}"')
+            labels = {column: wanted for column, wanted in constraint.where.items() if column != "period"}
+            process.matches(labels, f'constraint "{name}"')
         elif constraint.measure not in process.ledger.entries:
             known = suggest(constraint.measure, process.ledger.entries)
             raise InputError(f'constraint "{name}": this model has no measure "{constraint.measure}"; {known}')
-    for name, constraint, bound in zip(names, model.constraints, bounds, strict=True):
-        if bound > 1 and (constraint.where is not None or (constraint.measure in SHARES and formulation.shape)):
-            scope.warn(f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}')
-    return Compiled(formulation, process, criterion, units, bounds, scope.parameters, source, size if endless else None)
 
 
 def _criterion(model: Model, scope: Scope, units: Units) -> Criterion:
@@ -253,27 +356,3 @@ def _start(start: Any, states: Group) -> int:
     if found.sum() != 1:
         raise InputError(f"start: {start!r} is not one state; give a value for each of {listing(states.columns)}")
     return int(states.nodes[np.argmax(found)])
-
-
-def _explain(error: ValidationError, kind: type[Model]) -> str:
-    """The first problem in plain words. An unknown key comes first, as it is often a missing one misspelt."""
-    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    *path, key = problems[0]["loc"]
-    found = problems[0]["input"]
-    within = f"constraint {int(path[1]) + 1}: " if path[:1] == ["constraints"] and len(path) > 1 else ""
-    match problems[0]["type"]:
-        case "extra_forbidden":
-            if key in BY_CONDITION and not within:
-                own = listing((name for name in kind.model_fields if name not in Model.model_fields), 20)
-                return f'a {kind.kind} model has no key "{key}"; its keys are {own}'
-            hint = suggest(key, (Constraint if within else kind).model_fields)
-            named = " A number of your own belongs under [parameters]" * (not within and hint.startswith("choose"))
-            return f'{within}unknown key "{key}"; {hint}{"." * bool(named)}{named}'
-        case "missing":
-            missing = [problem["loc"][-1] for problem in problems if problem["type"] == "missing"]
-            return f"a {kind.kind} model needs {listing(missing)}; add it above any [section] line"
-        case "bool_type":
-            return f"{key} is {found!r}; give true or false"
-        case "tuple_type" | "model_type":
-            return "constraints: start each one with a line [[constraints]], or in Python give a list of dicts"
-    return f"{within}{key} is {found!r:.60}; {problems[0]['msg'].lower()}"

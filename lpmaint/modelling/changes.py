@@ -20,6 +20,8 @@ BY_CONDITION = (
 )
 # Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
 UNIT_KEYS = ("period", "currency", "interest")
+_ENTRY = re.compile(r"([^\[]+)\[(.+)\]", re.S)
+MOST_SHOWN = 100  # a larger table is displayed by its size alone
 
 
 def with_keys(keys: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
@@ -28,14 +30,33 @@ def with_keys(keys: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]
     return {**keys, **cleared, **new}
 
 
+def flattened(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys`, with each value of a section [key.NAME] under a name of its own, such as treatments.seal.cost."""
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        if _holds_sections(value):
+            flat |= {f"{key}.{name}.{inner}": entry for name, own in value.items() for inner, entry in own.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _holds_sections(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value) and all(isinstance(own, dict) for own in value.values())
+
+
 def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process | None = None) -> dict[str, Any]:
     """`keys` with `changes` applied. A name is a parameter, a key, an entry of a list, or a constraint."""
     keys = keys | {"parameters": dict(keys["parameters"])}
+    for key, value in keys.items():
+        if _holds_sections(value):
+            keys[key] = {name: dict(section) for name, section in value.items()}
     constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
     keys_set = []
     for name, value in changes.items():
-        whole, index = match.groups() if (match := re.fullmatch(r"(\w+)\[(.+)\]", name, re.S)) else (name, None)
-        home = keys["parameters"] if whole in keys["parameters"] else keys
+        entry = _ENTRY.fullmatch(name)
+        whole, index = entry.groups() if entry else (name, "")
+        home, key = _home(keys, whole)
         if name in keys["parameters"]:
             keys["parameters"][name] = value
         elif name in keys and not (name in UNIT_KEYS and name in constraints):
@@ -46,16 +67,28 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
                 _rebound(constraint, value) if own == name else constraint
                 for own, constraint in zip(constraints, keys["constraints"], strict=True)
             )
-        elif index is not None and whole in home:
-            home[whole] = _with_entry(whole, home[whole], index, value, keys.get("conditions"))
-        elif index is not None and whole in ("cost", "reward") and "table" in keys and process:
+        elif not entry and home is not keys:
+            home[key] = value
+        elif entry and key in home:
+            home[key] = _with_entry(whole, home[key], index, value, keys.get("conditions"))
+        elif entry and whole in ("cost", "reward") and "table" in keys and process:
             keys["table"] = keys["table"].with_cost(_choice(name, index, process), value)
         else:
-            known = [*keys["parameters"], *filter(None, constraints), *keys.keys() - {"parameters", "constraints"}]
-            raise InputError(
-                f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, sorted(known))}'
-            )
+            own_keys = flattened(keys).keys() - {"parameters", "constraints"}
+            known = sorted([*keys["parameters"], *filter(None, constraints), *own_keys])
+            raise InputError(f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, known)}')
     return with_keys(keys, {name: keys[name] for name in keys_set})
+
+
+def _home(keys: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
+    """The dict in which a name belongs, and its key there."""
+    if name in keys["parameters"]:
+        return keys["parameters"], name
+    key, _, rest = name.partition(".")
+    section, _, inner = rest.rpartition(".")
+    if _holds_sections(keys.get(key)) and section in keys[key]:
+        return keys[key][section], inner
+    return keys, name
 
 
 def _rebound(constraint: Any, bound: Any) -> Any:
@@ -68,8 +101,9 @@ def _choice(name: str, index: str, process: Process) -> int:
     for cut in (found.start() for found in re.finditer(",", index)):
         state, action = index[:cut].strip(), index[cut + 1 :].strip()
         if state in states and action in actions:
-            for choice in np.flatnonzero(process.matches({"state": state, "action": action}, name)):
-                return int(choice)
+            found = process.matches({"state": state, "action": action}, name)
+            if found.any():
+                return int(found.argmax())
     raise InputError(f'cannot set "{name}": the table has no such state and action; write cost[state, action]')
 
 
@@ -82,9 +116,10 @@ def entries(value: Any) -> np.ndarray | None:
 def entry_labels(key: str, value: Any, conditions: Any) -> list[Any]:
     """For each dimension of a list or table, the names of its entries, or None where they are just numbered."""
     dimensions = getattr(entries(value), "ndim", 0)
-    by_condition = isinstance(conditions, tuple) and key in BY_CONDITION and dimensions < 3
+    in_section = "." in key
+    by_condition = isinstance(conditions, tuple) and (in_section or key in BY_CONDITION) and dimensions < 3
     names = tuple(map(str, conditions)) if by_condition else None
-    labels = [names, names if key in ("transitions", "repair_cost") else None, None]
+    labels = [names, names if in_section or key in ("transitions", "repair_cost") else None, None]
     return [value.rows or labels[0], value.columns or labels[1]] if isinstance(value, Grid) else labels
 
 
@@ -108,19 +143,19 @@ def _with_entry(key: str, old: Any, index: str, value: Any, conditions: Any) -> 
 
 def input_table(keys: Mapping[str, Any]) -> pd.DataFrame:
     """The inputs as text, for display."""
-    shown = {key: value for key, value in keys.items() if key not in ("parameters", "constraints")}
+    shown = {key: value for key, value in flattened(keys).items() if key not in ("parameters", "constraints")}
     rows = [(name, _text(value)) for name, value in (*shown.items(), *keys["parameters"].items()) if value is not None]
     return pd.DataFrame(rows, columns=["input", "value"])
 
 
 def _text(value: Any) -> str:
     table = entries(value)
-    if table is not None and table.size > 100:
+    if table is not None and table.size > MOST_SHOWN:
         return f"a table of {' by '.join(map(str, table.shape))} entries"
     if table is not None:
         return ", ".join(map(_text, table)) if table.ndim == 1 else "\n".join(map(_text, table))
     if callable(value):
         return f"the function {getattr(value, '__name__', '')}"
-    return (
-        f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, suggest
+from lpmaint.modelling.values import about
 from lpmaint.tables.arrays import Grid, read_array
-from lpmaint.tables.reader import ReadOptions
+from lpmaint.tables.options import READ_KEYS, ReadOptions
 
-FILE_KEYS = ("file", "sheet", "encoding", "decimal", "date_order")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+FILE_KEYS = ("file", *READ_KEYS)
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
 def file_reference(value: Any) -> tuple[Path, ReadOptions] | None:
@@ -27,7 +28,7 @@ def file_reference(value: Any) -> tuple[Path, ReadOptions] | None:
     for key, text in value.items():
         if key not in FILE_KEYS:
             raise InputError(f'unknown key "{key}" beside "file"; {suggest(key, FILE_KEYS)}')
-        if not isinstance(text, str | os.PathLike):
+        if key != "header_row" and not isinstance(text, str | os.PathLike):
             raise InputError(f"{key} is {text!r}; put it in quotes")
     return Path(value["file"]), ReadOptions(**{key: text for key, text in value.items() if key != "file"})
 
@@ -49,6 +50,18 @@ def frozen(value: Any, labels: Sequence[str] = ()) -> Any:
         copy.flags.writeable = False
         return copy
     return _nested(value)
+
+
+def frozen_sections(key: str, sections: Any, labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The tables [key.NAME] of a model file, each with its values frozen."""
+    if not isinstance(sections, Mapping) or not all(isinstance(own, Mapping) for own in sections.values()):
+        raise InputError(f"{key}: start each one with a line [{key}.NAME], or in Python give a dict of dicts")
+    copies: dict[str, dict[str, Any]] = {str(name): {} for name in sections}
+    for name, section in sections.items():
+        for inner, value in section.items():
+            with about(f"{key}.{name}.{inner}"):
+                copies[str(name)][inner] = frozen(value, labels)
+    return copies
 
 
 def _is_counting(axis: pd.Index) -> bool:

@@ -14,8 +14,11 @@ from lpmaint.support.progress import step
 
 MOST_CELLS = 500_000_000
 CELLS_AT_ONCE = 250_000
-NOISE = 1e-9
-ROUNDING = 0.01 + 1e-12
+MOST_WARNINGS = 5
+NOISE = 1e-9  # a row this near to 1 is rescaled in silence
+ARITHMETIC = 1e-12  # what rounding in a formula can add, or take below 0
+ROUNDING = 0.01 + ARITHMETIC  # a row this near to 1 was written with few decimals, and is rescaled with a warning
+NO_REMAINDER = 1e-15  # a row that lacks only this much lacks it by rounding in the sum
 
 
 def normalised(
@@ -24,11 +27,13 @@ def normalised(
     """Rescale rows that were rounded, and refuse rows that are wrong. `describe` names a row."""
     sums = matrix @ np.ones(matrix.shape[1])
     error = np.abs(sums - 1)
-    for row in np.flatnonzero(~(error <= ROUNDING))[:1]:
+    if (wrong := ~(error <= ROUNDING)).any():
+        row = int(wrong.argmax())
         raise InputError(f"{describe(row)} sums to {sums[row]:.10g}, not 1; correct its probabilities{remedy}")
     rounded = np.flatnonzero(error > NOISE)
-    for row in rounded[:5]:
-        more = f", as were {len(rounded) - 5:,} more rows" if len(rounded) > 5 and row == rounded[4] else ""
+    named, unnamed = rounded[:MOST_WARNINGS], len(rounded[MOST_WARNINGS:])
+    for row in named:
+        more = f", as were {unnamed:,} more rows" if unnamed and row == named[-1] else ""
         warn(f"{describe(row)} sums to {sums[row]:.10g}, not 1, and was rescaled{more}")
     if error.any():
         matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
@@ -81,7 +86,7 @@ def _block(quantity: Quantity, points: dict[str, np.ndarray], remainder: bool) -
     present = np.flatnonzero(flat != 0)
     data = flat[present]
     if not (data.min(initial=1) > 0 and data.max(initial=0) <= 1 + ROUNDING):
-        wrong = ~((values > -1e-12) & (values <= 1 + ROUNDING))
+        wrong = ~((values > -ARITHMETIC) & (values <= 1 + ROUNDING))
         quantity.refuse(wrong, values, points, "give a probability from 0 to 1")
         present, data = present[data > 0], data[data > 0]
     count, width = shape[0] * shape[1], shape[2]
@@ -89,7 +94,7 @@ def _block(quantity: Quantity, points: dict[str, np.ndarray], remainder: bool) -
     columns = (present - np.repeat(np.arange(count) * width, np.diff(pointers))).astype(np.int32)
     if remainder:
         rest = 1 - values.sum(axis=2).ravel()
-        lacking = rest > 1e-15
+        lacking = rest > NO_REMAINDER
         data, columns = (
             np.insert(data, pointers[1:][lacking], rest[lacking]),
             np.insert(columns, pointers[1:][lacking], width),

@@ -11,6 +11,11 @@ from scipy import sparse
 
 Place = Callable[..., str]
 
+# A condition that fails only by rounding holds.
+RELATIVE_NOISE, ABSOLUTE_NOISE = 1e-12, 1e-14  # in a figure worked out by a formula
+STEP_NOISE = 100  # times that, in a step between figures that may themselves be small differences of large ones
+TAIL_NOISE = 1e-11  # in a running sum of probabilities
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -23,7 +28,10 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class Theorem:
-    """Whether a paper's sufficient conditions hold, and what they promise. `holds` is None where no theorem applies."""
+    """Whether a paper's sufficient conditions hold, and what they promise. `holds` is None where no theorem applies.
+
+    `conditions` has a row for each: its name, statement, whether it holds and is needed, and any counterexample.
+    """
 
     holds: bool | None
     promise: str
@@ -58,13 +66,15 @@ def first(*counterexamples: str | None) -> str | None:
 
 
 def _noise(*arrays: np.ndarray) -> float:
-    return 1e-12 * max(float(np.abs(np.nan_to_num(array)).max(initial=0)) for array in arrays) + 1e-14
+    return RELATIVE_NOISE * max(float(np.abs(np.nan_to_num(array)).max(initial=0)) for array in arrays) + ABSOLUTE_NOISE
 
 
 def falls(what: str, values: np.ndarray, place: Place, axes: Iterable[int] = (-1,), sign: int = 1) -> str | None:
     """A step along one of `axes` at which `values` fall. NaN marks values that the model does not use."""
     for axis in axes:
-        for at in np.argwhere(sign * np.diff(values, axis=axis) < -100 * _noise(values))[:1]:
+        found = np.argwhere(sign * np.diff(values, axis=axis) < -STEP_NOISE * _noise(values))
+        if len(found):
+            at = found[0]
             after = at.copy()
             after[axis] += 1
             return (
@@ -81,7 +91,9 @@ def rises(what: str, values: np.ndarray, place: Place, axes: Iterable[int] = (-1
 def exceeds(what: str, values: np.ndarray | float, other: str, bound: np.ndarray | float, place: Place) -> str | None:
     """A place at which `values` exceed `bound`."""
     values, bound = np.broadcast_arrays(np.atleast_1d(values), bound)
-    for at in map(tuple, np.argwhere(values > bound + _noise(values, bound))[:1]):
+    found = np.argwhere(values > bound + _noise(values, bound))
+    if len(found):
+        at = tuple(found[0])
         where = place(*at)
         return f"{what}, {values[at]:.6g}, exceeds {other}, {bound[at]:.6g}" + (f", at {where}" if where else "")
     return None
@@ -92,6 +104,7 @@ def negative_tail(difference: sparse.csr_array) -> tuple[int, int] | None:
     difference.sort_indices()
     running = np.concatenate([[0], np.cumsum(difference.data)])
     head = running[1:] - np.repeat(running[difference.indptr[:-1]], np.diff(difference.indptr))
-    for entry in np.flatnonzero(head > 1e-11)[:1]:
+    if (short := head > TAIL_NOISE).any():
+        entry = short.argmax()
         return int(np.searchsorted(difference.indptr, entry, "right")) - 1, int(difference.indices[entry]) + 1
     return None

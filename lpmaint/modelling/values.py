@@ -16,6 +16,8 @@ from lpmaint.modelling.formulas import CONSTANTS, Formula, Table, parse
 from lpmaint.tables.arrays import Grid
 
 VARIABLES = {"i": "condition", "j": "to condition", "t": "age", "k": "shop", "previous": "previous repair type"}
+LARGEST = 1e100  # sums and products of inputs up to this stay finite
+WHOLE_TOLERANCE = 1e-11  # a formula such as 0.1 * 30 misses its whole number by rounding
 
 
 @contextmanager
@@ -61,10 +63,11 @@ class Scope:
 
     def formula(self, text: str, variables: Sequence[str] = ()) -> Formula:
         formula = parse(text)
-        for name in sorted(formula.names - {*variables, *self.parameters, *CONSTANTS}):
+        if unknown := formula.names - {*variables, *self.parameters, *CONSTANTS}:
+            name = min(unknown)
             if name in VARIABLES:
                 offer = f"it may use {listing(variables)}" if variables else "it may use only parameters"
-                hint = "; a model has ages once it has max_age or age_cap" * (name == "t" and bool(variables))
+                hint = "; a model has ages once it has max_age or age_cap" if name == "t" and variables else ""
                 raise InputError(f'the formula "{text}" uses {name}, which has no meaning here: {offer}{hint}')
             known = [*self.parameters, *variables]
             offer = f" ({suggest(name, known)})" if known else ""
@@ -77,13 +80,13 @@ class Scope:
             number = float(self.formula(value)(self.parameters)) if isinstance(value, str) else value
             if isinstance(number, bool) or not isinstance(number, int | float):
                 raise InputError(f"expected one number or formula, but found {_shown(value)}")
-            if not abs(number) < 1e100:
+            if not abs(number) < LARGEST:
                 raise InputError(f"{_shown(value)} is not a usable number; give a finite one, below 1e100")
         return float(number)
 
     def whole(self, key: str, value: Any, least: int) -> int:
         number = self.number(key, value)
-        if abs(number - round(number)) > 1e-11:
+        if abs(number - round(number)) > WHOLE_TOLERANCE:
             raise WholeNumberError(f"{key} is {number:.12g}; give a whole number")
         if number < least:
             raise InputError(f"{key} is {number:g}; give {least} or more")
@@ -98,7 +101,7 @@ class Scope:
             return np.array(value if isinstance(value, float) else self.number(key, value))
         if not len(value):
             raise InputError(f"{key}: the list is empty; give a number for each entry")
-        if all(type(entry) is float or (type(entry) is int and abs(entry) < 1e100) for entry in value):
+        if all(type(entry) is float or (type(entry) is int and abs(entry) < LARGEST) for entry in value):
             return np.array(value, float)
         parts = [self.array(f"{key}[{place}]", entry) for place, entry in enumerate(value)]
         for place, part in enumerate(parts):
@@ -146,8 +149,8 @@ class Quantity:
         """The values at `points`, which broadcast together. They are NaN wherever they are not `used`."""
         shape = np.broadcast_shapes(np.shape(used), *map(np.shape, points.values()))
         values = self.raw(used, **points)
-        if not np.abs(values).max(initial=0) < 1e100:
-            self.refuse(~(np.abs(values) < 1e100) & used, values, points, "give a finite number")
+        if not np.abs(values).max(initial=0) < LARGEST:
+            self.refuse(~(np.abs(values) < LARGEST) & used, values, points, "give a finite number")
         return np.broadcast_to(values if used is True else np.where(used, values, np.nan), shape)
 
     def raw(self, used: Any = True, **points: Any) -> np.ndarray:

@@ -4,45 +4,58 @@ from __future__ import annotations
 
 import itertools
 import os
+import pkgutil
 import re
 import tomllib
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lpmaint.errors import InputError, listing, suggest
-from lpmaint.modelling.base import Model
+from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.modelling.base import Model, Origin
 from lpmaint.modelling.changes import UNIT_KEYS, with_keys
-from lpmaint.modelling.frozen_inputs import FILE_KEYS, TABLE_SUFFIXES, file_reference
+from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES, file_reference
+from lpmaint.modelling.placeholders import marked, placeholder_warning
 from lpmaint.modelling.values import about
-from lpmaint.models.buffer import Buffer
-from lpmaint.models.minimal_repair import MinimalRepair
-from lpmaint.models.partial_repair import PartialRepair
-from lpmaint.models.replacement import Replacement
-from lpmaint.models.spares import Spares
-from lpmaint.models.table import Table
 from lpmaint.tables.decoding import read_text
+from lpmaint.tables.options import READ_KEYS
 
 FORMAT = 1
 MOST_BYTES = 20_000_000
-MODELS: dict[str, type[Model]] = {
-    model.kind: model for model in (Replacement, MinimalRepair, PartialRepair, Buffer, Spares, Table)
-}
+MOST_COMMENT = 2000  # characters of a file's opening comment that a report shows
+
+
+@cache
+def model_classes() -> dict[str, type[Model]]:
+    """Every model in this folder, by its name in a file. Putting a file here is all that adds one."""
+    found: dict[str, type[Model]] = {}
+    for entry in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        for value in vars(import_module(f"lpmaint.models.{entry.name}")).values():
+            if type(value) is type(Model) and issubclass(value, Model) and "kind" in vars(value):
+                found[value.kind] = value
+    return dict(sorted(found.items()))
 
 
 def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     """Read a TOML model file, or a CSV file or workbook as a `table` model.
 
-    `changes` set parameters or keys, as `Model.with_values` does. `sheet`, `encoding` and `decimal` say how to read
-    the file itself.
+    `changes` set parameters or keys, as `Model.with_values` does. `sheet`, `encoding`, `decimal`, `header_row` and
+    `cell_range` say how to read the file itself.
     """
     path = Path(path)
     if path.suffix.lower() in TABLE_SUFFIXES:
-        options = {key: changes.pop(key) for key in FILE_KEYS[1:] if key in changes}
+        options = {key: changes.pop(key) for key in READ_KEYS if key in changes}
         keys: dict[str, Any] = {"model": "table", "table": {"file": path, **options}}
+        origin = Origin(str(path))
     else:
-        keys = _read(path, changes.pop("encoding", None))
+        text = read_text(path, changes.pop("encoding", None), limit_bytes=MOST_BYTES)
+        keys = _parse(text, path)
+        origin = Origin(str(path), placeholders=marked(text, keys))
     with about(str(path)):
         kind = _kind(keys)
+    if path.suffix.lower() not in TABLE_SUFFIXES:
+        _locate_tables(keys, kind, path)
     parameters = keys.get("parameters")
     new_keys, later = {}, {}
     # Changes that need no compiled model are made first, so that they can mend or shrink the file's own values.
@@ -53,8 +66,12 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
             new_keys[name] = value
         else:
             later[name] = value
-    model = kind(**with_keys(keys, new_keys), _source=str(path))
-    return model.with_values(later) if later else model
+    model = kind(**with_keys(keys, new_keys), _origin=origin)
+    if later:
+        model = model.with_values(later)
+    if made_up := placeholder_warning(origin.placeholders, dict(model), origin.source):
+        warn(made_up)
+    return model
 
 
 def _has_constraint(keys: dict[str, Any], name: str) -> bool:
@@ -71,13 +88,20 @@ def opening_comment(source: str) -> str:
     except InputError:
         return ""
     comments = itertools.takewhile(lambda line: line.startswith("#"), text.splitlines())
-    return " ".join(line.lstrip("#").strip() for line in comments)[:2000]
+    return " ".join(line.lstrip("#").strip() for line in comments)[:MOST_COMMENT]
 
 
-def _read(path: Path, encoding: str | None) -> dict[str, Any]:
-    text = read_text(path, encoding, limit_bytes=MOST_BYTES)
+def read_keys(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """A TOML file's keys as they are written, less `format`, which is checked."""
+    return _parse(read_text(path, encoding, limit_bytes=MOST_BYTES), path)
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
-        keys = _parse(text)
+        try:
+            keys = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            keys = tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put formulas and names in straight quotes, write numbers like 0.5 "
@@ -86,30 +110,37 @@ def _read(path: Path, encoding: str | None) -> dict[str, Any]:
     for key in keys:
         if key.startswith("_"):
             raise InputError(f'{path}: unknown key "{key}"; remove it')
-    for home in (keys, keys.get("parameters")):
-        for key, value in home.items() if isinstance(home, dict) else ():
-            with about(f"{path}: {key}"):
-                if key not in ("parameters", "start") and (reference := file_reference(value)):
-                    home[key] = (value if isinstance(value, dict) else {}) | {"file": path.parent / reference[0]}  # type: ignore[index]
+    version = keys.pop("format", FORMAT)
+    if version != FORMAT or isinstance(version, bool):
+        raise InputError(f"{path}: format is {version!r}, but this lpmaint reads format {FORMAT}; upgrade lpmaint")
     return keys
 
 
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        return tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
+def _locate_tables(keys: dict[str, Any], kind: type[Model], path: Path) -> None:
+    """Make each reference to a table's file relative to the model file."""
+    homes = [keys, keys.get("parameters")]
+    for key in kind._sections:
+        if isinstance(keys.get(key), dict):
+            homes += keys[key].values()
+    for home in (home for home in homes if isinstance(home, dict)):
+        for key in home.keys() - {"parameters", "start", *kind._sections}:
+            with about(f"{path}: {key}"):
+                reference = file_reference(home[key])
+            if reference:
+                options = home[key] if isinstance(home[key], dict) else {}
+                home[key] = options | {"file": path.parent / reference[0]}
 
 
 def _kind(keys: dict[str, Any]) -> type[Model]:
-    version, name = keys.pop("format", FORMAT), keys.pop("model", None)
-    if version != FORMAT or isinstance(version, bool):
-        raise InputError(f"format is {version!r}, but this lpmaint reads format {FORMAT}; upgrade lpmaint")
+    name, models = keys.pop("model", None), model_classes()
     if name is None:
-        raise InputError(f'the key "model" is missing; start the file with model = "...", one of {listing(MODELS)}')
-    if (spelled := re.sub(r"[\s_]+", "-", str(name).strip().lower())) not in MODELS:
-        raise InputError(f'there is no model "{name}"; {suggest(name, MODELS)}')
-    kind, parameters = MODELS[spelled], keys.get("parameters")
+        raise InputError(f'the key "model" is missing; start the file with model = "...", one of {listing(models)}')
+    spelled = re.sub(r"[\s_]+", "-", str(name).strip().lower())
+    if spelled == "fleet":
+        raise InputError("this is a fleet file; plan it with `lpmaint plan FILE` (in Python, lpmaint.plan)")
+    if spelled not in models:
+        raise InputError(f'there is no model "{name}"; {suggest(name, models)}')
+    kind, parameters = models[spelled], keys.get("parameters")
     if isinstance(parameters, dict):
         # In TOML a key belongs to the last [section] above it, which catches out those who add a line at the end.
         formulas = repr([*keys.values(), *parameters.values()]).replace(repr(parameters), "")

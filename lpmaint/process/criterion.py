@@ -51,7 +51,7 @@ class Criterion:
         """The words that follow the objective's figure."""
         if self.average:
             return "per period, on average in the long run"
-        over = (
-            "in total" if self.horizon is None else f"in total over {self.horizon:,} period" + "s" * (self.horizon > 1)
-        )
+        over = "in total"
+        if self.horizon is not None:
+            over += " over 1 period" if self.horizon == 1 else f" over {self.horizon:,} periods"
         return over if self.discount is None else f"{over}, discounted by {self.discount:.10g} a period"
