@@ -25,6 +25,10 @@ class InfeasibleError(InputError):
     """No policy meets the constraints."""
 
 
+class UnsettledError(InputError):
+    """The answer still depends on a truncation or a grid at the largest size that can be tried."""
+
+
 class SolverError(LpmaintError, RuntimeError):
     """A solver is missing, or no answer passed the certificate."""
 

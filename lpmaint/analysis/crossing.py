@@ -15,8 +15,19 @@ import numpy as np
 from lpmaint.lp.basis import Margins
 
 Probe = Callable[[float], Margins | None]  # None where the value makes the model invalid
-RESOLUTION = 1e-10
+
+# Distances, as multiples of the number's typical size.
+RESOLUTION = 1e-10  # an edge is placed to this, a little above what rounding in the margins allows
+NARROWEST_DIP = 1e-7  # no dip is looked for between points closer than this
+FIRST_STRIDE = 0.1
+NEAR = 0.01  # an edge that seems closer than this gets a first stride of its own
 FAR = 1e7  # this many times its own size, a number is as good as infinite
+
+CLEAR = 10  # times its noise, a change in a margin is real
+HUGE = 1e100  # stands for an infinite margin, which says nothing of where its edge lies
+MOST_HALVINGS = 12  # in the search for a dip
+MOST_TURNS = 200  # in the search for an edge; every sixth is a bisection, which bounds the secant method's worst case
+LOPSIDED = 0.99  # a middle point further along than this cannot show that three lie on a line
 
 
 @dataclass(frozen=True)
@@ -44,8 +55,8 @@ class Crossing:
         self.probe, self.scale = probe, scale
         margins = margins or probe(origin)
         assert margins
-        self.excuse = np.clip(-margins.values, 0, 1e300)
-        self.origin = _Point(origin, np.clip(margins.values, 0, 1e100), margins.noise)
+        self.excuse = np.clip(-margins.values, 0, np.finfo(float).max)
+        self.origin = _Point(origin, np.clip(margins.values, 0, HUGE), margins.noise)
         self.nearest: _Point | None = None
 
     def toward(self, end: float) -> Edge:
@@ -73,12 +84,12 @@ class Crossing:
         """A tenth of the scale, or less if the scouted point suggests that an edge is closer."""
         origin, near = self.origin, self.nearest
         if near is None or near.values is None or origin.values is None:
-            return 0.1 * self.scale
+            return FIRST_STRIDE * self.scale
         distance = direction * (near.at - origin.at)
         fall = (origin.values - near.values) * math.copysign(1, distance)
-        falling = fall > 10 * near.noise
+        falling = fall > CLEAR * near.noise
         reach = abs(distance) * (origin.values[falling] / fall[falling]).min(initial=np.inf)
-        return 1.1 * reach if 1e-7 * self.scale < reach < 0.01 * self.scale else 0.1 * self.scale
+        return 1.1 * reach if NARROWEST_DIP * self.scale < reach < NEAR * self.scale else FIRST_STRIDE * self.scale
 
     def scout(self, at: float) -> None:
         """Look at a point close to the origin. That pays where there are many margins, as one is then always near."""
@@ -88,43 +99,49 @@ class Crossing:
         margins = self.probe(at)
         if margins is None:
             return _Point(at, None, self.origin.noise)
-        return _Point(at, np.clip(margins.values + self.excuse, -1e100, 1e100), margins.noise)
+        return _Point(at, np.clip(margins.values + self.excuse, -HUGE, HUGE), margins.noise)
 
     def _between(self, a: _Point, b: _Point, depth: int = 0) -> tuple[Edge | None, bool]:
         """An edge between two points that both hold, and whether every margin runs straight between them."""
-        if abs(b.at - a.at) < 1000 * RESOLUTION * self.scale or depth > 12:
+        if abs(b.at - a.at) < NARROWEST_DIP * self.scale or depth > MOST_HALVINGS:
             return None, False
         middle = self._see((a.at + b.at) / 2)
         if not middle.holds:
             return self._edge(a, middle), False
         assert a.values is not None and b.values is not None and middle.values is not None
         sag = (a.values + b.values) / 2 - middle.values
-        bent = np.flatnonzero(np.abs(sag) > 10 * (a.noise + b.noise))
+        bent = np.flatnonzero(np.abs(sag) > CLEAR * (a.noise + b.noise))
         # The parabola through the three points, with twice its sag to allow for higher terms.
         first, rise, sag = a.values[bent], (b.values - a.values)[bent], 8 * np.abs(sag[bent])
         lowest = np.clip((sag - rise) / (2 * sag), 0, 1)
-        if (first + rise * lowest - sag * lowest * (1 - lowest) < -10 * (a.noise + b.noise)[bent]).any():
+        if (first + rise * lowest - sag * lowest * (1 - lowest) < -CLEAR * (a.noise + b.noise)[bent]).any():
             return self._between(a, middle, depth + 1)[0] or self._between(middle, b, depth + 1)[0], False
         return None, not bent.size
 
     def _edge(self, start: _Point, bad: _Point) -> Edge:
         """The first edge after `start`, which holds, given that `bad` does not."""
-        good, older, newer, margin = start, start, bad, None
-        for turn in range(200):
-            width = bad.at - good.at
+        good, older, newer, margin, level = start, start, bad, None, False
+        for turn in range(MOST_TURNS):
+            width, finest = bad.at - good.at, RESOLUTION * max(self.scale, abs(good.at))
             at, margin = good.at + width / 2, None
             if bad.values is not None and good.values is not None:
                 broken = np.flatnonzero(bad.values < -bad.noise)
                 before, after = np.maximum(good.values[broken], 0), bad.values[broken]
                 margin = int(broken[(before / (before - after)).argmin()])
                 root = _secant(older, newer, margin)
-                if good.values[margin] <= good.noise[margin]:
-                    if good is not start and abs(root - good.at) <= abs(width):
-                        return self._first(start, good, bad, Edge(root, margin))
-                    at = good.at + width / 16  # tied at the start: it may fall at once, or rise first
-                elif turn % 6 != 5 and max(good.values[margin], -bad.values[margin]) < 1e99:
+                tied = good.values[margin] <= good.noise[margin]
+                if tied and good is start:
+                    at = good.at + width / 16  # it may fall at once, or rise first
+                elif tied and not level:
+                    # A tie is the edge only if the margin goes on falling. Under a step formula it stays level.
+                    reach = max(CLEAR * abs(width * good.noise[margin] / bad.values[margin]), finest)
+                    if reach >= abs(width) or not self._see(good.at + math.copysign(reach, width)).holds:
+                        edge = Edge(root if abs(root - good.at) <= reach else good.at, margin)
+                        return self._first(start, good, bad, edge)
+                    level = True
+                elif not tied and turn % 6 != 5 and max(good.values[margin], -bad.values[margin]) < HUGE / 2:
                     at = root if 0 < (root - good.at) / width < 1 else _secant(good, bad, margin)
-            if abs(width) <= RESOLUTION * max(self.scale, abs(good.at)) or at in (good.at, bad.at):
+            if abs(width) <= finest or at in (good.at, bad.at):
                 break
             older, newer = newer, self._see(at)
             good, bad = (newer, bad) if newer.holds else (good, newer)
@@ -137,9 +154,9 @@ class Crossing:
         """`edge`, unless some margin dips on the way to it. Three points in a line show that none does."""
         assert start.values is not None and good.values is not None
         share = (good.at - start.at) / (bad.at - start.at)
-        if bad.values is not None and share < 0.99:
+        if bad.values is not None and share < LOPSIDED:
             off = np.abs(start.values + share * (bad.values - start.values) - good.values)
-            if (off <= 10 * (start.noise + bad.noise)).all():
+            if (off <= CLEAR * (start.noise + bad.noise)).all():
                 return edge
         return self._between(start, good)[0] or edge
 

@@ -14,11 +14,16 @@ from lpmaint.errors import InputError, WholeNumberError
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.statement.problem import Problem
 
-STEP = 1e-5
+STEP = 1e-5  # of the input's size: near the cube root of rounding, which is best for a central difference
+# The slopes on the two sides show a corner if they differ by more than all of these together.
+CORNER = 0.01  # of the slopes themselves
+CURVATURE = 1e-3  # of the objective per unit of the input's size, since a smooth curve bends a little within the step
+NO_SLOPE = 1e-9  # absolute, for an objective of 0
+NO_ELASTICITY = 1e-11  # what rounding in the objective, divided by the step, can pass off as an elasticity
 
 
 def _lagrangian(lp: LpSolution, problem: Problem) -> float:
-    """The Lagrangian for `problem`'s data at `answer`'s flows and duals, less a constant."""
+    """The Lagrangian for `problem`'s data at `lp`'s flows and duals, less a constant."""
     values, process = lp.dual.values, problem.process
     total = (lp.flow * values.reduced(problem, problem.priced(lp.prices))).sum()
     total += sum(price * constraint.bound for price, constraint in zip(lp.prices, problem.constraints, strict=True))
@@ -45,7 +50,7 @@ def differentiate(parametric: ParametricModel, lp: LpSolution, value: float, sca
     try:
         up, down = slope(STEP * scale), slope(-STEP * scale)
         if up is not None and down is not None:
-            if abs(up - down) > 0.01 * (abs(up) + abs(down)) + 1e-3 * abs(lp.objective) / scale + 1e-9:
+            if abs(up - down) > CORNER * (abs(up) + abs(down)) + CURVATURE * abs(lp.objective) / scale + NO_SLOPE:
                 return "a formula has a step or a corner at this value"
             return _tidy((up + down) / 2, lp, scale)
         near, far = (up, slope(2 * STEP * scale)) if down is None else (down, slope(-2 * STEP * scale))
@@ -55,4 +60,4 @@ def differentiate(parametric: ParametricModel, lp: LpSolution, value: float, sca
 
 
 def _tidy(derivative: float, lp: LpSolution, scale: float) -> float:
-    return 0.0 if abs(derivative) * scale < 1e-11 * abs(lp.objective) else float(derivative)
+    return 0.0 if abs(derivative) * scale < NO_ELASTICITY * abs(lp.objective) else float(derivative)

@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, recording
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import iteration
 from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.modelling.base import Model
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.graph import reachable
-from lpmaint.solving.policy.user_rules import read_policy
+from lpmaint.solving.averages import breaks
+from lpmaint.solving.instance import Instance, prepare
+from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
+from lpmaint.solving.truncation import LARGEST_SPARSE, settle
 from lpmaint.support.plain_values import figure
+from lpmaint.support.progress import watching
+
+Policy: TypeAlias = pd.DataFrame | Solution | Mapping[str, object] | os.PathLike[str] | str | int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +44,7 @@ class Comparison(Solution):
 
     @property
     def theorem(self) -> Theorem:
+        """The theorem is about the optimal policy, so this is `best.theorem`."""
         return self.best.theorem
 
     def to_dict(self) -> dict[str, Any]:
@@ -42,47 +54,86 @@ class Comparison(Solution):
         return f"{super()._cost_line()}; the optimum is {figure(self.optimum)}, a saving of {figure(self.saving)}"
 
 
-def evaluate(model: Any, policy: Any, **options: Any) -> Comparison:
+def evaluate(model: Model | Solution, policy: Policy, **options: Any) -> Comparison:
     """Evaluate `policy` on a model, solved for comparison with `options` as `solve` takes them, or on a Solution's.
 
     The policy is a table of states and actions or of limits (a DataFrame, or a CSV file or workbook), a single
-    condition that is the limit everywhere, or "run-to-failure".
+    condition that is the limit everywhere, "run-to-failure", or another Solution.
     """
-    best = solved(model, **options)
-    return Comparison(cost_of_rule(result_of(best), policy), best=best)
+    with watching(options.pop("time_limit", None)):
+        best = solved(model, **options)
+        with recording() as given:
+            result = cost_of_rule(result_of(best), policy)
+        return Comparison(reviewed(result, [*result_of(best).warnings, *given]), best=best)
 
 
-def cost_of_rule(best: Result, policy: Any) -> Result:
-    """The result of following `policy` on the model for which `best` is optimal."""
-    instance, problem, process = best.instance, best.lp.problem, best.process
-    weights, undecided = read_policy(instance, policy.policy if isinstance(policy, Solution) else policy)
-    missing, notes = (process.total(weights) == 0) & (process.counts > 1), []
-    otherwise = best.lp.chain.choices
+def cost_of_rule(best: Result, policy: Policy) -> Result:
+    """The result of following `policy` on the model for which `best` is optimal.
+
+    An unbounded model is cut off anew: a rule that lets the unit grow old needs more of it than the optimum does.
+    """
+    rule = read_rule(best.instance, policy.policy if isinstance(policy, Solution) else policy)
+    if not best.truncation:
+        return _follow(rule, best.instance, best)
+    needed = 2 * (furthest_named(rule, best.instance.cut_column) + 1)
+    if needed > LARGEST_SPARSE:
+        raise InputError(
+            f"the policy names {best.instance.cut_column} {needed // 2 - 1:,}, but an unbounded model is followed "
+            f"only to {LARGEST_SPARSE // 2 - 1:,}; use a longer period"
+        )
+    return settle(best.model, lambda cut: _follow(rule, prepare(cut), best), needed)
+
+
+def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
+    problem, process = instance.problem, instance.process
+    weights, undecided = rule_choices(instance, rule)
     if instance.shown is not None:
-        missing &= instance.shown
-        notes.append("Beyond the states that the tables show, the optimal action is taken.")
-    chain = Chain.from_weights(problem, weights, otherwise)
+        weights, undecided, last = carried_on(instance, weights, undecided)
+    silent = (process.total(weights) == 0) & (process.counts > 1)
+    if instance.model is best.model:
+        otherwise = best.lp.chain.choices
+    else:
+        otherwise = iteration.optimise(problem).chain.choices if silent.any() else process.first[:-1]
+    chain, notes = Chain.from_weights(problem, weights, otherwise), []
     if undecided.any():
         allowed = chain.scatter(np.ones(process.nodes)) > 0
-        if (process.total(allowed * 1)[~undecided] > 1).any():
+        if (process.total(allowed.astype(int))[~undecided] > 1).any():
             raise InputError('a randomised policy needs a "target" for every repair; add that column')
         chain = iteration.optimise(problem, allowed=allowed).chain
         notes.append("The rule does not say how far to repair, so the best targets were taken.")
-    for node in np.flatnonzero(missing & reachable(chain.matrix, process.start))[:1]:
-        raise InputError(
-            f"the policy says nothing for {process.describe_node(node)}, which it reaches; add a row for it"
-        )
-    if missing.any():
+    if instance.shown is not None:
+        silent &= instance.shown
+    if silent.any():
+        reached = silent & reachable(chain.matrix, process.start)
+        if reached.any():
+            where = process.describe_node(int(reached.argmax()))
+            raise InputError(f"the policy says nothing for {where}, which it reaches; add a row for it")
         notes.append(
-            f"The rule leaves out {missing.sum():,} state(s) that it never reaches; the optimal action is shown there."
+            f"The rule leaves out {silent.sum():,} state(s) that it never reaches; the optimal action is shown there."
         )
     lp = LpSolution.of(iteration.evaluate(chain))
-    for constraint in problem.constraints:
-        if constraint.sense * ((value := constraint.amounts @ lp.flow) - constraint.bound) > 1e-7 * max(
-            abs(constraint.bound), abs(value)
-        ):
-            notes.append(
-                f'The rule breaks the constraint "{constraint.name}": {figure(value)} '
+    result = Result(instance, lp, process.sign * best.optimum, notes=(*notes, *broken_constraints(lp, "The rule")))
+    if instance.shown is not None and lp.flow[process.spread(_beyond(instance, last))].any():
+        end = f"{instance.cut_column} {last:,}"
+        guess = (
+            f"The rule ends at {end}, but the unit gets further. What it does at {end} was taken to hold from there on."
+        )
+        return result.noted(guess, warning=True)
+    return result
+
+
+def _beyond(instance: Instance, depth: int) -> np.ndarray:
+    nodes = np.zeros(instance.process.nodes, bool)
+    nodes[instance.process.states.nodes] = instance.depth > depth
+    return nodes
+
+
+def broken_constraints(lp: LpSolution, subject: str) -> Iterator[str]:
+    """A sentence, starting with `subject`, for each constraint that a given policy does not meet."""
+    for constraint in lp.problem.constraints:
+        value = constraint.amounts @ lp.flow
+        if breaks(constraint, value):
+            yield (
+                f'{subject} breaks the constraint "{constraint.name}": {figure(value)} '
                 f"against a bound of {figure(constraint.bound)}."
             )
-    return Result(instance, lp, process.sign * best.optimum, notes=tuple(notes))

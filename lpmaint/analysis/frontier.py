@@ -16,6 +16,8 @@ from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.support.progress import stage
 
 MOST_POINTS = 80
+ONE_POINT = 1e-9  # relative: ends this close differ only by rounding
+STRAIGHT = 1e-4  # of the curve's height: a smaller bend is less than a pixel
 
 
 def frontier(model: Model, measure: str) -> pd.DataFrame:
@@ -38,11 +40,11 @@ def frontier(model: Model, measure: str) -> pd.DataFrame:
 
     nearest = float(constraint.amounts @ free.lp.flow)
     curve = {nearest: free.objective, furthest: objective(furthest)}
-    pieces = [(nearest, furthest)] if not np.isclose(nearest, furthest, 1e-9, 0) else []
+    pieces = [(nearest, furthest)] if not np.isclose(nearest, furthest, ONE_POINT, 0) else []
     while pieces and len(curve) < MOST_POINTS:
         a, b = pieces.pop(0)
         middle = (a + b) / 2
         curve[middle] = objective(middle)
-        if abs(curve[middle] - (curve[a] + curve[b]) / 2) > 1e-4 * abs(curve[furthest] - curve[nearest]):
+        if abs(curve[middle] - (curve[a] + curve[b]) / 2) > STRAIGHT * abs(curve[furthest] - curve[nearest]):
             pieces += [(a, middle), (middle, b)]
     return pd.DataFrame(sorted(curve.items(), reverse=constraint.sense > 0), columns=["bound", "objective"])

@@ -4,61 +4,72 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, InputError, LpmaintWarning
-from lpmaint.modelling.base import Model
+from lpmaint.errors import InfeasibleError, InputError, recording, warn
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.solving.instance import fixing_option
 from lpmaint.solving.solve import solve
+from lpmaint.support.executors import AnyExecutor, map_tasks
 from lpmaint.support.plain_values import plain
-from lpmaint.support.progress import stage
 
 MOST_POINTS = 1_000_000
+MOST_WARNINGS = 8
 
 
-def grid(model: Model, values: Mapping[str, Iterable[Any]], *, executor: Any = None, **options: Any) -> pd.DataFrame:
+def grid(
+    model: Model, values: Mapping[str, Iterable[object]], *, executor: AnyExecutor | None = None, **options: Any
+) -> pd.DataFrame:
     """A row for each combination of `values`, with its objective, limits, structure verdict and rule.
 
-    `executor` is a concurrent.futures executor or a Dask client. `options` are those of `solve`.
+    `executor` is a concurrent.futures executor or a Dask client. `options` are those of `solve`, and a `time_limit`
+    among them is for each point.
     """
     axes = {name: list(own) if np.iterable(own) and not isinstance(own, str) else [own] for name, own in values.items()}
     count = math.prod(map(len, axes.values()))
     if not axes or not 0 < count <= MOST_POINTS:
-        raise InputError(f"the grid has {count * bool(axes):,} points; give from 1 to {MOST_POINTS:,}")
-    for name in ("discount", "horizon"):
-        if name in axes and (options.get("average") or options.get(name) is not None):
+        raise InputError(f"the grid has {count if axes else 0:,} points; give from 1 to {MOST_POINTS:,}")
+    for name in axes:
+        if name not in compiled(model).parameters and fixing_option(name, options):
             raise InputError(f"{name} is both varied and fixed by an option; leave the option out")
     points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
-    futures = [] if executor is None else [executor.submit(_solve_point, model, point, options) for point in points]
-    rows = []
-    try:
-        for number, point in enumerate(points):
-            with stage(f"solving point {number + 1:,} of {count:,}"):
-                row, messages = futures[number].result() if futures else _solve_point(model, point, options)
-            rows.append(point | row)
-            for message in messages:
-                warnings.warn(message, LpmaintWarning, stacklevel=2)
-    finally:
-        for future in futures[len(rows) :]:
-            future.cancel()
-    return pd.DataFrame(rows)
+    outcomes = list(map_tasks(partial(_solve_point, model, options), points, executor, "solving point"))
+    _pass_on(points, [given for _, given in outcomes])
+    return pd.DataFrame([point | row for point, (row, _) in zip(points, outcomes, strict=True)])
 
 
-def _solve_point(model: Model, point: dict[str, Any], options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The point's row, and what its solution warns of, which would otherwise stay in a worker's log."""
+def _solve_point(
+    model: Model, options: dict[str, Any], point: dict[str, object]
+) -> tuple[dict[str, object], list[str]]:
+    """The point's row, and its warnings."""
     try:
-        solution = solve(model.with_values(point), **options)
+        with recording(quiet=True) as given:
+            solution = solve(model.with_values(point), **options)
     except InfeasibleError as error:
-        return {"objective": math.nan, "limits": None, "structure": None, "rule": str(error)}, []
-    limits = plain(solution.limits.limit.tolist())
+        return {"objective": math.nan, "limits": None, "structure": None, "rule": str(error)}, given
     row = {
         "objective": solution.objective,
-        "limits": limits,
+        "limits": plain(solution.limits.limit.tolist()),
         "structure": solution.structure.holds,
         "rule": solution.rule,
     }
-    return row, [] if solution.attained else [f"at {point}: {solution.notes[0]}"]
+    return row, given
+
+
+def _pass_on(points: list[dict[str, object]], given: list[list[str]]) -> None:
+    """Give each warning once, with the points that it is about unless that is all of them."""
+    where: dict[str, list[dict[str, object]]] = {}
+    for point, messages in zip(points, given, strict=True):
+        for message in messages:
+            where.setdefault(message, []).append(point)
+    for message, own in list(where.items())[:MOST_WARNINGS]:
+        first = ", ".join(f"{name} = {value}" for name, value in own[0].items())
+        more = f" and {len(own) - 1:,} more point(s)" if len(own) > 1 else ""
+        warn(message if len(own) == len(points) else f"at {first}{more}: {message}")
+    if len(where) > MOST_WARNINGS:
+        warn(f"{len(where) - MOST_WARNINGS:,} more warning(s) are left out; solve a point by itself to see its own")

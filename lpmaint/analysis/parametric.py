@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lpmaint.analysis.crossing import Edge
-from lpmaint.errors import InputError, LpmaintWarning, WholeNumberError
+from lpmaint.analysis.crossing import HUGE, Edge
+from lpmaint.errors import InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.modelling.base import Model
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
 
-NEARLY_ONE = 1 - 1e-7
+NEARLY_ONE = 1 - 1e-7  # the highest discount factor tried: nearer to 1, margins are lost in rounding
+FRACTION = 1e-3  # added to an input, to see whether it must be a whole number
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +31,14 @@ class ParametricModel:
         if value not in self._last:
             self._last.clear()
             # The warnings about the model itself have been given once; its neighbours would only repeat them.
-            with warnings.catch_warnings(action="ignore", category=LpmaintWarning):
+            with recording(quiet=True):
                 self._last[value] = prepare(self.model.with_values({self.name: value}))
         return self._last[value]
 
     def is_whole(self, value: float) -> bool:
         """Whether the input is a size, which takes whole numbers only."""
         try:
-            self.at(value + 1e-3)
+            self.at(value + FRACTION)
         except InputError as error:
             return isinstance(error, WholeNumberError)
         return False
@@ -50,6 +50,9 @@ class ParametricModel:
             return -math.inf, math.inf
         if self.name == "discount":
             return 0.0, NEARLY_ONE
+        if self.name == "interest":
+            periods_a_year = compiled(self.model).units.periods_a_year or 1
+            return NEARLY_ONE**-periods_a_year - 1, math.inf
         return (1 - NEARLY_ONE, 1.0) if self.name.partition("[")[0].endswith("_completion") else (-math.inf, math.inf)
 
 
@@ -81,10 +84,11 @@ class HeldBasis:
             # With no basis to carry over, solve again and see whether the same choices are used.
             other = solve_instance(instance, "policy-iteration", self.result.lp.chain.choices)
             same = signature(other) == signature(self.result)
-            return Margins(np.array([1e100 if same else -1e100]), np.zeros(1), other.lp.objective)
-        except (np.linalg.LinAlgError, InputError):
+            return Margins(np.array([HUGE if same else -HUGE]), np.zeros(1), other.lp.objective)
+        except (np.linalg.LinAlgError, InputError, PrecisionError):
+            # Precision runs out a hair from an edge, where a mixture gives one of its policies almost no weight.
             size = len(self.basis.margins().values) if self.basis else 1
-            return Margins(np.full(size, -1e100), np.zeros(size))
+            return Margins(np.full(size, -HUGE), np.zeros(size))
 
     def describe(self, edge: Edge) -> str:
         """What changes at an edge, in words."""

@@ -14,7 +14,9 @@ from lpmaint.lp.pivoting.iteration import evaluate
 from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 
-MOST_WORK = 2e9  # nodes times transitions: ranging takes one linear solve for each node
+MOST_WORK = 8e9  # nodes times transitions: ranging takes one linear solve for each node
+OVERHEAD = 1e5  # what one solve costs however small it is, counted in transitions
+NO_MOVE = 1e-11  # of the largest change in a flow: less is rounding
 
 MEANING = (
     "dual: what starting one more unit in that state adds to the objective (under average cost, moving it there from "
@@ -26,7 +28,7 @@ MEANING = (
 
 def affordable(result: Result) -> bool:
     process = result.process
-    return process.nodes * (process.successors.nnz + 10 * process.choices + 1e5) <= MOST_WORK * 4
+    return process.nodes * (process.successors.nnz + 10 * process.choices + OVERHEAD) <= MOST_WORK
 
 
 def cost_ranges(result: Result, basis: Basis | None, choices: np.ndarray) -> list[tuple[Edge, Edge]]:
@@ -120,7 +122,7 @@ def rows_report(result: Result, basis: Basis | None) -> pd.DataFrame:
             inflow[process.start] -= problem.criterion.average
             move = basis.flow(inflow, inflow.sum() * problem.criterion.total_time, np.zeros(len(room)))
             values, slope = np.append(lp.flow, room[slack]), np.append(move, -amounts[slack] @ move)
-            ends[row] = [right[node] + end for end, _ in _limits(values, slope, 1e-11 * np.abs(move).max())]
+            ends[row] = [right[node] + end for end, _ in _limits(values, slope, NO_MOVE * np.abs(move).max())]
     dual = process.sign * lp.dual.values.absolute(problem)[nodes] + 0.0
     return process.states.frame(np.arange(len(nodes))).assign(
         dual=dual, rhs=right[nodes], rhs_low=ends[:, 0], rhs_high=ends[:, 1]

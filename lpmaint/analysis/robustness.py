@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, LpmaintWarning, listing, warn
+from lpmaint.errors import InputError, listing, recording, warn
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
 from lpmaint.modelling.formulas import parse
@@ -27,7 +26,7 @@ from lpmaint.support.progress import stage
 if TYPE_CHECKING:
     from lpmaint.fitting import Fit
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of the cost: a smaller regret is within the certificate's tolerance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +94,7 @@ def robustness(model: Model, fit: Fit, **options: Any) -> Robustness:
     choices, outcomes = result_of(solution).lp.chain.choices, []
     for number, matrix in enumerate(fit.samples, 1):
         with stage(f"solving bootstrap sample {number:,} of {len(fit.samples):,}"):
-            with warnings.catch_warnings(action="ignore", category=LpmaintWarning):  # given once already
+            with recording(quiet=True):  # given once already
                 instance = prepare(with_matrix(solution.model, matrix))
             best = solve_instance(instance, "policy-iteration", choices)
             kept = Chain(instance.problem, choices).values(instance.process.cost).objective(instance.problem)
@@ -144,6 +143,6 @@ def _check(model: Model, fit: Fit) -> None:
         warn(
             f"{source} was fitted for a period of {stated[1]}, but this fit is for {fit.period}; give the same --period"
         )
-    given = model.transitions
+    given: Any = model.transitions
     if "t" in parse(given).names if isinstance(given, str) else np.ndim(given) == 3:
         warn(f"the transitions of {source} depend on age, but the fitted matrix takes their place at every age")

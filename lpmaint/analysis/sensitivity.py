@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,36 +16,42 @@ from lpmaint.analysis.derivatives import STEP, differentiate
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, optimal
 from lpmaint.analysis.ranging import MEANING, cost_ranges, rows_report, variables_report
 from lpmaint.analysis.slowing import slowing
-from lpmaint.errors import InputError, suggest
+from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.modelling.base import compiled
-from lpmaint.modelling.changes import entries, entry_labels
+from lpmaint.modelling.base import Model, compiled, truncated
+from lpmaint.modelling.changes import entries, entry_labels, flattened
+from lpmaint.solving.instance import prepare
+from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
-from lpmaint.solving.solve import solved
+from lpmaint.solving.solve import solve_instance, solved
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
 
-COLUMNS = ["name", "value", "derivative", "elasticity", "low", "high", "change_at_low", "change_at_high"]
 NOT_INPUTS = ("parameters", "constraints", "start", "table", "transitions", "repair_type")
-MANY_MARGINS = 2000
+NOT_INPUTS_OF_A_JOB = ("when", "to", "improves", "transitions", "outcome")
+MANY_MARGINS = 2000  # with more, one is always near, and scouting for it saves steps
+SAME_FIGURE = 1e-6  # relative: two truncations agree if they print the same six digits
+MOST_ENLARGED = 4  # times the settled truncation, beyond which a figure that still moves is left blank
 MOST_ENTRY_WORK = 1e7  # entries times transitions, beyond which a list is left out unless it is asked for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
-    """`parameters` has a row for each input, the most influential first.
+    """How the optimal `solution` depends on each input.
 
-    `derivative` is d objective / d input, and `elasticity` the same in per cent per per cent. Between `low` and `high`
-    the policy stays optimal in every state, if that input alone moves.
+    `parameters` has a row for each input, the most influential first. `derivative` is d objective / d input, and
+    `elasticity` the same in per cent per per cent. Between `low` and `high` the policy stays optimal in every state,
+    if that input alone moves; `change_at_low` and `change_at_high` say what changes there. `not_differentiable` lists
+    the other inputs, each with its `reason`, and `notes` say what was left out.
     """
 
     solution: Solution
     parameters: pd.DataFrame
     not_differentiable: pd.DataFrame
     notes: tuple[str, ...]
-    _vertex: Basis | None
+    _basis: Basis | None
 
     @cached_property
     def slowing(self) -> pd.DataFrame:
@@ -55,14 +61,15 @@ class Sensitivity:
     @cached_property
     def lp_rows(self) -> pd.DataFrame:
         """Each state's dual, and the range of its right-hand side."""
-        return rows_report(result_of(self.solution), self._vertex)
+        return rows_report(result_of(self.solution), self._basis)
 
     @cached_property
     def lp_variables(self) -> pd.DataFrame:
         """Each state and action's variable, its reduced cost, and the range of its cost."""
-        return variables_report(result_of(self.solution), self._vertex)
+        return variables_report(result_of(self.solution), self._basis)
 
     def to_dict(self, lp: bool = False) -> dict[str, Any]:
+        """What `lpmaint sensitivity --json` prints; with `lp`, the plain LP report too."""
         names = ("parameters", "not_differentiable", "slowing", "notes")
         keys = {"objective": self.solution.objective, "constraints": self.solution.constraints}
         report = {"lp": {"rows": self.lp_rows, "variables": self.lp_variables, "meaning": MEANING}} if lp else {}
@@ -75,7 +82,7 @@ class Sensitivity:
         return block([self.solution.rule, *self.notes], self.parameters, self.not_differentiable)
 
 
-def sensitivity(model: Any, *, only: Sequence[str] | str = (), **options: Any) -> Sensitivity:
+def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **options: Any) -> Sensitivity:
     """Derivatives and intervals for a model, solved with `options` as `solve` takes them, or for a Solution.
 
     `only` names the inputs to look at; a list's name stands for all its entries.
@@ -87,21 +94,28 @@ def sensitivity(model: Any, *, only: Sequence[str] | str = (), **options: Any) -
     inputs = dict(_inputs(result, only, notes))
     rows = list(_table_costs(result, basis, only)) if result.model.kind == "table" else []
     known = [*inputs, *(row[0] for row in rows)]
-    for name in set(only) - {*known, *(name.partition("[")[0] for name in known)}:
+    if unknown := sorted(set(only) - {*known, *(name.partition("[")[0] for name in known)}):
         everything = [name for name, _ in _inputs(result, [], [])]
-        raise InputError(f'the model has no number called "{name}"; {suggest(name, everything)}')
-    rough: list[tuple[Any, ...]] = []
-    margins = HeldBasis(ParametricModel(result.model, ""), result, basis).margins(result.instance) if inputs else None
-    for number, (name, value) in enumerate(inputs.items(), 1):
-        with stage(f"sensitivity to {name}, {number} of {len(inputs)}"):
-            row = _row(HeldBasis(ParametricModel(result.model, name), result, basis), value, margins)
-        (rough if len(row) == 3 else rows).append(row)
-    table = pd.DataFrame(rows, columns=[name for name in COLUMNS if name != "elasticity"])
-    table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
-    if table.low.isna().any():
+        raise InputError(f'the model has no number called "{unknown[0]}"; {suggest(unknown[0], everything)}')
+    if any(math.isnan(row.low) for row in rows):
         notes.append(
             "Blank intervals were not worked out: the model is too large, or the policy mixes recurrent classes."
         )
+    rough, analysis = [], _Analysis(result, basis)
+    for number, (name, value) in enumerate(inputs.items(), 1):
+        with stage(f"sensitivity to {name}, {number} of {len(inputs)}"):
+            row = analysis.settled_row(name, value) if result.truncation else analysis.row(name, value)
+        if isinstance(row, str):
+            rough.append((name, value, row))
+        else:
+            rows.append(row)
+    if analysis.unsettled:
+        notes.append(
+            f"For {listing(analysis.unsettled)}, a figure is left blank because it depends on where the unbounded "
+            "model is cut off."
+        )
+    table = pd.DataFrame(rows, columns=_Row._fields)
+    table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
     order = np.argsort(-np.abs(table.derivative * table.value).to_numpy(float), kind="stable")
     table = table.iloc[order].reset_index(drop=True)
     return Sensitivity(solution, table, pd.DataFrame(rough, columns=["name", "value", "reason"]), tuple(notes), basis)
@@ -110,7 +124,8 @@ def sensitivity(model: Any, *, only: Sequence[str] | str = (), **options: Any) -
 def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple[str, float]]:
     """Every number that the model was given, by the name that `with_values` knows it by."""
     model, transitions = result.model, result.process.successors.nnz
-    given = {key: value for key, value in model if key not in NOT_INPUTS} | model.parameters
+    keys = flattened(dict(model))
+    given: dict[str, Any] = {key: value for key, value in keys.items() if _is_input(key)} | model.parameters
     for constraint in model.constraints:
         if name := constraint.name or constraint.measure:
             given.setdefault(name, constraint.at_least if constraint.at_most is None else constraint.at_most)
@@ -139,27 +154,99 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
                 yield entry, float(table[at])
 
 
-def _is_number(value: Any) -> bool:
+def _is_input(key: str) -> bool:
+    job, _, last = key.rpartition(".")
+    return last not in NOT_INPUTS_OF_A_JOB if job else key not in NOT_INPUTS
+
+
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _row(held: HeldBasis, value: float, margins: Margins | None) -> tuple[Any, ...]:
-    parametric, result = held.parametric, held.result
-    scale = abs(value) or 1.0
-    derivative = differentiate(
-        parametric, result.lp, value, min(scale, 1 - value) if parametric.domain[1] < 1 else scale
-    )
-    if isinstance(derivative, str):
-        return parametric.name, value, derivative
-    crossing = Crossing(held, value, scale, margins)
-    if result.process.choices > MANY_MARGINS:
-        crossing.scout(value - STEP * scale)
-    edges = [crossing.toward(end) for end in (min(parametric.domain[0], value), max(parametric.domain[1], value))]
-    ends = [round(edge.value, 6) if edge.value in parametric.domain else edge.value for edge in edges]
-    return parametric.name, value, result.process.sign * derivative + 0.0, *ends, *map(held.describe, edges)
+class _Row(NamedTuple):
+    name: str
+    value: float
+    derivative: float
+    low: float = math.nan
+    high: float = math.nan
+    change_at_low: str = ""
+    change_at_high: str = ""
 
 
-def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterator[tuple[Any, ...]]:
+class _Analysis:
+    """The rows for one optimal result. In place of a row comes the reason why the input has no derivative."""
+
+    def __init__(self, result: Result, basis: Basis | None) -> None:
+        self.result, self.basis = result, basis
+        self.unsettled: list[str] = []
+
+    @cached_property
+    def margins(self) -> Margins:
+        return HeldBasis(ParametricModel(self.result.model, ""), self.result, self.basis).margins(self.result.instance)
+
+    @cached_property
+    def doubled(self) -> _Analysis:
+        """The same for an unbounded model that is cut off twice as far."""
+        model = truncated(self.result.model, 2 * (self.result.truncation or 0))
+        result = solve_instance(prepare(model), "policy-iteration")
+        return _Analysis(result, Basis.of(result.lp))
+
+    def row(self, name: str, value: float) -> _Row | str:
+        parametric, result = ParametricModel(self.result.model, name), self.result
+        (least, most), scale = parametric.domain, abs(value) or 1.0
+        derivative = differentiate(parametric, result.lp, value, min(scale, 1 - value) if most < 1 else scale)
+        if isinstance(derivative, str):
+            return derivative
+        held = HeldBasis(parametric, result, self.basis)
+        crossing = Crossing(held, value, scale, self.margins)
+        if result.process.choices > MANY_MARGINS:
+            crossing.scout(value - STEP * scale)
+        edges = crossing.toward(min(least, value)), crossing.toward(max(most, value))
+        low, high = (round(edge.value, 6) if edge.value in (least, most) else edge.value for edge in edges)
+        return _Row(name, value, result.process.sign * derivative + 0.0, low, high, *map(held.describe, edges))
+
+    def settled_row(self, name: str, value: float) -> _Row | str:
+        """The truncation was settled for the input as it is. Where it has moved, a larger one may be needed."""
+        first = self.result.truncation or 0
+
+        def row_at(size: int) -> _Row | str:
+            analysis = self
+            while analysis.result.truncation != size:
+                analysis = analysis.doubled
+            return analysis.row(name, value)
+
+        trials = refine(
+            row_at,
+            first,
+            settled=lambda coarse, fine: not _moved(coarse, fine),
+            affordable=lambda size, _: size <= MOST_ENLARGED * first,
+            what=self.result.model._may_be_unbounded,
+        )
+        *earlier, row = trials.answers.values()
+        if trials.settled:
+            return earlier[-1]
+        if not earlier or isinstance(row, str):
+            return row
+        self.unsettled.append(name)
+        moved = _moved(earlier[-1], row)
+        blanks: dict[str, Any] = dict.fromkeys(moved, math.nan)
+        blanks |= {f"change_at_{end}": "" for end in moved if end != "derivative"}
+        return row._replace(**blanks)
+
+
+def _moved(coarse: _Row | str, fine: _Row | str) -> list[str]:
+    """The figures that differ between two truncations."""
+    if isinstance(coarse, str) or isinstance(fine, str):
+        return [] if coarse == fine else ["derivative"]
+    near_zero = {"derivative": 0.0, "low": abs(fine.value), "high": abs(fine.value)}
+    return [
+        name
+        for name, size in near_zero.items()
+        if not math.isclose(getattr(coarse, name), getattr(fine, name), rel_tol=SAME_FIGURE, abs_tol=SAME_FIGURE * size)
+    ]
+
+
+def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterator[_Row]:
     """The cost of each state and action of a table that has no parameters. Its derivative is its flow."""
     model, lp = result.model, result.lp
     process = compiled(model).process
@@ -171,10 +258,11 @@ def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterat
     if horizon := lp.problem.criterion.horizon:  # one entry is then the cost of a choice in every period
         flows = lp.flow.reshape(horizon, -1).sum(axis=0)
         affordable = len(names) * max(lp.problem.process.successors.nnz, 5000) <= MOST_ENTRY_WORK or only
+        analysis = _Analysis(result, basis)
         for name, cost, choice in zip(names, costs, choices, strict=True):
-            blank = name, cost, flows[choice], math.nan, math.nan, "", ""
-            yield _row(HeldBasis(ParametricModel(model, name), result, basis), cost, None) if affordable else blank
+            row = analysis.row(name, cost) if affordable else None
+            yield row if isinstance(row, _Row) else _Row(name, cost, flows[choice])
         return
     for name, cost, choice, edges in zip(names, costs, choices, cost_ranges(result, basis, choices), strict=True):
         changes = ["" if edge.margin is None else describe_margin(result, basis, edge.margin) for edge in edges]
-        yield name, cost, lp.flow[choice], edges[0].value, edges[1].value, *changes
+        yield _Row(name, cost, lp.flow[choice], edges[0].value, edges[1].value, *changes)

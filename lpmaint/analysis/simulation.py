@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
-from lpmaint.analysis.evaluation import evaluate
-from lpmaint.errors import InputError
-from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.solving.solution import result_of
+from lpmaint.analysis.evaluation import Policy, evaluate
+from lpmaint.errors import InputError, warn
+from lpmaint.lp.pivoting.chain import Chain, Values
+from lpmaint.modelling.base import Model
+from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
@@ -23,13 +24,20 @@ DEFAULT_PERIODS = 1000
 MOST_RUNS = 10_000_000
 PERCENTILES = (5, 25, 50, 75, 95)
 Z_95 = 1.959963984540054
+FADED = 1e-6  # by default a discounted run ends once costs count for less than this
+ROUNDING = 1e-12  # of the estimate: all the error that a process without chance has
+UNSEEN = 1e-6  # of the objective: a smaller standard deviation does not show in six digits
+# The runs' variance is taken to mislead if it is off by this factor, and by more than it would be by this chance.
+MISLEADING = 2
+BY_CHANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """`estimate` estimates `objective`, with a 95% confidence interval from `low` to `high`.
+    """`estimate` estimates the exact `objective`, with a 95% confidence interval from `low` to `high`.
 
-    `totals` is each run's cost over `periods` periods, discounted if the model is, and `spread` summarises them.
+    `totals` is the cost of each of the `runs` over `periods` periods, discounted if the model is. The same `seed`
+    gives the same totals. `warnings` say so if rare events make the runs a poor guide.
     """
 
     objective: float
@@ -40,14 +48,17 @@ class Simulation:
     runs: int
     seed: int
     totals: np.ndarray
+    warnings: tuple[str, ...] = ()
 
     @property
     def spread(self) -> pd.DataFrame:
+        """The mean, standard deviation and percentiles of `totals`."""
         names = ["mean", "standard deviation", *(f"percentile {percent}" for percent in PERCENTILES)]
         values = [self.totals.mean(), self.totals.std(ddof=1), *np.percentile(self.totals, PERCENTILES)]
         return pd.DataFrame({"statistic": names, "value": values})
 
     def to_dict(self) -> dict[str, Any]:
+        """What `lpmaint simulate --json` prints: everything but `totals`."""
         return plain({name: value for name, value in vars(self).items() if name != "totals"} | {"spread": self.spread})
 
     def __repr__(self) -> str:
@@ -55,22 +66,29 @@ class Simulation:
         return f"Simulated: {figure(self.estimate)} ({interval}); exact: {figure(self.objective)}"
 
     def _repr_html_(self) -> str:
-        return block([repr(self), f"The total over {self.periods:,} periods, in {self.runs:,} runs:"], self.spread)
+        return block(
+            [repr(self), *self.warnings, f"The total over {self.periods:,} periods, in {self.runs:,} runs:"],
+            self.spread,
+        )
 
 
 def simulate(
-    model: Any, policy: Any = None, *, periods: int | None = None, runs: int = 2000, seed: int = 0, **options: Any
+    model: Model | Solution,
+    policy: Policy | None = None,
+    *,
+    periods: int | None = None,
+    runs: int = 2000,
+    seed: int = 0,
+    **options: Any,
 ) -> Simulation:
     """Simulate the optimal policy of a model, a Solution's policy, or `policy` as `evaluate` takes it.
 
     Each run begins at the start state. For the estimate, a run is credited with the exact value of the state in
     which it ends, which removes the bias of stopping; the totals have no such correction.
     """
-    for name, value, least in (("runs", runs, 2), ("periods", 1 if periods is None else periods, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least or (name == "runs" and value > MOST_RUNS):
-            raise InputError(
-                f"{name} is {value!r}; give a whole number from {least}" + f" to {MOST_RUNS:,}" * (name == "runs")
-            )
+    _check_whole("runs", runs, 2, MOST_RUNS)
+    _check_whole("periods", 1 if periods is None else periods, 1)
+    _check_whole("seed", seed, 0)
     solution = solved(model, **options) if policy is None else evaluate(model, policy, **options)
     result = result_of(solution)
     chain, process = result.lp.chain, result.process
@@ -78,34 +96,65 @@ def simulate(
     if criterion.horizon and periods not in (None, criterion.horizon):
         raise InputError(f"periods is {periods}, but the horizon is {criterion.horizon}; leave periods out")
     if criterion.discount is not None and not (periods or criterion.horizon):
-        periods = min(DEFAULT_PERIODS, math.ceil(math.log(1e-6) / math.log(max(criterion.discount, 1e-6))))
+        periods = min(DEFAULT_PERIODS, math.ceil(math.log(FADED) / math.log(max(criterion.discount, FADED))))
     periods = criterion.horizon or periods or DEFAULT_PERIODS
-    totals, node, clock = _run(chain, periods, runs, np.random.default_rng(seed))
-
     values = chain.values(process.cost)
+    totals, node, clock, variance = _run(chain, values, periods, runs, np.random.default_rng(seed))
+
     ending = 0 if criterion.horizon else values.absolute(problem)[node]
     if criterion.average:
         samples = (totals + ending - (clock - periods) * values.gains[node]) / periods
+        variance /= periods**2
     else:
         samples = totals + ending * criterion.factor(clock)
-    mean, half = process.sign * float(samples.mean()), Z_95 * float(samples.std(ddof=1)) / math.sqrt(runs)
-    half += 1e-12 * abs(mean)  # rounding, which is all that a process without chance has
-    return Simulation(
-        process.sign * values.objective(problem),
-        mean,
-        mean - half,
-        mean + half,
-        periods,
-        runs,
-        seed,
-        process.sign * totals,
-    )
+    exact, mean = process.sign * values.objective(problem), process.sign * float(samples.mean())
+    seen, expected = float(samples.std(ddof=1)), math.sqrt(variance)
+    warnings: tuple[str, ...] = ()
+    if expected > UNSEEN * abs(exact) and (warning := _rare_events(seen, expected, runs)):
+        warn(warning)
+        warnings, seen = (warning,), max(seen, expected)
+    half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
+    return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, process.sign * totals, warnings)
+
+
+def _check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        upper = "" if math.isinf(most) else f" to {most:,}"
+        raise InputError(f"{name} is {value!r}; give a whole number from {least}{upper}")
+
+
+def _rare_events(seen: float, expected: float, runs: int) -> str | None:
+    """A warning, if the runs' standard deviation is further from the model's own than sampling explains."""
+    highest, lowest = special.chdtri(runs - 1, [BY_CHANCE, 1 - BY_CHANCE]) / (runs - 1)
+    ratio = (seen / expected) ** 2
+    spreads = f"their standard deviation is {figure(seen, 3)}, where the model's is about {figure(expected, 3)}"
+    remedy = "The estimate and the percentiles are a poor guide; rely on the exact figure, or simulate many more runs"
+    if ratio < min(lowest, 1 / MISLEADING):
+        return f"The runs missed rare events that matter: {spreads}. The interval was widened to match. {remedy}."
+    if ratio > max(highest, MISLEADING):
+        return f"A few rare events weigh too much in these runs: {spreads}. {remedy}."
+    return None
+
+
+def _step_variance(chain: Chain, per_node: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """For each node, the variance of one step's `cost` plus `per_node` where it leads, over every possible step."""
+    problem, used = chain.problem, chain.used
+    moves, factor, owner = problem.process.successors[used].tocoo(), problem.factor[used], problem.process.owner[used]
+    mean = moves @ per_node
+    within = np.bincount(moves.row, moves.data * (per_node[moves.col] - mean[moves.row]) ** 2, len(used)) * factor**2
+    if chain.odds is None:
+        return within
+    between = (cost[used] + factor * mean - per_node[owner]) ** 2
+    return np.bincount(owner, chain.odds[used] * (within + between), problem.process.nodes)
 
 
 def _run(
-    chain: Chain, periods: int, runs: int, random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each run's cost, last node and last time."""
+    chain: Chain, values: Values, periods: int, runs: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Each run's cost, last node and last time; and the variance that a run's outcome should have.
+
+    That is the sum of the variances of its steps, which count what might have happened as well as what did.
+    """
     problem, process, used = chain.problem, chain.problem.process, chain.used
     moves = _Sampler(process.successors[used])
     picks = (
@@ -115,9 +164,15 @@ def _run(
     )
     cost, duration, factor = process.cost[used], process.duration[used], problem.factor[used]
     totals, clock, weight, node = np.zeros(runs), np.zeros(runs), np.ones(runs), np.full(runs, process.start)
+    variance = 0.0
+    of_value = _step_variance(chain, values.relative, process.cost - problem.time * process.spread(values.gains))
+    of_gain = _step_variance(chain, values.gains, np.zeros(process.choices)) if np.ndim(values.gain) else None
     active = np.arange(runs)
     while active.size:
         step(f"simulating period {clock[active[0]]:,.0f} of {periods:,}")
+        variance += weight[active] ** 2 @ of_value[node[active]]
+        if of_gain is not None:  # a step into another recurrent class changes the cost of every period that is left
+            variance += (periods - clock[active]) ** 2 @ of_gain[node[active]]
         choice = picks.draw(node[active], random) if picks else node[active]
         totals[active] += weight[active] * cost[choice]
         weight[active] *= factor[choice]
@@ -126,7 +181,7 @@ def _run(
         moving = going if problem.criterion.horizon else slice(None)  # at the horizon there is nowhere to go
         node[active[moving]] = moves.draw(choice[moving], random)
         active = active[going]
-    return totals, node, clock
+    return totals, node, clock, variance / runs
 
 
 class _Sampler:

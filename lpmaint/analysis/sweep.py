@@ -7,26 +7,35 @@ No grid is involved, so a stretch is found however short it is.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.crossing import Crossing
+from lpmaint.analysis.crossing import Crossing, Probe
+from lpmaint.analysis.infeasibility import Shortfall
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
-from lpmaint.errors import InfeasibleError, InputError, WholeNumberError
+from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording, warn
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.solving.instance import with_criterion
+from lpmaint.modelling.values import about
+from lpmaint.solving.age_cap import binding_age_cap
+from lpmaint.solving.averages import uneven_constraints
+from lpmaint.solving.instance import fixing_option, with_criterion
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.solving.truncation import reaches_hidden, truncation_note
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
 from lpmaint.support.progress import stage, watching
 
-NUDGE = 1e-9
+NUDGE = 1e-9  # of the range: how far beyond an edge the next policy is looked for, ten times the edge's own error
+NARROW_RANGE = 1e-3  # of the input's size: a narrower range gets this one's nudge, which rounding cannot swallow
+TRIAL_POINTS = 9  # at which an unbounded model is settled before the sweep starts
 CURVE_POINTS = 60
 MOST_WHOLE_VALUES = 5000
 MOST_POLICY_ROWS = 500_000
@@ -34,7 +43,11 @@ MOST_POLICY_ROWS = 500_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`stretches` has a row for each range of the input with one optimal policy; `curve` samples the objective.
+    """The optimal policies along the input called `name`, which change at the `breakpoints`.
+
+    `stretches` has a row for each range of the input with one optimal policy: its ends `low` and `high`, the objective
+    at each, its `limits`, `structure` verdict and `rule`, and the `change` from the row before. `curve` samples the
+    `objective` at each `value`. `notes` say where an unbounded model was cut off.
 
     For a whole-number input each value is a stretch, and the breakpoints are the values with new limits.
     """
@@ -43,6 +56,7 @@ class Sweep:
     breakpoints: list[float]
     stretches: pd.DataFrame
     curve: pd.DataFrame
+    notes: tuple[str, ...]
     _parametric: ParametricModel
     _policies: list[pd.DataFrame | None]
 
@@ -52,17 +66,24 @@ class Sweep:
         return Solution(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs"))
 
     def to_dict(self) -> dict[str, Any]:
+        """Everything, as strict JSON values: what `lpmaint sweep --json` prints."""
         rows = [
             row | {"policy": plain(policy)} for row, policy in zip(plain(self.stretches), self._policies, strict=True)
         ]
-        return {"name": self.name, "breakpoints": self.breakpoints, "stretches": rows, "curve": plain(self.curve)}
+        return {
+            "name": self.name,
+            "breakpoints": self.breakpoints,
+            "stretches": rows,
+            "curve": plain(self.curve),
+            "notes": list(self.notes),
+        }
 
     def __repr__(self) -> str:
         return self.stretches.drop(columns="rule").to_string(index=False, max_rows=40)
 
     def _repr_html_(self) -> str:
         return block(
-            [f"The policy changes {len(self.breakpoints)} time(s) along {self.name}"],
+            [f"The policy changes {len(self.breakpoints)} time(s) along {self.name}", *self.notes],
             self.stretches.drop(columns="rule"),
         )
 
@@ -74,6 +95,7 @@ def sweep(
     high: float,
     *,
     discount: float | None = None,
+    interest: float | str | None = None,
     average: bool = False,
     horizon: int | None = None,
     solver: str = "highs",
@@ -82,14 +104,40 @@ def sweep(
     """Follow the optimal policy as `name` (a parameter, key, list entry or constraint) goes from `low` to `high`."""
     if not (math.isfinite(low) and math.isfinite(high)) or low == high:
         raise InputError(f"cannot sweep from {low} to {high}; give two different finite numbers")
-    if average and name in ("discount", "horizon"):
-        raise InputError(f"average cost has no {name} to sweep; leave out --average")
+    criterion = {"average": average, "discount": discount, "interest": interest}
+    option = fixing_option(name, criterion)
+    if option not in (None, name) and name not in compiled(model).parameters:
+        raise InputError(f"{name} is varied here, so leave out --{option}")
     low, high = sorted((float(low), float(high)))
     with watching(time_limit):
-        model = with_criterion(model, discount, average, horizon)
-        size = max(compiled(bounded(model.with_values({name: end}))).size or 0 for end in (low, high))
-        walk = _Walk(ParametricModel(truncated(model, size) if size else model, name), solver, low, high)
-        return walk.by_whole_numbers() if walk.parametric.is_whole(low) else walk.continuously()
+        parametric = ParametricModel(with_criterion(model, discount, average, horizon, interest), name)
+        whole = parametric.is_whole(low)
+        size = _size_for(parametric, [low, high] if whole else np.linspace(low, high, TRIAL_POINTS).tolist())
+        while True:
+            if size:
+                with recording(quiet=True):
+                    parametric = ParametricModel(truncated(parametric.model, size), name)
+            walk = _Walk(parametric, solver, low, high)
+            try:
+                return walk.by_whole_numbers() if whole else walk.continuously()
+            except _CutTooEarly as cut:
+                size = cut.size
+
+
+class _CutTooEarly(Exception):
+    """A policy on the way needs an unbounded model to be cut off at `size`, so the sweep starts again."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+
+def _size_for(parametric: ParametricModel, values: list[float]) -> int:
+    """A truncation that is large enough at each of these values; 0 if the model has a size of its own."""
+    size = compiled(parametric.model).size or 0
+    for value in values if size else ():
+        with about(f"at {parametric.name} = {figure(value)}"), suppress(InfeasibleError):
+            size = max(size, compiled(bounded(parametric.at(value).model)).size or 0)
+    return size
 
 
 class _Walk:
@@ -101,6 +149,7 @@ class _Walk:
         self.curve: dict[float, float] = {}
         self.policy_rows = 0
         self.last: Result | None = None
+        self.warnings: dict[Callable[[Result], str | None], str] = {}
 
     def solve(self, value: float, start: Result | None = None) -> Result | None:
         """None where no policy meets the constraints."""
@@ -138,21 +187,27 @@ class _Walk:
                     self.record(begin, end, self.solve((at + end) / 2, result) if mixed else result)
                     begin = end
             if beyond >= self.high:
+                # Within the last stretch, the unit may come to reach its age cap.
+                if "age" in compiled(self.parametric.model).process.states.columns and (
+                    last := self.solve(self.high, result)
+                ):
+                    self.review(last, self.high, self.high)
                 return self.finish([row["low"] for row in self.rows[1:]])
             result, at = following, beyond
 
     def nudge(self, value: float) -> float:
-        return NUDGE * max(self.scale, 1e-3 * abs(value))
+        return NUDGE * max(self.scale, NARROW_RANGE * abs(value))
+
+    def next_edge(self, probe: Probe, at: float) -> float:
+        edge = Crossing(probe, at, self.scale).toward(self.high)
+        if edge.invalid:
+            self.parametric.at(min(edge.value + 100 * self.nudge(edge.value), self.high))  # raises, saying why
+        return min(max(edge.value, at), self.high)
 
     def follow(self, result: Result, begin: float, at: float) -> float:
         """Where the policy of `result`, found at `at`, stops being optimal."""
         held = HeldBasis(self.parametric, result, Basis.of(result.lp))
-        edge = Crossing(held, at, self.scale).toward(self.high)
-        if edge.invalid:
-            self.parametric.at(
-                min(edge.value + 100 * self.nudge(edge.value), self.high)
-            )  # raises, saying what is wrong
-        end = min(max(edge.value, at), self.high)
+        end = self.next_edge(held, at)
         for value in np.linspace(begin, end, 2 + int(CURVE_POINTS * (end - begin) / self.scale)).tolist():
             held(value)
             if not math.isnan(objective := held.seen.get(value, math.nan)):
@@ -163,22 +218,38 @@ class _Walk:
         """The next policy, and the value just beyond `edge` at which it was found."""
         nudge = self.nudge(edge)
         while edge + nudge < self.high:
-            following = self.solve(edge + nudge, result)
+            try:
+                following = self.solve(edge + nudge, result)
+            except PrecisionError:  # so close to the edge, a mixture gives one of its policies almost no weight
+                if nudge > NARROW_RANGE * self.scale:
+                    raise
+                following = result
             if (following and signature(following)) != (result and signature(result)):
                 return following, edge + nudge
             nudge *= 4
         return None, self.high
 
-    def first_feasible(self, bad: float) -> float:
-        good = next((value for value in np.linspace(bad, self.high, 17)[1:].tolist() if self.solve(value)), None)
-        if good is None:
-            if not self.rows:
-                solve_instance(self.parametric.at(self.high), self.solver)  # raises, naming the constraint
-            return self.high
-        while good - bad > self.nudge(good) / 4:
-            middle = (good + bad) / 2
-            good, bad = (middle, bad) if self.solve(middle) else (good, middle)
-        return round(good, -math.ceil(math.log10(self.nudge(good)))) + 0.0
+    def first_feasible(self, value: float) -> float:
+        """Where the constraints can next be met, after a `value` at which they cannot."""
+        while True:
+            edge = self.next_edge(Shortfall(self.parametric, value), value)
+            value = edge + self.nudge(edge)
+            if value >= self.high:
+                if not self.rows and not self.solve(self.high):
+                    solve_instance(self.parametric.at(self.high), self.solver)  # raises, naming the constraint
+                return self.high
+            if self.solve(value):
+                return round(edge, -math.floor(math.log10(self.nudge(edge))) + 1) + 0.0
+
+    def review(self, result: Result, low: float, high: float) -> None:
+        """Check what the sweep rests on. Each kind of warning is given for the first stretch that calls for it."""
+        if reaches_hidden(result):
+            size = _size_for(self.parametric, sorted({low, (low + high) / 2, high}))
+            if size > (result.truncation or 0):
+                raise _CutTooEarly(size)
+        for check in (binding_age_cap, _uneven_constraint):
+            if check not in self.warnings and (warning := check(result)):
+                self.warnings[check] = f"first at {self.parametric.name} = {figure(low)}: {warning}"
 
     def record(self, low: float, high: float, result: Result | None) -> None:
         ends = {"low": low, "high": high, "objective_low": math.nan, "objective_high": math.nan}
@@ -190,6 +261,7 @@ class _Walk:
         }
         policy = None
         if result:
+            self.review(result, low, high)
             row |= {"objective_low": self.curve.get(low, math.nan), "objective_high": self.curve.get(high, math.nan)}
             row |= {
                 "limits": plain(result.limits.limit.tolist()),
@@ -210,7 +282,16 @@ class _Walk:
 
     def finish(self, breakpoints: list[float]) -> Sweep:
         curve = pd.DataFrame(sorted(self.curve.items()), columns=["value", "objective"])
-        return Sweep(self.parametric.name, breakpoints, pd.DataFrame(self.rows), curve, self.parametric, self.policies)
+        for warning in self.warnings.values():
+            warn(warning)
+        model = self.parametric.model
+        notes = (truncation_note(model),) if compiled(model).size else ()
+        stretches = pd.DataFrame(self.rows)
+        return Sweep(self.parametric.name, breakpoints, stretches, curve, notes, self.parametric, self.policies)
+
+
+def _uneven_constraint(result: Result) -> str | None:
+    return next(uneven_constraints(result), None)
 
 
 def _change(before: Result, after: Result) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import click
@@ -11,6 +10,7 @@ import click
 from lpmaint.commands.common import (
     check_outputs,
     check_varied,
+    executor_options,
     parse_setting,
     plot_option,
     save_plot,
@@ -41,9 +41,12 @@ def sensitivity(
 
     check_outputs(out, plot)
     result = parameters.sensitivity(model, only=only, solver=solver)
-    emit(result.to_dict(lp)) if as_json else show_sensitivity(result, lp)
     save_table(result.parameters, out)
     save_plot(result, plot, "sensitivity")
+    if as_json:
+        emit(result.to_dict(lp))
+    else:
+        show_sensitivity(result, lp)
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # so that FROM may be negative
@@ -67,24 +70,28 @@ def sweep(
     check_outputs(out, plot)
     check_varied([name])
     result = sweeping.sweep(model, name, low, high, solver=solver)
-    emit(result) if as_json else show_sweep(result)
     save_table(result.stretches, out)
     save_plot(result, plot, "sweep", "sweep_limits")
+    if as_json:
+        emit(result)
+    else:
+        show_sweep(result)
 
 
 @click.command()
 @takes_model
 @click.option("--vary", multiple=True, required=True, metavar="NAME=A,B,C", help="An input and its values. Repeatable.")
-@click.option("--jobs", type=click.IntRange(1), default=1, metavar="N", help="Solve in N processes.")
+@executor_options
 @out_option
-def grid(model: Model, solver: str, as_json: bool, vary: tuple[str, ...], jobs: int, out: str | None) -> None:
+def grid(
+    model: Model, solver: str, as_json: bool, vary: tuple[str, ...], jobs: int, scheduler: str | None, out: str | None
+) -> None:
     """Solve at every combination of several inputs."""
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
 
     from lpmaint.analysis import grids
     from lpmaint.present.jsonout import emit
     from lpmaint.present.terminal import show_table
+    from lpmaint.support.executors import open_executor
 
     check_outputs(table=out)
     values = {}
@@ -94,7 +101,10 @@ def grid(model: Model, solver: str, as_json: bool, vary: tuple[str, ...], jobs: 
             raise InputError(f'--vary "{text}": commas separate the values, so write 1000 and not 1,000')
         values[name.strip()] = [parse_setting(f"{name}={value}")[1] for value in listed.split(",")]
     check_varied(values)
-    with ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else nullcontext() as executor:
+    with open_executor(jobs, scheduler) as executor:
         table = grids.grid(model, values, executor=executor, solver=solver)
-    emit({"points": table}) if as_json else show_table(table.drop(columns="limits"), most=200)
     save_table(table, out)
+    if as_json:
+        emit({"points": table})
+    else:
+        show_table(table.drop(columns="limits"), most=200)

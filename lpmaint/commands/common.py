@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.errors import InputError, warn
+from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
 from lpmaint.support.safe_files import check_writable
 
@@ -17,9 +17,41 @@ if TYPE_CHECKING:
 
     from lpmaint.modelling.base import Model
 
-LIKELY_A_RATE = 0.2
+
+def _discount(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+    """A number, or arithmetic such as 1 / 1.05. A formula with names in it is left for the model's parameters."""
+    if text is None:
+        return None
+    from lpmaint.modelling.formulas import parse
+    from lpmaint.modelling.values import about
+
+    if text.rstrip().endswith("%"):
+        raise InputError(f"--discount is a factor, such as 0.95; for a rate, write --interest {text}")
+    try:
+        return float(text)
+    except ValueError:
+        with about("--discount"):
+            formula = parse(text)
+            return text if formula.names else float(formula({}))
+
+
+def _interest(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 _OPTIONS = [
-    click.option("--discount", type=float, metavar="A", help="Discount factor per period, from 0 to below 1."),
+    click.option(
+        "--discount", callback=_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
+    ),
+    click.option(
+        "--interest",
+        callback=_interest,
+        metavar="RATE",
+        help="Interest, such as 4% or 0.04: a year's if the model's period is a time, else a period's.",
+    ),
     click.option("--average", is_flag=True, help="Long-run average cost per period."),
     click.option("--horizon", type=int, metavar="N", help="Count N periods only."),
     click.option(
@@ -34,9 +66,12 @@ _OPTIONS = [
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with an error after this long."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs."),
     click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
+    click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
+    click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),
     click.option("--encoding", metavar="NAME", help="The text encoding of files given here, such as cp1252."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables given here."),
 ]
+_READING = ("sheet", "header_row", "cell_range", "encoding", "decimal")
 plot_option = click.option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
 
 
@@ -52,20 +87,15 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(
         path: str,
-        discount: float | None,
-        average: bool,
-        horizon: int | None,
         settings: Iterable[str],
         time_limit: float | None,
         **own: Any,
     ) -> None:
-        reading = {key: value for key in ("sheet", "encoding", "decimal") if (value := own.pop(key)) is not None}
+        reading = {key: value for key in _READING if (value := own.pop(key)) is not None}
+        criterion = [own.pop(key) for key in ("discount", "average", "horizon", "interest")]
         click.get_current_context().obj = reading
         with watching(time_limit):
-            function(
-                load_model(path, settings, reading, "policy" in own, discount, average, horizon),
-                **own,
-            )
+            function(load_model(path, settings, reading, "policy" in own, *criterion), **own)
 
     for option in reversed(_OPTIONS):
         command = option(command)
@@ -73,33 +103,38 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def load_model(path: str, settings: Iterable[str], reading: dict[str, str], reads_more: bool, *criterion: Any) -> Model:
-    from lpmaint.modelling.base import compiled
     from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
     from lpmaint.models.loading import load
     from lpmaint.solving.instance import with_criterion
 
     changes = dict(map(parse_setting, settings))
     if not path.lower().endswith(TABLE_SUFFIXES):
-        for key in () if reads_more else reading.keys() - {"encoding"}:
+        for_tables = sorted(reading.keys() - {"encoding"})
+        if for_tables and not reads_more:
+            key = for_tables[0]
             raise InputError(
-                f'--{key} is for tables; in {path}, write it beside the file: {{ file = "...", {key} = "..." }}'
+                f"--{key.replace('_', '-')} is for tables; in {path}, write it "
+                f'beside the file: {{ file = "...", {key} = "..." }}'
             )
         reading = {key: value for key, value in reading.items() if key == "encoding"}
-    model = with_criterion(load(path, **reading, **changes), *criterion)
-    if (factor := compiled(model).criterion.discount) and factor <= LIKELY_A_RATE:
-        warn(
-            f"a discount factor of {factor:g} counts next period's costs at {factor:.0%} of their size; for "
-            f"{100 * factor:g}% interest a period, give {1 / (1 + factor):.4f}"
-        )
-    return model
+    return with_criterion(load(path, **reading, **changes), *criterion)
+
+
+def executor_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `jobs` and `scheduler`, for `support.executors.open_executor`."""
+    jobs = click.option("--jobs", type=click.IntRange(1), default=1, metavar="N", help="Work in N processes.")
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on the running Dask cluster at this address.")
+    return jobs(scheduler(function))
 
 
 def check_varied(names: Iterable[str]) -> None:
     """Refuse an option that fixes what the command is to vary."""
+    from lpmaint.solving.instance import fixing_option
+
     given = click.get_current_context().params
-    for name in {"discount", "horizon"}.intersection(names):
-        if given["average"] or given[name] is not None:
-            raise InputError(f"{name} is varied here, so leave out --{'average' if given['average'] else name}")
+    for name in names:
+        if option := fixing_option(name, given):
+            raise InputError(f"{name} is varied here, so leave out --{option}")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

@@ -24,5 +24,8 @@ def report(model: Model, solver: str, as_json: bool, out: str, title: str | None
     from lpmaint.present.terminal import say
 
     solution = reports.report(model, out, title=title, solver=solver, **restrictions)
-    emit({"file": out, "objective": solution.objective, "rule": solution.rule}) if as_json else say(repr(solution))
     wrote(out)
+    if as_json:
+        emit({"file": out, "objective": solution.objective, "rule": solution.rule})
+    else:
+        say(repr(solution))

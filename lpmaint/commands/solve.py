@@ -35,6 +35,10 @@ def solve(
 
     check_outputs(out, plot)
     solution = solving.solve(model, solver=solver, **restrictions)
-    emit(solution) if as_json else show_solution(result_of(solution), details)
     save_table(solution.policy, out)
-    save_plot(solution, plot, "policy", *("frequencies", "values", "margins") * details)
+    panels = ["policy", "frequencies", "values", "margins"] if details else ["policy"]
+    save_plot(solution, plot, *panels)
+    if as_json:
+        emit(solution)
+    else:
+        show_solution(result_of(solution), details, out)

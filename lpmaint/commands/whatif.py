@@ -35,8 +35,11 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
 
     check_outputs(table=out)
     result = evaluation.evaluate(model, _rule(policy), solver=solver)
-    emit(result) if as_json else show_comparison(result)
     save_table(result.policy, out)
+    if as_json:
+        emit(result)
+    else:
+        show_comparison(result)
 
 
 @click.command()
@@ -54,4 +57,7 @@ def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **siz
     from lpmaint.present.jsonout import emit
 
     result = simulation.simulate(model, _rule(policy), solver=solver, **sizes)
-    emit(result) if as_json else show_simulation(result)
+    if as_json:
+        emit(result)
+    else:
+        show_simulation(result)

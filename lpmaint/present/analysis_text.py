@@ -67,7 +67,7 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
 def show_sweep(result: Sweep) -> None:
     count, table = len(result.breakpoints), result.stretches
     say(
-        f"The policy changes {count:,} time{'s' * (count != 1)} as {result.name} goes from "
+        f"The policy changes {count:,} {'time' if count == 1 else 'times'} as {result.name} goes from "
         f"{figure(table.low.iloc[0])} to {figure(table.high.iloc[-1])}.",
         "bold",
     )
@@ -84,6 +84,8 @@ def show_sweep(result: Sweep) -> None:
     shown["structure"] = table.structure.map({True: "holds", False: "broken"})
     shown = pd.concat([shown, table.filter(like="shadow_price")], axis=1)
     show_table(shown.assign(change=table.change) if table.change.any() else shown, most=200)
+    for note in result.notes:
+        say(note)
 
 
 def show_comparison(result: Comparison) -> None:

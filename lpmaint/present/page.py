@@ -43,7 +43,7 @@ def picture(svg: bytes, description: str) -> str:
 
 
 def table(frame: pd.DataFrame, most: int = MOST_ROWS) -> str:
-    kinds = ["number" * (dtype.kind in "iuf") for dtype in frame.dtypes]
+    kinds = ["number" if dtype.kind in "iuf" else "" for dtype in frame.dtypes]
 
     def row(name: str, texts: Iterable[str]) -> str:
         return f"<tr>{''.join(tag(name, text, kind) for text, kind in zip(texts, kinds, strict=True))}</tr>"

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from lpmaint import __version__, plot
-from lpmaint.analysis.evaluation import cost_of_rule
+from lpmaint.analysis.evaluation import broken_constraints, cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
-from lpmaint.errors import InputError
-from lpmaint.modelling.base import compiled
+from lpmaint.errors import InputError, UnsettledError, recording, warn
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.changes import input_table
 from lpmaint.models.loading import opening_comment
 from lpmaint.plot.pages import svg
@@ -28,6 +28,7 @@ from lpmaint.present.tidy import (
     tied_limits,
     value_caveats,
 )
+from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
@@ -36,12 +37,16 @@ from lpmaint.support.progress import watching
 from lpmaint.support.safe_files import check_writable, whole_file
 
 MOST_INPUTS = 12
-NEGLIGIBLE = 1e-18
+NEGLIGIBLE = 1e-18  # a figure in the account below this is what underflow leaves of 0
+NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
+LONG_HEADLINE = 90  # characters, beyond which the rule is set in smaller type
 MOST_STATES = 100
 FEW_STATES = 12  # beyond this, a table of limits stands in for the policy table
 
 
-def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None, **options: Any) -> Solution:
+def report(
+    model: Model | Solution, path: str | os.PathLike[str], *, title: str | None = None, **options: Any
+) -> Solution:
     """Write an HTML report on a model, solved with `options` as `solve` takes them, or on a Solution. Return that."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: end the report's name in .html")
@@ -51,14 +56,18 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
         result = result_of(solution)
         source = Path(compiled(result.model).source).name
         title = title or "Maintenance policy" + (f" for {source}" if source else "")
-        baseline = cost_of_rule(result, "run-to-failure") if result.instance.shape else None
+        baseline, about_baseline = _run_to_failure(result)
+        with recording() as given:
+            sensitivities = None if result.restricted else sensitivity(solution)
+        warnings = list(dict.fromkeys([*solution.warnings, *about_baseline, *given]))
         sections = [
             [tag("p", title, "subject")],
+            [tag("p", f"Warning: {warning}", "warning") for warning in warnings],
             _opening(result, baseline),
             _policy(result),
             _account(result, baseline),
             _structure(result),
-            _sensitivity(None if result.restricted else sensitivity(solution)),
+            _sensitivity(sensitivities),
             _constraints(result),
             _inputs(result),
             _certificate(result),
@@ -70,23 +79,40 @@ def report(model: Any, path: str | os.PathLike[str], *, title: str | None = None
     return solution
 
 
+def _run_to_failure(result: Result) -> tuple[Result | None, list[str]]:
+    """The policy to compare with, if the model has one, and the warnings about it."""
+    if not result.instance.shape:
+        return None, []
+    try:
+        baseline = cost_of_rule(result, "run-to-failure")
+    except UnsettledError as error:
+        return None, [f"No saving over run to failure is given, since for that rule {str(error).partition(': ')[2]}."]
+    doubts = [*baseline.warnings, binding_age_cap(baseline)]
+    warnings = [f"For run to failure: {doubt}" for doubt in doubts if doubt and doubt not in result.warnings]
+    for warning in warnings:
+        warn(warning)
+    return baseline, warnings
+
+
 def _opening(result: Result, baseline: Result | None) -> Iterator[str]:
     sign, unit = result.process.sign, result.criterion.unit()
-    yield tag("h1", result.rule, "long" * (len(result.rule) > 90))
+    yield tag("h1", result.rule, "long" if len(result.rule) > LONG_HEADLINE else "")
     rows = [("Expected cost" if sign > 0 else "Expected reward", figure(result.objective), unit)]
     if baseline:
         saving = baseline.objective - result.objective
-        saving *= abs(saving) > 1e-9 * abs(result.objective)
+        if abs(saving) <= NO_SAVING * abs(result.objective):
+            saving = 0.0
         share = f"{abs(saving) / baseline.objective:.1%} of" if baseline.objective > 0 else "against"
         name = "Saving over run to failure" if saving >= 0 else "Extra cost over run to failure"
         rows.append((name, figure(abs(saving)), f"{share} {figure(baseline.objective)}"))
     account = result.account.set_index("measure")
     if "mean_time_between_replacements" in account.index:
         life = account.value["mean_time_between_replacements"]
-        rows += [("Time between renewals", figure(life, 4), "periods, on average")] * bool(np.isfinite(life))
+        if np.isfinite(life):
+            rows.append(("Time between renewals", figure(life, 4), "periods, on average"))
     yield tiles(rows)
-    broken = [note for note in baseline.notes if "breaks the constraint" in note] if baseline else []
-    for note in [*result.notes, *(note.replace("The rule", "Run to failure", 1) for note in broken)]:
+    broken = broken_constraints(baseline.lp, "Run to failure") if baseline else ()
+    for note in [*(note for note in result.notes if note not in result.warnings), *broken]:
         yield tag("p", note)
 
 
@@ -104,7 +130,7 @@ def _policy(result: Result) -> Iterator[str]:
     if limits is not None:
         yield tag("h3", "Every state")
     yield table(tidy_policy(policy), MOST_STATES)
-    origin = ", relative to the start" * result.criterion.average
+    origin = ", relative to the start" if result.criterion.average else ""
     meaning = "Frequency: the share of time. Margin: the loss from taking the next best action once."
     yield tag("p", " ".join([f"Value: the outlook from that state{origin}.", meaning, *value_caveats(result)]), "aside")
 
@@ -125,9 +151,13 @@ def _account(result: Result, baseline: Result | None) -> Iterator[str]:
 def _structure(result: Result) -> Iterator[str]:
     structure, theorem = result.structure, result.theorem
     yield tag("h2", "Is the rule a simple one?")
-    if structure.holds:
+    if result.lp.chain.odds is not None:
+        otherwise = f" Apart from that, it has the expected shape: {structure.shape}." if structure.holds else ""
+        remedy = "The best rule without draws is found with --deterministic."
+        yield tag("p", f"No. In some states the action is drawn by lot.{otherwise} {remedy}")
+    elif structure.holds:
         yield tag("p", f"Yes. The policy has the expected shape in every state: {structure.shape}.")
-    else:
+    if not structure.holds:
         weaker = f" It is still a {structure.found}." if structure.found else ""
         yield tag("p", f"No. These states break the simple shape that was looked for ({structure.shape}).{weaker}")
         yield table(structure.violations.dropna(axis=1, how="all"), 10)
@@ -172,7 +202,8 @@ def _constraints(result: Result) -> Iterator[str]:
     if len(rows):
         yield tag("h3", "What the constraints cost")
         yield table(rows.assign(sense=rows.sense.str.replace("_", " ")).dropna(axis=1, how="all"))
-        yield tag("p", PRICE_MEANING, "aside") * bool(rows.shadow_price.notna().any())
+        if rows.shadow_price.notna().any():
+            yield tag("p", PRICE_MEANING, "aside")
 
 
 def _inputs(result: Result) -> Iterator[str]:
@@ -194,7 +225,7 @@ def _certificate(result: Result) -> Iterator[str]:
         )
     else:
         verdict = f"This policy is not the unrestricted optimum, whose objective is {figure(result.optimum)}."
-    confirmed = f" The solver {certificate.solver} confirmed it." * certificate.confirmed
+    confirmed = f" The solver {certificate.solver} confirmed it." if certificate.confirmed else ""
     yield tag("p", f"{verdict}{confirmed} {certificate.note}".strip())
     rows = [(name.replace("_", " "), f"{error:.1e}") for name, error in errors.items()]
     yield table(pd.DataFrame(rows, columns=["check", "relative error"]))

@@ -17,7 +17,8 @@ from lpmaint.solving.result import Result
 SHORT = 45
 
 
-def show_solution(result: Result, details: bool = False) -> None:
+def show_solution(result: Result, details: bool = False, written_to: str | None = None) -> None:
+    """`written_to` names the file that already holds the policy table."""
     if result.trace is not None:
         show_table(result.trace.dropna(axis=1, how="all"), "Policies tried", 500)
         say()
@@ -39,7 +40,8 @@ def show_solution(result: Result, details: bool = False) -> None:
         for caveat in value_caveats(result):
             say(caveat, "dim")
     else:
-        say(f"\nThe policy table has {len(policy):,} rows; write it with --out policy.csv.", "dim")
+        where = f"it is in {written_to}" if written_to else "write it with --out policy.csv"
+        say(f"\nThe policy table has {len(policy):,} rows; {where}.", "dim")
     structure, theorem = result.structure, result.theorem
     say(f"\nStructure    {structure}")
     for observation in observations(structure):

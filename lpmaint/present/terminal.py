@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -14,6 +18,10 @@ from lpmaint.present.status import StatusLine
 
 if TYPE_CHECKING:
     import pandas as pd
+
+GAP = 2  # between columns
+NARROWEST_PROSE = 18
+LONGEST_WORD = 40  # no number is longer; a label that is may be broken
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -23,18 +31,24 @@ def harmless(text: object) -> str:
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), str(text))
 
 
+class _Remarks(Console):
+    def on_broken_pipe(self) -> None:
+        """That nobody reads the remarks is no reason to stop before the files are written."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def console(stderr: bool = False) -> Console:
     """Output that goes to a file or a pipe is not wrapped."""
     StatusLine.clear()
-    stream = sys.stderr if stderr else sys.stdout
-    return Console(stderr=stderr, highlight=False, markup=False, emoji=False, width=None if stream.isatty() else 10_000)
+    stream, kind = (sys.stderr, _Remarks) if stderr else (sys.stdout, Console)
+    return kind(stderr=stderr, highlight=False, markup=False, emoji=False, width=None if stream.isatty() else 10_000)
 
 
 def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
     console(stderr).print(Text("\n".join(map(harmless, text.split("\n"))), style))
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     import numpy as np
     import pandas as pd
 
@@ -44,29 +58,84 @@ def cell(value: Any) -> str:
         named = any(isinstance(entry, str) and not entry.isdigit() for entry in value)
         most, gap = (6, ", ") if named else (40, " ")
         shown = [("never" if named else "-") if entry is None else harmless(entry) for entry in value[:most]]
-        return gap.join(shown + ["..."] * (len(value) > most))
+        return gap.join([*shown, "..."] if len(value) > most else shown)
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     return "" if pd.isna(value) else figure(value) if isinstance(value, float) else harmless(value)
 
 
 def show_table(frame: pd.DataFrame, title: str = "", most: int | None = None) -> None:
-    """Print a table, or its first `most` rows."""
-    from rich.table import Table
+    """Print a table, or its first `most` rows.
 
-    table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
-    for name in frame:
-        number = frame[name].dtype.kind in "iuf"
-        heading = Text(harmless(name).replace("_", " "))
-        table.add_column(heading, justify="right" if number else "left", overflow="fold", no_wrap=number)
-    for row in frame.iloc[:most].astype(object).to_numpy():
-        table.add_row(*(Text(cell(value)) for value in row))
+    Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
+    each led by the first column.
+    """
+    rows = frame.iloc[:most].astype(object).to_numpy()
+    columns = [
+        _Column(harmless(name).replace("_", " "), [cell(value) for value in rows[:, at]], dtype.kind in "iuf")
+        for at, (name, dtype) in enumerate(frame.dtypes.items())
+    ]
     say()
     if title:
         say(title, "bold")
+    width = console().width
+    for number, part in enumerate(_parts(columns, width)):
+        if number:
+            say()
+        _show_columns(part, width)
+    if most is not None and len(frame) > most:
+        say(f"... and {len(frame) - most:,} more rows", "dim")
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    cells: list[str]
+    numeric: bool
+
+    @cached_property
+    def widest(self) -> int:
+        return max(map(cell_len, [self.heading, *self.cells]))
+
+    @cached_property
+    def narrowest(self) -> int:
+        """Room for the longest word, and for prose enough to read it."""
+        words = [word for text in (self.heading, *self.cells) for word in text.split()]
+        prose = min(max(map(cell_len, self.cells), default=0), NARROWEST_PROSE)
+        return max([prose, 1, *(min(cell_len(word), LONGEST_WORD) for word in words)])
+
+
+def _room(widths: list[int]) -> int:
+    return sum(widths) + GAP * (len(widths) - 1)
+
+
+def _parts(columns: list[_Column], width: int) -> list[list[_Column]]:
+    parts = [columns[:2]]
+    for column in columns[2:]:
+        if _room([own.narrowest for own in (*parts[-1], column)]) > width:
+            parts.append(columns[:1])
+        parts[-1].append(column)
+    return parts
+
+
+def _show_columns(columns: list[_Column], width: int) -> None:
+    from rich.table import Table
+
+    widths = [max(column.widest, 1) for column in columns]
+    while _room(widths) > width:
+        loose = [at for at, column in enumerate(columns) if widths[at] > column.narrowest]
+        if not loose:
+            break  # the terminal itself wraps the lines, which loses nothing
+        widths[max(loose, key=widths.__getitem__)] -= 1
+    table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
+    for column, own in zip(columns, widths, strict=True):
+        table.add_column(
+            Text(column.heading), justify="right" if column.numeric else "left", overflow="fold", max_width=own
+        )
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
     output = console()
+    output.width = max(width, _room(widths))
     with output.capture() as capture:
         output.print(table)
     sys.stdout.write("".join(f"{line.rstrip()}\n" for line in capture.get().splitlines()))
-    if most is not None and len(frame) > most:
-        say(f"... and {len(frame) - most:,} more rows", "dim")

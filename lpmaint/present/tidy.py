@@ -51,7 +51,7 @@ def tied_limits(result: Result) -> str:
     if "lowest_limit" not in limits or len(limits) > 1:
         return ""
     lowest, highest = _limit(limits.lowest_limit[0]), _limit(limits.highest_limit[0])
-    return f"Every limit from {lowest} to {highest} is optimal." * (lowest != highest)
+    return "" if lowest == highest else f"Every limit from {lowest} to {highest} is optimal."
 
 
 def limit_grid(result: Result) -> pd.DataFrame | None:

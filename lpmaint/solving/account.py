@@ -12,27 +12,28 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import SHARES
 
 
+def undiscounted_flow(lp: LpSolution) -> np.ndarray:
+    """How often the policy takes each choice: in all over a horizon, and otherwise per period in the long run."""
+    criterion = lp.problem.criterion
+    if criterion.discount is None:
+        return lp.flow
+    return Chain(Problem(lp.problem.process, Criterion(None, criterion.horizon)), lp.chain.choices, lp.chain.odds).flow
+
+
 def account(lp: LpSolution) -> pd.DataFrame:
     """The costs by kind, which add up to the objective; then each measure per period."""
     ledger, criterion = lp.problem.process.ledger, lp.problem.criterion
-    weighted = ", discounted" * (criterion.discount is not None)
+    weighted = "" if criterion.discount is None else ", discounted"
     totals = {name: float(ledger.amounts(name) @ lp.flow) for name in ledger.entries}
     rows = [
         (kind, totals.pop(kind), "per period" if criterion.average else f"total{weighted}")
         for kind in ledger.cost_kinds
     ]
     for name in sorted(totals, key=lambda name: (name not in SHARES, name)):
-        rows.append(
-            (
-                name,
-                totals[name] / criterion.total_time,
-                ("share of time" if name in SHARES else "per period") + weighted,
-            )
-        )
+        unit = "share of time" if name in SHARES else "per period"
+        rows.append((name, totals[name] / criterion.total_time, unit + weighted))
     if "replacements" in totals:
         # Discounting would overstate a lifetime, since the first replacement always lies some way ahead.
-        plain = Problem(lp.problem.process, Criterion(None, criterion.horizon))
-        flow = lp.flow if criterion.discount is None else Chain(plain, lp.chain.choices, lp.chain.odds).flow
-        rate = float(ledger.amounts("replacements") @ flow) / plain.criterion.total_time
+        rate = float(ledger.amounts("replacements") @ undiscounted_flow(lp)) / (criterion.horizon or 1)
         rows.append(("mean_time_between_replacements", 1 / rate if rate > 0 else np.inf, "periods"))
     return pd.DataFrame(rows, columns=["measure", "value", "unit"])

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, warn
 from lpmaint.lp.statement.horizon import unroll
 from lpmaint.lp.statement.problem import Problem, SideConstraint
-from lpmaint.modelling.base import Model, compiled, constraint_name
+from lpmaint.modelling.base import Model, compiled, constraint_name, with_criterion_keys
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.process.process import Process
 from lpmaint.process.shape import Shape
+
+LIKELY_A_RATE = 0.2  # a discount factor this small is more likely to be a rate of interest
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +33,61 @@ class Instance:
     def process(self) -> Process:
         return self.problem.process
 
+    @property
+    def cut_column(self) -> str:
+        """The state column along which an unbounded model is cut off."""
+        return "age" if "age" in self.process.states.columns else "condition"
 
-def with_criterion(model: Model, discount: float | None, average: bool, horizon: int | None) -> Model:
-    """The model under another criterion. A discount and a horizon combine; `average` drops both."""
+    @property
+    def depth(self) -> np.ndarray:
+        """Each state's place along that column."""
+        return self.process.states.columns[self.cut_column].codes
+
+    @property
+    def whole_shape(self) -> Shape | None:
+        """The shape with a truncated model's hidden states too."""
+        shape, horizon = self.formulation.shape, self.problem.criterion.horizon
+        return shape.unrolled(self.formulation.process.nodes, horizon) if shape and horizon else shape
+
+
+def with_criterion(
+    model: Model,
+    discount: float | str | None = None,
+    average: bool = False,
+    horizon: int | None = None,
+    interest: float | str | None = None,
+) -> Model:
+    """The model under another criterion. A horizon combines with a discount or interest; `average` drops them all."""
     compiled(model)
-    if average and (discount is not None or horizon is not None):
-        raise InputError("average cost has neither a discount nor a horizon; ask for one or the other")
-    changes = {
-        key: value for key, value in (("discount", discount), ("horizon", horizon)) if average or value is not None
-    }
-    for key in changes.keys() & model.parameters.keys():
-        raise InputError(f'"{key}" is also the name of a parameter; rename the parameter')
-    return model.with_values(changes) if changes else model
+    asked = {"discount": discount, "interest": interest, "horizon": horizon}
+    changes: dict[str, float | str | None] = {key: value for key, value in asked.items() if value is not None}
+    if average and changes:
+        raise InputError("average cost has no discount, interest or horizon; ask for one or the other")
+    if average:
+        changes = asked
+    if clashes := sorted(changes.keys() & model.parameters.keys() - {"interest"}):
+        raise InputError(f'"{clashes[0]}" is also the name of a parameter; rename the parameter')
+    if changes:
+        model = with_criterion_keys(model, changes)
+    factor = compiled(model).criterion.discount
+    if factor and factor <= LIKELY_A_RATE and model.interest is None:
+        warn(
+            f"a discount factor of {factor:g} counts next period's costs at {factor:.0%} of their size; for "
+            f"{100 * factor:g}% interest a period, give {1 / (1 + factor):.4f}, or give the rate as interest"
+        )
+    return model
+
+
+def fixing_option(name: str, options: Mapping[str, object]) -> str | None:
+    """The one of these criterion options that would override the input `name` while it is varied, if any."""
+    rivals = {"discount": ("discount", "interest"), "interest": ("interest", "discount"), "horizon": ("horizon",)}
+    if name not in rivals:
+        return None
+    return (
+        "average"
+        if options.get("average")
+        else next((key for key in rivals[name] if options.get(key) is not None), None)
+    )
 
 
 def prepare(model: Model) -> Instance:
@@ -58,12 +104,12 @@ def prepare(model: Model) -> Instance:
         else:
             amounts = process.ledger.amounts(constraint.measure) / criterion.total_time
         constraints.append(SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1))
-    shown = None
-    if own.size and shape:
-        shown, states = np.zeros(process.nodes, bool), process.states
-        shown[states.nodes] = states.columns["age" if "age" in states.columns else "condition"].codes < own.size // 2
-        shape = _within(shape, shown)
-    return Instance(model, replace(problem, constraints=tuple(constraints)), shape, shown)
+    instance = Instance(model, replace(problem, constraints=tuple(constraints)), shape, None)
+    if not (own.size and shape):
+        return instance
+    shown = np.zeros(process.nodes, bool)
+    shown[process.states.nodes] = instance.depth < own.size // 2
+    return replace(instance, shape=_within(shape, shown), shown=shown)
 
 
 def _within(shape: Shape, shown: np.ndarray) -> Shape:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import gzip
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import evaluate
@@ -23,19 +23,30 @@ from lpmaint.lp.statement.names import column_names, row_names
 from lpmaint.lp.statement.writers import lp_text, mps_text
 from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.pulp_check import SOLVER_FEASIBILITY, check_solved
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.solving.truncation import reaches_hidden
 from lpmaint.support.plain_values import figure
 from lpmaint.support.safe_files import whole_file
 
-WRITERS = {".lp": lp_text, ".mps": mps_text}
+if TYPE_CHECKING:
+    import pulp
+
+SOLVER_ZERO = 1e-9  # a flow below this share of the largest is a solver's rounding
+NO_COST = 1e-12  # absolute: what rounding leaves of an objective of 0
+
+Writer = Callable[[Occupation, np.ndarray, np.ndarray, list[str]], Iterable[str]]
+WRITERS: dict[str, Writer] = {".lp": lp_text, ".mps": mps_text}
 
 
 def formulate(
     model: Model,
     *,
     discount: float | None = None,
+    interest: float | str | None = None,
     average: bool = False,
     horizon: int | None = None,
     every_state: bool = False,
@@ -45,7 +56,7 @@ def formulate(
     With `every_state`, the start is spread evenly over all states. The discounted LP then decides each of them, and
     its optimum is their mean value.
     """
-    instance = prepare(bounded(with_criterion(model, discount, average, horizon)))
+    instance = prepare(bounded(with_criterion(model, discount, average, horizon, interest)))
     return Program(instance, occupation(instance.problem, every_state=every_state), every_state)
 
 
@@ -59,6 +70,7 @@ class Program:
 
     @property
     def size(self) -> dict[str, int]:
+        """The numbers of `variables`, `rows` and `nonzeros`."""
         rows, columns = self._matrix.matrix.shape
         return {"variables": columns, "rows": rows, "nonzeros": int(self._matrix.matrix.nnz)}
 
@@ -90,18 +102,18 @@ class Program:
         ):
             file.writelines(part.encode("ascii") for part in text)
 
-    def to_pulp(self) -> Any:
+    def to_pulp(self) -> pulp.LpProblem:
         """A new pulp.LpProblem. Find its variables with `variable` and `select`, and read it back with `solution`."""
         return to_pulp(self._matrix, self._columns.tolist(), self._rows.tolist())[0]
 
-    def select(self, problem: Any, /, **labels: Any) -> list[Any]:
+    def select(self, problem: pulp.LpProblem, /, **labels: object) -> list[pulp.LpVariable]:
         """The variables of `problem` with these labels, such as action="replace" or condition=["worn", "poor"]."""
         variables = problem.variablesDict()
         return [
             variables[name] for name in self._columns[np.flatnonzero(self._instance.process.matches(labels, "select"))]
         ]
 
-    def variable(self, problem: Any, /, *state_and_action: Any, **labels: Any) -> Any:
+    def variable(self, problem: pulp.LpProblem, /, *state_and_action: object, **labels: object) -> pulp.LpVariable:
         """The one variable with these labels: variable(problem, "worn", "replace"), or by column name."""
         columns = [*self._instance.process.states.columns, "action", "target"]
         found = self.select(problem, **dict(zip(columns, state_and_action, strict=False)), **labels)
@@ -111,36 +123,46 @@ class Program:
             )
         return found[0]
 
-    def solution(self, solved: Any) -> Solution:
+    def solution(self, solved: pulp.LpProblem | Mapping[str, float] | pd.Series) -> Solution:
         """The policy in a solved LpProblem, or in a mapping from variable names to values, evaluated exactly.
 
         States that it never visits take the action that is optimal for the model itself.
         """
         if hasattr(solved, "variables"):
+            check_solved(solved, set(self._rows))
             values = {variable.name: variable.varValue or 0.0 for variable in solved.variables()}
         else:
             values = dict(solved.items() if isinstance(solved, Mapping | pd.Series) else solved)
-            for name in values.keys() - set(self._columns):
+            if unknown := sorted(values.keys() - set(self._columns), key=str):
+                name = unknown[0]
                 raise InputError(f'this program has no variable "{name}"; {suggest(name, self._columns)}')
         primal = np.array([values.get(name, 0.0) for name in self._columns], float)
         matrix, problem, process = self._matrix, self._instance.problem, self._instance.process
         activity = matrix.matrix @ primal
-        if not np.maximum(matrix.lower - activity, activity - matrix.upper).max() <= 1e-5 * max(primal.max(), 1e-9):
+        excess = np.concatenate([matrix.lower - activity, activity - matrix.upper, -primal])
+        if not excess.max() <= SOLVER_FEASIBILITY * max(primal.max(), SOLVER_ZERO):
             raise InputError(
                 "these values do not satisfy the program; solve it first, and check that the status is optimal"
             )
-        primal = np.where(primal > 1e-9 * primal.max(), primal, 0)
+        primal = np.where(primal > SOLVER_ZERO * primal.max(), primal, 0)
         flow, passing = primal[: process.choices], primal[process.choices :]
         weights = np.where(process.spread(process.total(flow) > 0), flow, passing) if len(passing) else flow
         best = solve_instance(self._instance, "policy-iteration").lp
         lp = LpSolution.of(evaluate(Chain.from_weights(problem, weights, best.chain.choices)))
-        claimed = float(process.cost @ flow)
-        if not self._every_state and abs(lp.objective - claimed) > 1e-5 * float(np.abs(process.cost) @ flow) + 1e-12:
-            warn(
+        result = Result(self._instance, lp, best.objective)
+        claimed, size = float(process.cost @ flow), float(np.abs(process.cost) @ flow)
+        if not self._every_state and abs(lp.objective - claimed) > SOLVER_FEASIBILITY * size + NO_COST:
+            shortfall = (
                 f"from the start this policy's objective is {figure(lp.objective)}, not the program's {figure(claimed)}"
             )
-            lp = replace(lp, attained=False)
-        return Solution(Result(self._instance, lp, best.objective))
+            result = replace(result, lp=replace(lp, attained=False), warnings=(shortfall,))
+        if reaches_hidden(result) and not reaches_hidden(Result(self._instance, best)):
+            beyond = (
+                f"this policy takes the unit to where the unbounded model was cut off for the optimum, so its cost may "
+                f"be wrong; give {result.model._may_be_unbounded} a large number, and formulate again"
+            )
+            result = result.noted(beyond, warning=True)
+        return Solution(reviewed(result))
 
     @cached_property
     def _columns(self) -> np.ndarray:
@@ -171,7 +193,7 @@ class Program:
         return "<linear program: " + ", ".join(f"{count:,} {name}" for name, count in self.size.items()) + ">"
 
 
-def writer_for(path: str | os.PathLike[str]) -> tuple[Any, bool]:
+def writer_for(path: str | os.PathLike[str]) -> tuple[Writer, bool]:
     """The writer for a file name, and whether the file is to be compressed."""
     name = Path(path).name.lower()
     writer = WRITERS.get(Path(name.removesuffix(".gz")).suffix)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import Process
-from lpmaint.solving.account import account
+from lpmaint.solving.account import account, undiscounted_flow
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
 from lpmaint.solving.policy.words import rule
@@ -36,6 +36,12 @@ class Result:
     least_cost: float | None = None  # for a restricted or a given policy, `lp.objective` of the best of any kind
     trace: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # about the result, not the model; `review.reviewed` raises them
+
+    def noted(self, note: str, *, warning: bool = False) -> Result:
+        """A copy with one more note, which may be a warning as well."""
+        warnings = (*self.warnings, note) if warning else self.warnings
+        return replace(self, notes=(*self.notes, note), warnings=warnings)
 
     @property
     def model(self) -> Model:
@@ -80,9 +86,18 @@ class Result:
     def truncation(self) -> int | None:
         return compiled(self.model).size
 
-    @property
+    @cached_property
     def account(self) -> pd.DataFrame:
         return account(self.lp)
+
+    @cached_property
+    def undiscounted_flow(self) -> np.ndarray:
+        return undiscounted_flow(self.lp)
+
+    def share_of_decisions(self, nodes: np.ndarray) -> float:
+        """The share of all visits to states that go to those marked in `nodes`. A late visit counts in full."""
+        visits = self.process.total(self.undiscounted_flow)
+        return float(visits[nodes].sum() / visits[self.process.states.nodes].sum())
 
     @property
     def constraints(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.lp.certificate import Certificate
-from lpmaint.modelling.base import Model
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.solving.policy.structure import Structure
 from lpmaint.solving.result import Result
@@ -23,6 +23,7 @@ _JSON_KEYS = (
     "rule",
     "truncation",
     "notes",
+    "warnings",
     "policy",
     "limits",
     "structure",
@@ -83,7 +84,7 @@ class Solution:
     @property
     def account(self) -> pd.DataFrame:
         """Cost by kind, availability, failures per period and so on: a `measure`, `value` and `unit` in each row."""
-        return self._result.account
+        return self._result.account.copy()
 
     @property
     def constraints(self) -> pd.DataFrame:
@@ -121,6 +122,11 @@ class Solution:
         return self._result.notes
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every LpmaintWarning about the model or this answer, including those given when the model was loaded."""
+        return tuple(dict.fromkeys([*compiled(self.model).warnings, *self._result.warnings]))
+
+    @property
     def trace(self) -> pd.DataFrame | None:
         """With `trace=True`, each policy that was tried and its cost."""
         return None if self._result.trace is None else self._result.trace.copy()
@@ -142,7 +148,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         lines = [self.rule, self._cost_line(), f"Structure: {self.structure}", f"Certificate: {self.certificate}"]
-        return block([*lines, *self.notes], self.constraints, self._result.policy)
+        return block(dict.fromkeys([*lines, *self.warnings, *self.notes]), self.constraints, self._result.policy)
 
 
 def result_of(solution: Solution) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, listing, warn
+from lpmaint.errors import InputError, listing, recording, warn
 from lpmaint.lp.engine import by_highs, by_pivoting, by_pulp
 from lpmaint.lp.integer import best_deterministic
 from lpmaint.lp.lp_solution import LpSolution
@@ -20,8 +20,9 @@ from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties
 from lpmaint.solving.policy.trace import Trace
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
-from lpmaint.solving.truncation import settle
+from lpmaint.solving.truncation import reaches_hidden, settle
 from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
 
@@ -32,6 +33,7 @@ def solve(
     model: Model,
     *,
     discount: float | None = None,
+    interest: float | str | None = None,
     average: bool = False,
     horizon: int | None = None,
     solver: str = "highs",
@@ -42,26 +44,24 @@ def solve(
 ) -> Solution:
     """Find the optimal policy in every state, and certify it.
 
-    `discount`, `average` and `horizon` override the model's own criterion. `solver` is "highs", "policy-iteration",
+    `discount`, `interest` (0.04 or "4%": a year's rate if the model's `period` is a time, else a period's), `average`
+    and `horizon` override the model's own criterion. `solver` is "highs", "policy-iteration",
     "control-limit" (the papers' searches), "cbc", "glpk" or any other name that PuLP knows. `deterministic` and
     `control_limit` restrict the policy to that kind. `trace` keeps each policy tried. `time_limit` is in seconds.
     """
-    with watching(time_limit):
-        instance = prepare(bounded(with_criterion(model, discount, average, horizon)))
-        result = solve_instance(instance, solver, trace=trace)
+
+    def solve_cut(cut: Model) -> Result:
+        result = solve_instance(prepare(cut), solver, trace=trace)
         mixed = result.lp.chain.odds is not None or not result.attained
         if (control_limit and not result.structure.holds) or ((deterministic or control_limit) and mixed):
             result = _restricted(result, control_limit)
-        if not result.attained:
-            result = _noted(result, _shortfall(result.lp), loud=True)
-        if size := result.truncation:
-            what = (
-                "an age cap of {}; the tables show ages"
-                if model._may_be_unbounded == "age_cap"
-                else "{} conditions; the tables show those"
-            )
-            result = _noted(result, f"The unbounded model settled at {what.format(size)} below {size // 2}.")
-    return Solution(result)
+        return result if result.attained else result.noted(_shortfall(result.lp), warning=True)
+
+    with watching(time_limit), recording() as given:
+        result = solve_cut(bounded(with_criterion(model, discount, average, horizon, interest)))
+        if result.restricted and reaches_hidden(result):  # the truncation was settled for another policy
+            result = settle(result.model, solve_cut)
+        return Solution(reviewed(result, given))
 
 
 def solved(model: Model | Solution, **options: Any) -> Solution:
@@ -75,9 +75,12 @@ def solved(model: Model | Solution, **options: Any) -> Solution:
 
 def bounded(model: Model) -> Model:
     """The model itself or, if it is unbounded, a truncation that is large enough."""
-    return (
-        settle(model, lambda cut: solve_instance(prepare(cut), "policy-iteration")) if compiled(model).size else model
-    )
+    if not compiled(model).size:
+        return model
+    result = settle(model, lambda cut: solve_instance(prepare(cut), "policy-iteration"))
+    for warning in result.warnings:
+        warn(warning)
+    return result.model
 
 
 def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Result:
@@ -102,10 +105,8 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
             "the control-limit solver needs one of the papers' models, without constraints; for the best policy of "
             "that shape, use --control-limit (control_limit=True) with the default solver"
         )
-    shape = instance.formulation.shape  # in whole: a truncated model's hidden states need limits too
+    shape = instance.whole_shape  # a truncated model's hidden states need limits too
     assert shape
-    if horizon := instance.problem.criterion.horizon:
-        shape = shape.unrolled(instance.formulation.process.nodes, horizon)
     found = LpSolution.of(search_limits(instance, shape, steps.add))
     stalled = not found.certificate.holds
     record = steps.evaluated if stalled and instance.formulation.search == "blocks, then any" else None
@@ -116,13 +117,13 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
         return result
     gap = figure(max(found.objective - best.objective, 0))
     if not monotone.breaks(replace(shape, across=False), shape.levels(best.chain.choices)).any():
-        return _noted(result, f"The search stopped {gap} above the optimum, and general improvement finished it.")
+        return result.noted(f"The search stopped {gap} above the optimum, and general improvement finished it.")
     kind = "bang-bang" if shape.name.startswith("bang") else "control-limit"
     verdict = f"No {kind} policy is optimal in every state: the one found costs {gap} more from the start."
     if record:
-        return _noted(result, f"{verdict} General improvement went on to this policy.", loud=True)
+        return result.noted(f"{verdict} General improvement went on to this policy.", warning=True)
     found = replace(found, certificate=replace(found.certificate, solver="control-limit"))
-    return _noted(Result(instance, found, best.objective, steps.table()), verdict, loud=True)
+    return Result(instance, found, best.objective, steps.table()).noted(verdict, warning=True)
 
 
 def _restricted(relaxed: Result, control_limit: bool) -> Result:
@@ -137,11 +138,11 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
     result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
     cost = f"costs {figure(result.gap)}{share}, against an optimum of {figure(result.optimum)}"
-    result = _noted(result, f"Keeping to a {restriction.name} policy {cost}.")
+    result = result.noted(f"Keeping to a {restriction.name} policy {cost}.")
     if result.certificate.holds:
         return result
     doubt = f"the best of its kind may cost up to {result.certificate.duality_gap:.3%} less"
-    return _noted(result, f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", loud=True)
+    return result.noted(f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", warning=True)
 
 
 def _shortfall(lp: LpSolution) -> str:
@@ -154,9 +155,3 @@ def _shortfall(lp: LpSolution) -> str:
         f"cannot move between. From the start its objective is {figure(process.sign * process.cost @ flow)}{values}. "
         "Use a discount factor, or --deterministic."
     )
-
-
-def _noted(result: Result, note: str, loud: bool = False) -> Result:
-    if loud:
-        warn(note)
-    return replace(result, notes=(*result.notes, note))

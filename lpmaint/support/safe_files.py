@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from lpmaint.errors import InputError
 
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _read: ContextVar[list[Path] | None] = ContextVar("read", default=None)
 
 
@@ -36,6 +38,9 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist; create it first")
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is a folder or a device; give the name of a file")
+    # Renaming over a file asks nothing of the file's own permissions, and the superuser passes every test of access.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & _WRITABLE):
+        raise InputError(f"cannot write {path}: the file is read-only; make it writable, or choose another name")
     if target.exists() and any(read.exists() and target.samefile(read) for read in _read.get() or ()):
         raise InputError(f"writing {path} would replace a file that is being read; choose another name")
     return target

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,22 +16,67 @@ from lpmaint.solving.policy.structure import condition_labels, line_rows
 from lpmaint.tables.reader import Sheet, read_table
 
 NEVER = ("", "never", "none")
+ROUNDED_ODDS = 0.01  # probabilities typed to two places may miss a sum of 1 by this much
+TOWARD_MILDER = 0.1  # of two levels of action equally far from the one asked for, this picks the milder
+
+Rule = Sheet | str
 
 
-def read_policy(instance: Instance, policy: Any) -> tuple[np.ndarray, np.ndarray]:
+def read_rule(instance: Instance, policy: object) -> Rule:
+    """The table in a DataFrame or a file; or else the word or number that was given."""
+    expected = [*instance.process.states.columns, "action", "target", "probability", "limit", "replace_limit"]
+    if isinstance(policy, pd.DataFrame):
+        return read_table(policy, expected)
+    if reference := file_reference(policy):
+        return read_table(reference[0], expected, reference[1])
+    if not isinstance(policy, str | int | np.integer):
+        raise InputError(
+            f"the policy is {policy!r:.60}; give a DataFrame, a CSV file or workbook, a limit, or run-to-failure"
+        )
+    return str(policy)
+
+
+def furthest_named(rule: Rule, column: str) -> int:
+    """The highest age or condition number that a rule names, which a truncation must leave in view."""
+    if isinstance(rule, str):
+        texts = [rule] if column == "condition" else []
+    else:
+        names = [column, "target", "limit", "replace_limit"] if column == "condition" else [column]
+        texts = [text for name in names if rule.has(name) for text in rule.text(name)]
+    numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
+    return int(numbers.to_numpy(float)[np.isfinite(numbers)].max(initial=0))
+
+
+def carried_on(instance: Instance, weights: np.ndarray, undecided: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """A rule for an unbounded model, with what it does at its last age or condition done at all later ones too.
+
+    That last age or condition is returned as well.
+    """
+    process, states = instance.process, instance.process.states
+    choices = process.visible_choices()
+    rows = process.row[process.owner[choices]]
+    depth = instance.depth[rows]
+    last = int(depth[weights[choices] > 0].max(initial=0))
+    keys = {name: column.codes[rows] for name, column in states.columns.items() if name != instance.cut_column}
+    keys |= {"action": process.action.codes[choices], "target": process.target.codes[choices]}
+    table = pd.DataFrame(keys | {"choice": choices})
+    pairs = table[depth > last].merge(table[depth == last], on=list(keys))
+    later, model = pairs.choice_x.to_numpy(), pairs.choice_y.to_numpy()
+    weights, undecided = weights.copy(), undecided.copy()
+    weights[later] = weights[model]
+    undecided[process.owner[later]] = undecided[process.owner[model]]
+    return weights, undecided, last
+
+
+def rule_choices(instance: Instance, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
     """A weight for each choice that the rule makes, and the nodes at which it leaves the target of a repair open.
 
-    Nodes that the rule does not mention have no weight.
+    Nodes that the rule does not mention have no weight. A truncated model's hidden states follow the rule like others.
     """
-    process = instance.process
-    needed = [*process.states.columns, "action"]
-    expected = [*needed, "target", "probability", "limit", "replace_limit"]
-    if isinstance(policy, pd.DataFrame):
-        sheet = read_table(policy, expected)
-    elif reference := file_reference(policy):
-        sheet = read_table(reference[0], expected, reference[1])
-    else:
-        return _from_word(instance, policy)
+    instance = replace(instance, shape=instance.whole_shape, shown=None)
+    if isinstance(rule, str):
+        return _from_word(instance, rule)
+    sheet, needed = rule, [*instance.process.states.columns, "action"]
     if sheet.has("limit") and instance.shape:
         return _from_limits_table(instance, sheet)
     if not sheet.has("action") or sheet.has("limit"):
@@ -80,7 +125,9 @@ def _from_actions(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np.ndar
     theirs["weight"] = sheet.probabilities("probability", blank=1) if sheet.has("probability") else 1.0
     pairs = theirs.merge(ours.assign(action=process.action.codes[choices], choice=choices))
     pairs = pairs[(pairs.wanted < 0) | (pairs.wanted == process.target.codes[pairs.choice])]
-    for row in np.setdiff1d(theirs.row, pairs.row)[:1]:
+    unmatched = np.setdiff1d(theirs.row, pairs.row)
+    if len(unmatched):
+        row = unmatched[0]
         raise InputError(
             f'{sheet.place(row)}: the model has no such state, or "{sheet.text("action")[row]}" '
             "(with that target, if any) is not allowed there; `lpmaint export --names` lists what is"
@@ -90,15 +137,18 @@ def _from_actions(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np.ndar
     totals = (
         pairs[~open_target].groupby("node").agg(weight=("weight", "sum"), least=("weight", "min"), row=("row", "last"))
     )
-    for node, (total, _, row) in totals[((totals.weight - 1).abs() > 0.01) | (totals.least < 0)].head(1).iterrows():
+    wrong = totals[((totals.weight - 1).abs() > ROUNDED_ODDS) | (totals.least < 0)]
+    if len(wrong):
+        node, (total, _, row) = wrong.index[0], wrong.iloc[0]
         raise InputError(
             f"{sheet.place(int(row))}: the probabilities for {process.describe_node(node)} sum to {total:g}; "
             "give each state one row, or rows whose probabilities are at least 0 and sum to 1"
         )
     undecided = np.zeros(process.nodes, bool)
     undecided[pairs.node[open_target]] = True
-    for row in pairs.row[undecided[pairs.node] & (pairs.weight < 1)][:1]:
-        raise InputError(f'{sheet.place(row)}: a randomised repair needs its "target"; add it')
+    vague = pairs.row[undecided[pairs.node] & (pairs.weight < 1)]
+    if len(vague):
+        raise InputError(f'{sheet.place(vague.iloc[0])}: a randomised repair needs its "target"; add it')
     return np.bincount(pairs.choice, pairs.weight, process.choices), undecided
 
 
@@ -113,7 +163,9 @@ def _from_limits_table(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np
     columns = {name: column for name, column in instance.process.states.columns.items() if name != "condition"}
     theirs, ours = _keys(sheet, columns, rows)
     pairs = theirs.merge(ours.assign(line=lines))
-    for row in pairs.row[pairs.duplicated("line")][:1]:
+    repeated = pairs.row[pairs.duplicated("line")]
+    if len(repeated):
+        row = repeated.iloc[0]
         raise InputError(f"{sheet.place(row)}: a second limit for the same {listing(columns) or 'model'}; keep one")
     limits, column = np.full((2, len(instance.shape.lines)), -1), _limit_column(instance)
     for level, name in enumerate(("limit", "replace_limit" if sheet.has("replace_limit") else "limit")):
@@ -122,17 +174,13 @@ def _from_limits_table(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np
     return _from_limits(instance, limits)
 
 
-def _from_word(instance: Instance, word: Any) -> tuple[np.ndarray, np.ndarray]:
-    if not isinstance(word, str | int | np.integer):
-        raise InputError(
-            f"the policy is {word!r:.60}; give a DataFrame, a CSV file or workbook, a limit, or run-to-failure"
-        )
+def _from_word(instance: Instance, word: str) -> tuple[np.ndarray, np.ndarray]:
     if not instance.shape:
         raise InputError(f'the policy "{word}" has no meaning for a table model; give a table of state and action')
     column, lines = _limit_column(instance), len(instance.shape.lines)
-    if re.sub(r"[\W_]", "", str(word).lower()) == "runtofailure":
+    if re.sub(r"[\W_]", "", word.lower()) == "runtofailure":
         limits = np.resize(instance.formulation.failure_limits(), lines)
-    elif str(word).lower() == "never" and "never" not in column.known:
+    elif word.lower() == "never" and "never" not in column.known:
         limits = np.full(lines, len(column.codes))
     else:
         limits = np.full(lines, column.code(word, "the policy must be a table file, run-to-failure or a condition"))
@@ -148,6 +196,6 @@ def _from_limits(instance: Instance, limits: np.ndarray) -> tuple[np.ndarray, np
     covered, wanted = (shape.lines >= 0) & (limits[0] >= 0)[:, None], np.full(process.nodes, -1)
     wanted[shape.lines[covered]] = levels[covered]
     # Where the level asked for does not exist (a failed unit cannot be kept), the nearest one is taken.
-    distance = np.where(shape.level < 0, 9, np.abs(shape.level - process.spread(wanted) + 0.1))
+    distance = np.where(shape.level < 0, np.inf, np.abs(shape.level - process.spread(wanted) + TOWARD_MILDER))
     allowed = (distance == process.spread(process.least(distance))) & process.spread(wanted >= 0)
     return allowed * 1.0, process.total(allowed * 1) > 1

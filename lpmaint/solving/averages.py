@@ -1,0 +1,72 @@
+"""Under a horizon or a discount, a constraint bounds an average over periods. Single periods may still break it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from lpmaint.lp.statement.problem import SideConstraint
+from lpmaint.solving.result import Result
+from lpmaint.support.plain_values import figure
+
+KEPT = 1e-6  # relative: a bound that is passed by less would print as the same six digits
+MOST_PERIODS = 1000  # of a discounted model, that are looked at one by one; the long run stands for the rest
+MOST_WORK = 1e8  # periods times transitions: under a second
+
+
+def breaks(constraint: SideConstraint, values: np.ndarray | float) -> np.ndarray:
+    """Where `values` lie on the wrong side of the bound by more than rounding."""
+    size = np.maximum(abs(constraint.bound), np.abs(values))
+    return constraint.sense * (values - constraint.bound) > KEPT * size
+
+
+def uneven_constraints(result: Result) -> Iterator[str]:
+    """A warning for each constraint that the policy meets on average, but not in every period."""
+    criterion, constraints = result.criterion, result.lp.problem.constraints
+    if criterion.average or not constraints:
+        return
+    amounts = np.array([constraint.amounts for constraint in constraints]) * criterion.total_time
+    if criterion.horizon:
+        table = (amounts * result.undiscounted_flow).reshape(len(constraints), criterion.horizon, -1).sum(axis=2)
+    else:
+        table = np.column_stack([*_by_period(result, amounts), amounts @ result.undiscounted_flow])
+    for constraint, values in zip(constraints, table, strict=True):
+        broken = breaks(constraint, values)
+        if not broken.any() or breaks(constraint, constraint.amounts @ result.lp.flow):
+            continue
+        worst = int(np.argmax(constraint.sense * values))
+        when = f"in period {worst:,} (counting from 0)"
+        if criterion.horizon:
+            count = f"in {broken.sum():,} of the {criterion.horizon:,} periods"
+        else:
+            count = "in some periods"
+            if np.isclose(values[worst], values[-1], KEPT, 0):
+                when = "in the long run"
+        average = "an average" if criterion.discount is None else "a discounted average"
+        side = "above" if constraint.sense > 0 else "below"
+        yield (
+            f'The constraint "{constraint.name}" bounds {average} over the periods, not each period. Its expected '
+            f"value is {side} {figure(constraint.bound)} {count}; the worst is {figure(values[worst])}, {when}."
+        )
+
+
+def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:
+    """The expected amounts in each period from the start. Nothing, unless every step takes one period or no time."""
+    process, chain = result.process, result.lp.chain
+    used = chain.used
+    if not np.isin(process.duration[used], (0, 1)).all():
+        return
+    odds = np.ones(len(used)) if chain.odds is None else chain.odds[used]
+    picks = sparse.csr_array((odds, (np.arange(len(used)), process.owner[used])), (len(used), process.nodes))
+    arrivals, instant, amounts = process.successors[used].T, process.duration[used] == 0, amounts[:, used]
+    present = np.zeros(process.nodes)
+    present[process.start] = 1
+    for _ in range(min(MOST_PERIODS, int(MOST_WORK / arrivals.nnz))):
+        taken = step = picks @ present
+        while step[instant].sum() > np.finfo(float).eps:  # the further stages of the same period
+            step = picks @ (arrivals @ (step * instant))
+            taken = taken + step
+        yield amounts @ taken
+        present = arrivals @ (taken * ~instant)

@@ -1,0 +1,78 @@
+"""What reaches the user: whole numbers, whole files, and warnings before the advice."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from rich.console import Console
+
+import lpmaint
+from lpmaint.present import terminal
+
+
+@pytest.fixture
+def pump(cli):
+    Path("pump.toml").write_text(cli("example", "pump").out)
+    return "pump.toml"
+
+
+@pytest.mark.parametrize("width", [12, 30, 47, 80])
+def test_no_number_is_cropped_and_no_column_lost(width, capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "console", lambda stderr=False: Console(width=width))
+    numbers = {f"column_{at}": [1_186_715.0 + at, -1.23456e-7 * (at + 1)] for at in range(9)}
+    terminal.show_table(pd.DataFrame(numbers | {"rule": "Replace at age 12,345, or at failure if that comes first."}))
+    out = capsys.readouterr().out
+    assert {terminal.cell(number) for own in numbers.values() for number in own} | {"12,345,"} <= set(out.split())
+    assert width < 47 or max(map(len, out.splitlines())) <= width
+
+
+def test_files_are_written_though_nobody_reads_the_output(pump):
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = ["solve", pump, "--discount", "0.1", "--out", "policy.csv"]
+    subprocess.run([sys.executable, "-m", "lpmaint", *arguments], stdout=writing, stderr=writing, check=False)
+    os.close(writing)
+    assert len(pd.read_csv("policy.csv")) == 4
+
+
+def test_a_read_only_file_is_left_alone(cli, pump):
+    Path("policy.csv").write_text("mine")
+    Path("policy.csv").chmod(0o444)
+    assert "read-only" in cli("solve", pump, "--out", "policy.csv").err
+    assert Path("policy.csv").read_text() == "mine"
+
+
+def test_out_is_suggested_only_if_it_was_not_given(cli, pump):
+    assert "--out" in cli("solve", pump, "--horizon", 20).out
+    assert "--out" not in cli("solve", pump, "--horizon", 20, "--out", "policy.csv").out
+
+
+def test_arithmetic_and_interest_on_the_command_line(cli, pump):
+    expected = lpmaint.solve(lpmaint.load(pump), discount=1 / 1.05).objective
+    for options in (["--discount", "1 / 1.05"], ["--interest", "5%"], ["--interest", "0.05"]):
+        plain = Path(pump).read_text()
+        Path("plain.toml").write_text(re.sub(r"(?m)^period = .*", "", plain))
+        assert cli("solve", "plain.toml", *options, "--json").json["objective"] == pytest.approx(expected)
+    assert "--interest 5%" in cli("solve", pump, "--discount", "5%").err
+    assert "leave out --interest" in cli("sweep", pump, "discount", 0.5, 0.9, "--interest", "5%").err
+
+
+def test_a_report_opens_with_every_warning_even_from_an_earlier_loading(tmp_path):
+    with pytest.warns(lpmaint.LpmaintWarning):
+        model = lpmaint.load_example("pump").with_values(parameters=lpmaint.load_example("pump").parameters | {"x": 1})
+        solution = lpmaint.solve(model, discount=0.05)
+    lpmaint.report(solution, tmp_path / "r.html")
+    top = (tmp_path / "r.html").read_text("utf-8").partition("<h1")[0]
+    assert "is not used by any formula" in top and "5% interest" in top
+
+
+def test_a_report_does_not_call_drawing_lots_simple(tmp_path):
+    keys = {"conditions": 3, "transitions": [[0.5, 0.5, 0], [0, 0.5, 0.5]], "operating_cost": 0, "replacement_cost": 1}
+    lpmaint.report(
+        lpmaint.Replacement(**keys, constraints=[{"measure": "failures", "at_most": 0.1}]), tmp_path / "r.html"
+    )
+    assert "simple one?</h2>\n<p>No." in (tmp_path / "r.html").read_text("utf-8")

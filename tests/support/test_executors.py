@@ -1,0 +1,78 @@
+"""Work on other processes and on a Dask cluster."""
+
+import importlib.util
+import json
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import lpmaint
+from lpmaint.errors import warn
+from lpmaint.support import executors
+from lpmaint.support.progress import step, watching
+
+
+def test_outcomes_progress_and_warnings_come_back_in_order(monkeypatch):
+    def task(number):
+        warn(f"about {number}")
+        return number**2
+
+    monkeypatch.setattr(executors, "MOST_WAITING", 2)
+    shown = []
+    with ThreadPoolExecutor(2) as pool, watching(listener=shown.append), pytest.warns(UserWarning) as caught:
+        assert list(executors.map_tasks(task, range(5), pool, "square")) == [0, 1, 4, 9, 16]
+    assert [str(warning.message) for warning in caught] == [f"about {number}" for number in range(5)]
+    assert shown[0] == "square 1 of 5"
+
+
+def test_the_time_limit_reaches_the_workers():
+    def endless(_):
+        while True:
+            step("working")
+            time.sleep(0.01)
+
+    with ThreadPoolExecutor(2) as pool, watching(0.2), pytest.raises(lpmaint.TimeLimitError):
+        list(executors.map_tasks(endless, range(4), pool, "task"))
+
+
+def test_processes_that_never_look_at_the_clock_are_stopped():
+    with pytest.raises(lpmaint.TimeLimitError), watching(0.3), executors.open_executor(jobs=2) as pool:
+        list(executors.map_tasks(time.sleep, [3600] * 4, pool, "task"))
+
+
+def test_a_grid_on_a_cluster_survives_the_loss_of_a_worker(cli, need, tmp_path, monkeypatch):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    (tmp_path / "pump.toml").write_text(cli("example", "pump").out)
+    arguments = ["grid", "pump.toml", "--json", "--vary", "planned=" + ",".join(map(str, range(500, 4500, 400)))]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "local_directory": tmp_path}
+    local = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options, **local) as cluster:
+        victim, lost = next(iter(cluster.workers.values())), threading.Event()
+
+        def lose_a_busy_worker(message):
+            if message.startswith("solving") and not lost.is_set():
+                worker = cluster.scheduler.workers[victim.worker_address]
+                if worker.processing:
+                    victim.process.process._process.kill()
+                    lost.set()
+            step(message)
+
+        monkeypatch.setattr(executors, "step", lose_a_busy_worker)
+        remote = cli(*arguments, "--scheduler", cluster.scheduler_address, "--time-limit", 120)
+    assert lost.is_set()
+    assert remote.json == json.loads(cli(*arguments).out)
+
+
+def test_a_scheduler_that_does_not_answer_is_refused(need, monkeypatch):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    monkeypatch.setattr(executors, "SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(lpmaint.InputError, match="cannot reach"), executors.open_executor(scheduler=address):
+            pass
