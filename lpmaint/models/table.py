@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import difflib
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy import sparse
 
 from lpmaint.errors import InputError, listing, suggest
-from lpmaint.modelling.base import Model, Value
+from lpmaint.modelling.base import Model
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import file_reference
 from lpmaint.modelling.probabilities import normalised
@@ -21,10 +22,13 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.graph import traps
 from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import Ledger, Process, check_size
+from lpmaint.tables.columns import Texts, label_keys
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.reader import Sheet, read_table
 
 COLUMNS = ("state", "action", "next_state", "probability", "cost", "reward", "duration")
+_LARGEST = 1e100  # sums and products of larger numbers may overflow
+_LIKE_DURATION = 0.75  # the likeness, by difflib, of a misspelt heading
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,30 @@ class Rows:
         return f"{self.sheet.name}, {len(self.sheet):,} rows"
 
 
+def _choices(state: np.ndarray, action: np.ndarray, actions: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each choice, and each row's choice. A state's actions stay in the order of the file."""
+    pair = state * actions + action
+    starts = np.flatnonzero(np.diff(pair, prepend=-1))  # a choice's rows are usually together, so runs are few
+    _, first, run_choice = np.unique(pair[starts], return_index=True, return_inverse=True)
+    head = starts[first]
+    order = np.lexsort([head, state[head]])
+    return head[order], np.repeat(np.argsort(order)[run_choice], np.diff(starts, append=len(pair)))
+
+
+def _among(labels: list[str], known: list[str]) -> np.ndarray:
+    """The position of each label among those known, whatever its spaces, or -1."""
+    positions = dict(zip(label_keys(known), range(len(known)), strict=True))
+    return np.array([positions.get(key, -1) for key in label_keys(labels)])
+
+
+def _expectations(probability: np.ndarray, choice: np.ndarray, choices: int) -> sparse.csr_array:
+    """The matrix that takes a column of the table to its expectation for each choice."""
+    by_row = sparse.csc_array((probability, choice, np.arange(len(choice) + 1)), (choices, len(choice)))
+    odds = by_row.tocsr()
+    odds.eliminate_zeros()
+    return odds
+
+
 class TableFormulation(Formulation):
     def __init__(self, model: Table, scope: Scope) -> None:
         self.sheet = sheet = model.table.sheet
@@ -53,46 +81,39 @@ class TableFormulation(Formulation):
         sign, money = (1, "cost") if sheet.has("cost") else (-1, "reward")
         check_size("use fewer rows", choices=len(sheet))
 
-        state_code, states = pd.factorize(state)
-        action_code, actions = pd.factorize(action)
-        _, head, choice = np.unique(state_code * len(actions) + action_code, return_index=True, return_inverse=True)
-        order = np.lexsort([head, state_code[head]])  # a state's actions stay in the order of the file
-        head, choice = head[order], np.argsort(order)[choice]
-        live = np.flatnonzero(probability > 0)
-        next_code = pd.Index(states).get_indexer(following)
-        for row in live[next_code[live] < 0][:1]:
-            near = suggest(following[row], states)
-            raise InputError(
-                f'{sheet.place(row)}: the state "{following[row]}" has no action; add a row with it under "state", '
-                f"leading back to itself if it is final{' (' + near + ')' if near.startswith('did') else ''}"
-            )
+        state_code, states = state.codes, state.distinct
+        action_code, actions = action.codes, action.distinct
+        head, choice = _choices(state_code, action_code, len(actions))
+        next_code = _among(following.distinct, states)[following.codes]
+        if (unknown := (next_code < 0) & (probability > 0)).any():
+            raise self._no_action(int(np.argmax(unknown)), states)
 
         def describe(number: int) -> str:
             row = head[number]
-            return f'{sheet.place(row)}: state "{state[row]}", action "{action[row]}"'
+            return f'{sheet.place(row)}: state "{states[state_code[row]]}", action "{actions[action_code[row]]}"'
 
-        # `odds` takes a column of the table to its expectation for each choice.
-        odds = sparse.csr_array((probability[live], (choice[live], live)), (len(head), len(sheet)))
-        odds = normalised(odds, describe, scope.warn)
+        odds = normalised(_expectations(probability, choice, len(head)), describe, scope.warn)
         cost = odds @ self._numbers(money)
         for number, value in model.table.costs:
             cost[number] = scope.number(money, value)
-        duration = self._numbers("duration", least=0) if sheet.has("duration") else np.ones(len(sheet))
 
         # Where a choice's duration depends on its outcome, each outcome passes through a node that takes that time.
-        uneven = np.bincount(choice[live], duration[live] != duration[odds.indices[odds.indptr[:-1]]][choice[live]]) > 0
-        waits = live[uneven[choice[live]]]
+        time, uneven, waits = np.ones(len(head)), np.zeros(len(head), bool), np.zeros(0, int)
+        if sheet.has("duration"):
+            duration, live = self._numbers("duration", least=0), np.flatnonzero(probability > 0)
+            time = duration[odds.indices[odds.indptr[:-1]]]
+            uneven[choice[live][duration[live] != time[choice[live]]]] = True
+            waits = live[uneven[choice[live]]]
+            time = np.concatenate([np.where(uneven, 0, time), duration[waits]])
         count, wait_nodes = len(states), len(states) + np.arange(len(waits))
-        destination = next_code.copy()
+        destination = next_code.astype(np.int32)
         destination[waits] = wait_nodes
-        rows = np.concatenate(
-            [np.repeat(np.arange(len(head)), np.diff(odds.indptr)), len(head) + np.arange(len(waits))]
-        )
-        columns = np.concatenate([destination[odds.indices], next_code[waits]])
         shape = len(head) + len(waits), count + len(waits)
         data = np.concatenate([odds.data, np.ones(len(waits))])
-        successors = sparse.csr_array((data, (rows.astype(np.int32), columns.astype(np.int32))), shape)
-        time = np.concatenate([duration[odds.indices[odds.indptr[:-1]]] * ~uneven, duration[waits]])
+        columns = np.concatenate([destination[odds.indices], next_code[waits]], dtype=np.int32)
+        pointers = np.concatenate([odds.indptr, odds.nnz + 1 + np.arange(len(waits))], dtype=np.int32)
+        successors = sparse.csr_array((data, columns, pointers), shape)
+        successors.sum_duplicates()
         own = np.arange(len(head))
         entries = {money: ((own, cost),)} | {name: ((own, odds @ values),) for name, values in self._measures()}
         self.process = Process(
@@ -111,20 +132,32 @@ class TableFormulation(Formulation):
             stay=np.concatenate([np.where(uneven, -1, state_code[head]), np.full(len(waits), -1)]),
             sign=sign,
         )
-        for number in traps(self.process, time == 0)[:1]:
-            raise InputError(f"{describe(number)} can be repeated for ever while no time passes; give it a duration")
+        if (endless := traps(self.process, time == 0)).size:
+            raise InputError(
+                f"{describe(endless[0])} can be repeated for ever while no time passes; give it a duration"
+            )
 
-    def _labels(self, column: str) -> np.ndarray:
-        labels = self.sheet.text(column)
-        if not len(labels):
+    def _no_action(self, row: int, states: list[str]) -> InputError:
+        name = self.sheet.text("next_state")[row]
+        near = suggest(name, states)
+        hint = f" ({near})" if near.startswith("did") else ""
+        return InputError(
+            f'{self.sheet.place(row)}: the state "{name}" has no action; add a row with it under "state", '
+            f"leading back to itself if it is final{hint}"
+        )
+
+    def _labels(self, column: str) -> Texts:
+        labels = self.sheet.labels(column)
+        if not labels.distinct:
             raise InputError(f"{self.sheet.name}: the table has no rows; add one for each transition")
-        for row in np.flatnonzero(labels == "")[:1]:
+        if "" in labels.distinct:
+            row = labels.first_row(labels.distinct.index(""))
             raise InputError(f'{self.sheet.place(row)}: "{column}" is blank; fill it in on every row')
         if column != "next_state":
             self.sheet.warn_of_spellings(column)
         return labels
 
-    def _numbers(self, column: str, least: float = -1e100) -> np.ndarray:
+    def _numbers(self, column: str, least: float = -_LARGEST) -> np.ndarray:
         """In a model with parameters, a cell may hold a formula."""
         sheet = self.sheet
         read = Sheet.probabilities if column == "probability" else Sheet.numbers
@@ -140,11 +173,12 @@ class TableFormulation(Formulation):
             values = np.where(plain, read(sheet.blanked(column, ~plain), column, 0), formulas)
         else:
             values = read(sheet, column)
-        for row in np.flatnonzero(~((values >= least) & (values < 1e100)))[:1]:
+        if (wrong := ~((values >= least) & (values < _LARGEST))).any():
+            row, bound = int(np.argmax(wrong)), " of 0 or more" if least == 0 else ""
             raise InputError(
                 f'{sheet.place(row)}: the {column} for state "{sheet.text("state")[row]}", action '
                 f'"{sheet.text("action")[row]}" is {values[row]:g}; '
-                f"give a finite number{' of 0 or more' * (least == 0)}"
+                f"give a finite number{bound}"
             )
         return values
 
@@ -154,7 +188,7 @@ class TableFormulation(Formulation):
             if not sheet.is_numeric(name):
                 self.scope.warn(f'{sheet.name}: the column "{name}" is not all numbers, so it is not used')
                 continue
-            if not sheet.has("duration") and difflib.get_close_matches(name, ["duration"], cutoff=0.75):
+            if not sheet.has("duration") and difflib.get_close_matches(name, ["duration"], cutoff=_LIKE_DURATION):
                 self.scope.warn(f'{sheet.name}: the column "{name}" is read as a measure; did you mean "duration"?')
             found.append((name, sheet.numbers(name, blank=0)))
         return found
@@ -178,15 +212,22 @@ class TableFormulation(Formulation):
 
 
 class Table(Model):
-    """A decision process from a table of state, action, next_state, probability and cost or reward."""
+    """A decision process from a table of state, action, next_state, probability and cost or reward.
+
+    Args:
+        table: a DataFrame, a list of rows, or a file, with a row for each transition. A column `duration` gives the
+            time that a transition takes, and any other column of numbers is a measure.
+    """
 
     kind: ClassVar[str] = "table"
     _formulation: ClassVar[type[Formulation]] = TableFormulation
 
-    table: Value
+    table: Any = Field(kw_only=False)
 
-    def __init__(self, table: Any = None, **keys: Any) -> None:
-        super().__init__(**keys, **({} if table is None else {"table": table}))
+    if not TYPE_CHECKING:
+
+        def __init__(self, table: Any = None, **keys: Any) -> None:
+            super().__init__(**keys, **({} if table is None else {"table": table}))
 
     @classmethod
     def _freeze(cls, keys: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,10 @@ from lpmaint.tables.blocks import LABEL_HEADINGS, are_known, find_block
 from lpmaint.tables.cells import Cells, are_row_numbers, column_key
 from lpmaint.tables.numbers import Notation, is_number, readings
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions, how_to_set
-from lpmaint.tables.sources import read_cells
+from lpmaint.tables.sources import cells_of, open_table
+
+_ROUGHLY_ONE = 0.02  # a sum this near shows that a row holds probabilities, however they were rounded
+_NEARLY_ONE = 0.005  # a sum this near leaves no room for a probability that was left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +43,10 @@ class Grid:
 def read_array(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, labels: Sequence[str] = ()) -> Grid:
     """Read a matrix or a list. `labels` help to recognise labels that look like numbers."""
     known = {column_key(label) for label in labels}
-    cells = find_block(read_cells(path, (), options), known)
+    cells, given = cells_of(open_table(path, (), options), options), options.header_lines() or ()
+    cells = find_block(cells, known, headings=sum(line in given for line in cells.lines))
     rows = cells.rows
-    headed = len(rows) > 1 and _has_header(cells, known)
+    headed = len(rows) > 1 and (bool(given) or _has_header(cells, known))
     header, body = (rows[0], rows[1:]) if headed else (None, rows)
     if header and not header[-1] and len(header) > 2 and header[0] and _are_words([row[0] for row in body], known):
         header = ["", *header[:-1]]  # R writes no cell for the corner
@@ -88,7 +92,7 @@ def _are_words(cells: Sequence[str], known: set[str]) -> bool:
 
 
 def _sums_to_one(cells: Sequence[str]) -> bool:
-    return math.isclose(sum(min(readings(cell).values(), default=0) for cell in cells), 1, abs_tol=0.02)
+    return math.isclose(sum(min(readings(cell).values(), default=0) for cell in cells), 1, abs_tol=_ROUGHLY_ONE)
 
 
 def _has_header(cells: Cells, known: set[str]) -> bool:
@@ -144,11 +148,11 @@ def _values(cells: Cells, top: int, side: int, options: ReadOptions) -> np.ndarr
     flat = [cell for row in cells.rows[top:] for cell in row[side:]]
 
     def place(at: int) -> str:
-        return f"{cells.place(top + at // width)}, column {side + at % width + 1}"
+        return f"{cells.place(top + at // width)}, column {cells.left + side + at % width + 1}"
 
     notation = Notation(options.decimal, cells.separator if width + side > 1 else "")
     # People leave the zeros of a transition matrix blank. Rows that sum to 1 without them show that this is meant.
     values = notation.parse(["" if cell in ("-", "\u2013") else cell for cell in flat], place, 0.0).reshape(-1, width)
-    if width > 1 and np.allclose(values.sum(axis=1), 1, rtol=0, atol=0.005):
+    if width > 1 and np.allclose(values.sum(axis=1), 1, rtol=0, atol=_NEARLY_ONE):
         return values
     return notation.parse(flat, place).reshape(-1, width)

@@ -13,18 +13,24 @@ from lpmaint.tables.numbers import is_number
 LABEL_HEADINGS = {"from", "condition", "conditions", "state", "rating", "age", "shop", "i", "t", "k"}
 
 
-def find_block(cells: Cells, known: set[str]) -> Cells:
-    """The rectangle of numbers and labels, with the rows' labels first. `known` are the keys of expected labels."""
+def find_block(cells: Cells, known: set[str], headings: int = 0) -> Cells:
+    """The rectangle of numbers and labels, with the rows' labels first. `known` are the keys of expected labels.
+
+    `headings` is the number of rows at the top that the user gave as such. The last of them is kept.
+    """
     kept = [at for at, row in enumerate(cells.rows) if not _is_comment(row, cells.separator)] or [0]
     rows = [[cell.strip() if cells.separator else cell for cell in cells.rows[at]] for at in kept]
     cells = replace(cells, rows=rows, lines=[cells.lines[at] for at in kept])
     first, last = _extent(cells, known)
+    first = headings - 1 if headings else first
     if last + 1 < len(rows):
         warn(f'{cells.place(last + 1)}: "{cells.excerpt(last + 1)}" was taken for a note and left out')
     width = max(map(len, rows[first : last + 1]))
     rows = [row + [""] * (width - len(row)) for row in rows[first : last + 1]]
     cells = replace(cells, rows=rows, lines=cells.lines[first : last + 1])
     used = _columns(cells, known)
+    faults = {place: reason for place, reason in cells.faults.items() if place[1] - cells.left in used}
+    replace(cells, faults=faults).check_faults(cells.lines)
     return replace(cells, rows=[[row[at] for at in used] for row in rows])
 
 

@@ -3,31 +3,43 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from lpmaint.errors import InputError
 from lpmaint.tables.numbers import Stored, stored
+from lpmaint.tables.options import ReadOptions
 
 HEADER_WITHIN = 100
+SAMPLE_ROWS = 2 * HEADER_WITHIN  # how a file is written is judged from so many of its first lines
 
 _PLACEHOLDERS = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "-", "--", "\u2013", "\u2014"}
+_TRIMMINGS = re.compile(r"^#|[(\[].*[)\]]$|[_:*%]")
 _TOTAL = re.compile(r"(?:grand |row |column )?(?:totals?|sum|summe|gesamt|somme|totaal|totale):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The rows that are not empty, each with its line in the file. `separator` is "" for a workbook."""
+    """The rows that are not empty, each with its line in the file. `separator` is "" for a workbook.
+
+    `remarks` are warnings of what was assumed. `faults` says, by line and column, why a cell must not be used.
+    `left` is the number of columns that were cut off before the first.
+    """
 
     name: str
     rows: list[list[str]]
     lines: list[int]
     separator: str = ""
+    remarks: tuple[str, ...] = ()
+    faults: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    left: int = 0
 
     @property
     def unit(self) -> str:
@@ -39,6 +51,48 @@ class Cells:
     def excerpt(self, row: int) -> str:
         return " ".join(" ".join(self.rows[row]).split())[:60]
 
+    def within(self, options: ReadOptions) -> Cells:
+        """The cells inside the user's range, from the user's row of headings down."""
+        area, header = options.area(), options.header_lines()
+        cells = self._part(*area) if area else self
+        if area and not cells.rows:
+            raise InputError(
+                f"{self.name} has nothing in the cells {options.cell_range}; check the range and the sheet"
+            )
+        if header:
+            cells = cells._part(slice(header.start - 1, None), slice(0, None))
+            if not cells.rows or cells.lines[0] not in header:
+                where = f"in the cells {options.cell_range}" if area else "there"
+                raise InputError(
+                    f"{self.name}, {self.unit} {options.header_row}: there is nothing {where}; check the header row, "
+                    f"which is counted from 1 at the top of the file, empty {self.unit}s included"
+                )
+        return cells
+
+    def _part(self, rows: slice, columns: slice) -> Cells:
+        last = rows.stop or max(self.lines, default=0)
+        pairs = [
+            (line, row[columns]) for line, row in zip(self.lines, self.rows, strict=True) if rows.start < line <= last
+        ]
+        pairs = [(line, row) for line, row in pairs if any(map(str.strip, row))]
+        left = self.left + columns.start
+        return replace(self, rows=[row for _, row in pairs], lines=[line for line, _ in pairs], left=left)
+
+    def faults_on(self, lines: Sequence[int]) -> dict[int, str]:
+        """For each column with a cell that must not be used on one of these lines, the reason for the first."""
+        if not self.faults:
+            return {}
+        wanted, width = set(lines), max(map(len, self.rows))
+        found: dict[int, str] = {}
+        for (line, column), reason in self.faults.items():
+            if line in wanted and 0 <= column - self.left < width:
+                found.setdefault(column - self.left, reason)
+        return found
+
+    def check_faults(self, lines: Sequence[int]) -> None:
+        if faults := self.faults_on(lines):
+            raise InputError(next(iter(faults.values())))
+
 
 def column_key(name: object) -> str:
     """A column's name in lower_snake_case."""
@@ -48,8 +102,13 @@ def column_key(name: object) -> str:
 def column_keys(header: Sequence[str], expected: Sequence[str]) -> list[str]:
     """The keys of a header row, where "NextState" and "Cost (€)" stand for an expected name that is not there."""
     keys = [column_key(cell) for cell in header]
-    absent = {column_key(name).replace("_", ""): column_key(name) for name in expected if column_key(name) not in keys}
-    return [absent.get(re.sub(r"^#|[(\[].*[)\]]$|[_:*%]", "", key), key) for key in keys]
+    absent = {key.replace("_", ""): key for key in _keys(tuple(expected)) if key not in keys}
+    return [absent.get(_TRIMMINGS.sub("", key), key) for key in keys]
+
+
+@functools.lru_cache(maxsize=8)
+def _keys(names: tuple[str, ...]) -> list[str]:
+    return list(map(column_key, names))
 
 
 def best_header(rows: Sequence[Sequence[str]], expected: Sequence[str]) -> tuple[int, int]:

@@ -52,10 +52,15 @@ class Texts:
 
 
 class SheetColumn:
-    """`values` are there if the source held numbers, with NaN for a blank. The text is made only when asked for."""
+    """`values` are there if the source held numbers, with NaN for a blank. The text is made only when asked for.
 
-    def __init__(self, texts: Texts | Callable[[], Texts] | None, values: np.ndarray | None = None) -> None:
-        self._texts, self.values = texts, values
+    `fault` says why the column must not be used, if that is so.
+    """
+
+    def __init__(
+        self, texts: Texts | Callable[[], Texts] | None, values: np.ndarray | None = None, fault: str | None = None
+    ) -> None:
+        self._texts, self.values, self.fault = texts, values, fault
 
     @classmethod
     def from_series(cls, series: pd.Series | pd.Index) -> SheetColumn:
@@ -71,19 +76,22 @@ class SheetColumn:
     def texts(self) -> Texts:
         if self._texts is None:
             codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
-            return Texts(codes, list(map(cell_text, distinct.tolist())))
+            spell = str if distinct.dtype.kind in "iu" else cell_text
+            return Texts(codes, list(map(spell, distinct.tolist())))
         return self._texts if isinstance(self._texts, Texts) else self._texts()
 
     @cached_property
     def labels(self) -> Texts:
         """The texts, with one spelling for those that differ only in their spaces."""
         texts = self.texts
+        if self._texts is None:
+            return Texts(texts.codes, list(map(str, texts.distinct)))
         keys = label_keys(texts.distinct)
-        if keys == texts.distinct and len(set(map(type, keys))) == 1:
+        if keys == texts.distinct and Stored not in set(map(type, keys)):
             return texts
         spellings: dict[str, str] = {}
         for key, text in zip(keys, texts.distinct, strict=True):
-            spellings[key] = key if key in spellings else str(text)
+            spellings[key] = key if key in spellings or "_x000D_" in text else str(text)
         return Texts.coded(texts.codes, [spellings[key] for key in keys])
 
     def blanked(self, where: np.ndarray) -> SheetColumn:
@@ -94,6 +102,6 @@ class SheetColumn:
 def label_keys(labels: list[str]) -> list[str]:
     """Labels as they look: any run of spaces, of whatever kind, is one space."""
     together = "|".join(labels)
-    if together.isascii() and together.isprintable() and "  " not in together:
+    if together.isascii() and together.isprintable() and "  " not in together and "_x000D_" not in together:
         return labels
-    return [" ".join(_UNSEEN.sub("", label).split()) for label in labels]
+    return [" ".join(_UNSEEN.sub("", label.replace("_x000D_", " ")).split()) for label in labels]

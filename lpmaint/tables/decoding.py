@@ -60,7 +60,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         text = _western(content, name, line)
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

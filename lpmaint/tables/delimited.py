@@ -3,49 +3,54 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from lpmaint.errors import InputError
-from lpmaint.tables.cells import HEADER_WITHIN, Cells, best_header
+from lpmaint.tables.cells import SAMPLE_ROWS, Cells, best_header
 from lpmaint.tables.numbers import is_number
+from lpmaint.tables.quoting import Splitter
 
 # A spreadsheet would run such text as a formula, so it is written after an apostrophe, which reading removes.
 FORMULA_START = re.compile(r"'*[=+\-@]")
-_RULE = re.compile(r"\s*(?:[-=_]{3,}|```\w*)?\s*")  # a line drawn across a pasted table
+RULE = re.compile(r"\s*(?:[-=_]{3,}|```\w*)?\s*")  # a line drawn across a pasted table
 
 
-def split(text: str, name: str, expected: Sequence[str], decimal: str | None) -> Cells:
-    if not text.isascii():
-        text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() - 1 :]
-    else:
-        separator = _separator(text, expected, decimal)
-    if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text)
-    elif '" ' in text:
-        padded = rf'("(?:[^"]|"")*+") *(?=[{re.escape(separator)}\n]|$)'
-        text = re.sub(padded, r"\1", text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, lines, line = [], [], 1
-    try:
-        for row in reader:
+@dataclass(frozen=True)
+class Delimited:
+    """A file's text, and the separator between its cells."""
+
+    name: str
+    text: str
+    separator: str
+
+    @classmethod
+    def of(cls, text: str, name: str, expected: Sequence[str], decimal: str | None) -> Delimited:
+        if not text.isascii():
+            text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+        if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+            return cls(name, text[declared.end() - 1 :], declared[1])
+        return cls(name, text, _separator(text, expected, decimal))
+
+    def cells(self) -> Cells:
+        text, separator = self.text, self.separator
+        if separator == " ":
+            text = re.sub(r"(?m)^ +| +$", "", text)
+        elif '" ' in text:
+            padded = rf'("(?:[^"]|"")*+") *(?=[{re.escape(separator)}\n]|$)'
+            text = re.sub(padded, r"\1", text)
+        splitter = Splitter(text, self.name, separator)
+        rows, lines = [], []
+        for line, row in splitter.rows():
             content = "".join(row).strip()
-            if content and not (content[0] in "-=_`" and all(_RULE.fullmatch(cell) for cell in row)):
+            if content and not (content[0] in "-=_`" and all(RULE.fullmatch(cell) for cell in row)):
                 rows.append(row)
                 lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f'{name}, line {line}: cannot be split into cells ({error}); look for a quotation mark (") without its pair'
-        ) from None
-    if "'" in text or '="' in text:
-        rows = [[_unguarded(cell) for cell in row] for row in rows]
-    return Cells(name, rows, lines, separator)
+        if "'" in text or '="' in text:
+            rows = [[_unguarded(cell) for cell in row] for row in rows]
+        return Cells(self.name, rows, lines, separator, splitter.remarks())
 
 
 def _unguarded(cell: str) -> str:
@@ -56,11 +61,13 @@ def _unguarded(cell: str) -> str:
 
 def _separator(text: str, expected: Sequence[str], decimal: str | None) -> str:
     """The separator that shows the most expected names, or else the rarest in prose that splits most lines."""
-    lines = list(itertools.islice(filter(str.strip, io.StringIO(text[:2_000_000])), 2 * HEADER_WITHIN))
+    lines = list(itertools.islice(filter(str.strip, (line[0] for line in re.finditer(".+\n?", text))), SAMPLE_ROWS))
     if not expected:
         lines = [line for line in lines if not line.startswith("# ")] or lines
     scores = {}
     for separator in "\t;|, ":
+        if not any(separator in line for line in lines):
+            continue
         try:
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         except csv.Error:

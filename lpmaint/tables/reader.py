@@ -5,30 +5,22 @@ from __future__ import annotations
 import itertools
 import os
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import pandas as pd
 
 from lpmaint.errors import InputError, warn
-from lpmaint.tables.cells import (
-    HEADER_WITHIN,
-    Cells,
-    are_row_numbers,
-    best_header,
-    cell_text,
-    column_key,
-    column_keys,
-    filled,
-    is_total,
-)
+from lpmaint.tables.cells import Cells, are_row_numbers, cell_text, column_key, column_keys, filled, is_total
 from lpmaint.tables.columns import SheetColumn, Texts
-from lpmaint.tables.numbers import Notation, Stored, is_number
+from lpmaint.tables.delimited import Delimited
+from lpmaint.tables.headings import Headings, find_headings
+from lpmaint.tables.numbers import Notation, is_number
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions
+from lpmaint.tables.regular import read_regular
 from lpmaint.tables.sheet import JoinedSheet, Sheet
-from lpmaint.tables.sources import read_cells
+from lpmaint.tables.sources import cells_of, open_table
 
 __all__ = ["ReadOptions", "Sheet", "Source", "read_table", "read_tables"]
 
@@ -52,62 +44,105 @@ def read_tables(
     return parts[0] if len(parts) == 1 else JoinedSheet.of(parts)
 
 
-def read_table(
-    source: str | os.PathLike[str] | pd.DataFrame, expected: Sequence[str], options: ReadOptions = NO_OPTIONS
-) -> Sheet:
-    """Read a CSV, TSV or Excel file, or a DataFrame. The `expected` names help to find the header under titles."""
+def read_table(source: Source, expected: Sequence[str], options: ReadOptions = NO_OPTIONS) -> Sheet:
+    """Read a text file, a workbook or a DataFrame. The `expected` names help to find the headings under titles."""
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, expected, options)
-    cells = read_cells(source, expected, options)
-    top = _header_row(cells, expected)
-    header = [cell.strip() for cell in cells.rows[top]]
-    body = _without_margins(cells, _body(cells, top), filled(header))
-    _check_split_numbers(cells, body, len(header))
-    columns = list(itertools.zip_longest(*(cells.rows[row] for row in body), fillvalue=""))
-    columns += [("",) * len(body)] * (len(header) - len(columns))
-    for at, column in enumerate(columns):
-        if at >= len(header) or not header[at]:
-            _check_unnamed(cells, body, column, at, beyond=not any(header[at:]))
-    named = [at for at, heading in enumerate(header) if heading]
-    headings = tuple(header[at] for at in named)
+    opened = open_table(source, expected, options)
+    if isinstance(opened, Delimited) and (regular := read_regular(opened, expected, options)):
+        return _sheet(regular.head, regular.headings, regular.columns, regular.lines, expected, options)
+    cells = cells_of(opened, options)
+    headings = find_headings(cells, expected, options.header_lines())
+    cells.check_faults([cells.lines[at] for at in headings.rows])
+    body = _without_totals(cells, _body(cells, headings), filled(headings.names))
+    rows, lines = [cells.rows[at] for at in body], [cells.lines[at] for at in body]
+    width = max(len(cells.rows[at]) for at in headings.rows)
+    if _has_row_names(rows, width):
+        remark = f"{cells.name}: each row has one cell more than the headings, so the first is taken for its number"
+        names, keys = ["", *headings.names[:width]], ["", *headings.keys[:width]]
+        headings, width = Headings(headings.rows, names, keys, (*headings.remarks, remark)), width + 1
+    _check_split_numbers(cells, body, width)
+    texts = [Texts.of(column) for column in itertools.zip_longest(*rows, fillvalue="")]
+    texts += [Texts.of([""] * len(rows))] * (len(headings.names) - len(texts))
+    faults = cells.faults_on(lines)
+    columns = [
+        SheetColumn(own.changed(str.strip) if cells.separator else own, fault=faults.get(at))
+        for at, own in enumerate(texts)
+    ]
+    return _sheet(cells, headings, columns, lines, expected, options)
+
+
+def _sheet(
+    cells: Cells,
+    headings: Headings,
+    columns: Sequence[SheetColumn],
+    lines: Sequence[int],
+    expected: Sequence[str],
+    options: ReadOptions,
+) -> Sheet:
+    """The columns that have a heading, or that stand for an expected name without one."""
+    for remark in headings.remarks:
+        warn(remark)
+    wanted = tuple(map(column_key, expected))
+    names = dict(enumerate(headings.names))
+    keys = {at: key for at, key in enumerate(headings.keys[: len(columns)]) if names[at]}
+    unnamed = [at for at, column in enumerate(columns) if at not in keys and any(column.texts.distinct)]
+    for at in unnamed:
+        if (key := f"column_{cells.left + at + 1}") in wanted:
+            names[at] = keys[at] = key
+    leading = [at for at in unnamed if at < min(keys, default=0) and not _numbers_the_rows(columns[at].texts)]
+    for at, name in zip(leading, _missing_first(expected, keys.values(), len(leading)), strict=False):
+        warn(f'{cells.name}: column {cells.left + at + 1} has no heading, and is taken for "{name}"')
+        names[at], keys[at] = name, column_key(name)
+    for at in unnamed:
+        if at not in keys:
+            _check_unnamed(cells, lines, columns[at].texts, at, beyond=at > max(keys, default=0))
+    used = sorted(keys)
     return Sheet(
         cells.name,
-        tuple(column_keys(headings, expected)),
-        headings,
-        tuple(SheetColumn(Texts.of(columns[at]).changed(_trimmed)) for at in named),
-        [cells.lines[row] for row in body],
+        tuple(keys[at] for at in used),
+        tuple(" ".join(names[at].split()) for at in used),
+        tuple(columns[at] for at in used),
+        lines,
         cells.unit,
         Notation(options.decimal, cells.separator),
-        tuple(map(column_key, expected)),
+        wanted,
     )
 
 
-def _trimmed(cell: str) -> str:
-    return cell if isinstance(cell, Stored) else cell.strip()
+def _missing_first(expected: Sequence[str], keys: Iterable[str], count: int) -> Sequence[str]:
+    """The first `count` expected names, which an index with no heading would hold, if all of them are missing."""
+    first = expected[:count]
+    return first if len(first) == count and set(keys).isdisjoint(map(column_key, first)) else ()
 
 
 def _from_frame(frame: pd.DataFrame, expected: Sequence[str], options: ReadOptions) -> Sheet:
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    series = [(name, frame.index.get_level_values(name)) for name in levels] + list(frame.items())
-    headings = tuple(str(cell_text(name)) for name, _ in series)
+    if options.header_row is not None or options.cell_range is not None:
+        raise InputError("header_row and cell_range apply to a file; select the rows and columns of a DataFrame itself")
+    series = [(_frame_heading(name), values) for name, values in frame.items()]
+    index, names = frame.index, list(frame.index.names)
+    if not any(names) and not pd.api.types.is_integer_dtype(index):
+        keys = column_keys([name for name, _ in series], expected)
+        if missing := _missing_first(expected, keys, index.nlevels):
+            warn(f"the DataFrame's index has no name, and is taken for {' and '.join(missing)}")
+            names = list(missing)
+    levels = [(at, name) for at, name in enumerate(names) if name is not None and name not in frame.columns]
+    series = [(_frame_heading(name), index.get_level_values(at)) for at, name in levels] + series
+    headings = tuple(name for name, _ in series)
     cells = tuple(SheetColumn.from_series(values) for _, values in series)
-    keys, wanted = tuple(column_keys(headings, expected)), tuple(map(column_key, expected))
-    return Sheet("the DataFrame", keys, headings, cells, frame.index, "index", Notation(options.decimal), wanted)
+    found, wanted = tuple(column_keys(headings, expected)), tuple(map(column_key, expected))
+    lines = index if isinstance(index, pd.RangeIndex) else index.tolist()
+    return Sheet("the DataFrame", found, headings, cells, lines, "index", Notation(options.decimal), wanted)
 
 
-def _header_row(cells: Cells, expected: Sequence[str]) -> int:
-    widths = [filled(row) for row in cells.rows[:HEADER_WITHIN]]
-    usual = Counter(reversed(widths)).most_common(1)[0][0]
-    # A title may mention a column's name, but it does not span the table.
-    wide = [row if 2 * width > usual else [] for row, width in zip(cells.rows, widths, strict=False)]
-    top, names = best_header(wide, expected)
-    return top if names else next(at for at, width in enumerate(widths) if width >= usual)
+def _frame_heading(name: object) -> str:
+    return " ".join(filter(None, map(cell_text, name if isinstance(name, tuple) else [name])))
 
 
-def _body(cells: Cells, top: int) -> list[int]:
-    """The rows under the header, without repeats of it, comments, and notes at the foot."""
-    header, end = cells.rows[top], len(cells.rows)
-    if filled(header) < 2:
+def _body(cells: Cells, headings: Headings) -> list[int]:
+    """The rows under the headings, without repeats of them, comments, and notes at the foot."""
+    top, end = headings.rows[-1], len(cells.rows)
+    if filled(headings.names) < 2:
         return list(range(top + 1, end))
     while end > top + 1 and filled(cells.rows[end - 1]) == 1:
         end -= 1
@@ -116,11 +151,13 @@ def _body(cells: Cells, top: int) -> list[int]:
         if len("".join(cells.rows[end]).split()) > 2:
             break
         end += 1
+    starts = {cells.rows[at][0].lower() for at in headings.rows}
+    repeats = [list(map(column_key, cells.rows[at])) for at in headings.rows]
     body, notes = [], []
     for at, row in enumerate(cells.rows[top + 1 :], top + 1):
         if at >= end or (row[0].startswith("#") and filled(row) == 1):
             notes.append(at)
-        elif row[0].lower() != header[0].lower() or list(map(column_key, row)) != list(map(column_key, header)):
+        elif row[0].lower() not in starts or list(map(column_key, row)) not in repeats:
             body.append(at)
     if notes:
         more = f", like {len(notes) - 1:,} more" if len(notes) > 1 else ""
@@ -128,23 +165,25 @@ def _body(cells: Cells, top: int) -> list[int]:
     return body
 
 
-def _without_margins(cells: Cells, body: list[int], width: int) -> list[int]:
-    """Without a row of units at the top, or of totals at the foot."""
+def _without_totals(cells: Cells, body: list[int], width: int) -> list[int]:
     if len(body) < 2:
         return body
-    first, second, last = ([cell.strip() for cell in cells.rows[body[at]]] for at in (0, 1, -1))
-    units = [(cell, below) for cell, below in zip(first, second, strict=False) if cell]
-    bracketed = all(re.fullmatch(r"[(\[]\D*[)\]]", cell) for cell, _ in units)
-    over_figures = not first[0] and all(not re.match(r"\W*\d", a) and re.match(r"\W*\d", b) for a, b in units)
-    label, *sums = filter(None, last)
-    margins = {
-        body[0]: "units" if units and (bracketed or over_figures) else "",
-        body[-1]: "totals" if is_total(label) and filled(last) < width and all(map(is_number, sums)) else "",
-    }
-    for at, what in margins.items():
-        if what:
-            warn(f'{cells.place(at)}: "{cells.excerpt(at)}" was taken for {what} and left out')
-    return [at for at in body if not margins.get(at)]
+    label, *sums = filter(None, map(str.strip, cells.rows[body[-1]]))
+    if not (is_total(label) and len(sums) + 1 < width and all(map(is_number, sums))):
+        return body
+    warn(f'{cells.place(body[-1])}: "{cells.excerpt(body[-1])}" was taken for totals and left out')
+    return body[:-1]
+
+
+def _has_row_names(rows: list[list[str]], width: int) -> bool:
+    """R numbers the rows, and writes no cell above the numbers."""
+    longer = len(rows) > 2 and all(len(row) == width + 1 for row in rows) and any(row[-1] for row in rows)
+    return longer and are_row_numbers([row[0] for row in rows])
+
+
+def _numbers_the_rows(texts: Texts) -> bool:
+    """As the index of a DataFrame does, even after rows were dropped or sorted."""
+    return len(texts.distinct) == len(texts.codes) and all(map(str.isdecimal, texts.distinct))
 
 
 def _check_split_numbers(cells: Cells, body: list[int], width: int) -> None:
@@ -159,14 +198,14 @@ def _check_split_numbers(cells: Cells, body: list[int], width: int) -> None:
                 )
 
 
-def _check_unnamed(cells: Cells, body: list[int], column: Sequence[str], at: int, beyond: bool) -> None:
-    texts = [cell.strip() for cell in column]
-    if not any(texts):
+def _check_unnamed(cells: Cells, lines: Sequence[int], texts: Texts, at: int, beyond: bool) -> None:
+    if not beyond and (_numbers_the_rows(texts) if at == 0 else are_row_numbers(texts.distinct)):
         return
-    if not beyond and are_row_numbers(texts):
-        return
-    first = next(row for row, text in enumerate(texts) if text)
-    found = f'{cells.place(body[first])}: "{texts[first][:60]}" is in column {at + 1}, which has no heading'
+    code = next(code for code, text in enumerate(texts.distinct) if text)
+    found = (
+        f'{cells.name}, {cells.unit} {lines[texts.first_row(code)]}: "{texts.distinct[code][:60]}" is in column '
+        f"{cells.left + at + 1}, which has no heading"
+    )
     if beyond and cells.separator:
         raise InputError(f'{found}; name the column, or put quotation marks around cells that hold "{cells.separator}"')
     warn(f"{found}, so that column was left out")

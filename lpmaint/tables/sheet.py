@@ -15,6 +15,7 @@ from lpmaint.tables.columns import SheetColumn, Texts
 from lpmaint.tables.numbers import Notation, is_number
 
 _MOST_HEADINGS_SHOWN = 30
+_DITTO_MARKS = ('"', "\u201d", "\u3003")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +51,12 @@ class Sheet:
 
     def labels(self, column: str) -> Texts:
         """A code for each row, and the distinct labels. On a long table this is far quicker than `text`."""
-        return self._column(column).labels
+        labels = self._column(column).labels
+        for mark in _DITTO_MARKS:
+            if mark in labels.distinct:
+                place = self.place(labels.first_row(labels.distinct.index(mark)))
+                raise InputError(f"{place}, {column}: the cell is a ditto mark ({mark}); write out what it stands for")
+        return labels
 
     def text(self, column: str) -> np.ndarray:
         """Each row's label."""
@@ -82,6 +88,9 @@ class Sheet:
     def warn_of_spellings(self, column: str) -> None:
         """Labels that differ only in letter case are kept apart, which may not be meant."""
         labels = self.labels(column)
+        together = "".join(labels.distinct)
+        if together in (together.casefold(), together.upper()):
+            return
         spellings: dict[str, str] = {}
         for code, text in enumerate(labels.distinct):
             if (first := spellings.setdefault(text.casefold(), text)) != text:
@@ -103,14 +112,20 @@ class Sheet:
         return replace(self, cells=tuple(cells))
 
     def _column(self, column: str) -> SheetColumn:
-        return self.cells[self._position(column)]
+        cells = self.cells[self._position(column)]
+        if cells.fault:
+            raise InputError(cells.fault)
+        return cells
 
     def _position(self, column: str) -> int:
         key = column_key(column)
         if key not in self.columns:
             raise InputError(f'{self.name} has no column "{column}"; {self._instead_of(column)}')
         if self.columns.count(key) > 1:
-            raise InputError(f'{self.name} has {self.columns.count(key)} columns named "{column}"; rename all but one')
+            raise InputError(
+                f'{self.name} has {self.columns.count(key)} columns named "{column}"; rename all but one, '
+                "or if they are in tables side by side, choose one with --cell-range"
+            )
         return self.columns.index(key)
 
     def _instead_of(self, column: str) -> str:

@@ -1,92 +1,132 @@
-"""Excel workbooks. Only this module reads with openpyxl, which is slow to import."""
+"""Workbooks from Excel and LibreOffice, read by calamine."""
 
 from __future__ import annotations
 
+import functools
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Sequence
-from typing import Any
 
-import openpyxl
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from lpmaint.errors import InputError, LpmaintError, listing, suggest
 from lpmaint.support.progress import step
 from lpmaint.tables.cells import HEADER_WITHIN, Cells, best_header, cell_text, column_key
-from lpmaint.tables.options import how_to_set
+from lpmaint.tables.numbers import Stored
+from lpmaint.tables.options import column_letters, how_to_set
+from lpmaint.tables.xlsx_marks import XlsxSheet
 
 UNPACKED_LIMIT_BYTES = 500_000_000
+MOST_CELLS = 60_000_000  # calamine holds every cell up to the farthest that is used, at 32 bytes each
 
 
 def read_workbook(content: bytes, name: str, expected: Sequence[str], sheet: str | None) -> Cells:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
+        book = _Book(content, name)
+        return book.cells(book.choose(expected) if sheet is None else book.named(sheet))
+    except (LpmaintError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except PasswordError:
+        raise InputError(f"{name} has a password; save it without one") from None
+    except BaseException as error:  # a damaged file raises whatever its parser does, and a Rust panic is no Exception
+        raise InputError(f"{name} cannot be read as an Excel workbook ({error}); save it as .xlsx or CSV") from None
+
+
+class _Book:
+    def __init__(self, content: bytes, name: str) -> None:
+        self.name = name
+        self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        unpacked = sum(member.file_size for member in self.archive.infolist()) if self.archive else 0
         if unpacked > UNPACKED_LIMIT_BYTES:
             raise InputError(
                 f"{name} unpacks to {unpacked / 1e6:,.0f} MB, past the limit of {UNPACKED_LIMIT_BYTES / 1e6:g} MB; "
                 "save the sheet that is needed as CSV"
             )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-            chosen = _choose(book.worksheets, name, expected, sheet)
-            name = f'{name}, sheet "{chosen.title}"' if len(book.worksheets) > 1 else name
-            return _cells(chosen, content, name)
-    except (LpmaintError, MemoryError):
-        raise
-    except Exception as error:  # a damaged workbook raises whatever the zip, XML or cell parser does
-        raise InputError(f"{name} cannot be read as an Excel workbook ({error}); save it as .xlsx or CSV") from None
+        self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [sheet for sheet in self.book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        self.visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
 
+    def named(self, wanted: str) -> str:
+        for title in sorted(self.visible, key=lambda title: title != wanted):
+            if column_key(title) == column_key(wanted):
+                return title
+        raise InputError(f'{self.name} has no sheet "{wanted}"; {suggest(wanted, self.visible)}')
 
-def _rows(sheet: Any, **which: Any) -> Any:
-    sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    return sheet.iter_rows(**which)
+    def choose(self, expected: Sequence[str]) -> str:
+        """The one sheet with the most of the expected names, or with numbers if none are expected."""
+        if len(self.visible) == 1:
+            return next(iter(self.visible))
+        scores = {}
+        for title, visible in self.visible.items():
+            top = [list(map(cell_text, row)) for row in self._open(title)[0].to_python(nrows=HEADER_WITHIN)]
+            numeric = not expected and any(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) for row in top for cell in row)
+            scores[title] = (best_header(top, expected)[1], numeric, any(map(any, top)), visible)
+        highest = max(scores.values())
+        best = [title for title, score in scores.items() if score == highest]
+        if len(best) > 1 and highest[2]:
+            raise InputError(
+                f"{self.name} has several sheets that could be meant ({listing(best)}); "
+                f"choose one, as in {how_to_set('sheet', best[0])}"
+            )
+        return best[0]
 
+    def cells(self, title: str) -> Cells:
+        name = self._name(title)
+        sheet, marks = self._open(title)
+        text = functools.lru_cache(maxsize=None, typed=True)(_text)
+        rows = [list(map(text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        faults = _mark(rows, marks, name) if marks else {}
+        # A cell merged down a column holds for each of its rows. One merged along a row is a heading, or a title.
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+            if left == right and top < len(rows) and left < len(rows[top]):
+                for row in rows[top + 1 : bottom + 1]:
+                    row[left] = rows[top][left]
+        lines = [number for number, row in enumerate(rows, 1) if any(row)]
+        return Cells(name, [rows[number - 1] for number in lines], lines, faults=faults)
 
-def _choose(sheets: list[Any], name: str, expected: Sequence[str], wanted: str | None) -> Any:
-    if wanted is not None:
-        named = [sheet for sheet in sheets if sheet.title == wanted]
-        named += [sheet for sheet in sheets if column_key(sheet.title) == column_key(wanted)]
-        if not named:
-            raise InputError(f'{name} has no sheet "{wanted}"; {suggest(wanted, [sheet.title for sheet in sheets])}')
-        return named[0]
-    scores = []
-    for sheet in sheets:
-        top = [list(map(cell_text, row)) for row in _rows(sheet, max_row=HEADER_WITHIN, values_only=True)]
-        has_numbers = not expected and any(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) for row in top for cell in row)
-        scores.append((best_header(top, expected)[1], has_numbers, any(map(any, top)), sheet.sheet_state == "visible"))
-    best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
-    if len(best) > 1 and max(scores)[2]:
-        raise InputError(
-            f"{name} has several sheets that could be meant ({listing(sheet.title for sheet in best)}); "
-            f"choose one, as in {how_to_set('sheet', best[0].title)}"
-        )
-    return best[0]
+    def _name(self, title: str) -> str:
+        return f'{self.name}, sheet "{title}"' if len(self.visible) > 1 else self.name
 
-
-def _cells(sheet: Any, content: bytes, name: str) -> Cells:
-    rows, formulas = [], []
-    for number, row in enumerate(_rows(sheet)):
-        if number % 2000 == 0:
-            step(f"reading {name}, row {number + 1:,}")
-        rows.append(["" if cell.value is None else _text(cell) for cell in row])
-        formulas += [(number, at, cell.coordinate) for at, cell in enumerate(row) if cell.data_type == "f"]
-    if formulas:
-        saved = list(_rows(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet.title]))
-        for number, at, coordinate in formulas:
-            cell = saved[number][at]
-            if cell.value is None and cell.data_type == "n":
+    def _open(self, title: str) -> tuple[CalamineSheet, XlsxSheet | None]:
+        name, marks = self._name(title), None
+        step(f"reading {name}")
+        if self.archive and "xl/workbook.xml" in self.archive.namelist():
+            marks = XlsxSheet(self.archive, title, name)
+            rows, columns = marks.extent()
+            if rows * columns > MOST_CELLS:
                 raise InputError(
-                    f"{name}, cell {coordinate}: the formula has no saved result; open the file in Excel and save it"
+                    f"{name} has values as far as row {rows:,} and column {column_letters(columns - 1)}, which is "
+                    f"more than {MOST_CELLS:,} cells; clear those outside the table, or save it as CSV"
                 )
-            rows[number][at] = _text(cell)
-    lines = [number for number, row in enumerate(rows, 1) if any(row)]
-    return Cells(name, [rows[number - 1] for number in lines], lines)
+        return self.book.get_sheet_by_name(title), marks
 
 
-def _text(cell: Any) -> str:
-    if type(cell.value) is int and cell.has_style and re.fullmatch("00+", cell.number_format):
-        return str(cell.value).zfill(len(cell.number_format))  # shown as 007
-    return cell_text(cell.value)
+def _text(value: object) -> str:
+    if isinstance(value, str):  # some programs leave Excel's escape for a carriage return in the text
+        value = value.replace("_x000D_", "\r").replace("\r\n", "\n")
+    return cell_text(value)
+
+
+def _mark(rows: list[list[str]], marks: XlsxSheet, name: str) -> dict[tuple[int, int], str]:
+    """Put into `rows` what calamine left out. The result says, by line and column, which cells cannot be used."""
+
+    def put(row: int, column: int, text: str) -> None:
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        rows[row].extend([""] * (column + 1 - len(rows[row])))
+        rows[row][column] = text
+
+    for (row, column), digits in marks.padded().items():
+        cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+        if isinstance(cell, Stored) and cell.isdigit():
+            put(row, column, cell.zfill(digits))
+    for (row, column), error in marks.errors().items():
+        put(row, column, error)
+    faults = {}
+    for row, column in marks.uncalculated():
+        put(row, column, Stored(0))  # stands for a number while the layout is found
+        faults[row + 1, column] = (
+            f"{name}, cell {column_letters(column)}{row + 1}: the formula has no saved result; open the file in Excel "
+            "and save it (in LibreOffice, first press Ctrl+Shift+F9), or write the value in place of the formula"
+        )
+    return faults

@@ -73,7 +73,7 @@ def test_a_constructor_shows_its_keys(kind):
     assert parameters.keys() == kind.model_fields.keys()
     assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
     undocumented = parameters.keys() - set(re.findall(r"^    (\w+): \S", inspect.getdoc(kind), re.M))
-    assert undocumented <= {"table"}
+    assert undocumented == set()
 
 
 def test_a_long_flat_formula_is_not_deep():

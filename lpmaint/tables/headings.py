@@ -1,0 +1,216 @@
+"""Finds the headings of a table: under titles, in two languages, split over rows, or with a row of units."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lpmaint.errors import InputError, listing
+from lpmaint.tables.cells import HEADER_WITHIN, Cells, column_key, column_keys, filled, is_placeholder
+from lpmaint.tables.dates import is_date
+from lpmaint.tables.numbers import is_number
+from lpmaint.tables.options import how_to_set
+
+_MOST_ROWS = 3  # of headings, on either side of the one that holds the most names
+_ROWS_COMPARED = 30  # a possible heading is judged against so many rows below it
+_NO_NAME = re.compile(r"Unnamed: \d+(?:_level_\d+)?")  # what pandas calls a column that had no heading
+_YEAR = re.compile(r"(?:19|20)\d\d")
+
+
+@dataclass(frozen=True)
+class Headings:
+    """`rows` are the positions of the rows of headings. `names` has one for each column, blank if it has none.
+
+    `keys` are the names as they are compared, and `remarks` are warnings of what was assumed.
+    """
+
+    rows: range
+    names: list[str]
+    keys: list[str]
+    remarks: tuple[str, ...]
+
+
+def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) -> Headings:
+    """`lines` are those of the headings, if the user gave them."""
+    top = _Top(cells, expected)
+    remarks = []
+    if lines is not None:
+        given = [at for at in range(len(top.rows)) if cells.lines[at] in lines]
+        first, last = given[0], given[-1]
+    else:
+        first = last = main = top.main_row()
+        while main - first < _MOST_ROWS and first > 0 and top.completes_from_above(first - 1, main):
+            first -= 1
+        while last - main < _MOST_ROWS and last + 2 < len(top.rows):
+            if not top.completes_from_below(last + 1, main):
+                if not top.is_units(last + 1):
+                    break
+                remarks.append(
+                    f'{cells.place(last + 1)}: "{cells.excerpt(last + 1)}" was taken for units or further headings; '
+                    f"if it is data, give --header-row {cells.lines[last]}"
+                )
+            last += 1
+    block = top.rows[first : last + 1]
+    names = top.merged(block)
+    keys = column_keys(names, expected)
+    for at, column in enumerate(zip(*block, strict=True)):
+        if "%" not in names[at] and any(cell.strip("()[] ") == "%" for cell in column):
+            names[at] += " (%)"
+    return Headings(range(first, last + 1), names, keys, tuple(remarks))
+
+
+class _Top:
+    """The first rows of a table, trimmed and of one length."""
+
+    def __init__(self, cells: Cells, expected: Sequence[str]) -> None:
+        self.cells, self.expected = cells, expected
+        self.wanted = set(map(column_key, expected))
+        rows = cells.rows[: HEADER_WITHIN + _MOST_ROWS + _ROWS_COMPARED]
+        self.width = max(map(len, rows))
+        self.rows = [
+            ["" if _NO_NAME.fullmatch(cell) else cell.strip() for cell in row] + [""] * (self.width - len(row))
+            for row in rows
+        ]
+
+    def names_in(self, row: Sequence[str]) -> int:
+        return len(self.wanted.intersection(column_keys(row, self.expected)))
+
+    def is_wanted(self, cell: str) -> bool:
+        return bool(self.names_in([cell]))
+
+    def main_row(self) -> int:
+        """The first row with the most of the expected names, or else the first that spans the table."""
+        widths = [filled(row) for row in self.rows[:HEADER_WITHIN]]
+        usual = Counter(reversed(widths)).most_common(1)[0][0]
+        # A title may mention a column's name, but it does not span the table, even with the row next to it.
+        spanning = [at for at, width in enumerate(widths) if 2 * width > usual or self._dovetails(at, usual)]
+        main = max(spanning, key=lambda at: self.names_in(self.rows[at]))
+        if self.names_in(self.rows[main]):
+            return main
+        full = next(at for at, width in enumerate(widths) if width >= usual)
+        for at in reversed([at for at in spanning if at <= full]):
+            if not _is_data(self.rows[at]):
+                return at
+        if not self.wanted:
+            return full
+        raise InputError(
+            f'{self.cells.place(full)}: "{self.cells.excerpt(full)}" looks like data, and no row names any of the '
+            f"columns {listing(self.expected)}; add a row of headings, or point to it, as in "
+            f"{how_to_set('header_row', str(self.cells.lines[full]))}"
+        )
+
+    def _dovetails(self, at: int, usual: int) -> bool:
+        """Whether a short row spans the table together with a neighbour that is blank in line with its first cell."""
+        row = self.rows[at]
+        start = next((column for column, cell in enumerate(row) if cell), 0)
+        beside = self.rows[max(at - 2, 0) : at] + self.rows[at + 1 : at + 2]
+        return any(not other[start] and filled(other) + filled(row) >= usual for other in beside)
+
+    def completes_from_above(self, at: int, main: int) -> bool:
+        """Whether a row above the headings supplies a name, or what tells repeated ones apart."""
+        row, headings = self.rows[at], self.rows[main]
+        if self._adds_name(row, headings) or self._adds_name(_joined(row, headings), headings):
+            return True
+        used = [any(column) for column in zip(*self.rows[main + 1 :], strict=True)] or [False] * self.width
+        counts = Counter(headings)
+        lacking = [(counts[cell] > 1 if cell else use) for cell, use in zip(headings, used, strict=True)]
+        return filled(row) > 1 and any(cell and lacks for cell, lacks in list(zip(row, lacking, strict=True))[1:])
+
+    def completes_from_below(self, at: int, main: int) -> bool:
+        """Whether a row under the headings is one of headings too."""
+        row, headings = self.rows[at], self.rows[main]
+        pairs = list(zip(headings, row, strict=True))
+        named = [(above, cell) for above, cell in pairs if above and self.is_wanted(above)]
+        if named and all(column_key(above) == column_key(cell) for above, cell in named):
+            return True
+        if self._adds_name(_joined(headings, row), headings):
+            return True
+        years = [above == cell for above, cell in pairs if _YEAR.search(above)]
+        if len(years) > 1 and all(years):
+            return True
+        # Under a heading that spans columns stands a label for each, and nothing stands under the first heading.
+        counts = Counter(headings)
+        start = next(column for column, cell in enumerate(headings) if cell)
+        spanned = [cell for above, cell in pairs[start:] if cell and (not above or counts[above] > 1)]
+        return bool(spanned) and not row[start] and not self._recurs(at)
+
+    def is_units(self, at: int) -> bool:
+        """Whether a row has words or signs wherever the rows below have figures, and shares no label with them."""
+        row, below = self.rows[at], self.rows[at + 1 : at + 1 + _ROWS_COMPARED]
+        if all(re.fullmatch(r"[(\[].*[)\]]", cell) and not is_number(cell) for cell in row if cell):
+            return True
+        if any(map(_is_figure, row)):
+            return False
+        figures = [
+            column
+            for column, cells in enumerate(zip(*below, strict=True))
+            if 2 * sum(map(_is_figure, cells)) > filled(cells)
+        ]
+        words = sum(not is_placeholder(row[column]) for column in figures)
+        # One word among labels is more likely a mistyped number, which is to be reported.
+        enough = words > 1 or (words == 1 and is_placeholder(row[0]))
+        return enough and not self._recurs(at)
+
+    def _recurs(self, at: int) -> bool:
+        """Whether a label in a row is found again below it, as happens with data."""
+        row = self.rows[at]
+        own = [column for column, cell in enumerate(row) if not is_placeholder(cell) and not is_number(cell)]
+        return any(other[column] == row[column] for other in self.rows[at + 1 :][:_ROWS_COMPARED] for column in own)
+
+    def _adds_name(self, row: Sequence[str], headings: Sequence[str]) -> bool:
+        found = self.wanted.intersection(column_keys(row, self.expected))
+        return filled(row) > 1 and not found.issubset(column_keys(headings, self.expected))
+
+    def merged(self, block: list[list[str]]) -> list[str]:
+        """One name for each column, from all its rows of headings."""
+        if len(block) == 1:
+            return list(block[0])
+        main = max(block, key=lambda row: (self.names_in(row), filled(row)))
+        columns = [list(dict.fromkeys(filter(None, column))) for column in zip(*block, strict=True)]
+        groups = self._groups(block, columns)
+        lowest = Counter(column[-1] for column in columns if column)
+        names = []
+        for at, column in enumerate(columns):
+            whole = " ".join(column)
+            if at in groups and (lowest[column[-1]] > 1 or self.is_wanted(groups[at])):
+                own = column[-1]
+                names.append(own if self.is_wanted(own) and lowest[own] == 1 else f"{groups[at]} {own}")
+            elif wanted := [name for name in (whole, main[at], *column) if self.is_wanted(name)]:
+                names.append(wanted[0])
+            elif at in groups or not main[at]:
+                names.append(column[-1] if column else "")
+            else:
+                names.append(main[at] if main.count(main[at]) == 1 else whole)
+        return names
+
+    def _groups(self, block: list[list[str]], columns: list[list[str]]) -> dict[int, str]:
+        """For each column under a heading that spans several, that heading. A lower one counts before a higher."""
+        groups: dict[int, str] = {}
+        for row in block[:-1]:
+            spans: list[list[int]] = []
+            for at, cell in enumerate(row):
+                if spans and spans[-1][-1] == at - 1 and cell in ("", row[spans[-1][0]]) and columns[at]:
+                    spans[-1].append(at)
+                elif cell and cell != columns[at][-1]:
+                    spans.append([at])
+            for span in spans:
+                label, own = row[span[0]], [columns[at][-1] for at in span]
+                # A wanted name heads a group only if that is of times. Otherwise it is its own column's name.
+                if len(span) > 1 and (not self.is_wanted(label) or all(re.search(r"\d", name) for name in own)):
+                    groups.update(dict.fromkeys(span, label))
+        return groups
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    return [f"{above} {cell}".strip() if above else cell for above, cell in zip(upper, lower, strict=True)]
+
+
+def _is_figure(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    """Headings may be years or dates, but are seldom other numbers."""
+    return 3 * sum(is_number(cell) and not _YEAR.fullmatch(cell) for cell in row) >= max(filled(row), 1)

@@ -1,0 +1,89 @@
+"""What calamine does not tell of an .xlsx sheet: errors, formulas never calculated, and numbers shown as 007.
+
+Each is found by a search of the sheet's XML, which costs far less than parsing it a second time.
+"""
+
+from __future__ import annotations
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from lpmaint.errors import InputError
+from lpmaint.tables.options import column_number
+
+Position = tuple[int, int]  # row and column, from 0
+
+_CELL = rb"<(?:\w+:)?c\s"
+_VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]*)")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_CELL_END = re.compile(rb"</(?:\w+:)?c>")
+_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)""")
+
+
+class XlsxSheet:
+    """The XML of one sheet. `name` is for messages."""
+
+    def __init__(self, archive: zipfile.ZipFile, title: str, name: str) -> None:
+        self.name = name
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == title)
+        link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
+        self.xml = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
+        self.styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b"<none/>"
+        # A program that writes formulas and cannot calculate them asks Excel to, which then drops the request.
+        self.awaits_excel = any(own.get("fullCalcOnLoad") in ("1", "true") for own in book.iterfind("{*}calcPr"))
+
+    def extent(self) -> tuple[int, int]:
+        """The last row that holds a value, and the last column if that is past Z, counted from 1."""
+        letters = set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>/]*>', self.xml))
+        last = _REFERENCE.match(self.xml, self.xml.rfind(b'c r="', 0, max(self.xml.rfind(b"</c>"), 0)) + 2)
+        return int(last[2]) if last else 1, max((column_number(own.decode()) + 1 for own in letters), default=26)
+
+    def errors(self) -> dict[Position, str]:
+        """Such as #DIV/0!, which calamine reads as a blank."""
+        if b't="e"' not in self.xml:
+            return {}
+        return {self._position(tag): _value(body) or "#N/A" for tag, body in self._cells(rb'\bt="e"')}
+
+    def uncalculated(self) -> list[Position]:
+        """The formulas with no result, or with the 0 that XlsxWriter puts in its place."""
+        if not re.search(rb"f[\s>/]", self.xml):
+            return []
+        found = []
+        for tag, body in self._cells(b"", then=_FORMULA.pattern):
+            value = _value(body)
+            if (not value and not re.search(rb'\bt="(?:str|inlineStr)"', tag)) or (value == "0" and self.awaits_excel):
+                found.append(self._position(tag))
+        return found
+
+    def padded(self) -> dict[Position, int]:
+        """The cells whose format is all zeros, with the number of digits that it shows."""
+        styles = ElementTree.fromstring(self.styles)
+        codes = {own.get("numFmtId"): own.get("formatCode", "") for own in styles.iterfind("{*}numFmts/*")}
+        found = {}
+        for number, style in enumerate(styles.iterfind("{*}cellXfs/*")):
+            if re.fullmatch("00+", code := codes.get(style.get("numFmtId"), "")):
+                found.update({self._position(tag): len(code) for tag, _ in self._cells(rb'\bs="%d"' % number)})
+        return found
+
+    def _cells(self, attribute: bytes, then: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        """The tag and the content of each cell that has an attribute, and whose content starts with `then`."""
+        for tag in re.finditer(rb"%b(?=[^>]*%b)[^>]*+(?<!/)>(?=\s*%b)" % (_CELL, attribute, then), self.xml):
+            end = _CELL_END.search(self.xml, tag.end())
+            yield tag[0], self.xml[tag.end() : end.start() if end else None]
+
+    def _position(self, tag: bytes) -> Position:
+        if not (reference := _REFERENCE.search(tag)):
+            raise InputError(
+                f"{self.name} has formulas or formats in cells with no address; open it in Excel and save it"
+            )
+        return int(reference[2]) - 1, column_number(reference[1].decode())
+
+
+def _value(body: bytes) -> str:
+    return found[1].decode() if (found := _VALUE.search(body)) else ""
