@@ -10,21 +10,24 @@ import pandas as pd
 
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
+from lpmaint.modelling.wording import limits_in_words
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
-from lpmaint.process.process import Process
+from lpmaint.process.process import MOST_NODES, Process
 from lpmaint.process.shape import Shape
 
 LIMIT_COLUMNS = ("limit", "replace_limit", "lowest_limit", "highest_limit")
-MOST_STEPS = 4  # a sentence names each limit only if there are this few
 
 
 class Formulation:
+    """A subclass's constructor reads the model's keys, and sets `process` and `shape`. The rest is optional."""
+
     process: Process
     shape: Shape | None = None
     verb: ClassVar[str] = "Replace"
+    open_ended: str = ""  # a state column whose last value stands for all later ones too
     search: str = "blocks"  # which of the papers' searches `--solver control-limit` runs
-    reports_ties: ClassVar[bool] = False
+    reports_ties: ClassVar[bool] = False  # whether `limits` also gives the lowest and highest limit that tie
     counted_on_worsening: ClassVar[tuple[str, ...]] = ()  # measures in proportion to the chance of getting worse
 
     def __init__(self, model: Any, scope: Scope) -> None:
@@ -49,51 +52,19 @@ class Formulation:
         return np.full(len(self.shape.lines), self.shape.grid.shape[-1] - 1)
 
     def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        """The control limits in one sentence."""
+        """The control limits in one sentence. `policy` has each state's columns, and one action and target for it."""
         return f"{self.verb} {self.when(limits)}."
 
-    def when(self, limits: pd.DataFrame, column: str = "limit", everywhere: bool = True) -> str:
-        """The words after the verb: "at poor or worse". Unless `everywhere`, some lines have been left out."""
+    def when(self, limits: pd.DataFrame, column: str = "limit") -> str:
+        """The words after the verb: "at poor or worse". A blank limit is "never"."""
         assert self.shape
-        others = [
-            name for name in limits if name not in LIMIT_COLUMNS and (limits[name].nunique() > 1 or not everywhere)
-        ]
-        rank, worst = positions(limits[column]), self.shape.grid.shape[-1] - 1
-
-        def name(row: int) -> str:
-            label = limits[column].iloc[row]
-            return "never" if pd.isna(label) else f"condition {label}" if str(label)[0].isdigit() else str(label)
-
-        def limit(row: int) -> str:
-            words = {np.inf: "never", worst: f"only at {name(row)}", 0: "in any condition"}
-            return words.get(rank[row], f"at {name(row)} or worse")
-
-        changes = rank[1:] != rank[:-1]
-        if not everywhere:
-            changes |= np.diff(limits.index) > 1
-        starts = np.flatnonzero(np.append(True, changes)).tolist()
-        if len(starts) == 1 and everywhere:
-            return limit(0)
-        if len(others) > 1 or len(starts) > MOST_STEPS:
-            causes = dict.fromkeys(
-                "the shops' loads" if own.startswith("shop_") else own.replace("_", " ") for own in others
-            )
-            span = f"between {name(int(rank.argmin()))} and {name(int(rank.argmax()))}"
-            return (
-                f"from a limit {span}" if rank.min() < rank.max() else limit(0)
-            ) + f", depending on {_and(list(causes))}"
-        along = limits[others[0]].to_numpy()
-        spans = [
-            f"{a}" if a == b else f"{a} to {b}"
-            for a, b in zip(along[starts], along[[start - 1 for start in (*starts[1:], 0)]], strict=True)
-        ]
-        return _and(
-            [f"{limit(row)} ({others[0].replace('_', ' ')} {span})" for row, span in zip(starts, spans, strict=True)]
+        others = {name: limits[name].to_numpy() for name in limits if name not in LIMIT_COLUMNS}
+        return limits_in_words(
+            positions(limits[column]),
+            self.process.states.columns["condition"].known[: self.shape.grid.shape[-1]],
+            {name: values for name, values in others.items() if (values != values[0]).any()},
+            self.open_ended,
         )
-
-
-def _and(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def positions(limits: pd.Series) -> np.ndarray:
@@ -106,6 +77,6 @@ def positions(limits: pd.Series) -> np.ndarray:
 def moves(limits: pd.DataFrame, along: str, sign: int) -> bool:
     """Whether the limit never moves against `sign` as the column `along` grows, all else being equal."""
     others: Sequence[str] = [name for name in limits if name not in (*LIMIT_COLUMNS, along)]
-    ranked = limits.assign(limit=np.minimum(positions(limits.limit), 1e9)).sort_values(along)
+    ranked = limits.assign(limit=np.minimum(positions(limits.limit), MOST_NODES)).sort_values(along)
     steps = (ranked.groupby(others, observed=True).limit if others else ranked.limit).diff()
     return not (sign * steps < 0).any()

@@ -15,6 +15,7 @@ from lpmaint.modelling.probabilities import NOISE, transition_matrix
 from lpmaint.modelling.successors import Successors, by_matrix
 from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.wording import condition_in_words
 from lpmaint.process.graph import reachable
 from lpmaint.process.labels import Label
 
@@ -46,8 +47,7 @@ class Conditions:
 
     def name(self, code: int) -> str:
         """A condition as it reads in a sentence."""
-        name = self.names[code] if self.names else str(code)
-        return f"condition {name}" if name[0].isdigit() else name
+        return condition_in_words(self.names[code] if self.names else code)
 
 
 class Wear:

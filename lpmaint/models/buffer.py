@@ -24,6 +24,7 @@ from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Axis, Scope
 from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wording import BY_TABLE
 from lpmaint.models.theorems.buffer import BufferFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size
@@ -35,6 +36,7 @@ MOST_RATE = 10**9  # buffer levels are 32-bit integers
 
 class BufferFormulation(Formulation):
     verb = "Maintain"
+    open_ended = "age"
     counted_on_worsening = ("failures",)
 
     def __init__(self, model: Buffer, scope: Scope) -> None:
@@ -100,6 +102,12 @@ class BufferFormulation(Formulation):
         self.process = assembly.finish(start=V[0, 0, 0])
         self.shape = Shape.of("control limit", self.process, V.numbers[:, :, : conditions.count], {"maintain": 1})
         self.search = "blocks" if oldest or figures.partial else "embedded"
+
+    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
+        new = self.process.target.known[0]
+        if (policy.target.dropna() == new).all():
+            return super().rule(limits, policy)
+        return f"Maintain {self.when(limits)}, {BY_TABLE}."
 
     def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
         return [("the limit falls or stays as the buffer fills", moves(limits, "buffer", -1))]

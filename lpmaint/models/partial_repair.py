@@ -22,6 +22,7 @@ from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wording import BY_TABLE
 from lpmaint.models.theorems.partial_repair import PartialRepairFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
@@ -65,7 +66,7 @@ class PartialRepairFormulation(Formulation):
         best = self.process.states.columns["condition"].known[0]
         if (policy.target.dropna() == best).all():
             return f"Repair fully {self.when(limits)}."
-        return f"Repair {self.when(limits)}, to the target in the policy table."
+        return f"Repair {self.when(limits)}, {BY_TABLE}."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem(criterion)

@@ -24,6 +24,7 @@ from lpmaint.modelling.successors import Successors
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Axis, Scope
 from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wording import BY_TABLE, MOST_STEPS, condition_in_words, joined, runs, span_in_words
 from lpmaint.models.theorems.replacement import ReplacementFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size
@@ -82,24 +83,33 @@ class ReplacementFormulation(Formulation):
         self.shape = Shape.of(name, self.process, V.numbers[1:] if oldest else V.numbers, levels)
         if oldest:
             self.shape = replace(self.shape, across=True, weaker=replace(self.shape, name=f"partial {name}"))
+        self.open_ended = "" if model.age_cap is None else "age"
         self.search = "shifts" if model.max_age is not None and C is None else "blocks"
 
     def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        conditions = self.figures.wear.conditions
-        if self.figures.oldest and conditions.working == 1 and "period" not in limits:
-            ages = policy.age[(policy.action == "replace") & (policy.condition == policy.condition.iloc[0])]
-            return (
-                f"Replace at age {ages.min()}, or at failure if that comes first."
-                if len(ages)
-                else "Replace only at failure."
-            )
+        if self.figures.oldest and self.figures.wear.conditions.working == 1 and "period" not in limits:
+            return self._rule_by_age(limits.age.to_numpy(), replaced=positions(limits.limit) == 0)
         if not (policy.action == "repair").any():
             return super().rule(limits, policy)
+        only_replaced = positions(limits.limit) == positions(limits.replace_limit)
+        repairing = self.when(limits.assign(limit=limits.limit.mask(only_replaced)))
+        opening = f"Replace {self.when(limits, 'replace_limit')}. Short of that, repair"
         targets = policy.target.dropna().unique()
-        to = f" to {conditions.name(self.process.target.code(targets[0], ''))}" if len(targets) == 1 else ""
-        repairs = limits[positions(limits.limit) != positions(limits.replace_limit)]
-        when = self.when(repairs, everywhere=len(repairs) == len(limits))
-        return f"Replace {self.when(limits, 'replace_limit')}. Short of that, repair{to} {when}."
+        if len(targets) > 1:
+            return f"{opening} {repairing}, {BY_TABLE}."
+        return f"{opening} to {condition_in_words(targets[0])} {repairing}."
+
+    def _rule_by_age(self, ages: np.ndarray, replaced: np.ndarray) -> str:
+        """For a unit that is working or failed. If old units fail less often, it may be replaced at some ages only."""
+        spans = [(ages[first], ages[last]) for first, last in runs(replaced) if replaced[first]]
+        if not spans:
+            return "Replace only at failure."
+        if spans == [(spans[0][0], ages[-1])]:
+            return f"Replace at age {spans[0][0]}, or at failure if that comes first."
+        if len(spans) > MOST_STEPS:
+            return f"Replace at failure, and at the ages in the policy table, of which the first is {spans[0][0]}."
+        words = [span_in_words(a, b, endless=bool(self.open_ended) and b == ages[-1]) for a, b in spans]
+        return f"Replace at age {joined(words)}, and at any other age only at failure."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         t, i = np.nonzero(np.isfinite(self.figures.operating))

@@ -34,7 +34,8 @@ class Structure:
             return f"{self.shape}: holds"
         count = len(self.violations)
         weaker = f"; the policy is a {self.found}" if self.found else ""
-        return f"{self.shape}: broken in {count:,} state{'s' * (count > 1)}{weaker}"
+        states = "1 state" if count == 1 else f"{count:,} states"
+        return f"{self.shape}: broken in {states}{weaker}"
 
     def _repr_html_(self) -> str:
         return block([f"Structure: {self}"], self.violations, self.trends)
@@ -70,9 +71,10 @@ def judge_structure(instance: Instance, chain: Chain, limits: pd.DataFrame) -> S
 def _level_range(shape: Shape, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest level used in each cell. They differ where the policy randomises."""
     if chain.odds is None:
-        return (levels := shape.levels(chain.choices)), levels
+        levels = shape.levels(chain.choices)
+        return levels, levels
     process, used = chain.problem.process, chain.odds > 0
-    ends = (sign * process.least(np.where(used, sign * shape.level, 9)) for sign in (1, -1))
+    ends = (sign * process.least(np.where(used, sign * shape.level, shape.top + 1)) for sign in (1, -1))
     low, high = (np.where(shape.grid >= 0, end[shape.grid], -1) for end in ends)
     return low, high
 
@@ -130,4 +132,4 @@ def _changes_of_action(instance: Instance, chain: Chain) -> pd.DataFrame:
     changes[:, 0] = ~changes[:, 1:].any(axis=1)
     table = process.frame(chain.choices[lines[changes]]).rename(columns={"state": "limit"})
     table["limit"] = table.limit.mask(np.nonzero(changes)[1] == 0)
-    return table[[*(["period"] * ("period" in table)), "limit", "action"]]
+    return table[[name for name in ("period", "limit", "action") if name in table]]

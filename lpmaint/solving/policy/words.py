@@ -6,25 +6,34 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.process.process import Process
 from lpmaint.solving.instance import Instance
-from lpmaint.solving.policy.structure import Structure, limits_table
+from lpmaint.solving.policy.structure import Structure
 
 MOST_NAMED = 3
 
 
 def rule(instance: Instance, chain: Chain, policy: pd.DataFrame, limits: pd.DataFrame, structure: Structure) -> str:
-    process = instance.process
+    """The sentence gives the same limits as `limits`. Any state in which lots are drawn follows as an exception."""
     if instance.shape and not structure.found:
         main = "Follow the policy table, since no control limit describes this policy."
-    elif chain.odds is None:
-        main = instance.formulation.rule(limits, policy)
     else:
-        # The sentence gives the limit from which the policy is sure to act; the draws are named after it.
-        sure = Chain(chain.problem, process.first_where(chain.odds > 0))
-        mildest = policy.drop_duplicates(list(process.states.columns))
-        main = instance.formulation.rule(limits_table(instance, sure), mildest)
+        main = instance.formulation.rule(limits, policy if chain.odds is None else _without_draws(instance, chain))
+    return f"{main} {_draws(instance.process, chain)}".rstrip()
+
+
+def _without_draws(instance: Instance, chain: Chain) -> pd.DataFrame:
+    """The policy with one action in each state: the one that the limits go by, which is the strongest drawn."""
+    process, shape, choices = instance.process, instance.shape, chain.choices
+    if shape and chain.odds is not None:
+        choices = process.cheapest(np.where(chain.odds > 0, -(shape.weaker or shape).level, np.inf))
+    nodes = process.states.nodes
+    return process.frame(choices[nodes if instance.shown is None else nodes[instance.shown[nodes]]])
+
+
+def _draws(process: Process, chain: Chain) -> str:
     if chain.odds is None:
-        return main
+        return ""
     used = chain.used
     mixed = np.flatnonzero(np.bincount(process.owner[used]) > 1)
     draws = []
@@ -32,5 +41,6 @@ def rule(instance: Instance, chain: Chain, policy: pd.DataFrame, limits: pd.Data
         own = used[process.owner[used] == node]
         odds = " and ".join(f"{process.describe_action(choice)} {100 * chain.odds[choice]:.4g}%" for choice in own)
         draws.append(f"at {process.describe_node(node)}, draw lots: {odds} of the time")
-    more = f"; the policy table has {len(mixed) - MOST_NAMED:,} more draws" if len(mixed) > MOST_NAMED else ""
-    return f"{main} But {'; '.join(draws)}{more}."
+    if len(mixed) > MOST_NAMED:
+        draws.append(f"the policy table has {len(mixed) - MOST_NAMED:,} more draws")
+    return f"But {'; '.join(draws)}." if draws else ""

@@ -1,0 +1,269 @@
+"""The rule's words, the limits table and the policy table agree in every state.
+
+The words are read here as a user would read them, with nothing from the code that writes them.
+"""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import as_table, random_process
+from scipy import stats
+
+import lpmaint
+
+pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+
+SEEDS = 12
+NAMES = ["new", "used", "worn", "poor", "bad"]
+KINDS = ["replacement", "repair", "age", "minimal-repair", "partial-repair", "buffer", "spares", "table"]
+NAME = r"(?:condition )?(\w+)"
+TABLE = ", to the target in the policy table"
+
+
+def random_model(kind, seed):
+    random = np.random.default_rng([seed, KINDS.index(kind)])
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    def rising(size, top):
+        costs = random.uniform(0, top, size)
+        return costs if random.random() < 0.15 else np.sort(costs)
+
+    if kind == "table":
+        return lpmaint.Table(as_table(random_process(seed)), **pick({}, {"discount": 0.9}, {"horizon": 2}))
+    count = 2 if kind == "age" else pick(3, 4, 5)
+    rows = np.triu(random.uniform(0.1, 1, (count, count))) * 0.4 ** np.arange(count)
+    rows /= rows.sum(axis=1, keepdims=True)
+    keys = {"conditions": pick(count, NAMES[:count]), "transitions": rows[:-1]}
+    keys |= pick({}, {}, {"discount": 0.9}, {"horizon": 3})
+    running = {"operating_cost": rising(count - 1, 12)}
+    if kind in ("replacement", "repair"):
+        keys |= pick(running, {"operating_cost": "3 * i + t", "max_age": 5}, running | {"age_cap": 3})
+        if kind == "repair":
+            keys["repair_cost"] = f"{random.uniform(0, 3)} * (i - j) ** 2 + {random.uniform(0, 3)} * i"
+        return lpmaint.Replacement(**keys, replacement_cost=[*(5 + rising(count - 1, 5)), 25])
+    if kind == "age":
+        oldest = pick(6, 30)
+        risk = rising(oldest + 1, 0.6) if seed % 2 else random.uniform(0, 0.6, oldest + 1)
+        keys |= {"transitions": np.stack([1 - risk, risk], axis=1)[:, None], pick("max_age", "age_cap"): oldest}
+        return lpmaint.Replacement(**keys, operating_cost=0, replacement_cost=[1, pick(1.5, 8, 30)])
+    if kind == "minimal-repair":
+        return lpmaint.MinimalRepair(
+            **keys,
+            failure_probability=rising(count - 1, 1),
+            repair_cost=rising(count - 1, 15),
+            preventive_cost=pick(1, 4, 9),
+            emergency_cost=12,
+            fails_in_place=pick(False, True),
+        )
+    if kind == "partial-repair":
+        cost = f"(j < i) * ({pick(0, 5, 40)} + {random.uniform(0, 6)} * (i - j) ** {pick(0.5, 2)})"
+        return lpmaint.PartialRepair(**keys | {"transitions": rows}, operating_cost=rising(count, 12), repair_cost=cost)
+    if kind == "buffer":
+        partial = pick(False, True)
+        return lpmaint.Buffer(
+            **keys | running | pick({"capacity": 3}, {"capacity": 0, "age_cap": 3}, {"capacity": 2, "age_cap": 2}),
+            production_rate=2,
+            demand_rate=1,
+            operating_cost_when_full="i + t" if seed % 2 and "age_cap" in keys else running["operating_cost"],
+            preventive_cost="1 + 3 * (i - j) ** 2" if partial else 4,
+            corrective_cost=15,
+            holding_cost=0.3,
+            shortage_cost=pick(2, 12),
+            preventive_completion=0.8,
+            corrective_completion=0.4,
+            partial=partial,
+            interruptible=pick(False, True),
+        )
+    shops = pick(1, 2)
+    return lpmaint.Spares(
+        **keys | running,
+        spares=pick(0, 2),
+        shops=shops,
+        repair_type=1 / shops,
+        material_cost="2 + i + 4 * k",
+        labor_cost=1,
+        repair_completion=0.4,
+        downtime_cost=pick(10, 40),
+        type_known=pick(False, True),
+    )
+
+
+def solutions(kind, seed):
+    """The optimum, and where it can be had, one that is made to draw lots."""
+    model = random_model(kind, seed)
+    free = lpmaint.solve(model, solver="policy-iteration")
+    yield free
+    busiest = free.policy.loc[free.policy.frequency.idxmax()]
+    share = free.policy.frequency[free.policy.action == busiest.action].sum()
+    bound = {"where": {"action": busiest.action}, "at_most": 0.93 * share}
+    try:
+        yield lpmaint.solve(model.with_values(constraints=[bound]), solver="policy-iteration")
+    except lpmaint.InfeasibleError:
+        return
+
+
+def within(span, value):
+    low, high, endless = re.fullmatch(r"(\d+)(?: to (\d+)|( or more))?", span).groups()
+    return int(low) <= value <= (math.inf if endless else int(high or low))
+
+
+def read_limit(words, state, names):
+    """The places among the conditions at which the words allow the limit to be, for this state's other columns."""
+    words, vague, _ = words.partition(", depending on ")
+    if vague and words.endswith(", or never"):
+        return read_limit(words.removesuffix(", or never"), state, names) | {math.inf}
+    if found := re.fullmatch(f"from a limit between {NAME} and {NAME}", words):
+        return set(range(names.index(found[1]), names.index(found[2]) + 1))
+    if found := re.fullmatch(f"at {NAME} or worse", words):
+        return {names.index(found[1])}
+    if found := re.fullmatch(f"only at {NAME}", words):
+        assert found[1] == names[-1]
+        return {len(names) - 1}
+    if words in ("never", "in any condition"):
+        return {math.inf if words == "never" else 0}
+    applying = []
+    for limit, where in re.findall(r"(?:^|, | and )(.+?) \((.+?)\)", words):
+        where = re.sub(r"(.+) in shop (\d+)", r"shop_\2 \1", where).replace("repair type", "repair_type")
+        column, span = where.split(" ", 1)
+        if within(span, state[column]):
+            applying.append(limit)
+    (limit,) = applying
+    return read_limit(limit, state, names)
+
+
+def read_actions(rule, state, names):
+    """The (action, target) pairs that the words allow in a state. A target of None is not stated."""
+    place = names.index(state["condition"])
+
+    def either(words, acting, otherwise):
+        limits = read_limit(words, state, names)
+        return ({acting} if min(limits) <= place else set()) | (otherwise if max(limits) > place else set())
+
+    keep, renew = {("keep", None)}, ("replace", None)
+    if rule.startswith(("Replace only at failure", "Replace at age", "Replace at failure")):
+        if found := re.fullmatch(r"Replace at age (\d+), or at failure if that comes first\.", rule):
+            due = state["age"] >= int(found[1])
+        elif found := re.fullmatch(r"Replace at age (.+), and at any other age only at failure\.", rule):
+            due = any(within(span, state["age"]) for span in re.split(", | and ", found[1]))
+        elif found := re.fullmatch(r"Replace at failure, and at the ages in the policy table, .* is (\d+)\.", rule):
+            due = state["age"] == int(found[1])
+            if state["age"] > int(found[1]) and not place:
+                return {renew, *keep}
+        else:
+            due = False
+        return {renew} if due or place else keep
+    if found := re.fullmatch(r"(?:Never replace a working unit|Replace a working unit (.+)); (.+)\.", rule):
+        if not state["failed"]:
+            return either(found[1] or "never", renew, keep)
+        failed = {"repair every failure": "never", "replace at every failure": "in any condition"}.get(found[2])
+        failed = failed or re.fullmatch("replace a failed one (.+), and otherwise repair it", found[2])[1]
+        return either(failed, renew, {("repair", None)})
+    if found := re.fullmatch(rf"Replace (.+)\. Short of that, repair(?: to {NAME})? (.+?)(?:{TABLE})?\.", rule):
+        return either(found[1], renew, either(found[3], ("repair", found[2]), keep))
+    if rule == "Never repair.":
+        return keep
+    verb, fully, words, by_table = re.fullmatch(rf"(\w+)( fully)? (.+?)({TABLE})?\.", rule).groups()
+    target = names[0] if fully or (verb == "Maintain" and not by_table) else None
+    return either(words, (verb.lower(), target), keep)
+
+
+def read_draws(words):
+    """For each state as it is described, the chance of each action as it is described."""
+    draws = {}
+    for where, odds in re.findall(r"at ([^;]+?), draw lots: (.+?) of the time", words):
+        draws[where] = {action: float(share) / 100 for action, share in re.findall(r"(?:^| and )(.+?) (\S+)%", odds)}
+    return draws
+
+
+def check_draws(states, words):
+    """Each draw is one of the table's, in the state that it names, and none is left out."""
+    mixed = [(state, rows) for state, rows in states if len(rows) > 1]
+    draws = read_draws(words)
+    assert len(draws) == len(mixed)
+    for (state, rows), (where, odds) in zip(mixed, draws.items(), strict=True):
+        labels = [str(label) for label in state.values() if not isinstance(label, bool)]
+        assert all(re.search(rf"\b{label}\b", where) for label in labels)
+        targets = [f" to {row['target']}" if row.get("target") is not None else "" for row in rows]
+        table = {f"{row['action']}{to}": row["probability"] for row, to in zip(rows, targets, strict=True)}
+        assert odds == pytest.approx(table, rel=1e-3)
+
+
+def check_table(rule, states, limits):
+    first = [(state["state"], rows) for state, rows in states if not state.get("period")]
+    order = [name for name, _ in first]
+    changes = [row for row in limits if not row.get("period") and row["limit"] is not None]
+    said = dict.fromkeys(order, found[1]) if (found := re.search(r'"(.+)" in every state', rule)) else {}
+    for action, low, high in re.findall(r'"(\w+)" in states? (\w+)(?: to (\w+))?', rule):
+        said |= dict.fromkeys(order[order.index(low) : order.index(high or low) + 1], action)
+    assert all(said[name] in {row["action"] for row in rows} for name, rows in first)
+    from_words = [
+        (name, said[name]) for before, name in zip(order, order[1:], strict=False) if said[before] != said[name]
+    ]
+    assert [(row["limit"], row["action"]) for row in changes] == from_words
+
+
+def check(solution):
+    result = solution.to_dict()
+    columns = list(solution.policy.columns[: solution.policy.columns.get_loc("action")])
+    by_state = {}
+    for row in result["policy"]:
+        by_state.setdefault(tuple(row[name] for name in columns), []).append(row)
+    states = [(dict(zip(columns, key, strict=True)), rows) for key, rows in by_state.items()]
+    rule, _, draws = result["rule"].partition(" But ")
+    check_draws(states, draws)
+    if result["model"] == "table":
+        return check_table(rule, states, result["limits"])
+
+    conditions = solution.model.conditions
+    names = [str(name) for name in (range(conditions) if isinstance(conditions, int) else conditions)]
+    lines = {tuple(row[name] for name in columns[1:]): row for row in result["limits"]}
+    acting, replacing = {}, {}
+    for state, rows in states:
+        state["condition"], line = str(state["condition"]), tuple(state[name] for name in columns[1:])
+        if state["condition"] not in names or line not in lines:
+            assert np.isnan(pd.Series([row["margin"] for row in rows], dtype=float)).all()  # there is no choice
+            continue
+        actions = {row["action"] for row in rows}
+        if actions - {"keep", "repair" if "failed" in state else "keep"}:
+            acting.setdefault(line, []).append(names.index(state["condition"]))
+        if "replace" in actions:
+            replacing.setdefault(line, []).append(names.index(state["condition"]))
+        if not rule.startswith("Follow the policy table, since no control limit"):
+            taken = {(row["action"], to) for row in rows for to in (None, str(row.get("target")))}
+            assert taken & read_actions(rule, state, names), (rule, state, actions)
+    for line, row in lines.items():
+        for column, places in (("limit", acting), ("replace_limit", replacing)):
+            if column in row:
+                first = names[min(places[line])] if line in places else None
+                assert (None if row[column] is None else str(row[column])) == first
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_words_limits_and_policy_agree(kind):
+    solved = [solution for seed in range(SEEDS) for solution in solutions(kind, seed)]
+    for solution in solved:
+        check(solution)
+    assert any("draw lots" in solution.rule for solution in solved)
+
+
+def test_a_unit_that_has_outlived_its_risky_ages_is_not_said_to_be_replaced():
+    life = stats.lognorm(0.6, scale=12)
+    solution = lpmaint.solve(lpmaint.from_lifetime(life, period=1, preventive_cost=1, corrective_cost=5))
+    working = solution.policy.query("condition == 'working'")
+    ages = working.age[working.action == "replace"]
+    assert ages.max() < working.age.max()
+    assert solution.rule.startswith(f"Replace at age {ages.min()} to {ages.max()},")
+    check(solution)
+
+
+def test_a_drawn_limit_is_the_same_in_the_sentence_and_in_the_table():
+    solution = lpmaint.solve(lpmaint.load_example("buffer-availability"))
+    assert solution.limits.limit.tolist() == ["worn", "worn", "worn", "good", "good"]
+    assert solution.rule.startswith(
+        "Maintain at worn or worse (buffer 0 to 2) and at good or worse (buffer 3 to 4). But"
+    )
