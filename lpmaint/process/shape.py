@@ -23,6 +23,7 @@ class Shape:
     level: np.ndarray  # -1 for a choice that the shape excludes
     across: bool = False
     weaker: Shape | None = None  # what to look for if no optimal policy has this shape
+    second_limit: bool = True  # whether level 2, if there is one, is replacement and has a limit of its own
 
     @classmethod
     def of(cls, name: str, process: Process, grid: np.ndarray, levels: Mapping[str, int]) -> Shape:

@@ -96,7 +96,7 @@ def limits_table(instance: Instance, chain: Chain, tied: np.ndarray | None = Non
         return _changes_of_action(instance, chain)
     levels = _level_range(shape.weaker or shape, chain)[1]
     columns = {"limit": monotone.first_at(levels)}
-    if shape.top > 1:
+    if shape.top > 1 and shape.second_limit:
         columns["replace_limit"] = monotone.first_at(levels, 2)
     if instance.formulation.reports_ties and tied is not None:
         available = monotone.options(shape.weaker or shape, process, tied) >= 0
