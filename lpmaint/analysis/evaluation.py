@@ -17,6 +17,7 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.graph import reachable
+from lpmaint.solving.age_cap import REACHED
 from lpmaint.solving.averages import breaks
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
@@ -113,7 +114,7 @@ def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
         )
     lp = LpSolution.of(iteration.evaluate(chain))
     result = Result(instance, lp, process.sign * best.optimum, notes=(*notes, *broken_constraints(lp, "The rule")))
-    if instance.shown is not None and lp.flow[process.spread(_beyond(instance, last))].any():
+    if instance.shown is not None and result.share_of_decisions(_beyond(instance, last)) > REACHED:
         end = f"{instance.cut_column} {last:,}"
         guess = (
             f"The rule ends at {end}, but the unit gets further. What it does at {end} was taken to hold from there on."

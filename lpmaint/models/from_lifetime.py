@@ -61,7 +61,10 @@ def from_lifetime(
         step = np.nan_to_num(np.diff(alive), nan=-np.inf, neginf=-np.inf)
     transitions = np.stack([np.exp(step), -np.expm1(step)], axis=1)[:, None, :]
     parameters = {"preventive_cost": preventive_cost, "corrective_cost": corrective_cost} | keys.pop("parameters", {})
-    costs: dict[str, Any] = {"operating_cost": operating_cost, "replacement_cost": ["preventive_cost", "corrective_cost"]}
+    costs: dict[str, Any] = {
+        "operating_cost": operating_cost,
+        "replacement_cost": ["preventive_cost", "corrective_cost"],
+    }
     return Replacement(
         conditions=["working", "failed"], transitions=transitions, parameters=parameters, **costs, **keys
     )

@@ -18,7 +18,7 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import evaluate
 from lpmaint.lp.solvers.pulp_bridge import to_pulp
-from lpmaint.lp.statement.matrix import Occupation, occupation
+from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
 from lpmaint.lp.statement.names import column_names, row_names
 from lpmaint.lp.statement.writers import lp_text, mps_text
 from lpmaint.modelling.base import Model
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 SOLVER_ZERO = 1e-9  # a flow below this share of the largest is a solver's rounding
 NO_COST = 1e-12  # absolute: what rounding leaves of an objective of 0
 
-Writer = Callable[[Occupation, np.ndarray, np.ndarray, list[str]], Iterable[str]]
+Writer = Callable[[LinearProgram, np.ndarray, np.ndarray, list[str]], Iterable[str]]
 WRITERS: dict[str, Writer] = {".lp": lp_text, ".mps": mps_text}
 
 
@@ -93,14 +93,7 @@ class Program:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file whose name ends in .lp, .mps, .lp.gz or .mps.gz."""
-        writer, zipped = writer_for(path)
-        text = writer(self._matrix, self._columns, self._rows, self._header())
-        with (
-            whole_file(path) as scratch,
-            open(scratch, "wb") as raw,
-            gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else raw as file,
-        ):
-            file.writelines(part.encode("ascii") for part in text)
+        write_program(path, self._matrix, self._columns, self._rows, self._header())
 
     def to_pulp(self) -> pulp.LpProblem:
         """A new pulp.LpProblem. Find its variables with `variable` and `select`, and read it back with `solution`."""
@@ -191,6 +184,20 @@ class Program:
 
     def __repr__(self) -> str:
         return "<linear program: " + ", ".join(f"{count:,} {name}" for name, count in self.size.items()) + ">"
+
+
+def write_program(
+    path: str | os.PathLike[str], program: LinearProgram, columns: np.ndarray, rows: np.ndarray, header: list[str]
+) -> None:
+    """Write any LP, with these names and opening comments, in the format that the file's name asks for."""
+    writer, zipped = writer_for(path)
+    text = writer(program, columns, rows, header)
+    with (
+        whole_file(path) as scratch,
+        open(scratch, "wb") as raw,
+        gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else raw as file,
+    ):
+        file.writelines(part.encode("ascii") for part in text)
 
 
 def writer_for(path: str | os.PathLike[str]) -> tuple[Writer, bool]:

@@ -123,6 +123,8 @@ def _same_figures(smaller: Result, larger: Result) -> bool:
 def _same_beyond(smaller: Result, larger: Result) -> bool:
     """Whether what the policy does at the last age or condition that `smaller` shows goes for all later ones."""
     along = smaller.instance.cut_column
+    if smaller.criterion.horizon and not reaches_hidden(smaller):
+        return True  # near the end of a horizon, limits rise past any age or condition that there is time to reach
     others = [name for name in smaller.process.states.columns if name != along]
     last = (smaller.truncation or 0) // 2 - 1
     at_end, beyond = (
@@ -142,8 +144,11 @@ def _unsettled(key: str, trials: Refinement[Result]) -> str:
     steps = np.abs(np.diff(costs))
     growing = len(steps) > 1 and steps[-1] > STILL_GROWING * steps[-2]
     verdict = "it keeps changing as fast, so it is probably infinite" if growing else "it is still moving"
+    remedy = f"Give {key} a number"
+    if key == "age_cap":
+        remedy = f"If the unit lives that long, use a longer period; otherwise give {key} a number"
     obstacle = f" {trials.obstacle}." if trials.obstacle else ""
     return (
         f'{key} = "unbounded": the cost does not settle. As {key} doubles up to {max(trials.answers)}, the cost goes '
-        f"{', '.join(figure(cost, 9) for cost in costs[-3:])}: {verdict}.{obstacle} Give {key} a number"
+        f"{', '.join(figure(cost, 9) for cost in costs[-3:])}: {verdict}.{obstacle} {remedy}"
     )
