@@ -105,6 +105,8 @@ class _Top:
         """Whether a short row spans the table together with a neighbour that is blank in line with its first cell."""
         row = self.rows[at]
         start = next((column for column, cell in enumerate(row) if cell), 0)
+        if start and filled(row) + 1 >= usual:
+            return True  # it lacks only a heading for the index
         beside = self.rows[max(at - 2, 0) : at] + self.rows[at + 1 : at + 2]
         return any(not other[start] and filled(other) + filled(row) >= usual for other in beside)
 
@@ -161,7 +163,8 @@ class _Top:
 
     def _adds_name(self, row: Sequence[str], headings: Sequence[str]) -> bool:
         found = self.wanted.intersection(column_keys(row, self.expected))
-        return filled(row) > 1 and not found.issubset(column_keys(headings, self.expected))
+        is_title = filled(row) == 1 and bool(row[0])
+        return not is_title and not found.issubset(column_keys(headings, self.expected))
 
     def merged(self, block: list[list[str]]) -> list[str]:
         """One name for each column, from all its rows of headings."""

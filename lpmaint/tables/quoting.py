@@ -14,9 +14,8 @@ from collections.abc import Iterator, Sequence
 from lpmaint.errors import InputError
 from lpmaint.tables.cells import SAMPLE_ROWS
 
-_FIGURE = re.compile(r"\W*\d")
-_ALIKE = 0.75  # the share of columns in which two rows agree on holding a figure, since remarks may start with one
-_MANY_ROWS = 3
+_FIGURE = re.compile(r"\W*\d[\d\W]*(?:[eE][+-]?\d+)?")
+_MANY_ROWS = 3  # a remark may have a line or two with as many separators as a row
 
 
 class Splitter:
@@ -97,7 +96,7 @@ class Splitter:
         whole = min(len(first), len(last)) >= self.width > 1
         if whole and 2 * sum(_alike(first, row) for row in others) > len(others):
             return True
-        if self.width > 1 and sum(len(row) >= self.width for row in others) >= _MANY_ROWS:
+        if whole or sum(len(row) >= self.width > 1 for row in others) >= _MANY_ROWS:
             self.doubts.append((start + 1, end))
         return False
 
@@ -116,10 +115,9 @@ class Splitter:
 
 
 def _alike(one: Sequence[str], other: Sequence[str]) -> bool:
-    """Whether two rows have their figures in the same columns."""
-    pairs = [pair for pair in zip(one, other, strict=False) if all(pair) and '"' not in "".join(pair)]
-    agree = sum(bool(_FIGURE.match(a)) == bool(_FIGURE.match(b)) for a, b in pairs)
-    return len(pairs) > 1 and agree >= _ALIKE * len(pairs)
+    """Whether two rows have a figure in the same column, or both have none."""
+    first, second = ({at for at, cell in enumerate(row) if _FIGURE.fullmatch(cell)} for row in (one, other))
+    return bool(first & second) or not (first or second or len(one) != len(other))
 
 
 def _in_single_quotes(cell: str) -> bool:
