@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from lpmaint.errors import SolverError as SolverError
     from lpmaint.errors import TimeLimitError as TimeLimitError
     from lpmaint.fitting import Fit as Fit
+    from lpmaint.fitting import LifetimeFit as LifetimeFit
+    from lpmaint.fitting import MeasurementFit as MeasurementFit
     from lpmaint.fitting import fit as fit
     from lpmaint.modelling.base import Model as Model
     from lpmaint.models.buffer import Buffer as Buffer
@@ -59,7 +61,7 @@ _NAMES = {
     "analysis.robustness": "Robustness robustness",
     "errors": "InfeasibleError InputError LpmaintError LpmaintWarning SolverError TimeLimitError",
     "models.examples": "load_example",
-    "fitting": "Fit fit",
+    "fitting": "Fit LifetimeFit MeasurementFit fit",
     "modelling.base": "Model",
     "models.buffer": "Buffer",
     "models.from_lifetime": "from_lifetime",

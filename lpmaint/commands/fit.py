@@ -3,76 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.common import check_outputs, load_model, plot_option, save_plot
+from lpmaint.commands.common import check_outputs, load_model, save_plot
+from lpmaint.commands.fit_options import FitCommand
 from lpmaint.errors import InputError
 from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
     from lpmaint.analysis.robustness import Robustness
-    from lpmaint.fitting import Fit
+    from lpmaint.fitting import AnyFit
     from lpmaint.modelling.base import Model
 
+_PANELS = {
+    "Fit": ("fit", "lifetimes"),
+    "LifetimeFit": ("survival", "failure_rate"),
+    "MeasurementFit": ("drift", "variogram"),
+}
 
-@click.command("fit", short_help="Fit a transition matrix to inspection records.")
+
+@click.command("fit", cls=FitCommand, short_help="Fit wear to inspection records, measurements or lifetimes.")
 @click.argument("records", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--asset", metavar="COL[,COL]", help="The columns that identify an asset.")
-@click.option("--time", metavar="COL", help="The column of dates or numbers. Omit it if each year has a column.")
-@click.option("--condition", metavar="COL", help="The column of ratings or measurements.")
-@click.option("--before", metavar="COL", help="With a row per pair of readings: the column of the first.")
-@click.option("--after", metavar="COL", help="The column of the second.")
-@click.option("--gap", metavar="COL", help="The column of the time between them.")
-@click.option(
-    "--conditions",
-    metavar="LIST",
-    help="Ratings from best to worst: 9,8,...,5,1..4. A range or poor+bad is one condition.",
-)
-@click.option("--bins", metavar="LIST", help="Cuts in a measurement, from best to worst: 1,1.5,2.5 or 85,70,55.")
-@click.option("--missing", metavar="LIST", multiple=True, help="Codes that mean no rating, such as 0,N.")
-@click.option(
-    "--period", metavar="LENGTH", help='One step of the matrix.  [default: "1 year" for dates and years, else 1]'
-)
-@click.option(
-    "--maintenance", metavar="COL", help="A flag, counter or years of work; pairs that span work are left out."
-)
-@click.option(
-    "--maintenance-marks",
-    type=click.Choice(["after", "before", "change"]),
-    help="Work was done after a marked reading, before it, or where the value changes.  "
-    "[default: change for a counter, else after]",
-)
-@click.option("--allow-improvement", is_flag=True, help="Fit the pairs that improve, instead of leaving them out.")
-@click.option("--by", metavar="COL", help="Also fit each group in this column apart.")
-@click.option("--bootstrap", default=200, show_default=True, metavar="N", help="Samples for intervals; 0 for none.")
-@click.option("--seed", default=0, show_default=True, metavar="N", help="Seed of the bootstrap.")
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Write the matrix (.csv, .tsv, .xlsx) or a starter model (.toml).",
-)
-@plot_option
-@click.option(
-    "--model", metavar="FILE", help="Solve this model with the fitted matrix, and show how sure its policy is."
-)
-@click.option("--discount", type=float, metavar="A", help="With --model: the discount factor per period.")
-@click.option("--average", is_flag=True, help="With --model: long-run average cost per period.")
-@click.option("--horizon", type=int, metavar="N", help="With --model: count N periods only.")
-@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="With --model: change a parameter or key.")
-@click.option("--solver", metavar="NAME", help="With --model: the solver, as for solve.")
-@click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several could be meant.")
-@click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1250.")
-@click.option("--decimal", type=click.Choice([".", ","]), metavar="MARK", help='"." or ",", if 1,234 is in doubt.')
-@click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="If 03/04/2020 is in doubt.")
-@click.option("--date-format", metavar="PATTERN", help="For dates that look like numbers: %m%y, %d%m%Y, or excel.")
-@click.option("--header-row", metavar="N", help="The line or row of the headings, or several, as in 3-4.")
-@click.option("--cell-range", metavar="RANGE", help="The cells to read, as in B3:F40.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def fit(
     records: tuple[Path, ...],
     out: Path | None,
@@ -81,25 +36,31 @@ def fit(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Fit a transition matrix to the inspections in RECORDS, one or more CSV, TSV or workbook files.
+    """Fit the wear in a model to RECORDS, one or more CSV, TSV or workbook files.
 
     \b
     lpmaint fit decks.csv --asset bridge --time year --condition deck \\
         --conditions 9,8,7,6,5,1..4 --missing 0 --out deck.toml
+    lpmaint fit walls.csv --asset pipe --time date --measurement mm --failure-level 8 --out wall.toml
+    lpmaint fit bearings.csv --lifetime hours --failed status --out bearing.toml
     """
     from lpmaint import fitting
-    from lpmaint.fitting.export import check_fit_path
 
     check_outputs(plot=plot)
-    if out:
-        check_fit_path(out)
+    _check_out(out, options)
     source, solver = options.pop("model"), options.pop("solver")
-    changes = {key: options.pop(key) for key in ("settings", "discount", "average", "horizon")}
-    if source is None and (solver or any(value not in ((), None) and value is not False for value in changes.values())):
-        raise InputError("--discount, --average, --horizon, --set and --solver apply to a model; name it with --model")
+    settings = options.pop("settings")
+    criterion = [options.pop(key) for key in ("discount", "average", "horizon", "interest")]
+    if source is None and (solver or settings or any(value is not None and value is not False for value in criterion)):
+        raise InputError(
+            "--discount, --interest, --average, --horizon, --set and --solver apply to a model; name it with --model, "
+            "or give them to solve. For the file that --out writes, give --preventive-cost and --corrective-cost"
+        )
+    if source is not None and (options["lifetime"] or options["measurement"]):
+        raise InputError("--model takes a fit to conditions")
     if source is not None and not options["bootstrap"]:
         raise InputError("--model judges the policy on bootstrap samples; give --bootstrap a number above 0")
-    model = None if source is None else _load(source, **changes)
+    model = None if source is None else _load(source, settings, criterion)
     result = fitting.fit(records, missing=",".join(missing) or None, **options)
     parts = [result, *result.groups.values()]
     files = dict(zip(_paths(out, result.groups), parts, strict=True)) if out else {}
@@ -112,20 +73,41 @@ def fit(
         verdicts = [robustness(model, part, solver=solver or "highs") for part in parts]
     for path, part in files.items():
         part.write(path)
+    save_plot(result, plot, *_PANELS[type(result).__name__])
     if as_json:
         _emit(result, verdicts)
     else:
         _show(result, verdicts, options["by"], list(files))
-    save_plot(result, plot, "fit", "lifetimes")
 
 
-def _load(path: str, settings: Iterable[str], discount: float | None, average: bool, horizon: int | None) -> Model:
+def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
+    """Refuse a bad name, or costs that would go nowhere, before the work starts."""
+    from lpmaint.fitting.conditions.export import check_fit_path
+    from lpmaint.fitting.starter import check_starter_path
+
+    if out and (options["lifetime"] or options["measurement"]):
+        check_starter_path(out)
+    elif out:
+        check_fit_path(out)
+    if out and out.suffix.lower() == ".toml":
+        return
+    # A measurement's fit also uses the costs of replacement, to judge reading error.
+    unused = ["operating_cost", "currency"] + ([] if options["measurement"] else ["preventive_cost", "corrective_cost"])
+    for name in unused:
+        if options[name] is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} goes into the model file that fit writes; add --out model.toml or, to "
+                "change a --model, use --set"
+            )
+
+
+def _load(path: str, settings: Iterable[str], criterion: Iterable[object]) -> Model:
     from lpmaint.analysis.robustness import check_model
 
-    return check_model(load_model(path, settings, {}, False, discount, average, horizon))
+    return check_model(load_model(path, settings, {}, False, *criterion))
 
 
-def _emit(result: Fit, verdicts: list[Robustness]) -> None:
+def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
     """`verdicts` is empty, or has one for all the records and then one for each group."""
     from lpmaint.present.jsonout import emit
 
@@ -135,13 +117,13 @@ def _emit(result: Fit, verdicts: list[Robustness]) -> None:
     emit(whole)
 
 
-def _show(result: Fit, verdicts: list[Robustness], by: str | None, written: list[Path]) -> None:
+def _show(result: AnyFit, verdicts: list[Robustness], by: str | None, written: list[Path]) -> None:
     from lpmaint.present.fit_text import show_fit, show_robustness, show_written
 
     show_fit(result, by)
     if verdicts:
         show_robustness(verdicts[0], dict(zip(result.groups, verdicts[1:], strict=True)), by)
-    show_written(written, judged=bool(verdicts))
+    show_written(result, written, judged=bool(verdicts))
 
 
 def _paths(out: Path, groups: Iterable[str]) -> list[Path]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.cautions import placeholder_codes
+from lpmaint.fitting.records.strays import placeholder_codes
 from lpmaint.tables.cells import cell_text, is_placeholder
 from lpmaint.tables.numbers import readings
 
@@ -42,7 +42,7 @@ def _continued(entries: list[str]) -> list[str]:
         if entry not in ("...", "\u2026"):
             full.append(entry)
             continue
-        first, second, last = map(_value, ["", "", *full, following][-3:])
+        first, second, last = map(rating_value, ["", "", *full, following][-3:])
         steps = (last - second) / (second - first) if second != first else math.nan
         if not (0.5 < steps <= MOST_CONDITIONS and math.isclose(steps, round(steps))):
             raise InputError(
@@ -53,12 +53,14 @@ def _continued(entries: list[str]) -> list[str]:
     return full
 
 
-def _value(text: str) -> float:
+def rating_value(text: str) -> float:
+    """NaN for a word."""
     found = readings(text)
     return found.get(".", found.get(",", math.nan))
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
+    """Without differences of letter case and spacing."""
     return " ".join(text.casefold().split())
 
 
@@ -76,11 +78,25 @@ class Ratings:
         name, members = (named[1].strip(), named[2]) if named else (entry, entry)
         parts = [part.strip() for part in re.split(r"(?<=.)\+(?=[^+])", members)]
         ends = [span.groups() if (span := _RANGE.fullmatch(part)) else (part, part) for part in parts]
-        ranges = tuple((min(map(_value, pair)), max(map(_value, pair))) for pair in ends)
-        return cls(name, frozenset(map(_folded, [members, *parts])), ranges)
+        ranges = tuple((min(map(rating_value, pair)), max(map(rating_value, pair))) for pair in ends)
+        return cls(name, frozenset(map(folded, [members, *parts])), ranges)
 
     def holds(self, text: str, value: float) -> bool:
-        return _folded(text) in self.words or any(low <= value <= high for low, high in self.ranges)
+        return folded(text) in self.words or any(low <= value <= high for low, high in self.ranges)
+
+
+def are_among(cells: np.ndarray, listed: Listed) -> np.ndarray:
+    """Whether each cell is one of the `listed` words, numbers or ranges."""
+    entries = [Ratings.parse(entry) for entry in items(listed)]
+    if not entries:
+        return np.zeros(len(cells), bool)
+    codes, distinct = pd.factorize(cells)
+    return np.array([any(entry.holds(text, rating_value(text)) for entry in entries) for text in distinct])[codes]
+
+
+def are_missing(cells: np.ndarray, missing: Listed) -> np.ndarray:
+    """Whether each cell is blank, a mark such as n/a, or one of the user's codes."""
+    return are_among(cells, missing) | np.array([is_placeholder(cell) for cell in cells])
 
 
 def read_scale(
@@ -93,7 +109,7 @@ def read_scale(
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The conditions' names, and each cell's condition or -1. `numbers(skip)` reads the cells as measurements."""
     codes, distinct = pd.factorize(cells)
-    values = [_value(text) for text in distinct]
+    values = [rating_value(text) for text in distinct]
     listed = [] if bins is not None else [Ratings.parse(entry) for entry in items(conditions)]
     placeholders = [Ratings.parse(entry) for entry in items(missing)]
     homes = [
@@ -138,14 +154,14 @@ def _checked(names: Sequence[str]) -> tuple[str, ...]:
             f"{MOST_CONDITIONS}; list them as in --conditions 9,8,7,6,5,1..4, where a range is one condition, "
             "or cut a measurement with --bins"
         )
-    if "" in names or len(set(map(_folded, names))) < len(names):
+    if "" in names or len(set(map(folded, names))) < len(names):
         raise InputError(f"the conditions are {listing(names, 30)}; give each a name of its own, and none a blank")
     return tuple(map(str, names))
 
 
 def binned(measures: np.ndarray, entries: list[str], names: list[str]) -> tuple[Sequence[str], np.ndarray]:
     """The names of the bins that the cuts in `entries` make, from best to worst, and each measurement's bin."""
-    edges = np.array([float(entry) if entry.lstrip("+-") == "inf" else _value(entry) for entry in entries])
+    edges = np.array([float(entry) if entry.lstrip("+-") == "inf" else rating_value(entry) for entry in entries])
     cuts = np.sort(edges[np.isfinite(edges)])
     rising, falling = (edges[1:] > edges[:-1]).all(), (edges[1:] < edges[:-1]).all()
     if not cuts.size or np.isnan(edges).any() or not (rising or falling):

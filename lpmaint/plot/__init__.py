@@ -1,19 +1,25 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
 from lpmaint.plot.fits import fit, lifetimes
+from lpmaint.plot.lifetime_fits import failure_rate, survival
 from lpmaint.plot.maps import policy
+from lpmaint.plot.measurement_fits import drift, variogram
 from lpmaint.plot.states import frequencies, margins, values
 from lpmaint.plot.studies import sensitivity, sweep, sweep_limits, tradeoff
 
 __all__ = [
+    "drift",
+    "failure_rate",
     "fit",
     "frequencies",
     "lifetimes",
     "margins",
     "policy",
     "sensitivity",
+    "survival",
     "sweep",
     "sweep_limits",
     "tradeoff",
     "values",
+    "variogram",
 ]

@@ -18,7 +18,8 @@ def fit(result: Fit, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, "Fitted deterioration against the records", "condition at the last reading", "runs of readings")
     few = len(table) <= MOST_BARS
     ax.bar(places, table.observed, 0.8 if few else 1, color=style.SKY, label="observed")
-    ax.plot(places, table.predicted, "D" if few else "-", color=style.INK, label="predicted from the first reading")
+    if table.predicted.notna().all():
+        ax.plot(places, table.predicted, "D" if few else "-", color=style.INK, label="predicted from the first reading")
     style.name_ticks(ax.xaxis, table.condition.tolist())
     style.number_ticks(ax.yaxis)
     style.legend(ax)
@@ -30,7 +31,7 @@ def lifetimes(result: Fit, ax: Axes | None = None) -> Axes:
     style.expect(result, Fit, "fit")
     table = result.times.set_index("condition").filter(like="to_failure").replace(np.inf, np.nan)
     places = np.arange(len(table))
-    ax = style.axes(ax, f"Expected time to reach {result.conditions[-1]}", "condition", f"periods of {result.period}")
+    ax = style.axes(ax, f"Expected time to reach {result.conditions[-1]}", "condition", f"periods of {result._period}")
     ax.plot(places, table.to_failure, "o-", color=style.BLUE, markevery=len(table) // 25 + 1, label="fitted")
     if table.to_failure_high.notna().any():
         ax.vlines(places, table.to_failure_low, table.to_failure_high, style.ORANGE, linewidth=3, label="95% interval")

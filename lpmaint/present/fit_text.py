@@ -1,39 +1,34 @@
-"""A fit, for the terminal."""
+"""Any fit, how sure a policy from it is, and what to do next, for the terminal."""
 
 from __future__ import annotations
 
-import math
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lpmaint.fitting import Fit
-from lpmaint.fitting.measures import has_increasing_failure_rate
-from lpmaint.fitting.result import WIDEST_MATRIX
+from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
+from lpmaint.present.condition_fit_text import show_condition_fit
+from lpmaint.present.lifetime_fit_text import show_lifetime_fit
+from lpmaint.present.measurement_fit_text import show_measurement_fit
 from lpmaint.present.terminal import say, show_table
 from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
     from lpmaint.analysis.robustness import Robustness
 
-_MOST_MOVES, _MOST_ROWS, _MOST_BREAKS, _MOST_RULES = 30, 12, 3, 6
+_MOST_RULES = 6
 
 
-def show_fit(fit: Fit, by: str | None = None) -> None:
-    how = "in whole periods" if fit.method == "discrete" else "in continuous time"
-    say(f"Fitted {fit.pairs_used:,} pairs of readings {how}; log-likelihood {fit.log_likelihood:,.2f}", "bold")
-    _show_accounting(fit)
-    _show_matrix(fit, f"Transitions over {_period(fit)}")
-    _show_moves(fit)
-    _show_times(fit)
-    _show_forecast(fit)
-    _show_failure_rate(fit)
-    for name, group in fit.groups.items() if len(fit.conditions) <= WIDEST_MATRIX else ():
-        _show_matrix(group, f"{by} {name}: {group.pairs_used:,} pairs")
-    if fit.groups:
-        _show_groups(fit, by or "group")
+def show_fit(fit: AnyFit, by: str | None = None) -> None:
+    if isinstance(fit, LifetimeFit):
+        show_lifetime_fit(fit, by)
+    elif isinstance(fit, MeasurementFit):
+        show_measurement_fit(fit, by)
+    else:
+        show_condition_fit(fit, by)
 
 
 def show_robustness(whole: Robustness, groups: Mapping[str, Robustness], by: str | None) -> None:
@@ -56,125 +51,29 @@ def show_robustness(whole: Robustness, groups: Mapping[str, Robustness], by: str
         say(repr(group))
 
 
-def show_written(written: Sequence[Path], judged: bool) -> None:
+def show_written(fit: AnyFit, written: Sequence[Path], judged: bool) -> None:
     if written or not judged:
         say()
     for path in written:
-        say(f"Wrote {path}" + (", whose costs are placeholders" if path.suffix.lower() == ".toml" else ""))
+        say(f"Wrote {path}")
     if judged:
         return
-    if written:
-        say("With your own costs in a model file, --model FILE shows how sure its policy is.", "dim")
-    else:
-        say("Add --out matrix.csv to save the matrix, or --out model.toml for a model to solve.", "dim")
-
-
-def _period(fit: Fit) -> str:
-    return fit.period if " " in fit.period else f"a period of {fit.period} in the times' own unit"
-
-
-def _probability(value: float) -> str:
-    return "0" if value == 0 else f"{value:.4f}" if value >= 5e-5 else f"{value:.0e}"
-
-
-def _counts(counts: pd.Series, decimals: int = 0) -> pd.Series:
-    texts = counts.map(lambda count: f"{count:,.{decimals}f}")
-    return texts.map(lambda text: text.rjust(max(len(str(counts.name)), *map(len, texts))))
-
-
-def _with_limits(row: pd.Series, name: str) -> str:
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
-    periods = f"{row[name]:,.1f}" if math.isfinite(row[name]) else "for ever" if name == "stay" else "never"
-    if not math.isfinite(low):
-        return periods
-    return f"{periods} ({low:,.1f} " + (f"to {high:,.1f})" if math.isfinite(high) else "or more)")
-
-
-def _show_accounting(fit: Fit) -> None:
-    rows = fit.accounting[fit.accounting["readings"] > 0]
-    table = pd.DataFrame({"readings": _counts(rows["readings"]), "outcome": rows["meaning"]})
-    show_table(table, f"What became of the {rows['readings'].sum():,} readings")
-
-
-def _show_matrix(fit: Fit, title: str) -> None:
-    if len(fit.conditions) > WIDEST_MATRIX:
-        say()
-        say(f"{title}: {len(fit.conditions)} conditions are too many to show; --out and --json give the matrix.")
-    else:
-        show_table(fit.transitions.map(_probability).reset_index(allow_duplicates=True), title)
-
-
-def _show_moves(fit: Fit) -> None:
-    moves = fit.intervals.merge(fit.counts, on=["from", "to"])
-    moves = moves[((moves["observed"] > 0) | (moves["predicted"] >= 0.5)) & (moves["from"] != fit.conditions[-1])]
-    shown = moves.nlargest(_MOST_MOVES if len(fit.conditions) <= WIDEST_MATRIX else _MOST_ROWS, "observed").sort_index()
-    table = shown[["from", "to"]].assign(probability=shown["probability"].map(_probability))
-    if len(fit.samples):
-        limits = zip(shown["low"], shown["high"], strict=True)
-        table["95% interval"] = [f"{_probability(low)} to {_probability(high)}" for low, high in limits]
-    table["observed"] = _counts(shown["observed"])
-    table["predicted"] = _counts(shown["predicted"], 1)
-    show_table(table, "Each move over one period, and its pairs over their own gaps")
-    if len(shown) < len(moves):
-        say(f"These are the commonest {len(shown)} of {len(moves):,} moves; --json gives them all.", "dim")
-
-
-def _show_times(fit: Fit) -> None:
-    times = fit.times.iloc[:: math.ceil(len(fit.times) / _MOST_ROWS)]
-    table = pd.DataFrame(
-        {
-            "condition": times["condition"],
-            "in this condition": times.apply(_with_limits, axis=1, name="stay"),
-            f"until {fit.conditions[-1]}": times.apply(_with_limits, axis=1, name="to_failure"),
-        }
-    )
-    show_table(table, "Expected periods" + (" (95% interval)" if len(fit.samples) else ""))
-    if len(times) < len(fit.times):
-        say(f"These are {len(times)} of {len(fit.times)} conditions; --json gives them all.", "dim")
-
-
-def _show_forecast(fit: Fit) -> None:
-    """Many conditions are added up in bands."""
-    bands = fit.forecast.groupby(fit.forecast.index // math.ceil(len(fit.forecast) / _MOST_ROWS))
-    names = bands["condition"].agg(lambda own: " to ".join(dict.fromkeys(own.iloc[[0, -1]])))
-    table = pd.DataFrame(
-        {
-            "condition": names,
-            "observed": _counts(bands["observed"].sum()),
-            "predicted": _counts(bands["predicted"].sum(), 1),
-        }
-    )
-    show_table(table, "Last readings, predicted from first readings alone")
-    say("Where work is done because of a reading, more runs end at that condition than are predicted.", "dim")
-
-
-def _show_failure_rate(fit: Fit) -> None:
-    met = int(has_increasing_failure_rate(fit.samples).sum())
-    samples = f" It is met in {met:,} of {len(fit.samples):,} bootstrap samples." if len(fit.samples) else ""
-    say()
-    if fit.increasing_failure_rate:
-        say(f"Increasing failure rate, which the control-limit theorems need, holds.{samples}", "green")
+    if not written:
+        matrix = ", or --out matrix.csv for the matrix alone" if isinstance(fit, Fit) else ""
+        say(f"Add --out model.toml for a model to solve{matrix}.", "dim")
         return
-    say(f"Increasing failure rate does not hold, so no theorem promises a control limit.{samples}", "yellow")
-    for row in fit.failure_rate_breaks.head(_MOST_BREAKS).itertuples():
-        say(
-            f'  "{row.level}" or worse is likelier from "{row.better}" ({row.from_better:.3g}) '
-            f'than from "{row.worse}" ({row.from_worse:.3g})'
-        )
-    if len(fit.failure_rate_breaks) > _MOST_BREAKS:
-        say(f"  and {len(fit.failure_rate_breaks) - _MOST_BREAKS:,} more, which --json lists")
-    say("Solving a model with this matrix still gives its optimal policy.")
+    if written[0].suffix.lower() == ".toml":
+        _show_next_step(fit, shlex.quote(str(written[0])))
+    say("With your own costs in a model file, --model FILE shows how sure its policy is.", "dim")
 
 
-def _show_groups(fit: Fit, by: str) -> None:
-    rows = [
-        (
-            name,
-            f"{group.pairs_used:,}",
-            _with_limits(group.times.iloc[0], "to_failure"),
-            "holds" if group.increasing_failure_rate else "does not hold",
-        )
-        for name, group in fit.groups.items()
-    ]
-    title = f'Groups: expected periods from "{fit.conditions[0]}" until "{fit.conditions[-1]}"'
-    show_table(pd.DataFrame(rows, columns=[by, "pairs used", "periods", "increasing failure rate"]), title)
+def _show_next_step(fit: AnyFit, path: str) -> None:
+    if fit._costs.given:
+        names = []
+    elif isinstance(fit, Fit):
+        names = ["planned", "breakdown"] if fit._costs.operating else ["planned", "breakdown", "operating_cost"]
+    else:
+        names = ["preventive_cost", "corrective_cost"]
+    if names:
+        say("Its costs are placeholders. Edit them, or give your own:")
+    say(f"  lpmaint solve {path}" + "".join(f" --set {name}=..." for name in names), "bold")

@@ -8,6 +8,9 @@ exp(Qt)[i, j] for a generator Q. With a pace c no less than any rate of leaving,
 Every term is nonnegative, so small probabilities keep their digits, and equal rates need no special care as they do
 with eigenvalues. A chain in whole periods is the case M = P, r = 0. Powers of M come from repeated squaring, and the
 gradient from running the same products backwards.
+
+Where the time of failure is exact, a pair that ends in failure has the density sum over j of exp(Qt)[i, j] Q[j, failed]
+in place of a probability: the unit was in some working condition j just before.
 """
 
 from __future__ import annotations
@@ -18,9 +21,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lpmaint.fitting.pairs import Pairs
+from lpmaint.fitting.records.pairs import Pairs
 
 _TERMS = 18  # the Poisson tail beyond this is under 1e-16 for r <= 1
+_GAP_DECIMALS = 10  # gaps that differ by less are one
+_LEAST_PROBABILITY = 1e-200  # keeps the logarithm and the gradient finite
+_PLANS_KEPT = 3
 _FACTORIALS = np.array([math.factorial(k) for k in range(_TERMS)], float)
 
 
@@ -47,9 +53,9 @@ class _Products:
 class Likelihood:
     """Pairs with the same gap, start and end form a kind. `kind` gives each pair's, and `counts` each kind's size."""
 
-    def __init__(self, pairs: Pairs, size: int, continuous: bool) -> None:
-        self.size, self.continuous = size, continuous
-        gaps, gap = np.unique(np.round(pairs.gap, 10), return_inverse=True)
+    def __init__(self, pairs: Pairs, size: int, continuous: bool, exact_failure: bool = False) -> None:
+        self.size, self.continuous, self.exact_failure = size, continuous, exact_failure
+        gaps, gap = np.unique(np.round(pairs.gap, _GAP_DECIMALS), return_inverse=True)
         keys, self.kind = np.unique((gap * size + pairs.start) * size + pairs.end, return_inverse=True)
         self.gap, self.start, self.end = gaps[keys // size**2], keys // size % size, keys % size
         self.counts = np.bincount(self.kind).astype(float)
@@ -60,14 +66,12 @@ class Likelihood:
         pace = self._pace(matrix)
         products = self._multiply(matrix, pace)
         plan, size = products.plan, self.size
-        probability = np.maximum(plan.weights @ products.table.ravel(), 1e-200)
-        by_table = (plan.transposed @ (counts / probability)).reshape(products.table.shape)
+        value, by_table, by_last_move = self._from_table(products, matrix, counts)
         by_rows = by_table @ np.hstack(products.powers).T
         by_square = np.zeros((size, size))
         for bit, square, factor in zip(plan.bits[::-1], products.squares[::-1], products.factors[::-1], strict=True):
             by_square = by_square @ square.T + square.T @ by_square + factor.T @ by_rows[bit]
             by_rows[bit] = by_rows[bit] @ square.T
-        value = float((counts * np.log(probability)).sum())
         if not self.continuous:
             return value, by_square
         by_powers = (products.rows.T @ by_table).reshape(size, _TERMS, size)
@@ -75,11 +79,31 @@ class Likelihood:
         for k in range(_TERMS - 1, 0, -1):
             carried = carried @ products.powers[1].T + by_powers[:, k] + by_square / (math.e * _FACTORIALS[k])
             by_step += products.powers[k - 1].T @ carried
-        return value, by_step / pace
+        return value, by_step / pace + by_last_move
 
-    def observed(self, counts: np.ndarray) -> np.ndarray:
+    def _from_table(
+        self, products: _Products, matrix: np.ndarray, counts: np.ndarray
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood, its derivative in the table, and that in Q through the moves that end exact failures."""
+        plan, into_failure = products.plan, matrix[:-1, -1]
+        table = ends = products.table.reshape(len(plan.start), -1, self.size)
+        working = plan.start < self.size - 1
+        if self.exact_failure:
+            ends = table.copy()
+            ends[working, :, -1] = table[working, :, :-1] @ into_failure
+        probability = np.maximum(plan.weights @ ends.ravel(), _LEAST_PROBABILITY)
+        by_table = (plan.transposed @ (counts / probability)).reshape(table.shape)
+        by_last_move = np.zeros_like(matrix)
+        if self.exact_failure:
+            by_density = by_table[working, :, -1:]
+            by_last_move[:-1, -1] = (by_density * table[working, :, :-1]).sum(axis=(0, 1))
+            by_table[working, :, :-1] += by_density * into_failure
+            by_table[working, :, -1] = 0
+        return float((counts * np.log(probability)).sum()), by_table.reshape(products.table.shape), by_last_move
+
+    def observed(self) -> np.ndarray:
         """The number of pairs from each condition to each."""
-        return np.bincount(self.start * self.size + self.end, counts, self.size**2).reshape(self.size, self.size)
+        return np.bincount(self.start * self.size + self.end, self.counts, self.size**2).reshape(self.size, self.size)
 
     def predicted(self, matrix: np.ndarray) -> np.ndarray:
         """The same as P or Q expects it, given where each pair starts and how long its gap is."""
@@ -98,7 +122,7 @@ class Likelihood:
 
     def _multiply(self, matrix: np.ndarray, pace: float) -> _Products:
         if pace not in self._plans:
-            self._plans = dict(list(self._plans.items())[-3:]) | {pace: self._plan(pace)}
+            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {pace: self._plan(pace)}
         plan, powers, square = self._plans[pace], [np.eye(self.size)], matrix
         if self.continuous:
             step = powers[0] + matrix / pace

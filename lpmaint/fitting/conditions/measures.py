@@ -7,16 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-CONFIDENCE = 0.95
-_ROUNDING = 1e-9
+from lpmaint.fitting.resampling import interval
+
+_ROUNDING = 1e-9  # in a sum of probabilities
 
 
-def interval(samples: np.ndarray) -> np.ndarray:
-    """Percentile limits along the first axis. They are taken, not interpolated, as some samples are infinite."""
-    if not len(samples):
-        return np.full((2, *samples.shape[1:]), np.nan)
-    tail = (1 - CONFIDENCE) / 2
-    return np.array([np.quantile(samples, tail, 0, method="lower"), np.quantile(samples, 1 - tail, 0, method="higher")])
+def reachable(moves: np.ndarray) -> np.ndarray:
+    """Whether some chain of the `moves`, or none at all, leads from each condition to each."""
+    reaches = (moves > 0) + np.eye(len(moves))
+    for _ in range(len(moves).bit_length()):
+        reaches = np.sign(reaches @ reaches)
+    return reaches > 0
 
 
 def expected_periods(transitions: np.ndarray) -> np.ndarray:
@@ -25,11 +26,9 @@ def expected_periods(transitions: np.ndarray) -> np.ndarray:
     moves = transitions[:size] * ~np.eye(size, size + 1, dtype=bool)
     leaving = moves.sum(axis=1)
     stay = np.divide(1, leaving, out=np.full(size, np.inf), where=leaving > 0)
-    reaches = (moves[:, :size] > 0) + np.eye(size)
-    for _ in range(size.bit_length()):
-        reaches = np.sign(reaches @ reaches)
+    reaches = reachable(moves[:, :size])
     stuck = reaches @ moves[:, size] == 0
-    sure = reaches @ stuck == 0
+    sure = ~(reaches @ stuck)
     to_failure = np.full(size, np.inf)
     to_failure[sure] = np.linalg.solve((np.diag(leaving) - moves[:, :size])[np.ix_(sure, sure)], np.ones(sure.sum()))
     return np.array([stay, to_failure])

@@ -2,69 +2,27 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
+from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
+from lpmaint.modelling.units import DAYS_A_YEAR, Units
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
 from lpmaint.tables.dates import is_date, parse_dates
-from lpmaint.tables.numbers import is_number, readings
+from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions, how_to_set
 
-_YEAR = 365.25
-_DAYS = {
-    "year": _YEAR,
-    "quarter": _YEAR / 4,
-    "month": _YEAR / 12,
-    "week": 7.0,
-    "day": 1.0,
-    "hour": 1 / 24,
-    "minute": 1 / 1440,
-}
 _DOTTED_MONTH = re.compile(r"(?:19|20)\d\d\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.(?:19|20)\d\d")
 _TELLING_TIMES = 8  # so many distinct numbers hardly ever all read as recent dates by chance
-_ABBREVIATIONS = {"y": "year", "yr": "year", "mo": "month", "w": "week", "d": "day", "h": "hour", "min": "minute"}
-
-
-@dataclass(frozen=True)
-class Period:
-    """`unit` is None where the period is in the time column's own numbers."""
-
-    amount: float
-    unit: str | None
-
-    def __str__(self) -> str:
-        return f"{self.amount:g}" + (f" {self.unit}{'' if self.amount == 1 else 's'}" if self.unit else "")
-
-
-def parse_period(period: str | float) -> Period:
-    parts = re.fullmatch(r"(.*?)\s*([a-z]*)", str(period).strip().lower(), re.DOTALL)
-    assert parts is not None
-    amount = readings(parts[1] or ("1" if parts[2] else "")).get(".", math.nan)
-    unit = parts[2].removesuffix("s") or parts[2]
-    unit = _ABBREVIATIONS.get(unit, unit)
-    if not amount > 0 or (unit and unit not in _DAYS):
-        raise InputError(
-            f'the period is "{period}"; give a positive number, with a unit if the times are dates, '
-            f'as in "1 year" or "6 months". The units are {", ".join(_DAYS)}'
-        )
-    return Period(amount, unit or None)
-
-
-def unit_in(heading: str) -> str | None:
-    """The unit of time that a heading such as "gap (months)" names."""
-    units = {word.removesuffix("s") for word in re.findall("[a-z]+", heading.lower())} & _DAYS.keys()
-    return units.pop() if len(units) == 1 else None
-
-
-def in_periods(lengths: np.ndarray, unit: str, period: Period) -> np.ndarray:
-    """Lengths of time in `unit`, as numbers of periods."""
-    return lengths * (_DAYS[unit] / _DAYS[period.unit or unit]) / period.amount
+_RECENT_YEARS, _POSSIBLE_YEARS = (1900, 2100), (1800, 2200)  # the second where the period is a length of time
+_CALENDAR_UNITS = ("year", "quarter", "month", "week", "day")  # a column headed with one may hold dates
+_DATES_TRIED = 200
+_DAYS_A_MONTH = DAYS_A_YEAR / 12
+_SECONDS_A_DAY = 86_400
 
 
 def is_time(text: str) -> bool:
@@ -75,30 +33,37 @@ def read_times(
     cells: Sequence[str],
     numbers: Callable[[np.ndarray], np.ndarray],
     place: Callable[[int], str],
-    period: Period | None,
+    timing: Timing,
     options: ReadOptions,
+    heading: str = "",
 ) -> tuple[np.ndarray, Period]:
     """The times in periods (NaN where blank) and the period used. `numbers(skip)` reads cells that are numbers."""
     distinct = {text for text in set(cells) if not is_placeholder(text)}
     cells = [text if text in distinct else "" for text in cells]
     pattern, blank = options.date_format, np.array([not text for text in cells])
+    period, named, first = timing.period, unit_in(heading), place(int(np.argmin(blank)))
+    if timing.unit and pattern not in (None, NOT_DATES):
+        raise InputError("--time-unit is for times that are numbers, and --date-format for dates; give one of them")
+    counted = timing.unit or (named and named.unit not in _CALENDAR_UNITS and all(map(is_number, distinct)))
+    if pattern is None and counted:
+        pattern = NOT_DATES
     if pattern is None:
         if _should_be_dates(distinct, period) and (separated := _separated(distinct)):
             cells, distinct = [separated.get(text, "") for text in cells], set(separated.values())
         years = {text: _fiscal_year(text) for text in distinct}
         if all(years.values()):
-            return _from_numbers(np.array([years.get(text) for text in cells], float), cells, place, period)
+            return _from_numbers(np.array([years.get(text) for text in cells], float), timing, None, first)
         if _are_dates(distinct, period):
             return _from_dates(lambda days: parse_dates(cells, place, options.date_order, days), place, period)
-        pattern = _pattern_of_digits(distinct, place(int(np.argmin(blank))), period)
+        pattern = _pattern_of_digits(distinct, first, period)
     if pattern == NOT_DATES:
-        return _from_numbers(numbers(blank), cells, place, period)
+        return _from_numbers(numbers(blank), timing, named, first)
     return _from_dates(lambda days: parse_formatted(cells, place, pattern, days), place, period)
 
 
 def _should_be_dates(distinct: set[str], period: Period | None) -> bool:
     """A period that is a bare number says that the times are numbers."""
-    return bool(distinct) and not (period and period.unit is None)
+    return bool(distinct) and not (period and not period.unit)
 
 
 def _separated(distinct: set[str]) -> dict[str, str] | None:
@@ -137,27 +102,26 @@ def _from_dates(
 ) -> tuple[np.ndarray, Period]:
     """`dates(days)` reads the cells, without their times of day if `days`."""
     period = period or Period(1, "year")
-    if period.unit is None:
+    if not period.unit:
         raise InputError(
             f'{place(0)}: the times are dates, so the period {period} needs a unit, as in --period "{period} year"'
         )
-    length = period.amount * _DAYS[period.unit]
-    return _days(dates(length >= 1), by_month=_DAYS[period.unit] > 7) / length, period
-
-
-def _from_numbers(
-    times: np.ndarray, cells: Sequence[str], place: Callable[[int], str], period: Period | None
-) -> tuple[np.ndarray, Period]:
-    period = period or Period(1, "year" if ((times >= 1900) & (times <= 2100) | np.isnan(times)).all() else None)
-    if period.unit is None:
-        return times / period.amount, period
-    if (outside := np.flatnonzero((times < 1800) | (times > 2200))).size:
+    length = period.length_in(A_DAY)
+    if length is None:
         raise InputError(
-            f'{place(int(outside[0]))}: "{cells[int(outside[0])]}" is neither a date nor a year, so a period of '
-            f'"{period}" has no meaning; give --period as a number in the unit of the times, '
-            "or --date-format if they are dates"
+            f'{place(0)}: the times are dates, but the period is "{period}"; give it in one of the units year, '
+            "quarter, month, week, day, hour and minute"
         )
-    return in_periods(times, "year", period), period
+    return _days(dates(length >= 1), by_month=period.unit in ("year", "quarter", "month")) / length, period
+
+
+def _from_numbers(times: np.ndarray, timing: Timing, named: Units | None, place: str) -> tuple[np.ndarray, Period]:
+    """Numbers that look like calendar years are taken as such, unless a unit is `named` or given."""
+    low, high = _POSSIBLE_YEARS if timing.period and timing.period.unit else _RECENT_YEARS
+    if not timing.unit and named in (None, A_YEAR) and not ((times < low) | (times > high)).any():
+        timing, named = Timing(timing.period or Period(1, "year")), A_YEAR
+    period, length = timing.of_numbers(named, place)
+    return times / length, period
 
 
 def _fiscal_year(text: str) -> int | None:
@@ -169,7 +133,7 @@ def _fiscal_year(text: str) -> int | None:
 
 def _are_dates(distinct: set[str], period: Period | None) -> bool:
     """20200304 and 202003 are numbers too, and count as dates unless the period is a bare number."""
-    sample = sorted(distinct)[:: max(1, len(distinct) // 200)]
+    sample = sorted(distinct)[:: max(1, len(distinct) // _DATES_TRIED)]
     if any("/" in text or (is_date(text) and not is_number(text)) for text in sample):
         return True
     return _should_be_dates(distinct, period) and all(map(is_date, distinct))
@@ -181,7 +145,7 @@ def _days(dates: np.ndarray, by_month: bool) -> np.ndarray:
     next_day = known + np.timedelta64(1, "D")
     same_day = np.unique(known - known.astype("datetime64[M]")).size == 1
     if by_month and (same_day or (next_day == next_day.astype("datetime64[M]")).all()):
-        days = dates.astype("datetime64[M]").astype(np.int64) * _DAYS["month"]
+        days = dates.astype("datetime64[M]").astype(np.int64) * _DAYS_A_MONTH
     else:
-        days = dates.astype(np.int64) / 86_400
+        days = dates.astype(np.int64) / _SECONDS_A_DAY
     return np.where(np.isnat(dates), np.nan, days)

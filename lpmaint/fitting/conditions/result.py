@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lpmaint.errors import listing
-from lpmaint.fitting.export import write_fit
+from lpmaint.fitting.conditions.export import write_fit
+from lpmaint.fitting.period import Period
+from lpmaint.fitting.starter import Costs
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
 
@@ -26,7 +28,7 @@ class Fit:
         conditions: the names, from best to worst. The last one is failure.
         transitions: the probabilities over one period, from the row's condition to the column's.
         period: one period, such as "1 year", or a number in the unit of the time column.
-        method: "discrete" if every gap is a whole number of periods, and otherwise "continuous".
+        method: "continuous" if rates were fitted, as they are for uneven gaps or restricted moves; else "discrete".
         log_likelihood: of the pairs used.
         pairs_used: the pairs of successive readings that were fitted.
         pairs_improved: the pairs that improve with no maintenance marked.
@@ -34,10 +36,11 @@ class Fit:
         samples: the bootstrap's matrices, with shape (samples, conditions, conditions).
         intervals: each probability with its 95% limits.
         times: the expected periods in each working condition and from it to failure, with 95% limits.
-        counts: the observed and predicted pairs from each condition to each.
+        counts: the observed and predicted pairs from each condition to each. Exact failures leave no prediction.
         forecast: the observed and predicted last conditions of unbroken runs of readings, given only the first.
         failure_rate_breaks: where a better condition is likelier than the next to reach some level or worse.
         groups: with `by`, the fit of each group.
+        rates: with `moves` or `exact_failure`, the rate per period of each direct move, with its 95% limits.
     """
 
     conditions: tuple[str, ...]
@@ -55,6 +58,9 @@ class Fit:
     forecast: pd.DataFrame
     failure_rate_breaks: pd.DataFrame
     groups: Mapping[str, Fit]
+    rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _period: Period = Period(1)
+    _costs: Costs = Costs()
 
     @property
     def increasing_failure_rate(self) -> bool:
@@ -62,13 +68,16 @@ class Fit:
         return bool(self.failure_rate_breaks.empty)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the matrix (.csv, .tsv, .xlsx), or a `replacement` model with placeholder costs (.toml)."""
-        origin = f"Transitions fitted to {self.pairs_used:,} pairs of readings, for a period of {self.period}."
-        write_fit(self.transitions, origin, path)
+        """Write the matrix (.csv, .tsv, .xlsx), or a `replacement` model (.toml).
+
+        Costs that `fit` was not given are placeholders.
+        """
+        origin = f"Transitions fitted to {self.pairs_used:,} pairs of readings"
+        write_fit(self.transitions, origin, self._period, self._costs, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the samples, as strict JSON: tables are lists of rows, and "never" is None."""
-        tables = ("accounting", "intervals", "times", "counts", "forecast", "failure_rate_breaks")
+        tables = ("accounting", "intervals", "rates", "times", "counts", "forecast", "failure_rate_breaks")
         return {
             "conditions": list(self.conditions),
             "transitions": self.transitions.to_numpy().tolist(),

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.clock import Period, in_periods, is_time, read_times, unit_in
+from lpmaint.fitting.period import Period, Timing, unit_in
+from lpmaint.fitting.records.clock import is_time, read_times
 from lpmaint.tables.cells import column_key, is_placeholder
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -50,38 +51,31 @@ class Layout:
         return np.tile(per_row, len(self.columns))
 
 
-def long_layout(sheet: Sheet, time: str, condition: str, period: Period | None, options: ReadOptions) -> Layout:
+def long_layout(sheet: Sheet, time: str, condition: str, timing: Timing, options: ReadOptions) -> Layout:
     times, period = read_times(
         sheet.text(time).tolist(),
         lambda skip: sheet.blanked(time, skip).numbers(time, np.nan),
         lambda row: f"{sheet.place(row)}, {time}",
-        period,
+        timing,
         options,
+        sheet.heading(time),
     )
     return Layout(sheet, (condition,), times, period)
 
 
-def paired_layout(sheet: Sheet, before: str, after: str, gap: str, period: Period | None) -> Layout:
+def paired_layout(sheet: Sheet, before: str, after: str, gap: str, timing: Timing) -> Layout:
     """A row for each pair of readings. The gaps' unit is the one that their heading names, if any."""
     blank = np.array([is_placeholder(text) for text in sheet.text(gap)])
     gaps, unit = sheet.blanked(gap, blank).numbers(gap, np.nan), unit_in(sheet.heading(gap))
     if (gaps <= 0).any():
         row = int(np.argmax(gaps <= 0))
         raise InputError(f"{sheet.place(row)}, {gap}: the gap is {gaps[row]:g}; give a time above 0, or leave it blank")
-    period = period or Period(1, "year" if unit == "year" else None)
-    if period.unit is None:
-        gaps = gaps / period.amount
-    elif unit:
-        gaps = in_periods(gaps, unit, period)
-    else:
-        raise InputError(
-            f'{sheet.name}: the heading "{gap}" names no unit, so a period of "{period}" has no meaning; '
-            f'give --period as a number in the unit of the gaps, or head the column as in "{gap} (years)"'
-        )
+    period, length = timing.of_numbers(unit, f"{sheet.name}, {gap}")
+    gaps = gaps / length
     return Layout(sheet, (before, after), np.concatenate([np.where(blank, np.nan, 0), gaps]), period, paired=True)
 
 
-def yearly_layout(sheet: JoinedSheet, condition: str, period: Period | None) -> Layout:
+def yearly_layout(sheet: JoinedSheet, condition: str, timing: Timing) -> Layout:
     """A file for each year, which only its name gives."""
     years = []
     for part in sheet.parts:
@@ -92,15 +86,13 @@ def yearly_layout(sheet: JoinedSheet, condition: str, period: Period | None) -> 
             )
         years.append(found.pop())
     times, period = read_times(
-        years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, period, ReadOptions()
+        years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, timing, ReadOptions()
     )
     warn(f"--time is not given, so each file's name gives the year of its readings: {listing(years)}")
     return Layout(sheet, (condition,), np.repeat(times, [len(part) for part in sheet.parts]), period)
 
 
-def wide_layout(
-    sheet: Sheet, taken: Sequence[str], stem: str | None, period: Period | None, options: ReadOptions
-) -> Layout:
+def wide_layout(sheet: Sheet, taken: Sequence[str], stem: str | None, timing: Timing, options: ReadOptions) -> Layout:
     """Columns named by a time alone (2019), or by `stem` and a time (deck_2019)."""
     family = _family(sheet, taken, stem)
     texts = list(family.values())
@@ -108,7 +100,7 @@ def wide_layout(
     def place(at: int) -> str:
         return f"{sheet.name}, heading of column {list(family)[at]}"
 
-    times, period = read_times(texts, lambda _: sheet.notation.parse(texts, place), place, period, options)
+    times, period = read_times(texts, lambda _: sheet.notation.parse(texts, place), place, timing, options)
     return Layout(sheet, tuple(family), np.repeat(times, len(sheet)), period, tuple(texts))
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpmaint.errors import InputError, listing
-from lpmaint.fitting.clock import Period
-from lpmaint.fitting.layout import Layout, long_layout, paired_layout, wide_layout, yearly_layout
+from lpmaint.fitting.period import Timing
+from lpmaint.fitting.records.layout import Layout, long_layout, paired_layout, wide_layout, yearly_layout
+from lpmaint.fitting.records.works import Works, read_work_years, read_works
 from lpmaint.fitting.scale import items
-from lpmaint.fitting.works import Works, read_work_years, read_works
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -19,7 +19,7 @@ from lpmaint.tables.sheet import JoinedSheet, Sheet
 
 @dataclass(frozen=True)
 class Columns:
-    """Each is the heading given to the option of that name."""
+    """Each is what was given to the option of that name."""
 
     asset: Sequence[str]
     time: str | None
@@ -28,9 +28,12 @@ class Columns:
     after: str | None = None
     gap: str | None = None
     maintenance: str | None = None
+    maintenance_marks: str | None = None
     by: str | None = None
 
     def __post_init__(self) -> None:
+        if self.maintenance_marks and not self.maintenance:
+            raise InputError("--maintenance-marks says how to read a column; name that column with --maintenance")
         given = sum(name is not None for name in (self.before, self.after, self.gap))
         if given and (given < 3 or self.time is not None or self.condition is not None):
             raise InputError(
@@ -38,7 +41,10 @@ class Columns:
                 "in place of --time and --condition"
             )
         if not given and not self.asset:
-            raise InputError("name the column that identifies an asset with --asset")
+            raise InputError(
+                "name the column that identifies an asset with --asset or, for a table of ages at failure, "
+                "the column of ages with --lifetime"
+            )
         named = self._named()
         if len(set(map(column_key, named))) < len(named):
             raise InputError(
@@ -53,21 +59,23 @@ class Columns:
         """The names by which to recognise the row of headings."""
         return self._named() + ([self.by] if self.by else [])
 
-    def layout(self, table: Sheet, period: Period | None, options: ReadOptions) -> Layout:
+    def layout(self, table: Sheet, timing: Timing, options: ReadOptions) -> Layout:
         if self.before is not None and self.after is not None and self.gap is not None:
-            return paired_layout(table, self.before, self.after, self.gap, period)
+            return paired_layout(table, self.before, self.after, self.gap, timing)
         if self.time is None:
             if isinstance(table, JoinedSheet) and self.condition and table.has(self.condition):
-                return yearly_layout(table, self.condition, period)
+                return yearly_layout(table, self.condition, timing)
             taken = [*self.asset, self.by or "", *self._work_columns(table)]
-            return wide_layout(table, taken, self.condition, period, options)
+            return wide_layout(table, taken, self.condition, timing, options)
         if self.condition is None:
             raise InputError(
-                f"name the column of ratings with --condition; {table.name} has {listing(table.headings, 30)}"
+                "name the column of ratings with --condition, or of a measurement with --measurement; "
+                f"{table.name} has {listing(table.headings, 30)}"
             )
-        return long_layout(table, self.time, self.condition, period, options)
+        return long_layout(table, self.time, self.condition, timing, options)
 
-    def works(self, layout: Layout, assets: np.ndarray, meaning: str | None) -> Works | None:
+    def works(self, layout: Layout, assets: np.ndarray) -> Works | None:
+        meaning = self.maintenance_marks
         if not self.maintenance:
             return None
         if layout.headed:

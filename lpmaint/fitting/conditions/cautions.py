@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from lpmaint.errors import listing, warn
-from lpmaint.fitting.pairs import Pairs, Tally
+from lpmaint.fitting.conditions.moves import Moves
+from lpmaint.fitting.records.pairs import Pairs, Tally
 
-_FEW_PAIRS, _FEW_ASSETS = 20, 5
-_SHORT_GAP, _LONG_GAP, _STRAY = 0.2, 50, 30
+_FEW_PAIRS, _FEW_ASSETS = 20, 5  # behind one row of the matrix
+_SHORT_GAP, _LONG_GAP = 0.2, 50  # in periods: a usual gap outside these suggests that the period is in the wrong unit
 _LIFE_MATTERS = 0.1  # the share by which two expected lives must differ to be worth a warning
-_USUAL_CODE = re.compile(r"0|-1|-9|-?(?:9{2,}[89]?|8{3,})(?:\.9+)?|-32768|32767|65535")
-_APART = 0.25  # a code lies this share of the other readings' spread beyond them
 
 
 def reversed_scale(conditions: Sequence[str], tally: Tally) -> str:
@@ -25,33 +23,6 @@ def reversed_scale(conditions: Sequence[str], tally: Tally) -> str:
         f"{tally.improved:,} pairs improve and only {tally.worsened:,} worsen, so the scale looks reversed: "
         f'"{conditions[0]}" is taken as the best condition. List --conditions or --bins from best to worst'
     )
-
-
-def stray_time(times: np.ndarray, usual_gap: float, place: Callable[[int], str]) -> None:
-    """A mistyped year, or a code such as 0 or 9999, makes a pair whose gap outweighs all the others."""
-    low, middle, high = np.nanquantile(times, [0.1, 0.5, 0.9], method="nearest")
-    farthest = int(np.nanargmax(np.abs(times - middle)))
-    if (distance := abs(times[farthest] - middle)) > 3 * (high - low) + _STRAY * usual_gap:
-        warn(f"{place(farthest)}: the time is {distance:,.0f} periods from most others; correct it or blank it")
-
-
-def placeholder_codes(measures: np.ndarray, place: Callable[[int], str]) -> None:
-    """Warn of a value such as 0 or 999 that lies apart from the other measurements, and so may mean "no reading"."""
-    values, counts = np.unique(measures[~np.isnan(measures)], return_counts=True)
-    usual = np.array([bool(_USUAL_CODE.fullmatch(f"{value + 0.0:.12g}")) for value in values], bool)
-    if not usual.any() or (~usual).sum() < 2:
-        return
-    low, high = np.quantile(np.repeat(values[~usual], counts[~usual]), [0.01, 0.99])
-    beyond = np.maximum(low - values, values - high)
-    # The end of a coarse scale is one step from its neighbour, and the end of a long tail is seen only once.
-    least = np.maximum(np.where(counts > 1, _APART, 1) * (high - low), 2 * np.median(np.diff(values[~usual])))
-    if (apart := usual & (beyond > least)).any():
-        codes = ",".join(f"{value:.12g}" for value in values[apart])
-        warn(
-            f"{place(int(np.argmax(np.isin(measures, values[apart]))))}: {codes} lies far from the other readings, "
-            f"nearly all of which are from {low:.4g} to {high:.4g}, and is taken as a measurement "
-            f"({counts[apart].sum():,} in all); if it means that there is no reading, give --missing={codes}"
-        )
 
 
 def dropped_improvements(prefix: str, conditions: Sequence[str], tally: Tally, without: float, kept: float) -> None:
@@ -67,7 +38,7 @@ def dropped_improvements(prefix: str, conditions: Sequence[str], tally: Tally, w
     )
 
 
-def caution(prefix: str, conditions: Sequence[str], pairs: Pairs, tally: Tally) -> None:
+def caution(prefix: str, conditions: Sequence[str], pairs: Pairs, tally: Tally, moves: Moves) -> None:
     size = len(conditions)
     if message := reversed_scale(conditions, tally):
         warn(prefix + message)
@@ -77,14 +48,20 @@ def caution(prefix: str, conditions: Sequence[str], pairs: Pairs, tally: Tally) 
             "work, leaving them out overstates the decline: check that --asset tells assets apart, use fewer "
             "conditions, or give --allow-improvement"
         )
+    if tally.ruled_out:
+        warn(f"{prefix}pairs that improve in a way that the moves rule out are left out ({tally.ruled_out:,} in all)")
     starts = np.bincount(pairs.start, minlength=size)[:-1]
     assets = np.bincount(np.unique(pairs.asset * size + pairs.start) % size, minlength=size)[:-1]
     leaving = np.bincount(pairs.start[pairs.start != pairs.end], minlength=size)[:-1]
     names = np.array([f'"{name}"' for name in conditions[:-1]], dtype=object)
     remedy = "group it with a neighbour in --conditions or --bins"
-    if (starts == 0).any():
+    observed = np.bincount(pairs.start * size + pairs.end, minlength=size**2).reshape(size, size)
+    fitted = moves.free(observed)[:-1].any(axis=1)
+    if (passed := (starts == 0) & fitted).any():
+        warn(f"{prefix}no pair starts in {listing(names[passed])}; its rates rest on passing through unseen: {remedy}")
+    if (unseen := (starts == 0) & ~fitted).any():
         warn(
-            f"{prefix}no pair starts in {listing(names[starts == 0])}; the matrix shows such a condition as never "
+            f"{prefix}no pair starts in {listing(names[unseen])}; the matrix shows such a condition as never "
             f"left, which is not an estimate: {remedy}"
         )
     if (stuck := (starts > 0) & (leaving == 0)).any():

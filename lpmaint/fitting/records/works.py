@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.layout import YEAR, Layout
+from lpmaint.fitting.records.layout import YEAR, Layout
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.dates import is_date, years_of
 from lpmaint.tables.numbers import readings
@@ -20,6 +20,7 @@ MEANINGS = {
     "before": "marks work done before that row's reading",
     "change": "changes where work was done",
 }
+_SELDOM_LOWERED = 0.1  # a counter goes down only by a slip; a flag does so after most marks
 _NO = {"no", "n", "false", "f", "none", "nein", "non", "falsch", "faux"}
 
 
@@ -62,7 +63,12 @@ def read_works(column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarr
     following = (np.diff(asset[order]) == 0) & (np.diff(time[order]) > 0) & (marks[order][:-1] > 0)
     lowered = (marks[order][1:] == 0) | (np.diff(values[codes][order]) < 0)
     countable = all(not np.isnan(value) or is_date(text) for text, value in zip(distinct, values, strict=True))
-    counts = countable and not np.isin(values, (0, 1)).all() and following.any() and lowered[following].mean() < 0.1
+    counts = (
+        countable
+        and not np.isin(values, (0, 1)).all()
+        and following.any()
+        and lowered[following].mean() < _SELDOM_LOWERED
+    )
     if counts and not np.diff(marks[order])[np.diff(asset[order]) == 0].any():
         warn(
             f"{column} never changes between an asset's readings, so it marks no work; "

@@ -13,12 +13,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from lpmaint.fitting.likelihood import Likelihood
+from lpmaint.fitting.conditions.likelihood import Likelihood
+from lpmaint.fitting.conditions.moves import Moves
+from lpmaint.fitting.resampling import Resampling
 from lpmaint.support import progress
 
 _MOST_STEPS = 3000
-_NO_MOVES = 1e-7
+_NO_MOVES = 1e-7  # an expected number of moves below this is what the search leaves of a zero
 _FASTEST = 1e3  # moves per median gap; a condition that is never seen twice running would have an infinite rate
+
+# A start gives every move some chance, since a root of zero has no gradient and would stay zero.
+_START_MOVES, _LEAST_MOVES = 0.1, 0.05
+_MOST_LEAVING = 0.9  # in a period, so that staying has some chance too
+_EVEN_SHARE = 0.03  # of each random row, spread over all its entries
+_LEAST_TIME = 0.1  # in usual gaps: the scale of a condition that is hardly visited
 
 # The search ends when the gradient is below a tolerance. Its unit is log-likelihood per root of a move.
 _EXACT, _ROUGH = 1e-7, 5e-3
@@ -38,37 +46,35 @@ class Estimate:
     converged: bool
 
 
-def estimate(likelihood: Likelihood, allow_improvement: bool, rough: bool = False) -> Estimate:
+def estimate(likelihood: Likelihood, allowed: Moves, rough: bool = False) -> Estimate:
     """The highest peak found. A `rough` estimate, which is good to about three digits, takes far less search."""
     size, counts = likelihood.size, likelihood.counts
-    observed = likelihood.observed(counts)
-    # A condition from which no pair starts stays as it is, and one in no pair at all is never entered.
-    free = np.outer(observed.any(axis=1), observed.any(axis=0) | observed.any(axis=1))
-    free = (free if allow_improvement else np.triu(free)) & ~np.eye(size, dtype=bool)
+    observed = likelihood.observed()
+    free = allowed.free(observed)
     exposure = np.bincount(likelihood.start, counts * likelihood.gap, size) + likelihood.gap.mean()
 
     def from_moves(moves: np.ndarray) -> np.ndarray:
         rates = free * moves / exposure[:, None]
         if not likelihood.continuous:
-            rates /= np.maximum(1, rates.sum(axis=1, keepdims=True) / 0.9)
+            rates /= np.maximum(1, rates.sum(axis=1, keepdims=True) / _MOST_LEAVING)
         return _complete(likelihood, rates)
 
     def peak(start: np.ndarray, tolerance: float) -> Estimate:
         matrix, converged = _climb(likelihood, counts, start, free, tolerance)
         value = likelihood.evaluate(matrix, counts)[0]
-        return Estimate(matrix, _per_period(likelihood, matrix), value, free, converged)
+        return Estimate(matrix, per_period(likelihood, matrix), value, free, converged)
 
     def higher(one: Estimate, other: Estimate) -> Estimate:
         return other if other.log_likelihood > one.log_likelihood + _HIGHER else one
 
     # The likelihood may have several peaks: start once from the moves as seen, and once from single steps.
-    best = peak(from_moves(observed + 0.1), _ROUGH if rough else _EXACT)
+    best = peak(from_moves(observed + _START_MOVES), _ROUGH if rough else _EXACT)
     if rough:
         return best
-    single_steps = 0.1 + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)
+    single_steps = _START_MOVES + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)
     best = higher(best, peak(from_moves(single_steps), _EXACT))
     # A chain that can go back may also go round between two readings, and each way of doing so has a peak.
-    for start in _random_starts(likelihood, free) if allow_improvement else ():
+    for start in _random_starts(likelihood, free) if allowed.improve else ():
         if peak(start, _ROUGH).log_likelihood > best.log_likelihood + _HIGHER:
             best = higher(best, peak(start, _EXACT))
     return best
@@ -78,22 +84,22 @@ def _random_starts(likelihood: Likelihood, free: np.ndarray) -> Iterator[np.ndar
     """Matrices whose rows each favour one or two moves. They are seeded, so that a fit can be repeated."""
     size, random = likelihood.size, np.random.default_rng(0)
     for _ in range(min(_MOST_STARTS, _ENTRIES_FOR_STARTS // size**2)):
-        rows = 0.97 * random.dirichlet(np.full(size, 1 / size), size) + 0.03 / size
+        rows = (1 - _EVEN_SHARE) * random.dirichlet(np.full(size, 1 / size), size) + _EVEN_SHARE / size
         if likelihood.continuous:
             rows *= random.lognormal(0.5, 1, (size, 1)) / np.median(likelihood.gap)
         yield _complete(likelihood, rows * free)
 
 
-def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, samples: int, seed: int) -> np.ndarray:
-    """Transition matrices fitted to assets drawn with replacement, since one asset's pairs are not independent."""
+def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, resampling: Resampling) -> np.ndarray:
+    """P or Q fitted to assets drawn with replacement, since one asset's pairs are not independent."""
     distinct, asset = np.unique(assets, return_inverse=True)
-    random = np.random.default_rng(seed)
+    samples, random = resampling.samples, np.random.default_rng(resampling.seed)
     found = np.empty((samples, likelihood.size, likelihood.size))
     for sample in range(samples):
         drawn = np.bincount(random.integers(len(distinct), size=len(distinct)), minlength=len(distinct))
         counts = np.bincount(likelihood.kind, drawn[asset])
         with progress.stage(f"bootstrap sample {sample + 1:,} of {samples:,}"):
-            found[sample] = _per_period(likelihood, _climb(likelihood, counts, best.matrix, best.free, _ROUGH)[0])
+            found[sample] = _climb(likelihood, counts, best.matrix, best.free, _ROUGH)[0]
     return found
 
 
@@ -103,7 +109,7 @@ def _complete(likelihood: Likelihood, moves: np.ndarray) -> np.ndarray:
     return moves + np.diag(-leaving if likelihood.continuous else np.maximum(1 - leaving, 0))
 
 
-def _per_period(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
+def per_period(likelihood: Likelihood, matrix: np.ndarray) -> np.ndarray:
     transitions = np.maximum(linalg.expm(matrix), 0) if likelihood.continuous else matrix
     return transitions / transitions.sum(axis=1, keepdims=True)
 
@@ -129,8 +135,9 @@ def _climb(
     if not searched.any() or (not continuous and likelihood.gap[-1] == 1):
         return matrix, True  # with every gap one period, the step gives the observed shares, which are the maximum
     moving = searched.any(axis=1, keepdims=True)
-    searched |= np.eye(size, dtype=bool) & moving & (not continuous)
-    scale = np.broadcast_to(np.maximum(time, 0.1 * np.median(likelihood.gap))[:, None], free.shape)[searched]
+    if not continuous:
+        searched |= np.eye(size, dtype=bool) & moving
+    scale = np.broadcast_to(np.maximum(time, _LEAST_TIME * np.median(likelihood.gap))[:, None], free.shape)[searched]
 
     def unpack(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         entries = np.where(moving, 0, matrix)
@@ -150,13 +157,12 @@ def _climb(
     largest = np.sqrt(scale * _FASTEST / np.median(likelihood.gap))
     result = optimize.minimize(
         objective,
-        np.sqrt(np.maximum(matrix[searched] * scale, 0.05)),  # a root of zero has no gradient, and would stay zero
+        np.sqrt(np.maximum(matrix[searched] * scale, _LEAST_MOVES)),
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(-largest, largest) if continuous else None,
         options={"maxiter": _MOST_STEPS, "maxcor": 20, "ftol": 0, "gtol": tolerance},
     )
     # Near the top, rounding can end the line search before the tolerance is met; the gradient is what counts.
-    return _expectation_step(likelihood, counts, unpack(result.x)[0], free)[0], bool(
-        np.abs(result.jac).max() < _CONVERGED
-    )
+    converged = bool(np.abs(result.jac).max() < _CONVERGED)
+    return _expectation_step(likelihood, counts, unpack(result.x)[0], free)[0], converged

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 
 import numpy as np
+import pandas as pd
 
 from lpmaint.errors import warn
-from lpmaint.fitting.works import MEANINGS, Works
+from lpmaint.fitting.records.works import MEANINGS, Works
 
 _WHOLE_WITHIN = 1e-6  # periods: what converting units can leave of a whole gap
 _SAME_TIME = 1e-9  # periods: rounding alone
+_MEANINGS = {
+    "no_asset_or_time": "left out: no asset or no time",
+    "no_rating": "left out: no rating",
+    "duplicate": "left out: repeats an asset, time and condition",
+    "same_time": "left out: a worse reading at the same time counts",
+    "first": "an asset's first reading, which ends no pair",
+    "maintained": "pair left out: maintained",
+    "improved": "pair left out: improved",
+    "unchanged": "pair used: unchanged",
+    "worsened": "pair used: worsened",
+    "ruled_out": "pair left out: improved in a way that the moves rule out",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +38,7 @@ class Readings:
     time: np.ndarray
     condition: np.ndarray
     works: Works | None
-    owner: np.ndarray | None = None
+    owner: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +62,12 @@ class Pairs:
     def whole(self) -> bool:
         return bool((self.gap == np.round(self.gap)).all())
 
+    def without(self, left_out: np.ndarray) -> Pairs:
+        kept, follows = ~left_out, self.follows & ~np.roll(left_out, 1)
+        return Pairs(
+            self.asset[kept], self.start[kept], self.end[kept], self.gap[kept], follows[kept], self.reading[kept]
+        )
+
     def runs(self) -> Pairs:
         """The first and last reading of each unbroken run of pairs."""
         first = np.flatnonzero(~self.follows)
@@ -69,6 +89,23 @@ class Tally:
     improved: int
     unchanged: int
     worsened: int
+    ruled_out: int = 0
+
+    def table(self, works: Works | None, meanings: Mapping[str, str]) -> pd.DataFrame:
+        """Each outcome with its count. `meanings` take the place of the usual words."""
+        words = _MEANINGS | dict(meanings)
+        if works:
+            words["maintained"] += f" ({works})"
+        counts = asdict(self)
+        if not self.ruled_out:
+            del counts["ruled_out"]
+        rows = [(outcome, count, words[outcome]) for outcome, count in counts.items()]
+        return pd.DataFrame(rows, columns=["outcome", "readings", "meaning"])
+
+
+def outcomes(accounting: pd.DataFrame) -> str:
+    """A tally's table in one line."""
+    return "; ".join(f"{row.meaning}: {row.readings:,}" for row in accounting.itertuples() if row.readings)
 
 
 def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) -> tuple[Pairs, Tally]:
@@ -112,9 +149,8 @@ def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) ->
     gap = time[later] - time[earlier]
     whole = np.maximum(np.round(gap), 1)
     gap = np.where(np.abs(gap - whole) < _WHOLE_WITHIN, whole, gap)
-    owner = readings.asset if readings.owner is None else readings.owner
     follows = earlier == np.append(-1, later)[:-1]
-    return Pairs(owner[rows[later]], condition[earlier], condition[later], gap, follows, rows[later]), tally
+    return Pairs(readings.owner[rows[later]], condition[earlier], condition[later], gap, follows, rows[later]), tally
 
 
 def _check_direction(works: Works, after: np.ndarray, before: np.ndarray) -> None:

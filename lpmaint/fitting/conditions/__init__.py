@@ -1,0 +1,1 @@
+"""From ratings of condition to a transition matrix."""

@@ -1,0 +1,1 @@
+"""From ages at failure, and the ages of survivors, to a lifetime distribution."""

@@ -1,0 +1,1 @@
+"""From readings of a drifting measurement to a gamma process."""

@@ -1,0 +1,134 @@
+"""Warnings about readings that a gamma process describes poorly, or whose error matters to the rule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from lpmaint.errors import warn
+from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, Drift, fit_noisy, given_ratio
+from lpmaint.fitting.measurements.result import MeasurementFit
+from lpmaint.modelling.reading_error import reading_error_warning
+from lpmaint.support.plain_values import figure
+
+_FEW_PAIRS = 20
+_UNLIKELY = 0.005  # a departure from the process is reported if chance would give it less often than this
+_LARGE = 1.25  # and if it is at least this factor
+_MAD_TO_DEVIATION = 1.4826  # for a normal distribution
+_STRAY_DEVIATIONS = 8
+_STRAY_SHARE = 0.25  # of the way from start to failure
+_SCATTERED_STARTS = 0.2  # likewise
+_HIDDEN_SPREAD = 0.01  # of the noise, over a usual gap: the search ended at or near its bound
+_UNUSUAL_GAP = 3  # a factor between the period and the usual gap
+
+
+def jumps_back(changes: Changes, span: float, place: Callable[[int], str]) -> None:
+    """A replacement that is not marked, or a slip of the pen, would pass for a huge reading error."""
+    deviation = _MAD_TO_DEVIATION * np.median(np.abs(changes.change - np.median(changes.change)))
+    jumps = changes.change < -max(_STRAY_DEVIATIONS * deviation, _STRAY_SHARE * span)
+    if jumps.any():
+        first = int(jumps.argmax())
+        warn(
+            f"{place(first)}: the reading goes back by {figure(-changes.change[first], 3)}, far more than reading "
+            f"error explains ({jumps.sum():,} such in all), which spoils the fit; mark replacements and repairs with "
+            "--maintenance, and correct slips or name codes with --missing"
+        )
+
+
+def scattered_starts(prefix: str, starts: np.ndarray, fit: MeasurementFit) -> None:
+    low, high = np.quantile(starts, [0.25, 0.75])
+    if high - low > max(_SCATTERED_STARTS * abs(fit.failure_level - fit.start_level), 2 * fit.noise):
+        warn(
+            f"{prefix}first readings differ widely (half are from {figure(low, 3)} to {figure(high, 3)}), so their "
+            f"median, {figure(fit.start_level, 4)}, may not be the reading of a new unit; give --start-level"
+        )
+
+
+def caution(prefix: str, changes: Changes, drift: Drift, fit: MeasurementFit) -> None:
+    if len(changes) < _FEW_PAIRS:
+        warn(f"{prefix}with only {len(changes)} pairs of readings, the fit is rough and its intervals too narrow")
+    if fit.intervals["low"].iloc[0] <= 0:
+        warn(f"{prefix}the readings do not show for sure that there is any drift: the rate's interval includes 0")
+    if drift.spread * math.sqrt(fit.usual_gap) < _HIDDEN_SPREAD * drift.noise:
+        warn(
+            f"{prefix}reading error hides the spread of the true drift, which is fitted as next to nothing, so a limit "
+            "from it will be too near failure; try the model with a larger spread, such as the top of its interval"
+        )
+    if not 1 / _UNUSUAL_GAP <= fit.usual_gap <= _UNUSUAL_GAP:
+        warn(
+            f"{prefix}readings are typically {fit._period.span(fit.usual_gap)} apart, but the model takes one in every "
+            f"period of {fit.period}, and its limit depends on that; give --period as the time between readings"
+        )
+    if not drift.noise:
+        _unseen_noise(prefix, changes, drift)
+    if not _changing_pace(prefix, changes, drift):
+        _unlike_assets(prefix, changes, drift)
+    if drift.noise:
+        _costly_noise(prefix, fit)
+
+
+def _costly_noise(prefix: str, fit: MeasurementFit) -> None:
+    preventive, corrective = fit._costs.replacement
+    drift = (fit.start_level, fit.failure_level, fit.rate, fit.spread)
+    if message := reading_error_warning(*drift, fit.noise, preventive, corrective):
+        assumed = "" if fit._costs.given else f" (if a failure costs {corrective / preventive:g} planned replacements)"
+        warn(f"{prefix}{message}{assumed}")
+
+
+def _variances(gaps: np.ndarray, drift: Drift) -> np.ndarray:
+    return drift.spread**2 * gaps + 2 * drift.noise**2
+
+
+def _unseen_noise(prefix: str, changes: Changes, drift: Drift) -> None:
+    """Error that is small beside the drift, or is only rounding, makes no reading go back."""
+    noisy, exact = fit_noisy(changes), given_ratio(changes, 0)
+    chance = special.chdtrc(1, 2 * max(noisy.log_likelihood - exact.log_likelihood, 0)) / 2
+    if chance < _UNLIKELY and drift.spread > _LARGE * noisy.spread:
+        warn(
+            f"{prefix}no reading goes back, so none is taken to be in error; but successive changes offset each other "
+            f"as with rounding or an error of {figure(noisy.noise, 2)}, and the spread may be nearer "
+            f"{figure(noisy.spread, 2)} than {figure(drift.spread, 2)}. The larger one gives the more cautious limit"
+        )
+
+
+def _changing_pace(prefix: str, changes: Changes, drift: Drift) -> bool:
+    """Compare the rate in the earlier and the later half of each run."""
+    run, elapsed = changes.run, np.cumsum(changes.gap)
+    length = np.bincount(run, changes.gap)
+    middle = elapsed - changes.gap / 2 - (np.cumsum(length) - length)[run]
+    in_long_run = np.bincount(run)[run] > 1
+    halves = [in_long_run & (middle <= length[run] / 2), in_long_run & (middle > length[run] / 2)]
+    if not all(half.any() for half in halves):
+        return False
+    early, late = (changes.change[half].sum() / changes.gap[half].sum() for half in halves)
+    variance = sum(_variances(changes.gap[half], drift).sum() / changes.gap[half].sum() ** 2 for half in halves)
+    if special.chdtrc(1, (late - early) ** 2 / variance) > _UNLIKELY or max(early, late) < _LARGE * min(early, late):
+        return False
+    risk = "too near failure" if late > early else "more cautious than it need be"
+    warn(
+        f"{prefix}the drift is not steady: its rate is {figure(early, 3)} in the first half of each asset's readings "
+        f"and {figure(late, 3)} in the second, so the model's limit will be {risk}; fit a measure that drifts "
+        "steadily, such as a logarithm, or cut this one into conditions with --condition and --bins"
+    )
+    return True
+
+
+def _unlike_assets(prefix: str, changes: Changes, drift: Drift) -> None:
+    """Compare the scatter of whole runs with what the process allows."""
+    time, total = np.bincount(changes.run, changes.gap), np.bincount(changes.run, changes.change)
+    freedom = len(time) - 1
+    if not freedom:
+        return
+    ratio = ((total - drift.rate * time) ** 2 / _variances(time, drift)).sum() / freedom
+    # Single changes of a jumpy process have long tails, which widen the statistic's own scatter.
+    excess_kurtosis = np.mean(6 * (drift.spread / drift.rate) ** 2 / time)
+    freedom /= 1 + excess_kurtosis / 2
+    if special.chdtrc(freedom, ratio * freedom) < _UNLIKELY and ratio > _LARGE**2:
+        narrow = ", and the intervals are too narrow" if len(np.unique(changes.asset)) < ENOUGH_ASSETS else ""
+        warn(
+            f"{prefix}some assets drift steadily faster than others: they differ {math.sqrt(ratio):.1f} times as much "
+            f"as the fit allows. One limit is then late for the fast ones{narrow}; --by fits each kind apart"
+        )

@@ -1,0 +1,141 @@
+"""The drift of a measurement, with and without reading error.
+
+In a gap of t periods the true level moves toward failure by a gamma variable with mean `rate` t and variance
+`spread`^2 t. Exact readings give that likelihood directly.
+
+With independent errors of standard deviation `noise`, a change between readings has variance spread^2 t + 2 noise^2,
+and two successive changes have covariance -noise^2, since they share a reading. That covariance is what tells error
+from drift. The normal likelihood with these moments is maximised: its estimates are consistent whatever the true
+distributions, and its tridiagonal matrix makes it linear in the number of readings.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+from scipy.linalg import lapack
+
+from lpmaint.fitting.resampling import Resampling
+from lpmaint.support import progress
+
+# The logarithm of noise^2 over a usual gap's spread^2. At the ends, one is a thousandth of the other.
+_LOG_RATIOS = np.linspace(-14, 14, 8)
+_PRECISE = 1e-9
+_SMALLEST_CHANCE = 1e-300
+ENOUGH_ASSETS = 20  # resampling fewer than this gives intervals that are too narrow
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Each change toward failure between successive readings, in order of asset and time, with its `gap` in periods.
+
+    `follows` is true where a change starts with the reading that ends the one before. Such changes make up a run.
+    """
+
+    asset: np.ndarray
+    gap: np.ndarray
+    change: np.ndarray
+    follows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.gap)
+
+    @property
+    def run(self) -> np.ndarray:
+        return np.cumsum(~self.follows) - 1
+
+    def take(self, rows: np.ndarray) -> Changes:
+        return Changes(self.asset[rows], self.gap[rows], self.change[rows], self.follows[rows])
+
+
+@dataclass(frozen=True)
+class Drift:
+    rate: float
+    spread: float
+    noise: float
+    log_likelihood: float
+
+
+def fit_exact(changes: Changes, resolution: float) -> Drift:
+    """The gamma process's maximum likelihood, for changes that are not negative.
+
+    No gamma variable is 0, so a change of 0 counts as one too small to show: under half the `resolution`.
+    """
+    moved = changes.change > 0
+    gap, change, still = changes.gap[moved], changes.change[moved], changes.gap[~moved]
+    rate = changes.change.sum() / changes.gap.sum()
+    gaps, counts = np.unique(gap, return_counts=True)
+    logs = np.log(change)
+    weighted_logs, sum_of_logs, time, total = gap @ logs, logs.sum(), gap.sum(), change.sum()
+
+    def log_likelihood(rate: float, log_shape: float) -> float:
+        shape = math.exp(log_shape)  # of one period's drift
+        scale = rate / shape
+        density = shape * (weighted_logs - time * math.log(scale)) - sum_of_logs - total / scale
+        unseen = np.maximum(special.gammainc(shape * still, resolution / 2 / scale), _SMALLEST_CHANCE)
+        return float(density - counts @ special.gammaln(shape * gaps) + np.log(unseen).sum())
+
+    # Whatever the shape, the likeliest rate is the total change over the total time.
+    usual = -math.log(np.median(changes.gap))
+    found = optimize.minimize_scalar(
+        lambda log_shape: -log_likelihood(rate, log_shape),
+        bounds=(usual - 15, usual + 20),
+        method="bounded",
+        options={"xatol": _PRECISE},
+    )
+    return Drift(float(rate), float(rate * math.exp(-found.x / 2)), 0.0, -float(found.fun))
+
+
+def fit_noisy(changes: Changes) -> Drift:
+    """The maximum of the normal likelihood. Given the ratio of noise to spread, the rest has a closed form."""
+    usual_gap = float(np.median(changes.gap))
+
+    def loss(log_ratio: float) -> float:
+        return -given_ratio(changes, usual_gap * math.exp(log_ratio)).log_likelihood
+
+    # There may be a peak at either end as well as between them, so look over the whole range first.
+    best = int(np.argmin([loss(log_ratio) for log_ratio in _LOG_RATIOS]))
+    around = _LOG_RATIOS[max(best - 1, 0) : best + 2]
+    found = optimize.minimize_scalar(loss, bounds=(around[0], around[-1]), method="bounded", options={"xatol": 1e-4})
+    return given_ratio(changes, usual_gap * math.exp(found.x))
+
+
+def given_ratio(changes: Changes, ratio: float) -> Drift:
+    """Generalised least squares, where noise^2 is `ratio` times spread^2."""
+    gap, change = changes.gap, changes.change
+    pivots, multipliers, _ = lapack.dpttrf(gap + 2 * ratio, -ratio * changes.follows[1:])
+    weights = lapack.dpttrs(pivots, multipliers, gap)[0]
+    rate = weights @ change / (weights @ gap)
+    residual = change - rate * gap
+    variance = max(residual @ lapack.dpttrs(pivots, multipliers, residual)[0] / len(gap), _SMALLEST_CHANCE)
+    log_likelihood = -(len(gap) * (1 + math.log(2 * math.pi * variance)) + np.log(pivots).sum()) / 2
+    return Drift(float(rate), math.sqrt(variance), math.sqrt(ratio * variance), float(log_likelihood))
+
+
+def bootstrap(changes: Changes, drift: Drift, resolution: float, resampling: Resampling) -> np.ndarray:
+    """Rows of rate, spread and noise: from assets drawn with replacement or, if they are few, from simulations."""
+    samples, random = resampling.samples, np.random.default_rng(resampling.seed)
+    by_asset = np.split(np.arange(len(changes)), np.flatnonzero(np.diff(changes.asset)) + 1)
+    found: list[Drift] = []
+    while len(found) < samples:
+        progress.step(f"bootstrap sample {len(found) + 1:,} of {samples:,}")
+        if len(by_asset) >= ENOUGH_ASSETS:
+            chosen = random.integers(len(by_asset), size=len(by_asset))
+            drawn = changes.take(np.concatenate([by_asset[asset] for asset in chosen]))
+        else:
+            drawn = _simulated(changes, drift, random)
+        if drawn.change.any():
+            found.append(fit_noisy(drawn) if drift.noise else fit_exact(drawn, resolution))
+    return np.array([(own.rate, own.spread, own.noise) for own in found]).reshape(samples, 3)
+
+
+def _simulated(changes: Changes, drift: Drift, random: np.random.Generator) -> Changes:
+    """Readings of the fitted process at the same times."""
+    scale = drift.spread**2 / drift.rate
+    true = random.gamma(changes.gap * drift.rate / scale, scale)
+    at_end, at_new_start = random.normal(0, drift.noise, (2, len(changes)))
+    at_start = np.where(changes.follows, np.roll(at_end, 1), at_new_start)
+    return Changes(changes.asset, changes.gap, true + (at_end - at_start), changes.follows)

@@ -1,0 +1,148 @@
+"""Fits the drift of a measurement to all the readings and to each group, and lays the outcome out in tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lpmaint.errors import InputError
+from lpmaint.fitting.measurements import cautions
+from lpmaint.fitting.measurements.estimate import Changes, Drift, bootstrap, fit_exact, fit_noisy
+from lpmaint.fitting.measurements.levels import Levels, first_readings, read_measurements
+from lpmaint.fitting.measurements.result import MeasurementFit
+from lpmaint.fitting.records.history import History
+from lpmaint.fitting.records.pairs import Pairs, Readings, make_pairs, outcomes
+from lpmaint.fitting.records.strays import placeholder_codes
+from lpmaint.fitting.resampling import Resampling, interval
+from lpmaint.fitting.scale import Listed
+from lpmaint.fitting.starter import Costs
+from lpmaint.support.plain_values import figure
+
+_FEWEST_PAIRS = 3
+_NO_SPREAD = 1e-6  # changes that are in proportion to their gaps within this share were computed, not measured
+_MEANINGS = {
+    "no_rating": "left out: no value",
+    "duplicate": "averaged with another of the same asset and time",
+    "improved": "pair used: went back",
+    "worsened": "pair used: moved toward failure",
+}
+
+
+def fit_measurement(
+    history: History, levels: Levels, missing: Listed, costs: Costs, resampling: Resampling
+) -> MeasurementFit:
+    costs.check_operating(1)
+    values = read_measurements(history, missing)
+    first = first_readings(history, values)
+    start = levels.start_from(values[first])
+    placeholder_codes(np.where(first & (values == start), np.nan, values), history.layout.place)
+    # A reading's rank stands for its condition, so that readings are paired just as ratings are.
+    direction = 1 if levels.failure > start else -1
+    states, worsening = pd.factorize(direction * values, sort=True)
+    study = _Study(history, history.readings(states), worsening, direction, first, levels, costs, resampling)
+    whole = study.fit(np.ones(len(history.layout.sheet), bool))
+    return replace(whole, groups=history.groups.fit_each(study.fit))
+
+
+@dataclass(frozen=True)
+class _Study:
+    """`worsening` holds the distinct readings times `direction`, which the `readings` index."""
+
+    history: History
+    readings: Readings
+    worsening: np.ndarray
+    direction: int
+    first: np.ndarray
+    levels: Levels
+    costs: Costs
+    resampling: Resampling
+
+    def fit(self, table_rows: np.ndarray, group: str = "") -> MeasurementFit:
+        layout = self.history.layout
+        source, chosen = group or layout.sheet.name, layout.spread(table_rows)
+        pairs, tally = make_pairs(self.readings, np.flatnonzero(chosen), allow_improvement=True)
+        accounting = tally.table(self.readings.works, _MEANINGS)
+        if len(pairs) < _FEWEST_PAIRS:
+            raise InputError(
+                f"{source} has {len(pairs)} pairs of readings ({outcomes(accounting)}), and a fit needs "
+                f"{_FEWEST_PAIRS}; check --asset and --time"
+            )
+        firsts = self._values(self.readings.condition[self.first & chosen])
+        start = self.levels.start_from(firsts)
+        span = self.direction * (self.levels.failure - start)
+        changes = Changes(
+            pairs.asset, pairs.gap, self.worsening[pairs.end] - self.worsening[pairs.start], pairs.follows
+        )
+        if not group:
+            self.history.check_times(pairs)
+            cautions.jumps_back(changes, span, lambda pair: layout.place(int(pairs.reading[pair])))
+        resolution = float(np.diff(self.worsening).min(initial=np.inf))
+        drift = self._drift(changes, resolution, start, source)
+        samples = bootstrap(changes, drift, resolution, self.resampling)
+        result = MeasurementFit(
+            measurement=self.history.columns.condition or "reading",
+            start_level=start,
+            failure_level=self.levels.failure,
+            rate=drift.rate,
+            spread=drift.spread,
+            noise=drift.noise,
+            log_likelihood=drift.log_likelihood,
+            pairs_used=len(pairs),
+            pairs_improved=tally.improved,
+            usual_gap=float(np.median(pairs.gap)),
+            accounting=accounting,
+            intervals=_intervals(drift, samples, span),
+            samples=pd.DataFrame(samples, columns=["rate", "spread", "noise"]),
+            readings=self._runs(pairs, changes.run),
+            _period=layout.period,
+            _costs=self.costs,
+        )
+        prefix = f"{group}: " if group else ""
+        if self.levels.start is None:
+            cautions.scattered_starts(prefix, firsts, result)
+        cautions.caution(prefix, changes, drift, result)
+        return result
+
+    def _values(self, states: np.ndarray) -> np.ndarray:
+        return self.direction * self.worsening[states]
+
+    def _drift(self, changes: Changes, resolution: float, start: float, source: str) -> Drift:
+        name, failure = f'{source}: "{self.history.columns.condition}"', figure(self.levels.failure)
+        if not changes.change.any():
+            raise InputError(f"{name} never changes between an asset's readings, so it has no drift to fit")
+        if self.direction * (self.levels.failure - start) <= 0:
+            raise InputError(f"{name} starts at {figure(start, 4)}, past the failure level of {failure}")
+        paces = changes.change / changes.gap
+        drift = fit_noisy(changes) if (changes.change < 0).any() else fit_exact(changes, resolution)
+        if drift.rate <= 0:
+            raise InputError(
+                f"{name} {'falls' if self.direction > 0 else 'rises'} from {figure(start, 4)}, away from the failure "
+                f"level of {failure}; check --failure-level and --start-level, and mark any replacements with "
+                "--maintenance"
+            )
+        if np.ptp(paces) <= _NO_SPREAD * drift.rate:
+            raise InputError(f"{name} moves exactly in proportion to time, so it has no spread; check the column")
+        return drift
+
+    def _runs(self, pairs: Pairs, run: np.ndarray) -> pd.DataFrame:
+        firsts = pd.DataFrame({"run": run, "time": 0.0, "reading": self._values(pairs.start)})[~pairs.follows]
+        elapsed = pd.Series(pairs.gap).groupby(run).cumsum()
+        others = pd.DataFrame({"run": run, "time": elapsed, "reading": self._values(pairs.end)})
+        return pd.concat([firsts, others]).sort_values(["run", "time"], ignore_index=True)
+
+
+def _intervals(drift: Drift, samples: np.ndarray, span: float) -> pd.DataFrame:
+    def with_lives(rows: np.ndarray) -> np.ndarray:
+        """A share of units has failed when so much of the gamma distribution of their drift lies beyond `span`."""
+        rate, spread = rows[:, :1], rows[:, 1:2]
+        lives = special.gdtrib(rate / spread**2, [0.9, 0.5], span) * (spread / rate) ** 2
+        steady = span / rate  # where the spread is too small for the inverse to be found
+        return np.hstack([rows, np.where(rate <= 0, np.inf, np.where(np.isfinite(lives), lives, steady))])
+
+    estimate = with_lives(np.array([[drift.rate, drift.spread, drift.noise]]))[0]
+    low, high = interval(with_lives(samples))
+    names = ["rate", "spread", "noise", "b10", "median"]
+    return pd.DataFrame({"quantity": names, "estimate": estimate, "low": low, "high": high})

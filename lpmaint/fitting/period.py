@@ -1,0 +1,119 @@
+"""How long one period is, and what the numbers in a column of times count."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.units import Units
+from lpmaint.support.plain_values import figure
+from lpmaint.tables.numbers import readings
+
+_UNIT_IN_HEADING = re.compile(
+    r"(year|yr|quarter|month|week|day|hour|hr|minute|mile|km|kilometre|kilometer|cycle|landing|revolution)s?"
+)
+_MULTIPLIER = re.compile(r"\d+|k|(hundred|thousand|million)s?")
+A_YEAR, A_DAY = Units(1, "year"), Units(1, "day")
+
+
+@dataclass(frozen=True)
+class Period:
+    """`amount` of `unit`. Where the unit is not known it is "", and the amount is in the time column's own numbers.
+
+    The unit is `inferred` if the user did not name it, but the records suggest it.
+    """
+
+    amount: float
+    unit: str = ""
+    inferred: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.amount:g} {self.unit if self.amount == 1 else self.plural}".strip()
+
+    @property
+    def as_given(self) -> str:
+        return f"{self.amount:g}" if self.inferred else str(self)
+
+    @property
+    def units(self) -> Units:
+        return Units(self.amount, self.unit)
+
+    @property
+    def plural(self) -> str:
+        """The unit, as for the heading of an axis."""
+        return Units(1, self.unit).age(2).removeprefix("2 ") if self.unit else ""
+
+    def number(self, periods: float) -> str:
+        """So many periods, in the unit but without its name."""
+        return figure(periods * self.amount, 4)
+
+    def span(self, periods: float) -> str:
+        """So many periods in words: "3,660 hours"."""
+        return self.units.age(periods) if self.unit else self.number(periods)
+
+    def length_in(self, unit: Units) -> float | None:
+        """How many of `unit` make one period, or None if the two cannot be compared."""
+        own = Units(1, self.unit)
+        if own.periods_a_year and unit.periods_a_year:
+            return self.amount * unit.periods_a_year / own.periods_a_year
+        return self.amount / unit.length if own.same_period(Units(1, unit.unit)) else None
+
+
+def _parse_period(period: str | float) -> Period:
+    """A number, a unit, or both."""
+    parts = re.fullmatch(r"(.*?)\s*([^\W\d_]+(?:[ -][^\W\d_]+)*)?", str(period).strip(), re.DOTALL)
+    assert parts is not None
+    count, unit = parts[1] or ("1" if parts[2] else ""), parts[2]
+    amount = readings(count).get(".", math.nan)
+    if not amount > 0 or unit in ("nan", "inf"):
+        raise InputError(
+            f'the period is "{period}"; give a positive number, with a unit if the times are dates, '
+            'as in "1 year", "6 months" or "5000 km"'
+        )
+    return Period(amount, Units.parse("week" if unit in ("w", "W") else unit).unit)
+
+
+def unit_in(heading: str) -> Units | None:
+    """The unit that a heading such as "Age (years)" names, unless it has a multiplier, as "hours x 1000" has."""
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+    named = [found[1] for word in words if (found := _UNIT_IN_HEADING.fullmatch(word))]
+    if len(named) != 1 or any(_MULTIPLIER.fullmatch(word) for word in words):
+        return None
+    return Units.parse(named[0])
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the user gave for the `period`, and for the `unit` that times count. Either may be None."""
+
+    period: Period | None = None
+    unit: Units | None = None
+
+    @classmethod
+    def parse(cls, period: str | float | None, time_unit: str | None) -> Timing:
+        try:
+            unit = None if time_unit is None else Units.parse(time_unit)
+        except InputError:
+            raise InputError(f'--time-unit is "{time_unit}"; give a unit such as hours, years or "1000 km"') from None
+        return cls(None if period is None else _parse_period(period), unit)
+
+    def of_numbers(self, suggested: Units | None, place: str) -> tuple[Period, float]:
+        """The period, and its length in a column's numbers, which count the `suggested` unit unless one was given."""
+        period, unit = self.period or Period(1), self.unit or suggested
+        if not period.unit:
+            named = Period(period.amount * unit.length, unit.unit, inferred=not self.unit) if unit else period
+            return named, period.amount
+        if unit is None:
+            raise InputError(
+                f'{place}: the time is neither a date nor a year, so a period of "{period}" has no meaning; say what '
+                f"the times count, as in --time-unit {period.plural}, or give --date-format if they are dates"
+            )
+        length = period.length_in(unit)
+        if length is None:
+            raise InputError(
+                f'{place}: the times count {Period(1, unit.unit).plural}, but the period is "{period}"; give --period '
+                "in that unit, or say what they count with --time-unit"
+            )
+        return period, length

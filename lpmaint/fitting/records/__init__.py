@@ -1,0 +1,1 @@
+"""From a table of readings, in any layout, to the pairs of successive readings of each asset."""

@@ -1,0 +1,167 @@
+"""Fits to a drifting measurement, against SciPy's densities and simulation of the true process."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import lpmaint
+from lpmaint import InputError
+
+RATE, SPREAD = 0.3, 0.25
+
+
+def records(units=40, readings=12, noise=0.0, gaps=(1, 2, 3), seed=0, pace=1.0):
+    """Levels that start at 2. `pace` multiplies the drift, by unit or by reading."""
+    random = np.random.default_rng(seed)
+    gap = random.choice(gaps, (units, readings)) * (np.arange(readings) > 0)
+    level = 2 + (pace * random.gamma(gap * (RATE / SPREAD) ** 2, SPREAD**2 / RATE)).cumsum(axis=1)
+    level += random.normal(0, noise, level.shape)
+    unit = np.repeat(np.arange(units), readings)
+    return pd.DataFrame({"unit": unit, "t": gap.cumsum(axis=1).ravel(), "level": level.ravel()})
+
+
+def fit(table, **options):
+    usual = {"asset": "unit", "time": "t", "measurement": "level", "failure_level": 11.2, "bootstrap": 0}
+    return lpmaint.fit(table, **usual | options)
+
+
+def fit_and_warnings(table, **options):
+    with warnings.catch_warnings(record=True, action="always") as given:
+        return fit(table, **options), " ".join(str(warning.message) for warning in given)
+
+
+def changes(table):
+    return table.groupby("unit")[["t", "level"]].diff().dropna()
+
+
+def test_even_gaps_give_scipys_gamma_fit():
+    table = records(gaps=[1])
+    shape, _, scale = stats.gamma.fit(changes(table).level, floc=0)
+    result, said = fit_and_warnings(table)
+    assert [result.rate, result.spread, result.noise] == pytest.approx([shape * scale, shape**0.5 * scale, 0], rel=1e-6)
+    assert (result.start_level, said) == (2, "")
+
+
+def test_uneven_gaps_give_the_maximum_of_the_gamma_likelihood():
+    table = records(gaps=[0.4, 1, 2.7])
+    steps, result = changes(table), fit(table.sample(frac=1, random_state=0))
+
+    def loss(point):
+        rate, spread = point
+        return -stats.gamma.logpdf(steps.level, steps.t * (rate / spread) ** 2, scale=spread**2 / rate).sum()
+
+    best = optimize.minimize(loss, [RATE, SPREAD], method="Nelder-Mead", options={"xatol": 1e-7})
+    assert [result.rate, result.spread, result.log_likelihood] == pytest.approx([*best.x, -best.fun], rel=1e-5)
+
+
+def test_noisy_readings_give_the_maximum_of_the_dense_normal_likelihood():
+    table = records(units=6, noise=0.35)
+    result, _ = fit_and_warnings(table)
+
+    def loss(point):
+        rate, spread, noise = point
+        total = 0
+        for _, unit in table.groupby("unit"):
+            t, moved = unit.t.to_numpy()[1:], unit.level.to_numpy()[1:] - unit.level.iloc[0]
+            covariance = spread**2 * np.minimum.outer(t, t) + noise**2 * (1 + np.eye(len(t)))
+            total -= stats.multivariate_normal.logpdf(moved, rate * t, covariance)
+        return total
+
+    best = optimize.minimize(loss, [RATE, SPREAD, 0.35], method="Nelder-Mead")
+    found = [result.rate, result.spread, result.noise, result.log_likelihood]
+    assert found == pytest.approx([*best.x, -best.fun], rel=2e-3)
+    assert result.pairs_used == 66 > result.pairs_improved > 0
+
+
+def test_reading_error_is_told_from_drift_whichever_way_the_level_goes():
+    table = records(units=600, noise=0.35)
+    rising, _ = fit_and_warnings(table)
+    falling, _ = fit_and_warnings(table.assign(level=-table.level), failure_level=-11.2)
+    assert [rising.rate, rising.spread, rising.noise] == pytest.approx([RATE, SPREAD, 0.35], rel=0.05)
+    assert falling.intervals.estimate.tolist() == pytest.approx(rising.intervals.estimate.tolist(), rel=1e-6)
+    assert (falling.direction, falling.start_level) == (-1, pytest.approx(-2, abs=0.05))
+
+
+@pytest.mark.parametrize(("units", "noise"), [(8, 0), (40, 0.3)])
+def test_intervals_cover_the_truth(units, noise):
+    truth, covered = np.array([RATE, SPREAD, noise]), []
+    for seed in range(25):
+        table = fit_and_warnings(records(units, noise=noise, seed=seed), bootstrap=40)[0].intervals[:3]
+        covered.append((table.low <= truth) & (truth <= table.high))
+    assert np.mean(covered, axis=0).min() >= 0.8
+
+
+def test_the_median_life_is_that_of_simulated_units():
+    result = fit(records(), failure_level=4)
+    life = result.intervals.set_index("quantity").estimate["median"]
+    moved = stats.gamma(life * (result.rate / result.spread) ** 2, scale=result.spread**2 / result.rate)
+    assert (moved.rvs(40_000, random_state=0) > 2).mean() == pytest.approx(0.5, abs=0.01)
+
+
+def test_dates_and_named_units_give_the_same_drift():
+    table = records(gaps=[7, 10, 14])
+    by_number = fit(table, period=7)
+    dated = fit(table.assign(t=pd.Timestamp("2021-03-04") + pd.to_timedelta(table.t, "D")), period="1 week")
+    named = fit(table.rename(columns={"t": "days"}), time="days", period="1 week")
+    assert [dated.rate, named.rate] == pytest.approx([by_number.rate] * 2)
+    assert (by_number.period, named.period) == ("7", "1 week")
+
+
+def test_readings_at_one_time_are_averaged_and_equal_readings_are_kept():
+    table = records()
+    twice = pd.concat([table.assign(level=table.level + 0.5), table.assign(level=table.level - 0.5)])
+    assert fit(twice).spread == pytest.approx(fit(table).spread, rel=1e-4)
+    rounded = table.assign(level=table.level.round(1))
+    assert (changes(rounded).level == 0).any()
+    result = fit(rounded)
+    assert (result.pairs_used, result.noise, result.spread) == (440, 0, pytest.approx(fit(table).spread, rel=0.05))
+
+
+def test_replacements_must_be_marked():
+    table = records()
+    renewed = table.assign(t=table.t + 50 * (table.unit % 2), unit=table.unit // 2, new=(table.t == 0).astype(int))
+    assert "index 12, level: the reading goes back" in fit_and_warnings(renewed.drop(index=range(24, 36)))[1]
+    marked = fit(renewed, maintenance="new", maintenance_marks="before")
+    assert (marked.rate, marked.spread) == pytest.approx((fit(table).rate, fit(table).spread))
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        (records(pace=np.linspace(0.5, 2, 12)), {}, "the drift is not steady"),
+        (records(pace=np.linspace(0.4, 1.6, 40)[:, None]), {}, "some assets drift steadily faster"),
+        (records(100, gaps=[2]).round(0), {}, "successive changes offset each other"),
+        (records(gaps=[6]), {}, "typically 6 apart"),
+        (records(readings=20).query("t >= unit / 2"), {}, "give --start-level"),
+        (records(noise=0.8), {}, "reading error matters"),
+    ],
+)
+def test_what_the_process_cannot_describe_is_warned_of(table, options, words):
+    assert words in fit_and_warnings(table, **options)[1]
+
+
+def test_whether_reading_error_matters_depends_on_the_costs():
+    table = records(100, noise=0.28)
+    assert "reading error matters" in fit_and_warnings(table, preventive_cost=1, corrective_cost=20)[1]
+    assert fit_and_warnings(table, preventive_cost=1, corrective_cost=1.01)[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ({}, {"failure_level": 1}, "rises from 2, away from the failure level of 1"),
+        ({}, {"failure_level": 2}, "is also the reading of a new unit"),
+        ({}, {"failure_level": None}, "needs --failure-level"),
+        ({}, {"failure_level": float("nan")}, "--failure-level is nan"),
+        ({"level": 3.0}, {}, "never changes"),
+        ({"level": lambda table: table.t / 10}, {}, "exactly in proportion"),
+        ({"unit": range(480)}, {}, "0 pairs of readings"),
+        ({}, {"moves": "next"}, "--moves does not apply"),
+    ],
+)
+def test_bad_records_are_refused_by_name(change, options, words):
+    with pytest.raises(InputError, match=words):
+        fit(records().assign(**change), **options)
