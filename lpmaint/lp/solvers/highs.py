@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,10 @@ from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import seconds_left, step
 
 TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+SMALLEST_COEFFICIENT = 1e-12  # the least that HiGHS can be told to keep; its default is 1e-9
+# Up to so many nonzeros, HiGHS is done before anyone would press Ctrl-C.
+QUICK_FROM_BASIS = 5_000_000
+QUICK_FROM_COLD = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,11 @@ def run_highs(
     import highspy
 
     highs = highspy.Highs()
-    settings = {"output_flag": False, "small_matrix_value": 1e-12, "time_limit": max(seconds_left(), 1e-3)}
+    settings = {
+        "output_flag": False,
+        "small_matrix_value": SMALLEST_COEFFICIENT,
+        "time_limit": max(seconds_left(), 1e-3),
+    }
     for name, value in (settings | options).items():
         highs.setOptionValue(name, value)
     matrix = program.matrix
@@ -55,7 +64,7 @@ def run_highs(
         start.col_status, start.row_status = kinds[column_kind].tolist(), kinds[row_kind].tolist()
         start.alien = False
         highs.setBasis(start)
-    if binary.any() or matrix.nnz > (5_000_000 if basis else 20_000):
+    if binary.any() or matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD):
         _run_interruptibly(highs)
     else:
         highs.run()
@@ -71,9 +80,16 @@ def run_highs(
 
 
 def _run_interruptibly(highs: Any) -> None:
-    """Python sees Ctrl-C only while its main thread is outside HiGHS."""
+    """Python sees Ctrl-C only while its main thread is outside HiGHS.
+
+    The thread is our own, because highspy's `startSolve` has locks that all its instances share.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        highs.run()
+        return
     highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
+    thread = threading.Thread(target=highs.run, daemon=True)
+    thread.start()
     try:
         while thread.is_alive():
             thread.join(0.1)

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+import os
+import sys
+import tempfile
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +25,7 @@ HOW_TO_INSTALL = {
     "COIN_CMD": 'install it with `pip install "pulp[cbc]"`, `apt install coinor-cbc` or `brew install cbc`',
     "GLPK_CMD": "install it with `apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
 }
+_output_lock = threading.Lock()
 
 
 def to_pulp(program: LinearProgram, columns: Sequence[str], rows: Sequence[str]) -> tuple[Any, list[Any]]:
@@ -36,9 +43,10 @@ def to_pulp(program: LinearProgram, columns: Sequence[str], rows: Sequence[str])
         own = terms[matrix.indptr[row] : matrix.indptr[row + 1]]
         if own or not lower <= 0 <= upper:  # GLPK cannot read the empty rows that PuLP writes
             left = expression(own)
-            problem.addConstraint(
-                left == lower if lower == upper else left <= upper if lower < -1e300 else left >= lower, name
-            )
+            if lower == upper:
+                problem.addConstraint(left == lower, name)
+            else:
+                problem.addConstraint(left <= upper if math.isinf(lower) else left >= lower, name)
     return problem, variables
 
 
@@ -47,10 +55,11 @@ def find_solver(name: str, others: Sequence[str] = ()) -> Any:
     import pulp
 
     known = {solver.lower(): solver for solver in pulp.listSolvers()} | SHORT_NAMES | {"pulp_cbc_cmd": "COIN_CMD"}
-    if name.lower() not in known:
+    # "scip" stands for SCIP_CMD and SCIP_PY, whichever is installed.
+    family = [known[own] for own in sorted(known) if own == name.lower() or own.startswith(f"{name.lower()}_")]
+    if not family:
         names = [*others, *SHORT_NAMES, *(own for own in pulp.listSolvers() if own.lower() not in others)]
         raise InputError(f'there is no solver "{name}"; {suggest(name, names)}')
-    family = [known[name.lower()], *(full for short, full in known.items() if short.startswith(f"{name.lower()}_"))]
     for candidate in family:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -75,7 +84,8 @@ def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
     if math.isfinite(seconds_left()):
         solver.timeLimit = math.ceil(seconds_left())
     try:
-        outcome = problem.solve(solver)
+        with _own_folder(solver) if isinstance(solver, pulp.LpSolver_CMD) else _silenced():
+            outcome = problem.solve(solver)
     except pulp.PulpSolverError as error:
         raise SolverError(f"{solver.name} failed ({error}); try the default solver, highs") from None
     step(f"{solver.name} was solving the LP")
@@ -83,3 +93,33 @@ def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
     if status != "Optimal":
         return SolverReply(status)
     return SolverReply(status, np.array([variable.varValue or 0.0 for variable in variables]))
+
+
+@contextmanager
+def _own_folder(solver: Any) -> Iterator[None]:
+    """A folder for a solver's files. PuLP splits CBC's command at spaces, so the path must have none."""
+    usual = tempfile.gettempdir()
+    places = [usual, "/var/tmp", os.curdir]
+    with suppress(ValueError):  # on another drive
+        places.insert(1, os.path.relpath(usual))
+    place = next((own for own in places if len(own.split()) == 1 and os.access(own, os.W_OK)), usual)
+    with tempfile.TemporaryDirectory(dir=place) as folder:
+        solver.tmpDir = os.path.join(place, os.path.basename(folder))
+        yield
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Discard what a solver in this process writes to standard output. Some, such as CyLP, ignore msg=False."""
+    with _output_lock, open(os.devnull, "wb") as nowhere:
+        sys.stdout.flush()
+        usual = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(usual, 1)
+            os.close(usual)
