@@ -17,6 +17,11 @@ from scipy import sparse
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.process.graph import communicates
 
+# Solvers meet a row to about 1e-7 whatever its size, and drop coefficients near 1e-9. So some rows are scaled up.
+SMALL_BOUND = 0.01
+RARELY_ENTERED = 1e-6
+MOST_DOUBLINGS = 24  # a larger factor would put a row's other terms beyond a solver's digits
+
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
@@ -74,6 +79,12 @@ def occupation(problem: Problem, *, multichain: bool | None = None, every_state:
     )
     lift = np.ones(len(lower))
     lift[: process.nodes] = _lift(np.ones(process.choices) @ successors)
+    for row, constraint in enumerate(problem.constraints, len(lower) - len(problem.constraints)):
+        if 0 < abs(constraint.bound) < SMALL_BOUND:
+            lift[row] = _power_of_two(1 / abs(constraint.bound))
+            # The flows that count toward the bound are as small as it is, so their nodes' balances must be as exact.
+            counted = -process.least(-np.abs(constraint.amounts))
+            lift[: process.nodes] = np.maximum(lift[: process.nodes], _power_of_two(np.maximum(counted * lift[row], 1)))
     if lift.max() > 1:
         columns.data *= lift[columns.indices]
     return Occupation(cost, columns.T, lower * lift, upper * lift, multichain, lift)
@@ -86,8 +97,13 @@ def _row(amounts: np.ndarray) -> sparse.csr_array:
 
 
 def _lift(entering: np.ndarray) -> np.ndarray:
-    """Solvers drop coefficients near 1e-9. Scale up the rows of rarely entered nodes, by powers of 2 to stay exact."""
+    """A factor for each node's row, which brings the chance of entering a rarely entered one halfway to 1."""
     lift = np.ones(len(entering))
-    rare = np.flatnonzero((entering > 0) & (entering < 1e-6))
-    lift[rare] = 2.0 ** np.minimum(np.round(-np.log2(entering[rare]) / 2), 24)
+    rare = np.flatnonzero((entering > 0) & (entering < RARELY_ENTERED))
+    lift[rare] = _power_of_two(entering[rare] ** -0.5)
     return lift
+
+
+def _power_of_two(near: np.ndarray | float) -> np.ndarray:
+    """Multiplying by it rounds nothing."""
+    return 2.0 ** np.minimum(np.round(np.log2(near)), MOST_DOUBLINGS)
