@@ -42,8 +42,8 @@ def shell(text, cli):
 
 
 def lines(text):
-    """The certificate's errors are rounding, which differs between machines."""
-    return [re.sub(r"\(residual .*\)", "", line).rstrip() for line in text.splitlines()]
+    """The certificate's bound is rounding, which differs between machines."""
+    return [re.sub(r"\(no policy is better .*?\)", "", line).rstrip() for line in text.splitlines()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -13,8 +13,13 @@ import numpy as np
 
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain, Values
-from lpmaint.lp.pivoting.iteration import TIED, evaluate
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.statement.problem import Problem
+from lpmaint.lp.tolerances import TIED, TINY
+
+MOST_TIES_TRIED = 200  # to complete a degenerate basis; without one, the analyses solve afresh at each point
+INDEPENDENT = 1e-10  # the least singular value of scaled effects whose inverse keeps six digits
+LOOSELY = 100  # a basis rebuilt from a mixture's flows carries the rounding of several solves
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +56,19 @@ class Basis:
         # At a degenerate vertex, tied choices with no flow complete the basis.
         effects = cls(chain, none, binding)._effects
         visited = problem.process.spread(problem.process.total(lp.flow) > 0)
-        for choice in np.setdiff1d(np.flatnonzero(lp.dual.tied & visited), lp.chain.used)[:200]:
+        for choice in np.setdiff1d(np.flatnonzero(lp.dual.tied & visited), lp.chain.used)[:MOST_TIES_TRIED]:
             if len(extras) < len(binding) and _independent(effects, np.append(extras, choice)):
                 extras = np.append(extras, choice)
         if len(extras) != len(binding) or not _independent(effects, extras):
             return None
         basis = cls(chain, extras, binding)
         margins = basis.margins()
-        return basis if (margins.values >= -100 * margins.noise).all() else None
+        return basis if (margins.values >= -LOOSELY * margins.noise).all() else None
 
     def on(self, problem: Problem) -> Basis:
         """The same basis for other data."""
         own = self.chain.problem
-        chain = Chain(replace(problem, anchor=own.anchor, careful=own.careful), self.chain.choices)
+        chain = Chain(replace(problem, careful=own.careful), self.chain.choices)
         if own.moves_like(problem):
             chain.share_equations(self.chain)
         return replace(self, chain=chain)
@@ -115,11 +120,11 @@ class Basis:
         slack[self.binding] = -senses[self.binding] * prices
         size[self.binding] = own.values.scale.max() / np.abs(self._effects).max(axis=1, initial=0)
         priced = np.abs(prices) @ (np.abs(self._effects) + np.abs(self._effects).mean(axis=1, keepdims=True))
-        noise = [own.noise + TIED * priced, np.full(len(self.columns), 0.1 * TIED * flow.max()), TIED * size]
+        noise = [own.noise + TIED * priced, np.full(len(self.columns), TIED * flow.max() / 10), TIED * size]
         values = np.concatenate([reduced, flow[self.columns], slack])
         return Margins(values, np.concatenate(noise), float(problem.process.cost @ flow))
 
 
 def _independent(effects: np.ndarray, choices: np.ndarray) -> bool:
-    scaled = effects[:, choices] / np.maximum(np.abs(effects).max(axis=1, keepdims=True), 1e-300)
-    return not len(choices) or np.linalg.matrix_rank(scaled, 1e-10) == len(choices)
+    scaled = effects[:, choices] / np.maximum(np.abs(effects).max(axis=1, keepdims=True), TINY)
+    return not len(choices) or np.linalg.matrix_rank(scaled, INDEPENDENT) == len(choices)

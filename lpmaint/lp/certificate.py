@@ -6,95 +6,135 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.lp.pivoting.iteration import Evaluation
-from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.lp.bound import most_saving
+from lpmaint.lp.pivoting.evaluation import Evaluation
+from lpmaint.lp.pivoting.values import rounding_share
 from lpmaint.lp.statement.problem import Problem
+from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE, TINY
 
-TOLERANCE = 1e-9
-SOLVER_TOLERANCE = 1e-6  # solvers work to about 1e-7, and CBC prints eight digits
+# What an outside solver was given.
+WHOLE_FROM_COLD = "the whole LP"
+WHOLE_FROM_POLICY = "the whole LP, started from this policy"
+CUT_OPEN = "a reduced LP, cut open at this policy's renewals"
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """The three relative errors that together prove a solution optimal, and what the LP solver had to say.
+    """The evidence that a solution is optimal for its inputs.
 
-    `holds` is true when all three are within `tolerance`. `confirmed` is true when the LP solver's own answer
-    passed the same tests at 1e-6, and `repaired` when it did not and pivoting replaced it.
+    Attributes:
+        holds: Whether `bound` is at most 1e-7 of the objective, and the three relative errors are within `tolerance`.
+        primal_residual: How far the frequencies are from balancing, and from meeting the constraints.
+        dual_infeasibility: How much some action improves on the values, in any state, visited or not.
+        duality_gap: How far apart the costs are that the frequencies and the values give.
+        tolerance: The most that each of those three may be.
+        solver: The solver that was asked for.
+        confirmed: Whether that outside solver reached the same answer, on the LP that `checked_on` describes.
+        repaired: Whether it did not, so that the answer rests on lpmaint's own pivoting and this certificate.
+        note: Anything more that there is to say.
+        bound: The most by which any policy could beat this one, in the objective's own unit, rounding included.
+        checked_on: What the outside solver was given, in words; empty if there was none.
     """
 
     holds: bool
     primal_residual: float
     dual_infeasibility: float
     duality_gap: float
-    tolerance: float = TOLERANCE
+    tolerance: float = CERTIFIED
     solver: str = "policy-iteration"
     confirmed: bool = False
     repaired: bool = False
     note: str = ""
+    bound: float = np.inf
+    checked_on: str = ""
 
     def __str__(self) -> str:
-        errors = f"residual {self.primal_residual:.0e}, dual {self.dual_infeasibility:.0e}, gap {self.duality_gap:.0e}"
         verdict = "optimal" if self.holds else "not optimal"
-        confirmed = f", confirmed by {self.solver}" if self.confirmed else ""
-        return f"{verdict}{confirmed} ({errors}){'. ' + self.note if self.note else ''}"
+        if self.confirmed and self.checked_on == CUT_OPEN:
+            verdict += f", rechecked by {self.solver} on a reduced LP only"
+        elif self.confirmed:
+            verdict += f", confirmed by {self.solver}"
+        bound = _rounded_up(self.bound)
+        limit = f"no policy is better by more than {bound}" if self.holds else f"another may be up to {bound} better"
+        return f"{verdict} ({limit}){'. ' + self.note if self.note else ''}"
+
+
+def _rounded_up(bound: float) -> str:
+    """Two digits, never below the bound."""
+    if not TINY < bound < np.inf:
+        return "0" if bound <= 0 else f"{max(bound, TINY):g}"
+    unit = 10.0 ** (np.floor(np.log10(bound)) - 1)
+    return f"{np.ceil(bound / unit) * unit:,.6g}"
 
 
 def certify(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, used: np.ndarray | None = None) -> Certificate:
     """`dual` must evaluate the costs as priced by `prices`. The `used` choices must attain its values, flow or not."""
     problem = dual.chain.problem
-    infeasibility = max(0.0, float((-problem.process.least(dual.advantage) / dual.values.scale).max()))
-    if used is not None:
-        slack = np.abs(dual.advantage[used]) / dual.values.scale[problem.process.owner[used]]
-        infeasibility = max(infeasibility, float(slack.max()))
-    for price, constraint in zip(prices, problem.constraints, strict=True):
-        infeasibility = max(infeasibility, float(price * constraint.sense > 0))
-    errors = primal_residual(problem, flow), infeasibility, duality_gap(flow, dual, prices)
-    return Certificate(all(error <= TOLERANCE for error in errors), *errors)
+    errors = primal_residual(problem, flow), _dual_infeasibility(dual, prices, used), duality_gap(flow, dual, prices)
+    size = objective_size(problem, flow)
+    bound = _bound(flow, dual, prices, NEGLIGIBLE * size / 10)
+    return Certificate(max(errors) <= CERTIFIED and bound <= NEGLIGIBLE * size, *errors, bound=bound)
+
+
+def objective_size(problem: Problem, flow: np.ndarray) -> float:
+    """The objective with no cost cancelling another. If nothing is ever paid, the smallest cost that there is."""
+    sizes = np.abs(problem.process.cost)
+    return dot(sizes, flow) or float(sizes.min(initial=sizes.max(), where=sizes > 0))
+
+
+def dot(amounts: np.ndarray, flow: np.ndarray) -> float:
+    """Unlike @, this does not wake BLAS's threads, which costs more than they save."""
+    return float(np.einsum("i,i", amounts, flow))
+
+
+def dual_objective_terms(dual: Evaluation, prices: np.ndarray) -> np.ndarray:
+    return np.append(dual.objective, prices * [constraint.bound for constraint in dual.chain.problem.constraints])
+
+
+def _bound(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, goal: float) -> float:
+    """How far the flow's cost may lie above the dual objective, and any other policy's below it."""
+    problem, used = dual.chain.problem, np.flatnonzero(flow)
+    cost, terms = problem.process.cost, dual_objective_terms(dual, prices)
+    if not cost[used].any() and cost.min() >= 0:
+        return 0.0
+    residuals = np.abs(dual.reduced[used]) + np.broadcast_to(dual.rounding, flow.shape)[used]
+    # The flows are computed too. Their errors are far below their own size, so twice them is safe.
+    above = abs(dot(cost[used], flow[used]) - terms.sum()) + 2 * dot(residuals, flow[used])
+    return float(above + rounding_share(problem) * np.abs(terms).sum() + max(most_saving(dual, goal), 0))
+
+
+def _dual_infeasibility(dual: Evaluation, prices: np.ndarray, used: np.ndarray | None) -> float:
+    problem, scale = dual.chain.problem, dual.values.scale
+    better = np.flatnonzero(dual.advantage < 0)
+    wrong = better if used is None else np.append(better, used)
+    senses = [constraint.sense for constraint in problem.constraints]
+    worst = float((np.abs(dual.advantage[wrong]) / scale[problem.process.owner[wrong]]).max(initial=0))
+    return max(worst, float((prices * senses > 0).any()))
 
 
 def primal_residual(problem: Problem, flow: np.ndarray) -> float:
     process = problem.process
-    out = process.total(flow)
-    imbalance = out - (flow * problem.factor) @ process.successors - problem.inflow()
-    errors = [max(np.abs(imbalance).max(), -flow.min()) / max(out.max(), 1e-300)]
+    used = np.flatnonzero(flow)
+    flow, successors = flow[used], process.successors[used]
+    out = np.bincount(process.owner[used], flow, process.nodes)
+    imbalance = out - (flow * problem.factor[used]) @ successors - problem.inflow()
+    errors = [max(np.abs(imbalance).max(), -flow.min(initial=0)) / max(out.max(), TINY)]
     if not problem.criterion.horizon:
-        errors.append(abs((flow * problem.time).sum() / problem.criterion.total_time - 1))
+        errors.append(abs(dot(problem.time[used], flow) / problem.criterion.total_time - 1))
     for constraint in problem.constraints:
-        size = (
-            np.abs(constraint.amounts * flow).sum()
-            + abs(constraint.bound)
-            + 1e-6 * np.abs(constraint.amounts).max() * out.max()
-        )
-        errors.append(constraint.sense * ((constraint.amounts * flow).sum() - constraint.bound) / (size + 1e-300))
+        amounts = constraint.amounts[used] * flow
+        size = np.abs(amounts).sum() + abs(constraint.bound)
+        if not constraint.bound:  # then nothing gives a size but the rounding of the largest flow
+            size += EPSILON / CERTIFIED * np.abs(constraint.amounts).max() * out.max()
+        errors.append(constraint.sense * (amounts.sum() - constraint.bound) / (size + TINY))
     return float(np.max(errors))
 
 
-def duality_gap(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, terms: np.ndarray | None = None) -> float:
-    """`terms` add up to the dual objective, if that is not `dual`'s."""
-    problem = dual.chain.problem
-    if terms is None:
-        terms = np.append(dual.objective, prices * [constraint.bound for constraint in problem.constraints])
-    used = np.flatnonzero(flow != 0)
-    spent = problem.process.cost[used] * flow[used]
-    floor = 1e-5 * dual.values.scale.min() * problem.criterion.total_time + 1e-300
-    return float(abs(spent.sum() - terms.sum()) / (np.abs(spent).sum() + np.abs(terms).sum() + floor))
+def duality_gap(flow: np.ndarray, dual: Evaluation, prices: np.ndarray) -> float:
+    return relative_gap(dual.chain.problem, flow, dual_objective_terms(dual, prices))
 
 
-def objection(
-    reply: SolverReply, dual: Evaluation, prices: np.ndarray, excess: float = 0, terms: np.ndarray | None = None
-) -> str:
-    """Why a solver's answer cannot be trusted; empty if it can.
-
-    If the solver gave duals, `excess` is their infeasibility and `terms` add up to their objective.
-    """
-    if reply.primal is None:
-        return f'it reported "{reply.status}"'
-    if not np.isfinite(reply.primal).all():
-        return "its solution is not finite"
-    problem = dual.chain.problem
-    flow = reply.primal[: problem.process.choices]
-    errors = {"primal residual": primal_residual(problem, flow), "duality gap": duality_gap(flow, dual, prices)}
-    if terms is not None:
-        errors["own duality gap"] = duality_gap(flow, dual, prices, terms)
-    errors["dual infeasibility"] = excess / dual.values.scale.max()
-    return next((f"its {name} was {error:.1e}" for name, error in errors.items() if not error <= SOLVER_TOLERANCE), "")
+def relative_gap(problem: Problem, flow: np.ndarray, terms: np.ndarray) -> float:
+    """How far the flow's cost is from the sum of `terms`."""
+    size = objective_size(problem, np.abs(flow)) + np.abs(terms).sum() + TINY
+    return float(abs(dot(problem.process.cost, flow) - terms.sum()) / size)

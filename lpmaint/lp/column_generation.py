@@ -12,20 +12,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from lpmaint.errors import SolverError
+from lpmaint.lp.master import PROHIBITIVE, Master
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import Evaluation, optimise
-from lpmaint.lp.solvers.highs import TIGHT, run_highs
-from lpmaint.lp.statement.matrix import LinearProgram
-from lpmaint.lp.statement.problem import Problem
+from lpmaint.lp.pivoting.evaluation import Evaluation
+from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.lp.statement.problem import Problem, SideConstraint
+from lpmaint.lp.tolerances import CERTIFIED, EPSILON, FEASIBLE
 
-Row = tuple[np.ndarray, float, float]  # amounts per choice, lower bound, upper bound
+MOST_COLUMNS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyColumn:
+    """A deterministic policy, and how often it visits each node."""
+
     choices: np.ndarray
     visits: np.ndarray
 
@@ -39,11 +41,14 @@ class PolicyColumn:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """Unless it is `feasible`, it comes as near to meeting the constraints as can be, at prohibitive prices."""
+
     objective: float
     columns: list[PolicyColumn]
     weights: np.ndarray
-    prices: np.ndarray
-    dual: Evaluation
+    prices: np.ndarray  # d objective / d bound
+    dual: Evaluation  # the best policy for the priced costs
+    feasible: bool
 
     def flow(self) -> np.ndarray:
         flow = np.zeros(self.dual.chain.problem.process.choices)
@@ -51,41 +56,63 @@ class Mixture:
             flow[column.choices] += weight * column.visits
         return flow
 
+    def passing(self) -> np.ndarray:
+        """Under average cost, how often each choice is made before the process settles."""
+        problem = self.dual.chain.problem
+        passing = np.zeros(problem.process.choices)
+        for weight, column in zip(self.weights, self.columns, strict=True):
+            passing[column.choices] += weight * Chain(problem, column.choices).passing
+        return passing
+
 
 def best_mixture(
-    problem: Problem, cost: np.ndarray, rows: Sequence[Row], pool: list[PolicyColumn], allowed: np.ndarray | None = None
+    problem: Problem,
+    cost: np.ndarray,
+    constraints: Sequence[SideConstraint],
+    pool: list[PolicyColumn],
+    allowed: np.ndarray | None = None,
+    cutoff: float = np.inf,
 ) -> Mixture:
-    """Minimise `cost` subject to `rows`. Some mixture of `pool` must meet them; new policies are added to it."""
-    start = None
-    vectors = [cost, *(row[0] for row in rows)]
-    table = [[column.total(vector) for vector in vectors] for column in pool]
-    for _ in range(2000):
-        weights, prices = _master(np.array(table), rows)
-        priced = cost - sum((price * row[0] for price, row in zip(prices, rows, strict=True)), np.zeros(1))
-        dual = optimise(problem, priced, start=None if problem.criterion.horizon else start, allowed=allowed)
-        start, column = dual.chain.choices, PolicyColumn.of(dual.chain)
-        totals = [column.total(vector) for vector in vectors]
-        signs = np.array([1, *-prices])
-        if signs @ totals >= (np.array(table) @ signs).min() - 1e-13 * np.abs(signs * totals).sum():
-            columns = [column for column, weight in zip(pool, weights, strict=True) if weight > 0]
-            return Mixture(float(weights @ np.array(table)[:, 0]), columns, weights[weights > 0], prices, dual)
+    """Minimise `cost` under `constraints`, from the policies in `pool`, to which new ones are added.
+
+    The work stops early once the prices show that the optimum is at least `cutoff`.
+    """
+    senses = np.array([constraint.sense for constraint in constraints], float)
+    bounds = np.array([constraint.bound for constraint in constraints], float)
+    vectors = [cost, *(constraint.amounts for constraint in constraints)]
+
+    def totals(column: PolicyColumn) -> np.ndarray:
+        return np.array([column.total(vector) for vector in vectors]) * np.append(1, senses)
+
+    sizes = np.array([_size(problem, constraint) for constraint in constraints])
+    penalty = PROHIBITIVE * (float(np.abs(cost).max()) or 1) * problem.criterion.total_time / sizes
+    master = Master(senses * bounds, FEASIBLE * sizes, penalty, totals(pool[0]))
+    for column in pool[1:]:
+        master.add(totals(column))
+    for _ in range(MOST_COLUMNS):
+        duals = master.solve()
+        prices, weights, priced = senses * duals[:-1] + 0.0, master.weights, cost
+        for price, amounts in zip(prices, vectors[1:], strict=True):
+            priced = priced - price * amounts if price else priced
+        start = None if problem.criterion.horizon else pool[int(weights.argmax())].choices
+        dual = optimise(problem, priced, start=start, allowed=allowed)
+        terms = np.append(dual.objective, prices * bounds)
+        if terms.sum() - CERTIFIED * np.abs(terms).sum() >= cutoff:
+            break
+        column = PolicyColumn.of(dual.chain)
+        own = totals(column)
+        if not master.saving(duals, own[:1], np.append(own[1:], 1)[None]).any():
+            break
         pool.append(column)
-        table.append(totals)
-    raise SolverError("the constraints' prices did not settle; try fewer constraints")
+        master.add(own)
+    else:
+        raise SolverError("the constraints' prices did not settle; try fewer constraints")
+    mixed = np.flatnonzero(weights)
+    objective = float(sum(weights[at] * pool[at].total(cost) for at in mixed))
+    return Mixture(objective, [pool[at] for at in mixed], weights[mixed], prices, dual, master.feasible)
 
 
-def _master(table: np.ndarray, rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
-    """The best weights for the policies in `table` (a row each: cost, then the constrained totals), and the prices."""
-    if not rows:
-        return (np.arange(len(table)) == table[:, 0].argmin()) * 1.0, np.zeros(0)
-    size = np.abs(table).max(axis=0)
-    size[size == 0] = 1
-    scaled = table / size
-    lower, upper = (np.append([row[end] for row in rows] / size[1:], 1) for end in (1, 2))
-    matrix = sparse.csc_array(np.vstack([scaled[:, 1:].T, np.ones(len(table))]))
-    # The cost is stretched so that HiGHS's absolute tolerance stands for a much smaller relative one.
-    reply = run_highs(LinearProgram(1e3 * scaled[:, 0], matrix, lower, upper), presolve="off", **TIGHT)
-    if reply.primal is None or reply.dual is None:
-        raise SolverError(f'the constraints could not be priced (HiGHS said "{reply.status}"); loosen them slightly')
-    duals = np.where(np.abs(reply.dual[:-1]) < 1e-10, 0, reply.dual[:-1])
-    return np.where(reply.primal > 1e-13, reply.primal, 0), duals * size[0] / size[1:] / 1e3
+def _size(problem: Problem, constraint: SideConstraint) -> float:
+    """What a miss is measured against: the bound or, if that is 0, so much that the largest total's rounding passes."""
+    largest = float(np.abs(constraint.amounts).max()) * problem.criterion.total_time
+    return abs(constraint.bound) or EPSILON / FEASIBLE * largest or 1.0

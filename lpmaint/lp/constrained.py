@@ -4,103 +4,132 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lpmaint.errors import InfeasibleError, listing
-from lpmaint.lp.certificate import SOLVER_TOLERANCE, certify
-from lpmaint.lp.column_generation import Mixture, PolicyColumn, Row, best_mixture
+from lpmaint.lp.certificate import certify, dot
+from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.solvers.highs import TIGHT, run_highs
 from lpmaint.lp.statement.matrix import LinearProgram, occupation
 from lpmaint.lp.statement.problem import Problem, SideConstraint
+from lpmaint.lp.tolerances import CERTIFIED, IMPROVES
 
 
 def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> LpSolution:
     pool = [PolicyColumn.of(optimise(problem, start=start).chain)]
-    rows = feasible_rows(problem, pool)
-    mixture = best_mixture(problem, problem.process.cost, rows, pool)
-    flow = mixture.flow()
-    lp = LpSolution(
-        Chain.from_weights(problem, flow, mixture.dual.chain.choices),
-        flow,
-        mixture.dual,
-        mixture.objective,
-        certify(flow, mixture.dual, mixture.prices),
-        mixture.prices,
-        np.array([_price_range(problem, mixture, rows, number) for number in range(len(rows))]),
-        attained=False,
-    )
-    for chain in _candidates(problem, mixture, lp.chain):
-        certificate = certify(chain.flow, mixture.dual, mixture.prices)
+    mixture = best_mixture(problem, problem.process.cost, problem.constraints, pool)
+    if not mixture.feasible:
+        raise why_infeasible(problem, pool)
+    dual, prices, ranges = mixture.dual, mixture.prices, partial(_price_ranges, mixture)
+    for chain in _candidates(mixture):
+        certificate = certify(chain.flow, dual, prices)
         if certificate.holds:
-            return replace(lp, chain=chain, flow=chain.flow, certificate=certificate, attained=True)
-    return lp
+            return LpSolution(chain, chain.flow, dual, mixture.objective, certificate, prices, ranges)
+    flow = mixture.flow()
+    certificate = certify(flow, dual, prices)
+    if not problem.criterion.average:  # then some policy attains every mixture, and only rounding can have hidden it
+        certificate = replace(certificate, holds=False)
+    chain = Chain.from_weights(problem, flow, dual.chain.choices)
+    return LpSolution(chain, flow, dual, mixture.objective, certificate, prices, ranges, attained=False)
 
 
-def row(constraint: SideConstraint, bound: float) -> Row:
-    return (constraint.amounts, -np.inf, bound) if constraint.sense > 0 else (constraint.amounts, bound, np.inf)
+def why_infeasible(problem: Problem, pool: list[PolicyColumn]) -> InfeasibleError:
+    """Take the constraints in turn, and name the first that cannot be met along with those before it."""
+    constraints, cost = problem.constraints, problem.process.cost
+    number = next(
+        (
+            at
+            for at in range(len(constraints) - 1)
+            if not best_mixture(problem, cost, constraints[: at + 1], pool).feasible
+        ),
+        len(constraints) - 1,
+    )
+    failing, earlier = constraints[number], constraints[:number]
+    best, alone = (
+        failing.sense * best_mixture(problem, failing.sense * failing.amounts, others, pool).objective + 0
+        for others in (earlier, ())
+    )
+    bound, extreme = ("at most", "lowest") if failing.sense > 0 else ("at least", "highest")
+    names = listing(f'"{constraint.name}"' for constraint in earlier)
+    reach = f"{best:.9g}" if np.isclose(alone, best, CERTIFIED, 0) else f"{best:.9g} while meeting {names}"
+    return InfeasibleError(
+        f'constraint "{failing.name}": no policy achieves {bound} {failing.bound:.9g}; the {extreme} that can be '
+        f"reached is {reach}. Loosen the bound"
+    )
 
 
-def feasible_rows(problem: Problem, pool: list[PolicyColumn]) -> list[Row]:
-    """Take the constraints in turn, adding to `pool` the policies that meet them, or refuse the first that fails."""
-    rows: list[Row] = []
-    for number, constraint in enumerate(problem.constraints):
-        best = constraint.sense * best_mixture(problem, constraint.sense * constraint.amounts, rows, pool).objective
-        short = constraint.sense * (best - constraint.bound)
-        if short > 1e-11 * max(abs(column.total(constraint.amounts)) for column in pool):
-            bound, extreme = ("at most", "lowest") if constraint.sense > 0 else ("at least", "highest")
-            alone = constraint.sense * optimise(problem, constraint.sense * constraint.amounts).objective
-            others = listing(f'"{earlier.name}"' for earlier in problem.constraints[:number])
-            reach = f"{best + 0:.9g}" if np.isclose(alone, best, 1e-9, 0) else f"{best + 0:.9g} while meeting {others}"
-            raise InfeasibleError(
-                f'constraint "{constraint.name}": no policy achieves {bound} {constraint.bound:.9g}; '
-                f"the {extreme} that can be reached is {reach}. Loosen the bound"
-            )
-        rows.append(row(constraint, best if short > 0 else constraint.bound))
-    return rows
-
-
-def _price_range(problem: Problem, mixture: Mixture, rows: list[Row], number: int) -> tuple[float, float]:
-    """The bounds for which all prices stay optimal: as far as tied choices can move this constraint's value.
+def _price_ranges(mixture: Mixture) -> np.ndarray:
+    """The bounds for which all prices stay optimal: as far as tied choices can move each constraint's value.
 
     Unlike the range of one simplex basis, it does not end early at a degenerate pivot.
     """
-    flow, constraint = mixture.flow(), problem.constraints[number]
-    others = [
-        (own[0], level := float(own[0] @ flow), level) if price else own
-        for other, (own, price) in enumerate(zip(rows, mixture.prices, strict=True))
-        if other != number
+    dual, flow = mixture.dual, mixture.flow()
+    problem, allowed, only_tied = dual.chain.problem, dual.tied, []
+    if problem.criterion.average:
+        # What is paid before the process settles does not count, so an untied choice may be made on the way.
+        allowed, only_tied = np.ones(len(flow), bool), [SideConstraint("untied", ~dual.tied * 1.0, 0.0, 1)]
+        if dual.drift is not None:
+            allowed = dual.drift <= 0
+    # Where a mixed policy's choice is not allowed, it has no flow.
+    pool = [
+        replace(column, choices=np.where(allowed[column.choices], column.choices, dual.chain.choices))
+        for column in mixture.columns
     ]
-    ends = []
-    for direction in (1, -1):
-        if mixture.prices[number] == 0 and direction == -constraint.sense:
-            ends.append(-direction * np.inf)
-        else:
-            best = best_mixture(
-                problem, direction * constraint.amounts, others, list(mixture.columns), mixture.dual.tied
-            )
-            ends.append(direction * best.objective + 0)
-    return min(ends[0], constraint.bound), max(ends[1], constraint.bound)
+
+    def held(number: int) -> list[SideConstraint]:
+        """A constraint with a price stays binding."""
+        constraint = problem.constraints[number]
+        if not mixture.prices[number]:
+            return [constraint]
+        return [replace(constraint, bound=dot(constraint.amounts, flow), sense=sense) for sense in (1, -1)]
+
+    ranges = []
+    for number, constraint in enumerate(problem.constraints):
+        others = [own for other in range(len(mixture.prices)) if other != number for own in held(other)] + only_tied
+        ends = [constraint.bound]
+        for direction in (1, -1):
+            if mixture.prices[number] == 0 and direction == -constraint.sense:
+                ends.append(-direction * np.inf)
+                continue
+            furthest = best_mixture(problem, direction * constraint.amounts, others, list(pool), allowed)
+            if furthest.feasible:
+                ends.append(direction * furthest.objective + 0)
+        ranges.append((min(ends), max(ends)))
+    return np.array(ranges)
 
 
-def _candidates(problem: Problem, mixture: Mixture, plain: Chain) -> Iterator[Chain]:
+def _candidates(mixture: Mixture) -> Iterator[Chain]:
     """Policies that may attain the mixture's flow from the start, the simplest first."""
-    process, flow, fill = problem.process, mixture.flow(), mixture.dual.chain.choices
+    problem, flow, fill = mixture.dual.chain.problem, mixture.flow(), mixture.dual.chain.choices
+    process = problem.process
+    # The mixed policies may also differ in states so rare that their choices there made no difference to the prices.
+    plain = Chain.from_weights(problem, flow * mixture.dual.tied, fill)
     if len(plain.used) > process.nodes + len(problem.constraints):
         # Ties have spread the randomisation. A vertex needs at most one extra choice for each constraint.
-        program, support = occupation(problem, multichain=False), np.flatnonzero(flow)
+        program, support = occupation(problem, multichain=False), plain.used
         part = LinearProgram(program.cost[support], program.matrix[:, support], program.lower, program.upper)
         if (primal := run_highs(part, **TIGHT).primal) is not None:
             vertex = np.zeros(process.choices)
-            vertex[support] = np.where(primal > SOLVER_TOLERANCE**2, primal, 0)
-            yield Chain.from_weights(problem, vertex, fill)
+            vertex[support] = np.where(primal > IMPROVES, primal, 0)
+            yield Chain.from_weights(problem, vertex, plain.choices)
     yield plain
     if problem.criterion.average:
         # The mixed policies may settle in different classes. Then the way there has to be mixed too.
-        passing = np.zeros(process.choices)
-        for weight, column in zip(mixture.weights, mixture.columns, strict=True):
-            passing[column.choices] += weight * Chain(problem, column.choices).passing
-        yield Chain.from_weights(problem, np.where(process.spread(process.total(flow) > 0), flow, passing), fill)
+        flow = np.where(process.spread(process.total(flow) > 0), flow, mixture.passing())
+        yield Chain.from_weights(problem, flow, fill)
+    yield Chain.from_weights(problem, flow, fill, least_odds=0)
+
+
+def row(constraint: SideConstraint, bound: float) -> SideConstraint:
+    return replace(constraint, bound=bound)
+
+
+def feasible_rows(problem: Problem, pool: list[PolicyColumn]) -> list[SideConstraint]:
+    if not best_mixture(problem, problem.process.cost, problem.constraints, pool).feasible:
+        raise why_infeasible(problem, pool)
+    return list(problem.constraints)

@@ -1,87 +1,83 @@
-"""From a problem to a certified answer, by whichever solver was asked for."""
+"""From a problem to a certified solution, by whichever solver was asked for."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lpmaint.errors import PrecisionError, SolverError
-from lpmaint.lp.certificate import objection
-from lpmaint.lp.confirming import highs_objection
+from lpmaint.lp.certificate import WHOLE_FROM_COLD, dot, objective_size
+from lpmaint.lp.confirming import highs_objection, objection
 from lpmaint.lp.constrained import solve_constrained
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import Evaluation, optimise, too_slow
+from lpmaint.lp.pivoting.evaluation import Evaluation, too_slow
+from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.solvers.pulp_bridge import run_pulp
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.lp.statement.problem import Problem
+from lpmaint.lp.tolerances import TIED
 from lpmaint.process.criterion import Criterion
 
 TieBreak = Callable[[Evaluation], np.ndarray]
+Record = Callable[[Evaluation], None]
+RISING_DISCOUNTS = (0.99, 0.9999, 0.999999, 0.99999999)
 
 
 def by_pivoting(
-    problem: Problem,
-    tie_break: TieBreak | None = None,
-    start: np.ndarray | None = None,
-    record: Callable[[Evaluation], None] | None = None,
+    problem: Problem, tie_break: TieBreak | None = None, start: np.ndarray | None = None, record: Record | None = None
 ) -> LpSolution:
-    """Policy iteration alone. `tie_break` picks among the optimal policies."""
+    """Policy iteration alone. `tie_break` picks among the optimal policies.
 
-    def attempt(problem: Problem, start: np.ndarray | None, record: Callable[[Evaluation], None] | None) -> LpSolution:
-        if problem.constraints:
-            return solve_constrained(problem, start)
-        best = optimise(problem, start=start, record=record)
-        choices = tie_break(best) if tie_break else best.chain.choices
-        # A tiny loss in one step adds up over a very long stay, so a tie may prove not to be one.
-        if not np.array_equal(choices, best.chain.choices):
-            shaped = LpSolution.of(best, Chain(problem, choices))
-            if shaped.certificate.holds:
-                return shaped
-        return LpSolution.of(best)
-
-    def persist(problem: Problem, start: np.ndarray | None, record: Callable[[Evaluation], None] | None) -> LpSolution:
-        lp = attempt(problem, start, record)
-        visits = problem.process.total(lp.flow)
-        # Measured from a state that is hardly ever visited, the values of all the others can lose their digits.
-        remote = not problem.criterion.horizon and visits[lp.dual.chain.anchor] < 1e-7 * visits.max()
-        if remote or not lp.certificate.holds:
-            problem = replace(problem, anchor=int(visits.argmax()))
-            lp = attempt(problem, lp.chain.choices, None)
-        if not lp.certificate.holds:
-            lp = attempt(replace(problem, careful=True), lp.chain.choices, None)
-        if problem.criterion.average and (lp.dual.blurred or not lp.certificate.holds):
-            raise too_slow()
+    What the quick methods cannot certify is solved once more by the most exact ones, and otherwise refused.
+    """
+    with suppress(PrecisionError):
+        lp = _attempt(problem, tie_break, start, record)
+        if lp.certificate.holds:
+            return lp
+        start = lp.chain.choices
+    problem = replace(problem, careful=True)
+    lp = _attempt(problem, tie_break, _discounted_optimum(problem) if problem.criterion.average else start, None)
+    if lp.certificate.holds:
         return lp
-
-    try:
-        lp = persist(problem, start, record)
-    except PrecisionError:
-        if not problem.criterion.average:
-            raise
-        lp = persist(*_by_discounting(problem), None)
-    if not lp.certificate.holds:
-        raise SolverError(
-            f"no answer passed the certificate: the best found is {lp.certificate}; look for costs or "
-            "probabilities of wildly different sizes"
-        )
-    return lp
+    if problem.criterion.average:
+        raise too_slow()
+    raise SolverError(
+        f"no answer passed the certificate: the best found is {lp.certificate}; look for costs or probabilities of "
+        "wildly different sizes"
+    )
 
 
-def _by_discounting(problem: Problem) -> tuple[Problem, np.ndarray]:
-    """A start and an anchor for average cost, found where every policy's equations are well conditioned."""
+def _attempt(
+    problem: Problem, tie_break: TieBreak | None, start: np.ndarray | None, record: Record | None
+) -> LpSolution:
+    if problem.constraints:
+        return solve_constrained(problem, start)
+    best = optimise(problem, start=start, record=record)
+    choices = tie_break(best) if tie_break else best.chain.choices
+    if not np.array_equal(choices, best.chain.choices):
+        # A tiny loss in one step adds up over a very long stay, so a tie may prove not to be one.
+        shaped = LpSolution.of(best, Chain(best.chain.problem, choices))
+        loss = dot(problem.process.cost, shaped.flow) - best.objective
+        if shaped.certificate.holds and loss <= 10 * TIED * objective_size(problem, shaped.flow):
+            return shaped
+    return LpSolution.of(best)
+
+
+def _discounted_optimum(problem: Problem) -> np.ndarray | None:
+    """A start for average cost that passes by the poor policies whose equations cannot be solved."""
     choices = None
-    for discount in (0.99, 0.9999, 0.999999, 0.99999999):
-        chain = optimise(Problem(problem.process, Criterion(discount)), start=choices).chain
-        choices = chain.choices
-    return replace(problem, anchor=int(chain.flow[choices].argmax())), chain.choices
+    for discount in RISING_DISCOUNTS:
+        choices = optimise(Problem(problem.process, Criterion(discount)), start=choices).chain.choices
+    return choices
 
 
 def by_highs(lp: LpSolution) -> LpSolution:
-    return _judged(lp, "highs", highs_objection(lp))
+    return _judged(lp, "highs", *highs_objection(lp))
 
 
 def by_pulp(problem: Problem, name: str, solver: Any, tie_break: TieBreak | None = None) -> LpSolution:
@@ -90,10 +86,12 @@ def by_pulp(problem: Problem, name: str, solver: Any, tie_break: TieBreak | None
     if reply.primal is not None and np.isfinite(reply.primal).all():
         start = problem.process.cheapest(-reply.primal[: problem.process.choices])
     lp = by_pivoting(problem, tie_break, start)
-    return _judged(lp, name, objection(reply, lp.dual, lp.prices))
+    return _judged(lp, name, objection(reply, lp), WHOLE_FROM_COLD)
 
 
-def _judged(lp: LpSolution, solver: str, fault: str) -> LpSolution:
-    note = f"The answer from {solver} was not accepted ({fault}), so pivoting repaired it." if fault else ""
-    certificate = replace(lp.certificate, solver=solver, confirmed=not fault, repaired=bool(fault), note=note)
-    return replace(lp, certificate=certificate)
+def _judged(lp: LpSolution, solver: str, fault: str, checked_on: str) -> LpSolution:
+    note = (
+        f"The answer from {solver} was not accepted ({fault}), so this is lpmaint's own, by pivoting." if fault else ""
+    )
+    verdict = {"confirmed": not fault, "repaired": bool(fault)}
+    return replace(lp, certificate=replace(lp.certificate, solver=solver, note=note, checked_on=checked_on, **verdict))

@@ -1,158 +1,212 @@
-"""The best policy without randomisation, as a mixed-integer program.
+"""The best policy of a simple kind, by branch and bound over the choices that are allowed.
 
-To the occupation LP it adds a binary z for each choice, with one z = 1 at every node and x <= most * z. The policy
-that z describes is then evaluated exactly from the start. If it falls short of the program's bound (it may settle in
-another recurrent class than x did), it is cut off and the program is solved again.
+Each branch is the LP with some choices forbidden, solved by pivoting, and is given up only on a certified bound. Every
+candidate is evaluated exactly from the start. A mixed-integer solver is no help here: it takes a probability below its
+tolerance for 0, and then reports a wrong optimum, or none, as proved.
 """
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
-from lpmaint.errors import InfeasibleError, SolverError, TimeLimitError, listing
-from lpmaint.lp.certificate import SOLVER_TOLERANCE, TOLERANCE, Certificate, primal_residual
+from lpmaint.errors import InfeasibleError, PrecisionError, SolverError, TimeLimitError, listing
+from lpmaint.lp.bound import most_saving
+from lpmaint.lp.certificate import Certificate, dual_objective_terms, objective_size, primal_residual
+from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import evaluate, optimise
-from lpmaint.lp.solvers.highs import run_highs
-from lpmaint.lp.statement.matrix import LinearProgram, occupation
-from lpmaint.lp.statement.problem import Problem
-from lpmaint.process.graph import reachable
-from lpmaint.support.progress import seconds_left, step
+from lpmaint.lp.pivoting.evaluation import evaluate
+from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.lp.pivoting.values import rounding_share
+from lpmaint.lp.tolerances import CERTIFIED, FEASIBLE, NEGLIGIBLE, TIED
+from lpmaint.support.progress import seconds_left, stage
 
-MOST_ROUNDS = 300
-MOST_DRAWS = 4
 PATIENCE = 60.0  # seconds after which, with no time limit set, the best policy so far is returned with its gap
+SHARE_OF_LIMIT = 0.7  # of a time limit, so that there is time left to show that policy
+FAINT = 1e-100  # the weight of a choice that is reached but has no flow; its square is still a number
 
 
-@dataclass(frozen=True, eq=False)
-class Restriction:
-    """`matrix @ (z, further variables) <= upper`, and a way to make a policy meet that without moving `fixed` nodes."""
+class Restriction(Protocol):
+    """A kind of deterministic policy."""
 
     name: str
-    matrix: sparse.csr_array
-    upper: np.ndarray
-    conform: Callable[[np.ndarray, np.ndarray], np.ndarray | None]
+
+    def narrowed(self, allowed: np.ndarray) -> np.ndarray:
+        """The allowed choices, less any that no policy of this kind within them can make."""
+
+    def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        """A policy of this kind near `choices`, and the same at the `fixed` nodes; None if none is found."""
+
+    def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
+        """Parts of `allowed` that between them hold every policy of this kind, but none all the choices with weight.
+
+        `regret` is what one use of each choice would add to the cost. The list is empty if there is no such split.
+        """
 
 
 def best_deterministic(relaxed: LpSolution, restriction: Restriction) -> LpSolution:
-    problem, process = relaxed.problem, relaxed.problem.process
-    size = max(float(np.abs(process.cost) @ relaxed.flow), 1e-300)
-    program = _program(problem, restriction, 1e3 / size if size > 1e-300 else 1.0)
-    binary = np.zeros(len(program.cost), bool)
-    binary[process.choices : 2 * process.choices] = True
-    priced = problem.priced(relaxed.prices)
-    best, least, bound, stopped = None, np.inf, relaxed.objective, False
-    until = time.monotonic() + (PATIENCE if math.isinf(seconds_left()) else 0.7 * seconds_left())
-
-    def consider(*policies: np.ndarray | None) -> None:
-        nonlocal best, least
-        for chain in (Chain(problem, choices) for choices in policies if choices is not None):
-            cost = float(process.cost @ chain.flow)
-            if primal_residual(problem, chain.flow) <= TOLERANCE and cost < least - TOLERANCE * size:
-                best, least = chain, cost
-
-    consider(*(restriction.conform(choices, np.zeros(process.nodes, bool)) for choices in _roundings(relaxed.chain)))
-    for number in range(MOST_ROUNDS):
-        if stopped or least <= bound + 1e-8 * size:
-            break
-        step(f"solving the mixed-integer program, round {number + 1}")
-        tolerances = {"mip_rel_gap": 1e-8, "mip_feasibility_tolerance": 1e-9}
-        reply = run_highs(program, None, binary, time_limit=max(until - time.monotonic(), 1e-3), **tolerances)
-        stopped = reply.status.startswith("Time limit")
-        if reply.status == "Infeasible":
-            bound = least
-            break
-        if reply.primal is None and not stopped:
-            raise SolverError(f'HiGHS could not solve the mixed-integer program: it reported "{reply.status}"')
-        bound = max(bound, reply.bound * size / 1e3 if size > 1e-300 else reply.bound)
-        if reply.primal is None:
-            break
-        raw = Chain(problem, process.cheapest(-reply.primal[binary]))
-        # The program is indifferent about states without flow. Give them their best choice, as far as is allowed.
-        visits = process.total(reply.primal[: process.choices])
-        fixed = visits > 1e-10 * visits.max()
-        allowed = ~process.spread(fixed)
-        allowed[raw.choices[fixed]] = True
-        filled = restriction.conform(optimise(problem, priced, allowed=allowed).chain.choices, fixed)
-        consider(filled, raw.choices)
-        if least <= bound + SOLVER_TOLERANCE * max(size, abs(bound)):
-            break
-        program = _without(program, process.choices + raw.choices[reachable(raw.matrix, process.start)])
-    else:
-        raise SolverError(f"the best {restriction.name} policy was not settled in {MOST_ROUNDS} rounds; use a discount")
-    if best is None and stopped:
-        raise TimeLimitError(
-            f"no {restriction.name} policy that meets the constraints was found in time; allow more time"
-        )
-    if best is None:
+    """`relaxed` is the optimum among all policies."""
+    search, problem = _Search(relaxed, restriction), relaxed.problem
+    finished = search.run(PATIENCE if math.isinf(seconds_left()) else SHARE_OF_LIMIT * seconds_left())
+    if search.best is None:
+        if not finished:
+            raise TimeLimitError(
+                f"no {restriction.name} policy that meets the constraints was found in time; allow more time"
+            )
         names = listing(f'"{constraint.name}"' for constraint in problem.constraints)
         raise InfeasibleError(
             f"no {restriction.name} policy meets {names or 'the model'}, though another policy does; loosen the "
             "bounds, or drop the restriction"
         )
-    gap = max(least - bound, 0) / max(size, abs(bound))
-    note = f"That is among {restriction.name} policies; the gap is to HiGHS's mixed-integer bound."
-    proved = not stopped or gap <= SOLVER_TOLERANCE
-    certificate = Certificate(
-        proved, primal_residual(problem, best.flow), 0.0, gap, SOLVER_TOLERANCE, "highs", proved, False, note
-    )
-    unknown = np.full((len(problem.constraints), 2), np.nan)
-    return replace(LpSolution.of(evaluate(best)), certificate=certificate, prices=unknown[:, 0], price_ranges=unknown)
-
-
-def _roundings(chain: Chain) -> Iterator[np.ndarray]:
-    """The policies that settle each draw of a randomised one. They are usually close to the best."""
-    used, owner = chain.used, chain.problem.process.owner[chain.used]
-    mixed = np.flatnonzero(np.bincount(owner) > 1)[:MOST_DRAWS]
-    for picks in itertools.product(*(used[owner == node] for node in mixed)):
-        choices = chain.choices.copy()
-        choices[mixed] = picks
-        yield choices
-
-
-def _program(problem: Problem, restriction: Restriction, stretch: float) -> LinearProgram:
-    process, count = problem.process, problem.process.choices
-    base = occupation(problem, multichain=False)
-    deciding = process.spread(process.counts > 1)
-    most = -optimise(problem, -1.0 * deciding).objective
-    if problem.criterion.horizon and (process.span[deciding] > 0).all():
-        most = 1.0
-    linked = sparse.eye_array(count, restriction.matrix.shape[1], format="csr")
-    one_each = sparse.csr_array((np.ones(count), np.arange(count), process.first), (process.nodes, linked.shape[1]))
-    links = np.flatnonzero(deciding)
-    # Side constraints are brought to a size at which HiGHS's absolute tolerance means something.
-    rows = np.ones(len(base.lower))
-    for row, constraint in enumerate(problem.constraints, len(rows) - len(problem.constraints)):
-        rows[row] = 1 / max(
-            abs(constraint.bound), 1e-6 * np.abs(constraint.amounts).max() * problem.criterion.total_time, 1e-30
+    own = evaluate(search.completed(search.best))
+    size, residual = objective_size(problem, own.chain.flow), primal_residual(problem, own.chain.flow)
+    rounding = abs(own.objective - search.least) + rounding_share(problem) * size
+    bound = max(own.objective - search.floor, 0) + rounding
+    holds = bound <= NEGLIGIBLE * size and residual <= CERTIFIED
+    if finished and not holds:
+        raise SolverError(
+            f"the best {restriction.name} policy cannot be told in double precision; look for costs or probabilities "
+            "of wildly different sizes"
         )
-    blocks = [
-        [sparse.diags_array(rows) @ base.matrix, None],
-        [None, one_each],
-        [sparse.eye_array(count, format="csr")[links], -most * (1 + 1e-6) * linked[links]],
-        [None, restriction.matrix],
-    ]
-    free = np.full(len(links) + len(restriction.upper), -np.inf)
-    return LinearProgram(
-        np.concatenate([stretch * base.cost, np.zeros(linked.shape[1])]),
-        sparse.block_array(blocks, format="csc"),
-        np.concatenate([base.lower * rows, np.ones(process.nodes), free]),
-        np.concatenate([base.upper * rows, np.ones(process.nodes), np.zeros(len(links)), restriction.upper]),
-    )
+    note = f"That is among {restriction.name} policies, by branch and bound."
+    gap = bound / size if size else 0.0
+    return LpSolution.of(own, certificate=Certificate(holds, residual, 0.0, gap, NEGLIGIBLE, note=note, bound=bound))
 
 
-def _without(program: LinearProgram, columns: np.ndarray) -> LinearProgram:
-    """The program in which these binaries cannot all be 1."""
-    cut = sparse.csr_array((np.ones(len(columns)), columns, [0, len(columns)]), (1, len(program.cost)))
-    matrix = sparse.vstack([program.matrix, cut], format="csc")
-    return LinearProgram(
-        program.cost, matrix, np.append(program.lower, -np.inf), np.append(program.upper, len(columns) - 1)
-    )
+class _Search:
+    """`best` is the best policy so far and `least` its cost. No policy in a branch given up costs less than `floor`."""
+
+    def __init__(self, relaxed: LpSolution, restriction: Restriction) -> None:
+        self.relaxed, self.restriction = relaxed, restriction
+        self.problem, self.process = relaxed.problem, relaxed.problem.process
+        self.best: Chain | None = None
+        self.least = self.floor = math.inf
+        self.size = objective_size(self.problem, relaxed.flow)
+        # A branch whose bound is above the dearest that any policy can be holds none that meets the constraints.
+        self.cutoff = 2 * float(np.abs(self.process.cost).max()) * self.problem.most_flow + 1
+        self.tried: set[int] = set()
+
+    def run(self, seconds: float) -> bool:
+        """Take the branches by their bounds, the lowest first. Return whether that was finished in time."""
+        until, numbers, count = time.monotonic() + seconds, itertools.count(1), self.process.choices
+        first = self.relaxed.objective - self.relaxed.certificate.bound
+        waiting = [(first, 0, np.packbits(np.ones(count, bool)), [self.relaxed.dual.chain.choices])]
+        while waiting and waiting[0][0] < self.cutoff:
+            bound, _, packed, starts = heapq.heappop(waiting)
+            gap = f", within {(self.least - bound) / self.size:.2%}" if self.best and self.size else ""
+            with stage(f"searching {self.restriction.name} policies, {len(waiting) + 1:,} branches open{gap}"):
+                for least, part, policies in self._explore(bound, np.unpackbits(packed, count=count) > 0, starts):
+                    heapq.heappush(waiting, (least, -next(numbers), np.packbits(part), policies))
+            if time.monotonic() > until:
+                break
+        open_bound = waiting[0][0] if waiting else math.inf
+        self.floor = min(self.floor, open_bound)
+        return open_bound >= self.cutoff
+
+    def _explore(
+        self, bound: float, allowed: np.ndarray, starts: list[np.ndarray]
+    ) -> Iterator[tuple[float, np.ndarray, list[np.ndarray]]]:
+        """The branches into which one falls, if it cannot be given up: their bounds, choices and starting policies."""
+        problem, process = self.problem, self.process
+        allowed = self.restriction.narrowed(allowed)
+        if not process.total(allowed * 1.0).all():
+            return
+        fallback = process.cheapest(np.where(allowed, np.minimum(self.relaxed.dual.advantage, 1 / FAINT), np.inf))
+        chains = [Chain(problem, np.where(allowed[choices], choices, fallback)) for choices in starts]
+        try:
+            pool = [PolicyColumn.of(chain) for chain in chains]
+            mixture = best_mixture(problem, process.cost, problem.constraints, pool, allowed, self.cutoff)
+        except PrecisionError:
+            mixture = None
+        if mixture:
+            bound = max(bound, self._certified(mixture, allowed))
+            if bound < self.cutoff:
+                for column in mixture.columns:
+                    self._try_near(column)
+            chains = [Chain(problem, column.choices) for column in mixture.columns]
+        if bound >= self.cutoff:
+            self.floor = min(self.floor, bound)
+            return
+
+        weight, regret = np.zeros(process.choices), np.zeros(process.choices)
+        if mixture:
+            weight, regret = mixture.flow(), np.clip(mixture.dual.advantage, 0, 1 / FAINT)
+        for chain in chains:
+            weight[chain.choices[chain.reached]] += FAINT
+        parts = self.restriction.split(allowed, weight, regret + TIED * self.size + FAINT)
+        parts = parts or self._split_at_a_node(allowed, weight)
+        if not parts:  # one policy is left, as far as can be reached from the start
+            self._try(self.restriction.conform(chains[0].choices, chains[0].reached), settles=bound)
+        for part in parts:
+            yield bound, part, [chain.choices for chain in chains]
+
+    def _certified(self, mixture: Mixture, allowed: np.ndarray) -> float:
+        """No allowed policy that meets the constraints costs less, whatever the prices are."""
+        terms = dual_objective_terms(mixture.dual, mixture.prices)
+        goal = NEGLIGIBLE / 10 * max(self.size, terms.sum() - self.cutoff)
+        rounding = rounding_share(self.problem) * np.abs(terms).sum()
+        return float(terms.sum() - rounding - most_saving(mixture.dual, goal, allowed))
+
+    def _split_at_a_node(self, allowed: np.ndarray, weight: np.ndarray) -> list[np.ndarray]:
+        """With and without one choice: where the most flow is randomised, or else at any node that is still open."""
+        process = self.process
+        main = process.cheapest(-weight)
+        besides = weight.copy()
+        besides[main] = 0
+        scores = process.total(besides)
+        if not scores.any():
+            scores = weight[main] * (process.total(allowed * 1.0) > 1)
+        if not scores.any():
+            return []
+        node = int(scores.argmax())
+        only, without = allowed & (process.owner != node), allowed.copy()
+        only[main[node]], without[main[node]] = True, False
+        return [only, without]
+
+    def _try_near(self, column: PolicyColumn) -> None:
+        """Try a policy of the right kind that is like this one wherever it matters, or else a rougher likeness."""
+        for fixed in (column.visits > 0, column.visits > CERTIFIED * column.visits.max(), column.visits < 0):
+            choices = self.restriction.conform(column.choices, fixed)
+            if choices is not None:
+                if not np.array_equal(choices, column.choices) or self._promising(column):
+                    self._try(choices)
+                return
+
+    def _promising(self, column: PolicyColumn) -> bool:
+        return column.total(self.process.cost) < self.least and all(
+            own.sense * (column.total(own.amounts) - own.bound) <= CERTIFIED * (abs(own.bound) or 1)
+            for own in self.problem.constraints
+        )
+
+    def _try(self, choices: np.ndarray | None, settles: float | None = None) -> None:
+        """Keep the policy if it is the best so far. `settles` is the bound of a branch that holds no other."""
+        if choices is None or (fingerprint := hash(choices.tobytes())) in self.tried:
+            return
+        chain = Chain(self.problem, choices)
+        try:
+            cost = PolicyColumn.of(chain).total(self.process.cost)
+        except PrecisionError:
+            self.floor = self.floor if settles is None else min(self.floor, settles)
+            return
+        self.tried.add(fingerprint)
+        if cost < self.least and primal_residual(self.problem, chain.flow) <= 10 * FEASIBLE:
+            self.best, self.least, self.size = chain, cost, objective_size(self.problem, chain.flow)
+            self.cutoff = cost - NEGLIGIBLE / 2 * self.size
+
+    def completed(self, best: Chain) -> Chain:
+        """The search ignores states that are never reached. Give them their best choice, as far as is allowed."""
+        allowed = ~self.process.spread(best.reached)
+        allowed[best.choices] = True
+        with suppress(PrecisionError):
+            filled = optimise(self.problem, self.relaxed.dual.cost, start=best.choices, allowed=allowed).chain.choices
+            if (choices := self.restriction.conform(filled, best.reached)) is not None:
+                return Chain(self.problem, choices)
+        return best

@@ -45,8 +45,37 @@ def traps(process: Process, allowed: np.ndarray) -> np.ndarray:
         stays = np.logical_and.reduceat(component[successors.indices] == home, successors.indptr[:-1])
         if stays.all():
             break
-        choices = choices[stays]
+        choices = _without_dead_ends(process, choices[stays], successors[stays])
     return choices
+
+
+def _without_dead_ends(process: Process, choices: np.ndarray, successors: sparse.csr_array) -> np.ndarray:
+    """Drop the choices that may lead to a node with no choice left, again and again. It is cheaper than a search."""
+    kept, owner = np.ones(len(choices), bool), process.owner[choices]
+    while True:
+        dead = np.ones(process.nodes)
+        dead[owner[kept]] = 0
+        doomed = kept & (successors @ dead > 0)
+        if not doomed.any():
+            return choices[kept]
+        kept &= ~doomed
+
+
+def longest_run(process: Process, among: np.ndarray) -> float:
+    """At least the expected number of choices in a row that a policy can make `among` some, which hold no trap.
+
+    If every policy has left them within m steps with a chance of p or more, that number is at most m / p.
+    """
+    choices = np.flatnonzero(among)
+    firsts = np.flatnonzero(np.diff(process.owner[choices], prepend=-1))
+    nodes, left = process.owner[choices[firsts]], np.ones(process.nodes)
+    left[nodes] = 0
+    ending = np.diff(process.successors.indptr)[choices] == 0  # past a horizon's end
+    for steps in range(1, len(nodes) + 1):
+        left[nodes] = np.minimum.reduceat((process.successors @ left)[choices] + ending, firsts)
+        if left.min() > 0:
+            return steps / float(left.min())
+    return np.inf
 
 
 def communicates(process: Process) -> bool:

@@ -86,6 +86,11 @@ class Process:
         return np.diff(self.first)
 
     @cached_property
+    def longest_row(self) -> int:
+        """The most successors that a choice has."""
+        return int(np.diff(self.successors.indptr).max())
+
+    @cached_property
     def owner(self) -> np.ndarray:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), self.counts)
 

@@ -6,7 +6,7 @@ import reference
 from reference import CRITERIA, as_table, criterion_id, random_process
 
 import lpmaint
-from lpmaint.lp.algebra import linear, substitution
+from lpmaint.lp.algebra import direct, elimination, linear, substitution
 
 
 def check(seed, criterion, solver):
@@ -31,11 +31,12 @@ def test_every_state_is_optimal(criterion, solver):
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
-@pytest.mark.parametrize("method", ["sweeps", "sparse LU"])
+@pytest.mark.parametrize("method", ["sweeps", "_sparse", "_banded", "_dense"])
 def test_the_methods_for_large_models_agree(criterion, method, monkeypatch):
-    monkeypatch.setattr(linear, "DENSE_UP_TO", 0)
-    if method == "sparse LU":
-        monkeypatch.setattr(linear, "substitution", lambda: None)
+    if method == "sweeps":
+        monkeypatch.setattr(linear, "FACTORISED_UP_TO", 0)
+    else:
+        monkeypatch.setattr(direct, "factorise", lambda moves, careful=False: getattr(elimination, method)(moves))
     for seed in range(50):
         check(seed, criterion, "policy-iteration")
 

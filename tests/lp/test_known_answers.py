@@ -15,8 +15,11 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import iteration
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
+from lpmaint.lp.statement.matrix import occupation
 from lpmaint.models.examples import example_files
 from lpmaint.solving import truncation
+from lpmaint.solving.solution import result_of
 
 
 def test_the_pump_costs_its_renewal_ratio(solver):
@@ -91,10 +94,10 @@ def queue(size):
 
 def test_a_chain_too_slow_for_double_precision_is_refused_and_not_misjudged():
     cost = lpmaint.solve(queue(200)).objective
-    assert lpmaint.solve(queue(300)).objective == pytest.approx(cost, rel=1e-8)
+    assert lpmaint.solve(queue(480)).objective == pytest.approx(cost, rel=1e-8)
     with pytest.raises(lpmaint.SolverError, match="use a discount factor"):
-        lpmaint.solve(queue(480))
-    assert lpmaint.solve(queue(480), discount=0.999999).objective / 1e6 == pytest.approx(cost, rel=1e-3)
+        lpmaint.solve(queue(2400))
+    assert lpmaint.solve(queue(2400), discount=0.999999).objective / 1e6 == pytest.approx(cost, rel=1e-3)
 
 
 def test_the_certificate_looks_at_states_that_are_never_visited():
@@ -124,12 +127,12 @@ def test_the_lp_can_be_cut_open_under_constraints_and_with_several_classes():
     }
     models = [lpmaint.load_example("buffer-availability", discount=discount) for discount in (None, 0.98)]
     for model in [*models, lpmaint.Table(as_table(process))]:
-        assert confirming._cut_open(lpmaint.solve(model)._result.lp) == ""
+        assert confirming.cut_open(lpmaint.solve(model)._result.lp) == ""
 
 
 def test_a_search_for_a_plain_policy_that_runs_out_of_time_says_how_good_it_is(monkeypatch):
     model = lpmaint.load_example("buffer-1", constraints=[{"measure": "availability", "at_least": 0.6}])
-    monkeypatch.setattr(integer, "run_highs", lambda *_, **__: SolverReply("Time limit reached", bound=-math.inf))
+    monkeypatch.setattr(integer, "PATIENCE", 0)
     with pytest.warns(lpmaint.LpmaintWarning, match="ran out of time"):
         solution = lpmaint.solve(model, deterministic=True)
     assert (solution.policy.probability == 1).all() and solution.constraints.value[0] >= 0.6
@@ -158,16 +161,50 @@ def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount)
     careful = iteration.optimise(replace(lp.problem, careful=True), start=lp.chain.choices)
     assert solution.objective == pytest.approx(careful.objective, rel=1e-11)
     assert np.array_equal(careful.chain.choices, lp.chain.choices)
-    assert confirming._cut_open(lp) == ""
+    assert confirming.cut_open(lp) == ""
 
 
-@pytest.mark.parametrize("route", [confirming._whole, confirming._cut_open])
+@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open])
 @pytest.mark.parametrize("name", ["buffer-1", "bruns-b", "spares"])
 def test_confirmation_fails_for_a_policy_that_is_not_optimal(route, name):
     lp = lpmaint.solve(lpmaint.load_example(name))._result.lp
     mildest = LpSolution.of(iteration.evaluate(Chain(lp.problem, lp.problem.process.first[:-1])))
     assert route(lp) == ""
     assert route(mildest) != "" and not mildest.certificate.holds
+
+
+def altered_at_the_start(name, **criterion):
+    """The optimal policy with its worst choice at the start state, evaluated as if it had been found."""
+    lp = result_of(lpmaint.solve(lpmaint.load_example(name), solver="policy-iteration", **criterion)).lp
+    process, choices = lp.problem.process, lp.chain.choices.copy()
+    own = np.arange(*process.first[process.start : process.start + 2])
+    choices[process.start] = own[lp.dual.advantage[own].argmax()]
+    return lp, LpSolution.of(iteration.evaluate(Chain(lp.problem, choices)))
+
+
+def from_cold(name):
+    return lambda lp: confirming.objection(run_pulp(occupation(lp.problem), find_solver(name)), lp)
+
+
+@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open, from_cold("HiGHS")])
+@pytest.mark.parametrize("criterion", [{"horizon": 3}, {"discount": 0.9}, {}], ids=str)
+def test_each_route_by_itself_rejects_a_policy_that_is_wrong_in_one_state(route, criterion):
+    right, wrong = altered_at_the_start("buffer-2", **criterion)
+    assert route(right) == "" and route(wrong) != ""
+    assert not wrong.certificate.holds
+    assert wrong.certificate.bound == pytest.approx(wrong.objective - right.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open])
+def test_highs_rejects_a_wrong_policy_that_comes_with_the_right_duals(route):
+    right, wrong = altered_at_the_start("buffer-2", discount=0.9)
+    assert route(LpSolution.of(right.dual, wrong.chain)) != ""
+
+
+def test_the_output_says_which_lp_highs_was_given():
+    small, large = (lpmaint.solve(lpmaint.load_example("buffer-1"), horizon=n).certificate for n in (1, 5))
+    assert "confirmed by highs" in str(small) and "whole LP" in small.checked_on
+    assert "confirmed" not in str(large) and "reduced LP" in str(large) and "cut open" in large.checked_on
 
 
 def test_a_wrong_answer_from_a_solver_is_repaired_and_reported(monkeypatch):

@@ -7,9 +7,9 @@ import random
 import warnings
 
 import pytest
+from lpmaint.fitting.clock import read_times
 
 from lpmaint import InputError
-from lpmaint.fitting.clock import read_times
 from lpmaint.tables import reader
 from lpmaint.tables.reader import ReadOptions, read_table
 from lpmaint.tables.regular import HEAD_LINES

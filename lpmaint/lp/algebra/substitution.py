@@ -9,14 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.krylov import Memory, fixed_point
+from lpmaint.lp.algebra.krylov import fixed_point
+from lpmaint.lp.algebra.transitions import Solved, Transitions
 
+# A loop that is left less often than this is treated as a step back, since dividing by its chance would swamp the rest.
 LEAST_PIVOT = 1e-12
+# Below this, 1 minus the chance of staying has lost four digits, and the chances of leaving are added up instead.
+STICKY = 1e-4
 
 
 @cache
@@ -37,54 +41,34 @@ def substitution() -> tuple[Callable[..., None], Callable[..., None]] | None:
     return (csr_matvec, csc_matvec) if rows.tolist() == columns.tolist() == [1, 2, 6] else None
 
 
-def pivots(matrix: sparse.csr_array, owner: np.ndarray, staying: np.ndarray) -> np.ndarray:
-    """1 - `staying`. Where that would cancel, as with a failure probability of 1e-9, add up the row's exits instead."""
-    pivot = 1 - staying
-    sticky = np.flatnonzero(pivot < 1e-4)
-    if sticky.size:
-        rows = matrix[sticky].tocoo()
-        exits = np.bincount(rows.row, rows.data * (rows.col != owner[sticky][rows.row]), len(sticky))
-        pivot[sticky] = np.where(np.abs(pivot[sticky] - exits) < 5e-16, exits, pivot[sticky])
-    return pivot
+@dataclass(frozen=True, eq=False)
+class SweepRows:
+    """Rows as a sweep reads them, what each was multiplied by, and the renewal states.
 
+    Loops are divided out. Values are swept from the last node to the first, so the matrix is turned end to end. A
+    step back reads its renewal state's trial value, which stands after the nodes.
+    """
 
-class TransitionRows:
-    """The transitions of every choice, from which each policy takes a row per node. `factor` discounts each row."""
+    turned: sparse.csr_array
+    scale: np.ndarray
+    renewals: np.ndarray
 
-    def __init__(
-        self, matrix: sparse.csr_array, owner: np.ndarray | None = None, factor: np.ndarray | None = None
-    ) -> None:
-        self.matrix, self.factor, self.size = matrix, factor, matrix.shape[1]
-        self.owner = np.arange(self.size, dtype=np.int32) if owner is None else owner
-
-    stubborn = False  # set once sweeps have failed on these rows, so that they are not tried again
-
-    def take(self, picked: np.ndarray) -> sparse.csr_array:
-        matrix = self.matrix[picked]
-        if self.factor is not None:
-            matrix.data *= np.repeat(self.factor[picked], np.diff(matrix.indptr))
-        return matrix
-
-    @cached_property
-    def ready(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-        """The rows as a sweep reads them, what each was multiplied by, and the renewal states.
-
-        Loops are divided out. Values are swept from the last node to the first, so the matrix is turned end to end. A
-        step back reads its renewal state's trial value, which stands after the nodes.
-        """
-        matrix, size, lengths = self.matrix, self.size, np.diff(self.matrix.indptr)
-        sources = np.repeat(self.owner, lengths)
+    @classmethod
+    def of(cls, transitions: Transitions) -> SweepRows:
+        matrix, size, factor = transitions.matrix, transitions.size, transitions.factor
+        lengths = np.diff(matrix.indptr)
+        sources = np.repeat(transitions.owner, lengths)
         back, loops = matrix.indices < sources, np.flatnonzero(matrix.indices == sources)
         looping = np.searchsorted(matrix.indptr, loops.astype(matrix.indptr.dtype), "right") - 1
-        staying = matrix.data[loops] * (1 if self.factor is None else self.factor[looping])
-        pivot = 1 - staying
-        if (sticky := np.flatnonzero(pivot < 1e-4)).size:
-            pivot[sticky] = pivots(self.take(looping[sticky]), self.owner[looping[sticky]], staying[sticky])
-        divisible = pivot > LEAST_PIVOT
+        leaving = 1 - matrix.data[loops] * (1 if factor is None else factor[looping])
+        if (sticky := np.flatnonzero(leaving < STICKY)).size:
+            leaving[sticky] = _chance_of_leaving(transitions, looping[sticky])
+        divisible = leaving > LEAST_PIVOT
         back[loops[~divisible]] = True
         scale = np.ones(len(lengths))
-        scale[looping[divisible]] = 1 / pivot[divisible]
-        data = np.repeat((scale if self.factor is None else scale * self.factor)[::-1], lengths[::-1])
+        scale[looping[divisible]] = 1 / leaving[divisible]
+
+        data = np.repeat((scale if factor is None else scale * factor)[::-1], lengths[::-1])
         data *= matrix.data[::-1]
         data[::-1][loops[divisible]] = 0
         targets, fed = matrix.indices[back], np.zeros(size, bool)
@@ -93,64 +77,65 @@ class TransitionRows:
         indices[::-1][back] = (size - 1 + np.cumsum(fed, dtype=np.int32)).take(targets)
         renewals = np.flatnonzero(fed)
         pointers, shape = matrix.nnz - matrix.indptr[::-1], (len(lengths), size + len(renewals))
-        return sparse.csr_array((data, indices, pointers), shape), scale, renewals
+        return cls(sparse.csr_array((data, indices, pointers), shape), scale, renewals)
+
+    def take(self, picked: np.ndarray) -> SweepRows:
+        return SweepRows(self.turned[len(self.scale) - 1 - picked[::-1]], self.scale[picked], self.renewals)
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """A solution y, with y[anchor] to full relative accuracy, and what solving taught about systems like this one."""
-
-    y: np.ndarray
-    anchored: float
-    memory: Memory = ()
+def _chance_of_leaving(transitions: Transitions, choices: np.ndarray) -> np.ndarray:
+    rows = transitions.take(choices).tocoo()
+    away = rows.col != transitions.owner[choices][rows.row]
+    return transitions.stopping[choices] + np.bincount(rows.row, rows.data * away, len(choices))
 
 
 class Sweeps:
-    """The system y = b + A y - weight * y[anchor], where A holds the `picked` rows."""
+    """One policy's equations. The gain is one more trial value, which must come out as the anchor's relative value."""
 
-    def __init__(self, rows: TransitionRows, picked: np.ndarray) -> None:
-        matrix, scale, self.renewals = rows.ready
-        self.turned, self.size, self.scale = matrix[len(scale) - 1 - picked[::-1]], rows.size, scale[picked]
+    def __init__(self, rows: SweepRows, time: np.ndarray, anchor: int | None) -> None:
+        self.rows, self.size, self.anchor = rows, len(time), anchor or 0
+        self.timed = anchor is not None
+        self.weight = time * rows.scale if self.timed else np.zeros(self.size)
         products = substitution()
         assert products
         self.by_rows, self.by_columns = products
 
-    def solve(
-        self, b: np.ndarray, weight: np.ndarray, anchor: int, guess: Solved | None, rough: float
-    ) -> Solved | None:
-        """None if the sweeps do not converge."""
-        a, size, unknown = self.turned, self.size, np.append(self.renewals, anchor)
-        b, weight = (b * self.scale)[::-1], (weight * self.scale)[::-1].copy()
+    def values(self, cost: np.ndarray, guess: Solved | None, rough: float = 0) -> Solved | None:
+        """None if the sweeps do not converge. With `rough`, they only cut the guess's error by that factor."""
+        a, size, unknown = self.rows.turned, self.size, np.append(self.rows.renewals, self.anchor)
+        cost, weight = (cost * self.rows.scale)[::-1], self.weight[::-1].copy()
         read, work = size - 1 - unknown, np.empty(a.shape[1])
 
         def sweep(trial: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
             y = np.multiply(weight, -trial[-1], out=work[:size])
             if whole:
-                y += b
+                y += cost
             work[size:] = trial[:-1]
             self.by_rows(size, len(work), a.indptr, a.indices, a.data, work, work)
             return y, y[read]
 
-        trial = guess.y[unknown] if guess else np.zeros(len(read))
+        trial = guess.relative[unknown] if guess else np.zeros(len(read))
         found = fixed_point(sweep, trial, rough, guess.memory if guess else (), a.nnz // 10)
-        return found and Solved(found[0][::-1].copy(), *found[1:])
+        return found and Solved(found[0][::-1].copy(), found[1] if self.timed else 0.0, found[2])
 
-    def solve_transposed(self, b: np.ndarray, weight: np.ndarray, anchor: int) -> np.ndarray | None:
+    def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
         """Flows are pushed from the first node to the last; what steps back is gathered in front of them."""
-        a, size, count = self.turned, self.size, len(self.renewals)
+        a, size, renewals = self.rows.turned, self.size, self.rows.renewals
+        count = len(renewals)
         arrays = a.nnz - a.indptr[::-1], size + count - 1 - a.indices[::-1], a.data[::-1].copy()
-        weight = weight * self.scale
-        work = np.empty(size + count)
+        work, inflow = np.empty(size + count), inflow.copy()
+        if self.timed:
+            inflow[self.anchor] += total_time
 
         def sweep(trial: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
             work[:] = 0
             y = work[count:]
-            y[self.renewals] = trial[:-1]
-            y[anchor] -= trial[-1]
+            y[renewals] = trial[:-1]
+            y[self.anchor] -= trial[-1]
             if whole:
-                y += b
+                y += inflow
             self.by_columns(len(work), size, *arrays, y, work)
-            return y, np.append(work[:count][::-1], np.einsum("i,i", weight, y))
+            return y, np.append(work[:count][::-1], np.einsum("i,i", self.weight, y))
 
         found = fixed_point(sweep, np.zeros(count + 1))
-        return None if found is None else found[0] * self.scale
+        return None if found is None else found[0] * self.rows.scale

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lpmaint.lp.algebra.substitution import TransitionRows
+from lpmaint.lp.algebra.transitions import Transitions
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.graph import longest_run
 from lpmaint.process.process import Process
 
 
@@ -29,21 +30,41 @@ class Problem:
     process: Process
     criterion: Criterion
     constraints: tuple[SideConstraint, ...] = ()
-    anchor: int | None = None  # the node that values are measured from; by default the start
-    careful: bool = False  # factorise every linear system, where sweeps proved too inexact
+    careful: bool = False  # factorise every linear system, by the slowest and most exact method
 
     @cached_property
     def factor(self) -> np.ndarray:
         return self.criterion.factor(self.process.duration)
 
     @cached_property
-    def rows(self) -> TransitionRows:
+    def stopping(self) -> np.ndarray:
+        """What each choice's discounted successors lack of 1: the discount's share, or all at the horizon's end."""
+        discount = self.criterion.discount
+        stopping = self.time * (0.0 if discount is None else 1 - discount)
+        if self.criterion.horizon:
+            stopping[np.diff(self.process.successors.indptr) == 0] = 1
+        return stopping
+
+    @cached_property
+    def transitions(self) -> Transitions:
         factor = None if self.criterion.discount is None else self.factor
-        return TransitionRows(self.process.successors, self.process.owner, factor)
+        return Transitions(self.process.successors, self.process.owner, factor, self.stopping)
 
     @cached_property
     def time(self) -> np.ndarray:
         return self.criterion.time(self.process.duration)
+
+    @cached_property
+    def longest_time(self) -> float:
+        return float(self.time.max())
+
+    @cached_property
+    def most_flow(self) -> float:
+        """No policy's flows add up to more than this."""
+        timed = self.time > 0
+        steps = self.criterion.total_time / float(self.time.min(initial=1, where=timed))
+        # Each run of instant choices follows the start, or a choice that takes time.
+        return steps if timed.all() else steps + (steps + 1) * longest_run(self.process, ~timed)
 
     @cached_property
     def share(self) -> np.ndarray:

@@ -1,9 +1,8 @@
-"""Simple policies as linear constraints on the binaries of `lp.integer`."""
+"""The simple kinds of policy among which `lp.integer` searches. `Restriction` there says what each method is for."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from lpmaint.lp.integer import Restriction
 from lpmaint.process.process import Process
@@ -11,23 +10,50 @@ from lpmaint.process.shape import Shape
 from lpmaint.solving.policy import blocks, monotone
 
 
-def deterministic(process: Process) -> Restriction:
-    return Restriction("deterministic", sparse.csr_array((0, process.choices)), np.zeros(0), lambda choices, _: choices)
+class Deterministic:
+    """Any policy without randomisation."""
+
+    name = "deterministic"
+
+    def narrowed(self, allowed: np.ndarray) -> np.ndarray:
+        return allowed
+
+    def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        return choices
+
+    def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
+        return []
 
 
-def control_limit(process: Process, shape: Shape) -> Restriction:
-    """Wherever one state comes just before another, the first reaches each level only if the second does."""
-    grid = shape.grid
-    pairs = [(grid[..., :-1], grid[..., 1:])] + [(grid[:, :-1], grid[:, 1:])] * shape.across
-    before, after = (np.concatenate([pair[end].ravel() for pair in pairs]) for end in (0, 1))
-    before, after = before[(before >= 0) & (after >= 0)], after[(before >= 0) & (after >= 0)]
-    rows = [sparse.csr_array((shape.level < 0)[None, :] * 1.0)]
-    for level in range(1, shape.top + 1):
-        reaches = sparse.csr_array(((shape.level >= level) * 1.0, np.arange(process.choices), process.first.copy()))
-        rows.append(reaches[before] - reaches[after])
-    matrix = sparse.vstack(rows, format="csr")
+class ControlLimit:
+    """The level of the action never falls along the shape's lines."""
 
-    def conform(choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+    name = "control-limit"
+
+    def __init__(self, process: Process, shape: Shape) -> None:
+        self.process, self.shape, self.present = process, shape, shape.grid >= 0
+
+    def _per_choice(self, per_cell: np.ndarray, elsewhere: int) -> np.ndarray:
+        per_node = np.full(self.process.nodes, elsewhere)
+        per_node[self.shape.grid[self.present]] = per_cell[self.present]
+        return self.process.spread(per_node)
+
+    def narrowed(self, allowed: np.ndarray) -> np.ndarray:
+        shape, allowed = self.shape, allowed & (self.shape.level >= 0)
+        available = monotone.options(shape, self.process, allowed) >= 0
+        lowest, highest = monotone.mildest(available, shape.across), monotone.strongest(available, shape.across)
+        if monotone.breaks(shape, lowest).any():
+            return np.zeros_like(allowed)
+        return (
+            allowed
+            & (shape.level >= self._per_choice(lowest, 0))
+            & (shape.level <= self._per_choice(highest, shape.top))
+        )
+
+    def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        process, shape = self.process, self.shape
+        if not monotone.breaks(shape, shape.levels(choices)).any():
+            return choices
         wished = np.zeros(process.choices, bool)
         wished[choices] = True
         offered = monotone.options(shape, process, wished | ~process.spread(fixed), ~wished * 1.0)
@@ -35,26 +61,93 @@ def control_limit(process: Process, shape: Shape) -> Restriction:
         levels = monotone.mildest(offered >= 0, shape.across, np.clip(shape.levels(choices), 0, ceiling))
         return None if monotone.breaks(shape, levels).any() else monotone.with_levels(shape, choices, offered, levels)
 
-    return Restriction("control-limit", matrix, np.zeros(matrix.shape[0]), conform)
+    def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
+        """Either a cell reaches some level, and so all after it, or it does not, nor any before it.
+
+        The cell is chosen at which both are likely to cost the most, so that both bounds rise.
+        """
+        shape, best = self.shape, (0.0, 0, 0)
+        for level in range(1, shape.top + 1):
+            high = shape.level >= level
+            raising = self._cost_of_moving(weight * ~high, np.where(allowed & high, regret, np.inf))
+            lowering = self._cost_of_moving(weight * high, np.where(allowed & ~high, regret, np.inf))
+            scores = self._so_far(raising[:, ::-1, ::-1])[:, ::-1, ::-1] * self._so_far(lowering) * self.present
+            best = max(best, (float(scores.max()), int(shape.grid.flat[scores.argmax()]), level))
+        score, node, level = best
+        if not score:
+            return []
+        elsewhere = self.process.owner != node
+        return [allowed & (elsewhere | (shape.level >= level)), allowed & (elsewhere | (shape.level < level))]
+
+    def _cost_of_moving(self, weight: np.ndarray, regret: np.ndarray) -> np.ndarray:
+        """For each cell, the root of what it would cost to move its weight to the choice of least regret."""
+        least = self.process.least(regret)
+        cost = np.sqrt(self.process.total(weight)) * np.sqrt(np.where(np.isfinite(least), least, 0))
+        return np.where(self.present, cost[self.shape.grid], 0)
+
+    def _so_far(self, roots: np.ndarray) -> np.ndarray:
+        """For each cell, the root of the total cost at that cell and before it."""
+        total = np.cumsum(roots**2, axis=-1)
+        return np.sqrt(np.cumsum(total, axis=-2) if self.shape.across else total)
 
 
-def in_blocks(process: Process) -> Restriction:
-    """A further variable marks each choice that starts a run of its action, and an action may start only one."""
-    lines, count, codes = blocks.lines(process), process.choices, process.action.codes
-    choices = np.concatenate([blocks.line_choices(process, line) for line in lines])
-    actions, row = len(process.action.known), process.row[process.owner[choices]]
-    key = row * actions + codes[choices]
-    order = np.argsort(key)
-    earlier = order[np.minimum(np.searchsorted(key, key - actions, sorter=order), len(key) - 1)]
-    follows = (key[earlier] == key - actions) & (row % lines.shape[1] > 0)
-    pick = sparse.eye_array(2 * count, format="csr")
-    starts = pick[choices] - sparse.diags_array(follows * 1.0) @ pick[choices[earlier]] - pick[count + choices]
-    runs = (np.ones(len(choices)), (row // lines.shape[1] * actions + codes[choices], count + choices))
-    matrix = sparse.vstack([starts, sparse.csr_array(runs, (len(lines) * actions, 2 * count))], format="csr")
+class InBlocks:
+    """Along each line of a general table, every action is used in one unbroken run of states."""
 
-    def conform(choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
-        return None if any(blocks.breaks(codes[choices[line]]).any() for line in lines) else choices
+    name = "contiguous-block"
 
-    return Restriction(
-        "contiguous-block", matrix, np.append(np.zeros(len(choices)), np.ones(len(lines) * actions)), conform
-    )
+    def __init__(self, process: Process) -> None:
+        self.process, self.lines = process, blocks.lines(process)
+
+    def narrowed(self, allowed: np.ndarray) -> np.ndarray:
+        """Between two states that are left with the same one action, it is the only one too."""
+        process, codes = self.process, self.process.action.codes
+        sure = np.where(process.total(allowed * 1.0) == 1, codes[process.first_where(allowed)], -1)
+        needed = np.full(process.nodes, -1)
+        for line in self.lines:
+            for action in np.unique(sure[line][sure[line] >= 0]):
+                places = np.flatnonzero(sure[line] == action)
+                run = line[places[0] : places[-1] + 1]
+                if (needed[run] >= 0).any():
+                    return np.zeros_like(allowed)
+                needed[run] = action
+        return allowed & ((process.spread(needed) < 0) | (process.spread(needed) == codes))
+
+    def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        process = self.process
+        offered = ~process.spread(fixed)
+        offered[choices] = True
+        choices = blocks.toward(process, offered, choices)
+        return None if any(blocks.breaks(process.action.codes[choices[line]]).any() for line in self.lines) else choices
+
+    def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
+        """Take an action that is used on both sides of a state that uses another. Its run covers that state, or lies
+        wholly before it, or wholly after."""
+        process, codes, best = self.process, self.process.action.codes, (0.0, 0, 0, 0)
+        for action in np.unique(codes[weight > 0]).tolist():
+            own, other = (process.total(weight * wanted)[self.lines] for wanted in (codes == action, codes != action))
+            before, after = np.zeros((2, *own.shape))
+            before[:, 1:], after[:, :-1] = np.cumsum(own, axis=1)[:, :-1], np.cumsum(own[:, ::-1], axis=1)[:, -2::-1]
+            scores = np.minimum(np.minimum(before, after), other)
+            line, place = divmod(int(scores.argmax()), scores.shape[1])
+            best = max(best, (float(scores.max()), action, line, place))
+        score, action, line, place = best
+        if not score:
+            return []
+
+        def without(nodes: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
+            return allowed & ~(unwanted & np.isin(process.owner, nodes))
+
+        nodes = self.lines[line]
+        return [
+            without(nodes[place : place + 1], codes != action),
+            without(nodes[place:], codes == action),
+            without(nodes[: place + 1], codes == action),
+        ]
+
+
+def deterministic(process: Process) -> Restriction:
+    return Deterministic()
+
+
+control_limit, in_blocks = ControlLimit, InBlocks

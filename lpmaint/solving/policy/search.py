@@ -10,7 +10,8 @@ import numpy as np
 
 from lpmaint.lp.algebra.embedded import EmbeddedSystem
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import TIED, Evaluation, evaluate
+from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate
+from lpmaint.lp.tolerances import TIED
 from lpmaint.process.shape import Shape
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy import monotone
