@@ -35,6 +35,7 @@ MANY_MARGINS = 2000  # with more, one is always near, and scouting for it saves 
 SAME_FIGURE = 1e-6  # relative: two truncations agree if they print the same six digits
 MOST_ENLARGED = 4  # times the settled truncation, beyond which a figure that still moves is left blank
 MOST_ENTRY_WORK = 1e7  # entries times transitions, beyond which a list is left out unless it is asked for
+LIST_OVERHEAD, TABLE_OVERHEAD = 25_000, 5000  # what an entry costs however small the model, counted in transitions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +142,7 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
         places = [at for at in np.ndindex(table.shape) if _is_number(table[at]) and (table.ndim == 1 or table[at])]
         if name == "conditions" or not (asked or any(own.startswith(f"{name}[") for own in only)):
             continue
-        if not only and len(places) * max(transitions, 25_000) > MOST_ENTRY_WORK:
+        if not only and len(places) * max(transitions, LIST_OVERHEAD) > MOST_ENTRY_WORK:
             notes.append(
                 f"The {len(places):,} entries of {name} were left out to save time; ask for them with --only {name}."
             )
@@ -257,7 +258,7 @@ def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterat
     costs = (process.sign * process.cost[choices] + 0.0).tolist()
     if horizon := lp.problem.criterion.horizon:  # one entry is then the cost of a choice in every period
         flows = lp.flow.reshape(horizon, -1).sum(axis=0)
-        affordable = len(names) * max(lp.problem.process.successors.nnz, 5000) <= MOST_ENTRY_WORK or only
+        affordable = len(names) * max(lp.problem.process.successors.nnz, TABLE_OVERHEAD) <= MOST_ENTRY_WORK or only
         analysis = _Analysis(result, basis)
         for name, cost, choice in zip(names, costs, choices, strict=True):
             row = analysis.row(name, cost) if affordable else None

@@ -26,6 +26,7 @@ from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.averages import uneven_constraints
 from lpmaint.solving.instance import fixing_option, with_criterion
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.solving.truncation import reaches_hidden, truncation_note
@@ -63,7 +64,7 @@ class Sweep:
     def solution(self, stretch: int) -> Solution:
         """The full solution in the middle of a stretch."""
         row = self.stretches.iloc[stretch]
-        return Solution(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs"))
+        return Solution(reviewed(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs")))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as strict JSON values: what `lpmaint sweep --json` prints."""

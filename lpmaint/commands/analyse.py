@@ -107,4 +107,4 @@ def grid(
     if as_json:
         emit({"points": table})
     else:
-        show_table(table.drop(columns="limits"), most=200)
+        show_table(table.drop(columns="limits"), most=200, keys=len(values))

@@ -137,7 +137,7 @@ def check_varied(names: Iterable[str]) -> None:
             raise InputError(f"{name} is varied here, so leave out --{option}")
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str) -> tuple[str, object]:
     """The value is read as TOML if it can be, and otherwise as a formula or a name."""
     import tomllib
 
@@ -164,7 +164,7 @@ def check_outputs(table: str | None = None, plot: str | None = None) -> None:
         check_writable(path)
 
 
-def save_plot(result: Any, path: str | None, *panels: str) -> None:
+def save_plot(result: object, path: str | None, *panels: str) -> None:
     """Draw these functions of `lpmaint.plot` into one file, if a path was given."""
     if path:
         from lpmaint import plot

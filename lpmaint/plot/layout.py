@@ -11,7 +11,7 @@ import pandas as pd
 from lpmaint.errors import InputError
 from lpmaint.modelling.formulation import positions
 from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES
-from lpmaint.process.labels import describe
+from lpmaint.process.labels import Label, describe
 from lpmaint.solving.result import Result
 
 FEW_LINES = 16
@@ -24,10 +24,10 @@ class Layout:
 
     table: pd.DataFrame
     name: str  # of the first state column
-    places: list[Any]
+    places: list[Label]
     lines: pd.DataFrame  # the other state columns, a row for each line
     across: str  # what the lines differ in
-    line_labels: list[Any]
+    line_labels: list[Label]
     caption: str  # what is held fixed, if anything
 
     def locate(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +36,7 @@ class Layout:
         return rows.merge(lines, on=list(self.lines)) if len(self.lines.columns) else rows.assign(line=0)
 
 
-def conditions(result: Result) -> tuple[str, list[Any]]:
+def conditions(result: Result) -> tuple[str, list[Label]]:
     """The first state column and its labels, in order, without those such as "in maintenance"."""
     instance = result.instance
     name, column = next(iter(instance.process.states.columns.items()))
@@ -85,7 +85,7 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     return Layout(**vars(layout) | {"table": layout.locate(table)})
 
 
-def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tuple[str, list[Any]]:
+def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tuple[str, list[Label]]:
     if "failed" in free:
         lines = lines.assign(failed=np.where(lines.failed, "failed", "working"))
     if len(free) == 1 and not shops:
@@ -95,7 +95,9 @@ def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tupl
     short = {column: "" if column == "failed" else f"{column.rpartition('_')[2]} " for column in rest}
     parts = [[f"{short[column]}{label}" for label in lines[column]] for column in rest]
     parts += [["+".join(map(str, loads)) for loads in lines[shops].to_numpy()]] if shops else []
-    names = [column.replace("_", " ") for column in rest] + ["machines in each shop"] * bool(shops)
+    names = [column.replace("_", " ") for column in rest]
+    if shops:
+        names.append("machines in each shop")
     return " and ".join(names).removeprefix("failed and "), [", ".join(own) for own in zip(*parts, strict=True)] or [""]
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
@@ -20,6 +21,9 @@ MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
 MOST_MARKS = 1500
 LOTS = "draw lots"
+CERTAIN = 1 - 1e-12  # a probability above this is 1 but for rounding
+
+Place = TypeVar("Place")  # one position along an axis, or an array of them
 
 
 def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
@@ -40,18 +44,19 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     ax = style.axes(ax, title, *names)
     along, up = (ax.xaxis, ax.yaxis) if strips else (ax.yaxis, ax.xaxis)
 
-    def point(line: Any, place: Any) -> tuple[Any, Any]:
+    def point(line: Place, place: Place) -> tuple[Place, Place]:
         return (place, line) if strips else (line, place)
 
     table = layout.table
-    actions = table.action.where(table.probability > 1 - 1e-12, None)
+    actions = table.action.where(table.probability > CERTAIN, None)
     palette = {style.text(name): colour for name, colour in colours.items() if (actions == name).any()}
     codes = pd.Index(list(colours)).get_indexer(actions)
     image = np.ones((len(layout.places), len(layout.lines), 4))
     image[table.place, table.line] = to_rgba_array([*colours.values(), style.PINK])[codes]
     ax.imshow(image.swapaxes(0, 1) if strips else image, origin="lower", aspect="auto", interpolation="nearest")
-    handles: list[Any] = [Patch(color=colour, label=name) for name, colour in palette.items()]
-    handles += [Patch(color=style.PINK, label=LOTS)] * bool((codes < 0).any())
+    handles: list[Artist] = [Patch(color=colour, label=name) for name, colour in palette.items()]
+    if (codes < 0).any():
+        handles.append(Patch(color=style.PINK, label=LOTS))
     for count, rule in zip(point(len(layout.lines), len(layout.places)), (ax.axvline, ax.axhline), strict=True):
         for cell in range(1, count if count <= MOST_RULED else 0):
             rule(cell - 0.5, color="white", linewidth=1 if count > 12 else 2)

@@ -6,9 +6,9 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lpmaint.errors import InputError
@@ -17,7 +17,7 @@ from lpmaint.support.progress import step
 from lpmaint.support.safe_files import whole_file
 
 SUFFIXES = (".png", ".svg", ".pdf")
-Panel = Callable[..., Any]
+Panel = Callable[..., Axes]
 
 
 def check_picture_path(path: str) -> None:
@@ -25,7 +25,7 @@ def check_picture_path(path: str) -> None:
         raise InputError(f"cannot write {path}: end a picture's name in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
 
 
-def draw(result: Any, panels: Sequence[Panel]) -> Figure:
+def draw(result: object, panels: Sequence[Panel]) -> Figure:
     """Up to two panels one above the other, or more in two columns."""
     step("drawing")
     columns = 1 + (len(panels) > 2)
@@ -36,12 +36,12 @@ def draw(result: Any, panels: Sequence[Panel]) -> Figure:
     return figure
 
 
-def save(result: Any, panels: Sequence[Panel], path: str) -> None:
+def save(result: object, panels: Sequence[Panel], path: str) -> None:
     with whole_file(path) as scratch:
         draw(result, panels).savefig(scratch, dpi=150, bbox_inches="tight")
 
 
-def svg(result: Any, panel: Panel) -> bytes:
+def svg(result: object, panel: Panel) -> bytes:
     """Text is left to the browser, which has fonts for every script."""
     output = io.BytesIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lpmaint"}), warnings.catch_warnings():

@@ -16,6 +16,7 @@ from lpmaint.solving.solution import Solution, result_of
 
 MOST_BARS = 60
 MOST_LINES = 4
+INVISIBLE = 1e-5  # of the tallest bar: the axis ends where the rest are lower than this
 
 
 def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -31,8 +32,8 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
         stopped = str(table[name][table.place.idxmax()]).partition(" from ")[0].partition(" to ")[0]
         places = [*places, stopped]
     elif len(places) > MOST_BARS:
-        places = places[: table.place[table.frequency > 1e-5 * table.frequency.max()].max() + 2]
-    discounted = " (discounted)" * (result.criterion.discount is not None)
+        places = places[: table.place[table.frequency > INVISIBLE * table.frequency.max()].max() + 2]
+    discounted = "" if result.criterion.discount is None else " (discounted)"
     ax = style.axes(ax, "Where the time is spent", name, f"share of time{discounted}")
     colours, below = action_colours(result), np.zeros(len(places))
     for action, colour in (colours or {"": style.BLUE}).items():

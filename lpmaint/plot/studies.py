@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -34,8 +36,8 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
     effect = (table.elasticity if relative else table.derivative * table.value / 100).to_numpy(float)
     ax = style.axes(
         ax,
-        "Which inputs matter most" + ", the discount aside" * bool(aside.any()),
-        f"change in {noun}{' (%)' * relative} for 1% more of the input",
+        "Which inputs matter most, the discount aside" if aside.any() else "Which inputs matter most",
+        f"change in {noun}{' (%)' if relative else ''} for 1% more of the input",
     )
     bars = ax.barh(np.arange(len(table)), effect, 0.7, color=np.where(effect < 0, style.ORANGE, style.BLUE))
     ax.bar_label(bars, [figure(value, 3) for value in effect], padding=3, fontsize=9)
@@ -58,7 +60,8 @@ def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
     handles = list(ax.plot(*result.curve.to_numpy(float).T, "o-" if whole else "-", color=style.BLUE, label="optimum"))
     if 0 < len(result.breakpoints) <= MOST_BREAKS and not whole:
         look: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "linestyle": ":", "label": "policy changes"}
-        handles.append([ax.axvline(point, **look) for point in result.breakpoints][0])
+        lines = [ax.axvline(point, **look) for point in result.breakpoints]
+        handles.append(lines[0])
     style.number_ticks(ax.yaxis)
     _finish(ax, result, handles)
     return ax
@@ -100,7 +103,7 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _finish(ax: Axes, result: Sweep, handles: list[Any]) -> None:
+def _finish(ax: Axes, result: Sweep, handles: Sequence[Artist]) -> None:
     table = result.stretches
     half = 0.5 * (table.low == table.high).all()
     shaded = [
@@ -110,7 +113,8 @@ def _finish(ax: Axes, result: Sweep, handles: list[Any]) -> None:
     for rows, colour, label in shaded:
         for low, high in table.loc[rows, ["low", "high"]].to_numpy():
             ax.axvspan(low - half, high + half, color=colour, linewidth=0, zorder=0)
-        handles += [Patch(color=colour, label=label)] * bool(rows.any())
+        if rows.any():
+            handles = [*handles, Patch(color=colour, label=label)]
     ax.set_xlim(table.low.iloc[0] - half, table.high.iloc[-1] + half)
     ax.locator_params("x", nbins=6, integer=bool(half))
     style.legend(ax, handles)

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.errors import InputError
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Label
 from lpmaint.solving.solution import Solution
 from lpmaint.support.plain_values import figure
 
@@ -49,7 +52,7 @@ def text(label: object, longest: int = LONGEST_LABEL) -> str:
     return (plain if len(plain) <= longest else f"{plain[: longest - 1]}…").replace("$", r"\$")
 
 
-def name_ticks(axis: Axis, labels: Sequence[Any], most: int = 12, last: bool = False) -> None:
+def name_ticks(axis: Axis, labels: Sequence[Label], most: int = 12, last: bool = False) -> None:
     """Label the positions 0, 1, 2, ...: all if they are few, and otherwise round ones and perhaps the `last`."""
     places, end = np.arange(len(labels)), len(labels) - 1
     if len(labels) > most:
@@ -74,7 +77,7 @@ def number_ticks(axis: Axis) -> None:
     axis.axes.set_axisbelow(True)
 
 
-def legend(ax: Axes, handles: Sequence[Any] | None = None, title: str = "") -> None:
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -> None:
     """Beside the plot, where it hides nothing."""
     handles = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
     names = [textwrap.fill(str(handle.get_label()).strip(), 20) for handle in handles]
@@ -82,13 +85,13 @@ def legend(ax: Axes, handles: Sequence[Any] | None = None, title: str = "") -> N
     ax.legend(handles, names, title=textwrap.fill(title, 18), loc="upper left", bbox_to_anchor=(1, 1), **look)
 
 
-def objective_label(sign: int, criterion: Any) -> str:
+def objective_label(sign: int, criterion: Criterion) -> str:
     noun = "cost" if sign > 0 else "reward"
     if criterion.average:
         return f"{noun} per period"
-    return f"total {'discounted ' * (criterion.discount is not None)}{noun}"
+    return f"total {noun}" if criterion.discount is None else f"total discounted {noun}"
 
 
-def expect(result: Any, kind: type = Solution, maker: str = "solve") -> None:
+def expect(result: object, kind: type = Solution, maker: str = "solve") -> None:
     if not isinstance(result, kind):
         raise InputError(f"this plot needs what lpmaint.{maker} returns, but found {result!r:.60}")

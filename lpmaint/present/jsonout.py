@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import sys
-from typing import Any
 
 from lpmaint.present.status import StatusLine
 from lpmaint.support.plain_values import plain
 
 
-def emit(result: Any) -> None:
+def emit(result: object) -> None:
     """`result` is a dict, or has a `to_dict` that already gives plain values."""
     StatusLine.clear()
     sys.stdout.write(

@@ -64,11 +64,11 @@ def cell(value: object) -> str:
     return "" if pd.isna(value) else figure(value) if isinstance(value, float) else harmless(value)
 
 
-def show_table(frame: pd.DataFrame, title: str = "", most: int | None = None) -> None:
+def show_table(frame: pd.DataFrame, title: str = "", most: int | None = None, keys: int = 1) -> None:
     """Print a table, or its first `most` rows.
 
     Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
-    each led by the first column.
+    each led by the first `keys` columns.
     """
     rows = frame.iloc[:most].astype(object).to_numpy()
     columns = [
@@ -79,7 +79,7 @@ def show_table(frame: pd.DataFrame, title: str = "", most: int | None = None) ->
     if title:
         say(title, "bold")
     width = console().width
-    for number, part in enumerate(_parts(columns, width)):
+    for number, part in enumerate(_parts(columns, width, keys)):
         if number:
             say()
         _show_columns(part, width)
@@ -109,11 +109,11 @@ def _room(widths: list[int]) -> int:
     return sum(widths) + GAP * (len(widths) - 1)
 
 
-def _parts(columns: list[_Column], width: int) -> list[list[_Column]]:
-    parts = [columns[:2]]
-    for column in columns[2:]:
+def _parts(columns: list[_Column], width: int, keys: int) -> list[list[_Column]]:
+    parts = [columns[: keys + 1]]
+    for column in columns[keys + 1 :]:
         if _room([own.narrowest for own in (*parts[-1], column)]) > width:
-            parts.append(columns[:1])
+            parts.append(columns[:keys])
         parts[-1].append(column)
     return parts
 

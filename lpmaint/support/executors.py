@@ -110,7 +110,8 @@ def _processes(jobs: int) -> Iterator[Executor]:
 @contextmanager
 def _cluster(address: str) -> Iterator[Client]:
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError('--scheduler needs Dask; install it with `pip install "lpmaint[dask]"`') from None
     remedy = "give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786"
@@ -118,6 +119,10 @@ def _cluster(address: str) -> Iterator[Client]:
         raise InputError(f"--scheduler is blank; {remedy}")
     step(f"connecting to {address}")
     try:
+        # A client that fails before it tries to connect hangs when it is dropped, so those faults are found first.
+        get_address_host_port(address)
+        if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
+            raise ValueError("Dask's configuration names no TLS certificate")
         client = Client(address, timeout=min(SECONDS_TO_CONNECT, seconds_left()), set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address} ({error}); {remedy}") from None

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import pickle
 import socket
 import threading
 import time
@@ -68,11 +69,20 @@ def test_a_grid_on_a_cluster_survives_the_loss_of_a_worker(cli, need, tmp_path, 
     assert remote.json == json.loads(cli(*arguments).out)
 
 
+def test_a_model_travels_without_its_files(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("state,action,next_state,probability,cost\na,stay,a,1,3\n")
+    sent = pickle.dumps(lpmaint.load(path))
+    path.unlink()
+    assert lpmaint.solve(pickle.loads(sent)).objective == 3
+
+
 def test_a_scheduler_that_does_not_answer_is_refused(need, monkeypatch):
     need(importlib.util.find_spec("distributed"), "Dask")
     monkeypatch.setattr(executors, "SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(lpmaint.InputError, match="cannot reach"), executors.open_executor(scheduler=address):
-            pass
+        for given in (address, address.replace("tcp", "tpc"), address.replace("tcp", "tls"), f"{address}x"):
+            with pytest.raises(lpmaint.InputError, match="cannot reach"), executors.open_executor(scheduler=given):
+                pass
