@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,6 @@ COST_KINDS = ("operating_cost", "preventive_cost", "corrective_cost", "labor_cos
 MAINTENANCE_KINDS = ("preventive_cost", "corrective_cost", "labor_cost", "inspection_cost")
 STEP = "run"  # the action of a node at which nothing is decided
 REMEDY = "use fewer conditions, ages or levels"
-SUM_TOLERANCE = 1e-6  # inputs are normalised before they get here, so only a mistake in a model's code is this far out
 
 Amount = np.ndarray | float
 
@@ -114,14 +114,22 @@ class Assembly:
         blocks = self._blocks
         sizes = [len(block.owner) for block in blocks]
         check_size(REMEDY, choices=sum(sizes), transitions=sum(len(own.nodes) for own in self._successors))
+        parts = [slice(start, end) for start, end in pairwise([0, *accumulate(sizes)])]
         owner = np.concatenate([block.owner for block in blocks])
         order = np.argsort(owner, kind="stable")
         position = np.empty(len(order), np.int32)
         position[order] = np.arange(len(order), dtype=np.int32)
 
+        block_of = np.repeat(np.arange(len(blocks)), sizes)[order]
+
         def by_choice(field: str, dtype: type | np.dtype) -> np.ndarray:
-            parts = [np.broadcast_to(getattr(block, field), size) for block, size in zip(blocks, sizes, strict=True)]
-            return np.concatenate(parts, dtype=dtype, casting="unsafe")[order]
+            values = [getattr(block, field) for block in blocks]
+            if not any(isinstance(value, np.ndarray) for value in values):
+                return np.array(values, dtype).take(block_of)
+            joined = np.empty(len(order), dtype)
+            for value, part in zip(values, parts, strict=True):
+                joined[part] = value
+            return joined.take(order)
 
         (states,) = (nodes.group() for nodes in self._sets if not nodes.name)
         stages = tuple(nodes.group() for nodes in self._sets if nodes.name)
@@ -131,7 +139,7 @@ class Assembly:
         for group in (states, *stages):
             if "condition" in group.columns:
                 rank[group.nodes] = group.columns["condition"].codes
-        span = by_choice("span", float) * np.repeat(visible, counts)
+        span = by_choice("span", float) * visible.take(owner).take(order)
         process = Process(
             first=np.concatenate([[0], np.cumsum(counts)]),
             cost=by_choice("cost", float),
@@ -143,7 +151,7 @@ class Assembly:
             states=states,
             stages=stages,
             start=int(start),
-            ledger=_ledger(span, blocks, np.split(position, np.cumsum(sizes)[:-1])),
+            ledger=_ledger(span, blocks, [position[part] for part in parts]),
             rank=rank,
             stay=by_choice("stay", np.int32),
         )
@@ -163,14 +171,10 @@ def _check(process: Process) -> None:
     """Catch the mistakes that are easily made in writing a model, and that a solver would report obscurely."""
     if not process.counts.all():
         raise ValueError(f"no action is offered at {process.describe_node(int(process.counts.argmin()))}")
-    sums = process.successors @ np.ones(process.nodes)
-    wrong = ~(np.abs(sums - 1) < SUM_TOLERANCE) | np.isnan(process.cost)
-    if wrong.any():
-        choice = int(wrong.argmax())
-        raise ValueError(
-            f"{process.describe_action(choice)} at {process.describe_node(process.owner[choice])} costs "
-            f"{process.cost[choice]:g}, and its chances sum to {sums[choice]:g}"
-        )
+    if (unknown := np.isnan(process.cost)).any():
+        choice = int(unknown.argmax())
+        where = process.describe_node(process.owner[choice])
+        raise ValueError(f"{process.describe_action(choice)} is offered at {where}, where it has no cost")
 
 
 def _ledger(span: np.ndarray, blocks: Sequence[_Block], places: Sequence[np.ndarray]) -> Ledger:

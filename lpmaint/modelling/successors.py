@@ -11,6 +11,8 @@ from scipy import sparse
 from lpmaint.modelling.nodes import ABSENT, Lines
 from lpmaint.process.process import check_size
 
+SUM_TOLERANCE = 1e-6  # inputs are normalised before they get here, so only a mistake in a model's code is this far out
+
 
 @dataclass(frozen=True, eq=False)
 class Successors:
@@ -40,6 +42,7 @@ def either(*branches: tuple[ArrayLike, ArrayLike]) -> Successors:
 
     An outcome with no chance is dropped, so its node need not exist.
     """
+    _check_sums(sum(np.asarray(chance) for chance, _ in branches))
     arrays = np.broadcast_arrays(*(np.atleast_1d(part) for branch in branches for part in branch))
     chances, nodes = np.stack(arrays[::2], axis=1, dtype=float), np.stack(arrays[1::2], axis=1, dtype=np.int32)
     pointers = np.arange(0, nodes.size + 1, len(branches), dtype=np.int32)
@@ -51,13 +54,23 @@ def either(*branches: tuple[ArrayLike, ArrayLike]) -> Successors:
 
 def by_matrix(matrix: sparse.csr_array | np.ndarray, rows: np.ndarray, onto: Lines) -> Successors:
     """Choice n leads to the j-th node of its line with the chance matrix[rows[n], j]."""
-    matrix = sparse.csr_array(matrix)
+    if not isinstance(matrix, sparse.csr_array):
+        matrix = sparse.csr_array(matrix)
     width = onto.table.shape[1]
     if matrix.shape[1] > width:
         raise ValueError(f"the matrix has {matrix.shape[1]} columns, but leads onto lines of {width} nodes")
-    counts = np.diff(matrix.indptr)[rows]
+    _check_sums((matrix @ np.ones(matrix.shape[1])).take(rows))
+    counts = np.diff(matrix.indptr).take(rows)
     check_size("use fewer conditions, ages or levels", transitions=int(counts.sum(dtype=np.int64)))
     picked = matrix[rows]
-    cells = np.repeat(np.broadcast_to(onto.row, len(rows)) * width, counts)
+    if np.ndim(onto.row) == 0:
+        return Successors(onto.table[onto.row].take(picked.indices), picked.data, counts)
+    cells = np.repeat(onto.row * width, counts)
     cells += picked.indices
     return Successors(onto.table.take(cells), picked.data, counts)
+
+
+def _check_sums(sums: ArrayLike) -> None:
+    for extreme in (np.min(sums, initial=1), np.max(sums, initial=1)):
+        if not abs(extreme - 1) < SUM_TOLERANCE:
+            raise ValueError(f"a choice's chances sum to {extreme:g}, not 1")
