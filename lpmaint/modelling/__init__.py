@@ -1,1 +1,1 @@
-"""What a model is made from: formulas, values, base classes, assembly, wear and theorem checks."""
+"""What a model is made from: keys, formulas, units, nodes and their assembly, wear, wording and theorem checks."""

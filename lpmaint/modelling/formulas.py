@@ -11,7 +11,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -142,8 +142,8 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
                 node = node.left
             total = value(node)
             for step in reversed(steps):
-                operands = total, value(step.right)
-                total = test(step.op, *operands) if type(step.op) in _TESTS else _ARITHMETIC[type(step.op)](*operands)
+                operate = partial(test, step.op) if type(step.op) in _TESTS else _ARITHMETIC[type(step.op)]
+                total = operate(total, value(step.right))
             return total
         case ast.BinOp(op=ast.BitXor()):
             raise InputError(f"{_quoted(node)}: write a power with **, not ^")

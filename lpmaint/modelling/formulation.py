@@ -25,6 +25,7 @@ class Formulation:
     process: Process
     shape: Shape | None = None
     verb: ClassVar[str] = "Replace"
+    rule_needs_shape: ClassVar[bool] = True  # false if `rule` is true of any policy, with or without the shape
     open_ended: str = ""  # a state column whose last value stands for all later ones too
     search: str = "blocks"  # which of the papers' searches `--solver control-limit` runs
     reports_ties: ClassVar[bool] = False  # whether `limits` also gives the lowest and highest limit that tie

@@ -12,7 +12,7 @@ from lpmaint.modelling.base import Value
 from lpmaint.models.replacement import Replacement
 from lpmaint.process.process import check_size
 
-UNLIKELY = 1e-9
+UNLIKELY = 1e-9  # ages stop counting where so few units survive
 
 
 def from_lifetime(
@@ -31,6 +31,7 @@ def from_lifetime(
     Give a frozen scipy.stats `lifetime`, or a Weibull's `shape` and `scale`. `period` is in the lifetime's unit. The
     model counts ages and costs in periods: multiply an age by `period`, and divide an average cost by it. Ages stop
     counting where one unit in a billion survives, unless `keys` (those of Replacement) set max_age or age_cap.
+    An `interest` among them is a rate per period.
     """
     if (lifetime is None) == (shape is None) or (shape is None) != (scale is None):
         raise InputError("give either a scipy.stats lifetime, or a Weibull's shape and scale")

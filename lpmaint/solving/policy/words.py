@@ -15,7 +15,7 @@ MOST_NAMED = 3
 
 def rule(instance: Instance, chain: Chain, policy: pd.DataFrame, limits: pd.DataFrame, structure: Structure) -> str:
     """The sentence gives the same limits as `limits`. Any state in which lots are drawn follows as an exception."""
-    if instance.shape and not structure.found:
+    if instance.shape and instance.formulation.rule_needs_shape and not structure.found:
         main = "Follow the policy table, since no control limit describes this policy."
     else:
         main = instance.formulation.rule(limits, policy if chain.odds is None else _without_draws(instance, chain))
