@@ -12,7 +12,7 @@ import pandas as pd
 
 from lpmaint.errors import InputError, recording
 from lpmaint.lp.lp_solution import LpSolution
-from lpmaint.lp.pivoting import iteration
+from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.theorem import Theorem
@@ -112,7 +112,7 @@ def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
         notes.append(
             f"The rule leaves out {silent.sum():,} state(s) that it never reaches; the optimal action is shown there."
         )
-    lp = LpSolution.of(iteration.evaluate(chain))
+    lp = LpSolution.of(evaluation.evaluate(chain))
     result = Result(instance, lp, process.sign * best.optimum, notes=(*notes, *broken_constraints(lp, "The rule")))
     if instance.shown is not None and result.share_of_decisions(_beyond(instance, last)) > REACHED:
         end = f"{instance.cut_column} {last:,}"

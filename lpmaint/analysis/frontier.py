@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.lp.column_generation import PolicyColumn, best_mixture
-from lpmaint.lp.constrained import feasible_rows, row
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import prepare
@@ -30,12 +29,13 @@ def frontier(model: Model, measure: str) -> pd.DataFrame:
     *kept, constraint = problem.constraints
     free = solve_instance(prepare(model), "policy-iteration")
     pool = [PolicyColumn.of(optimise(problem).chain)]
-    rows = feasible_rows(replace(problem, constraints=tuple(kept)), pool)
-    furthest = constraint.sense * best_mixture(problem, constraint.sense * constraint.amounts, rows, pool).objective
+    furthest = constraint.sense * best_mixture(problem, constraint.sense * constraint.amounts, kept, pool).objective
 
     def objective(bound: float) -> float:
         with stage(f"{measure} {key.replace('_', ' ')} {bound:.6g}"):
-            cost = best_mixture(problem, problem.process.cost, [*rows, row(constraint, bound)], pool).objective
+            cost = best_mixture(
+                problem, problem.process.cost, [*kept, replace(constraint, bound=bound)], pool
+            ).objective
         return problem.process.sign * cost
 
     nearest = float(constraint.amounts @ free.lp.flow)

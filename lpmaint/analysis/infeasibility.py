@@ -11,8 +11,7 @@ import numpy as np
 from lpmaint.analysis.parametric import ParametricModel
 from lpmaint.errors import InputError
 from lpmaint.lp.basis import Margins
-from lpmaint.lp.column_generation import PolicyColumn, Row, best_mixture
-from lpmaint.lp.constrained import row
+from lpmaint.lp.column_generation import PolicyColumn, best_mixture
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.problem import Problem
 
@@ -37,15 +36,7 @@ class Shortfall:
 
 
 def _weights(problem: Problem) -> np.ndarray:
-    """The constraint that is missed by most while those before it are kept, with their prices."""
+    """With no costs, the prices of the mixture that comes nearest to meeting the constraints are the proof."""
     pool = [PolicyColumn.of(optimise(problem).chain)]
-    rows: list[Row] = []
-    proofs = []
-    for number, constraint in enumerate(problem.constraints):
-        mixture = best_mixture(problem, constraint.sense * constraint.amounts, rows, pool)
-        weights = np.zeros(len(problem.constraints))
-        weights[:number], weights[number] = -mixture.prices, constraint.sense
-        missed = mixture.objective - constraint.sense * constraint.bound
-        proofs.append((missed / (abs(mixture.objective) + abs(constraint.bound) or 1), weights))
-        rows.append(row(constraint, constraint.sense * mixture.objective if missed > 0 else constraint.bound))
-    return max(proofs, key=lambda proof: proof[0])[1]
+    prices = best_mixture(problem, np.zeros(problem.process.choices), problem.constraints, pool).prices
+    return -prices / (np.abs(prices).max() or 1)

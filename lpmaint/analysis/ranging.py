@@ -10,7 +10,7 @@ import pandas as pd
 
 from lpmaint.analysis.crossing import Crossing, Edge
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.lp.pivoting.iteration import evaluate
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 

@@ -14,6 +14,7 @@ from lpmaint import __version__, plot
 from lpmaint.analysis.evaluation import broken_constraints, cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
 from lpmaint.errors import InputError, UnsettledError, recording, warn
+from lpmaint.lp.certificate import CUT_OPEN
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.changes import input_table
 from lpmaint.models.loading import opening_comment
@@ -39,6 +40,7 @@ from lpmaint.support.safe_files import check_writable, whole_file
 MOST_INPUTS = 12
 NEGLIGIBLE = 1e-18  # a figure in the account below this is what underflow leaves of 0
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
+ROUND_UP = 1.05  # so that a bound cut to two digits is never below the true one
 LONG_HEADLINE = 90  # characters, beyond which the rule is set in smaller type
 MOST_STATES = 100
 FEW_STATES = 12  # beyond this, a table of limits stands in for the policy table
@@ -220,12 +222,17 @@ def _certificate(result: Result) -> Iterator[str]:
     errors = {name: getattr(certificate, name) for name in ("primal_residual", "dual_infeasibility", "duality_gap")}
     yield tag("h2", "The certificate")
     if certificate.holds:
+        rivals = "policy of its kind" if result.restricted and result.gap else "policy"
         verdict = (
-            f"Each error below is under {certificate.tolerance:.0e}, which proves the policy optimal for these inputs."
+            f"For these inputs, no {rivals} is better than this one by more than {figure(certificate.bound * ROUND_UP, 2)}, "
+            f"rounding included. Each error below is under {certificate.tolerance:.0e}."
         )
     else:
         verdict = f"This policy is not the unrestricted optimum, whose objective is {figure(result.optimum)}."
-    confirmed = f" The solver {certificate.solver} confirmed it." if certificate.confirmed else ""
-    yield tag("p", f"{verdict}{confirmed} {certificate.note}".strip())
+    checked = ""
+    if certificate.confirmed:
+        verb = "rechecked it only" if certificate.checked_on == CUT_OPEN else "confirmed it"
+        checked = f" The solver {certificate.solver} {verb} on {certificate.checked_on or 'the LP'}."
+    yield tag("p", f"{verdict}{checked} {certificate.note}".strip())
     rows = [(name.replace("_", " "), f"{error:.1e}") for name, error in errors.items()]
     yield table(pd.DataFrame(rows, columns=["check", "relative error"]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -64,15 +65,28 @@ def cell(value: object) -> str:
     return "" if pd.isna(value) else figure(value) if isinstance(value, float) else harmless(value)
 
 
-def show_table(frame: pd.DataFrame, title: str = "", most: int | None = None, keys: int = 1) -> None:
-    """Print a table, or its first `most` rows.
+def show_table(
+    frame: pd.DataFrame,
+    title: str = "",
+    most: int | None = None,
+    keys: int = 1,
+    formats: Mapping[str, Callable[[float], str]] | None = None,
+) -> None:
+    """Print a table, or its first `most` rows. `formats` has a way to write the numbers of some columns.
 
     Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
     each led by the first `keys` columns.
     """
+    import pandas as pd
+
+    def texts(name: str, values: Iterable[float]) -> list[str]:
+        if formats and name in formats:
+            return ["" if pd.isna(value) else formats[name](value) for value in values]
+        return [cell(value) for value in values]
+
     rows = frame.iloc[:most].astype(object).to_numpy()
     columns = [
-        _Column(harmless(name).replace("_", " "), [cell(value) for value in rows[:, at]], dtype.kind in "iuf")
+        _Column(harmless(name).replace("_", " "), texts(name, rows[:, at]), dtype.kind in "iuf")
         for at, (name, dtype) in enumerate(frame.dtypes.items())
     ]
     say()

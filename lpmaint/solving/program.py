@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, suggest
+from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.lp.fragility import export_doubt
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import evaluate
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.solvers.pulp_bridge import to_pulp
 from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
 from lpmaint.lp.statement.names import column_names, row_names
@@ -94,9 +95,11 @@ class Program:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file whose name ends in .lp, .mps, .lp.gz or .mps.gz."""
         write_program(path, self._matrix, self._columns, self._rows, self._header())
+        self._warn_if_fragile()
 
     def to_pulp(self) -> pulp.LpProblem:
         """A new pulp.LpProblem. Find its variables with `variable` and `select`, and read it back with `solution`."""
+        self._warn_if_fragile()
         return to_pulp(self._matrix, self._columns.tolist(), self._rows.tolist())[0]
 
     def select(self, problem: pulp.LpProblem, /, **labels: object) -> list[pulp.LpVariable]:
@@ -132,7 +135,7 @@ class Program:
         primal = np.array([values.get(name, 0.0) for name in self._columns], float)
         matrix, problem, process = self._matrix, self._instance.problem, self._instance.process
         activity = matrix.matrix @ primal
-        excess = np.concatenate([matrix.lower - activity, activity - matrix.upper, -primal])
+        excess = np.append(np.maximum(matrix.lower - activity, activity - matrix.upper) / matrix.lift, -primal)
         if not excess.max() <= SOLVER_FEASIBILITY * max(primal.max(), SOLVER_ZERO):
             raise InputError(
                 "these values do not satisfy the program; solve it first, and check that the status is optimal"
@@ -165,6 +168,13 @@ class Program:
     def _rows(self) -> np.ndarray:
         return row_names(self._instance.problem, self._matrix.multichain)
 
+    def _warn_if_fragile(self) -> None:
+        if doubt := export_doubt(self._instance.problem, self._matrix, from_start=not self._every_state):
+            warn(
+                f"this LP may not survive a solver's default tolerances: {doubt}. Tighten the solver's feasibility "
+                "tolerances, and compare its optimum with `lpmaint solve`"
+            )
+
     def _header(self) -> list[str]:
         problem, matrix = self._instance.problem, self._matrix
         origin = "averaged over all starting states" if self._every_state else "from the start state"
@@ -179,7 +189,7 @@ class Program:
         if matrix.multichain:
             lines.append("y_<state>_<action> counts the same before the process settles in a recurrent class.")
         if matrix.lift.max() > 1:
-            lines.append("Rows of rarely entered states are multiplied by a power of 2, so that solvers keep them.")
+            lines.append("Rows of rarely entered states, and of small bounds, are multiplied by a power of 2.")
         return lines
 
     def __repr__(self) -> str:

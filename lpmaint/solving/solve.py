@@ -10,7 +10,7 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, recording, warn
 from lpmaint.lp.engine import by_highs, by_pivoting, by_pulp
-from lpmaint.lp.integer import best_deterministic
+from lpmaint.lp.integer import Restriction, best_deterministic
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.solvers.pulp_bridge import find_solver
 from lpmaint.modelling.base import Model, compiled
@@ -128,12 +128,13 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
 
 def _restricted(relaxed: Result, control_limit: bool) -> Result:
     instance = relaxed.instance
+    restriction: Restriction
     if not control_limit:
-        restriction = restrictions.deterministic(instance.process)
+        restriction = restrictions.Deterministic()
     elif instance.shape:
-        restriction = restrictions.control_limit(instance.process, instance.shape)
+        restriction = restrictions.ControlLimit(instance.process, instance.shape)
     else:
-        restriction = restrictions.in_blocks(instance.process)
+        restriction = restrictions.InBlocks(instance.process)
     optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
     result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
