@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from lpmaint import fleet as fleet
     from lpmaint import plot as plot
     from lpmaint.analysis.evaluation import Comparison as Comparison
     from lpmaint.analysis.evaluation import evaluate as evaluate
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
     from lpmaint.fitting import LifetimeFit as LifetimeFit
     from lpmaint.fitting import MeasurementFit as MeasurementFit
     from lpmaint.fitting import fit as fit
+    from lpmaint.fleet import Fleet as Fleet
+    from lpmaint.fleet import Plan as Plan
+    from lpmaint.fleet import plan as plan
     from lpmaint.modelling.base import Model as Model
     from lpmaint.models.buffer import Buffer as Buffer
     from lpmaint.models.examples import load_example as load_example
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
     from lpmaint.models.replacement import Replacement as Replacement
     from lpmaint.models.spares import Spares as Spares
     from lpmaint.models.table import Table as Table
+    from lpmaint.models.treatments import Treatments as Treatments
     from lpmaint.present.report import report as report
     from lpmaint.solving.program import Program as Program
     from lpmaint.solving.program import formulate as formulate
@@ -62,6 +67,7 @@ _NAMES = {
     "errors": "InfeasibleError InputError LpmaintError LpmaintWarning SolverError TimeLimitError",
     "models.examples": "load_example",
     "fitting": "Fit LifetimeFit MeasurementFit fit",
+    "fleet": "Fleet Plan plan",
     "modelling.base": "Model",
     "models.buffer": "Buffer",
     "models.from_lifetime": "from_lifetime",
@@ -71,6 +77,7 @@ _NAMES = {
     "models.replacement": "Replacement",
     "models.spares": "Spares",
     "models.table": "Table",
+    "models.treatments": "Treatments",
     "present.report": "report",
     "solving.program": "Program formulate",
     "solving.solution": "Solution",
@@ -81,12 +88,12 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("lpmaint.plot")
+    if name in ("fleet", "plot"):
+        return import_module(f"lpmaint.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'lpmaint' has no attribute {name!r}")
     return getattr(import_module(f"lpmaint.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "plot"]
+    return [*__all__, "fleet", "plot"]

@@ -17,6 +17,7 @@ from lpmaint.commands.common import (
     save_table,
     takes_model,
 )
+from lpmaint.commands.fleet_files import or_fleet, sweep_fleet
 from lpmaint.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,10 +51,12 @@ def sensitivity(
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # so that FROM may be negative
+@or_fleet(sweep_fleet, fleet_only=("points",))
 @takes_model
 @click.argument("name")
 @click.argument("low", metavar="FROM", type=float)
 @click.argument("high", metavar="TO", type=float)
+@click.option("--points", type=int, default=11, show_default=True, metavar="N", help="For a fleet, plan at N values.")
 @out_option
 @plot_option
 def sweep(
@@ -61,7 +64,8 @@ def sweep(
 ) -> None:
     """Find every point at which the policy changes along one input.
 
-    NAME is a parameter, a key such as discount, a list entry such as operating_cost[1], or a constraint.
+    NAME is a parameter, a key such as discount, a list entry such as operating_cost[1], or a constraint. For a
+    fleet file it is budget or a target, and the plan's cost and final condition are shown at several values.
     """
     from lpmaint.analysis import sweep as sweeping
     from lpmaint.present.analysis_text import show_sweep

@@ -16,6 +16,7 @@ from lpmaint.commands.analyse import grid, sensitivity, sweep
 from lpmaint.commands.example import example
 from lpmaint.commands.export import export
 from lpmaint.commands.fit import fit
+from lpmaint.commands.plan import plan
 from lpmaint.commands.report import report
 from lpmaint.commands.solve import solve
 from lpmaint.commands.whatif import evaluate, simulate
@@ -41,7 +42,7 @@ def command() -> None:
     """
 
 
-for subcommand in (solve, sensitivity, sweep, grid, evaluate, simulate, export, fit, report, example):
+for subcommand in (solve, sensitivity, sweep, grid, evaluate, simulate, plan, export, fit, report, example):
     command.add_command(subcommand)
 
 

@@ -42,29 +42,36 @@ def _interest(_context: click.Context, _option: click.Parameter, text: str | Non
         return text
 
 
+discount_option = click.option(
+    "--discount", callback=_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
+)
+interest_option = click.option(
+    "--interest",
+    callback=_interest,
+    metavar="RATE",
+    help="Interest, such as 4% or 0.04: a year's if the model's period is a time, else a period's.",
+)
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Change a parameter or key. Repeatable."
+)
+time_limit_option = click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop with an error after this long."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs.")
 _OPTIONS = [
-    click.option(
-        "--discount", callback=_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
-    ),
-    click.option(
-        "--interest",
-        callback=_interest,
-        metavar="RATE",
-        help="Interest, such as 4% or 0.04: a year's if the model's period is a time, else a period's.",
-    ),
+    discount_option,
+    interest_option,
     click.option("--average", is_flag=True, help="Long-run average cost per period."),
     click.option("--horizon", type=int, metavar="N", help="Count N periods only."),
-    click.option(
-        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Change a parameter or key. Repeatable."
-    ),
+    set_option,
     click.option(
         "--solver",
         default="highs",
         metavar="NAME",
         help="highs (the default), policy-iteration, control-limit, cbc, glpk, or any other that PuLP finds.",
     ),
-    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with an error after this long."),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs."),
+    time_limit_option,
+    json_option,
     click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
     click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
     click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.common import check_outputs, save_table, takes_model
+from lpmaint.commands.common import check_outputs, executor_options, plot_option, save_table, takes_model
+from lpmaint.commands.fleet_files import or_fleet, simulate_fleet
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -43,15 +44,23 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
 
 
 @click.command()
+@or_fleet(simulate_fleet, fleet_only=("jobs", "scheduler", "out", "plot"))
 @takes_model
 @click.option("--policy", metavar="POLICY", help="Simulate this rule, as evaluate takes it, not the optimum.")
 @click.option("--periods", type=int, metavar="N", help="The length of each run; at most 1,000 by default.")
-@click.option("--runs", type=int, default=2000, show_default=True, metavar="N", help="The number of runs.")
+@click.option("--runs", type=int, default=2000, metavar="N", help="The number of runs: 2,000, or 100 for a fleet.")
 @click.option(
     "--seed", type=int, default=0, show_default=True, metavar="N", help="The same seed gives the same result."
 )
+@executor_options
+@click.option("--out", metavar="FILE", help="Write a fleet's tables: .xlsx, or .csv for the rules' costs.")
+@plot_option
 def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **sizes: Any) -> None:
-    """Simulate a policy, for the spread of its cost."""
+    """Simulate a policy, for the spread of its cost.
+
+    Given a fleet file, run its plan with whole assets and a hard budget, beside simpler rules. --jobs, --scheduler,
+    --out and --plot are for fleets.
+    """
     from lpmaint.analysis import simulation
     from lpmaint.present.analysis_text import show_simulation
     from lpmaint.present.jsonout import emit

@@ -16,13 +16,22 @@ TABLES = {
 }
 
 
-def example_files() -> dict[str, Path]:
-    """The files by name. A wheel holds them inside the package, and a checkout beside it."""
+def _folder() -> Path:
+    """A wheel holds the examples inside the package, and a checkout beside it."""
     package = Path(__file__).parents[1]
-    folder = package / "formulations" if (package / "formulations").is_dir() else package.parent / "formulations"
+    return package / "formulations" if (package / "formulations").is_dir() else package.parent / "formulations"
+
+
+def example_fleets() -> dict[str, Path]:
+    """The fleet files by name. Each is in a folder of its own, with its types and its register."""
+    return {path.name: path / f"{path.name}.toml" for path in sorted(_folder().glob("fleet/*")) if path.is_dir()}
+
+
+def example_files() -> dict[str, Path]:
+    """The model files by name."""
     return {
         path.stem: path
-        for path in sorted(folder.glob("*/*"), key=lambda path: (path.parent.name, path.stem))
+        for path in sorted(_folder().glob("*/*"), key=lambda path: (path.parent.name, path.stem))
         if path.suffix in (".toml", ".csv")
     }
 
@@ -30,8 +39,10 @@ def example_files() -> dict[str, Path]:
 def example_file(name: str) -> Path:
     files = example_files()
     stem = name.removesuffix(".toml").removesuffix(".csv")
+    if stem in example_fleets():
+        raise InputError(f'"{stem}" is a fleet of several files; write them with: lpmaint example {stem} --into {stem}')
     if stem not in files:
-        raise InputError(f'there is no example "{name}"; {suggest(stem, files)}')
+        raise InputError(f'there is no example "{name}"; {suggest(stem, [*files, *example_fleets()])}')
     return files[stem]
 
 

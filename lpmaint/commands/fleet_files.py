@@ -1,0 +1,124 @@
+"""What simulate, sweep and export do when they are given a fleet file in place of a model."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from lpmaint.commands.common import check_outputs, parse_setting, save_plot, wrote
+from lpmaint.errors import InputError
+from lpmaint.support.progress import watching
+
+if TYPE_CHECKING:
+    from lpmaint.fleet import Fleet, FleetSimulation, FleetSweep, Plan
+
+Command = Callable[..., None]
+FLEET_KEYS = ("discount", "interest", "encoding")  # the options that `load_fleet` takes
+
+
+def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Command], Command]:
+    """Hand a fleet file to `handler`, with the options that it names. `fleet_only` are the options that a model lacks.
+
+    Either way, an option that was given and has no meaning is refused.
+    """
+
+    def decorate(for_models: Command) -> Command:
+        @functools.wraps(for_models)
+        def command(path: str, **options: Any) -> None:
+            if not _is_fleet(path, options["encoding"]):
+                _refuse_given(fleet_only, f"is for fleet files, and {path} is a model of one unit")
+                return for_models(path=path, **{name: options[name] for name in options.keys() - set(fleet_only)})
+            wanted = list(inspect.signature(handler).parameters)[1:]
+            unused = options.keys() - {*wanted, *FLEET_KEYS, "settings", "time_limit"}
+            _refuse_given(unused, f"has no meaning for a fleet; leave it out, or change {path}'s keys with --set")
+            with watching(options["time_limit"]):
+                fleet = load_fleet(path, options["settings"], **{key: options.get(key) for key in FLEET_KEYS})
+                handler(fleet, **{name: options[name] for name in wanted})
+
+        return command
+
+    return decorate
+
+
+def _is_fleet(path: str, encoding: str | None) -> bool:
+    from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
+    from lpmaint.models.loading import read_keys
+
+    if path.lower().endswith(TABLE_SUFFIXES) or not Path(path).is_file():  # a pipe can be read only once
+        return False
+    return str(read_keys(Path(path), encoding).get("model")).strip().lower() == "fleet"
+
+
+def _was_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+
+
+def _refuse_given(names: Iterable[str], reason: str) -> None:
+    for parameter in click.get_current_context().command.params:
+        if parameter.name in names and _was_given(str(parameter.name)):
+            raise InputError(f"{parameter.opts[0]} {reason}")
+
+
+def load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
+    """`keys` that are None were not given."""
+    from lpmaint.fleet import load
+
+    return load(path, **dict(map(parse_setting, settings)) | {key: own for key, own in keys.items() if own is not None})
+
+
+def finish(
+    result: Plan | FleetSweep | FleetSimulation,
+    show: Callable[[], None],
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+    *panels: str,
+) -> None:
+    """Write the files that were asked for, and print the result."""
+    from lpmaint.present.jsonout import emit
+
+    if out:
+        result.write(out)
+        wrote(out)
+    save_plot(result, plot, *panels)
+    if as_json:
+        emit(result)
+    else:
+        show()
+
+
+def simulate_fleet(
+    fleet: Fleet,
+    runs: int,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+    as_json: bool,
+    out: str | None,
+    plot: str | None,
+) -> None:
+    from lpmaint.fleet.simulation.front import RUNS, simulate
+    from lpmaint.present.fleet_text import show_simulation
+    from lpmaint.support.executors import open_executor
+
+    check_outputs(out, plot)
+    with open_executor(jobs, scheduler) as executor:
+        result = simulate(fleet, runs=runs if _was_given("runs") else RUNS, seed=seed, executor=executor)
+    finish(result, lambda: show_simulation(result), as_json, out, plot, "fleet_rules")
+
+
+def sweep_fleet(
+    fleet: Fleet, name: str, low: float, high: float, points: int, as_json: bool, out: str | None, plot: str | None
+) -> None:
+    from lpmaint.fleet import sweep
+    from lpmaint.present.fleet_text import show_sweep
+
+    check_outputs(out, plot)
+    result = sweep(fleet, name, low, high, points=points)
+    finish(result, lambda: show_sweep(result), as_json, out, plot, "fleet_cost", "fleet_condition")

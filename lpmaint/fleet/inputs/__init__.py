@@ -1,0 +1,1 @@
+"""From a fleet file, its model files and its register to arrays."""

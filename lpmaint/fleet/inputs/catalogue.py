@@ -1,0 +1,72 @@
+"""All the asset types as one: their states and choices are numbered through, type after type."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.fleet.inputs.asset_types import AssetType
+from lpmaint.fleet.lp.dynamics import Dynamics
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Each array joins the types' own arrays of that name."""
+
+    types: tuple[AssetType, ...]
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics.side_by_side([own.dynamics for own in self.types])
+
+    @cached_property
+    def first_states(self) -> np.ndarray:
+        return np.searchsorted(self.dynamics.type_of, np.arange(len(self.types)))
+
+    @cached_property
+    def first_choices(self) -> np.ndarray:
+        return self.dynamics.first[self.first_states]
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        return np.concatenate([own.cost for own in self.types])
+
+    @cached_property
+    def spend(self) -> np.ndarray:
+        return np.concatenate([own.spend for own in self.types])
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.concatenate([own.values for own in self.types])
+
+    @cached_property
+    def jobs(self) -> np.ndarray:
+        return np.concatenate([own.jobs for own in self.types])
+
+    @cached_property
+    def actions(self) -> np.ndarray:
+        return np.concatenate([own.actions for own in self.types])
+
+    @cached_property
+    def is_work(self) -> np.ndarray:
+        return np.concatenate([own.is_work for own in self.types])
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        return np.concatenate([own.idle + first for own, first in zip(self.types, self.first_choices, strict=True)])
+
+    @cached_property
+    def wear(self) -> np.ndarray:
+        """By state, how far its condition lies from its type's best (0) to its worst (1)."""
+        return np.concatenate([own.condition.codes / max(len(own.conditions) - 1, 1) for own in self.types])
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """A row for each state: its type, its condition, and any other state columns."""
+        table = pd.concat([own.labels() for own in self.types], ignore_index=True)
+        names = np.array([own.name for own in self.types], object)
+        table = table.rename(columns={"type": "state type"}).assign(type=names[self.dynamics.type_of])
+        return table[["type", "condition", *table.columns.drop(["type", "condition"])]]

@@ -1,0 +1,116 @@
+"""The keys of a fleet file, and what to say when one is wrong."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError
+
+from lpmaint.errors import listing, suggest
+
+CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
+Value = Any  # a number, a formula, or where the key allows it a list or table of them
+Words = str | list[str]
+
+
+class TypeKeys(BaseModel):
+    """A [types.NAME] section."""
+
+    model_config = CONFIG
+    model: Any  # a Model, or the path of its file
+    amounts: Value = None
+    matches: Words | None = None
+
+
+class RegisterKeys(BaseModel):
+    """The [register] section. From `asset` to `columns`, the values are headings in the file."""
+
+    model_config = CONFIG
+    file: Any  # a path or a DataFrame
+    asset: str = "asset"
+    type: str | None = None
+    condition: str = "condition"
+    size: str | None = None
+    age: str | None = None
+    committed: str | None = None
+    columns: dict[str, str] = {}
+    bins: Value = None
+    conditions: Value = None
+    leave_out: Words = []
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    header_row: int | str | None = None
+    cell_range: str | None = None
+
+
+class TargetKeys(BaseModel):
+    """A [[targets]] section."""
+
+    model_config = CONFIG
+    name: str = ""
+    where: dict[str, Any] | None = None
+    measure: str | None = None
+    types: Words | None = None
+    at_most: Value = None
+    at_least: Value = None
+    by: Value = None
+
+    @property
+    def title(self) -> str:
+        wanted = [listing(labels) if isinstance(labels, list) else labels for labels in (self.where or {}).values()]
+        return self.name or self.measure or f"share {listing(wanted)}"
+
+
+class FleetKeys(BaseModel):
+    """The whole file. `Fleet` describes the keys."""
+
+    model_config = CONFIG
+    periods: Value
+    types: dict[str, TypeKeys]
+    starts: Value = 1
+    discount: Value = None
+    interest: Value = None
+    period: Value = None
+    currency: Value = None
+    budget: Value = None
+    carry_over: StrictBool = False
+    end_value: StrictBool = True
+    assets: RegisterKeys | None = Field(None, alias="register")  # pydantic's classes have a method `register`
+    targets: tuple[TargetKeys, ...] = ()
+    parameters: dict[str, Value] = {}
+
+
+FLEET_KEYS = tuple(field.alias or name for name, field in FleetKeys.model_fields.items())
+SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
+    "types": (TypeKeys, 'start each type with a line [types.NAME], and give it model = "FILE.toml"'),
+    "register": (RegisterKeys, 'start it with a line [register], and give it file = "FILE.csv"'),
+    "targets": (TargetKeys, "start each target with a line [[targets]]"),
+}
+
+
+def as_list(words: Words | None) -> list[str]:
+    return [words] if isinstance(words, str) else list(words or [])
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem in plain words. An unknown key comes first, as it is often a missing one misspelt."""
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    path, kind, found = [str(part) for part in problem["loc"]], problem["type"], problem["input"]
+    known, within = list(FLEET_KEYS), ""
+    if path[0] in SECTIONS:
+        section, remedy = SECTIONS[path[0]]
+        heading = 1 if section is RegisterKeys else 2  # the parts of the path that name the section
+        if len(path) <= heading:
+            return f"{path[0]}: found {'none' if kind == 'missing' else f'{found!r:.60}'}; {remedy}"
+        within = f"target {int(path[1]) + 1}: " if section is TargetKeys else f"{'.'.join(path[:heading])}: "
+        known, path = list(section.model_fields), path[heading:]
+    key = path[0]
+    if kind == "extra_forbidden":
+        if within and key in FLEET_KEYS:
+            return f'{within}"{key}" is a key of the whole fleet; move it above the first [section] line'
+        return f'{within}unknown key "{key}"; {suggest(key, known)}'
+    if kind == "missing":
+        return f'{within}the key "{key}" is missing; add it{"" if within else " above any [section] line"}'
+    remedies = {"bool_type": "give true or false", "string_type": "give a name in quotes"}
+    return f"{within}{key} is {found!r:.60}; {remedies.get(kind, problem['msg'].lower())}"

@@ -1,0 +1,142 @@
+"""Targets: bounds on a share of the fleet, or on a total in each period."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.fleet.inputs.asset_types import AssetType
+from lpmaint.fleet.inputs.catalogue import Catalogue
+from lpmaint.fleet.inputs.keys import TargetKeys, as_list
+from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.units import read_percentage
+from lpmaint.modelling.values import Scope
+
+NOW = "now"
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A share is found at the start of a period, and so results from the choices of the period before.
+
+    Its `tally` is therefore one period ahead: the flows of period t give its value at t + 1.
+    """
+
+    name: str
+    tally: np.ndarray  # by choice
+    weights: np.ndarray | None  # of a share, by state; None for a total
+    today: float  # of a share; NaN for a total
+    bound: float
+    sense: int  # 1 for at most, -1 for at least
+    periods: range  # those in which it binds, counting from 0
+
+    @property
+    def is_share(self) -> bool:
+        return self.weights is not None
+
+    @property
+    def lead(self) -> int:
+        return 1 if self.is_share else 0
+
+    def figure(self, value: float) -> str:
+        return f"{100 * value:.4g}%" if self.is_share else f"{value:,.6g}" if abs(value) < 1e5 else f"{value:,.0f}"
+
+    def __str__(self) -> str:
+        return f'"{self.name}" ({"at most" if self.sense > 0 else "at least"} {self.figure(self.bound)})'
+
+
+def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, labels: range, scope: Scope) -> Target:
+    """`labels` are those of the periods, and last that of the end."""
+    if (keys.where is None) == (keys.measure is None):
+        raise InputError('give either where = { condition = [...] } or measure = "name", and not both')
+    if (keys.at_most is None) == (keys.at_least is None):
+        raise InputError("give either at_most or at_least; for both, write two targets")
+    names = [kind.name for kind in catalogue.types]
+    chosen = as_list(keys.types) or names
+    for name in chosen:
+        if name not in names:
+            raise InputError(f'types: there is no type "{name}"; {suggest(name, names)}')
+    types = [kind for kind in catalogue.types if kind.name in chosen]
+    dynamics = catalogue.dynamics
+    within = np.isin(names, chosen)[dynamics.type_of]
+
+    weights = None
+    if keys.where is None:
+        tally = np.zeros(dynamics.choices)
+        tally[within[dynamics.owner]] = _measure(str(keys.measure), types)
+        labels = labels[:-1]
+    else:
+        if not start[within].any():
+            raise InputError(f"the fleet has no {listing(chosen)} to take a share of; remove the target")
+        weights = np.zeros(dynamics.states)
+        weights[within] = _where(keys.title, keys.where, types) / start[within].sum()
+        tally = dynamics.later @ weights
+
+    today = np.nan if weights is None else float(weights @ start)
+
+    key = "at_least" if keys.at_most is None else "at_most"
+    given = getattr(keys, key)
+    if isinstance(given, str) and given.strip().lower() == NOW:
+        if weights is None:
+            raise InputError(f'{key} = "{NOW}" is today\'s share, and a measure has no such figure; give a number')
+        bound = today
+    else:
+        bound = scope.number(key, frozen(read_percentage(given)))
+        if weights is not None and not 0 <= bound <= 1:
+            raise InputError(f'{key} is {bound:g}, but a share is from 0 to 1; for {bound:g}%, write "{bound:g}%"')
+
+    by = labels[0] if weights is None else labels[-1]
+    if keys.by is not None:
+        by = scope.whole("by", frozen(keys.by), -(10**9))
+    if by not in labels:
+        raise InputError(f"by is {by}, which is outside the plan; give a period from {labels[0]} to {labels[-1]}")
+    sense = 1 if key == "at_most" else -1
+    return Target(keys.title, tally, weights, today, bound, sense, range(by - labels[0], len(labels)))
+
+
+def _measure(name: str, types: list[AssetType]) -> np.ndarray:
+    """A type that lacks the measure counts as 0."""
+    parts = [kind.measure(name) for kind in types]
+    if all(part is None for part in parts):
+        known = dict.fromkeys(own for kind in types for own in (*kind.process.ledger.entries, *kind.actions))
+        raise InputError(f'no type has a measure or an action "{name}"; {suggest(name, known)}')
+    return np.concatenate(
+        [np.zeros(kind.dynamics.choices) if part is None else part for kind, part in zip(types, parts, strict=True)]
+    )
+
+
+def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> np.ndarray:
+    """The states that hold the wanted labels. Types may differ in their labels, but each label must be some type's."""
+    if not where:
+        raise InputError('where is empty; write it like { condition = ["poor", "failed"] }')
+    found = [np.ones(kind.dynamics.states, bool) for kind in types]
+    for name, wanted in where.items():
+        columns = [kind.condition if name == "condition" else kind.columns.get(name) for kind in types]
+        if not any(columns):
+            known = dict.fromkeys(own for kind in types for own in kind.columns)
+            remedy = (
+                'to limit a target to some types, give it types = ["..."]' if name == "type" else suggest(name, known)
+            )
+            raise InputError(f'where: "{name}" is not a state column; {remedy}')
+        codes: list[list[int]] = [[] for _ in types]
+        for label in wanted if isinstance(wanted, list | tuple | range) else [wanted]:
+            before = sum(map(len, codes))
+            for own, column in zip(codes, columns, strict=True):
+                with contextlib.suppress(InputError):
+                    own += [column.code(label, name)] if column else []
+            if sum(map(len, codes)) == before:
+                labels = dict.fromkeys(own for column in columns if column for own in column.known)
+                raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
+        for states, column, own in zip(found, columns, codes, strict=True):
+            states &= np.isin(column.codes, own) if column else False
+    never = [kind.name for kind, states in zip(types, found, strict=True) if not states.any()]
+    if never:
+        warn(
+            f'target "{title}": no state of {listing(never)} has those labels, so those assets count only toward the '
+            "fleet's size; add their labels, or limit the target with types = [...]"
+        )
+    return np.concatenate(found)

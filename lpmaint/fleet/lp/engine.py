@@ -1,0 +1,137 @@
+"""From the fleet's LP to a certified optimum, or to a proof that its rows conflict."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpmaint.errors import SolverError
+from lpmaint.fleet.lp.certificate import certify, primal_residual, proves_conflict
+from lpmaint.fleet.lp.decomposition import Decomposition
+from lpmaint.fleet.lp.direct import Direct
+from lpmaint.fleet.lp.induction import Values, backward, forward, policy_of
+from lpmaint.fleet.lp.matrix import whole_program
+from lpmaint.fleet.lp.problem import Answer, Problem
+from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
+from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
+from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
+
+Method = Direct | Decomposition
+OWN_SOLVERS = ("auto", Direct.name, Decomposition.name)
+PENALTIES = (1e2, 1e5)  # the lower keeps more digits; the higher is needed only near the edge of what can be met
+# HiGHS is the faster up to this many variables for each budget or target row, as measured on fleets of either kind.
+DIRECT_UP_TO = 100
+NUDGE = 1e-5  # of a row's size: far enough past a kink for the solvers to tell
+SAME_BOUND = 1e-13  # of the objective's size: prices that bound it as closely as this are equally optimal
+TRACE = 1e-10  # of a type's size: a smaller flow is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    problem: Problem
+    answer: Answer
+    values: Values
+    certificate: Certificate
+    method: Method  # ready to solve the LP again after a small change
+
+    @property
+    def objective(self) -> float:
+        return float(np.vdot(self.problem.costs, self.answer.flows)) + self.answer.relieved
+
+    @property
+    def policy(self) -> np.ndarray:
+        return policy_of(self.problem, self.answer.flows, self.values)
+
+
+def methods(problem: Problem, solver: str = "auto") -> list[type[Method]]:
+    """The methods to try, in order."""
+    if solver.lower() == Direct.name:
+        return [Direct]
+    if solver.lower() == Decomposition.name:
+        return [Decomposition]
+    rows = len(problem.limits)
+    small = rows > 0 and problem.costs.size <= DIRECT_UP_TO * rows
+    return [Direct, Decomposition] if small else [Decomposition, Direct]
+
+
+def optimise(problem: Problem, solver: str = "auto") -> Optimum | None:
+    """The certified optimum, or None if the rows are proved to conflict."""
+    for kind in methods(problem, solver):
+        for penalty in PENALTIES:
+            found = solve_with(kind(problem, penalty), problem)
+            if found.certificate.holds:
+                return found
+            if problem.relief is None and _conflict_is_proved(found, kind):
+                return None
+    raise SolverError(
+        f"no plan passed the certificate: the last found is {found.certificate}; look for costs or sizes that differ "
+        "wildly, or for a budget or target that can only just be met"
+    )
+
+
+def can_be_met(problem: Problem) -> bool:
+    return optimise(problem.costless()) is not None
+
+
+def solve_with(method: Method, problem: Problem) -> Optimum:
+    """What a method finds, with the rounding taken out of its flows, and a certificate that may or may not hold."""
+    answer = method.solve(problem)
+    prices = answer.prices
+    if problem.relief is not None:
+        prices = prices / max(problem.relief @ prices, 1)  # z's own reduced cost may not be negative
+    values = backward(problem, prices)
+    flows = forward(problem, policy_of(problem, answer.flows, values))
+    answer = Answer(flows, prices, max(answer.relieved, 0))
+    certificate = replace(certify(problem, answer, values, method.scale), solver=method.name)
+    return Optimum(problem, answer, values, certificate, method)
+
+
+def _conflict_is_proved(found: Optimum, kind: type[Method]) -> bool:
+    problem = found.problem
+    if found.certificate.primal_residual <= CERTIFIED:
+        return False
+    if proves_conflict(problem, found.answer.prices):
+        return True
+    bare = problem.costless()
+    return proves_conflict(problem, kind(bare, 1.0).solve(bare).prices)
+
+
+def priced_for_more(found: Optimum) -> Optimum:
+    """The same plan, with the prices of loosening the rows.
+
+    At a kink, such as a budget of 0, a dollar more is worth less than a dollar less would cost, and a solver may
+    return either price. A kink shows as more priced rows than states that are split between choices.
+    """
+    problem, answer = found.problem, found.answer
+    dynamics = problem.dynamics
+    chosen = answer.flows.copy()
+    chosen[0] -= problem.promised
+    in_use = dynamics.total((chosen > TRACE * problem.state_units[dynamics.owner]).astype(int))
+    if np.maximum(in_use - 1, 0).sum() >= np.count_nonzero(answer.prices):
+        return found
+    prices = found.method.solve(replace(problem, limits=problem.limits + NUDGE * problem.row_scales)).prices
+    values, answer = backward(problem, prices), replace(answer, prices=prices)
+    certificate = replace(certify(problem, answer, values, found.method.scale), solver=found.method.name)
+    if certificate.holds and values.bound >= found.values.bound - SAME_BOUND * found.method.scale:
+        return replace(found, answer=answer, values=values, certificate=certificate)
+    return found
+
+
+def confirmed_by(name: str, found: Optimum) -> Optimum:
+    """Have a PuLP solver solve the whole LP from cold, and say in the certificate whether its answer stands."""
+    program = whole_program(found.problem)
+    reply = run_pulp(program, find_solver(name, OWN_SOLVERS))
+    fault = f'it reported "{reply.status}"'
+    if reply.primal is not None:
+        errors = {
+            "primal residual": primal_residual(found.problem, program, reply.primal),
+            "duality gap": abs(program.cost @ reply.primal - found.values.bound) / found.method.scale,
+        }
+        faults = [f"its {what} was {error:.1e}" for what, error in errors.items() if not error <= SOLVER_TOLERANCE]
+        fault = faults[0] if faults else ""
+    note = f"The answer from {name} was not accepted ({fault}), so lpmaint's own is given." if fault else ""
+    certificate = replace(
+        found.certificate, solver=name, confirmed=not fault, repaired=bool(fault), note=note, checked_on=WHOLE_FROM_COLD
+    )
+    return replace(found, certificate=certificate)

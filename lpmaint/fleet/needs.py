@@ -1,0 +1,51 @@
+"""How much money a fleet needs: its least budget, and its backlog."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.lp.engine import can_be_met, optimise
+from lpmaint.fleet.lp.induction import backward, best_policy, forward
+from lpmaint.fleet.lp.problem import Problem
+from lpmaint.fleet.statement import SPEND, state
+from lpmaint.support.progress import stage
+
+DIGITS = 5  # of a budget that is quoted
+MARGIN = 1e-8  # what is quoted lies this far above the least, clear of the certificate's tolerance
+SAME = 1e-12  # unless the least is that round figure, to within rounding
+
+
+def least_budget(fleet: CompiledFleet) -> float | None:
+    """The smallest flat budget that meets the targets and all forced work, or None if none does.
+
+    It is the optimum of the fleet's LP with the budget as one more variable, and as the only cost.
+    """
+    with stage("finding the least budget"):
+        free, _ = state(fleet.with_flat_budget(0))
+        one_more, rows = state(fleet.with_flat_budget(1))
+        if fleet.missed_today or not can_be_met(free.only(~rows.is_budget)):
+            return None
+        found = optimise(free.costless(relief=one_more.limits - free.limits))
+    return None if found is None else found.objective
+
+
+def rounded_up(budget: float) -> float:
+    """A budget to quote: one that still works when it is typed in."""
+    if budget <= 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(budget)) + 1 - DIGITS)
+    if budget >= 100:
+        unit = max(unit, 1)
+    units = budget / unit
+    whole = round(units) if math.isclose(units, round(units), rel_tol=SAME) else math.ceil(units * (1 + MARGIN))
+    return float(f"{whole * unit:.{DIGITS + 1}g}")
+
+
+def backlog(problem: Problem) -> float:
+    """The first period's spend with no budget and no targets."""
+    free = problem.only(np.zeros(len(problem.limits), bool))
+    flows = forward(free, best_policy(free, backward(free, np.zeros(0))))
+    return float(flows[0] @ problem.tallies[SPEND])

@@ -1,0 +1,89 @@
+"""`plan`: from a fleet to its certified plan and its work list."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lpmaint.errors import InfeasibleError, warn
+from lpmaint.fleet import needs
+from lpmaint.fleet.conflicts import best_plan, check_today, explain_conflict
+from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
+from lpmaint.fleet.inputs.loading import as_fleet
+from lpmaint.fleet.lp.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
+from lpmaint.fleet.result import Plan, Planned
+from lpmaint.fleet.statement import SPEND, Rows, state
+from lpmaint.fleet.work_list import WorkList, work_list
+from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.support.progress import watching
+
+AT_LEAST_BUDGET = (
+    "The fleet's own budget is too small, so this plan has the least budget in its place. So near the edge, prices "
+    "are steep and hold only for very small changes."
+)
+
+
+def plan(
+    fleet: Fleet | str | os.PathLike[str],
+    /,
+    *,
+    least_budget: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    **changes: Any,
+) -> Plan:
+    """Find the best use of a fleet's budget in every period, certify it, and list the first period's work.
+
+    `fleet` is a Fleet or the path of its file, and `changes` are as for `lpmaint.fleet.load`. `least_budget` also
+    finds the smallest flat budget that works, and plans with that if the fleet's own is too small. `solver` is "auto",
+    "highs" (the LP in one piece), "decomposition", or a name that PuLP knows. `time_limit` is in seconds.
+    """
+    with watching(time_limit):
+        is_own = solver.lower() in OWN_SOLVERS
+        if not is_own:
+            find_solver(solver, OWN_SOLVERS)
+        given = as_fleet(fleet, changes)
+        own, least, notes = compiled_fleet(given), None, []
+        if least_budget:
+            least = _least_budget(own)
+            if not can_be_met(state(own)[0]):
+                own = own.with_flat_budget(needs.rounded_up(least))
+                notes.append(AT_LEAST_BUDGET)
+        optimum, rows = best_plan(own, solver)
+        optimum = priced_for_more(optimum)
+        if not is_own:
+            optimum = confirmed_by(solver, optimum)
+        listed = work_list(own, own.register, optimum, rows) if own.register else None
+        if listed and not listed.then.certificate.holds:
+            notes.append(_shortfall(own, listed, rows))
+            warn(notes[-1])
+    return Plan(given, Planned(own, optimum, rows, listed, tuple(notes)), least)
+
+
+def _least_budget(fleet: CompiledFleet) -> float:
+    check_today(fleet)
+    least = needs.least_budget(fleet)
+    if least is None:
+        raise InfeasibleError(explain_conflict(replace(fleet, budget=None)))
+    return least
+
+
+def _shortfall(fleet: CompiledFleet, listed: WorkList, rows: Rows) -> str:
+    """What the best list that was found still misses by most."""
+    problem = listed.then.problem
+    excess = problem.used(listed.then.answer.flows) - problem.limits
+    row = int(np.argmax(excess / problem.row_scales))
+    if rows.tally[row] == SPEND:
+        missed = f"the budget is {fleet.money(excess[row])} short in {fleet.when(rows.period[row])}"
+    else:
+        target = fleet.targets[rows.tally[row] - 1]
+        reached = target.figure(target.bound + target.sense * excess[row])
+        missed = f"the target {target} comes to {reached} in {fleet.when(rows.period[row] + target.lead)}"
+    return (
+        f"No list of whole assets was found that keeps every budget and target within reach: after this one, {missed}. "
+        "Allow a little more money, or ease the target."
+    )

@@ -1,0 +1,137 @@
+"""The rules that are simulated. Each decides one period at a time, from the assets as they are found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lpmaint.fleet.allocation import Allocation, Guide, uncapped_value
+from lpmaint.fleet.lp.decomposition import Decomposition
+from lpmaint.fleet.lp.direct import Direct
+from lpmaint.fleet.lp.engine import Method, methods
+from lpmaint.fleet.lp.induction import backward, cost_scale, policy_of
+from lpmaint.fleet.lp.problem import Problem
+from lpmaint.fleet.simulation.setting import Setting
+
+LOOK_AHEAD = 30  # periods; what lies beyond is valued as the first plan valued it
+ROUGH_GAP = 1e-6  # rounding to whole assets loses more than this
+# A run may find a limit out of reach. It then plans to miss a target rather than a budget, and by as little as it can.
+TARGET_PENALTY, CAP_PENALTY = 3, 100  # times the plan's highest price, or times 1 if that is more
+
+# Gives assets their jobs, and is told whether these are their first decisions of the period.
+Decide = Callable[[Allocation, bool], None]
+
+
+class Rule:
+    """Do nothing, except what is forced or promised."""
+
+    name = "do nothing"
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    def start_period(self, period: int) -> None:
+        self.period = period
+
+    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
+        """`found` is the size in each state, and `limits` are what the run has left of each row."""
+        return lambda allocation, first: None
+
+
+class _Unplanned(Rule):
+    """A rule that values jobs as if there would always be money for them, and knows nothing of targets."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.values = backward(setting.problem, np.zeros(len(setting.prices))).of_choices
+
+
+class WorstFirst(_Unplanned):
+    """From the worst condition up, give each asset the job that is best for it alone, if the money lasts."""
+
+    name = "worst first"
+
+    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
+        return self._decide
+
+    def _decide(self, allocation: Allocation, first: bool) -> None:
+        best = self.setting.problem.dynamics.cheapest(self.values[self.period])
+        assets = allocation.open[best[allocation.states[allocation.open]] != allocation.chosen[allocation.open]]
+        assets = assets[np.argsort(-self.setting.wear[allocation.states[assets]], kind="stable")]
+        allocation.fund(assets, best[allocation.states[assets]])
+
+
+class BenefitCost(_Unplanned):
+    """Fund jobs in the order of their incremental benefit-cost ratios, as far as the money lasts."""
+
+    name = "benefit-cost"
+
+    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
+        return self._decide
+
+    def _decide(self, allocation: Allocation, first: bool) -> None:
+        allocation.skim(self.values[self.period])
+        allocation.fill(self.values[self.period])
+
+
+class Replanning(Rule):
+    """Solve the LP again for the periods that remain, and round its first period to whole assets."""
+
+    name = "plan"
+
+    def start_period(self, period: int) -> None:
+        setting, self.period = self.setting, period
+        self.problem, self.rows = _window(setting, period)
+        self.caps = np.isin(self.rows, setting.caps(period))
+        self.menu = setting.menu(period)
+        prices = setting.prices[self.rows] / _weight(setting.problem, period)
+        self.method: Method
+        if methods(self.problem)[0] is Direct:
+            self.method = Direct(self.problem, self._penalties(prices))
+        else:
+            self.method = Decomposition(self.problem, self._penalties(prices), prices, ROUGH_GAP)
+
+    def _penalties(self, prices: np.ndarray) -> np.ndarray:
+        highest = (prices * self.problem.row_scales).max(initial=0) / cost_scale(self.problem)
+        return max(highest, 1) * np.where(self.setting.rows.is_cap[self.rows], CAP_PENALTY, TARGET_PENALTY)
+
+    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
+        problem = replace(self.problem, start=found, limits=limits[self.rows])
+        answer = self.method.solve(problem)
+        values = backward(problem, answer.prices)
+        value = uncapped_value(problem, answer.prices, values, self.caps)
+        guide = Guide.of(problem, answer.flows, policy_of(problem, answer.flows, values), value, self.menu)
+
+        def decide(allocation: Allocation, first: bool) -> None:
+            if first:
+                allocation.room = allocation.room - guide.reserved
+            allocation.follow(guide)
+            allocation.fill(value)
+
+        return decide
+
+
+RULES = (Replanning, BenefitCost, WorstFirst, Rule)
+
+
+def _window(setting: Setting, first: int) -> tuple[Problem, np.ndarray]:
+    """The LP from a later period on, discounted to that period; and which of the plan's rows it has."""
+    whole, periods = setting.problem, setting.rows.period
+    carries_over = whole.rows.nnz > len(whole.limits)  # then every later period has a claim on this one's money
+    stop = whole.periods if carries_over else min(first + LOOK_AHEAD, whole.periods)
+    rows, tallies = np.flatnonzero((periods >= first) & (periods < stop)), len(whole.tallies)
+    window = replace(
+        whole,
+        periods=stop - first,
+        end=whole.end if stop == whole.periods else setting.values[stop] / _weight(whole, stop),
+        promised=whole.promised if first == 0 else np.zeros_like(whole.promised),
+        rows=whole.rows[rows][:, first * tallies : stop * tallies],
+        limits=whole.limits[rows],
+    )
+    return window, rows
+
+
+def _weight(problem: Problem, period: int) -> float:
+    return float(problem.weights[period]) or 1.0  # where it is too small for a float, so are the values

@@ -1,0 +1,92 @@
+"""What a simulation needs to know of a fleet. It is all arrays, so that it can be sent to other processes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lpmaint.fleet.allocation import Menu
+from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.lp.engine import Optimum
+from lpmaint.fleet.lp.problem import Problem
+from lpmaint.fleet.statement import Rows
+
+MOST_PIECES = 100_000  # amounts that come to more units than this are cut into larger assets
+
+
+@dataclass(frozen=True, eq=False)
+class Assets:
+    """The assets' states are known, or else each is drawn afresh in every run from its type's `amounts`."""
+
+    sizes: np.ndarray
+    types: np.ndarray
+    states: np.ndarray | None
+    promised: np.ndarray
+    alike: bool  # whether those of one type differ only in their states
+
+    @classmethod
+    def of(cls, fleet: CompiledFleet) -> Assets:
+        type_of = fleet.catalogue.dynamics.type_of
+        if register := fleet.register:
+            return cls(register.sizes, type_of[register.states], register.states, register.promised, alike=False)
+        totals = np.bincount(type_of, fleet.start)
+        counts = np.rint(totals / max(totals.sum() / MOST_PIECES, 1)).astype(int)
+        counts[(counts == 0) & (totals > 0)] = 1
+        types = np.repeat(np.arange(len(totals)), counts)
+        whole = totals.sum() <= MOST_PIECES and np.array_equal(fleet.start, np.rint(fleet.start))
+        states = np.repeat(np.arange(len(type_of)), fleet.start.astype(int)) if whole else None
+        return cls(totals[types] / counts[types], types, states, np.full(len(types), -1), alike=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    problem: Problem
+    rows: Rows
+    prices: np.ndarray  # of the rows, in the plan
+    values: np.ndarray  # in the plan, by period and state
+    idle: np.ndarray  # by state
+    spend: np.ndarray  # by choice
+    wear: np.ndarray  # by state
+    shares: np.ndarray  # by tally and state: the weights of a target that is a share, and otherwise 0
+    assets: Assets
+
+    @classmethod
+    def of(cls, fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> Setting:
+        catalogue = fleet.catalogue
+        shares = np.zeros((1 + len(fleet.targets), catalogue.dynamics.states))
+        for tally, target in enumerate(fleet.targets, 1):
+            if target.weights is not None:
+                shares[tally] = target.weights
+        return cls(
+            optimum.problem,
+            rows,
+            optimum.answer.prices,
+            optimum.values.of_states,
+            catalogue.idle,
+            catalogue.spend,
+            catalogue.wear,
+            shares,
+            Assets.of(fleet),
+        )
+
+    def caps(self, period: int) -> np.ndarray:
+        """The rows that limit what is done in a period."""
+        return np.flatnonzero(self.rows.is_cap & (self.rows.period == period))
+
+    def menu(self, period: int) -> Menu:
+        needs = self.problem.tallies[self.rows.tally[self.caps(period)]]
+        return Menu(self.problem.dynamics, self.idle, self.spend, needs)
+
+    @cached_property
+    def regrets(self) -> np.ndarray:
+        """By period and choice: its cost, plus the plan's expected value of where it leads, less that of its state.
+
+        Added up over a run, these come to its cost less the value of the start, less the luck of the draws. That luck
+        averages 0 whatever the values are, so they estimate the mean cost without bias, and with far less noise.
+        """
+        dynamics, values = self.problem.dynamics, self.values
+        following = np.vstack([values[1:], np.zeros(dynamics.states)])  # the end's value is in the costs
+        ahead = following @ dynamics.arriving_later + values @ dynamics.arriving_now
+        return self.problem.costs + ahead - values[:, dynamics.owner]

@@ -1,0 +1,148 @@
+"""A solved fleet as labelled tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.fleet.allocation import REAL_GAIN
+from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.inputs.register import Register
+from lpmaint.fleet.lp.engine import TRACE, Optimum
+from lpmaint.fleet.statement import SPEND, Rows
+from lpmaint.fleet.work_list import WorkList
+
+
+def found_sizes(fleet: CompiledFleet, flows: np.ndarray) -> np.ndarray:
+    """The size in each state at the start of each period, and at the end."""
+    return np.vstack([fleet.start, flows @ fleet.catalogue.dynamics.later])
+
+
+def target_values(fleet: CompiledFleet, flows: np.ndarray) -> dict[str, np.ndarray]:
+    """By period and at the end, where a total has no value."""
+    found = found_sizes(fleet, flows)
+    return {
+        target.name: np.append(flows @ target.tally, np.nan) if target.weights is None else found @ target.weights
+        for target in fleet.targets
+    }
+
+
+def budget_prices(fleet: CompiledFleet, optimum: Optimum) -> np.ndarray:
+    """d objective / d budget. With carry-over a period's budget loosens every later row too, as its spend uses them."""
+    return 0.0 - optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND]
+
+
+def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
+    flows, catalogue, blank = optimum.answer.flows, fleet.catalogue, np.full(fleet.periods, np.nan)
+    by_period = {
+        "spend": flows @ catalogue.spend,
+        "budget": blank if fleet.budget is None else fleet.budget,
+        "shadow_price": blank if fleet.budget is None else budget_prices(fleet, optimum),
+        "operating_cost": flows @ (catalogue.cost - catalogue.spend),
+    }
+    columns = {name: np.append(column, np.nan) for name, column in by_period.items()}
+    return pd.DataFrame({"period": fleet.labels, **columns, **target_values(fleet, flows)})
+
+
+def targets(fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> pd.DataFrame:
+    values, entries = target_values(fleet, optimum.answer.flows), []
+    for tally, target in enumerate(fleet.targets, 1):
+        own = rows.tally == tally
+        prices = np.zeros(fleet.periods + 1)
+        prices[rows.period[own] + target.lead] -= target.sense * optimum.answer.prices[own]
+        sense = "at most" if target.sense > 0 else "at least"
+        entries += [
+            (target.name, fleet.labels[period], sense, target.bound, values[target.name][period], prices[period])
+            for period in target.periods
+        ]
+    return pd.DataFrame(entries, columns=["target", "period", "sense", "bound", "value", "shadow_price"])
+
+
+def conditions(fleet: CompiledFleet, flows: np.ndarray) -> pd.DataFrame:
+    states = fleet.catalogue.labels[["type", "condition"]].assign(wear=fleet.catalogue.wear)
+    states["number"] = fleet.catalogue.dynamics.type_of
+    table = _by_period(states, ["number", "wear"], fleet.labels, size=found_sizes(fleet, flows))
+    table = table[table.condition.notna()].drop(columns=["number", "wear"])
+    return table.assign(share=table["size"] / fleet.start.sum()).reset_index(drop=True)
+
+
+def actions(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
+    catalogue, flows = fleet.catalogue, optimum.answer.flows
+    owner = catalogue.dynamics.owner
+    flows = np.where(flows > TRACE * optimum.problem.state_units[owner], flows, 0)
+    choices = pd.DataFrame({"type": catalogue.labels.type.to_numpy()[owner], "action": catalogue.actions})
+    choices["number"] = catalogue.dynamics.type_of[owner]
+    choices["code"] = np.concatenate([kind.process.action.codes[kind.period.choices] for kind in catalogue.types])
+    table = _by_period(choices, ["number", "code"], fleet.labels[:-1], size=flows, spend=flows * catalogue.spend)
+    return table[table["size"] > 0].drop(columns=["number", "code"]).reset_index(drop=True)
+
+
+def policy(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
+    catalogue, flows = fleet.catalogue, optimum.answer.flows
+    owner = catalogue.dynamics.owner
+    period, choice = np.nonzero(flows > TRACE * optimum.problem.state_units[owner])
+    sizes = flows[period, choice]
+    table = choice_labels(fleet, choice)
+    table.insert(0, "period", period + fleet.labels[0])
+    share = sizes / catalogue.dynamics.total(flows)[period, owner[choice]]
+    return table.assign(size=sizes, share=share, spend=sizes * catalogue.spend[choice])
+
+
+def choice_labels(fleet: CompiledFleet, choices: np.ndarray) -> pd.DataFrame:
+    """The type, the state and the action of each of these choices."""
+    catalogue = fleet.catalogue
+    table = catalogue.labels.take(catalogue.dynamics.owner[choices]).reset_index(drop=True)
+    return table.assign(action=catalogue.jobs[choices])
+
+
+def _by_period(labels: pd.DataFrame, keys: list[str], periods: range, **amounts: np.ndarray) -> pd.DataFrame:
+    """Each amount, given by period and row of `labels`, added up over the rows that share their `keys`."""
+    grouped = labels.groupby(keys)
+    groups, firsts = grouped.ngroup().to_numpy(), grouped.head(1).sort_values(keys)
+    table = firsts.take(np.tile(np.arange(len(firsts)), len(periods))).reset_index(drop=True)
+    table.insert(0, "period", np.repeat(periods, len(firsts)))
+    totals = {name: np.concatenate([np.bincount(groups, row) for row in own]) for name, own in amounts.items()}
+    return table.assign(**totals)
+
+
+def work(fleet: CompiledFleet, register: Register, listed: WorkList) -> pd.DataFrame:
+    """Work that cannot be put off comes first, and the rest by what a period's delay would cost."""
+    catalogue = fleet.catalogue
+    assets = np.flatnonzero(catalogue.is_work[listed.chosen])
+    chosen, idle = listed.chosen[assets], catalogue.idle[register.states[assets]]
+    reason = np.where(register.promised[assets] >= 0, "promised", np.where(chosen == idle, "forced", "planned"))
+    gain = np.where(chosen == idle, np.nan, listed.value[idle] - listed.value[chosen])
+    table = _jobs(fleet, register, assets, chosen, catalogue.spend[chosen], gain).assign(reason=reason)
+    order = np.lexsort((-table.delay_cost.fillna(np.inf).to_numpy(), reason == "planned"))
+    return _ranked(table.take(order))
+
+
+def unfunded(fleet: CompiledFleet, register: Register, listed: WorkList) -> pd.DataFrame:
+    """Each asset's best job at later periods' prices, where the list has no room for it and gives less `instead`."""
+    catalogue, value, chosen = fleet.catalogue, listed.value, listed.chosen
+    best = catalogue.dynamics.cheapest(value)[register.states]
+    gain, extra = value[chosen] - value[best], catalogue.spend[best] - catalogue.spend[chosen]
+    worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[best] & (extra >= 0)
+    assets = np.flatnonzero(worthwhile & (register.promised < 0) & (register.sizes > 0))
+    table = _jobs(fleet, register, assets, best[assets], extra[assets], gain[assets])
+    table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[chosen[assets]])
+    return _ranked(table.sort_values("delay_cost", ascending=False, kind="stable"))
+
+
+def _jobs(
+    fleet: CompiledFleet,
+    register: Register,
+    assets: np.ndarray,
+    choices: np.ndarray,
+    cost: np.ndarray,
+    gain: np.ndarray,
+) -> pd.DataFrame:
+    table, sizes = choice_labels(fleet, choices), register.sizes[assets]
+    table.insert(0, "asset", register.names[assets], allow_duplicates=True)
+    return table.assign(size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.reset_index(drop=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1), allow_duplicates=True)
+    return table

@@ -1,0 +1,162 @@
+"""Pictures of a fleet's plan, sweep and simulation."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.result import Plan, planned_of
+from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
+from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
+from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, legend, text
+
+MOST_BANDS = 8
+MOST_BARS = 60
+BANDS = ("best fifth", "second fifth", "middle fifth", "fourth fifth", "worst fifth")
+SUFFIXES = {0: "", 3: "k", 6: "M", 9: "bn", 12: "tn"}
+
+
+def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
+    """The share of the fleet in each condition: over time for a plan, or at the end against a sweep's input."""
+    if isinstance(result, FleetSweep):
+        fleet, by = swept_fleet(result), "value"
+        ax = axes(
+            ax, f"Condition at the start of {fleet.when(fleet.periods)}", _input_label(result), "share of the fleet"
+        )
+        _input_ticks(ax, result)
+    else:
+        expect(result, Plan, "plan")
+        fleet, by = planned_of(result).fleet, "period"
+        ax = axes(ax, "Condition over time", _period_label(fleet), "share of the fleet")
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    shares = _bands(result.conditions, fleet, by)
+    if shares.size:
+        colours = colormaps["RdYlBu_r"](np.linspace(0.1, 0.95, shares.shape[1]))
+        labels = [f" {text(name)}" for name in shares]
+        areas = ax.stackplot(shares.index, shares.to_numpy().T[::-1], labels=labels[::-1], colors=colours[::-1])
+        legend(ax, areas[::-1])
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.margins(0)
+    return ax
+
+
+def _bands(conditions: pd.DataFrame, fleet: CompiledFleet, by: str) -> pd.DataFrame:
+    """A column for each condition, from best to worst. Many conditions are grouped by their place on their scale."""
+    catalogue = fleet.catalogue
+    wear = catalogue.labels[["type", "condition"]].assign(wear=catalogue.wear).drop_duplicates(["type", "condition"])
+    table = conditions.astype({"condition": object}).merge(wear)
+    table["band"] = table.condition.astype(str)
+    if table.band.nunique() > MOST_BANDS:
+        table["band"] = np.array(BANDS)[np.minimum(table.wear * len(BANDS), len(BANDS) - 1).astype(int)]
+    order = table.groupby("band").wear.mean().sort_values().index
+    return table.pivot_table("share", by, "band", "sum").reindex(columns=order).fillna(0)
+
+
+def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
+    """Each period's spend by job, against the budget."""
+    expect(plan, Plan, "plan")
+    fleet, actions = planned_of(plan).fleet, plan.actions
+    ax = axes(ax, "Spend by job", _period_label(fleet), _money_label("spend", fleet))
+    periods, actions = np.array(fleet.labels[:-1]), actions[actions.spend != 0]
+    spend = actions.pivot_table("spend", "period", "action", "sum").reindex(periods).fillna(0)
+    spend = spend[spend.sum().sort_values(ascending=False).index]
+    names, layers = [text(name) for name in spend], list(spend.to_numpy().T)
+    if len(layers) > len(SERIES):
+        named = len(SERIES) - 1
+        names, layers = [*names[:named], "other jobs"], [*layers[:named], np.sum(layers[named:], axis=0)]
+    edges, below = np.append(periods, periods[-1] + 1) - 0.5, np.zeros(len(periods))
+    handles: list[Artist] = []
+    for name, layer, colour in zip(names, layers, SERIES, strict=False):
+        width = 0.8 if len(periods) <= MOST_BARS else 1
+        ax.bar(periods, layer, width, bottom=below, color=colour)
+        handles.append(Patch(color=colour, label=name))
+        below = below + layer
+    if fleet.budget is not None:
+        handles.append(ax.stairs(fleet.budget, edges, baseline=None, color=INK, linewidth=1.5, label="budget"))
+    if handles:
+        legend(ax, handles[::-1])
+    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(_short_numbers())
+    ax.use_sticky_edges = False
+    ax.set_xlim(edges[0], edges[-1])
+    ax.set_ylim(bottom=min(below.min(), 0))
+    return ax
+
+
+def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
+    """The plan's cost against the budget, or against a target's bound."""
+    expect(result, FleetSweep, "fleet.sweep")
+    fleet, points = swept_fleet(result), result.points
+    title = "Cost against budget" if result.name == BUDGET else f"Cost against the bound on {result.name}"
+    ax = axes(ax, title, _input_label(result), _money_label("cost of the plan", fleet))
+    met, missed = points[points.meets_targets], points[~points.meets_targets].dropna(subset="objective")
+    if len(met):
+        ax.plot(met.value, met.objective, "o-", color=BLUE, markersize=4, label="best plan")
+    if len(missed):
+        ax.plot(missed.value, missed.objective, "o--", color=RED, markersize=4, mfc="white", label="targets given up")
+    marks = [(result.least_budget, "least budget", ":")]
+    if result.name == BUDGET and fleet.budget is not None and np.ptp(fleet.budget) == 0:
+        marks.append((fleet.budget[0], "present budget", "-"))
+    for value, label, dashes in marks:
+        if value and points.value.min() <= value <= points.value.max():
+            ax.axvline(value, color=INK, linestyle=dashes, linewidth=0.9, label=label)
+    if ax.lines:
+        legend(ax)
+    _input_ticks(ax, result)
+    ax.yaxis.set_major_formatter(_short_numbers())
+    return ax
+
+
+def fleet_rules(result: FleetSimulation, ax: Axes | None = None) -> Axes:
+    """Each simulated rule's mean cost and the range of nine runs in ten, beside the LP's bound."""
+    expect(result, FleetSimulation, "fleet.simulate")
+    rules = result.rules
+    ax = axes(ax, "The plan and its rivals, simulated", _money_label("cost", simulated_fleet(result)))
+    rows = np.arange(len(rules))
+    ax.hlines(rows, rules.run_low, rules.run_high, GREY, linewidth=9, label="nine runs in ten")
+    ax.plot(rules.cost, rows, "o", color=BLUE, label="mean")
+    ax.axvline(result.bound, color=INK, linewidth=0.9, label="bound")
+    names = [rule if np.isnan(gap) else f"{rule}\n{gap:+.1%}" for rule, gap in zip(rules.rule, rules.gap, strict=True)]
+    ax.set_yticks(rows, names)
+    ax.set_ylim(len(rules) - 0.5, -0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_formatter(_short_numbers())
+    legend(ax)
+    return ax
+
+
+def _period_label(fleet: CompiledFleet) -> str:
+    if fleet.units.periods_a_year == 1:
+        return "year"
+    return f"period ({fleet.units.period} each)" if fleet.units.unit else "period"
+
+
+def _money_label(what: str, fleet: CompiledFleet) -> str:
+    return f"{what} ({fleet.units.currency})" if fleet.units.currency else what
+
+
+def _input_label(result: FleetSweep) -> str:
+    fleet = swept_fleet(result)
+    return _money_label(f"budget {fleet.each_period}", fleet) if result.name == BUDGET else f"bound on {result.name}"
+
+
+def _input_ticks(ax: Axes, result: FleetSweep) -> None:
+    is_share = any(target.is_share for target in swept_fleet(result).targets if target.name == result.name)
+    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.xaxis.set_major_formatter(PercentFormatter(1) if is_share else _short_numbers())
+
+
+def _short_numbers() -> FuncFormatter:
+    """40k, 1.5M, 3.9bn."""
+
+    def short(value: float, _: int) -> str:
+        power = max(power for power in SUFFIXES if abs(value) >= 10**power or not power)
+        return f"{value / 10**power + 0.0:.6g}{SUFFIXES[power]}"
+
+    return FuncFormatter(short)
