@@ -222,9 +222,10 @@ def _certificate(result: Result) -> Iterator[str]:
     errors = {name: getattr(certificate, name) for name in ("primal_residual", "dual_infeasibility", "duality_gap")}
     yield tag("h2", "The certificate")
     if certificate.holds:
+        bound = figure(certificate.bound * ROUND_UP, 2)
         rivals = "policy of its kind" if result.restricted and result.gap else "policy"
         verdict = (
-            f"For these inputs, no {rivals} is better than this one by more than {figure(certificate.bound * ROUND_UP, 2)}, "
+            f"For these inputs, no {rivals} is better than this one by more than {bound}, "
             f"rounding included. Each error below is under {certificate.tolerance:.0e}."
         )
     else:

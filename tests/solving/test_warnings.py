@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from reference import as_table
 
 import lpmaint
 from lpmaint.lp.solvers.pulp_bridge import find_solver
@@ -74,3 +75,11 @@ def test_an_infeasible_problem_is_no_policy(when, solver):
         problem.solve(find_solver(solver))
     with pytest.raises(lpmaint.InputError, match="do not satisfy"):
         program.solution(problem)
+
+
+def test_an_export_that_default_tolerances_may_spoil_says_so(tmp_path):
+    up = {"run": (1, 1, {0: 1 - 1e-11, 1: 1e-11}), "wreck": (1, 1, {1: 1})}
+    program = lpmaint.formulate(lpmaint.Table(as_table({0: up, 1: {"mend": (1e11, 1, {0: 1})}}), discount=0.9))
+    for export in (program.to_pulp, lambda: program.write(tmp_path / "a.lp")):
+        with pytest.warns(lpmaint.LpmaintWarning, match="may not survive"):
+            export()
