@@ -144,7 +144,16 @@ def fit(  # type: ignore[misc]
         return fit_lifetimes(_read(records, lives.expected(), options), lives, family, timing, costs, resampling)
     levels = None if measurement is None else Levels.parse(failure_level, start_level)
     columns = Columns(
-        items(asset), time, measurement or condition, before, after, gap, maintenance, maintenance_marks, by
+        items(asset),
+        time,
+        measurement or condition,
+        before,
+        after,
+        gap,
+        maintenance,
+        maintenance_marks,
+        by,
+        levels is not None,
     )
     history = History.of(_read(records, columns.expected(), options), columns, timing, options)
     if levels is not None:

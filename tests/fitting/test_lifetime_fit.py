@@ -77,7 +77,7 @@ def test_an_exponential_life_is_the_time_at_risk_over_the_failures():
 
 def test_late_entry_is_allowed_for():
     life = stats.weibull_min(3, scale=60)
-    table = records(life, 30_000, watched=0.5, latest_entry=1.2)
+    table = records(life, 30_000, watched=0.5, latest_entry=1.2).round(1)
     result = fit(table, entry="since")
     assert result.parameters == pytest.approx({"shape": 3, "scale": 60}, rel=0.04)
     assert np.abs(result.kaplan_meier.survival - life.sf(result.kaplan_meier.age)).max() < 0.04

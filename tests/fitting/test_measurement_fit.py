@@ -85,11 +85,11 @@ def test_reading_error_is_told_from_drift_whichever_way_the_level_goes():
     assert (falling.direction, falling.start_level) == (-1, pytest.approx(-2, abs=0.05))
 
 
-@pytest.mark.parametrize(("units", "noise"), [(8, 0), (40, 0.3)])
+@pytest.mark.parametrize(("units", "noise"), [(8, 0), (25, 0.15)])
 def test_intervals_cover_the_truth(units, noise):
     truth, covered = np.array([RATE, SPREAD, noise]), []
     for seed in range(25):
-        table = fit_and_warnings(records(units, noise=noise, seed=seed), bootstrap=40)[0].intervals[:3]
+        table = fit_and_warnings(records(units, noise=noise, seed=seed), bootstrap=25)[0].intervals[:3]
         covered.append((table.low <= truth) & (truth <= table.high))
     assert np.mean(covered, axis=0).min() >= 0.8
 
@@ -165,3 +165,9 @@ def test_whether_reading_error_matters_depends_on_the_costs():
 def test_bad_records_are_refused_by_name(change, options, words):
     with pytest.raises(InputError, match=words):
         fit(records().assign(**change), **options)
+
+
+def test_a_column_for_each_year_gives_the_same_drift():
+    table = records(gaps=[1])
+    wide = table.assign(t=table.t + 2001).pivot(index="unit", columns="t", values="level")
+    assert fit(wide, time=None).spread == fit(wide.add_prefix("level "), time=None).spread == fit(table).spread

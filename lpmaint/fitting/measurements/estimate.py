@@ -18,7 +18,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.linalg import lapack
 
-from lpmaint.fitting.resampling import Resampling
+from lpmaint.fitting.resampling import CONFIDENCE, Resampling
 from lpmaint.support import progress
 
 # The logarithm of noise^2 over a usual gap's spread^2. At the ends, one is a thousandth of the other.
@@ -26,6 +26,7 @@ _LOG_RATIOS = np.linspace(-14, 14, 8)
 _PRECISE = 1e-9
 _SMALLEST_CHANCE = 1e-300
 ENOUGH_ASSETS = 20  # resampling fewer than this gives intervals that are too narrow
+_PAIRS_A_FREEDOM = 4  # telling spread from noise uses up most of them; this share keeps coverage near 95% in simulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +131,14 @@ def bootstrap(changes: Changes, drift: Drift, resolution: float, resampling: Res
         if drawn.change.any():
             found.append(fit_noisy(drawn) if drift.noise else fit_exact(drawn, resolution))
     return np.array([(own.rate, own.spread, own.noise) for own in found]).reshape(samples, 3)
+
+
+def standard_errors_each_way(changes: Changes) -> float:
+    """Half an interval's width, in the bootstrap's standard errors. Its percentiles would cover too little."""
+    assets, upper = len(np.unique(changes.asset)), (1 + CONFIDENCE) / 2
+    if assets >= ENOUGH_ASSETS:
+        return float(special.stdtrit(assets - 1, upper)) * math.sqrt(assets / (assets - 1))
+    return float(special.stdtrit(max(len(changes) / _PAIRS_A_FREEDOM, 2), upper))
 
 
 def _simulated(changes: Changes, drift: Drift, random: np.random.Generator) -> Changes:

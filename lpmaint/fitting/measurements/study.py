@@ -10,13 +10,20 @@ from scipy import special
 
 from lpmaint.errors import InputError
 from lpmaint.fitting.measurements import cautions
-from lpmaint.fitting.measurements.estimate import Changes, Drift, bootstrap, fit_exact, fit_noisy
+from lpmaint.fitting.measurements.estimate import (
+    Changes,
+    Drift,
+    bootstrap,
+    fit_exact,
+    fit_noisy,
+    standard_errors_each_way,
+)
 from lpmaint.fitting.measurements.levels import Levels, first_readings, read_measurements
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
 from lpmaint.fitting.records.pairs import Pairs, Readings, make_pairs, outcomes
 from lpmaint.fitting.records.strays import placeholder_codes
-from lpmaint.fitting.resampling import Resampling, interval
+from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.scale import Listed
 from lpmaint.fitting.starter import Costs
 from lpmaint.support.plain_values import figure
@@ -94,7 +101,7 @@ class _Study:
             pairs_improved=tally.improved,
             usual_gap=float(np.median(pairs.gap)),
             accounting=accounting,
-            intervals=_intervals(drift, samples, span),
+            intervals=_intervals(drift, samples, span, standard_errors_each_way(changes)),
             samples=pd.DataFrame(samples, columns=["rate", "spread", "noise"]),
             readings=self._runs(pairs, changes.run),
             _period=layout.period,
@@ -134,15 +141,19 @@ class _Study:
         return pd.concat([firsts, others]).sort_values(["run", "time"], ignore_index=True)
 
 
-def _intervals(drift: Drift, samples: np.ndarray, span: float) -> pd.DataFrame:
-    def with_lives(rows: np.ndarray) -> np.ndarray:
-        """A share of units has failed when so much of the gamma distribution of their drift lies beyond `span`."""
-        rate, spread = rows[:, :1], rows[:, 1:2]
-        lives = special.gdtrib(rate / spread**2, [0.9, 0.5], span) * (spread / rate) ** 2
-        steady = span / rate  # where the spread is too small for the inverse to be found
-        return np.hstack([rows, np.where(rate <= 0, np.inf, np.where(np.isfinite(lives), lives, steady))])
+def _intervals(drift: Drift, samples: np.ndarray, span: float, each_way: float) -> pd.DataFrame:
+    """A life's limits come from those of its reciprocal, which is finite, and about normal like the rate."""
+    rows = np.vstack([[drift.rate, drift.spread, drift.noise], samples])
+    rows = np.hstack([rows, 1 / _lives(rows[:, :1], rows[:, 1:2], span)])
+    margin = each_way * rows[1:].std(axis=0, ddof=1) if len(samples) > 1 else np.nan
+    columns = {"estimate": rows[0], "low": rows[0] - margin, "high": rows[0] + margin}
+    table = pd.DataFrame(columns, pd.Index(["rate", "spread", "noise", "b10", "median"], name="quantity")).clip(lower=0)
+    table.loc[["b10", "median"]] = (1 / table.loc[["b10", "median"], ["estimate", "high", "low"]]).to_numpy()
+    return table.reset_index()
 
-    estimate = with_lives(np.array([[drift.rate, drift.spread, drift.noise]]))[0]
-    low, high = interval(with_lives(samples))
-    names = ["rate", "spread", "noise", "b10", "median"]
-    return pd.DataFrame({"quantity": names, "estimate": estimate, "low": low, "high": high})
+
+def _lives(rate: np.ndarray, spread: np.ndarray, span: float) -> np.ndarray:
+    """The B10 and the median life: the times at which 10% and 50% of the drift's distribution lie beyond `span`."""
+    lives = special.gdtrib(rate / spread**2, [0.9, 0.5], span) * (spread / rate) ** 2
+    steady = span / rate  # where the spread is too small for the inverse to be found
+    return np.where(rate <= 0, np.inf, np.where(np.isfinite(lives), lives, steady))

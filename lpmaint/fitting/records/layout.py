@@ -92,9 +92,11 @@ def yearly_layout(sheet: JoinedSheet, condition: str, timing: Timing) -> Layout:
     return Layout(sheet, (condition,), np.repeat(times, [len(part) for part in sheet.parts]), period)
 
 
-def wide_layout(sheet: Sheet, taken: Sequence[str], stem: str | None, timing: Timing, options: ReadOptions) -> Layout:
-    """Columns named by a time alone (2019), or by `stem` and a time (deck_2019)."""
-    family = _family(sheet, taken, stem)
+def wide_layout(
+    sheet: Sheet, taken: Sequence[str], stem: str | None, timing: Timing, options: ReadOptions, or_bare: bool
+) -> Layout:
+    """Columns named by a time alone (2019), or by `stem` and a time (deck_2019). With `or_bare`, the first will do."""
+    family = _family(sheet, taken, stem, or_bare)
     texts = list(family.values())
 
     def place(at: int) -> str:
@@ -104,7 +106,7 @@ def wide_layout(sheet: Sheet, taken: Sequence[str], stem: str | None, timing: Ti
     return Layout(sheet, tuple(family), np.repeat(times, len(sheet)), period, tuple(texts))
 
 
-def _family(sheet: Sheet, taken: Sequence[str], stem: str | None) -> dict[str, str]:
+def _family(sheet: Sheet, taken: Sequence[str], stem: str | None, or_bare: bool) -> dict[str, str]:
     """The columns that hold the readings, each with the time in its heading."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
     for column, heading in zip(sheet.columns, sheet.headings, strict=True):
@@ -119,11 +121,13 @@ def _family(sheet: Sheet, taken: Sequence[str], stem: str | None) -> dict[str, s
     if stem and not family:  # as in "Roughness" above "year 1"
         longer = [own for name, own in families.items() if name.startswith(f"{column_key(stem)}_")]
         family = longer[0] if len(longer) == 1 else None
+    if not family and or_bare:
+        family = families.get("")
     if not family:
         bare = "leave out --condition if the headings are years alone, and " if "" in families else ""
         raise InputError(
             f"{sheet.name} has no column per year or date, such as {column_key(stem or 'rating')}_2019; {bare}"
-            f"if it has a row per reading, give --time and --condition. Its columns are {listing(sheet.headings, 30)}"
+            f"if it has a row per reading, give --time and its column. Its columns are {listing(sheet.headings, 30)}"
         )
     if stem is None and "" not in families and not any(re.search(YEAR, time) for time in family.values()):
         warn(f"--time is not given, so {listing(family, 5)} are taken as readings at successive times")

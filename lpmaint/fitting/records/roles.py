@@ -19,7 +19,7 @@ from lpmaint.tables.sheet import JoinedSheet, Sheet
 
 @dataclass(frozen=True)
 class Columns:
-    """Each is what was given to the option of that name."""
+    """Each is what was given to the option of that name. `condition` is that of --measurement if `is_measurement`."""
 
     asset: Sequence[str]
     time: str | None
@@ -30,6 +30,7 @@ class Columns:
     maintenance: str | None = None
     maintenance_marks: str | None = None
     by: str | None = None
+    is_measurement: bool = False
 
     def __post_init__(self) -> None:
         if self.maintenance_marks and not self.maintenance:
@@ -66,7 +67,9 @@ class Columns:
             if isinstance(table, JoinedSheet) and self.condition and table.has(self.condition):
                 return yearly_layout(table, self.condition, timing)
             taken = [*self.asset, self.by or "", *self._work_columns(table)]
-            return wide_layout(table, taken, self.condition, timing, options)
+            # A measurement must be named, even where its columns are headed by years alone.
+            unheaded = self.is_measurement and not table.has(self.condition or "")
+            return wide_layout(table, taken, self.condition, timing, options, or_bare=unheaded)
         if self.condition is None:
             raise InputError(
                 "name the column of ratings with --condition, or of a measurement with --measurement; "
