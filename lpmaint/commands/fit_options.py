@@ -55,6 +55,8 @@ SECTIONS = {
         _column("--failed", "Which of the two: 1/0, yes/no, F/S and the like.  [default: all failed]"),
         _option("--failed-when", "LIST", "The values of that column that mean failure, if they are not plain."),
         _column("--entry", "Each unit's age when its records began.  [default: 0]"),
+        _column("--installed", "The date when each unit was new. --lifetime and --entry are then dates too."),
+        _option("--until", "DATE", "With --installed: when the records end, for the units still in service."),
         _option(
             "--distribution",
             "NAME",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, overload
 
@@ -9,7 +10,7 @@ from lpmaint.errors import InputError
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.conditions.result import Fit
 from lpmaint.fitting.conditions.study import fit_conditions
-from lpmaint.fitting.lifetimes.records import LifeColumns
+from lpmaint.fitting.lifetimes.ages import LifeColumns, read_ages
 from lpmaint.fitting.lifetimes.result import LifetimeFit
 from lpmaint.fitting.lifetimes.study import chosen_family, fit_lifetimes
 from lpmaint.fitting.measurements.levels import Levels
@@ -27,7 +28,7 @@ from lpmaint.tables.reader import ReadOptions, Sheet, Source, read_tables
 AnyFit = Fit | LifetimeFit | MeasurementFit
 Records = Source | Sequence[Source]
 
-_OF_READINGS = ("asset", "time", "maintenance", "maintenance_marks", "date_order", "date_format")
+_OF_READINGS = ("asset", "time", "maintenance", "maintenance_marks")
 _OF_RATINGS = (
     "condition",
     "before",
@@ -41,7 +42,7 @@ _OF_RATINGS = (
 )
 # The options that only some kinds of fit take, under the one that asks for each kind.
 _OPTIONS = {
-    "lifetime": ("lifetime", "failed", "failed_when", "entry", "distribution"),
+    "lifetime": ("lifetime", "failed", "failed_when", "entry", "installed", "until", "distribution"),
     "measurement": ("measurement", "failure_level", "start_level", *_OF_READINGS),
     "condition": (*_OF_RATINGS, *_OF_READINGS),
 }
@@ -76,6 +77,8 @@ def fit(  # type: ignore[misc]
     failed: str | None = None,
     failed_when: Listed = None,
     entry: str | None = None,
+    installed: str | None = None,
+    until: str | float | datetime.date | None = None,
     distribution: str | None = None,
     missing: Listed = None,
     period: str | float | None = None,
@@ -121,6 +124,9 @@ def fit(  # type: ignore[misc]
         failed: the column that says which, as in 1/0, yes/no or F/S. Without it, every unit failed.
         failed_when: the values of `failed` that mean failure, where they are not plain.
         entry: the column of each unit's age when its records began, if that is not 0.
+        installed: the column of dates on which the units were new. `lifetime` and `entry` are then dates too, and
+            `entry` may be one date for all.
+        until: with `installed`, the date on which the records end. A unit with no other date was working then.
         distribution: "weibull" (the default), "gamma", "gompertz", "loglogistic", "lognormal", "exponential", or
             "best" for the lowest AIC.
         missing: the codes that mean "no reading".
@@ -140,8 +146,10 @@ def fit(  # type: ignore[misc]
     costs = Costs.parse(preventive_cost, corrective_cost, operating_cost, currency)
     options = ReadOptions(sheet, encoding, decimal, date_order, date_format, header_row, cell_range)
     if lifetime is not None:
-        lives, family = LifeColumns(lifetime, failed, failed_when, entry, missing, by), chosen_family(distribution)
-        return fit_lifetimes(_read(records, lives.expected(), options), lives, family, timing, costs, resampling)
+        family = chosen_family(distribution)
+        lives = LifeColumns(lifetime, failed, failed_when, entry, installed, until, missing, by)
+        table = _read(records, lives.expected(), options)
+        return fit_lifetimes(table, lives, read_ages(table, lives, timing, options), family, costs, resampling)
     levels = None if measurement is None else Levels.parse(failure_level, start_level)
     columns = Columns(
         items(asset),

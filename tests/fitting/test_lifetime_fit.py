@@ -167,7 +167,7 @@ def test_the_unit_comes_from_the_heading_or_an_option_and_changes_only_the_scale
         ({"age": [0, 6, 7, 9]}, {}, "index 0, age: a failure at age 0"),
         ({"event": [1, 1, 2, 0]}, {}, 'index 2, event: "2" does not say whether the unit failed'),
         ({"event": [0, 0, 0, 1]}, {}, "failures at one age only"),
-        ({"age": ["2020-03-04"] * 4}, {}, "is a date, but an age is needed"),
+        ({"age": ["2020-03-04"] * 4}, {}, "is a date, not an age"),
         ({"censored": [0, 0, 0, 1]}, {"failed": "censored"}, "--failed-when 0"),
         ({}, {"failed_when": "broke"}, 'no row has "broke"'),
         ({"age": [1, 2, 90, 900]}, {"distribution": "gompertz"}, "has no maximum"),
@@ -188,3 +188,43 @@ def test_a_forgotten_column_and_a_missing_age_are_warned_of():
         assert lpmaint.fit(table, lifetime="age").left_out == 1
     said = " ".join(str(warning.message) for warning in given)
     assert all(words in said for words in ('--failed "event"', '--entry "entry"', "index 3, age: a row with no age"))
+
+
+def dated_records():
+    """Lives in days, as ages and as the dates of a register that runs from 2010 to 2020."""
+    random = np.random.default_rng(0)
+    start, end = pd.Timestamp("2010-01-15"), pd.Timestamp("2020-01-20")
+    new = start + pd.to_timedelta(random.integers(-2000, 3000, 80), "D")
+    out = new + pd.to_timedelta((3000 * random.weibull(3, 80)).round(), "D")
+    table = pd.DataFrame({"new": new, "out": out.where(out <= end), "event": out <= end})[out > start]
+    return table.assign(age=(table.out.fillna(end) - table.new).dt.days, since=(start - table.new).dt.days.clip(0))
+
+
+def test_dates_give_the_same_fit_as_the_ages_between_them():
+    table = dated_records()
+    expected = fit(table, entry="since", time_unit="days", period="1 year")
+    dates = {"lifetime": "out", "installed": "new", "until": "2020-01-20"}
+    typed = table.assign(out=table.out.dt.strftime("%d/%m/%Y"), began="15/01/2010")
+    for result in (
+        lpmaint.fit(table[["new", "out"]], **dates, entry="2010-01-15"),
+        fit(typed, **dates, entry="began"),
+    ):
+        assert result.parameters == pytest.approx(expected.parameters, rel=1e-6)
+        assert (result.period, result.late_entries) == ("1 year", expected.late_entries)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        ({}, {"until": None}, "give the date on which the records end"),
+        ({}, {"until": "2015-01-01"}, "ends after --until"),
+        ({}, {"until": "soon"}, '--until: "soon"'),
+        ({"new": "2019-06-01"}, {}, "ends before it begins"),
+        ({"event": 1}, {}, "the unit failed .event., but out is blank"),
+    ],
+)
+def test_bad_dates_are_refused_by_name(change, options, words):
+    with pytest.raises(InputError, match=words):
+        fit(
+            dated_records().assign(**change), **{"lifetime": "out", "installed": "new", "until": "2020-01-20"} | options
+        )

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
+from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
 from lpmaint.fitting.lifetimes.likelihood import Lives
-from lpmaint.fitting.scale import Listed, are_among, are_missing, items, rating_value
+from lpmaint.fitting.scale import Listed, are_among, items, rating_value
+from lpmaint.fitting.wording import and_more
 from lpmaint.tables.cells import column_key
-from lpmaint.tables.dates import is_date
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.reader import Sheet
 
@@ -27,83 +26,46 @@ _COUNT_HEADINGS = ("count", "quantity", "qty", "frequency", "freq", "number_in_s
 _ENTRY_HEADINGS = ("entry", "entry_age", "age_at_entry")
 
 
-@dataclass(frozen=True)
-class LifeColumns:
-    """Each is what was given to the option of that name."""
-
-    lifetime: str
-    failed: str | None
-    failed_when: Listed
-    entry: str | None
-    missing: Listed
-    by: str | None
-
-    def __post_init__(self) -> None:
-        if self.failed_when is not None and not self.failed:
-            raise InputError("--failed-when says how to read a column; name that column with --failed")
-        named = [name for name in (self.lifetime, self.failed, self.entry) if name]
-        if len(set(map(column_key, named))) < len(named):
-            raise InputError(
-                f"the columns given are {listing(named)}; --lifetime, --failed and --entry each need their own"
-            )
-
-    def expected(self) -> list[str]:
-        """The names by which to recognise the row of headings."""
-        return [name for name in (self.lifetime, self.failed, self.entry, self.by) if name]
-
-
-def read_lives(table: Sheet, columns: LifeColumns) -> tuple[Lives, np.ndarray]:
-    """The lives in the columns' own unit, and the row of each."""
-    lifetime, failed, entry, missing = columns.lifetime, columns.failed, columns.entry, columns.missing
-    exits = _ages(table, lifetime, missing)
-    rows = np.flatnonzero(~np.isnan(exits))
-    if not rows.size:
+def read_lives(table: Sheet, columns: LifeColumns, ages: Ages) -> tuple[Lives, np.ndarray]:
+    """The lives of the rows that have an age, and those rows."""
+    lifetime, unknown = columns.lifetime, np.isnan(ages.exit)
+    if unknown.all():
         raise InputError(f"{table.name}, {lifetime}: every age is blank or missing; check --lifetime and --missing")
-    if rows.size < len(table):
+    if unknown.any():
         warn(
-            f"{table.place(int(np.isnan(exits).argmax()))}, {lifetime}: a row with no age is left out "
-            f"({len(table) - rows.size:,} in all). If such units are still working, enter their present ages: "
-            "without them, lives look shorter than they are"
+            f"{table.place(int(unknown.argmax()))}, {columns.installed or lifetime}: a row with no age is left out "
+            f"({unknown.sum():,} in all). Fill it in if you can: if survivors are missing, lives look shorter than "
+            "they are"
         )
-    entries = np.nan_to_num(_ages(table, entry, missing)) if entry else np.zeros(len(table))
-    failures = _failures(table, failed, columns.failed_when, rows) if failed else np.ones(len(table), bool)
-    if (late := entries > exits).any():
+    failures = ~unknown & ~ages.in_service
+    if columns.failed:
+        failures = _failures(table, columns, failures, ages.in_service)
+    if (late := ages.entry > ages.exit).any():
         row = int(late.argmax())
+        entry, exit = (ages.period.span(age[row]) for age in (ages.entry, ages.exit))
         raise InputError(
-            f"{table.place(row)}: the entry, {entries[row]:g} ({entry}), is after the exit, {exits[row]:g} "
-            f"({lifetime}){_in_all(late)}; both are ages, counted from when the unit was new"
+            f"{table.place(row)}: the entry, {entry} ({columns.entry}), is after the exit, {exit} ({lifetime})"
+            f"{and_more(late)}; both are ages, counted from when the unit was new"
         )
-    if (unused := failures & (exits == 0)).any():
+    if (unused := failures & (ages.exit == 0)).any():
         raise InputError(
-            f"{table.place(int(unused.argmax()))}, {lifetime}: a failure at age 0{_in_all(unused)}; if the age was "
-            "rounded down, enter half a step, and if the unit never worked, leave it out with --missing 0"
+            f"{table.place(int(unused.argmax()))}, {lifetime}: a failure at age 0{and_more(unused)}; if the age was "
+            "rounded down, add half a step, and if the unit never worked, leave its row out"
         )
     _warn_of_unused_columns(table, columns)
-    return Lives(entries, exits, failures).take(rows), rows
+    rows = np.flatnonzero(~unknown)
+    return Lives(ages.entry, ages.exit, failures).take(rows), rows
 
 
-def _in_all(rows: np.ndarray) -> str:
-    return f", as in {rows.sum() - 1:,} more rows" if rows.sum() > 1 else ""
-
-
-def _ages(table: Sheet, column: str, missing: Listed) -> np.ndarray:
-    """NaN where there is none."""
-    cells = table.text(column)
-    absent = are_missing(cells, missing)
-    first = int(absent.argmin())
-    if is_date(cells[first]) and not is_number(cells[first]):
+def _failures(table: Sheet, columns: LifeColumns, ended: np.ndarray, in_service: np.ndarray) -> np.ndarray:
+    assert columns.failed
+    marked = _marked(table, columns.failed, columns.failed_when, np.flatnonzero(ended))
+    if (undated := marked & in_service).any():
         raise InputError(
-            f'{table.place(first)}, {column}: "{cells[first]}" is a date, but an age is needed; '
-            "subtract the date on which the unit was new"
+            f"{table.place(int(undated.argmax()))}: the unit failed ({columns.failed}), but {columns.lifetime} is "
+            f"blank{and_more(undated)}; enter the date"
         )
-    ages = table.blanked(column, absent).numbers(column, np.nan)
-    if (negative := ages < 0).any():
-        row = int(negative.argmax())
-        raise InputError(
-            f"{table.place(row)}, {column}: the time {cells[row]} is negative{_in_all(negative)}; give an age of 0 or "
-            "more, or name a code for no age with --missing"
-        )
-    return ages
+    return marked
 
 
 def _word(text: str) -> str:
@@ -111,9 +73,10 @@ def _word(text: str) -> str:
     return f"{rating_value(text):g}" if is_number(text) else column_key(text)
 
 
-def _failures(table: Sheet, column: str, failed_when: Listed, rows: np.ndarray) -> np.ndarray:
-    """Only `rows` need a value that is understood."""
+def _marked(table: Sheet, column: str, failed_when: Listed, rows: np.ndarray) -> np.ndarray:
+    """Which rows are marked as failures. Only `rows` need a value that is understood."""
     cells = table.text(column)
+    codes, distinct = pd.factorize(cells)
     words = {text: _word(text) for text in pd.unique(cells[rows])}
     values = listing(f'"{text}"' for text in words)
     if failed_when is not None:
@@ -135,7 +98,7 @@ def _failures(table: Sheet, column: str, failed_when: Listed, rows: np.ndarray) 
                 f"{table.place(row)}, {column}: {found} does not say whether the unit failed; use 1 and 0, yes and "
                 f"no, or F and S, or list which of {values} are failures with --failed-when"
             )
-    return np.array([cell in words and meanings[words[cell]] for cell in cells])
+    return np.array([meanings.get(_word(text), False) for text in distinct])[codes]
 
 
 def _warn_of_unused_columns(table: Sheet, columns: LifeColumns) -> None:
@@ -145,7 +108,7 @@ def _warn_of_unused_columns(table: Sheet, columns: LifeColumns) -> None:
         if column in keys or table.columns.count(column) > 1:
             continue
         if not columns.failed and _looks_like_outcomes(table.text(column)):
-            warn(f'every row is taken as a failure; if "{heading}" marks the survivors, give --failed "{heading}"')
+            warn(f'every exit is taken as a failure; if "{heading}" marks the survivors, give --failed "{heading}"')
         elif not columns.entry and column in _ENTRY_HEADINGS:
             warn(f'every unit is taken as watched from new; if "{heading}" says otherwise, give --entry "{heading}"')
         elif column in _COUNT_HEADINGS:

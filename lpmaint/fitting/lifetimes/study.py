@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, warn
+from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
 from lpmaint.fitting.lifetimes.evidence import failures_by_age, kaplan_meier, misfit_chance
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Peak, Region, bootstrap
-from lpmaint.fitting.lifetimes.records import LifeColumns, read_lives
+from lpmaint.fitting.lifetimes.records import read_lives
 from lpmaint.fitting.lifetimes.result import LifetimeFit, WearOut
-from lpmaint.fitting.period import Period, Timing, unit_in
+from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.starter import Costs
 from lpmaint.fitting.wording import counted
 from lpmaint.modelling.lifetimes import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
-from lpmaint.modelling.units import Units
 from lpmaint.tables.sheet import Sheet
 
 _FEW_FAILURES = 10
@@ -38,20 +38,14 @@ def chosen_family(name: str | None) -> type[Distribution] | None:
 def fit_lifetimes(
     table: Sheet,
     columns: LifeColumns,
+    ages: Ages,
     family: type[Distribution] | None,
-    timing: Timing,
     costs: Costs,
     resampling: Resampling,
 ) -> LifetimeFit:
     costs.check_operating(1)
-    lives, rows = read_lives(table, columns)
-    # Ages cannot be dates, so where nothing else names their unit, the period's own can.
-    unit = unit_in(table.heading(columns.lifetime))
-    if unit is None and timing.period and timing.period.unit:
-        unit = Units(1, timing.period.unit)
-    period, length = timing.of_numbers(unit, f"{table.name}, {columns.lifetime}")
-    lives = Lives(lives.entry / length, lives.exit / length, lives.failed)
-    study = _Study(family, period, costs, resampling)
+    lives, rows = read_lives(table, columns, ages)
+    study = _Study(family, ages.period, costs, resampling)
 
     def fit_rows(chosen: np.ndarray, source: str) -> LifetimeFit:
         own = lives.take(chosen[rows])
