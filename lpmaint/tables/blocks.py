@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lpmaint.errors import InputError, warn
-from lpmaint.tables.cells import Cells, are_row_numbers, column_key, filled, is_placeholder, is_total
+from lpmaint.tables.cells import BRACKETED, Cells, are_row_numbers, column_key, filled, is_placeholder, is_total
 from lpmaint.tables.numbers import is_number
 
 LABEL_HEADINGS = {"from", "condition", "conditions", "state", "rating", "age", "shop", "i", "t", "k"}
@@ -21,6 +21,9 @@ def find_block(cells: Cells, known: set[str], headings: int = 0) -> Cells:
     kept = [at for at, row in enumerate(cells.rows) if not _is_comment(row, cells.separator)] or [0]
     rows = [[cell.strip() if cells.separator else cell for cell in cells.rows[at]] for at in kept]
     cells = replace(cells, rows=rows, lines=[cells.lines[at] for at in kept])
+    if (units := _row_of_units(rows)) is not None and not headings:
+        warn(f'{cells.place(units)}: "{cells.excerpt(units)}" was taken for units and left out')
+        del rows[units], cells.lines[units]
     first, last = _extent(cells, known)
     first = headings - 1 if headings else first
     if last + 1 < len(rows):
@@ -42,6 +45,14 @@ def are_known(cells: Sequence[str], known: set[str]) -> bool:
 def is_word(cell: str) -> bool:
     """Text that may be a label, and is not a number or what a program writes in place of one."""
     return any(map(str.isalnum, cell)) and not is_number(cell) and not is_placeholder(cell)
+
+
+def _row_of_units(rows: list[list[str]]) -> int | None:
+    """A row of dashes or bracketed words between the headings and the first numbers."""
+    at = next((at for at, row in enumerate(rows) if any(map(is_number, row))), 0) - 1
+    if at < 1 or filled(rows[at - 1]) < 2 or len(rows[at]) < 2:
+        return None
+    return at if all(is_placeholder(cell) or BRACKETED.fullmatch(cell) for cell in rows[at]) else None
 
 
 def _is_comment(row: list[str], separator: str) -> bool:

@@ -21,6 +21,8 @@ HEADER_WITHIN = 100
 SAMPLE_ROWS = 2 * HEADER_WITHIN  # how a file is written is judged from so many of its first lines
 
 _PLACEHOLDERS = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "-", "--", "\u2013", "\u2014"}
+BRACKETED = re.compile(r"[(\[].*[)\]]")
+_GAPS = re.compile(r"[\s_-]+")
 _TRIMMINGS = re.compile(r"^#|[(\[].*[)\]]$|[_:*%]")
 _TOTAL = re.compile(r"(?:grand |row |column )?(?:totals?|sum|summe|gesamt|somme|totaal|totale):?", re.IGNORECASE)
 
@@ -96,7 +98,7 @@ class Cells:
 
 def column_key(name: object) -> str:
     """A column's name in lower_snake_case."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", str(name)).strip().lower())
+    return _GAPS.sub("_", unicodedata.normalize("NFC", str(name)).strip().lower())
 
 
 def column_keys(header: Sequence[str], expected: Sequence[str]) -> list[str]:

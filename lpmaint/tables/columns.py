@@ -84,8 +84,8 @@ class SheetColumn:
     def labels(self) -> Texts:
         """The texts, with one spelling for those that differ only in their spaces."""
         texts = self.texts
-        if self._texts is None:
-            return Texts(texts.codes, list(map(str, texts.distinct)))
+        if self._texts is None and self.values is not None and self.values.dtype.kind in "iu":
+            return texts
         keys = label_keys(texts.distinct)
         if keys == texts.distinct and Stored not in set(map(type, keys)):
             return texts

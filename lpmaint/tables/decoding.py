@@ -32,10 +32,10 @@ def read_bytes(path: str | os.PathLike[str], limit_bytes: int = LIMIT_BYTES) -> 
     try:
         if file.is_dir():
             raise InputError(f"{path} is a folder; give the name of a file")
-        if file.stat().st_size <= limit_bytes:
+        if (size := file.stat().st_size) <= limit_bytes:
             note_read(file)
             with file.open("rb") as stream:
-                content = stream.read(limit_bytes + 1)  # a pipe reports no size
+                content = stream.read() if size else stream.read(limit_bytes + 1)  # a pipe reports no size
             if len(content) <= limit_bytes:
                 return content
     except FileNotFoundError:

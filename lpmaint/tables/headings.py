@@ -8,13 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lpmaint.errors import InputError, listing
-from lpmaint.tables.cells import HEADER_WITHIN, Cells, column_key, column_keys, filled, is_placeholder
+from lpmaint.tables.cells import (
+    BRACKETED,
+    HEADER_WITHIN,
+    Cells,
+    best_header,
+    column_key,
+    column_keys,
+    filled,
+    is_placeholder,
+)
 from lpmaint.tables.dates import is_date
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import how_to_set
 
 _MOST_ROWS = 3  # of headings, on either side of the one that holds the most names
 _ROWS_COMPARED = 30  # a possible heading is judged against so many rows below it
+_REPEATS = 4  # a column of labels in which each stands so often, on average, would not begin with a new one
 _NO_NAME = re.compile(r"Unnamed: \d+(?:_level_\d+)?")  # what pandas calls a column that had no heading
 _YEAR = re.compile(r"(?:19|20)\d\d")
 
@@ -86,9 +96,9 @@ class _Top:
         usual = Counter(reversed(widths)).most_common(1)[0][0]
         # A title may mention a column's name, but it does not span the table, even with the row next to it.
         spanning = [at for at, width in enumerate(widths) if 2 * width > usual or self._dovetails(at, usual)]
-        main = max(spanning, key=lambda at: self.names_in(self.rows[at]))
-        if self.names_in(self.rows[main]):
-            return main
+        best, names = best_header([self.rows[at] for at in spanning], self.expected)
+        if names:
+            return spanning[best]
         full = next(at for at, width in enumerate(widths) if width >= usual)
         for at in reversed([at for at in spanning if at <= full]):
             if not _is_data(self.rows[at]):
@@ -136,12 +146,17 @@ class _Top:
         counts = Counter(headings)
         start = next(column for column, cell in enumerate(headings) if cell)
         spanned = [cell for above, cell in pairs[start:] if cell and (not above or counts[above] > 1)]
-        return bool(spanned) and not row[start] and not self._recurs(at)
+        widened = {column for column, cell in enumerate(headings[1:]) if not cell and row[column + 1]}
+        alone = [
+            cell for column, (above, cell) in enumerate(pairs) if above and counts[above] == 1 and column not in widened
+        ]
+        is_data = any(map(_is_figure, alone)) or any(is_number(cell) and not cell.isdigit() for cell in spanned)
+        return bool(spanned) and not row[start] and not is_data and not self._recurs(at)
 
     def is_units(self, at: int) -> bool:
         """Whether a row has words or signs wherever the rows below have figures, and shares no label with them."""
         row, below = self.rows[at], self.rows[at + 1 : at + 1 + _ROWS_COMPARED]
-        if all(re.fullmatch(r"[(\[].*[)\]]", cell) and not is_number(cell) for cell in row if cell):
+        if all(BRACKETED.fullmatch(cell) and not is_number(cell) for cell in row if cell):
             return True
         if any(map(_is_figure, row)):
             return False
@@ -151,8 +166,12 @@ class _Top:
             if 2 * sum(map(_is_figure, cells)) > filled(cells)
         ]
         words = sum(not is_placeholder(row[column]) for column in figures)
-        # One word among labels is more likely a mistyped number, which is to be reported.
-        enough = words > 1 or (words == 1 and is_placeholder(row[0]))
+        # A single word may be a mistyped number, which is to be reported, unless the row's labels are odd as well.
+        repeating = any(
+            cell and len(set(cells)) * _REPEATS <= len(cells) and column not in figures
+            for column, (cell, *cells) in enumerate(zip(row, *below, strict=True))
+        )
+        enough = words > 1 or (words == 1 and (is_placeholder(row[0]) or repeating))
         return enough and not self._recurs(at)
 
     def _recurs(self, at: int) -> bool:

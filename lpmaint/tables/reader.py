@@ -169,8 +169,10 @@ def _without_totals(cells: Cells, body: list[int], width: int) -> list[int]:
     if len(body) < 2:
         return body
     label, *sums = filter(None, map(str.strip, cells.rows[body[-1]]))
-    if not (is_total(label) and len(sums) + 1 < width and all(map(is_number, sums))):
+    if not (is_total(label) and all(map(is_number, sums))):
         return body
+    if len(sums) + 1 >= width and any(label in cells.rows[at] for at in body[:-1]):
+        return body  # a whole row, under a name that others use too
     warn(f'{cells.place(body[-1])}: "{cells.excerpt(body[-1])}" was taken for totals and left out')
     return body[:-1]
 

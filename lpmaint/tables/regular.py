@@ -26,6 +26,8 @@ from lpmaint.tables.options import ReadOptions
 
 HEAD_LINES = 2 * SAMPLE_ROWS  # read carefully, to find the headings; a shorter file is read carefully throughout
 
+_BYTES_AT_ONCE = 1 << 18  # the arrays for so many stay in the processor's cache
+_GLANCE = 9  # so many cells choose how a column is first tried; a wrong choice costs only time
 _NEW_LINE, _QUOTE, _ZERO, _NINE = b'\n"09'
 # Before version 3.1, pandas can be wrong in a number's last digit unless it is asked not to be.
 _EXACT = {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
@@ -52,18 +54,19 @@ def read_regular(source: Delimited, expected: Sequence[str], options: ReadOption
     width, first_line = len(sample[0]), head.lines[headings.rows.stop]
     start = sum(map(len, lines[: first_line - 1]))
     data = source.text[start:].encode()
-    data = data if data.endswith(b"\n") and not data.endswith(b"\n\n") else data.rstrip(b"\n") + b"\n"
-    if width != max(len(head.rows[at]) for at in headings.rows) or _has_marked_cells(data, separator):
+    if not data.endswith(b"\n") or data.endswith(b"\n\n"):
+        data = data.rstrip(b"\n") + b"\n"
+    if width < 2 or width != max(len(head.rows[at]) for at in headings.rows) or _has_marked_cells(data, separator):
         return None
-    ends = _cell_ends(data, separator, width)
-    last_line = data[data.rfind(b"\n", 0, -1) + 1 :].decode()
-    if ends is None or any(is_total(cell.strip(' "')) for cell in last_line.replace("\n", "").split(separator)):
+    last_line = data[data.rfind(b"\n", 0, -1) + 1 : -1].decode()
+    plain = _survey(data, separator, width, {at for at, cell in enumerate(sample[0]) if cell.isdecimal()})
+    if plain is None or any(is_total(cell.strip(' "')) for cell in last_line.split(separator)):
         return None
-    columns = _columns(data, separator, ends, list(zip(*sample, strict=True)), options.decimal)
+    rows, columns = _columns(data, separator, plain, list(zip(*sample, strict=False)), options.decimal)
     names = [[row[at] for row in head.rows[: headings.rows.stop] if at < len(row)] for at in range(width)]
     if not _holds_only_data(columns, names):
         return None
-    return Regular(head, headings, columns, range(first_line, first_line + len(ends)))
+    return Regular(head, headings, columns, range(first_line, first_line + rows))
 
 
 def _head(source: Delimited, options: ReadOptions) -> tuple[Cells, list[str]] | None:
@@ -83,67 +86,80 @@ def _has_marked_cells(data: bytes, separator: str) -> bool:
     """Whether a cell starts with an apostrophe or an equals sign, which the careful route may remove."""
     if b"'" not in data and b"=" not in data:
         return False
-    return bool(re.search(rb"[\n%b] *\"?['=]" % re.escape(separator).encode(), b"\n" + data))
+    # Searched backwards, the pattern starts with the rare character, which is far quicker.
+    backwards = data[::-1] + b"\n"
+    return any(re.search(rb'%b"? *[\n%b]' % (mark, separator.encode()), backwards) for mark in (b"'", b"="))
 
 
-def _cell_ends(data: bytes, separator: str, width: int) -> np.ndarray | None:
-    """The position after each cell, by row and column, or None if the lines are not all alike."""
-    letters = np.frombuffer(data, np.uint8)
+def _survey(data: bytes, separator: str, width: int, columns: set[int]) -> set[int] | None:
+    """Those of `columns` whose cells all start as plain integers do, unlike 007. None if the lines are not alike."""
+    start = 0
+    while start < len(data):
+        stop = data.find(b"\n", start + _BYTES_AT_ONCE) + 1 or len(data)
+        letters = np.frombuffer(data, np.uint8, stop - start, start)
+        if (ends := _cell_ends(letters, separator, width)) is None:
+            return None
+        columns = {at for at in columns if _start_plainly(letters, ends, at, width)}
+        start = stop
+    return columns
+
+
+def _start_plainly(letters: np.ndarray, ends: np.ndarray, column: int, width: int) -> bool:
+    starts = ends[column - 1 :: width] + 1 if column else np.append(0, ends[width - 1 : -1 : width] + 1)
+    first = letters.take(starts)
+    longer = ends[column::width] > starts + 1
+    return bool(first.min() >= _ZERO and first.max() <= _NINE and not (longer & (first == _ZERO)).any())
+
+
+def _cell_ends(letters: np.ndarray, separator: str, width: int) -> np.ndarray | None:
+    """The position after each cell of some whole lines, or None unless each has `width` cells, properly quoted."""
     is_end = letters == ord(separator)
     is_end |= letters == _NEW_LINE
     ends = np.flatnonzero(is_end)
-    if b'"' in data:
-        is_quote = letters == _QUOTE
+    if (is_quote := letters == _QUOTE).any():
         quotes = np.flatnonzero(is_quote)
-        beside = np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])  # the data end in a new line, so -1 is an end
+        beside = np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])  # the last letter is a new line, so -1 is an end
         quoted = np.logical_xor.accumulate(is_quote)[ends]
         if not (is_end[beside] | is_quote[beside]).all() or (letters[ends[quoted]] == _NEW_LINE).any():
             return None
         ends = ends[~quoted]
-    if width < 2 or len(ends) % width:
-        return None
-    by_row = ends.reshape(-1, width)
-    new_lines = letters[by_row] == _NEW_LINE
-    return by_row if new_lines[:, -1].all() and np.count_nonzero(new_lines) == len(by_row) else None
+    new_lines = letters.take(ends) == _NEW_LINE
+    return ends if np.count_nonzero(new_lines) * width == len(ends) and new_lines[width - 1 :: width].all() else None
 
 
 def _columns(
-    data: bytes, separator: str, ends: np.ndarray, sample: Sequence[Sequence[str]], decimal: str | None
-) -> list[SheetColumn]:
+    data: bytes, separator: str, plain: set[int], sample: Sequence[Sequence[str]], decimal: str | None
+) -> tuple[int, list[SheetColumn]]:
+    """The number of rows, and the columns. Those read as numbers are read again if their text is asked for."""
+
     def read(**which: object) -> pd.DataFrame:
-        options = {"header": None, "na_filter": False, "skipinitialspace": True, "skip_blank_lines": False}
+        options = {"header": None, "na_filter": False, "skip_blank_lines": False}
         return pd.read_csv(io.BytesIO(data), sep=separator, low_memory=False, **options, **_EXACT, **which)
 
     def texts(at: int) -> Texts:
         return _trimmed(read(usecols=[at], dtype=object)[at])
 
-    as_text = {at: object for at, cells in enumerate(sample) if not all(is_number(cell.strip()) for cell in cells[:9])}
-    columns = []
-    for at, series in read(dtype=as_text).items():
+    as_text = {
+        at: object for at, cells in enumerate(sample) if not all(is_number(cell.strip()) for cell in cells[:_GLANCE])
+    }
+    frame, columns = read(dtype=as_text), []
+    for at, series in frame.items():
         kind = series.dtype.kind
         if at in as_text:
-            columns.append(SheetColumn(_trimmed(series)))
+            columns.append(SheetColumn(functools.partial(_trimmed, series)))
         elif kind == "i":
-            own_text = None if _are_plain_integers(data, ends, at) else functools.partial(texts, at)
+            own_text = None if at in plain else functools.partial(texts, at)
             columns.append(SheetColumn(own_text, series.to_numpy()))
-        elif kind == "f" and (decimal or shown_mark(sample[at][:9]) or shown_mark(sample[at])) == ".":
+        elif kind == "f" and (decimal or shown_mark(sample[at][:_GLANCE]) or shown_mark(sample[at])) == ".":
             columns.append(SheetColumn(functools.partial(texts, at), series.to_numpy()))
         else:  # 1.234 may be a thousand, or the column has more in it than numbers
             columns.append(SheetColumn(functools.partial(texts, at)))
-    return columns
+    return len(frame), columns
 
 
 def _trimmed(series: pd.Series) -> Texts:
     codes, distinct = pd.factorize(series.to_numpy())
     return Texts(codes, distinct.tolist()).changed(str.strip)
-
-
-def _are_plain_integers(data: bytes, ends: np.ndarray, column: int) -> bool:
-    """Whether a column's integers are spelled as Python would, so that 007 is not among them."""
-    starts = ends[:, column - 1] + 1 if column else np.append(0, ends[:-1, -1] + 1)
-    first = np.frombuffer(data, np.uint8)[starts]
-    zeros = np.flatnonzero(first == _ZERO)
-    return bool(first.min() >= _ZERO and first.max() <= _NINE and (ends[zeros, column] == starts[zeros] + 1).all())
 
 
 def _holds_only_data(columns: Sequence[SheetColumn], names: Sequence[Sequence[str]]) -> bool:

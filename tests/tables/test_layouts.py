@@ -225,3 +225,27 @@ def test_several_tables_go_into_one_workbook(tmp_path):
     write_tables({"Plan": FRAME, "Notes": pd.DataFrame({"note": ["=1+1"]})}, tmp_path / "out.xlsx")
     assert cost(lpmaint.load(tmp_path / "out.xlsx")) == COST
     assert read_table(tmp_path / "out.xlsx", ["note"]).text("note").tolist() == ["=1+1"]
+
+
+def test_totals_under_a_wide_table_are_no_asset(save):
+    with pytest.warns(LpmaintWarning, match="taken for totals"):
+        assert len(read_table(save("id,2012,2013\na,1,2\nb,2,3\nTotal,3,5"), ["id"])) == 2
+    assert len(read_table(save("id,year,grade\nTotal,2012,1\nTotal,2013,2"), ["id"])) == 2
+
+
+def test_units_under_the_headings_of_a_matrix(save):
+    with pytest.warns(LpmaintWarning, match="line 2: .* units"):
+        grid = read_array(save("from,a,b\n,-,-\na,0.5,0.5\nb,0,1"))
+    assert (grid.columns, grid.values.tolist()) == (("a", "b"), [[0.5, 0.5], [0, 1]])
+
+
+def test_a_first_row_with_blanks_is_no_heading(save):
+    with pytest.warns(LpmaintWarning, match="column 3, which has no heading"):
+        sheet = read_table(save("site,id,,wear\n,a,x,1\nnorth,b,y,2\nsouth,c,z,3"), ["id", "wear"])
+    assert sheet.text("id").tolist() == ["a", "b", "c"]
+
+
+def test_a_second_language_over_ratings_in_words(save):
+    rows = "".join(f"\n{asset},{year},good" for asset in "abcd" for year in (2012, 2013))
+    with pytest.warns(LpmaintWarning, match="further headings"):
+        assert len(read_table(save("id,year,grade\nNr,Jahr,Zustand" + rows), ["id", "year", "grade"])) == 8

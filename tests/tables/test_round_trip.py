@@ -7,10 +7,11 @@ import random
 import warnings
 
 import pytest
-from lpmaint.fitting.clock import read_times
 
 from lpmaint import InputError
-from lpmaint.tables import reader
+from lpmaint.fitting.period import Timing
+from lpmaint.fitting.records.clock import read_times
+from lpmaint.tables import reader, regular
 from lpmaint.tables.reader import ReadOptions, read_table
 from lpmaint.tables.regular import HEAD_LINES
 
@@ -75,7 +76,7 @@ def test_a_table_reads_back_however_it_was_saved(tmp_path, seed):
         assert any("stray quotation mark" in str(warning.message) for warning in caught)
     else:
         assert sheet.text("remark").tolist() == remarks
-    times, _ = read_times(sheet.text("visit date").tolist(), None, str, None, options)
+    times, _ = read_times(sheet.text("visit date").tolist(), None, str, Timing(), options)
     assert times * 365.25 == pytest.approx([(date - dt.date(1970, 1, 1)).days for date in dates], abs=1e-6)
 
 
@@ -135,6 +136,7 @@ def long_text(draw):
 
 
 def test_the_quick_route_never_differs_from_the_careful_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(regular, "_BYTES_AT_ONCE", 1000)
     quick, taken, path = reader.read_regular, [], tmp_path / "long.csv"
 
     def counted(*arguments):
