@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, recording, warn
+from lpmaint.analysis.refitting import check_pairing, with_matrix
+from lpmaint.errors import recording
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
-from lpmaint.modelling.formulas import parse
-from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions
-from lpmaint.models.loading import opening_comment
+from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve, solve_instance
@@ -84,12 +80,7 @@ def robustness(model: Model, fit: Fit, **options: Any) -> Robustness:
 
     `options` are those of `solve`. The model's conditions stand for the fit's, from best to worst.
     """
-    _check(model, fit)
-    rows = len(fit.conditions) - (model.kind != "partial-repair")
-
-    def with_matrix(model: Model, matrix: np.ndarray) -> Model:
-        return model.with_values(transitions=matrix[:rows], failure_takes_remainder=False)
-
+    check_pairing(model, fit)
     solution = solve(with_matrix(model, fit.transitions.to_numpy()), **options)
     choices, outcomes = result_of(solution).lp.chain.choices, []
     for number, matrix in enumerate(fit.samples, 1):
@@ -107,42 +98,3 @@ def robustness(model: Model, fit: Fit, **options: Any) -> Robustness:
     )
     rules = table.sort_values("share", ascending=False, kind="stable").reset_index()
     return Robustness(solution, float(samples.same.mean()), samples.regret.to_numpy(), rules)
-
-
-def check_model(model: Model) -> WearModel:
-    """Refuse a model that no fit could serve, before any work is spent on fitting."""
-    source = compiled(model).source or "the model"
-    if not isinstance(model, WearModel):
-        raise InputError(f"{source} has no transition matrix for a fit to replace; give a model with conditions")
-    if model.constraints:
-        raise InputError(f"{source} has constraints, under which the policy shifts with every matrix; leave them out")
-    if isinstance(model.conditions, str) and model.conditions.strip().lower() == UNBOUNDED:
-        raise InputError(f"{source} has unbounded conditions; list those of the fit")
-    return model
-
-
-def _check(model: Model, fit: Fit) -> None:
-    model, names = check_model(model), list(fit.conditions)
-    if not len(fit.samples):
-        raise InputError("the fit has no bootstrap samples; fit again with some")
-    own = Conditions(Scope(model.parameters), model.conditions)
-    source = compiled(model).source or "the model"
-    if own.count != len(names):
-        raise InputError(
-            f"{source} has {own.count} conditions, but the fit has {len(names)} ({listing(names)}); make them agree"
-        )
-    keys = [name.casefold() for name in names]
-    for at, name in enumerate(own.names or ()):
-        if name.casefold() in keys and name.casefold() != keys[at]:
-            raise InputError(
-                f"{source} lists its conditions as {listing(own.names or ())}, but the fit as {listing(names)}; "
-                "use one order"
-            )
-    stated = re.search(r"for a period of (.+?)\.(?: |$)", opening_comment(compiled(model).source))
-    if stated and stated[1] != fit.period:
-        warn(
-            f"{source} was fitted for a period of {stated[1]}, but this fit is for {fit.period}; give the same --period"
-        )
-    given: Any = model.transitions
-    if "t" in parse(given).names if isinstance(given, str) else np.ndim(given) == 3:
-        warn(f"the transitions of {source} depend on age, but the fitted matrix takes their place at every age")

@@ -102,7 +102,7 @@ def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
 
 
 def _load(path: str, settings: Iterable[str], criterion: Iterable[object]) -> Model:
-    from lpmaint.analysis.robustness import check_model
+    from lpmaint.analysis.refitting import check_model
 
     return check_model(load_model(path, settings, {}, False, *criterion))
 

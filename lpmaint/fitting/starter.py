@@ -6,6 +6,8 @@ import json
 import math
 import numbers
 import os
+import re
+import tomllib
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +21,13 @@ from lpmaint.modelling.units import Units
 from lpmaint.support.safe_files import whole_file
 
 _SEAL = "# `lpmaint fit` may overwrite this file until it is edited. Checksum: "
+# What version 0.1 wrote, which has no checksum.
+_UNSEALED = re.compile(
+    r"# Transitions fitted to .*\n# THE COSTS ARE PLACEHOLDERS.*\nmodel = \"replacement\"\nconditions = .*\n"
+    r"transitions = \[\n(?:    \[.*\n)+\]\noperating_cost = .*\n"
+    r"replacement_cost = \[(?:\"planned\", )+\"breakdown\"\]\n"
+    r"\n\[parameters\]\nplanned = 4000  # PLACEHOLDER.*\nbreakdown = 15000  # PLACEHOLDER.*\n"
+)
 
 
 @dataclass(frozen=True)
@@ -135,6 +144,8 @@ def _is_unedited(path: Path) -> bool:
     """Whether the file is empty, or as `write_starter` left it."""
     try:
         text = path.read_text("utf-8")
+        if _UNSEALED.fullmatch(text):
+            return placeholders.placeholder_warning(["operating_cost"], tomllib.loads(text), "") is not None
     except (OSError, ValueError):
         return False
     return not text or text == _sealed(text.rpartition(_SEAL)[0])

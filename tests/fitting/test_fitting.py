@@ -321,6 +321,12 @@ MODELS = {
     "partial-repair": lambda: lpmaint.PartialRepair(
         conditions=4, transitions=CHAIN, operating_cost="3 * i**2", repair_cost="(j < i) * (11 + 2 * (i - j))"
     ),
+    "treatments": lambda: lpmaint.Treatments(
+        conditions=4,
+        transitions=CHAIN,
+        operating_cost="3 * i**2",
+        treatments={"patch": {"cost": 60, "improves": 1}, "renew": {"cost": 100, "to": 0}},
+    ),
 }
 
 

@@ -1,0 +1,92 @@
+"""The model files that a fit writes."""
+
+import tomllib
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lpmaint
+from lpmaint import InputError, LpmaintWarning
+
+RATINGS = pd.DataFrame(
+    [(unit, 6 * visit, min(1 + visit * (1 + unit % 3) // 3, 3)) for unit in range(30) for visit in range(5)],
+    columns=["unit", "months", "rating"],
+)
+COMMAND = ["fit", "records.csv", "--asset", "unit", "--time", "months", "--condition", "rating"]
+COMMAND += ["--conditions", "1,2,3", "--period", "6", "--bootstrap", "5"]
+COSTS = ["--preventive-cost", "10", "--corrective-cost", "50"]
+FIRST_RELEASE = """\
+# Transitions fitted to 272 pairs of readings, for a period of 1 year.
+# THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.
+model = "replacement"
+conditions = ["1", "2", "3"]  # the last one is failure
+transitions = [
+    [0.5, 0.5, 0],  # from "1"
+    [0, 0.75, 0.25],  # from "2"
+]
+operating_cost = [100, 200]  # PLACEHOLDER: a period in each working condition
+replacement_cost = ["planned", "planned", "breakdown"]
+
+[parameters]
+planned = 4000  # PLACEHOLDER: replacing a working unit
+breakdown = 15000  # PLACEHOLDER: replacing a failed unit
+"""
+
+
+@pytest.fixture
+def cli(cli):
+    RATINGS.to_csv("records.csv", index=False)
+    return cli
+
+
+def test_the_period_and_the_costs_go_into_the_file(cli):
+    fitted = cli(*COMMAND, *COSTS, "--operating-cost", "1,2", "--currency", "€", "--out", "m.toml", "--json")
+    keys = tomllib.loads(Path("m.toml").read_text("utf-8"))
+    assert (keys["period"], keys["currency"], keys["operating_cost"]) == ("6 months", "€", [1, 2])
+    assert keys["parameters"] == {"planned": 10, "breakdown": 50}
+    assert (keys["transitions"], fitted.json["period"]) == (fitted.json["transitions"][:-1], "6")
+    assert cli("solve", "m.toml").err == ""
+
+
+def test_placeholders_warn_until_the_suggested_settings_are_given(cli):
+    suggested = next(line for line in cli(*COMMAND, "--out", "m.toml").out.splitlines() if "lpmaint solve" in line)
+    assert "placeholder" in cli("solve", "m.toml").err
+    solved = cli(*suggested.replace("...", "7").split()[1:])
+    assert (solved.code, solved.err) == (0, "")
+
+
+@pytest.mark.parametrize(("edit", "code"), [(("", ""), 0), (("100, 200", "5, 9"), 1), (("4000", "3000"), 1)])
+def test_a_starter_of_the_first_release_is_overwritten_only_if_unedited(cli, edit, code):
+    Path("m.toml").write_text(FIRST_RELEASE.replace(*edit))
+    assert cli(*COMMAND, "--out", "m.toml").code == code
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (COSTS, "add --out model.toml"),
+        ([*COSTS[:2], "--out", "m.toml"], "give both"),
+        (["--preventive-cost", "-1", *COSTS[2:], "--out", "m.toml"], "above 0"),
+        (["--operating-cost", "1,2,3", "--out", "m.toml"], "each of the 2 working conditions"),
+        (["--lifetime", "months"], "does not apply to a fit of lifetimes"),
+    ],
+)
+def test_options_that_would_be_lost_are_refused(cli, options, words):
+    assert words in cli(*COMMAND, *options).err
+    assert not Path("m.toml").exists()
+
+
+def test_a_model_is_judged_only_with_a_fit_for_its_period():
+    options = {"asset": "unit", "condition": "rating", "conditions": "1,2,3", "period": 6, "bootstrap": 2}
+    model = lpmaint.Replacement(
+        conditions=3, transitions=[[1, 0, 0]] * 2, operating_cost=0, replacement_cost=[1, 1, 5], period="2 quarters"
+    )
+    fit = lpmaint.fit(RATINGS, time="months", **options)
+    with warnings.catch_warnings(action="error", category=LpmaintWarning):
+        lpmaint.robustness(model, fit)
+    with pytest.raises(InputError, match='give --period "1 year"'):
+        lpmaint.robustness(model.with_values(period="1 year"), fit)
+    with pytest.warns(LpmaintWarning, match="taken to be the same"):
+        lpmaint.robustness(model, lpmaint.fit(RATINGS.rename(columns={"months": "t"}), time="t", **options))
