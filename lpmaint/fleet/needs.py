@@ -13,7 +13,7 @@ from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.statement import SPEND, state
 from lpmaint.support.progress import stage
 
-DIGITS = 5  # of a budget that is quoted
+FEWEST_DIGITS, MOST_DIGITS = 3, 5  # of a quoted budget; money is never printed with fewer than its whole part or three
 MARGIN = 1e-8  # what is quoted lies this far above the least, clear of the certificate's tolerance
 SAME = 1e-12  # unless the least is that round figure, to within rounding
 
@@ -36,12 +36,11 @@ def rounded_up(budget: float) -> float:
     """A budget to quote: one that still works when it is typed in."""
     if budget <= 0:
         return 0.0
-    unit = 10.0 ** (math.floor(math.log10(budget)) + 1 - DIGITS)
-    if budget >= 100:
-        unit = max(unit, 1)
+    place = math.floor(math.log10(budget)) + 1  # the number of digits before the point
+    unit = 10.0 ** (place - min(max(place, FEWEST_DIGITS), MOST_DIGITS))
     units = budget / unit
     whole = round(units) if math.isclose(units, round(units), rel_tol=SAME) else math.ceil(units * (1 + MARGIN))
-    return float(f"{whole * unit:.{DIGITS + 1}g}")
+    return float(f"{whole * unit:.{MOST_DIGITS + 1}g}")
 
 
 def backlog(problem: Problem) -> float:

@@ -12,7 +12,9 @@ from lpmaint.fleet.sentences import count
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
 from lpmaint.present.terminal import say, show_table
+from lpmaint.support.plain_values import figure
 
+Formats = dict[str, Callable[[float], str]]
 MOST_PERIODS = 40
 MOST_JOBS = 10
 MOST_COLUMNS = 8
@@ -22,36 +24,30 @@ WHOLE_FROM = 1000  # a column of amounts that reach this is shown without decima
 def show_plan(plan: Plan, details: bool = False) -> None:
     fleet = planned_of(plan).fleet
     _say_summary(plan.summary.values(), plan.notes)
-    show_table(_tidy(plan.forecast, fleet), "By period", MOST_PERIODS)
+    _show(
+        plan.forecast, "By period", None if details else MOST_PERIODS, _target_formats(fleet) | {"shadow_price": _price}
+    )
     if fleet.budget is not None:
-        say(
-            "A shadow price is the change in cost per unit more of that period's budget, for small changes.",
-            "dim",
-        )
+        say("A shadow price is the change in cost per unit more of that period's budget, for small changes.", "dim")
     conditions = plan.conditions
     shown = fleet.labels if details else [fleet.labels[0], fleet.labels[fleet.periods // 2], fleet.labels[-1]]
     _show_shares(conditions[conditions.period.isin(shown)], "period", "Condition, as shares of the fleet")
-    actions = plan.actions[lambda table: table.spend != 0]
-    if details and fleet.targets:
-        show_table(plan.targets, "Targets")
-    if details or plan.work is None:
-        chosen = actions if details else actions[actions.period == fleet.labels[0]].drop(columns="period")
-        if len(chosen):
-            title = "Jobs" if details else f"Jobs in {fleet.when(0)}"
-            show_table(_tidy(chosen, fleet), title, None if details else MOST_PERIODS)
-    work, unfunded = plan.work, plan.unfunded
-    if work is not None and len(work):
-        totals = work.groupby(["type", "action"], sort=False).agg(
-            assets=("asset", "size"), size=("size", "sum"), cost=("cost", "sum")
-        )
+    actions, work, unfunded = plan.actions, plan.work, plan.unfunded
+    actions, first_jobs = actions[actions.spend != 0], f"Jobs in {fleet.when(0)}"
+    if details:
+        _show(plan.targets, "Targets")
+        _show(actions, "Jobs")
+    elif work is None:
+        _show(actions[actions.period == fleet.labels[0]].drop(columns="period"), first_jobs, MOST_PERIODS)
+    if work is not None and unfunded is not None:
         if len(work) > MOST_JOBS:
-            by_cost = totals.astype({"assets": float}).reset_index().sort_values("cost", ascending=False)
-            show_table(_tidy(by_cost, fleet), f"Jobs in {fleet.when(0)}", MOST_PERIODS)
+            totals = work.groupby(["type", "action"], as_index=False).agg(
+                assets=("asset", "size"), size=("size", "sum"), cost=("cost", "sum")
+            )
+            _show(totals.sort_values("cost", ascending=False), first_jobs, MOST_PERIODS, {"assets": _whole})
         listed = work.drop(columns="reason") if (work.reason == "planned").all() else work
-        show_table(_tidy(listed, fleet), f"Work list, by what a delay of {fleet.units.period} would cost", MOST_JOBS)
-    if unfunded is not None and len(unfunded):
-        title = f"Worthwhile but unfunded: {count(len(unfunded), 'job')}"
-        show_table(_tidy(unfunded, fleet), title, MOST_JOBS // 2)
+        _show(listed, f"Work list, by what a delay of {fleet.units.period} would cost", MOST_JOBS)
+        _show(unfunded, f"Worthwhile but unfunded: {count(len(unfunded), 'job')}", MOST_JOBS // 2)
     say(f"\nCertificate  {plan.certificate}")
 
 
@@ -60,28 +56,26 @@ def show_sweep(result: FleetSweep) -> None:
     _say_summary(result.summary.values(), ())
     name = BUDGET if result.name == BUDGET else "bound"
     points = result.points.drop(columns="meets_targets") if result.points.meets_targets.all() else result.points
-    table = _tidy(points.rename(columns={"value": name, "objective": "cost", "spend": "mean spend"}), fleet)
-    show_table(table, most=MOST_PERIODS * 5)
+    table = points.rename(columns={"value": name, "objective": "cost", "spend": "mean spend"})
+    _show(table, "", None, _target_formats(fleet) | {"slope": lambda slope: figure(slope, 4)})
     say(f"The slope is the change in cost for each unit more of the {name}, in every period at once.", "dim")
-    _show_shares(
-        result.conditions.rename(columns={"value": name}), name, "Condition at the end, as shares of the fleet"
-    )
+    at_end = result.conditions.rename(columns={"value": name})
+    _show_shares(at_end, name, "Condition at the end, as shares of the fleet")
 
 
 def show_simulation(result: FleetSimulation) -> None:
-    fleet, rules = simulated_fleet(result), result.rules
+    fleet, rules, targets = simulated_fleet(result), result.rules, result.targets
     _say_summary(result.summary.values(), result.notes)
-    table = rules[["rule", "cost", "low", "high"]].assign(above_bound=_formatted(rules.gap, "{:.2%}".format))
+    table = rules[["rule", "cost", "low", "high"]].assign(above_bound=rules.gap)
     if rules.overspend_chance.any():
-        table["runs_overspent"] = _formatted(rules.overspend_chance, "{:.0%}".format)
-        table["mean_overspend"] = rules.overspend
+        table = table.assign(runs_overspent=rules.overspend_chance, mean_overspend=rules.overspend)
     title = f"Mean cost in {result.runs:,} runs, with its 95% interval; the bound is {fleet.money(result.bound)}"
-    show_table(_tidy(table, fleet), title)
+    _show(table, title, None, {"above_bound": "{:.2%}".format, "runs_overspent": _chance})
+    headings = {"miss_chance": "chance", "miss_low": "low", "miss_high": "high", "worst": "mean worst value"}
     for target in fleet.targets:
-        own = result.targets[lambda table, name=target.name: table.target == name]
-        chances = {name: _formatted(own[f"miss_{name}"], "{:.0%}".format) for name in ("chance", "low", "high")}
-        table = own[["rule"]].assign(**chances, mean_worst_value=_formatted(own.worst, target.figure))
-        show_table(table, f"Missing the target {target}")
+        table = targets.loc[targets.target == target.name, ["rule", *headings]].rename(columns=headings)
+        formats = dict.fromkeys(headings.values(), _chance) | {"mean worst value": target.figure}
+        _show(table, f"Missing the target {target}", None, formats)
 
 
 def _say_summary(sentences: Iterable[str], notes: Iterable[str]) -> None:
@@ -94,32 +88,35 @@ def _say_summary(sentences: Iterable[str], notes: Iterable[str]) -> None:
 def _show_shares(conditions: pd.DataFrame, by: str, title: str) -> None:
     """The types are added up. With too many conditions for the page, nothing is shown."""
     named = conditions.assign(condition=conditions.condition.astype(str))
-    if not 0 < named.condition.nunique() <= MOST_COLUMNS:
-        return
-    shares = named.pivot_table("share", by, "condition", "sum")[named.condition.unique()]
-    table = shares.apply(_formatted, form="{:.1%}".format)
-    labels = _formatted(table.index.to_series(), "{:,.10g}".format) if by != "period" else table.index
-    table.insert(0, by, labels, allow_duplicates=by not in table)
-    show_table(table, title, MOST_PERIODS * 5)
+    if 0 < named.condition.nunique() <= MOST_COLUMNS and by not in set(named.condition):
+        shares = named.pivot_table("share", by, "condition", "sum")[named.condition.unique()]
+        _show(shares.reset_index(), title, None, dict.fromkeys(shares, _share))
 
 
-def _tidy(table: pd.DataFrame, fleet: CompiledFleet) -> pd.DataFrame:
-    """Shares as percentages, amounts to a like precision down each column, and no empty columns."""
-    table = table.dropna(axis=1, how="all").copy()
-    shares = {target.name for target in fleet.targets if target.is_share}
-    for name in table:
-        if name == "period":
-            table[name] = table[name].astype(str)
-        elif name in shares:
-            table[name] = _formatted(table[name], "{:.1%}".format)
-        elif name != "slope" and table[name].dtype.kind == "f" and table[name].abs().max() >= WHOLE_FROM:
-            table[name] = table[name].round()
-        elif name == "shadow_price":
-            table[name] = _formatted(table[name].round(4) + 0.0, "{:.4f}".format)
-    return table
+def _show(table: pd.DataFrame, title: str, most: int | None = None, formats: Formats | None = None) -> None:
+    """A table if it has rows, without its empty columns, and with large amounts in whole numbers."""
+    if len(table):
+        table = table.dropna(axis=1, how="all")
+        amounts = table.select_dtypes(float).abs().max()
+        whole = dict.fromkeys(amounts.index[amounts >= WHOLE_FROM], _whole)
+        show_table(table, title, most, formats=whole | (formats or {}))
 
 
-def _formatted(column: pd.Series, form: Callable[[float], str]) -> pd.Series:
-    """Text that lines up on the right."""
-    texts = column.map(lambda value: "" if pd.isna(value) else form(value)).astype(str)
-    return texts.str.rjust(max(texts.str.len().max(), len(str(column.name))))
+def _target_formats(fleet: CompiledFleet) -> Formats:
+    return {target.name: _share for target in fleet.targets if target.is_share}
+
+
+def _share(value: float) -> str:
+    return f"{value:z.1%}"
+
+
+def _chance(value: float) -> str:
+    return f"{value:.0%}"
+
+
+def _whole(value: float) -> str:
+    return f"{value:z,.0f}"
+
+
+def _price(value: float) -> str:
+    return f"{value:z,.4f}"

@@ -143,7 +143,7 @@ def test_a_conflict_names_the_first_period_that_fails_and_a_budget_that_works():
     assert float(best) == pytest.approx(20 + 60 * 0.8 ** (int(period) - 1), abs=0.01)  # g = 0.8 (g + 5) from 80
     least = float(budget.replace(",", ""))
     assert lpmaint.plan(case.as_fleet(), budget=least).certificate.holds
-    assert plain_lp(replace(case, budget=np.full(case.periods, least * 0.999))) is None
+    assert plain_lp(replace(case, budget=np.full(case.periods, least - 0.1))) is None
 
 
 def pumps(**keys):
