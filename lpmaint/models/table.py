@@ -58,7 +58,7 @@ def _choices(state: np.ndarray, action: np.ndarray, actions: int) -> tuple[np.nd
 def _among(labels: list[str], known: list[str]) -> np.ndarray:
     """The position of each label among those known, whatever its spaces, or -1."""
     positions = dict(zip(label_keys(known), range(len(known)), strict=True))
-    return np.array([positions.get(key, -1) for key in label_keys(labels)])
+    return np.array([positions.get(key, -1) for key in label_keys(labels)], np.int32)
 
 
 def _expectations(probability: np.ndarray, choice: np.ndarray, choices: int) -> sparse.csr_array:
@@ -106,7 +106,7 @@ class TableFormulation(Formulation):
             waits = live[uneven[choice[live]]]
             time = np.concatenate([np.where(uneven, 0, time), duration[waits]])
         count, wait_nodes = len(states), len(states) + np.arange(len(waits))
-        destination = next_code.astype(np.int32)
+        destination = next_code.copy()
         destination[waits] = wait_nodes
         shape = len(head) + len(waits), count + len(waits)
         data = np.concatenate([odds.data, np.ones(len(waits))])

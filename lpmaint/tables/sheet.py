@@ -66,7 +66,7 @@ class Sheet:
         """The column as floats. A blank cell is an error, unless `blank` says what it stands for."""
         cells = self._column(column)
         if cells.values is not None:
-            values = cells.values.astype(float)
+            values = cells.values.astype(float)  # a copy, which the caller may change
             if np.isfinite(values).all():
                 return values
             if blank is not None and not np.isinf(values).any():

@@ -135,6 +135,13 @@ def long_text(draw):
     return names, "\n".join(map(separator.join, top + rows)) + draw.choice(["", "\n", "\n\n"])
 
 
+def with_odd_cell(cell):
+    """Past the lines that are read carefully, among whole numbers, fractions and words."""
+    rows = [["whole", "half", "word", "other"], *([str(at), f"{at}.5", "a", "1"] for at in range(HEAD_LINES + 5))]
+    rows[-2][0] = rows[-3][1] = rows[-4][2] = cell
+    return rows[0], "\n".join(map(",".join, rows)), None
+
+
 def test_the_quick_route_never_differs_from_the_careful_one(tmp_path, monkeypatch):
     monkeypatch.setattr(regular, "_BYTES_AT_ONCE", 1000)
     quick, taken, path = reader.read_regular, [], tmp_path / "long.csv"
@@ -143,13 +150,13 @@ def test_the_quick_route_never_differs_from_the_careful_one(tmp_path, monkeypatc
         taken.append(quick(*arguments))
         return taken[-1]
 
-    for seed in range(80):
-        draw = random.Random(seed)
-        names, text = long_text(draw)
+    draw = random.Random(0)
+    drawn = [(*long_text(draw), draw.choice([None, None, None, ".", ","])) for _ in range(60)]
+    for number, (names, text, decimal) in enumerate([*map(with_odd_cell, ODD_CELLS), *drawn]):
         path.write_text(text, "utf-8")
-        options = ReadOptions(decimal=draw.choice([None, None, None, ".", ","]))
+        options = ReadOptions(decimal=decimal)
         monkeypatch.setattr(reader, "read_regular", counted)
         first = everything(path, names, options)
         monkeypatch.setattr(reader, "read_regular", lambda *_: None)
-        assert first == everything(path, names, options), seed
-    assert 20 < sum(map(bool, taken)) < 70  # both routes were tried
+        assert first == everything(path, names, options), number
+    assert 40 < sum(map(bool, taken)) < 90  # both routes were tried

@@ -225,8 +225,8 @@ def test_a_parameter_table_is_matched_by_label(save):
     assert values(pump(parameters=parameters, operating_cost="upkeep[i]")) == values(pump())
 
 
-@pytest.mark.filterwarnings("ignore:age_cap is 2")
 def test_ages_are_matched_by_label(save):
+    warnings.filterwarnings("ignore", "age_cap is 2")
     table = pd.DataFrame(np.outer(COSTS, [1, 2, 4]), NAMES[:3])
     expected = values(pump(age_cap=2, operating_cost=table.to_numpy()))
     assert values(pump(age_cap=2, operating_cost=save(table[[2, 0, 1]].to_csv()))) == expected
