@@ -90,10 +90,19 @@ class Assembly:
 
         It leads `to` a node each, or to several by chance, after `duration` periods. An amount whose name ends in
         _cost is a cost, paid at once. Any other is a measure, such as `failures`, that constraints can bound. `span`
-        is the time from a state to the next one, stages included, for the policy table's frequencies.
+        is the time from a state to the next one, stages included, for the policy table's frequencies. Arrays
+        broadcast to the shape of `at`.
         """
-        owner = np.atleast_1d(at)
-        successors = to if isinstance(to, Successors) else surely(np.broadcast_to(to, owner.shape))
+        shape = np.atleast_1d(at).shape
+
+        def flat(values: np.ndarray) -> np.ndarray:
+            return (values if np.shape(values) == shape else np.broadcast_to(values, shape)).reshape(-1)
+
+        owner = flat(at)
+        successors = to if isinstance(to, Successors) else surely(flat(to))
+        duration, span = (flat(own) if isinstance(own, np.ndarray) else own for own in (duration, span))
+        target = flat(target) if isinstance(target, np.ndarray) else target
+        amounts = {key: flat(own) if isinstance(own, np.ndarray) else own for key, own in amounts.items()}
         if len(successors.counts) != len(owner):
             raise ValueError(
                 f'"{name}" is offered at {len(owner)} nodes, but has successors for {len(successors.counts)}'

@@ -44,9 +44,9 @@ def either(*branches: tuple[ArrayLike, ArrayLike]) -> Successors:
     """
     _check_sums(sum(np.asarray(chance) for chance, _ in branches))
     arrays = np.broadcast_arrays(*(np.atleast_1d(part) for branch in branches for part in branch))
-    chances, nodes = np.stack(arrays[::2], axis=1, dtype=float), np.stack(arrays[1::2], axis=1, dtype=np.int32)
+    chances, nodes = np.stack(arrays[::2], axis=-1, dtype=float), np.stack(arrays[1::2], axis=-1, dtype=np.int32)
     pointers = np.arange(0, nodes.size + 1, len(branches), dtype=np.int32)
-    matrix = sparse.csr_array((chances.ravel(), nodes.ravel(), pointers), (len(nodes), np.iinfo(np.int32).max))
+    matrix = sparse.csr_array((chances.ravel(), nodes.ravel(), pointers), (len(pointers) - 1, np.iinfo(np.int32).max))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return Successors(matrix.indices, matrix.data, np.diff(matrix.indptr))

@@ -75,7 +75,7 @@ class BufferFormulation(Formulation):
 
         def maintain(i: np.ndarray, j: np.ndarray, job: np.ndarray, q: np.ndarray, kind: str, cost: np.ndarray) -> None:
             """The n-th option goes from condition i[n] to j[n] with the chance q[n], and otherwise on to job[n]."""
-            t, x, n = np.indices((oldest + 1, K + 1, len(i))).reshape(3, -1)
+            t, x, n = np.ogrid[: oldest + 1, : K + 1, : len(i)]
             drained = np.maximum(x - d, 0)
             done, unfinished = V[0, drained, j[n]], V[np.minimum(t + 1, oldest), drained, job[n]]
             assembly.action(

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 
 SEEDS = 12
 NAMES = ["new", "used", "worn", "poor", "bad"]
-KINDS = ["replacement", "repair", "age", "minimal-repair", "partial-repair", "buffer", "spares", "table"]
+KINDS = ["replacement", "repair", "age", "minimal-repair", "partial-repair", "buffer", "spares", "table", "treatments"]
 NAME = r"(?:condition )?(\w+)"
 TABLE = ", to the target in the policy table"
 
@@ -39,6 +39,7 @@ def random_model(kind, seed):
     rows = np.triu(random.uniform(0.1, 1, (count, count))) * 0.4 ** np.arange(count)
     rows /= rows.sum(axis=1, keepdims=True)
     keys = {"conditions": pick(count, NAMES[:count]), "transitions": rows[:-1]}
+    names = range(count) if keys["conditions"] == count else NAMES
     keys |= pick({}, {}, {"discount": 0.9}, {"horizon": 3})
     running = {"operating_cost": rising(count - 1, 12)}
     if kind in ("replacement", "repair"):
@@ -63,6 +64,9 @@ def random_model(kind, seed):
     if kind == "partial-repair":
         cost = f"(j < i) * ({pick(0, 5, 40)} + {random.uniform(0, 6)} * (i - j) ** {pick(0.5, 2)})"
         return lpmaint.PartialRepair(**keys | {"transitions": rows}, operating_cost=rising(count, 12), repair_cost=cost)
+    if kind == "treatments":
+        jobs = {"patch": {"cost": rising(count, 6), "improves": 1}, "renew": {"cost": pick(5, 15), "to": str(names[0])}}
+        return lpmaint.Treatments(**keys | {"transitions": rows}, operating_cost=rising(count, 12), treatments=jobs)
     if kind == "buffer":
         partial = pick(False, True)
         return lpmaint.Buffer(
@@ -172,6 +176,20 @@ def read_actions(rule, state, names):
     return either(words, (verb.lower(), target), keep)
 
 
+def read_job(rule, state, names):
+    """The one job that the words give a state. Under a horizon they speak of the first period only."""
+    place, jobs = names.index(state["condition"]), []
+    for clause in rule.lower().removeprefix("in the first period, ").removesuffix(".").split("; "):
+        job, low, high = re.fullmatch(
+            r"(.+?) (?:in any condition|at (?:condition )?(\w+)(?: (?:or|to) (\w+))?)", clause
+        ).groups()
+        last = names[-1] if high == "worse" or not low else high or low
+        if job != "do nothing" and names.index(low or names[0]) <= place <= names.index(last):
+            jobs.append(job)
+    (job,) = jobs or ["keep"]
+    return job
+
+
 def read_draws(words):
     """For each state as it is described, the chance of each action as it is described."""
     draws = {}
@@ -233,7 +251,9 @@ def check(solution):
             acting.setdefault(line, []).append(names.index(state["condition"]))
         if "replace" in actions:
             replacing.setdefault(line, []).append(names.index(state["condition"]))
-        if not rule.startswith("Follow the policy table, since no control limit"):
+        if result["model"] == "treatments":
+            assert state.get("period") or read_job(rule, state, names) in actions, (rule, state, actions)
+        elif not rule.startswith("Follow the policy table, since no control limit"):
             taken = {(row["action"], to) for row in rows for to in (None, str(row.get("target")))}
             assert taken & read_actions(rule, state, names), (rule, state, actions)
     for line, row in lines.items():
