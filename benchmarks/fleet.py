@@ -63,7 +63,7 @@ def write_city(folder: Path, assets: int) -> Path:
         "promised": "",
     }
     pd.DataFrame(register).to_csv(folder / "streets.csv", index=False)
-    text = town.read_text("utf-8").replace("2_000_000", str(9000 * assets)).replace("periods = 10", "periods = 15")
+    text = town.read_text("utf-8").replace("2_000_000", str(10_000 * assets)).replace("periods = 10", "periods = 15")
     (folder / "city.toml").write_text(text, "utf-8")
     return folder / "city.toml"
 

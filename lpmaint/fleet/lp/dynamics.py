@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+MOST_FILLING = 2  # times the number of choices
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
@@ -57,9 +59,22 @@ class Dynamics:
     def arriving_now(self) -> sparse.csr_array:
         return self.now.T.tocsr()
 
+    @cached_property
+    def _table(self) -> np.ndarray | None:
+        """A column of choices for each state, filled up with its last. None if that would be mostly filling.
+
+        NumPy reduces such a table three times as fast as it does short segments.
+        """
+        widest = int(np.diff(self.first).max())
+        if widest * self.states > MOST_FILLING * self.choices:
+            return None
+        return np.minimum(self.first[:-1] + np.arange(widest)[:, None], self.first[1:] - 1)
+
     # The methods below take a figure for each choice along the last axis, so they serve one period or all at once.
 
     def least(self, per_choice: np.ndarray) -> np.ndarray:
+        if self._table is not None:
+            return per_choice.take(self._table, axis=-1).min(axis=-2)
         return np.minimum.reduceat(per_choice, self.first[:-1], axis=-1)
 
     def total(self, per_choice: np.ndarray) -> np.ndarray:
@@ -67,5 +82,7 @@ class Dynamics:
 
     def cheapest(self, per_choice: np.ndarray) -> np.ndarray:
         """Each state's cheapest choice; of equals the first, which is the mildest."""
+        if self._table is not None:
+            return self.first[:-1] + per_choice.take(self._table.T, axis=-1).argmin(axis=-1)
         is_least = per_choice == self.least(per_choice).take(self.owner, axis=-1)
         return self.least(np.where(is_least, np.arange(self.choices), self.choices))
