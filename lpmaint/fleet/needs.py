@@ -23,6 +23,7 @@ def least_budget(fleet: CompiledFleet) -> float | None:
 
     It is the optimum of the fleet's LP with the budget as one more variable, and as the only cost.
     """
+    fleet.catalogue.check_spend_is_known()
     with stage("finding the least budget"):
         free, _ = state(fleet.with_flat_budget(0))
         one_more, rows = state(fleet.with_flat_budget(1))

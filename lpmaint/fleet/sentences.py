@@ -38,10 +38,11 @@ def budget_price(fleet: CompiledFleet, prices: np.ndarray) -> str:
     """What the first period's budget is worth, and where more money would do most if that is another period."""
     if fleet.budget is None:
         return "There is no budget, so every job that pays is done."
-    savings, name = -prices, UNITS_OF_MONEY.get(fleet.units.currency)
-    one_more = f"One more {name}" if name else f"Another {fleet.money(1)} of budget"
+    savings, currency = -prices, fleet.units.currency
+    name = UNITS_OF_MONEY.get(currency) if currency else "unit of money"
+    one_more = f"One more {name}" if name else f"Another {fleet.money(1)}"
     if savings.max() < NEGLIGIBLE_PRICE:
-        return f"The budget is enough: {one_more.lower() if name else 'more'} would save nothing in any period."
+        return "The budget is enough: more money would save nothing in any period."
     first = fleet.money(savings[0]) if savings[0] >= NEGLIGIBLE_PRICE else "nothing"
     sentence = f"{one_more} in {fleet.when(0)} saves {first}"
     if savings[0] >= NEGLIGIBLE_PRICE:
@@ -89,6 +90,8 @@ def notes(fleet: CompiledFleet) -> list[str]:
             f'{count(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()
         )
         found.append(f"Left out, as the register's leave_out asks: {left_out}.")
+    if names := fleet.catalogue.without_spend:
+        found.append(f"All costs of {listing(names)} count as operating cost, for want of a column maintenance_cost.")
     if not fleet.end_value:
         found.append("Nothing is charged for the fleet's final condition, so the plan lets it run down toward the end.")
     elif fleet.discount == 1:

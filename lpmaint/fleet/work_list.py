@@ -20,6 +20,7 @@ from lpmaint.fleet.lp.engine import PENALTIES, Optimum, solve_with
 from lpmaint.fleet.lp.highs import KeptModel
 from lpmaint.fleet.statement import Rows
 from lpmaint.lp.statement.matrix import LinearProgram
+from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import stage
 
 SMALL_FLEET = 100  # assets
@@ -52,7 +53,25 @@ def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum, rows: 
     return WorkList(chosen, value, then)
 
 
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """Assets of the same size with the same choice make a batch. A move takes some of a batch to another choice."""
+
+    batch_of: np.ndarray  # by asset whose choice is open
+    batch_counts: np.ndarray
+    batch: np.ndarray  # this and the rest are by move
+    away: np.ndarray
+    to: np.ndarray
+    sizes: np.ndarray
+
+    def change_in(self, per_choice: np.ndarray) -> np.ndarray:
+        """What moving one asset adds to each row's total."""
+        return (per_choice[:, self.to] - per_choice[:, self.away]) * self.sizes
+
+
 class _Search:
+    """Each LP that has been solved is a cut: its prices give a floor under the objective of any list."""
+
     def __init__(self, optimum: Optimum, rounded: Allocation, room: np.ndarray) -> None:
         self.optimum, self.rounded, self.room = optimum, rounded, room + ROUNDING * np.abs(room)
         self.size = max(abs(optimum.objective), optimum.method.scale)
@@ -67,7 +86,7 @@ class _Search:
             if best.values.bound - self.optimum.objective <= self.close:
                 break
             rival = self._propose(chosen, best.values.bound)
-            if rival is None or self._least_possible(rival) >= best.values.bound - self.close:
+            if rival is None or self._floors(rival).max() >= best.values.bound - self.close:
                 break
             found = self._solve(rival)
             if _rank(found) < _rank(best):
@@ -92,64 +111,65 @@ class _Search:
         flows, limits = self._flows(chosen), self.optimum.problem.limits
         return np.array([cut.values.of_choices[0] @ flows - cut.answer.prices @ limits for cut in self.cuts])
 
-    def _least_possible(self, chosen: np.ndarray) -> float:
-        return float(self._floors(chosen).max())
-
     def _propose(self, chosen: np.ndarray, to_beat: float) -> np.ndarray | None:
-        """The list that the cuts allow to be best. Its variables count like assets that move to another choice."""
-        rounded, needs = self.rounded, self.rounded.menu.needs
-        alike = np.rec.fromarrays([chosen[rounded.open], rounded.sizes[rounded.open]])
-        _, first, batch_of, counts = np.unique(alike, return_index=True, return_inverse=True, return_counts=True)
-        examples = rounded.open[first]
-        batch, to = self._moves(examples, chosen[examples], to_beat)
-        if not batch.size:
+        """The list that the cuts allow to be best, if HiGHS finds one that really fits."""
+        moves, needs = self._moves(chosen, to_beat), self.rounded.menu.needs
+        if not moves.to.size:
             return None
-        away, sizes = chosen[examples[batch]], rounded.sizes[examples[batch]]
-
-        # Rows: the cuts, the caps, and the number of assets in each batch. The last column is the objective.
-        unit = GAP_UNIT * self.size
-        slopes = np.array([cut.values.of_choices[0, to] - cut.values.of_choices[0, away] for cut in self.cuts]) * sizes
-        batches, batch_row = np.unique(batch, return_inverse=True)
-        rows = np.block(
-            [
-                [slopes / unit, -np.ones((len(slopes), 1))],
-                [(needs[:, to] - needs[:, away]) * sizes, np.zeros((len(needs), 1))],
-                [np.eye(len(batches))[:, batch_row], np.zeros((len(batches), 1))],
-            ]
-        )
         spare = np.maximum(self.room - needs @ self._flows(chosen), 0)
-        upper = np.concatenate([(self.optimum.objective - self._floors(chosen)) / unit, spare, counts[batches]])
-        scales = np.abs(rows).max(axis=1, initial=np.finfo(float).tiny) ** 0.5
-        cost = np.append(np.zeros(len(to)), 1.0)
-        program = LinearProgram(
-            cost, sparse.csc_array(rows / scales[:, None]), np.full(len(upper), -np.inf), upper / scales
-        )
-        options = {"mip_max_nodes": MOST_NODES, "mip_rel_gap": 0, "mip_abs_gap": self.close / unit}
-        model = KeptModel(program, np.append(counts[batch], np.inf), mip_feasibility_tolerance=1e-9, **options)
+        most = np.append(moves.batch_counts[moves.batch], np.inf)
+        options = {"mip_max_nodes": MOST_NODES, "mip_rel_gap": 0, "mip_abs_gap": self.close / (GAP_UNIT * self.size)}
+        model = KeptModel(self._program(chosen, moves, spare), most, mip_feasibility_tolerance=CERTIFIED, **options)
         try:
-            moved = np.rint(model.run("choosing whole assets")[0][:-1]).astype(int)
+            counts = np.rint(model.run("choosing whole assets")[0][:-1]).astype(int)
         except TimeLimitError:
             raise
         except SolverError:
             return None
-
         rival = chosen.copy()
-        for move in np.flatnonzero(moved > 0):
-            members = rounded.open[batch_of == batch[move]]
-            rival[members[rival[members] == away[move]][: moved[move]]] = to[move]
+        for move in np.flatnonzero(counts > 0):
+            members = self.rounded.open[moves.batch_of == moves.batch[move]]
+            unmoved = members[rival[members] == moves.away[move]]
+            rival[unmoved[: counts[move]]] = moves.to[move]
         return rival if (needs @ (self._flows(rival) - self._flows(chosen)) <= spare).all() else None
 
-    def _moves(self, examples: np.ndarray, present: np.ndarray, to_beat: float) -> tuple[np.ndarray, np.ndarray]:
-        """The batches and the choices worth trying for them: those that lose least at the LP's own prices."""
-        dynamics, values = self.optimum.problem.dynamics, self.optimum.values
-        batch, to = alternatives(dynamics, np.arange(len(examples)), dynamics.owner[present])
-        loss = (values.of_choices[0, to] - values.of_states[0, dynamics.owner[to]]) * self.rounded.sizes[
-            examples[batch]
-        ]
-        hopeful = np.flatnonzero((to != present[batch]) & (loss < to_beat - values.bound))
+    def _moves(self, chosen: np.ndarray, to_beat: float) -> _Moves:
+        """The changes that are worth trying: those that lose least at the LP's own prices."""
+        dynamics, values, assets = self.optimum.problem.dynamics, self.optimum.values, self.rounded.open
+        alike = np.rec.fromarrays([chosen[assets], self.rounded.sizes[assets]], names="choice,size")
+        batches, batch_of, counts = np.unique(alike, return_inverse=True, return_counts=True)
+        batch, to = alternatives(dynamics, np.arange(len(batches)), dynamics.owner[batches["choice"]])
+        away, sizes = batches["choice"][batch], batches["size"][batch]
+        loss = (values.of_choices[0, to] - values.of_states[0, dynamics.owner[to]]) * sizes
+        hopeful = np.flatnonzero((to != away) & (loss < to_beat - values.bound))
         hopeful = np.random.default_rng(0).permutation(hopeful)  # so that ties give a spread of sizes and states
         kept = np.sort(hopeful[np.argsort(np.maximum(loss[hopeful], self.close), kind="stable")[:MOST_MOVES]])
-        return batch[kept], to[kept]
+        return _Moves(batch_of, counts, batch[kept], away[kept], to[kept], sizes[kept])
+
+    def _program(self, chosen: np.ndarray, moves: _Moves, spare: np.ndarray) -> LinearProgram:
+        """With y[m] assets making move m, minimise g, the list's objective above the LP's, subject to
+
+        floor[k] + slope[k].y <= objective + g     for each cut k
+        extra[c].y <= spare[c]                     for each cap c
+        a batch's y add up to at most its count
+        """
+        unit = GAP_UNIT * self.size
+        values = np.array([cut.values.of_choices[0] for cut in self.cuts])
+        batches, batch_row = np.unique(moves.batch, return_inverse=True)
+        blocks = [
+            moves.change_in(values) / unit,
+            moves.change_in(self.rounded.menu.needs),
+            np.eye(len(batches))[:, batch_row],
+        ]
+        limits = [(self.optimum.objective - self._floors(chosen)) / unit, spare, moves.batch_counts[batches]]
+        rows, upper = np.vstack(blocks), np.concatenate(limits)
+        rows = np.column_stack([rows, np.where(np.arange(len(rows)) < len(self.cuts), -1.0, 0.0)])
+        scales = np.sqrt(np.abs(rows).max(axis=1))  # halfway to 1, so that g's own coefficient is not lost
+        scales[scales == 0] = 1
+        cost = np.append(np.zeros(len(moves.to)), 1.0)
+        return LinearProgram(
+            cost, sparse.csc_array(rows / scales[:, None]), np.full(len(rows), -np.inf), upper / scales
+        )
 
 
 def _rank(found: Optimum) -> tuple[bool, float]:

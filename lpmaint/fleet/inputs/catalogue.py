@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lpmaint.fleet.inputs.asset_types import AssetType
+from lpmaint.errors import InputError
+from lpmaint.fleet.inputs.asset_types import SPEND, AssetType
 from lpmaint.fleet.lp.dynamics import Dynamics
 
 
@@ -17,6 +18,15 @@ class Catalogue:
     """Each array joins the types' own arrays of that name."""
 
     types: tuple[AssetType, ...]
+
+    @property
+    def without_spend(self) -> list[str]:
+        """The types whose models do not tell maintenance from other costs, as a plain table does not."""
+        return [own.name for own in self.types if SPEND not in own.process.ledger.entries]
+
+    def check_spend_is_known(self) -> None:
+        if names := self.without_spend:
+            raise InputError(f'types.{names[0]}: its table does not say what a budget pays for; add a column "{SPEND}"')
 
     @cached_property
     def dynamics(self) -> Dynamics:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from lpmaint.errors import InputError, listing
 from lpmaint.fleet.inputs.amounts import read_amounts
-from lpmaint.fleet.inputs.asset_types import SPEND, AssetType
+from lpmaint.fleet.inputs.asset_types import AssetType
 from lpmaint.fleet.inputs.catalogue import Catalogue
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.keys import FleetKeys, TargetKeys, Value, as_list, explain
@@ -136,7 +136,9 @@ def _compile(keys: FleetKeys, source: str) -> CompiledFleet:
     units = fleet_units(keys.period, keys.currency, models)
     discount = fleet_discount(keys.discount, keys.interest, units, models, scope)
     budget = _budget(keys.budget, labels, scope)
-    catalogue = _catalogue(models, discount, periods, needs_spend=budget is not None)
+    catalogue = _catalogue(models, discount, periods)
+    if budget is not None:
+        catalogue.check_spend_is_known()
     start, register = _start(keys, catalogue, scope)
     targets = _targets(keys.targets, catalogue, start, labels, scope)
     for name in sorted(scope.parameters.keys() - scope.used):
@@ -174,13 +176,11 @@ def _budget(given: Value, labels: range, scope: Scope) -> np.ndarray | None:
     return np.broadcast_to(budget, periods).copy()
 
 
-def _catalogue(models: Mapping[str, Model], discount: float, periods: int, needs_spend: bool) -> Catalogue:
+def _catalogue(models: Mapping[str, Model], discount: float, periods: int) -> Catalogue:
     types, variables, nonzeros = [], 0, 0
     for name, model in models.items():
         with about(f"types.{name}"):
             kind = AssetType.of(name, model, discount)
-            if needs_spend and SPEND not in kind.process.ledger.entries:
-                raise InputError(f'its table does not say what the budget pays for; add a column "{SPEND}"')
         types.append(kind)
         variables += periods * kind.dynamics.choices
         nonzeros += periods * (kind.dynamics.later.nnz + kind.dynamics.now.nnz)

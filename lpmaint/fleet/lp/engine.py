@@ -20,8 +20,8 @@ from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
 Method = Direct | Decomposition
 OWN_SOLVERS = ("auto", Direct.name, Decomposition.name)
 PENALTIES = (1e2, 1e5)  # the lower keeps more digits; the higher is needed only near the edge of what can be met
-# HiGHS is the faster up to this many variables for each budget or target row, as measured on fleets of either kind.
-DIRECT_UP_TO = 100
+# HiGHS is the faster up to about this many variables for each budget or target row; beyond MANY_ROWS, up to more.
+DIRECT_UP_TO, MANY_ROWS = 200, 50
 NUDGE = 1e-5  # of a row's size: far enough past a kink for the solvers to tell
 SAME_BOUND = 1e-13  # of the objective's size: prices that bound it as closely as this are equally optimal
 TRACE = 1e-10  # of a type's size: a smaller flow is rounding
@@ -51,7 +51,7 @@ def methods(problem: Problem, solver: str = "auto") -> list[type[Method]]:
     if solver.lower() == Decomposition.name:
         return [Decomposition]
     rows = len(problem.limits)
-    small = rows > 0 and problem.costs.size <= DIRECT_UP_TO * rows
+    small = rows > 0 and problem.costs.size <= DIRECT_UP_TO * rows * max(rows / MANY_ROWS, 1)
     return [Direct, Decomposition] if small else [Decomposition, Direct]
 
 
