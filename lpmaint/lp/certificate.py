@@ -17,6 +17,8 @@ WHOLE_FROM_COLD = "the whole LP"
 WHOLE_FROM_POLICY = "the whole LP, started from this policy"
 CUT_OPEN = "a reduced LP, cut open at this policy's renewals"
 
+FEW_USED = 8  # where fewer than one choice in so many has flow, picking out their rows is quicker than using all
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -93,7 +95,7 @@ def dual_objective_terms(dual: Evaluation, prices: np.ndarray) -> np.ndarray:
 
 def _bound(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, goal: float) -> float:
     """How far the flow's cost may lie above the dual objective, and any other policy's below it."""
-    problem, used = dual.chain.problem, np.flatnonzero(flow)
+    problem, used = dual.chain.problem, np.flatnonzero(flow != 0)
     cost, terms = problem.process.cost, dual_objective_terms(dual, prices)
     if not cost[used].any() and cost.min() >= 0:
         return 0.0
@@ -114,10 +116,14 @@ def _dual_infeasibility(dual: Evaluation, prices: np.ndarray, used: np.ndarray |
 
 def primal_residual(problem: Problem, flow: np.ndarray) -> float:
     process = problem.process
-    used = np.flatnonzero(flow)
-    flow, successors = flow[used], process.successors[used]
+    used = np.flatnonzero(flow != 0)
+    if FEW_USED * len(used) < process.choices:
+        entering = (flow[used] * problem.factor[used]) @ process.successors[used]
+    else:
+        entering = (flow * problem.factor) @ process.successors
+    flow = flow[used]
     out = np.bincount(process.owner[used], flow, process.nodes)
-    imbalance = out - (flow * problem.factor[used]) @ successors - problem.inflow()
+    imbalance = out - entering - problem.inflow()
     errors = [max(np.abs(imbalance).max(), -flow.min(initial=0)) / max(out.max(), TINY)]
     if not problem.criterion.horizon:
         errors.append(abs(dot(problem.time[used], flow) / problem.criterion.total_time - 1))

@@ -28,7 +28,8 @@ class Direct:
     """`matrix` is the policy's discounted transitions, and `stopping` what each row lacks of 1.
 
     Under a finite horizon there are no `references`. Under average cost, `classes` names each node's recurrent class,
-    or is -1, and a reference that is seldom visited is exchanged for a busier node of its class.
+    or is -1, and a reference that is seldom visited is exchanged for a busier node of its class. `place` is as for
+    `factorise`.
     """
 
     def __init__(
@@ -39,7 +40,9 @@ class Direct:
         references: np.ndarray,
         classes: np.ndarray | None = None,
         careful: bool = False,
+        place: np.ndarray | None = None,
     ) -> None:
+        self.place = place
         self.matrix, self.time, self.stopping, self.classes, self.careful = matrix, time, stopping, classes, careful
         self._refer_to(references)
         if classes is not None:
@@ -64,13 +67,13 @@ class Direct:
 
     @cached_property
     def _solver(self) -> Solver:
-        return factorise(self._moves(self.references), self.careful)
+        return factorise(self._moves(self.references), self.careful, self.place)
 
     def _find_busy_references(self, classes: np.ndarray) -> None:
         if not np.isfinite(self._cycle_visits).all():
             moves = self._moves(self.references[:0])
             restless = replace(moves, stopping=RESTLESS * moves.leaving + (moves.leaving == 0))
-            self._refer_to(_busiest(factorise(restless)((classes >= 0) * 1.0, True), classes))
+            self._refer_to(_busiest(factorise(restless, place=self.place)((classes >= 0) * 1.0, True), classes))
         visits = np.abs(self._cycle_visits)  # where rounding has swamped them, their sizes still point the way
         if np.isfinite(visits).all() and visits.max() > BUSIER:
             busiest = _busiest(visits, classes)

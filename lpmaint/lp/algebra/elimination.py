@@ -47,6 +47,10 @@ class Moves:
         steps = self.targets - self.sources
         return -int(steps.min(initial=0)), int(steps.max(initial=0))
 
+    @property
+    def narrow(self) -> bool:
+        return sum(self.band) <= 2 * NARROW_BAND and 2 * sum(self.band) * self.size <= MOST_BAND_ENTRIES
+
     def dense(self, width: int) -> np.ndarray:
         return _summed(self.sources * np.int64(width) + self.targets, self.chances, (self.size, width))
 
@@ -55,20 +59,25 @@ def _summed(places: np.ndarray, amounts: np.ndarray, shape: tuple[int, int]) -> 
     return np.bincount(places, amounts, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
 
 
-def factorise(moves: Moves, careful: bool = False) -> Solver:
-    """A solver for I - Q. If the matrix is singular to working precision, its solutions are not finite."""
+def factorise(moves: Moves, careful: bool = False, place: np.ndarray | None = None) -> Solver:
+    """A solver for I - Q. If the matrix is singular to working precision, its solutions are not finite.
+
+    `place` numbers the nodes in another order, in which the band may be narrower.
+    """
     size = moves.size
     if size <= (CAREFUL_UP_TO if careful else ALWAYS_CAREFUL_UP_TO):
         return _without_subtraction(moves)
-    if is_narrow(size, sum(moves.band)):
+    if place is not None:
+        order = np.argsort(place)
+        reordered = Moves(place[moves.sources], place[moves.targets], moves.chances, moves.stopping[order])
+        if reordered.narrow and sum(reordered.band) < sum(moves.band):
+            solve = _banded(reordered)
+            return lambda b, transposed: solve(b[order], transposed)[place]
+    if moves.narrow:
         return _banded(moves)
     if size <= DENSE_UP_TO or len(moves.chances) > DENSE_SHARE * size**2:
         return _dense(moves)
     return _sparse(moves)
-
-
-def is_narrow(size: int, width: int) -> bool:
-    return width <= 2 * NARROW_BAND and 2 * width * size <= MOST_BAND_ENTRIES
 
 
 def _without_subtraction(moves: Moves) -> Solver:

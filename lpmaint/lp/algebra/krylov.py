@@ -10,10 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lpmaint.lp.tolerances import SOLVED, TIED
+
 MOST_STEPS = 200
-EXACT = 2e-15
+MOST_NUMBERS = 50_000_000  # in GMRES's basis: 400 MB
+VANISHED = 1e-100  # a new direction this short, from unit vectors, means that the space is exhausted
 
 Sweep = Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray]]
+Worthwhile = Callable[[float], bool]  # whether to go on after so many steps
 Memory = tuple[tuple[np.ndarray, np.ndarray], ...]  # factors I + D'W as pairs (W, D), the newest first
 
 
@@ -29,7 +33,7 @@ def _project(vector: np.ndarray, onto: np.ndarray, along: np.ndarray) -> tuple[n
 
 
 def fixed_point(
-    sweep: Sweep, trial: np.ndarray, rough: float = 0, memory: Memory = (), room: int = 0
+    sweep: Sweep, trial: np.ndarray, worthwhile: Worthwhile, rough: float = 0, memory: Memory = (), room: int = 0
 ) -> tuple[np.ndarray, float, Memory] | None:
     """`sweep(trial, whole)` gives a vector y and the trial values that it implies; unless `whole`, their linear part.
 
@@ -50,9 +54,9 @@ def fixed_point(
     y, implied = sweep(trial, True)
     for _ in range(3):  # the restarts are iterative refinement
         residual = implied - trial
-        floor = EXACT * max(_norm(trial), _norm(implied) * 1e-3)
+        floor = SOLVED * max(_norm(trial), _norm(implied) / 1000)
         goal = max(floor, rough * _norm(residual))
-        found = _gmres(apply, residual, goal, room - sum(images.size for images, _ in memory))
+        found = _gmres(apply, residual, goal, worthwhile, room - sum(images.size for images, _ in memory))
         if found is None:
             return None
         trial, memory = trial + recalled(found[0]), (*found[1], *memory)
@@ -61,19 +65,19 @@ def fixed_point(
             return y, float(trial[-1]), memory
         error = np.abs(implied - trial)
         typical = np.median(np.abs(y[:: len(y) // 200 + 1]))
-        if (error <= 10 * EXACT * (np.abs(trial) + typical)).all() or error.max() > np.abs(residual).max() / 4:
+        if (error <= 10 * SOLVED * (np.abs(trial) + typical)).all() or error.max() > np.abs(residual).max() / 4:
             break
-    return (y, float(trial[-1]), memory) if error.max() <= 1e-11 * max(np.abs(y).max(), abs(trial[-1])) else None
+    return (y, float(trial[-1]), memory) if error.max() <= TIED * max(np.abs(y).max(), abs(trial[-1])) else None
 
 
 def _gmres(
-    apply: Callable[[np.ndarray], np.ndarray], residual: np.ndarray, goal: float, room: int
+    apply: Callable[[np.ndarray], np.ndarray], residual: np.ndarray, goal: float, worthwhile: Worthwhile, room: int
 ) -> tuple[np.ndarray, Memory] | None:
     """The solution, and a factor for the memory. SciPy's GMRES would cost more in its Python loops than the sweeps."""
     norm = _norm(residual)
     if norm == 0 or not np.isfinite(norm):
         return (residual, ()) if norm == 0 else None
-    most = min(len(residual), MOST_STEPS, 50_000_000 // len(residual))
+    most = min(len(residual), MOST_STEPS, MOST_NUMBERS // len(residual))
     basis, hessenberg, null = np.empty((most + 1, len(residual))), np.zeros((most + 1, most)), np.zeros(most + 1)
     basis[0], null[0] = residual / norm, 1
     for step in range(1, most + 1):
@@ -83,13 +87,15 @@ def _gmres(
             vector -= part
             column[:step] += overlap
         column[step] = length = _norm(vector)
-        basis[step] = vector / max(length, 1e-100)
-        if not length > 1e-100 or step == len(residual):
+        basis[step] = vector / max(length, VANISHED)
+        if not length > VANISHED or step == len(residual):
             break
         # The least-squares residual is norm / |null|, where null spans the Hessenberg matrix's left null space.
         null[step] = -(null[:step] @ column[:step]) / length
-        if norm <= max(goal, norm * EXACT) * np.sqrt(null @ null):
+        if norm <= max(goal, norm * SOLVED) * np.sqrt(null @ null):
             break
+        if not worthwhile(step):
+            return None
     else:
         return None
     if not np.isfinite(hessenberg).all():

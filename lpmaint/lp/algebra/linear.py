@@ -1,24 +1,43 @@
 """The linear system of one policy,  relative = cost - gain * time + Q relative,  and its transpose.
 
-This file chooses the method. Whatever iteration cannot solve is factorised.
+This file chooses the method from the process's structure:
+
+    small, or every step is short        factorisation
+    mostly one way, with renewals        substitution sweeps
+    both ways                            repeated products
+
+An iterative method that has taken as long as a factorisation would is given up, for every policy of that process.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from lpmaint.lp.algebra.direct import Direct
+from lpmaint.lp.algebra.products import Products
+from lpmaint.lp.algebra.structure import Movement, Ordering, products_per_factorisation
 from lpmaint.lp.algebra.substitution import SweepRows, Sweeps, substitution
 from lpmaint.lp.algebra.transitions import Solved, Transitions
 
 FACTORISED_UP_TO = 150  # nodes
+FREE_STEPS = 30  # an iterative method may take so many before the cost of factorising is even estimated
+MOST_STEPS = 5000
+POLICIES_A_SOLVE = 8  # about how many a solve evaluates
+CHEAP_FACTORISATION = 150  # products; at less, approaching the optimum with rough solutions saves nothing
+
+Found = TypeVar("Found")
 
 
-def sweeps_pay(transitions: Transitions) -> bool:
-    return transitions.size > FACTORISED_UP_TO and substitution() is not None and not transitions.stubborn
+def iterative_methods(transitions: Transitions) -> list[str]:
+    """The methods that are worth trying, in order. The list is the process's own, and loses those that fail."""
+    if transitions.size <= FACTORISED_UP_TO or (movement := Movement.of(transitions)).local:
+        return []
+    return ["products"] if movement.two_way or not substitution() else ["sweeps", "products"]
 
 
 class LinearSystem:
@@ -39,20 +58,59 @@ class LinearSystem:
         self.transitions, self.picked, self.time = transitions, picked, time
         self.anchor, self.classes, self.careful = anchor, classes, careful
         self.several = classes is not None and bool(np.ptp(classes[classes >= 0]))
-        self.factorise = careful or self.several or not sweeps_pay(transitions)
 
     def values(self, cost: np.ndarray, guess: Solved | None = None) -> Solved:
-        if not self.factorise:
-            if found := self.sweeps.values(cost, guess):
-                return found
-            self.factorise = self.transitions.stubborn = True
-        return self.direct.values(cost)
+        return self._iterated(lambda method: method.values(cost, guess)) or self.direct.values(cost)
+
+    def rough_values(self, cost: np.ndarray, guess: Solved | None, share: float) -> Solved | None:
+        """Values with about `share` of the guess's error; None if there is no cheap way to those."""
+        with np.errstate(all="ignore"):
+            return self._iterated(lambda method: method.values(cost, guess, share))
 
     def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray:
         """The visits to each node that balance `inflow` and fill `total_time`. There must be one recurrent class."""
-        found = None if self.factorise else self.sweeps.visits(inflow, total_time)
-        self.factorise = found is None
+        found = self._iterated(lambda method: method.visits(inflow, total_time))
         return self.direct.visits(inflow, total_time) if found is None else found
+
+    def _iterated(self, solve: Callable[[Sweeps | Products], Found | None]) -> Found | None:
+        if self.careful or self.several or "direct" in vars(self):
+            return None
+        methods = self.transitions.prepared(iterative_methods)
+        for name in list(methods):
+            if name == "sweeps":
+                found = solve(self.sweeps)
+            elif self.anchor is not None:
+                found = solve(Products(self.matrix, self.time, self.anchor, self._worthwhile))
+            else:
+                return None
+            if found is not None:
+                return found
+            if self._factorisation_cost < CHEAP_FACTORISATION:
+                methods.clear()
+                return None
+            methods.remove(name)
+        return None
+
+    def _worthwhile(self, steps: float) -> bool:
+        """Whether to go on, after as much work as so many products."""
+        return steps < FREE_STEPS or steps < min(self._factorisation_cost, MOST_STEPS)
+
+    @cached_property
+    def _entries(self) -> int:
+        pointers = self.transitions.matrix.indptr
+        return int((pointers[self.picked + 1] - pointers[self.picked]).sum())
+
+    @cached_property
+    def _factorisation_cost(self) -> float:
+        return products_per_factorisation(self.transitions.prepared(Ordering.of, self._own_rows), self._entries)
+
+    @cached_property
+    def _own_rows(self) -> Transitions | None:
+        """The policy's rows by themselves, if they are so few of all that preparing all would be more work."""
+        whole = self.transitions
+        if POLICIES_A_SOLVE * self._entries >= whole.matrix.nnz:
+            return None
+        return Transitions(self.matrix, np.arange(whole.size, dtype=np.int32), None, whole.stopping[self.picked])
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -60,7 +118,10 @@ class LinearSystem:
 
     @cached_property
     def sweeps(self) -> Sweeps:
-        return Sweeps(self.transitions.prepared(SweepRows.of).take(self.picked), self.time, self.anchor)
+        if self._own_rows:
+            return Sweeps(SweepRows.of(self._own_rows), self.time, self.anchor, self._worthwhile, remember=False)
+        rows = self.transitions.prepared(SweepRows.of).take(self.picked)
+        return Sweeps(rows, self.time, self.anchor, self._worthwhile)
 
     @cached_property
     def direct(self) -> Direct:
@@ -68,8 +129,9 @@ class LinearSystem:
         references = np.array([] if self.anchor is None else [self.anchor], int)
         if classes is not None and self.several:
             references = np.unique(classes[classes >= 0])
-        stopping = transitions.stopping[self.picked]
-        direct = Direct(self.matrix, self.time, stopping, references, classes, self.careful)
+        ordering = transitions.if_prepared(Ordering.of)
+        stopping, place = transitions.stopping[self.picked], ordering.place if ordering else None
+        direct = Direct(self.matrix, self.time, stopping, references, classes, self.careful, place)
         if classes is not None and not self.several:
             transitions.busy_node = int(direct.references[0])
         return direct

@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.krylov import fixed_point
+from lpmaint.lp.algebra.krylov import Worthwhile, fixed_point
 from lpmaint.lp.algebra.transitions import Solved, Transitions
 
 # A loop that is left less often than this is treated as a step back, since dividing by its chance would swamp the rest.
@@ -55,12 +55,12 @@ class SweepRows:
 
     @classmethod
     def of(cls, transitions: Transitions) -> SweepRows:
-        matrix, size, factor = transitions.matrix, transitions.size, transitions.factor
-        lengths = np.diff(matrix.indptr)
+        matrix, size, lengths = transitions.matrix, transitions.size, np.diff(transitions.matrix.indptr)
+        factor = np.broadcast_to(1.0 if transitions.factor is None else transitions.factor, len(lengths))
         sources = np.repeat(transitions.owner, lengths)
         back, loops = matrix.indices < sources, np.flatnonzero(matrix.indices == sources)
         looping = np.searchsorted(matrix.indptr, loops.astype(matrix.indptr.dtype), "right") - 1
-        leaving = 1 - matrix.data[loops] * (1 if factor is None else factor[looping])
+        leaving = 1 - matrix.data[loops] * factor[looping]
         if (sticky := np.flatnonzero(leaving < STICKY)).size:
             leaving[sticky] = _chance_of_leaving(transitions, looping[sticky])
         divisible = leaving > LEAST_PIVOT
@@ -68,7 +68,7 @@ class SweepRows:
         scale = np.ones(len(lengths))
         scale[looping[divisible]] = 1 / leaving[divisible]
 
-        data = np.repeat((scale if factor is None else scale * factor)[::-1], lengths[::-1])
+        data = np.repeat((scale * factor)[::-1], lengths[::-1])
         data *= matrix.data[::-1]
         data[::-1][loops[divisible]] = 0
         targets, fed = matrix.indices[back], np.zeros(size, bool)
@@ -90,15 +90,25 @@ def _chance_of_leaving(transitions: Transitions, choices: np.ndarray) -> np.ndar
 
 
 class Sweeps:
-    """One policy's equations. The gain is one more trial value, which must come out as the anchor's relative value."""
+    """One policy's equations. The gain is one more trial value, which must come out as the anchor's relative value.
 
-    def __init__(self, rows: SweepRows, time: np.ndarray, anchor: int | None) -> None:
+    With `remember`, what GMRES learns is kept for the next policy, which must then have the same renewal states.
+    """
+
+    def __init__(
+        self, rows: SweepRows, time: np.ndarray, anchor: int | None, worthwhile: Worthwhile, remember: bool = True
+    ) -> None:
+        self.worthwhile, self.room = worthwhile, rows.turned.nnz // 10 if remember else 0
         self.rows, self.size, self.anchor = rows, len(time), anchor or 0
         self.timed = anchor is not None
         self.weight = time * rows.scale if self.timed else np.zeros(self.size)
         products = substitution()
         assert products
         self.by_rows, self.by_columns = products
+
+    def _goes_on(self, steps: float) -> bool:
+        """Each step of GMRES is a sweep, and four passes over every earlier step's trial values."""
+        return self.worthwhile(steps * (1 + steps * len(self.rows.renewals) / (self.rows.turned.nnz + 5 * self.size)))
 
     def values(self, cost: np.ndarray, guess: Solved | None, rough: float = 0) -> Solved | None:
         """None if the sweeps do not converge. With `rough`, they only cut the guess's error by that factor."""
@@ -115,7 +125,7 @@ class Sweeps:
             return y, y[read]
 
         trial = guess.relative[unknown] if guess else np.zeros(len(read))
-        found = fixed_point(sweep, trial, rough, guess.memory if guess else (), a.nnz // 10)
+        found = fixed_point(sweep, trial, self._goes_on, rough, guess.memory if guess and self.room else (), self.room)
         return found and Solved(found[0][::-1].copy(), found[1] if self.timed else 0.0, found[2])
 
     def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
@@ -137,5 +147,5 @@ class Sweeps:
             self.by_columns(len(work), size, *arrays, y, work)
             return y, np.append(work[:count][::-1], np.einsum("i,i", self.weight, y))
 
-        found = fixed_point(sweep, np.zeros(count + 1))
+        found = fixed_point(sweep, np.zeros(count + 1), self._goes_on)
         return None if found is None else found[0] * self.rows.scale

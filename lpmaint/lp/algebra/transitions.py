@@ -27,23 +27,27 @@ class Transitions:
     """A row for each choice, at the node `owner`. Discounted by `factor`, it falls short of 1 by `stopping`."""
 
     def __init__(
-        self, matrix: sparse.csr_array, owner: np.ndarray, factor: np.ndarray | None, stopping: np.ndarray
+        self, matrix: sparse.csr_array, owner: np.ndarray, factor: np.ndarray | float | None, stopping: np.ndarray
     ) -> None:
         self.matrix, self.owner, self.factor, self.stopping = matrix, owner, factor, stopping
         self.size = matrix.shape[1]
         self.busy_node: int | None = None  # a node that the last policy visited often
-        self.stubborn = False  # set once iteration has failed on these rows, so that it is not tried again
         self._prepared: dict[Any, Any] = {}
 
-    def prepared(self, prepare: Callable[[Transitions], Prepared]) -> Prepared:
-        """What `prepare` makes of these rows, worked out once for all policies."""
+    def prepared(self, prepare: Callable[[Transitions], Prepared], sample: Transitions | None = None) -> Prepared:
+        """What `prepare` makes of these rows, or of a `sample` of them, worked out once for all policies."""
         if prepare not in self._prepared:
-            self._prepared[prepare] = prepare(self)
+            self._prepared[prepare] = prepare(sample or self)
         return self._prepared[prepare]
+
+    def if_prepared(self, prepare: Callable[[Transitions], Prepared]) -> Prepared | None:
+        return self._prepared.get(prepare)
 
     def take(self, picked: np.ndarray) -> sparse.csr_array:
         """Some rows, discounted."""
         matrix = self.matrix[picked]
-        if self.factor is not None:
+        if isinstance(self.factor, np.ndarray):
             matrix.data *= np.repeat(self.factor[picked], np.diff(matrix.indptr))
+        elif self.factor is not None:
+            matrix.data *= self.factor
         return matrix

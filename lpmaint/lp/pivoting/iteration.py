@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lpmaint.errors import SolverError
-from lpmaint.lp.algebra.linear import LinearSystem, sweeps_pay
+from lpmaint.lp.algebra.linear import LinearSystem, iterative_methods
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate, evaluate_once, refined, too_slow
 from lpmaint.lp.pivoting.values import Values
@@ -20,8 +20,11 @@ from lpmaint.support.progress import step
 __all__ = ["Evaluation", "evaluate", "optimise"]
 
 ROUGH = 0.01  # the share of its residual that a rough evaluation leaves
+FINEST = 1e-8  # at a smaller share, an exact evaluation costs little more
+RUNAWAY = 1e12  # rough values so many times the costs show a policy with several recurrent classes
 MOST_ROUGH_STEPS = 40
 MOST_SETBACKS = 3
+FEW_STEPS = 5  # after so many, changes among tied choices are discouraged
 FEW_CHANGES = 1e-3  # the share of nodes changing at which the next policy may well be the last
 
 
@@ -40,7 +43,7 @@ def optimise(
     if start is None:
         start = backward_induction(problem, offered) if problem.criterion.horizon else process.cheapest(offered)
     values = None
-    if sweeps_pay(problem.transitions) and not (record or problem.careful or problem.criterion.horizon):
+    if not (record or problem.careful or problem.criterion.horizon) and problem.transitions.prepared(iterative_methods):
         start, values = _approach(problem, offered, start)
 
     chain, tolerance, seen, setbacks, refining = Chain(problem, start), IMPROVES, set[int](), 0, False
@@ -64,7 +67,7 @@ def optimise(
         fingerprint = hash(chain.choices.tobytes())
         if fingerprint in seen:
             tolerance, seen = tolerance * 10, set()
-        elif (current.advantage[choices] > -TIED * current.size[choices]).all():
+        elif number > FEW_STEPS and _improved(current, allowed, TIED) is chain.choices:
             tolerance *= 3
         seen.add(fingerprint)
         chain, values = Chain(current.chain.problem, choices), current.values
@@ -77,44 +80,46 @@ def _gain_rose(before: Values, after: Values) -> bool:
 
 
 def _approach(problem: Problem, cost: np.ndarray, choices: np.ndarray) -> tuple[np.ndarray, Values | None]:
-    """A nearly optimal policy, from a few sweeps for each evaluation and no look at the chain's classes.
+    """A nearly optimal policy, from rough evaluations and no look at the chain's classes.
 
     It only gives exact iteration its start, so it may stop at the first sign of trouble.
     """
     process, values, rough, fewest = problem.process, None, ROUGH, np.inf
     for number in range(1, MOST_ROUGH_STEPS):
         step(f"policy iteration, step {number}")
-        own = cost[choices]
-        with np.errstate(all="ignore"):
-            system = LinearSystem(problem.transitions, choices, problem.time[choices], process.start)
-            found = system.sweeps.values(own, values, rough)
-        if not found or not np.abs(found.relative).max() < 1e12 * np.abs(own).max():
+        own, system = cost[choices], LinearSystem(problem.transitions, choices, problem.time[choices], process.start)
+        found = system.rough_values(own, values, rough)
+        if not found or not (values := Values.of(found, own)).largest < RUNAWAY * np.abs(own).max():
             return choices, None
-        values = Values.of(found, own)
-        least = process.spread(CERTIFIED * values.scale)
-        before, choices = choices, improved(process, choices, values.reduced(problem, cost), least)
+        before, choices = choices, _best(process, choices, values.outlook(problem, cost), CERTIFIED * values.scale)
         changes = int(np.count_nonzero(choices != before))
         if changes >= fewest:  # the values may be too rough to steer by
             rough /= 10
         fewest = min(fewest, changes)
-        if changes <= FEW_CHANGES * process.nodes or rough < 1e-8:
+        if changes <= FEW_CHANGES * process.nodes or rough < FINEST:
             break
     return choices, values
 
 
 def _improved(current: Evaluation, allowed: np.ndarray | None, tolerance: float) -> np.ndarray:
-    advantage = current.advantage if allowed is None else np.where(allowed, current.advantage, np.inf)
-    return improved(current.chain.problem.process, current.chain.choices, advantage, tolerance * current.size)
+    process, choices, advantage = current.chain.problem.process, current.chain.choices, current.advantage
+    if allowed is not None:
+        advantage = np.where(allowed, advantage, np.inf)
+    if current.terms is None:
+        return _best(process, choices, advantage, tolerance * current.values.scale)
+    clear = advantage + tolerance * current.size
+    clear[choices] = advantage[choices]
+    return _best(process, choices, clear, 0)
 
 
-def improved(process: Process, choices: np.ndarray, advantage: np.ndarray, least: np.ndarray) -> np.ndarray:
-    """Each node's best choice where that saves more than `least`; the same array if there is no such node."""
-    better = np.flatnonzero(advantage + least < process.spread(advantage[choices]))
+def _best(process: Process, choices: np.ndarray, cost: np.ndarray, least: np.ndarray | float) -> np.ndarray:
+    """Each node's cheapest choice where that saves more than `least`; the same array if there is no such node."""
+    better = np.flatnonzero(cost < process.spread(cost[choices] - least))
     if not better.size:
         return choices
-    owner, advantage, best = process.owner[better], advantage[better], np.full(process.nodes, np.inf)
-    np.minimum.at(best, owner, advantage)
-    winners = np.flatnonzero(advantage == best[owner])[::-1]
+    owner, cost, best = process.owner[better], cost[better], np.full(process.nodes, np.inf)
+    np.minimum.at(best, owner, cost)
+    winners = np.flatnonzero(cost == best[owner])[::-1]
     choices = choices.copy()
     choices[owner[winners]] = better[winners]
     return choices

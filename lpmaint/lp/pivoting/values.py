@@ -56,15 +56,23 @@ class Values(Solved):
             start
         ]
 
+    def outlook(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
+        """What each choice costs if the policy is followed after it, but for an amount that is the same within a node."""
+        process, discount = problem.process, problem.criterion.discount
+        if problem.unit_steps:
+            outlook = process.successors @ (self.relative if discount is None else discount * self.relative)
+        else:
+            outlook = process.successors @ self.relative
+            if discount is not None:
+                outlook *= problem.factor
+            outlook -= problem.time * (process.spread(self.gain) if isinstance(self.gain, np.ndarray) else self.gain)
+        outlook += cost
+        return outlook
+
     def reduced(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
         """What each choice costs, taken once, beyond following the policy."""
-        process = problem.process
-        reduced = process.successors @ self.relative
-        if problem.criterion.discount is not None:
-            reduced *= problem.factor
-        reduced += cost
-        reduced -= problem.time * (process.spread(self.gain) if isinstance(self.gain, np.ndarray) else self.gain)
-        reduced -= process.spread(self.relative)
+        reduced = self.outlook(problem, cost)
+        reduced -= problem.process.spread(self.relative + self.gain if problem.unit_steps else self.relative)
         return reduced
 
 

@@ -33,7 +33,15 @@ class Problem:
     careful: bool = False  # factorise every linear system, by the slowest and most exact method
 
     @cached_property
+    def unit_steps(self) -> bool:
+        """Whether every choice takes one period, which saves several passes over them."""
+        return bool((self.process.duration == 1).all())
+
+    @cached_property
     def factor(self) -> np.ndarray:
+        """What each choice's successors are discounted by."""
+        if self.unit_steps or self.criterion.discount is None:
+            return np.broadcast_to(self.criterion.factor(np.ones(1)), self.process.choices)
         return self.criterion.factor(self.process.duration)
 
     @cached_property
@@ -47,12 +55,13 @@ class Problem:
 
     @cached_property
     def transitions(self) -> Transitions:
-        factor = None if self.criterion.discount is None else self.factor
+        discount = self.criterion.discount
+        factor = discount if self.unit_steps or discount is None else self.factor
         return Transitions(self.process.successors, self.process.owner, factor, self.stopping)
 
     @cached_property
     def time(self) -> np.ndarray:
-        return self.criterion.time(self.process.duration)
+        return self.process.duration if self.unit_steps else self.criterion.time(self.process.duration)
 
     @cached_property
     def longest_time(self) -> float:
