@@ -33,7 +33,9 @@ def two_queues(side: int) -> pd.DataFrame:
     for action, served in enumerate([(-1, 0, 0.5), (0, -1, 0.45)]):
         for one, other, chance in ((1, 0, 0.2), (0, 1, 0.2), served, (0, 0, 0.6 - served[2])):
             following = np.clip(first + one, 0, side - 1) * side + np.clip(second + other, 0, side - 1)
-            parts.append({"state": state, "action": action, "next_state": following, "probability": chance, "cost": cost})
+            parts.append(
+                {"state": state, "action": action, "next_state": following, "probability": chance, "cost": cost}
+            )
     return _table(parts)
 
 

@@ -15,7 +15,7 @@ from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE, TINY
 # What an outside solver was given.
 WHOLE_FROM_COLD = "the whole LP"
 WHOLE_FROM_POLICY = "the whole LP, started from this policy"
-CUT_OPEN = "a reduced LP, cut open at this policy's renewals"
+CUT_OPEN = "a reduced LP of this policy's own columns, cut open at its renewals"
 
 FEW_USED = 8  # where fewer than one choice in so many has flow, picking out their rows is quicker than using all
 

@@ -1,12 +1,12 @@
 """Comparing a solution with what an outside solver makes of the same LP.
 
-HiGHS gets the policy as its starting basis. A small LP goes as it is. On a large one HiGHS's factorisation is slow and
-can blow up, so the LP is first cut open at the renewals: what flows back into them becomes right-hand side, and each
-step back is charged the value that it leads to. Every basis is then triangular. Of a node's choices HiGHS gets the best
-two. That is a recheck of the policy's equations and of its nearest rivals, not a second solve.
+HiGHS gets a small LP whole, with the policy as its starting basis, and pivots on if it can. On a large one its
+factorisation is slow and can blow up. There it gets only the policy's own columns, cut open at the renewals: what flows
+back becomes right-hand side, and each step back is charged the value that it leads to. That basis is triangular, and
+solving it is a recheck of the policy's equations, not a second search.
 
-Either way HiGHS's flows and duals are then tested on the whole, uncut LP, and must agree with the policy's own. Had
-HiGHS moved on to a better policy, they would not.
+Either way HiGHS's flows and duals are then tested on every row and column of the whole, uncut LP, and must agree with
+the policy's own.
 """
 
 from __future__ import annotations
@@ -50,19 +50,18 @@ def objection(reply: SolverReply, lp: LpSolution, dual_errors: dict[str, float] 
         "gap to this policy's cost": relative_gap(problem, flow, np.array([own_cost])),
         **(dual_errors or {}),
     }
-    return next((f"its {name} was {error:.1e}" for name, error in errors.items() if not error <= SOLVER_TOLERANCE), "")
+    faults = [f"its {name} was {error:.1e}" for name, error in errors.items() if not error <= SOLVER_TOLERANCE]
+    if not faults:
+        return ""
+    return faults[0] if reply.status == "Optimal" else f'it reported "{reply.status}"'
 
 
 def highs_objection(lp: LpSolution) -> tuple[str, str]:
     """Why HiGHS does not confirm the solution, which is empty if it does; and what HiGHS was given."""
     step("confirming with HiGHS")
-    routes = [(whole, WHOLE_FROM_POLICY), (cut_open, CUT_OPEN)]
-    if lp.problem.process.successors.nnz > WHOLE_UP_TO:
-        routes.reverse()
-    for route, given in routes:
-        if not (fault := route(lp)):
-            return "", given
-    return fault, given
+    if lp.problem.process.successors.nnz <= WHOLE_UP_TO and not whole(lp):
+        return "", WHOLE_FROM_POLICY
+    return cut_open(lp), CUT_OPEN
 
 
 def whole(lp: LpSolution) -> str:
@@ -78,19 +77,19 @@ def whole(lp: LpSolution) -> str:
     reduced = program.cost - turned.T @ reply.dual
     terms = reply.dual * np.where(np.isinf(own.lower), own.upper, own.lower)
     errors = _dual_errors(lp, reduced, reply.primal, terms)
-    if problem.constraints or program.multichain:
-        del errors["objection to this policy's choices"]  # these LPs' duals are not unique in unvisited states
+    if not (problem.constraints or program.multichain):  # those LPs' duals are not unique in unvisited states
+        used = lp.chain.used
+        errors["objection to this policy"] = (reduced[used] / lp.dual.values.scale[problem.process.owner[used]]).max()
     return objection(reply, lp, errors)
 
 
 def _dual_errors(lp: LpSolution, reduced: np.ndarray, primal: np.ndarray, terms: np.ndarray) -> dict[str, float]:
     """From the reduced costs that HiGHS's duals give, and the terms of their objective."""
-    process, scale, used = lp.problem.process, lp.dual.values.scale, lp.chain.used
+    process, scale = lp.problem.process, lp.dual.values.scale
     better = np.flatnonzero(reduced < 0)
     return {
         "duality gap": relative_gap(lp.problem, primal[: process.choices], terms),
         "dual infeasibility": (-reduced[better] / scale[process.owner[better % process.choices]]).max(initial=0),
-        "objection to this policy's choices": (reduced[used] / scale[process.owner[used]]).max(),
     }
 
 
@@ -111,38 +110,29 @@ def _basis(lp: LpSolution, program: Occupation) -> tuple[np.ndarray, np.ndarray]
 
 
 def cut_open(lp: LpSolution) -> str:
-    problem, process, values = lp.problem, lp.problem.process, lp.dual.values
-    basic, others = lp.chain.choices, lp.dual.advantage.copy()
-    others[basic] = np.inf
-    offered, second = np.zeros(process.choices, bool), process.cheapest(others)
-    offered[basic] = offered[second[np.isfinite(others[second])]] = True
-    columns = np.flatnonzero(offered)
-    onward, owner = problem.transitions.take(columns), process.owner[columns]
-    sources = np.repeat(owner, np.diff(onward.indptr))
+    problem, process, values, basic = lp.problem, lp.problem.process, lp.dual.values, lp.chain.choices
+    onward, nodes = problem.transitions.take(basic), np.arange(process.nodes, dtype=np.int32)
+    sources = np.repeat(nodes, np.diff(onward.indptr))
     # A loop that is hardly ever left counts as a step back, or HiGHS would drop what remains of its coefficient.
-    entries = np.flatnonzero((onward.indices < sources) | ((onward.indices == sources) & (onward.data > 1 - CERTIFIED)))
-    pointers = np.searchsorted(entries, onward.indptr)
-    returning = sparse.csr_array((onward.data[entries], onward.indices[entries], pointers), onward.shape)
-    onward.data[entries] = 0
-    leaving = sparse.csr_array((np.ones(len(columns)), owner, np.arange(len(owner) + 1, dtype=np.int32)), onward.shape)
-    cost = lp.dual.cost[columns] - values.gains[owner] * problem.time[columns] + returning @ values.relative
+    back = (onward.indices < sources) | ((onward.indices == sources) & (onward.data > 1 - CERTIFIED))
+    returning = sparse.csr_array((onward.data * back, onward.indices, onward.indptr), onward.shape)
+    cost = lp.dual.cost[basic] - values.gains * problem.time[basic] + returning @ values.relative
 
     # Under constraints a few choices outside the basis have flow, which is held as it is.
     flow = lp.flow.copy()
     flow[basic] = 0
-    extra = np.flatnonzero(flow)
-    inflow = problem.inflow() + (lp.flow - flow)[columns] @ returning + flow[extra] @ problem.transitions.take(extra)
+    extra = np.flatnonzero(flow != 0)
+    inflow = problem.inflow() + lp.flow[basic] @ returning + flow[extra] @ problem.transitions.take(extra)
     np.subtract.at(inflow, process.owner[extra], flow[extra])
-    program = LinearProgram(cost, (leaving - onward).T, inflow, inflow)
-    del onward, sources, leaving
-    reply = run_highs(program, (np.searchsorted(columns, basic), np.zeros(0, int)), **OPTIONS)
+    onward.data[back] = 0
+    program = LinearProgram(cost, (sparse.eye_array(process.nodes, format="csr") - onward).T, inflow, inflow)
+    del onward, returning, sources, back
+    reply = run_highs(program, (nodes, nodes[:0]), **OPTIONS)
     if reply.primal is None or reply.dual is None:
         return objection(reply, lp)
 
-    flow[columns] += reply.primal
+    flow[basic] = reply.primal
     theirs = replace(values, relative=reply.dual)
     dual = Evaluation(lp.dual.chain, lp.dual.cost, theirs, theirs.reduced(problem, lp.dual.cost), None, lp.dual.drift)
     errors = _dual_errors(lp, dual.advantage, flow, dual_objective_terms(dual, lp.prices))
-    if problem.constraints:
-        del errors["objection to this policy's choices"]
     return objection(SolverReply(reply.status, flow), lp, errors)

@@ -123,13 +123,3 @@ def _candidates(mixture: Mixture) -> Iterator[Chain]:
         flow = np.where(process.spread(process.total(flow) > 0), flow, mixture.passing())
         yield Chain.from_weights(problem, flow, fill)
     yield Chain.from_weights(problem, flow, fill, least_odds=0)
-
-
-def row(constraint: SideConstraint, bound: float) -> SideConstraint:
-    return replace(constraint, bound=bound)
-
-
-def feasible_rows(problem: Problem, pool: list[PolicyColumn]) -> list[SideConstraint]:
-    if not best_mixture(problem, problem.process.cost, problem.constraints, pool).feasible:
-        raise why_infeasible(problem, pool)
-    return list(problem.constraints)

@@ -76,8 +76,8 @@ class Master:
         column = _exact(self.columns[entering])
         direction = self.inverse @ column
         falling = np.flatnonzero(direction > ZERO * (np.abs(self.inverse) @ np.abs(column)))
-        row = min(falling, key=lambda row: (self.values[row] / direction[row], self.basis[row]))
-        amount, scaled = self.values[row] / direction[row], self.inverse[row] / direction[row]
+        amount, _, row = min((self.values[row] / direction[row], self.basis[row], row) for row in falling)
+        scaled = self.inverse[row] / direction[row]
         self.values = np.maximum(self.values - amount * direction, Decimal(0))
         self.inverse = self.inverse - np.outer(direction, scaled)
         self.values[row], self.inverse[row], self.basis[row] = amount, scaled, entering

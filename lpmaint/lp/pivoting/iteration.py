@@ -94,9 +94,9 @@ def _approach(problem: Problem, cost: np.ndarray, choices: np.ndarray) -> tuple[
         before, choices = choices, _best(process, choices, values.outlook(problem, cost), CERTIFIED * values.scale)
         changes = int(np.count_nonzero(choices != before))
         if changes >= fewest:  # the values may be too rough to steer by
-            rough /= 10
+            rough = max(rough / 10, FINEST)
         fewest = min(fewest, changes)
-        if changes <= FEW_CHANGES * process.nodes or rough < FINEST:
+        if changes <= FEW_CHANGES * process.nodes:
             break
     return choices, values
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from dataclasses import dataclass
 from typing import Any
@@ -26,16 +25,14 @@ class SolverReply:
     status: str
     primal: np.ndarray | None = None
     dual: np.ndarray | None = None
-    bound: float = math.nan
 
 
 def run_highs(
     program: LinearProgram,
     basis: tuple[np.ndarray, np.ndarray] | None = None,
-    binary: np.ndarray | None = None,
     **options: Any,
 ) -> SolverReply:
-    """`basis` lists the basic columns and the basic rows. `binary` marks the columns that must be 0 or 1."""
+    """`basis` lists the basic columns and the basic rows."""
     import highspy
 
     highs = highspy.Highs()
@@ -48,11 +45,10 @@ def run_highs(
         highs.setOptionValue(name, value)
     matrix = program.matrix
     rows, columns = matrix.shape
-    binary = np.zeros(columns, bool) if binary is None else binary
     loaded = highs.passModel(
         *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(program.cost, np.zeros(columns), np.where(binary, 1, np.inf), program.lower, program.upper),
-        *(matrix.indptr, matrix.indices, matrix.data, binary.astype(np.int32)),
+        *(program.cost, np.zeros(columns), np.full(columns, np.inf), program.lower, program.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32)),
     )
     if loaded == highspy.HighsStatus.kError:
         return SolverReply("Model refused")
@@ -64,19 +60,18 @@ def run_highs(
         start.col_status, start.row_status = kinds[column_kind].tolist(), kinds[row_kind].tolist()
         start.alien = False
         highs.setBasis(start)
-    if binary.any() or matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD):
+    if matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD):
         _run_interruptibly(highs)
     else:
         highs.run()
 
-    verdict = highs.getModelStatus()
-    status, info = highs.modelStatusToString(verdict), highs.getInfo()
-    if status != "Optimal" and not (binary.any() and info.primal_solution_status == highspy.kSolutionStatusFeasible):
+    status = highs.modelStatusToString(highs.getModelStatus())
+    if status != "Optimal":
         step("HiGHS was solving the LP")
-        return SolverReply(status, bound=info.mip_dual_bound)
+        return SolverReply(status)
     solution = highs.getSolution()
     primal, dual = np.fromiter(solution.col_value, float, columns), np.fromiter(solution.row_dual, float)
-    return SolverReply(status, primal, dual, info.mip_dual_bound)
+    return SolverReply(status, primal, dual)
 
 
 def _run_interruptibly(highs: Any) -> None:

@@ -90,9 +90,10 @@ def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
         raise SolverError(f"{solver.name} failed ({error}); try the default solver, highs") from None
     step(f"{solver.name} was solving the LP")
     status = outcome.status.name if hasattr(outcome, "status") else pulp.LpStatus[outcome]
-    if status != "Optimal":
+    values = [variable.varValue for variable in variables]
+    if status != "Optimal" and None in values:
         return SolverReply(status)
-    return SolverReply(status, np.array([variable.varValue or 0.0 for variable in variables]))
+    return SolverReply(status, np.array([value or 0.0 for value in values]))  # tested whatever the status says
 
 
 @contextmanager

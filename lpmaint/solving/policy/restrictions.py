@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from lpmaint.lp.integer import Restriction
 from lpmaint.process.process import Process
 from lpmaint.process.shape import Shape
 from lpmaint.solving.policy import blocks, monotone
@@ -144,10 +143,3 @@ class InBlocks:
             without(nodes[place:], codes == action),
             without(nodes[: place + 1], codes == action),
         ]
-
-
-def deterministic(process: Process) -> Restriction:
-    return Deterministic()
-
-
-control_limit, in_blocks = ControlLimit, InBlocks
