@@ -7,6 +7,7 @@ from reference import CRITERIA, as_table, criterion_id, random_process
 
 import lpmaint
 from lpmaint.lp.algebra import direct, elimination, linear, substitution
+from lpmaint.lp.pivoting import iteration
 
 
 def check(seed, criterion, solver):
@@ -31,12 +32,13 @@ def test_every_state_is_optimal(criterion, solver):
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
-@pytest.mark.parametrize("method", ["sweeps", "_sparse", "_banded", "_dense"])
+@pytest.mark.parametrize("method", ["sweeps", "products", "_sparse", "_banded", "_dense"])
 def test_the_methods_for_large_models_agree(criterion, method, monkeypatch):
-    if method == "sweeps":
-        monkeypatch.setattr(linear, "FACTORISED_UP_TO", 0)
+    if method in ("sweeps", "products"):
+        monkeypatch.setattr(linear, "iterative_methods", lambda _: [method])
+        monkeypatch.setattr(iteration, "iterative_methods", linear.iterative_methods)
     else:
-        monkeypatch.setattr(direct, "factorise", lambda moves, careful=False: getattr(elimination, method)(moves))
+        monkeypatch.setattr(direct, "factorise", lambda moves, *_, **__: getattr(elimination, method)(moves))
     for seed in range(50):
         check(seed, criterion, "policy-iteration")
 

@@ -5,6 +5,7 @@ This file chooses the method from the process's structure:
     small, or every step is short        factorisation
     mostly one way, with renewals        substitution sweeps
     both ways                            repeated products
+    a finite horizon                     a period at a time
 
 An iterative method that has taken as long as a factorisation would is given up, for every policy of that process.
 """
@@ -19,6 +20,8 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.lp.algebra.direct import Direct
+from lpmaint.lp.algebra.elimination import NARROW_BAND
+from lpmaint.lp.algebra.periods import Periods
 from lpmaint.lp.algebra.products import Products
 from lpmaint.lp.algebra.structure import Movement, Ordering, products_per_factorisation
 from lpmaint.lp.algebra.substitution import SweepRows, Sweeps, substitution
@@ -30,11 +33,14 @@ MOST_STEPS = 5000
 POLICIES_A_SOLVE = 8  # about how many a solve evaluates
 CHEAP_FACTORISATION = 150  # products; at less, approaching the optimum with rough solutions saves nothing
 
+Method = Sweeps | Products | Periods
 Found = TypeVar("Found")
 
 
 def iterative_methods(transitions: Transitions) -> list[str]:
     """The methods that are worth trying, in order. The list is the process's own, and loses those that fail."""
+    if transitions.periods:
+        return ["periods"] if transitions.size > NARROW_BAND * transitions.periods else []
     if transitions.size <= FACTORISED_UP_TO or (movement := Movement.of(transitions)).local:
         return []
     return ["products"] if movement.two_way or not substitution() else ["sweeps", "products"]
@@ -72,24 +78,23 @@ class LinearSystem:
         found = self._iterated(lambda method: method.visits(inflow, total_time))
         return self.direct.visits(inflow, total_time) if found is None else found
 
-    def _iterated(self, solve: Callable[[Sweeps | Products], Found | None]) -> Found | None:
+    def _iterated(self, solve: Callable[[Method], Found | None]) -> Found | None:
         if self.careful or self.several or "direct" in vars(self):
             return None
         methods = self.transitions.prepared(iterative_methods)
         for name in list(methods):
-            if name == "sweeps":
-                found = solve(self.sweeps)
-            elif self.anchor is not None:
-                found = solve(Products(self.matrix, self.time, self.anchor, self._worthwhile))
-            else:
-                return None
-            if found is not None:
+            if (found := solve(self._method(name))) is not None:
                 return found
             if self._factorisation_cost < CHEAP_FACTORISATION:
                 methods.clear()
                 return None
-            methods.remove(name)
+            methods[:] = [other for other in methods if other != name]
         return None
+
+    def _method(self, name: str) -> Method:
+        if self.anchor is None:
+            return Periods(self.matrix, self.transitions.periods or 1, staged=not self.time.all())
+        return self.sweeps if name == "sweeps" else Products(self.matrix, self.time, self.anchor, self._worthwhile)
 
     def _worthwhile(self, steps: float) -> bool:
         """Whether to go on, after as much work as so many products."""
@@ -118,6 +123,7 @@ class LinearSystem:
 
     @cached_property
     def sweeps(self) -> Sweeps:
+        assert self.anchor is not None
         if self._own_rows:
             return Sweeps(SweepRows.of(self._own_rows), self.time, self.anchor, self._worthwhile, remember=False)
         rows = self.transitions.prepared(SweepRows.of).take(self.picked)

@@ -96,12 +96,11 @@ class Sweeps:
     """
 
     def __init__(
-        self, rows: SweepRows, time: np.ndarray, anchor: int | None, worthwhile: Worthwhile, remember: bool = True
+        self, rows: SweepRows, time: np.ndarray, anchor: int, worthwhile: Worthwhile, remember: bool = True
     ) -> None:
         self.worthwhile, self.room = worthwhile, rows.turned.nnz // 10 if remember else 0
-        self.rows, self.size, self.anchor = rows, len(time), anchor or 0
-        self.timed = anchor is not None
-        self.weight = time * rows.scale if self.timed else np.zeros(self.size)
+        self.rows, self.size, self.anchor = rows, len(time), anchor
+        self.weight = time * rows.scale
         products = substitution()
         assert products
         self.by_rows, self.by_columns = products
@@ -126,7 +125,7 @@ class Sweeps:
 
         trial = guess.relative[unknown] if guess else np.zeros(len(read))
         found = fixed_point(sweep, trial, self._goes_on, rough, guess.memory if guess and self.room else (), self.room)
-        return found and Solved(found[0][::-1].copy(), found[1] if self.timed else 0.0, found[2])
+        return found and Solved(found[0][::-1].copy(), *found[1:])
 
     def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
         """Flows are pushed from the first node to the last; what steps back is gathered in front of them."""
@@ -134,8 +133,7 @@ class Sweeps:
         count = len(renewals)
         arrays = a.nnz - a.indptr[::-1], size + count - 1 - a.indices[::-1], a.data[::-1].copy()
         work, inflow = np.empty(size + count), inflow.copy()
-        if self.timed:
-            inflow[self.anchor] += total_time
+        inflow[self.anchor] += total_time
 
         def sweep(trial: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
             work[:] = 0

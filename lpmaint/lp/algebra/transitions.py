@@ -24,13 +24,21 @@ class Solved:
 
 
 class Transitions:
-    """A row for each choice, at the node `owner`. Discounted by `factor`, it falls short of 1 by `stopping`."""
+    """A row for each choice, at the node `owner`. Discounted by `factor`, it falls short of 1 by `stopping`.
+
+    Under a finite horizon, the nodes fall into so many `periods`.
+    """
 
     def __init__(
-        self, matrix: sparse.csr_array, owner: np.ndarray, factor: np.ndarray | float | None, stopping: np.ndarray
+        self,
+        matrix: sparse.csr_array,
+        owner: np.ndarray,
+        factor: np.ndarray | float | None,
+        stopping: np.ndarray,
+        periods: int | None = None,
     ) -> None:
         self.matrix, self.owner, self.factor, self.stopping = matrix, owner, factor, stopping
-        self.size = matrix.shape[1]
+        self.size, self.periods = matrix.shape[1], periods
         self.busy_node: int | None = None  # a node that the last policy visited often
         self._prepared: dict[Any, Any] = {}
 

@@ -102,7 +102,10 @@ class Chain:
         problem, nodes = self.problem, np.arange(self.problem.process.nodes, dtype=np.int32)
         transitions, picked = problem.transitions, self.choices
         if self.odds is not None:
-            transitions, picked = Transitions(self.matrix, nodes, None, self.gather(problem.stopping)), nodes
+            transitions, picked = (
+                Transitions(self.matrix, nodes, None, self.gather(problem.stopping), transitions.periods),
+                nodes,
+            )
         classes = self.classes if problem.criterion.average else None
         system = self._make_system(transitions, picked, self.time, self._anchor(), classes, problem.careful)
         if "matrix" in vars(self):

@@ -10,8 +10,8 @@ from lpmaint.errors import SolverError
 from lpmaint.lp.algebra.linear import LinearSystem, iterative_methods
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate, evaluate_once, refined, too_slow
+from lpmaint.lp.pivoting.induction import backward_induction
 from lpmaint.lp.pivoting.values import Values
-from lpmaint.lp.statement.horizon import backward_induction
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED, IMPROVES, SOLVER_TOLERANCE, TIED
 from lpmaint.process.process import Process

@@ -57,7 +57,7 @@ class Values(Solved):
         ]
 
     def outlook(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
-        """What each choice costs if the policy is followed after it, but for an amount that is the same within a node."""
+        """What each choice costs if the policy is followed after it, up to a constant for each node."""
         process, discount = problem.process, problem.criterion.discount
         if problem.unit_steps:
             outlook = process.successors @ (self.relative if discount is None else discount * self.relative)

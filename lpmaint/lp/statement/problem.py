@@ -57,7 +57,7 @@ class Problem:
     def transitions(self) -> Transitions:
         discount = self.criterion.discount
         factor = discount if self.unit_steps or discount is None else self.factor
-        return Transitions(self.process.successors, self.process.owner, factor, self.stopping)
+        return Transitions(self.process.successors, self.process.owner, factor, self.stopping, self.criterion.horizon)
 
     @cached_property
     def time(self) -> np.ndarray:
