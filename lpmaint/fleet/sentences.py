@@ -92,6 +92,8 @@ def notes(fleet: CompiledFleet) -> list[str]:
         found.append(f"Left out, as the register's leave_out asks: {left_out}.")
     if names := fleet.catalogue.without_spend:
         found.append(f"All costs of {listing(names)} count as operating cost, for want of a column maintenance_cost.")
+    if names := [kind.name for kind in fleet.catalogue.types if kind.process.sign < 0]:
+        found.append(f"The rewards of {listing(names)} count as negative costs.")
     if not fleet.end_value:
         found.append("Nothing is charged for the fleet's final condition, so the plan lets it run down toward the end.")
     elif fleet.discount == 1:

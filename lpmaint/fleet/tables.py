@@ -138,11 +138,11 @@ def _jobs(
     gain: np.ndarray,
 ) -> pd.DataFrame:
     table, sizes = choice_labels(fleet, choices), register.sizes[assets]
-    table.insert(0, "asset", register.names[assets], allow_duplicates=True)
+    table.insert(0, "asset", register.names[assets])
     return table.assign(size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True)
-    table.insert(0, "rank", np.arange(1, len(table) + 1), allow_duplicates=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table

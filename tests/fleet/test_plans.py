@@ -10,6 +10,7 @@ import pytest
 from fleet_reference import Case, Kind, joint_optimum, plain_lp, random_case
 
 import lpmaint
+from lpmaint.fleet.lp import matrix
 from lpmaint.fleet.lp.certificate import certify
 from lpmaint.fleet.lp.induction import backward, best_policy, forward
 from lpmaint.fleet.result import planned_of
@@ -244,3 +245,14 @@ def test_the_tables_add_up():
         assert table.groupby("period").spend.sum().tolist() == pytest.approx(forecast.spend.tolist())
     for table in (plan.conditions, plan.actions, plan.policy):
         assert np.allclose(table.groupby("period")["size"].sum(), size)
+
+
+def test_the_matrix_is_the_same_however_many_periods_are_built_at_once(monkeypatch):
+    problem = planned_of(lpmaint.plan(feasible(itertools.count(400), assets=200).as_fleet())).optimum.problem
+    whole = matrix.whole_program(problem).matrix
+    monkeypatch.setattr(matrix, "TRANSITIONS_AT_ONCE", 1)
+    assert problem.promised.any() and len(list(matrix.column_blocks(problem))) == problem.periods
+    assert (matrix.whole_program(problem).matrix != whole).nnz == 0
+    monkeypatch.setattr(matrix, "MOST_IN_ONE_PIECE", 10)
+    with pytest.raises(lpmaint.InputError, match="in one piece"):
+        matrix.whole_program(problem)

@@ -12,6 +12,9 @@ from lpmaint.errors import InputError
 from lpmaint.fleet.inputs.asset_types import SPEND, AssetType
 from lpmaint.fleet.lp.dynamics import Dynamics
 
+# A user's table may have a state column with one of these names, which the results need for themselves.
+RESULT_COLUMNS = ("period", "type", "rank", "asset", "name", "size", "share", "spend", "cost", "reason", "instead")
+
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
@@ -78,5 +81,7 @@ class Catalogue:
         """A row for each state: its type, its condition, and any other state columns."""
         table = pd.concat([own.labels() for own in self.types], ignore_index=True)
         names = np.array([own.name for own in self.types], object)
-        table = table.rename(columns={"type": "state type"}).assign(type=names[self.dynamics.type_of])
+        table = table.rename(columns={name: f"state {name}" for name in RESULT_COLUMNS}).assign(
+            type=names[self.dynamics.type_of]
+        )
         return table[["type", "condition", *table.columns.drop(["type", "condition"])]]

@@ -28,7 +28,7 @@ from lpmaint.support.progress import step
 
 MOST_PERIODS = 1000
 MOST_VARIABLES = 5_000_000
-MOST_NONZEROS = 40_000_000
+MOST_NONZEROS = 150_000_000
 RESERVED_NAMES = (
     "period",
     "spend",
@@ -136,6 +136,8 @@ def _compile(keys: FleetKeys, source: str) -> CompiledFleet:
     units = fleet_units(keys.period, keys.currency, models)
     discount = fleet_discount(keys.discount, keys.interest, units, models, scope)
     budget = _budget(keys.budget, labels, scope)
+    if keys.carry_over and budget is None:
+        scope.warn("carry_over has no effect without a budget")
     catalogue = _catalogue(models, discount, periods)
     if budget is not None:
         catalogue.check_spend_is_known()

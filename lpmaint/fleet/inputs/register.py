@@ -21,6 +21,7 @@ from lpmaint.tables.sheet import Sheet
 
 MOST_ASSETS = 5_000_000
 LARGEST_SIZE = 1e30
+YES_AND_NO = {"no": 0, "n": 0, "0": 0, "yes": 1, "y": 1, "1": 1}
 LEFT_OUT, UNKNOWN = -1, -2
 
 
@@ -181,13 +182,15 @@ class _Reader:
         """The codes of one state column. As in `fit`, a label such as 1..4 or poor+bad covers several ratings."""
         known = [str(label) for label in kind.columns[name].known]
         exact = {folded(label): code for code, label in enumerate(known)} | {x: at for at, x in enumerate(known)}
+        if isinstance(kind.columns[name].known[0], bool):
+            exact |= YES_AND_NO
         own = [Ratings.parse(label) for label in known]
         renamed = [Ratings.parse(entry) for entry in items(self.keys.conditions)] if name == kind.condition_name else []
 
         def code_of(text: str) -> int:
             text = next((entry.name for entry in renamed if entry.holds(text, rating_value(text))), text)
             if text in exact or folded(text) in exact:
-                return exact.get(text, exact[folded(text)])
+                return exact[text if text in exact else folded(text)]
             return next((code for code, entry in enumerate(own) if entry.holds(text, rating_value(text))), -1)
 
         cells, texts = self.texts(heading)

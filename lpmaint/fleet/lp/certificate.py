@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from lpmaint.fleet.lp.induction import Values, backward
-from lpmaint.fleet.lp.matrix import whole_program
+from lpmaint.fleet.lp.matrix import column_blocks, objective, row_bounds
 from lpmaint.fleet.lp.problem import Answer, Problem
 from lpmaint.lp.certificate import Certificate
-from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE
 
 ROUNDING = 8 * EPSILON  # allowed for in each sum, as a share of the size of its terms
@@ -20,23 +19,29 @@ def certify(problem: Problem, answer: Answer, values: Values, scale: float) -> C
 
     The gap is measured against the objective, or against `scale` if the objective is smaller.
     """
-    program, dynamics = whole_program(problem), problem.dynamics
-    primal = primal_vector(problem, answer)
+    dynamics, costs, (lower, upper) = problem.dynamics, objective(problem), row_bounds(problem)
+    primal = answer.flows.ravel() if problem.relief is None else np.append(answer.flows, answer.relieved)
     promised = np.flatnonzero(problem.promised)
     regrets = values.of_choices[0, promised] - values.of_states[0, dynamics.owner[promised]]
     dual = np.concatenate([values.of_states.ravel(), -answer.prices, regrets])
 
-    shortfall = np.maximum(dual @ program.matrix - program.cost, 0)  # where a reduced cost is negative
-    terms = np.abs(program.cost) + np.abs(dual) @ abs(program.matrix)
+    activity, charges, sizes, done = np.zeros(len(dual)), [], [], 0
+    for block in column_blocks(problem):
+        activity += block @ primal[done : done + block.shape[1]]
+        charges.append(dual @ block)
+        sizes.append(np.abs(dual) @ abs(block))
+        done += block.shape[1]
+    shortfall = np.maximum(np.concatenate(charges) - costs, 0)  # where a reduced cost is negative
+    terms = np.abs(costs) + np.concatenate(sizes)
     infeasibility = float(np.divide(shortfall, terms, out=np.zeros_like(terms), where=terms > 0).max())
     wrong_sign = (answer.prices < 0).any() or (regrets < 0).any()
 
-    cost, right = float(program.cost @ primal), np.where(np.isfinite(program.upper), program.upper, program.lower)
+    cost, right = float(costs @ primal), np.where(np.isfinite(upper), upper, lower)
     gap, size = cost - float(dual @ right), max(abs(cost), scale)
-    rounding = ROUNDING * float(np.abs(program.cost) @ np.abs(primal) + np.abs(dual) @ np.abs(right))
+    rounding = ROUNDING * float(np.abs(costs) @ np.abs(primal) + np.abs(dual) @ np.abs(right))
     bound = max(gap, 0) + rounding + _most_gain(problem, shortfall + ROUNDING * terms)
 
-    errors = primal_residual(problem, program, primal), max(infeasibility, float(wrong_sign)), abs(gap) / size
+    errors = primal_residual(problem, primal, activity), max(infeasibility, float(wrong_sign)), abs(gap) / size
     holds = all(error <= CERTIFIED for error in errors) and bound <= NEGLIGIBLE * size
     return Certificate(holds, *errors, bound=bound)
 
@@ -50,19 +55,14 @@ def _most_gain(problem: Problem, shortfall: np.ndarray) -> float:
     return float(worst @ problem.type_sizes) * (dynamics.depth + 1)
 
 
-def primal_vector(problem: Problem, answer: Answer) -> np.ndarray:
-    flows = answer.flows.ravel()
-    return flows if problem.relief is None else np.append(flows, answer.relieved)
-
-
-def primal_residual(problem: Problem, program: LinearProgram, primal: np.ndarray) -> float:
+def primal_residual(problem: Problem, primal: np.ndarray, activity: np.ndarray) -> float:
     """The worst breach of a row or a sign, against the size of the row or of the type that it concerns."""
     units, owner = problem.state_units, problem.dynamics.owner
     sizes = [np.tile(units, problem.periods), problem.row_scales, units[owner[np.flatnonzero(problem.promised)]]]
     if problem.relief is not None:
         sizes[1] = sizes[1] + problem.relief * abs(primal[-1])
-    activity = program.matrix @ primal
-    breach = np.maximum(program.lower - activity, activity - program.upper) / np.concatenate(sizes)
+    lower, upper = row_bounds(problem)
+    breach = np.maximum(lower - activity, activity - upper) / np.concatenate(sizes)
     negative = -primal[: problem.costs.size] / np.tile(units[owner], problem.periods)
     return float(np.max([breach.max(), negative.max(), 0.0]))
 

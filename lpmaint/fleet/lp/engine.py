@@ -11,7 +11,7 @@ from lpmaint.fleet.lp.certificate import certify, primal_residual, proves_confli
 from lpmaint.fleet.lp.decomposition import Decomposition
 from lpmaint.fleet.lp.direct import Direct
 from lpmaint.fleet.lp.induction import Values, backward, forward, policy_of
-from lpmaint.fleet.lp.matrix import whole_program
+from lpmaint.fleet.lp.matrix import MOST_IN_ONE_PIECE, transitions, whole_program
 from lpmaint.fleet.lp.problem import Answer, Problem
 from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
 from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
@@ -48,7 +48,7 @@ def methods(problem: Problem, solver: str = "auto") -> list[type[Method]]:
     """The methods to try, in order."""
     if solver.lower() == Direct.name:
         return [Direct]
-    if solver.lower() == Decomposition.name:
+    if solver.lower() == Decomposition.name or transitions(problem) > MOST_IN_ONE_PIECE:
         return [Decomposition]
     rows = len(problem.limits)
     small = rows > 0 and problem.costs.size <= DIRECT_UP_TO * rows * max(rows / MANY_ROWS, 1)
@@ -125,7 +125,7 @@ def confirmed_by(name: str, found: Optimum) -> Optimum:
     fault = f'it reported "{reply.status}"'
     if reply.primal is not None:
         errors = {
-            "primal residual": primal_residual(found.problem, program, reply.primal),
+            "primal residual": primal_residual(found.problem, reply.primal, program.matrix @ reply.primal),
             "duality gap": abs(program.cost @ reply.primal - found.values.bound) / found.method.scale,
         }
         faults = [f"its {what} was {error:.1e}" for what, error in errors.items() if not error <= SOLVER_TOLERANCE]
