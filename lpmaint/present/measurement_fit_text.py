@@ -13,17 +13,17 @@ from lpmaint.support.plain_values import figure
 
 def show_measurement_fit(fit: MeasurementFit, by: str | None = None) -> None:
     period, moves = fit._period, "rises" if fit.direction > 0 else "falls"
-    each = period if period.unit else f"a period of {period}"
+    each = str(period).removeprefix("1 ") if period.unit else f"period of {period}"
     say(f"Fitted the drift in {fit.pairs_used:,} pairs of readings; log-likelihood {fit.log_likelihood:,.2f}", "bold")
     say(
-        f'"{fit.measurement}" {moves} by {figure(fit.rate, 3)} in {each}, from {figure(fit.start_level, 4)} when new '
+        f'"{fit.measurement}" {moves} by {figure(fit.rate, 3)} every {each}, from {figure(fit.start_level, 4)} when new '
         f"to failure at {figure(fit.failure_level)}."
     )
     if fit.noise:
         say(f"The reading goes back in {counted(fit.pairs_improved, 'pair')}, so reading error is fitted too.")
     else:
         say("No reading goes back, so all are taken as exact.")
-    say(f"The model reads it once in {each}; these readings are typically {period.span(fit.usual_gap)} apart.")
+    say(f"The model reads it every {each}; these readings are typically {period.span(fit.usual_gap)} apart.")
     _show_estimates(fit)
     show_accounting(fit.accounting)
     if fit.groups:

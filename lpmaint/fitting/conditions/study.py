@@ -47,7 +47,7 @@ class _Study:
         best = estimate(likelihood, self.moves)
         if not best.converged:
             warn(f"{prefix}the search stopped short of the maximum likelihood; use fewer conditions or a longer period")
-        if tally.improved and not (self.moves.improve or self.moves.need_rates or reversed_scale(self.names, tally)):
+        if tally.improved and not (self.moves.improve or self.moves.exact_failure or reversed_scale(self.names, tally)):
             self._compare_with_improved(rows, best, tally, prefix)
         return self._result(pairs, tally, likelihood, best)
 
@@ -82,8 +82,10 @@ class _Study:
         works = self.readings.works
         settled = works and replace(works, chosen_by_user=True)  # any doubt has been warned of
         pairs, _ = make_pairs(replace(self.readings, works=settled), rows, allow_improvement=True)
+        both_ways = replace(self.moves, direct=self.moves.direct | self.moves.direct.T)
+        pairs = pairs.without(~both_ways.possible[pairs.start, pairs.end])
         if pairs.gap.max() < LONGEST_GAP:
-            other = estimate(self._likelihood(pairs), Moves(~np.eye(len(self.names), dtype=bool)), rough=True)
+            other = estimate(self._likelihood(pairs), both_ways, rough=True)
             without, kept = (expected_periods(found.transitions)[1, 0] for found in (best, other))
             dropped_improvements(prefix, self.names, tally, without, kept)
 

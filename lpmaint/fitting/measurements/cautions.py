@@ -58,9 +58,10 @@ def caution(prefix: str, changes: Changes, drift: Drift, fit: MeasurementFit) ->
             "from it will be too near failure; try the model with a larger spread, such as the top of its interval"
         )
     if not 1 / _UNUSUAL_GAP <= fit.usual_gap <= _UNUSUAL_GAP:
+        usual = fit._period.span(fit.usual_gap)
         warn(
-            f"{prefix}readings are typically {fit._period.span(fit.usual_gap)} apart, but the model takes one in every "
-            f"period of {fit.period}, and its limit depends on that; give --period as the time between readings"
+            f"{prefix}readings are typically {usual} apart, but the model takes one in every period of {fit.period}, "
+            f'and its limit depends on that; give the time between readings, as in --period "{usual}"
         )
     if not drift.noise:
         _unseen_noise(prefix, changes, drift)

@@ -23,8 +23,9 @@ from lpmaint.support import progress
 
 # The logarithm of noise^2 over a usual gap's spread^2. At the ends, one is a thousandth of the other.
 _LOG_RATIOS = np.linspace(-14, 14, 8)
-_PRECISE = 1e-9
-_SMALLEST_CHANCE = 1e-300
+_SHAPE_WITHIN, _RATIO_WITHIN = 1e-9, 1e-4  # in their logarithms; the likelihood is far flatter in the second
+_LOG_SHAPES = np.array([-15, 20])  # of a usual gap's drift: from all jumps to all but steady
+_TINY = 1e-300  # in place of 0, whose logarithm is not finite
 ENOUGH_ASSETS = 20  # resampling fewer than this gives intervals that are too narrow
 _PAIRS_A_FREEDOM = 4  # telling spread from noise uses up most of them; this share keeps coverage near 95% in simulation
 
@@ -76,16 +77,15 @@ def fit_exact(changes: Changes, resolution: float) -> Drift:
         shape = math.exp(log_shape)  # of one period's drift
         scale = rate / shape
         density = shape * (weighted_logs - time * math.log(scale)) - sum_of_logs - total / scale
-        unseen = np.maximum(special.gammainc(shape * still, resolution / 2 / scale), _SMALLEST_CHANCE)
+        unseen = np.maximum(special.gammainc(shape * still, resolution / 2 / scale), _TINY)
         return float(density - counts @ special.gammaln(shape * gaps) + np.log(unseen).sum())
 
     # Whatever the shape, the likeliest rate is the total change over the total time.
-    usual = -math.log(np.median(changes.gap))
     found = optimize.minimize_scalar(
         lambda log_shape: -log_likelihood(rate, log_shape),
-        bounds=(usual - 15, usual + 20),
+        bounds=_LOG_SHAPES - math.log(np.median(changes.gap)),
         method="bounded",
-        options={"xatol": _PRECISE},
+        options={"xatol": _SHAPE_WITHIN},
     )
     return Drift(float(rate), float(rate * math.exp(-found.x / 2)), 0.0, -float(found.fun))
 
@@ -100,7 +100,9 @@ def fit_noisy(changes: Changes) -> Drift:
     # There may be a peak at either end as well as between them, so look over the whole range first.
     best = int(np.argmin([loss(log_ratio) for log_ratio in _LOG_RATIOS]))
     around = _LOG_RATIOS[max(best - 1, 0) : best + 2]
-    found = optimize.minimize_scalar(loss, bounds=(around[0], around[-1]), method="bounded", options={"xatol": 1e-4})
+    found = optimize.minimize_scalar(
+        loss, bounds=(around[0], around[-1]), method="bounded", options={"xatol": _RATIO_WITHIN}
+    )
     return given_ratio(changes, usual_gap * math.exp(found.x))
 
 
@@ -111,7 +113,7 @@ def given_ratio(changes: Changes, ratio: float) -> Drift:
     weights = lapack.dpttrs(pivots, multipliers, gap)[0]
     rate = weights @ change / (weights @ gap)
     residual = change - rate * gap
-    variance = max(residual @ lapack.dpttrs(pivots, multipliers, residual)[0] / len(gap), _SMALLEST_CHANCE)
+    variance = max(residual @ lapack.dpttrs(pivots, multipliers, residual)[0] / len(gap), _TINY)
     log_likelihood = -(len(gap) * (1 + math.log(2 * math.pi * variance)) + np.log(pivots).sum()) / 2
     return Drift(float(rate), math.sqrt(variance), math.sqrt(ratio * variance), float(log_likelihood))
 
