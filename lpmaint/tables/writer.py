@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import csv
+import html
+import io
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,7 @@ from lpmaint.errors import InputError
 from lpmaint.support.safe_files import whole_file
 from lpmaint.tables.delimited import FORMULA_START
 from lpmaint.tables.numbers import GROUPED_BY_POINT
+from lpmaint.tables.options import column_letters
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
@@ -92,14 +97,29 @@ def _write_text(columns: list[list[Value]], path: Path, separator: str) -> None:
 
 
 def _write_workbook(sheets: Mapping[str, list[list[Value]]], path: Path, name: str) -> None:
+    """openpyxl makes the workbook, with each sheet's first cell. The rows are then put in as XML.
+
+    That is ten times as fast as openpyxl's own cells, which also make a formula of "=1+1" and keep 16 digits of 17.
+    """
     from openpyxl import Workbook
 
+    book, empty = Workbook(write_only=True), io.BytesIO()
     for columns in sheets.values():
         _check_fits_a_sheet(columns, name)
-    book = Workbook(write_only=True)
     for title, columns in sheets.items():
-        _fill(book.create_sheet(title), columns)
-    book.save(path)
+        _lay_out(book.create_sheet(title), columns)
+    book.save(empty)
+    contents = {sheet.path.lstrip("/"): own for sheet, own in zip(book.worksheets, sheets.values(), strict=True)}
+    with ZipFile(empty) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
+        for member in source.namelist():
+            with target.open(member, "w") as part:
+                if member in contents:
+                    before, after = re.split(b"<sheetData>.*</sheetData>", source.read(member))
+                    part.writelines([before, b"<sheetData>"])
+                    part.writelines(_rows_as_xml(contents[member]))
+                    part.writelines([b"</sheetData>", after])
+                else:
+                    part.write(source.read(member))
 
 
 def _check_fits_a_sheet(columns: list[list[Value]], name: str) -> None:
@@ -112,22 +132,29 @@ def _check_fits_a_sheet(columns: list[list[Value]], name: str) -> None:
             raise InputError(f"cannot write {name}: an Excel cell cannot hold {text[:60]!r}; write a .csv file")
 
 
-def _fill(sheet: WriteOnlyWorksheet, columns: list[list[Value]]) -> None:
-    from openpyxl.cell.cell import WriteOnlyCell
+def _lay_out(sheet: WriteOnlyWorksheet, columns: list[list[Value]]) -> None:
     from openpyxl.utils import get_column_letter
 
     sheet.freeze_panes = "A2"
     for number, column in enumerate(columns, 1):
         longest = max((len(value) for value in column[:200] if isinstance(value, str)), default=0)
         sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 2, 12), 50)
+    sheet.append([0])
 
-    def cell(value: Value) -> object:
-        if value is None or isinstance(value, bool):
-            return value
-        # Left to itself, openpyxl makes a formula of "=1+1" and keeps 16 of a number's 17 digits.
-        written = WriteOnlyCell(sheet, value if isinstance(value, str) else repr(value))
-        written.data_type = "s" if isinstance(value, str) else "n"
-        return written
 
-    for row in zip(*columns, strict=True):
-        sheet.append([cell(value) for value in row])
+def _rows_as_xml(columns: list[list[Value]]) -> Iterator[bytes]:
+    letters = [column_letters(number) for number in range(len(columns))]
+    for number, row in enumerate(zip(*columns, strict=True), 1):
+        cells = [_cell_as_xml(f"{letter}{number}", value) for letter, value in zip(letters, row, strict=True)]
+        yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
+
+
+def _cell_as_xml(place: str, value: Value) -> str:
+    if value is None or value == "":
+        return ""
+    if isinstance(value, str):
+        text = html.escape(value, quote=False).replace("\r", "&#13;")
+        return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
+    if isinstance(value, bool):
+        return f'<c r="{place}" t="b"><v>{int(value)}</v></c>'
+    return f'<c r="{place}"><v>{value!r}</v></c>'
