@@ -136,15 +136,16 @@ class _Search:
     def _moves(self, chosen: np.ndarray, to_beat: float) -> _Moves:
         """The changes that are worth trying: those that lose least at the LP's own prices."""
         dynamics, values, assets = self.optimum.problem.dynamics, self.optimum.values, self.rounded.open
-        alike = np.rec.fromarrays([chosen[assets], self.rounded.sizes[assets]], names="choice,size")
-        batches, batch_of, counts = np.unique(alike, return_inverse=True, return_counts=True)
-        batch, to = alternatives(dynamics, np.arange(len(batches)), dynamics.owner[batches["choice"]])
-        away, sizes = batches["choice"][batch], batches["size"][batch]
+        alike = np.column_stack([chosen[assets], self.rounded.sizes[assets]])
+        batches, batch_of, counts = np.unique(alike, axis=0, return_inverse=True, return_counts=True)
+        present = batches[:, 0].astype(int)
+        batch, to = alternatives(dynamics, np.arange(len(batches)), dynamics.owner[present])
+        away, sizes = present[batch], batches[batch, 1]
         loss = (values.of_choices[0, to] - values.of_states[0, dynamics.owner[to]]) * sizes
         hopeful = np.flatnonzero((to != away) & (loss < to_beat - values.bound))
         hopeful = np.random.default_rng(0).permutation(hopeful)  # so that ties give a spread of sizes and states
         kept = np.sort(hopeful[np.argsort(np.maximum(loss[hopeful], self.close), kind="stable")[:MOST_MOVES]])
-        return _Moves(batch_of, counts, batch[kept], away[kept], to[kept], sizes[kept])
+        return _Moves(batch_of.ravel(), counts, batch[kept], away[kept], to[kept], sizes[kept])
 
     def _program(self, chosen: np.ndarray, moves: _Moves, spare: np.ndarray) -> LinearProgram:
         """With y[m] assets making move m, minimise g, the list's objective above the LP's, subject to

@@ -74,7 +74,7 @@ def show_simulation(result: FleetSimulation) -> None:
     headings = {"miss_chance": "chance", "miss_low": "low", "miss_high": "high", "worst": "mean worst value"}
     for target in fleet.targets:
         table = targets.loc[targets.target == target.name, ["rule", *headings]].rename(columns=headings)
-        formats = dict.fromkeys(headings.values(), _chance) | {"mean worst value": target.figure}
+        formats: Formats = {"chance": _chance, "low": _chance, "high": _chance, "mean worst value": target.figure}
         _show(table, f"Missing the target {target}", None, formats)
 
 
