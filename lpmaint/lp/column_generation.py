@@ -22,6 +22,7 @@ from lpmaint.lp.statement.problem import Problem, SideConstraint
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, FEASIBLE
 
 MOST_COLUMNS = 2000
+ABSURD_PRICE = 1e8  # times the cost, for moving a bound by its own size: no certificate could hold at such prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +87,20 @@ def best_mixture(
 
     sizes = np.array([_size(problem, constraint) for constraint in constraints])
     penalty = PROHIBITIVE * (float(np.abs(cost).max()) or 1) * problem.criterion.total_time / sizes
-    master = Master(senses * bounds, FEASIBLE * sizes, penalty, totals(pool[0]))
-    for column in pool[1:]:
-        master.add(totals(column))
+
+    def master_within(margin: float) -> Master:
+        master = Master(senses * bounds + margin * sizes, FEASIBLE * sizes, penalty, totals(pool[0]))
+        for column in pool[1:]:
+            master.add(totals(column))
+        return master
+
+    master, loosened = master_within(0), False
     for _ in range(MOST_COLUMNS):
         duals = master.solve()
+        if master.feasible and not loosened and np.abs(duals[:-1]) @ sizes > ABSURD_PRICE * master.largest_cost:
+            # Constraints that say the same leave no room between them, and then rounding alone has been priced.
+            master, loosened = master_within(FEASIBLE / 10), True
+            duals = master.solve()
         prices, weights, priced = senses * duals[:-1] + 0.0, master.weights, cost
         for price, amounts in zip(prices, vectors[1:], strict=True):
             priced = priced - price * amounts if price else priced

@@ -18,6 +18,7 @@ from lpmaint.lp.solvers.highs import TIGHT, run_highs
 from lpmaint.lp.statement.matrix import LinearProgram, occupation
 from lpmaint.lp.statement.problem import Problem, SideConstraint
 from lpmaint.lp.tolerances import CERTIFIED, IMPROVES
+from lpmaint.process.graph import communicates
 
 
 def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> LpSolution:
@@ -70,7 +71,7 @@ def _price_ranges(mixture: Mixture) -> np.ndarray:
     """
     dual, flow = mixture.dual, mixture.flow()
     problem, allowed, only_tied = dual.chain.problem, dual.tied, []
-    if problem.criterion.average:
+    if problem.criterion.average and not communicates(problem.process, allowed):
         # What is paid before the process settles does not count, so an untied choice may be made on the way.
         allowed, only_tied = np.ones(len(flow), bool), [SideConstraint("untied", ~dual.tied * 1.0, 0.0, 1)]
         if dual.drift is not None:

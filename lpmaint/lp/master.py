@@ -4,7 +4,7 @@ It has a row for each constraint, and one that makes the weights sum to 1. The p
 of 1e14, or only in the twelfth digit, and an LP solver's absolute tolerances would lose both. So this is a plain
 revised simplex method in 80-digit decimals, which at this size is also quicker than a call to a solver.
 
-A constraint may be broken at a prohibitive price, so there is always a solution and no first phase.
+Until all constraints are met they may be broken at a prohibitive price, which leads toward policies that meet them.
 """
 
 from __future__ import annotations
@@ -13,11 +13,13 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
+from lpmaint.errors import SolverError
 from lpmaint.lp.tolerances import IMPROVES
 
 DIGITS = 80
 ZERO = Decimal("1e-55")  # a pivot below this share of its terms is the rounding of 80 digits
 PROHIBITIVE = 1e30  # times the cost, for missing a bound by its own size: the cost is lost in rounding beside it
+MOST_PIVOTS = 20_000
 BLAND_AFTER = 200  # pivots, after which the first improving column is taken, so that ties cannot lead in a circle
 
 
@@ -54,17 +56,18 @@ class Master:
     def solve(self) -> np.ndarray:
         """The duals: each row's price, which is at most 0, and then that of the weights' sum."""
         with localcontext(prec=DIGITS):
-            pivots = 0
-            while True:
+            for pivots in range(MOST_PIVOTS):
                 self._forgive()
                 duals = (_exact(self.cost[self.basis]) @ self.inverse).astype(float)
                 duals[self.basis[self.basis < self.count]] = 0
                 savings = self.saving(duals, self.cost, self.columns)
                 savings[self.basis] = 0
+                if self.feasible:  # then it stays so
+                    savings[self.count : 2 * self.count] = 0
                 if not savings.any():
                     return duals
                 self._pivot(int(savings.argmax() if pivots < BLAND_AFTER else np.flatnonzero(savings)[0]))
-                pivots += 1
+        raise SolverError("the constraints could not be priced; loosen them slightly, or try fewer")
 
     @staticmethod
     def saving(duals: np.ndarray, cost: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -87,16 +90,20 @@ class Master:
         return np.flatnonzero((self.basis >= self.count) & (self.basis < 2 * self.count))
 
     def _forgive(self) -> None:
-        """Where a bound is missed within its leeway, move the bound: the excess gives way to a slack of 0."""
-        for place in self._excesses():
-            row = self.basis[place] - self.count
-            if self.values[place] <= self.leeway[row]:
-                self.leeway[row] -= self.values[place]
-                self.values[place], self.inverse[place], self.basis[place] = Decimal(0), -self.inverse[place], row
+        """Once no bound is missed by more than its leeway, move the bounds: each excess gives way to a slack of 0."""
+        places = self._excesses()
+        rows = self.basis[places] - self.count
+        if (self.values[places] <= self.leeway[rows]).all():
+            self.values[places], self.inverse[places], self.basis[places] = Decimal(0), -self.inverse[places], rows
 
     @property
     def feasible(self) -> bool:
         return not self._excesses().size
+
+    @property
+    def largest_cost(self) -> float:
+        """Of the policies that are mixed, in size."""
+        return float(np.abs(self.cost[self.basis[self.basis >= 2 * self.count]]).max())
 
     @property
     def weights(self) -> np.ndarray:

@@ -78,8 +78,12 @@ def longest_run(process: Process, among: np.ndarray) -> float:
     return np.inf
 
 
-def communicates(process: Process) -> bool:
+def communicates(process: Process, allowed: np.ndarray | None = None) -> bool:
     """Whether the process is weakly communicating, so that the best average cost is the same from every node."""
-    classes = recurrent_classes(_choice_graph(process))[: process.nodes]
-    closed = classes >= 0
-    return np.ptp(classes[closed]) == 0 and not traps(process, process.spread(~closed)).size
+    choices = None if allowed is None else np.flatnonzero(allowed)
+    classes = recurrent_classes(_choice_graph(process, choices))[: process.nodes]
+    outside = process.spread(classes < 0)
+    return (
+        np.ptp(classes[classes >= 0]) == 0
+        and not traps(process, outside if allowed is None else outside & allowed).size
+    )

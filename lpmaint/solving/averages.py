@@ -13,6 +13,7 @@ from lpmaint.support.plain_values import figure
 
 KEPT = 1e-6  # relative: a bound that is passed by less would print as the same six digits
 MOST_PERIODS = 1000  # of a discounted model, that are looked at one by one; the long run stands for the rest
+SETTLED = 1e-9  # a change in the distribution of states so small that the long run stands for every later period
 MOST_WORK = 1e8  # periods times transitions: under a second
 
 
@@ -59,14 +60,17 @@ def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:
     if not np.isin(process.duration[used], (0, 1)).all():
         return
     odds = np.ones(len(used)) if chain.odds is None else chain.odds[used]
-    picks = sparse.csr_array((odds, (np.arange(len(used)), process.owner[used])), (len(used), process.nodes))
-    arrivals, instant, amounts = process.successors[used].T, process.duration[used] == 0, amounts[:, used]
+    picks = sparse.csr_array((odds, (process.owner[used], np.arange(len(used)))), (process.nodes, len(used)))
+    instant, successors = process.duration[used] == 0, process.successors[used]
+    at_once, next_period = ((picks[:, own] @ successors[own]).T.tocsr() for own in (instant, ~instant))
+    amounts = (picks @ amounts[:, used].T).T.copy()
     present = np.zeros(process.nodes)
     present[process.start] = 1
-    for _ in range(min(MOST_PERIODS, int(MOST_WORK / arrivals.nnz))):
-        taken = step = picks @ present
-        while step[instant].sum() > np.finfo(float).eps:  # the further stages of the same period
-            step = picks @ (arrivals @ (step * instant))
-            taken = taken + step
-        yield amounts @ taken
-        present = arrivals @ (taken * ~instant)
+    for _ in range(min(MOST_PERIODS, int(MOST_WORK / successors.nnz))):
+        visits = step = present
+        while at_once.nnz and (step := at_once @ step).sum() > np.finfo(float).eps:  # the period's further stages
+            visits = visits + step
+        yield amounts @ visits
+        before, present = present, next_period @ visits
+        if np.abs(present - before).sum() < SETTLED:
+            return

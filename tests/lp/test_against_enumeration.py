@@ -110,7 +110,7 @@ def hull(cost, share, bound):
     return linprog(cost, [share], [bound], [np.ones(len(cost))], [1]).fun
 
 
-@pytest.mark.filterwarnings("ignore:This policy does not attain")
+@pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.8])
 def test_a_constraint_gives_the_best_mixture(discount, solver):
     tried = 0
@@ -137,7 +137,53 @@ def test_a_constraint_gives_the_best_mixture(discount, solver):
     assert tried >= 5
 
 
-@pytest.mark.filterwarnings("ignore:This policy does not attain")
+@pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+@pytest.mark.parametrize("discount", [None, 0.9])
+@pytest.mark.parametrize("states", [12, 200])
+def test_five_constraints_agree_with_the_plain_lp_in_value_price_and_range(states, discount):
+    from scipy.optimize import linprog
+
+    random, actions = np.random.default_rng(states), 3
+    moves = np.zeros((states * actions, states))
+    for row in moves:
+        row[random.choice(states, 4, replace=False)] = random.dirichlet(np.ones(4))
+    cost, *uses = random.random((6, len(moves)))
+    choice, following = np.nonzero(moves)
+    table = {"state": choice // actions, "action": choice % actions, "next_state": following}
+    table |= {"probability": moves[choice, following], "cost": cost[choice]}
+    table |= {f"use_{number}": use[choice] for number, use in enumerate(uses)}
+    balance = np.repeat(np.eye(states), actions, axis=1) - (discount or 1) * moves.T
+    total_time, start = 1 / (1 - (discount or 0)), np.eye(states)[0] * (discount is not None)
+
+    def plain(bounds):
+        rows, right = np.vstack([balance, np.ones(len(cost))]), np.append(start, total_time)
+        return linprog(cost, np.array(uses) / total_time, bounds, rows, right).fun
+
+    bounds = np.full(5, 0.47)
+    constraints = [{"measure": f"use_{number}", "at_most": bound} for number, bound in enumerate(bounds)]
+    solution = lpmaint.solve(lpmaint.Table(table, constraints=constraints), discount=discount)
+    assert solution.objective == pytest.approx(plain(bounds), rel=1e-7) and solution.certificate.confirmed
+    assert (solution.constraints.shadow_price < 0).sum() >= (4 if states == 200 else 1)
+    for number, row in solution.constraints.iterrows():
+        for end in (row.low + 1e-9, min(row.high, 1)):
+            expected = solution.objective + row.shadow_price * (end - row.bound)
+            assert plain(np.where(np.arange(5) == number, end, bounds)) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+@pytest.mark.parametrize("discount", [None, 0.99])
+@pytest.mark.parametrize("uptime", [0.845, 0.85, 0.853])
+def test_constraints_that_leave_no_room_between_them_act_as_one(uptime, discount):
+    floor = {"measure": "availability", "at_least": uptime}
+    model = lpmaint.load_example("buffer-availability", discount=discount, constraints=[floor])
+    alone = lpmaint.solve(model)
+    for twin in ({"measure": "downtime", "at_least": 1 - uptime}, {"measure": "downtime", "at_most": 1 - uptime}):
+        both = lpmaint.solve(model.with_values(constraints=[floor, twin]))
+        assert both.objective == pytest.approx(alone.objective, rel=1e-9) and both.attained
+        assert both.constraints.shadow_price.abs().max() <= 1.001 * alone.constraints.shadow_price[0]
+
+
+@pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.8])
 @pytest.mark.parametrize("restriction", ["deterministic", "control_limit"])
 def test_simple_policies_are_the_best_of_their_kind(discount, restriction):
