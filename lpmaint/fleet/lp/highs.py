@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import SolverError
-from lpmaint.lp.solvers.highs import TIGHT
+from lpmaint.lp.solvers.highs import QUICK_FROM_COLD, TIGHT, run_interruptibly
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import seconds_left, step
 
@@ -38,6 +38,7 @@ class KeptModel:
         self._set({"output_flag": False, "small_matrix_value": 1e-12} | TIGHT | options)
         matrix = program.matrix
         rows, columns = matrix.shape
+        self.is_slow = self.has_integers or matrix.nnz > QUICK_FROM_COLD
         most = np.full(columns, np.inf) if most is None else most
         self.highs.passModel(
             *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
@@ -77,7 +78,10 @@ class KeptModel:
             step(doing)
             # HiGHS's clock runs on from one solve to the next.
             self._set({"time_limit": self.highs.getRunTime() + max(seconds_left(), 1e-3)})
-            self.highs.run()
+            if self.is_slow:
+                run_interruptibly(self.highs)
+            else:
+                self.highs.run()
             step(doing)
             solution = self.highs.getSolution()
             status = self.highs.modelStatusToString(self.highs.getModelStatus())

@@ -61,7 +61,7 @@ def run_highs(
         start.alien = False
         highs.setBasis(start)
     if matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD):
-        _run_interruptibly(highs)
+        run_interruptibly(highs)
     else:
         highs.run()
 
@@ -74,7 +74,7 @@ def run_highs(
     return SolverReply(status, primal, dual)
 
 
-def _run_interruptibly(highs: Any) -> None:
+def run_interruptibly(highs: Any) -> None:
     """Python sees Ctrl-C only while its main thread is outside HiGHS.
 
     The thread is our own, because highspy's `startSolve` has locks that all its instances share.
