@@ -72,6 +72,11 @@ def recording(quiet: bool = False) -> Iterator[list[str]]:
         _records.reset(token)
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 failure" and "1,200 failures"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined by commas, cut short when there are many."""
     texts = [str(name) for name in names]

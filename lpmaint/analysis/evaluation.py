@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, recording
+from lpmaint.errors import InputError, counted, recording
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
@@ -52,7 +52,8 @@ class Comparison(Solution):
         return super().to_dict() | {"saving": self.saving, "optimal_rule": self.best.rule}
 
     def _cost_line(self) -> str:
-        return f"{super()._cost_line()}; the optimum is {figure(self.optimum)}, a saving of {figure(self.saving)}"
+        optimum, saving = map(self._result.figures.amount, (self.optimum, self.saving))
+        return f"{super()._cost_line()}; the optimum is {optimum}, a saving of {saving}"
 
 
 def evaluate(model: Model | Solution, policy: Policy, **options: Any) -> Comparison:
@@ -109,9 +110,8 @@ def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
         if reached.any():
             where = process.describe_node(int(reached.argmax()))
             raise InputError(f"the policy says nothing for {where}, which it reaches; add a row for it")
-        notes.append(
-            f"The rule leaves out {silent.sum():,} state(s) that it never reaches; the optimal action is shown there."
-        )
+        states = counted(silent.sum(), "state")
+        notes.append(f"The rule leaves out {states} that it never reaches; the optimal action is shown there.")
     lp = LpSolution.of(evaluation.evaluate(chain))
     result = Result(instance, lp, process.sign * best.optimum, notes=(*notes, *broken_constraints(lp, "The rule")))
     if instance.shown is not None and result.share_of_decisions(_beyond(instance, last)) > REACHED:

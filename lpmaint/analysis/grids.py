@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, InputError, recording, warn
+from lpmaint.errors import InfeasibleError, InputError, counted, recording, warn
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import fixing_option
 from lpmaint.solving.solve import solve
@@ -69,7 +69,8 @@ def _pass_on(points: list[dict[str, object]], given: list[list[str]]) -> None:
             where.setdefault(message, []).append(point)
     for message, own in list(where.items())[:MOST_WARNINGS]:
         first = ", ".join(f"{name} = {value}" for name, value in own[0].items())
-        more = f" and {len(own) - 1:,} more point(s)" if len(own) > 1 else ""
+        more = f" and {counted(len(own) - 1, 'more point')}" if len(own) > 1 else ""
         warn(message if len(own) == len(points) else f"at {first}{more}: {message}")
     if len(where) > MOST_WARNINGS:
-        warn(f"{len(where) - MOST_WARNINGS:,} more warning(s) are left out; solve a point by itself to see its own")
+        more = counted(len(where) - MOST_WARNINGS, "more warning")
+        warn(f"{more} left out; solve a point by itself to see its own")

@@ -11,6 +11,7 @@ from lpmaint.analysis.crossing import HUGE, Edge
 from lpmaint.errors import InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
@@ -98,16 +99,17 @@ class HeldBasis:
 
 
 def describe_margin(result: Result, basis: Basis | None, margin: int) -> str:
-    process, problem = result.process, result.lp.problem
+    process, problem, units = result.process, result.lp.problem, result.figures.units
     if not basis:
         return "the policy changes"
     if margin < process.choices:
         node = int(process.owner[margin])
         old = process.describe_action(basis.chain.choices[node])
-        return f"{process.describe_node(node)}: {process.describe_action(margin)} instead of {old}"
+        return f"{state_in_words(process, node, units)}: {process.describe_action(margin)} instead of {old}"
     if (column := margin - process.choices) < len(basis.columns):
         choice = basis.columns[column]
-        return f"{process.describe_node(process.owner[choice])}: {process.describe_action(choice)} is no longer used"
+        state = state_in_words(process, process.owner[choice], units)
+        return f"{state}: {process.describe_action(choice)} is no longer used"
     number = column - len(basis.columns)
     return f'"{problem.constraints[number].name}" {"stops" if number in basis.binding else "starts"} binding'
 

@@ -80,7 +80,8 @@ class Sensitivity:
         return self.parameters.to_string(index=False, max_rows=40)
 
     def _repr_html_(self) -> str:
-        return block([self.solution.rule, *self.notes], self.parameters, self.not_differentiable)
+        parameters = result_of(self.solution).figures.table(self.parameters)
+        return block([self.solution.rule, *self.notes], parameters, self.not_differentiable)
 
 
 def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **options: Any) -> Sensitivity:

@@ -14,6 +14,9 @@ from lpmaint.analysis.evaluation import Policy, evaluate
 from lpmaint.errors import InputError, warn
 from lpmaint.lp.pivoting.chain import Chain, Values
 from lpmaint.modelling.base import Model
+from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.units import Units
+from lpmaint.process.criterion import Criterion
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.notebook_html import block
@@ -49,6 +52,7 @@ class Simulation:
     seed: int
     totals: np.ndarray
     warnings: tuple[str, ...] = ()
+    _figures: Figures = Figures(Units(), Criterion())
 
     @property
     def spread(self) -> pd.DataFrame:
@@ -59,17 +63,23 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `lpmaint simulate --json` prints: everything but `totals`."""
-        return plain({name: value for name, value in vars(self).items() if name != "totals"} | {"spread": self.spread})
+        keys = {name: value for name, value in vars(self).items() if name not in ("totals", "_figures")}
+        return plain(keys | {"spread": self.spread})
 
     def __repr__(self) -> str:
-        interval = f"95% interval {figure(self.low)} to {figure(self.high)}"
-        return f"Simulated: {figure(self.estimate)} ({interval}); exact: {figure(self.objective)}"
+        low, high, exact = map(self._figures.amount, (self.low, self.high, self.objective))
+        return f"Simulated: {self._figures.objective(self.estimate)} (95% interval {low} to {high}); exact: {exact}"
 
     def _repr_html_(self) -> str:
-        return block(
-            [repr(self), *self.warnings, f"The total over {self.periods:,} periods, in {self.runs:,} runs:"],
-            self.spread,
-        )
+        title, table = spread_in_units(self)
+        return block([repr(self), *self.warnings, f"{title}:"], table)
+
+
+def spread_in_units(result: Simulation) -> tuple[str, pd.DataFrame]:
+    """The spread of the totals as people are shown it, with its title."""
+    units = result._figures.units
+    title = f"The total over {units.age(result.periods)}, in {result.runs:,} runs with seed {result.seed}"
+    return title, result.spread.rename(columns={"value": units.money_heading("value")})
 
 
 def simulate(
@@ -114,7 +124,8 @@ def simulate(
         warn(warning)
         warnings, seen = (warning,), max(seen, expected)
     half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
-    return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, process.sign * totals, warnings)
+    totals = process.sign * totals
+    return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures)
 
 
 def _check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:

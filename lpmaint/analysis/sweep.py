@@ -18,10 +18,12 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing, Probe
 from lpmaint.analysis.infeasibility import Shortfall
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
-from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording, warn
+from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, counted, recording, warn
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
+from lpmaint.modelling.figures import Figures
 from lpmaint.modelling.values import about
+from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.averages import uneven_constraints
 from lpmaint.solving.instance import fixing_option, with_criterion
@@ -84,9 +86,14 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         return block(
-            [f"The policy changes {len(self.breakpoints)} time(s) along {self.name}", *self.notes],
-            self.stretches.drop(columns="rule"),
+            [f"The policy changes {counted(len(self.breakpoints), 'time')} along {self.name}", *self.notes],
+            figures_of_sweep(self).table(self.stretches.drop(columns="rule")),
         )
+
+
+def figures_of_sweep(result: Sweep) -> Figures:
+    """Those of the last model swept, since a sweep of the discount or the horizon may bring in the criterion."""
+    return Figures.of(result._parametric.at(result.stretches.high.iloc[-1]).model)
 
 
 def sweep(
@@ -178,7 +185,7 @@ class _Walk:
         begin = at = self.low
         result = self.solve(at)
         while True:
-            with stage(f"sweeping {self.parametric.name}: at {figure(at)}, {len(self.rows)} change(s) so far"):
+            with stage(f"sweeping {self.parametric.name}: at {figure(at)}, {counted(len(self.rows), 'change')} so far"):
                 end = self.follow(result, begin, at) if result else self.first_feasible(at)
                 following, beyond = self.step_over(end, result)
                 if beyond >= self.high:
@@ -306,4 +313,5 @@ def _change(before: Result, after: Result) -> str:
         return " or ".join(process.describe_action(choice) for choice in used[process.owner[used] == nodes[0]])
 
     more = f" (and {len(nodes) - 1:,} more)" if len(nodes) > 1 else ""
-    return f"{process.describe_node(nodes[0])}: {actions(new)} instead of {actions(old)}{more}"
+    state = state_in_words(process, nodes[0], after.figures.units)
+    return f"{state}: {actions(new)} instead of {actions(old)}{more}"

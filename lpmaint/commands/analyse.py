@@ -91,8 +91,12 @@ def grid(
     model: Model, solver: str, as_json: bool, vary: tuple[str, ...], jobs: int, scheduler: str | None, out: str | None
 ) -> None:
     """Solve at every combination of several inputs."""
+    import pandas as pd
 
     from lpmaint.analysis import grids
+    from lpmaint.modelling.base import CRITERION_KEYS
+    from lpmaint.modelling.changes import UNIT_KEYS
+    from lpmaint.modelling.figures import Figures
     from lpmaint.present.jsonout import emit
     from lpmaint.present.terminal import show_table
     from lpmaint.support.executors import open_executor
@@ -111,4 +115,7 @@ def grid(
     if as_json:
         emit({"points": table})
     else:
+        # If the criterion or the units vary, no one heading suits all the objectives.
+        if not values.keys() & {*CRITERION_KEYS, *UNIT_KEYS} - model.parameters.keys():
+            table = pd.concat([table[list(values)], Figures.of(model).table(table.drop(columns=list(values)))], axis=1)
         show_table(table.drop(columns="limits"), most=200, keys=len(values))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @takes_model
 @click.option("--out", metavar="FILE", help="Write the whole policy table: .csv or .xlsx.")
 @click.option(
-    "--details", is_flag=True, help="Add the account and the theorem's conditions; in a picture, three more panels."
+    "--details", is_flag=True, help="Add costs by kind and the theorem's conditions; in a picture, three more panels."
 )
 @plot_option
 @restriction_options

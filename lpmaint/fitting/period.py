@@ -30,7 +30,7 @@ class Period:
     inferred: bool = False
 
     def __str__(self) -> str:
-        return f"{self.amount:g} {self.unit if self.amount == 1 else self.plural}".strip()
+        return f"{self.amount:g} {self.singular if self.amount == 1 else self.plural}".strip()
 
     @property
     def as_given(self) -> str:
@@ -43,7 +43,11 @@ class Period:
     @property
     def plural(self) -> str:
         """The unit, as for the heading of an axis."""
-        return Units(1, self.unit).age(2).removeprefix("2 ") if self.unit else ""
+        return self.units.plural if self.unit else ""
+
+    @property
+    def singular(self) -> str:
+        return Units(1, self.unit).period.removeprefix("1 ") if self.unit else ""
 
     def number(self, periods: float) -> str:
         """So many periods, in the unit but without its name."""

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-
-def counted(number: int, noun: str) -> str:
-    """As in "1 failure" and "1,200 failures"."""
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+from lpmaint.errors import counted
 
 
 def and_more(rows: np.ndarray) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PrivateAttr, StrictBool, ValidationError
 
-from lpmaint.errors import InputError, listing, recording, suggest
+from lpmaint.errors import InputError, counted, listing, recording, suggest
 from lpmaint.modelling.changes import changed, input_table, with_keys
 from lpmaint.modelling.constructor import explain, show_keys
 from lpmaint.modelling.formulation import Formulation
@@ -193,7 +193,7 @@ class Model(BaseModel):
 
     def __repr__(self) -> str:
         process, criterion = self._compiled.process, self._compiled.criterion
-        return f"<{self.kind} model: {len(process.states.nodes):,} states, {criterion.name} cost>"
+        return f"<{self.kind} model: {counted(len(process.states.nodes), 'state')}, {criterion.name} cost>"
 
     __str__ = __repr__
 
@@ -262,7 +262,7 @@ def _compile(model: Model, origin: Origin, alike: Compiled | None) -> Compiled:
     else:
         with recording() as given:
             formulation = _formulate(model, scope, size)
-        warnings = tuple(given)
+        formulation.units, warnings = units, tuple(given)
     process = formulation.process
     if model.start is not None:
         process = replace(process, start=_start(model.start, formulation.starts))

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, WholeNumberError, suggest
+from lpmaint.errors import InputError, WholeNumberError, counted, suggest
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
@@ -164,7 +164,7 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
             function, least, most = FUNCTIONS[name]
             if not least <= len(arguments) <= most:
                 count = least if least == most else f"{least} to {most}"
-                raise InputError(f"{_quoted(node)}: {name} takes {count} argument(s), not {len(arguments)}")
+                raise InputError(f"{_quoted(node)}: {name} takes {counted(count, 'argument')}, not {len(arguments)}")
             return function(*map(value, arguments))
         case ast.Subscript():
             places: list[ast.expr] = []

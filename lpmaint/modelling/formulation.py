@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.modelling.theorem import Theorem, judge
+from lpmaint.modelling.units import Units
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wording import limits_in_words
 from lpmaint.process.criterion import Criterion
@@ -24,6 +25,7 @@ class Formulation:
 
     process: Process
     shape: Shape | None = None
+    units = Units()  # the model's, which are set once the formulation is made
     verb: ClassVar[str] = "Replace"
     rule_needs_shape: ClassVar[bool] = True  # false if `rule` is true of any policy, with or without the shape
     open_ended: str = ""  # a state column whose last value stands for all later ones too
@@ -65,6 +67,7 @@ class Formulation:
             self.process.states.columns["condition"].known[: self.shape.grid.shape[-1]],
             {name: values for name, values in others.items() if (values != values[0]).any()},
             self.open_ended,
+            self.units,
         )
 
 

@@ -64,6 +64,11 @@ class Units:
         """One period in words: "100 hours"."""
         return self.age(1)
 
+    @property
+    def plural(self) -> str:
+        """What ages are counted in: "hours", or "periods"."""
+        return _plural(self.unit or "period")
+
     def same_period(self, other: Units) -> bool:
         """Whether the two periods are equally long, as "12 months" and "1 year" are."""
         if self.periods_a_year and other.periods_a_year:
@@ -86,10 +91,12 @@ class Units:
 
     def age(self, periods: float) -> str:
         """A number of periods in words: "3,660 hours", or "12 periods" if the period is unknown."""
-        number, unit = _rounded(periods * self.length, digits=4), self.unit or "period"
-        if number != "1":
-            return f"{number} {_plural(unit)}"
-        return f"1 {unit}"
+        number = self.age_number(periods)
+        return f"1 {_singular(self.unit or 'period')}" if number == "1" else f"{number} {self.plural}"
+
+    def age_number(self, periods: float) -> str:
+        """The same without the unit's name. A whole number of periods is given exactly."""
+        return _rounded(periods * self.length, digits=10 if float(periods).is_integer() else 4)
 
     def money(self, amount: float) -> str:
         """A sum in words: "$9,680", "$12.50", "9,680 EUR", or the bare number if the currency is unknown."""
@@ -102,17 +109,28 @@ class Units:
         return f"{sign}{self.currency}{number}"
 
     def cost_rate(self, per_period: float) -> str:
-        """A cost per period in words: "$9,680 a year", "$1.10 an hour", "$600 per 5,000 km", "807 per period".
+        """A cost per period in words: "$9,680 a year", "$1.10 an hour", "$600 per 5,000 km", "807 per period"."""
+        return f"{self.money(per_period * self.rate_scale)} {self.rate_words}"
 
-        A period counted in hours or less is often running time, of which a year holds an unknown amount.
-        """
+    @property
+    def rate_scale(self) -> float:
+        """An amount per period times this is the amount that goes with `rate_words`."""
+        return (self.periods_a_year or 1.0) / (_IN_A_YEAR["hour"] if self._hourly else 1)
+
+    @property
+    def rate_words(self) -> str:
         if not self.periods_a_year:
-            each = self.period.removeprefix("1 ")
-            return f"{self.money(per_period)} per {each}"
-        yearly = per_period * self.periods_a_year
-        if _IN_A_YEAR[self.unit] > DAYS_A_YEAR:
-            return f"{self.money(yearly / _IN_A_YEAR['hour'])} an hour"
-        return f"{self.money(yearly)} a year"
+            return f"per {self.period.removeprefix('1 ')}"
+        return "an hour" if self._hourly else "a year"
+
+    @property
+    def _hourly(self) -> bool:
+        """A period counted in hours or less is often running time, of which a year holds an unknown amount."""
+        return _IN_A_YEAR.get(self.unit, 0) > DAYS_A_YEAR
+
+    def money_heading(self, what: str) -> str:
+        """For an axis or a column: "spend ($)"."""
+        return f"{what} ({self.currency})" if self.currency else what
 
 
 def read_percentage(value: object) -> object:
@@ -148,6 +166,14 @@ def _plural(unit: str) -> str:
     if not is_word or last.endswith("s") or last == "feet":
         return unit
     return f"{unit}es" if last.endswith(("ch", "sh", "x")) else f"{unit}s"
+
+
+def _singular(unit: str) -> str:
+    """The word whose plural is `unit`, or `unit` itself if it is no plural."""
+    if unit == "feet":
+        return "foot"
+    stem = re.sub(r"(?<=ch|sh|ss)es$|(?<=x)es$|(?<![isu])s$", "", unit)
+    return stem if _plural(stem) != stem or stem.endswith("ss") else unit
 
 
 def _rounded(number: float, digits: int) -> str:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from lpmaint.process.labels import Label
+from lpmaint.modelling.units import Units
+from lpmaint.process.labels import Label, describe
+from lpmaint.process.process import Process
 
 MOST_STEPS = 4  # a sentence names each limit only if there are this few
 BY_TABLE = "to the target in the policy table"
 
 
 def limits_in_words(
-    limits: np.ndarray, conditions: Sequence[Label], varying: Mapping[str, np.ndarray], open_ended: str = ""
+    limits: np.ndarray, conditions: Sequence[Label], varying: Mapping[str, np.ndarray], open_ended: str, units: Units
 ) -> str:
     """`limits` has a place among the `conditions` for each line, or infinity. `varying` tells the lines apart."""
     stretches = runs(limits)
@@ -25,7 +28,8 @@ def limits_in_words(
     ((name, values),) = varying.items()
     parts = []
     for first, last in stretches:
-        span = span_in_words(values[first], values[last], endless=name == open_ended and last == len(limits) - 1)
+        endless = name == open_ended and last == len(limits) - 1
+        span = span_in_words(values[first], values[last], endless=endless, units=units if name == "age" else None)
         if name.startswith("shop_"):
             span = f"{span} in shop {name.removeprefix('shop_')}"
         else:
@@ -40,7 +44,11 @@ def runs(values: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(firsts.tolist(), [*(firsts[1:] - 1).tolist(), len(values) - 1], strict=True))
 
 
-def span_in_words(first: object, last: object, *, endless: bool = False) -> str:
+def span_in_words(first: Any, last: Any, *, endless: bool = False, units: Units | None = None) -> str:
+    """With `units`, the ends are numbers of periods: "300 to 500 hours"."""
+    if units and units.unit:
+        first = units.age(first) if endless or first == last else units.age_number(first)
+        last = units.age(last)
     if endless:
         return f"{first} or more"
     return f"{first}" if first == last else f"{first} to {last}"
@@ -53,6 +61,15 @@ def joined(parts: Sequence[str]) -> str:
 def condition_in_words(label: object) -> str:
     """A name stands alone, but a number needs its noun."""
     return f"condition {label}" if str(label)[0].isdigit() else str(label)
+
+
+def state_in_words(process: Process, node: int, units: Units) -> str:
+    """A node as `Process.describe_node` gives it, but with any age in the model's unit."""
+    columns, row = process.states.columns, int(process.row[node])
+    if row < 0 or "age" not in columns or not units.unit:
+        return process.describe_node(node)
+    labels = {name: column.label(row) for name, column in columns.items()}
+    return describe(labels | {"age": units.age(int(labels["age"]))})
 
 
 def _limit(limit: float, conditions: Sequence[Label]) -> str:

@@ -82,13 +82,14 @@ def _has_constraint(keys: dict[str, Any], name: str) -> bool:
 
 
 def opening_comment(source: str) -> str:
-    """The comment at the top of a model file, which is where sources and caveats are kept."""
+    """The comment at the top of a model file, which is where sources and caveats are kept. A line a paragraph."""
     try:
         text = read_text(Path(source), None, limit_bytes=MOST_BYTES) if source.lower().endswith(".toml") else ""
     except InputError:
         return ""
     comments = itertools.takewhile(lambda line: line.startswith("#"), text.splitlines())
-    return " ".join(line.lstrip("#").strip() for line in comments)[:MOST_COMMENT]
+    paragraphs = "\n".join(line.lstrip("#").strip() for line in comments).strip().split("\n\n")
+    return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)[:MOST_COMMENT]
 
 
 def read_keys(path: Path, encoding: str | None = None) -> dict[str, Any]:

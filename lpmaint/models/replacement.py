@@ -104,11 +104,13 @@ class ReplacementFormulation(Formulation):
         spans = [(ages[first], ages[last]) for first, last in runs(replaced) if replaced[first]]
         if not spans:
             return "Replace only at failure."
-        if spans == [(spans[0][0], ages[-1])]:
-            return f"Replace at age {spans[0][0]}, or at failure if that comes first."
+        units, youngest = self.units, spans[0][0]
+        first = units.age(youngest) if units.unit else f"age {youngest}"
+        if spans == [(youngest, ages[-1])]:
+            return f"Replace at {first}, or at failure if that comes first."
         if len(spans) > MOST_STEPS:
-            return f"Replace at failure, and at the ages in the policy table, of which the first is {spans[0][0]}."
-        words = [span_in_words(a, b, endless=bool(self.open_ended) and b == ages[-1]) for a, b in spans]
+            return f"Replace at failure, and at the ages in the policy table, starting at {first}."
+        words = [span_in_words(a, b, endless=bool(self.open_ended) and b == ages[-1], units=units) for a, b in spans]
         return f"Replace at age {joined(words)}, and at any other age only at failure."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:

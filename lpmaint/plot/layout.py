@@ -10,7 +10,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.formulation import positions
-from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES
+from lpmaint.modelling.units import Units
+from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES, age_axis
 from lpmaint.process.labels import Label, describe
 from lpmaint.solving.result import Result
 
@@ -81,21 +82,29 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     if free:
         order = [*(column for column in free if column not in shops), "total", *shops]
         lines = lines.assign(total=lines[shops].sum(axis=1)).sort_values(order)[others]
-    layout = Layout(table, name, places, lines, *_line_labels(lines, free, shops), describe(held))
+    units = result.figures.units
+    if "age" in held and units.unit:
+        held["age"] = units.age(int(held["age"]))
+    layout = Layout(table, name, places, lines, *_line_labels(lines, free, shops, units), describe(held))
     return Layout(**vars(layout) | {"table": layout.locate(table)})
 
 
-def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str]) -> tuple[str, list[Label]]:
+def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str], units: Units) -> tuple[str, list[Label]]:
     if "failed" in free:
         lines = lines.assign(failed=np.where(lines.failed, "failed", "working"))
+    if "age" in free:
+        heading, ages = age_axis(units, lines.age)
+        if free == ["age"]:
+            return heading, ages
+        lines = lines.assign(age=ages)
     if len(free) == 1 and not shops:
-        unit = {"age": "age (periods)", "buffer": "buffer level", "failed": ""}.get(free[0], free[0].replace("_", " "))
+        unit = {"buffer": "buffer level", "failed": ""}.get(free[0], free[0].replace("_", " "))
         return unit, lines[free[0]].tolist()
     rest = [column for column in free if column not in shops]
     short = {column: "" if column == "failed" else f"{column.rpartition('_')[2]} " for column in rest}
     parts = [[f"{short[column]}{label}" for label in lines[column]] for column in rest]
     parts += [["+".join(map(str, loads)) for loads in lines[shops].to_numpy()]] if shops else []
-    names = [column.replace("_", " ") for column in rest]
+    names = [heading if column == "age" else column.replace("_", " ") for column in rest]
     if shops:
         names.append("machines in each shop")
     return " and ".join(names).removeprefix("failed and "), [", ".join(own) for own in zip(*parts, strict=True)] or [""]

@@ -20,7 +20,7 @@ from lpmaint.solving.solution import Solution, result_of
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
 MOST_MARKS = 1500
-LOTS = "draw lots"
+RANDOM = "choose at random"
 CERTAIN = 1 - 1e-12  # a probability above this is 1 but for rounding
 
 Place = TypeVar("Place")  # one position along an axis, or an array of them
@@ -56,7 +56,7 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     ax.imshow(image.swapaxes(0, 1) if strips else image, origin="lower", aspect="auto", interpolation="nearest")
     handles: list[Artist] = [Patch(color=colour, label=name) for name, colour in palette.items()]
     if (codes < 0).any():
-        handles.append(Patch(color=style.PINK, label=LOTS))
+        handles.append(Patch(color=style.PINK, label=RANDOM))
     for count, rule in zip(point(len(layout.lines), len(layout.places)), (ax.axvline, ax.axhline), strict=True):
         for cell in range(1, count if count <= MOST_RULED else 0):
             rule(cell - 0.5, color="white", linewidth=1 if count > 12 else 2)

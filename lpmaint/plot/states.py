@@ -25,8 +25,9 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     result = result_of(solution)
     table, (name, places) = result.policy, conditions(result)
     table, stopped = table[table.frequency > 0], None
+    heading = name
     if len(places) == 2 and "age" in table:
-        name, places = "age", list(range(table.age.max() + 1))
+        name, (heading, places) = "age", style.age_axis(result.figures.units, range(table.age.max() + 1))
     table = table.assign(place=np.minimum(positions(table[name]), len(places)).astype(int))
     if table.place.max() == len(places):  # maintenance in progress, or the system down
         stopped = str(table[name][table.place.idxmax()]).partition(" from ")[0].partition(" to ")[0]
@@ -34,7 +35,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     elif len(places) > MOST_BARS:
         places = places[: table.place[table.frequency > INVISIBLE * table.frequency.max()].max() + 2]
     discounted = "" if result.criterion.discount is None else " (discounted)"
-    ax = style.axes(ax, "Where the time is spent", name, f"share of time{discounted}")
+    ax = style.axes(ax, "Where the time is spent", heading, f"share of time{discounted}")
     colours, below = action_colours(result), np.zeros(len(places))
     for action, colour in (colours or {"": style.BLUE}).items():
         rows = table[table.action == action] if colours else table
@@ -58,17 +59,18 @@ def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The LP's duals: the expected cost from each state. `where` fixes state columns, as for `policy`."""
     style.expect(solution)
     result = result_of(solution)
-    criterion, sign = result.criterion, result.process.sign
-    unit = style.objective_label(sign, criterion)
-    unit = f"{unit.split()[0]} relative to the start" if criterion.average else unit
-    return _curves(result, ax, where, "value", "The outlook from each state", unit)
+    figures, unit = result.figures, result.figures.heading
+    if result.criterion.average:
+        unit = figures.units.money_heading(f"{figures.noun} relative to the start")
+    return _curves(result, ax, where, "value", f"The expected {figures.noun} from each state", unit)
 
 
 def margins(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """What the next best action would cost extra, taken once. Near 0, the decision is a close one."""
     style.expect(solution)
     result = result_of(solution)
-    ax = _curves(result, ax, where, "margin", "How clear each decision is", "loss from the next best action")
+    unit = result.figures.units.money_heading("loss from the next best action")
+    ax = _curves(result, ax, where, "margin", "How clear each decision is", unit)
     ax.set_ylim(bottom=0)
     return ax
 

@@ -12,8 +12,9 @@ from matplotlib.patches import Patch
 
 from lpmaint.analysis.frontier import frontier
 from lpmaint.analysis.sensitivity import Sensitivity
-from lpmaint.analysis.sweep import Sweep
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep
 from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.figures import Figures
 from lpmaint.plot import style
 from lpmaint.process.labels import describe
 from lpmaint.process.process import SHARES
@@ -31,7 +32,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
     # 1% more of a discount factor is a huge change in the interest, and its bar would dwarf the others.
     aside = (result.parameters.name == "discount") & (len(result.parameters) > 1)
     table = result.parameters[~aside].head(MOST_BARS)[::-1]
-    noun = "cost" if result_of(result.solution).process.sign > 0 else "reward"
+    noun = result_of(result.solution).figures.noun
     relative = result.solution.objective != 0
     effect = (table.elasticity if relative else table.derivative * table.value / 100).to_numpy(float)
     ax = style.axes(
@@ -53,11 +54,11 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
 def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
     """The objective along a sweep, and the points at which the policy changes."""
     style.expect(result, Sweep, "sweep")
-    instance = result._parametric.at(result.stretches.high.iloc[-1])
-    unit = style.objective_label(instance.process.sign, instance.problem.criterion)
-    ax = style.axes(ax, f"{unit.capitalize()} as {result.name} varies", result.name, unit)
+    figures = figures_of_sweep(result)
+    ax = style.axes(ax, f"{figures.noun.capitalize()} as {result.name} varies", result.name, figures.heading)
     whole = (result.stretches.low == result.stretches.high).all()
-    handles = list(ax.plot(*result.curve.to_numpy(float).T, "o-" if whole else "-", color=style.BLUE, label="optimum"))
+    x, y = result.curve.value.to_numpy(float), result.curve.objective.to_numpy(float) * figures.scale
+    handles = list(ax.plot(x, y, "o-" if whole else "-", color=style.BLUE, label="optimum"))
     if 0 < len(result.breakpoints) <= MOST_BREAKS and not whole:
         look: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "linestyle": ":", "label": "policy changes"}
         lines = [ax.axvline(point, **look) for point in result.breakpoints]
@@ -78,9 +79,9 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     ranks = [np.array([place.get(str(limit), len(known)) for limit in limits]) for limits in table.limits]
     title, labels = "The control limit", [*known, "never"]
     if len(known) == 2 and "age" in instance.process.states.columns:
-        name, title = "age (periods)", "The age of replacement"
+        name, ages = style.age_axis(compiled(instance.model).units, range(len(table.limits.iloc[0]) + 1))
+        title, labels = "The age of replacement", [*ages, "never"]
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]
-        labels = [*range(len(table.limits.iloc[0]) + 1), "never"]
     ax = style.axes(ax, f"{title} as {result.name} varies", result.name, name)
     half = 0.5 * (table.low == table.high).all()
     x = np.column_stack([table.low - half, table.high + half]).ravel()
@@ -126,11 +127,11 @@ def tradeoff(model: Model, ax: Axes | None = None, *, measure: str = "availabili
     Another `measure`, such as "failures", is pushed down instead of up. A constraint on the same measure is set aside.
     """
     curve = frontier(model, measure)
-    own = compiled(model)
-    unit = style.objective_label(own.process.sign, own.criterion)
-    words = measure.replace("_", " ")
-    x = f"{words} ({'share of time' if measure in SHARES else 'per period'})"
-    ax = style.axes(ax, f"{unit.capitalize()} against {words}", x, unit)
+    figures, words = Figures.of(model), measure.replace("_", " ")
+    rate = 1 if measure in SHARES else figures.units.rate_scale
+    curve = curve.assign(bound=curve.bound * rate, objective=curve.objective * figures.scale)
+    x = f"{words} ({'share of time' if measure in SHARES else figures.units.rate_words})"
+    ax = style.axes(ax, f"{figures.noun.capitalize()} against {words}", x, figures.heading)
     ax.plot(curve.bound, curve.objective, color=style.BLUE, label="best at each level")
     ax.plot(curve.bound[:1], curve.objective[:1], "o", color=style.ORANGE, label="with no bound")
     ax.plot(curve.bound[-1:], curve.objective[-1:], "s", color=style.INK, label="furthest possible")

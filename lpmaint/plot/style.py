@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.errors import InputError
-from lpmaint.process.criterion import Criterion
+from lpmaint.modelling.units import Units
 from lpmaint.process.labels import Label
 from lpmaint.solving.solution import Solution
 from lpmaint.support.plain_values import figure
@@ -57,6 +57,8 @@ def name_ticks(axis: Axis, labels: Sequence[Label], most: int = 12, last: bool =
     places, end = np.arange(len(labels)), len(labels) - 1
     if len(labels) > most:
         shift = int(labels[0]) if isinstance(labels[0], int | np.integer) and labels[-1] == labels[0] + end else 0
+        if isinstance(labels[0], Age):
+            shift = labels[0].periods
         found = MaxNLocator(min(most, 10), steps=[1, 2, 5, 10], integer=True).tick_values(shift, shift + end)
         places = np.intersect1d(places, np.asarray(found) - shift).astype(int)
         places = np.append(places[places < 0.86 * end], end) if last else places
@@ -85,11 +87,20 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -
     ax.legend(handles, names, title=textwrap.fill(title, 18), loc="upper left", bbox_to_anchor=(1, 1), **look)
 
 
-def objective_label(sign: int, criterion: Criterion) -> str:
-    noun = "cost" if sign > 0 else "reward"
-    if criterion.average:
-        return f"{noun} per period"
-    return f"total {noun}" if criterion.discount is None else f"total discounted {noun}"
+class Age(str):
+    """An age as it is shown. Ticks go at round numbers of `periods`."""
+
+    periods: int
+
+
+def age_axis(units: Units, ages: Iterable[Label]) -> tuple[str, list[Label]]:
+    """The heading of an axis of ages, and the labels of those `ages`, which are in periods."""
+    labels: list[Label] = []
+    for periods in map(int, ages):
+        label = Age(units.age_number(periods))
+        label.periods = periods
+        labels.append(label)
+    return f"age ({units.plural})", labels
 
 
 def expect(result: object, kind: type = Solution, maker: str = "solve") -> None:

@@ -6,28 +6,30 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from lpmaint.analysis.simulation import Simulation, spread_in_units
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep
+from lpmaint.errors import counted
 from lpmaint.present.terminal import cell, say, show_table
-from lpmaint.present.tidy import readable
+from lpmaint.present.tidy import breakdown, tidy_constraints
 from lpmaint.solving.solution import result_of
 from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
     from lpmaint.analysis.evaluation import Comparison
     from lpmaint.analysis.sensitivity import Sensitivity
-    from lpmaint.analysis.simulation import Simulation
-    from lpmaint.analysis.sweep import Sweep
 
 MOST = 25
 
 
 def show_sensitivity(result: Sensitivity, lp: bool) -> None:
     solution, table = result.solution, result.parameters
+    figures = result_of(solution).figures
     say(solution.rule, "bold")
     say(result_of(solution).cost_line)
     if len(table):
-        figures = table.drop(columns=["change_at_low", "change_at_high"])
+        numbers = table.drop(columns=["change_at_low", "change_at_high"])
         show_table(
-            figures.assign(elasticity=table.elasticity.round(4)),
+            figures.table(numbers.assign(elasticity=table.elasticity.round(4))),
             "What each input is worth, the most influential first",
             MOST,
         )
@@ -47,11 +49,13 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
             + "; ".join(f"{name} ({reason})" for name, _, reason in result.not_differentiable.to_numpy())
         )
     if len(solution.constraints):
-        show_table(solution.constraints, "Constraints")
+        show_table(tidy_constraints(result_of(solution)), "Constraints")
     slowing = result.slowing[result.slowing.saving != 0].sort_values("saving", ascending=False, key=abs)
     if len(slowing):
         show_table(
-            slowing, "Slowing deterioration: the saving per unit of probability moved from worsening to staying", 10
+            figures.table(slowing),
+            "Slowing deterioration: the saving per unit of probability moved from worsening to staying",
+            10,
         )
     if lp:
         from lpmaint.analysis.ranging import MEANING
@@ -65,44 +69,43 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
 
 
 def show_sweep(result: Sweep) -> None:
-    count, table = len(result.breakpoints), result.stretches
+    figures, table = figures_of_sweep(result), result.stretches
+    table = table.assign(**table.filter(like="objective") * figures.scale)
     say(
-        f"The policy changes {count:,} {'time' if count == 1 else 'times'} as {result.name} goes from "
+        f"The policy changes {counted(len(result.breakpoints), 'time')} as {result.name} goes from "
         f"{figure(table.low.iloc[0])} to {figure(table.high.iloc[-1])}.",
         "bold",
     )
     limits = [cell(own) if own else "infeasible" for own in table.limits]
     if (table.low == table.high).all():
-        shown = pd.DataFrame({result.name: table.low, "objective": table.objective_low, "limits": limits})
+        shown = pd.DataFrame({result.name: table.low, figures.heading: table.objective_low, "limits": limits})
     else:
         ends = {"from": [figure(value, 8) for value in table.low], "to": [figure(value, 8) for value in table.high]}
         objective = [
             " to ".join(filter(None, map(figure, pair)))
             for pair in table[["objective_low", "objective_high"]].to_numpy()
         ]
-        shown = pd.DataFrame(ends | {"objective": objective, "limits": limits})
+        shown = pd.DataFrame(ends | {figures.heading: objective, "limits": limits})
     shown["structure"] = table.structure.map({True: "holds", False: "broken"})
-    shown = pd.concat([shown, table.filter(like="shadow_price")], axis=1)
+    shown = pd.concat([shown, figures.table(table.filter(like="shadow_price"))], axis=1)
     show_table(shown.assign(change=table.change) if table.change.any() else shown, most=200)
     for note in result.notes:
         say(note)
 
 
 def show_comparison(result: Comparison) -> None:
-    best, noun = result.best, "Cost" if result_of(result).process.sign > 0 else "Reward"
+    best, figures = result.best, result_of(result).figures
     say(f"Given rule:    {result.rule}")
     say(f"Optimal rule:  {best.rule}")
-    say(f"\n{noun}: {figure(result.objective)} against {figure(best.objective)} {result_of(result).criterion.unit()}")
+    say(f"\n{figures.noun.capitalize()}: {figures.amount(result.objective)} against {figures.in_full(best.objective)}")
     if result.saving > 0:
         share = f" ({result.saving / abs(result.objective):.1%})" if result.objective else ""
-        say(f"Switching {'saves' if noun == 'Cost' else 'gains'} {figure(result.saving)}{share}.", "bold")
+        say(f"Switching {'saves' if figures.sign > 0 else 'gains'} {figures.objective(result.saving)}{share}.", "bold")
     elif result.saving == 0:
         say("From the start state, the given rule is as good as the optimum.", "bold")
     for note in result.notes:
         say(note)
-    account = readable(result.account).rename(columns={"value": "given"})
-    account.insert(2, "optimal", best.account.value)
-    show_table(account)
+    show_table(breakdown({"given": result_of(result), "optimal": result_of(best)}))
 
 
 def show_simulation(result: Simulation) -> None:
@@ -111,6 +114,5 @@ def show_simulation(result: Simulation) -> None:
         "That is the model's objective, over all the time that it counts. The table is for the periods simulated.",
         "dim",
     )
-    show_table(
-        result.spread, f"The total over {result.periods:,} periods, in {result.runs:,} runs with seed {result.seed}"
-    )
+    title, table = spread_in_units(result)
+    show_table(table, title)

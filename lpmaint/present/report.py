@@ -22,9 +22,9 @@ from lpmaint.plot.pages import svg
 from lpmaint.present.page import MOST_ROWS, document, picture, table, tag, tiles
 from lpmaint.present.tidy import (
     PRICE_MEANING,
+    breakdown,
     limit_grid,
     observations,
-    readable,
     tidy_policy,
     tied_limits,
     value_caveats,
@@ -131,16 +131,14 @@ def _policy(result: Result) -> Iterator[str]:
         return
     if limits is not None:
         yield tag("h3", "Every state")
-    yield table(tidy_policy(policy), MOST_STATES)
+    yield table(tidy_policy(result), MOST_STATES)
     origin = ", relative to the start" if result.criterion.average else ""
     meaning = "Frequency: the share of time. Margin: the loss from taking the next best action once."
     yield tag("p", " ".join([f"Value: the outlook from that state{origin}.", meaning, *value_caveats(result)]), "aside")
 
 
 def _account(result: Result, baseline: Result | None) -> Iterator[str]:
-    account = readable(result.account).rename(columns={"measure": "", "value": "this policy"})
-    if baseline:
-        account.insert(2, "run to failure", baseline.account.value)
+    account = breakdown({"this policy": result} | ({"run to failure": baseline} if baseline else {}))
     yield tag("h2", "The account")
     figures = account.select_dtypes("number")
     account[figures.columns] = figures = figures.mask(figures.abs() < NEGLIGIBLE, 0)

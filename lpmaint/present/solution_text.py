@@ -5,9 +5,10 @@ from __future__ import annotations
 from lpmaint.present.terminal import say, show_table
 from lpmaint.present.tidy import (
     PRICE_MEANING,
+    breakdown,
     limit_grid,
     observations,
-    readable,
+    tidy_constraints,
     tidy_policy,
     tied_limits,
     value_caveats,
@@ -20,7 +21,7 @@ SHORT = 45
 def show_solution(result: Result, details: bool = False, written_to: str | None = None) -> None:
     """`written_to` names the file that already holds the policy table."""
     if result.trace is not None:
-        show_table(result.trace.dropna(axis=1, how="all"), "Policies tried", 500)
+        show_table(result.figures.table(result.trace.dropna(axis=1, how="all")), "Policies tried", 500)
         say()
     say(result.rule, "bold")
     say(result.cost_line)
@@ -31,12 +32,12 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
     if (limits := limit_grid(result)) is not None:
         show_table(limits, "Limits: the first condition at which to act", SHORT)
     if len(result.constraints):
-        show_table(result.constraints.dropna(axis=1, how="all"), "Constraints")
+        show_table(tidy_constraints(result), "Constraints")
         if result.constraints.shadow_price.notna().any():
             say(PRICE_MEANING, "dim")
     policy = result.policy
     if len(policy) <= SHORT:
-        show_table(tidy_policy(policy))
+        show_table(tidy_policy(result))
         for caveat in value_caveats(result):
             say(caveat, "dim")
     else:
@@ -52,8 +53,9 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
             say(f"             {note}")
     say(f"Certificate  {result.certificate}")
     if not structure.holds:
-        show_table(structure.violations.dropna(axis=1, how="all"), "States that break the structure", 10)
+        violations = result.figures.table(structure.violations.dropna(axis=1, how="all"))
+        show_table(violations, "States that break the structure", 10)
     if details:
-        show_table(readable(result.account), "Account")
+        show_table(breakdown({"value": result}), "Costs and performance")
         if len(theorem.conditions):
             show_table(theorem.conditions[["name", "statement", "holds", "counterexample"]], "The theorem's conditions")

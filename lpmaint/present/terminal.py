@@ -15,6 +15,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from lpmaint.errors import counted
 from lpmaint.present.status import StatusLine
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def show_table(
             say()
         _show_columns(part, width)
     if most is not None and len(frame) > most:
-        say(f"... and {len(frame) - most:,} more rows", "dim")
+        say(f"... and {counted(len(frame) - most, 'more row')}", "dim")
 
 
 @dataclass(frozen=True)

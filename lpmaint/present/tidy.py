@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -16,14 +18,32 @@ MOST_UNMERGED = 12
 PRICE_MEANING = "A shadow price is the change in the objective per unit rise of the bound; it holds from low to high."
 
 
-def readable(account: pd.DataFrame) -> pd.DataFrame:
-    return account.assign(measure=account.measure.str.replace("_", " "), value=account.value.replace(np.inf, np.nan))
+def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:
+    """Costs by kind and other measures in the model's units, with a column for each of `results`."""
+    first = next(iter(results.values()))
+    account, units = first.account, first.figures.units
+    is_rate = account.unit.str.startswith("per period")
+    is_money = account.unit.str.startswith("total") | (is_rate & account.measure.str.endswith(("cost", "reward")))
+    scale = np.select([is_rate, account.unit == "periods"], [units.rate_scale, units.length], 1.0)
+    unit = account.unit.replace("periods", units.plural).str.replace("per period", units.rate_words)
+    unit = unit.mask(is_money, units.currency + " " + unit.str.replace("total", "in total")).str.strip()
+    values = {
+        name: account.measure.map(own.account.set_index("measure").value).replace(np.inf, np.nan) * scale
+        for name, own in results.items()
+    }
+    return pd.DataFrame({"measure": account.measure.str.replace("_", " "), **values, "unit": unit})
 
 
-def tidy_policy(policy: pd.DataFrame) -> pd.DataFrame:
-    """The policy without the columns that say nothing."""
+def tidy_constraints(result: Result) -> pd.DataFrame:
+    table = result.constraints.dropna(axis=1, how="all")
+    return result.figures.table(table.assign(sense=table.sense.str.replace("_", " ")))
+
+
+def tidy_policy(result: Result) -> pd.DataFrame:
+    """The policy in the model's units, without the columns that say nothing."""
+    policy = result.policy
     dull = [name for name in ("probability", "gain") if name in policy and policy[name].map(figure).nunique() == 1]
-    return policy.drop(columns=dull).dropna(axis=1, how="all")
+    return result.figures.table(policy.drop(columns=dull)).dropna(axis=1, how="all")
 
 
 def value_caveats(result: Result) -> list[str]:
@@ -59,6 +79,7 @@ def limit_grid(result: Result) -> pd.DataFrame | None:
     limits = result.limits.drop(columns=["lowest_limit", "highest_limit"], errors="ignore")
     if len(limits) == 1 or "action" in limits or list(limits) == ["failed", "limit"]:
         return None
+    units = result.figures.units
     for name in limits.columns.intersection(LIMIT_COLUMNS):
         limits[name] = [_limit(limit) for limit in limits[name].astype(object)]
     others = [name for name in limits if name not in LIMIT_COLUMNS]
@@ -66,9 +87,10 @@ def limit_grid(result: Result) -> pd.DataFrame | None:
         across = min(others[:1] + others[-1:], key=lambda name: limits[name].nunique())
         if limits[across].nunique() <= MOST_ACROSS:
             wide = limits.pivot(index=[name for name in others if name != across], columns=across, values="limit")
-            wide.columns = [describe({across: label}) for label in wide.columns]
-            return wide.reset_index()
+            labels = map(units.age, wide.columns) if across == "age" and units.unit else wide.columns
+            wide.columns = [describe({across: label}) for label in labels]
+            return result.figures.table(wide.reset_index())
     if len(limits) > MOST_UNMERGED and len(others) == 1:
         values = limits.drop(columns=others)
-        return limits[(values != values.shift()).any(axis=1)].rename(columns={others[0]: f"from {others[0]}"})
-    return limits
+        limits = limits[(values != values.shift()).any(axis=1)].rename(columns={others[0]: f"from {others[0]}"})
+    return result.figures.table(limits)

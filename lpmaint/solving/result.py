@@ -11,6 +11,7 @@ import pandas as pd
 from lpmaint.lp.certificate import Certificate
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.figures import Figures
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import Process
@@ -18,7 +19,6 @@ from lpmaint.solving.account import account, undiscounted_flow
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
 from lpmaint.solving.policy.words import rule
-from lpmaint.support.plain_values import figure
 
 SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
 
@@ -167,7 +167,11 @@ class Result:
         return table
 
     @property
+    def figures(self) -> Figures:
+        """How to say this result's amounts in the model's units."""
+        return Figures.of(self.model)
+
+    @property
     def cost_line(self) -> str:
         """The objective in words, with its unit."""
-        noun = "Cost" if self.process.sign > 0 else "Reward"
-        return f"{noun}: {figure(self.objective)} {self.criterion.unit()}"
+        return f"{self.figures.noun.capitalize()}: {self.figures.in_full(self.objective)}"

@@ -148,7 +148,8 @@ class Solution:
 
     def _repr_html_(self) -> str:
         lines = [self.rule, self._cost_line(), f"Structure: {self.structure}", f"Certificate: {self.certificate}"]
-        return block(dict.fromkeys([*lines, *self.warnings, *self.notes]), self.constraints, self._result.policy)
+        tables = (self._result.figures.table(table) for table in (self.constraints, self._result.policy))
+        return block(dict.fromkeys([*lines, *self.warnings, *self.notes]), *tables)
 
 
 def result_of(solution: Solution) -> Result:

@@ -115,7 +115,7 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
     result = Result(instance, best, trace=steps.table())
     if not stalled:
         return result
-    gap = figure(max(found.objective - best.objective, 0))
+    gap = result.figures.objective(max(found.objective - best.objective, 0))
     if not monotone.breaks(replace(shape, across=False), shape.levels(best.chain.choices)).any():
         return result.noted(f"The search stopped {gap} above the optimum, and general improvement finished it.")
     kind = "bang-bang" if shape.name.startswith("bang") else "control-limit"
@@ -137,8 +137,9 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
         restriction = restrictions.InBlocks(instance.process)
     optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
     result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
+    figures = result.figures
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
-    cost = f"costs {figure(result.gap)}{share}, against an optimum of {figure(result.optimum)}"
+    cost = f"costs {figures.amount(result.gap)}{share}, against an optimum of {figures.objective(result.optimum)}"
     result = result.noted(f"Keeping to a {restriction.name} policy {cost}.")
     if result.certificate.holds:
         return result

@@ -20,7 +20,7 @@ def pump(cli):
 
 def test_solve_opens_with_the_rule_and_its_cost(cli, pump):
     result = cli("solve", pump, "--details")
-    assert result.out.startswith("Replace at poor or worse.\nCost: 806.667 per period")
+    assert result.out.startswith("Replace at poor or worse.\nCost: $9,680 a year")
     assert all(words in result.out for words in ("control limit: holds", "confirmed by highs", "availability", "3.4"))
     assert (result.code, result.err) == (0, "")
 
@@ -36,7 +36,7 @@ def test_solve_opens_with_the_rule_and_its_cost(cli, pump):
         (["sensitivity", "--lp"], "parameters slowing lp", "reduced cost"),
         (["sweep", "planned", 1000, 14000], "breakpoints stretches", "changes 2 times"),
         (["grid", "--vary", "planned=1000,2000"], "points", "Replace at worn"),
-        (["evaluate", "run-to-failure"], "objective optimum saving", "Switching saves 649.971"),
+        (["evaluate", "run-to-failure"], "objective optimum saving", "Switching saves $7,800 a year"),
         (["simulate", "--runs", 20], "estimate low high spread", "95% interval"),
         (["export", "a.lp", "--names", "a.csv"], "file variables", "8 variables"),
         (["report", "a.html"], "file objective", "Replace at poor"),

@@ -67,9 +67,9 @@ def test_the_studies_draw_their_figures():
     ranking, swept = lpmaint.sensitivity(model), lpmaint.sweep(model, "planned", 1000, 14000)
     bars = plot.sensitivity(ranking, axes[0]).patches
     assert [bar.get_width() for bar in bars][::-1] == ranking.parameters.elasticity.tolist()
-    assert np.array_equal(line(plot.sweep(swept, axes[1]), "optimum"), swept.curve)
+    assert np.array_equal(line(plot.sweep(swept, axes[1]), "optimum"), swept.curve * [1, 12])
     assert line(plot.sweep_limits(swept, axes[2]), "limit")[::2, 1].tolist() == [1, 2, 3]
-    assert line(plot.tradeoff(model, axes[3]), "furthest possible")[0] == pytest.approx([0.99, 810])
+    assert line(plot.tradeoff(model, axes[3]), "furthest possible")[0] == pytest.approx([0.99, 12 * 810])
 
 
 @pytest.mark.parametrize(

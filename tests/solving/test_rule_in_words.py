@@ -98,7 +98,7 @@ def random_model(kind, seed):
 
 
 def solutions(kind, seed):
-    """The optimum, and where it can be had, one that is made to draw lots."""
+    """The optimum, and where it can be had, one that is made to randomise."""
     model = random_model(kind, seed)
     free = lpmaint.solve(model, solver="policy-iteration")
     yield free
@@ -193,7 +193,7 @@ def read_job(rule, state, names):
 def read_draws(words):
     """For each state as it is described, the chance of each action as it is described."""
     draws = {}
-    for where, odds in re.findall(r"at ([^;]+?), draw lots: (.+?) of the time", words):
+    for where, odds in re.findall(r"at ([^;]+?), choose at random: (.+?) of the time", words):
         draws[where] = {action: float(share) / 100 for action, share in re.findall(r"(?:^| and )(.+?) (\S+)%", odds)}
     return draws
 
@@ -268,7 +268,7 @@ def test_words_limits_and_policy_agree(kind):
     solved = [solution for seed in range(SEEDS) for solution in solutions(kind, seed)]
     for solution in solved:
         check(solution)
-    assert any("draw lots" in solution.rule for solution in solved)
+    assert any("choose at random" in solution.rule for solution in solved)
 
 
 def test_a_unit_that_has_outlived_its_risky_ages_is_not_said_to_be_replaced():

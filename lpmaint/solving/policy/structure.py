@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import Evaluation
 from lpmaint.process.labels import Column
@@ -18,9 +19,9 @@ from lpmaint.support.notebook_html import block
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Whether the policy has the promised `shape`. `found` is the strongest shape that it has, if any.
+    """Whether the policy has the expected `shape`. `found` is the strongest shape that it has, if any.
 
-    `violations` lists the states that break the promised shape. `trends` are patterns that the paper does not prove.
+    `violations` lists the states that break the expected shape. `trends` are patterns that the paper does not prove.
     """
 
     holds: bool
@@ -32,17 +33,15 @@ class Structure:
     def __str__(self) -> str:
         if self.holds:
             return f"{self.shape}: holds"
-        count = len(self.violations)
         weaker = f"; the policy is a {self.found}" if self.found else ""
-        states = "1 state" if count == 1 else f"{count:,} states"
-        return f"{self.shape}: broken in {states}{weaker}"
+        return f"{self.shape}: broken in {counted(len(self.violations), 'state')}{weaker}"
 
     def _repr_html_(self) -> str:
         return block([f"Structure: {self}"], self.violations, self.trends)
 
 
 def break_ties(instance: Instance, best: Evaluation) -> np.ndarray:
-    """An optimal policy with the promised shape, if there is one."""
+    """An optimal policy with the expected shape, if there is one."""
     process, tied, choices = instance.process, best.tied, best.chain.choices
     if np.count_nonzero(tied) == process.nodes:
         return choices

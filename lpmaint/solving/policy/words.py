@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.process.process import Process
+from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import Structure
 
@@ -14,12 +15,12 @@ MOST_NAMED = 3
 
 
 def rule(instance: Instance, chain: Chain, policy: pd.DataFrame, limits: pd.DataFrame, structure: Structure) -> str:
-    """The sentence gives the same limits as `limits`. Any state in which lots are drawn follows as an exception."""
+    """The sentence gives the same limits as `limits`. Any random choice follows as an exception."""
     if instance.shape and instance.formulation.rule_needs_shape and not structure.found:
         main = "Follow the policy table, since no control limit describes this policy."
     else:
         main = instance.formulation.rule(limits, policy if chain.odds is None else _without_draws(instance, chain))
-    return f"{main} {_draws(instance.process, chain)}".rstrip()
+    return f"{main} {_draws(instance, chain)}".rstrip()
 
 
 def _without_draws(instance: Instance, chain: Chain) -> pd.DataFrame:
@@ -31,16 +32,16 @@ def _without_draws(instance: Instance, chain: Chain) -> pd.DataFrame:
     return process.frame(choices[nodes if instance.shown is None else nodes[instance.shown[nodes]]])
 
 
-def _draws(process: Process, chain: Chain) -> str:
+def _draws(instance: Instance, chain: Chain) -> str:
     if chain.odds is None:
         return ""
-    used = chain.used
+    process, units, used = instance.process, instance.formulation.units, chain.used
     mixed = np.flatnonzero(np.bincount(process.owner[used]) > 1)
     draws = []
     for node in mixed[:MOST_NAMED]:
         own = used[process.owner[used] == node]
         odds = " and ".join(f"{process.describe_action(choice)} {100 * chain.odds[choice]:.4g}%" for choice in own)
-        draws.append(f"at {process.describe_node(node)}, draw lots: {odds} of the time")
+        draws.append(f"at {state_in_words(process, node, units)}, choose at random: {odds} of the time")
     if len(mixed) > MOST_NAMED:
-        draws.append(f"the policy table has {len(mixed) - MOST_NAMED:,} more draws")
+        draws.append(f"the policy table has {counted(len(mixed) - MOST_NAMED, 'more random choice')}")
     return f"But {'; '.join(draws)}." if draws else ""

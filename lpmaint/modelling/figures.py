@@ -1,0 +1,103 @@
+"""A model's objective in its user's units. The LP, JSON and the library's tables count in periods; people do not."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.units import Units
+from lpmaint.process.criterion import Criterion
+from lpmaint.support.plain_values import figure
+
+# How the library's tables name their columns of each kind. A name may go on, as in objective_low.
+LIKE_THE_OBJECTIVE = ("objective", "gain", "derivative", "shadow_price", "saving")
+AGES = ("age", "from age", "since")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How to say an objective, or anything else in its unit, such as a saving. `sign` is -1 for rewards."""
+
+    units: Units
+    criterion: Criterion
+    sign: int = 1
+
+    @classmethod
+    def of(cls, model: Model) -> Figures:
+        own = compiled(model)
+        return cls(own.units, own.criterion, own.process.sign)
+
+    @property
+    def noun(self) -> str:
+        return "cost" if self.sign > 0 else "reward"
+
+    @property
+    def scale(self) -> float:
+        """An objective times this is the figure to show: a cost per period becomes one a year, and a total stays."""
+        return self.units.rate_scale if self.criterion.average else 1.0
+
+    def money(self, amount: float) -> str:
+        """A sum as it stands. With no currency it may be a paper's figure, so it keeps six digits."""
+        return self.units.money(amount) if self.units.currency else figure(amount)
+
+    def amount(self, objective: float) -> str:
+        """The figure alone: "$9,680"."""
+        return self.money(objective * self.scale)
+
+    def objective(self, objective: float) -> str:
+        """As in "$9,680 a year" or "$31,200 in total"."""
+        return f"{self.amount(objective)} {self.per}"
+
+    def in_full(self, objective: float) -> str:
+        """As in "$31,200 in total over 10 years, discounted at 4% a year"."""
+        return f"{self.amount(objective)} {self.basis}"
+
+    @property
+    def per(self) -> str:
+        return self.units.rate_words if self.criterion.average else "in total"
+
+    @property
+    def basis(self) -> str:
+        """All the words that follow the objective's figure."""
+        if self.criterion.average:
+            return f"{self.per}, on average in the long run"
+        over = f" over {self.units.age(self.criterion.horizon)}" if self.criterion.horizon else ""
+        return f"in total{over}, {self.discounting}" if self.discounting else f"in total{over}"
+
+    @property
+    def discounting(self) -> str:
+        """A year's interest where there is such a thing and it is below 100%; otherwise the factor."""
+        discount, in_a_year = self.criterion.discount, self.units.periods_a_year
+        if discount is None:
+            return ""
+        if in_a_year and discount**in_a_year > 1 / 2:
+            return f"discounted at {100 * math.expm1(-in_a_year * math.log(discount)):.3g}% a year"
+        each = f"per {self.units.period.removeprefix('1 ')}" if self.units.unit else "a period"
+        return f"discounted by {discount:.10g} {each}"
+
+    @property
+    def heading(self) -> str:
+        """For an axis or a column of objectives times `scale`: "cost a year ($)"."""
+        if self.criterion.average:
+            return self.units.money_heading(f"{self.noun} {self.per}")
+        return self.units.money_heading(f"total {'discounted ' if self.discounting else ''}{self.noun}")
+
+    def table(self, table: pd.DataFrame) -> pd.DataFrame:
+        """One of the library's tables for display: ages and costs in the model's units, which the headings name."""
+        units, table, headings = self.units, table.copy(deep=False), {}
+        rate = self.per if self.criterion.average and units.unit else ""
+        unit = f"{units.currency} {rate}".strip() if units.currency else re.sub("^an? ", "per ", rate)
+        for name in table.select_dtypes("number"):
+            if name in AGES and units.unit:
+                table[name] = table[name] * (int(units.length) if units.length.is_integer() else units.length)
+                headings[name] = f"{name} ({units.plural})"
+            elif name.startswith(LIKE_THE_OBJECTIVE) and unit:
+                table[name] = table[name] * self.scale
+                headings[name] = f"{name} ({unit})"
+            elif name in ("value", "margin") and "margin" in table:  # in a policy; other tables have other values
+                headings[name] = units.money_heading(name)
+        return table.rename(columns=headings)

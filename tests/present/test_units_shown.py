@@ -1,0 +1,52 @@
+"""People are shown ages and costs in the model's units, while JSON and DataFrames stay in periods."""
+
+import pytest
+from matplotlib.figure import Figure
+
+import lpmaint
+from lpmaint import plot
+from lpmaint.modelling.units import Units
+from lpmaint.models.examples import example_file
+
+HOURS = ("--set", 'period="250 hours"', "--set", 'currency="EUR"')
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        # The pump costs 2420 / 3 a month, and replaces 0.1 a month, 7 in 30 of them after a failure.
+        (["solve", "--details"], ["$9,680 a year", "0.28  a year", "10  months", "4,200  $ a year"]),
+        (["solve", "--interest", "4%", "--horizon", 24], ["over 24 months, discounted at 4% a year"]),
+        (["sensitivity"], ["derivative ($ a year)", " 0.28 "]),
+        (["sweep", "planned", 1000, 4000], ["cost a year ($)", "to 9,680"]),
+        (["grid", "--vary", "planned=4000"], ["objective ($ a year)", "9,680"]),
+        (["evaluate", "worn"], ["$9,720 against $9,680 a year", "saves $40 a year"]),
+        (["simulate", "--runs", 20, "--periods", 1], ["exact: $9,680", "over 1 month,"]),
+    ],
+)
+def test_every_command_speaks_in_dollars_a_year(cli, arguments, words):
+    out = cli(arguments[0], example_file("pump"), *arguments[1:]).out
+    assert [own for own in words if own not in out] == []
+
+
+def test_ages_are_shown_in_hours_and_kept_in_periods(cli):
+    plain, timed = (cli("solve", example_file("aging"), *units, "--json").json for units in ((), HOURS))
+    assert (timed["policy"], timed["objective"]) == (plain["policy"], plain["objective"])
+    assert "(age 4)" in plain["rule"] and "(age 1,000 hours)" in timed["rule"]
+    assert "age (hours)" in cli("solve", example_file("aging"), *HOURS).out
+    solution = lpmaint.solve(lpmaint.load_example("aging", period="250 hours"))
+    ax = plot.policy(solution, Figure().add_subplot())
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "250", "500", "750", "1,000"]
+    assert "age (hours)" in solution._repr_html_()
+
+
+def test_the_age_of_replacement_is_in_the_rule():
+    solution = lpmaint.solve(lpmaint.load_example("weibull"))
+    age = solution.limits.query("limit == 'working'").age.min()
+    assert solution.rule.startswith(f"Replace at {10 * age} hours,")
+
+
+@pytest.mark.parametrize("one", ["shift", "batch", "pass", "box", "km", "ms", "cycle", "flight hour"])
+def test_one_of_a_unit_is_singular(one):
+    many = "passes" if one == "pass" else Units.parse(f"1 {one}").plural
+    assert Units.parse(f"2 {many}").age(0.5) == f"1 {one}"
