@@ -61,7 +61,7 @@ def caution(prefix: str, changes: Changes, drift: Drift, fit: MeasurementFit) ->
         usual = fit._period.span(fit.usual_gap)
         warn(
             f"{prefix}readings are typically {usual} apart, but the model takes one in every period of {fit.period}, "
-            f'and its limit depends on that; give the time between readings, as in --period "{usual}"
+            f'and its limit depends on that; give the time between readings, as in --period "{usual}"'
         )
     if not drift.noise:
         _unseen_noise(prefix, changes, drift)
