@@ -164,7 +164,9 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
             function, least, most = FUNCTIONS[name]
             if not least <= len(arguments) <= most:
                 count = least if least == most else f"{least} to {most}"
-                raise InputError(f"{_quoted(node)}: {name} takes {counted(count, 'argument')}, not {len(arguments)}")
+                raise InputError(
+                    f"{_quoted(node)}: {name} takes {count} {'argument' if count == 1 else 'arguments'}, not {len(arguments)}"
+                )
             return function(*map(value, arguments))
         case ast.Subscript():
             places: list[ast.expr] = []

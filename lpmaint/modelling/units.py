@@ -101,7 +101,7 @@ class Units:
     def money(self, amount: float) -> str:
         """A sum in words: "$9,680", "$12.50", "9,680 EUR", or the bare number if the currency is unknown."""
         number = _rounded(abs(amount), digits=3)
-        if self.currency and 1 <= abs(amount) < 100 and amount % 1:
+        if self.currency and 1 <= abs(amount) < 100 and round(amount, 2) % 1:
             number = f"{abs(amount):.2f}"
         sign = "-" if amount < 0 else ""
         if self.currency[-1:].isalpha():

@@ -105,11 +105,11 @@ class ReplacementFormulation(Formulation):
         if not spans:
             return "Replace only at failure."
         units, youngest = self.units, spans[0][0]
-        first = units.age(youngest) if units.unit else f"age {youngest}"
+        first = units.age(youngest) if units.unit else youngest
         if spans == [(youngest, ages[-1])]:
-            return f"Replace at {first}, or at failure if that comes first."
+            return f"Replace at {'' if units.unit else 'age '}{first}, or at failure if that comes first."
         if len(spans) > MOST_STEPS:
-            return f"Replace at failure, and at the ages in the policy table, starting at {first}."
+            return f"Replace at failure, and at the ages in the policy table, of which the first is {first}."
         words = [span_in_words(a, b, endless=bool(self.open_ended) and b == ages[-1], units=units) for a, b in spans]
         return f"Replace at age {joined(words)}, and at any other age only at failure."
 
