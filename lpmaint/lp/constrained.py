@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from lpmaint.errors import InfeasibleError, listing
+from lpmaint.errors import InfeasibleError, PrecisionError, listing
 from lpmaint.lp.certificate import certify, dot
 from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.lp_solution import LpSolution
@@ -35,7 +35,7 @@ def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> LpSo
     certificate = certify(flow, dual, prices)
     if not problem.criterion.average:  # then some policy attains every mixture, and only rounding can have hidden it
         certificate = replace(certificate, holds=False)
-    chain = Chain.from_weights(problem, flow, dual.chain.choices)
+    chain = Chain.from_weights(problem, flow * dual.tied, dual.chain.choices)
     return LpSolution(chain, flow, dual, mixture.objective, certificate, prices, ranges, attained=False)
 
 
@@ -67,7 +67,8 @@ def why_infeasible(problem: Problem, pool: list[PolicyColumn]) -> InfeasibleErro
 def _price_ranges(mixture: Mixture) -> np.ndarray:
     """The bounds for which all prices stay optimal: as far as tied choices can move each constraint's value.
 
-    Unlike the range of one simplex basis, it does not end early at a degenerate pivot.
+    Unlike the range of one simplex basis, it does not end early at a degenerate pivot. An end that double precision
+    cannot find is NaN.
     """
     dual, flow = mixture.dual, mixture.flow()
     problem, allowed, only_tied = dual.chain.problem, dual.tied, []
@@ -92,15 +93,18 @@ def _price_ranges(mixture: Mixture) -> np.ndarray:
     ranges = []
     for number, constraint in enumerate(problem.constraints):
         others = [own for other in range(len(mixture.prices)) if other != number for own in held(other)] + only_tied
-        ends = [constraint.bound]
+        ends = []
         for direction in (1, -1):
             if mixture.prices[number] == 0 and direction == -constraint.sense:
                 ends.append(-direction * np.inf)
                 continue
-            furthest = best_mixture(problem, direction * constraint.amounts, others, list(pool), allowed)
-            if furthest.feasible:
-                ends.append(direction * furthest.objective + 0)
-        ranges.append((min(ends), max(ends)))
+            cost = direction * constraint.amounts
+            try:
+                furthest = best_mixture(problem, cost, others, list(pool), allowed)
+            except PrecisionError:
+                furthest = None
+            ends.append(direction * furthest.objective + 0 if furthest and furthest.feasible else np.nan)
+        ranges.append((np.minimum(ends[0], constraint.bound), np.maximum(ends[1], constraint.bound)))
     return np.array(ranges)
 
 

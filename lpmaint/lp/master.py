@@ -17,7 +17,7 @@ from lpmaint.errors import SolverError
 from lpmaint.lp.tolerances import IMPROVES
 
 DIGITS = 80
-ZERO = Decimal("1e-55")  # a pivot below this share of its terms is the rounding of 80 digits
+ZERO = Decimal("1e-45")  # a sum below this share of its terms is 0, but for the rounding of 80 digits
 PROHIBITIVE = 1e30  # times the cost, for missing a bound by its own size: the cost is lost in rounding beside it
 MOST_PIVOTS = 20_000
 BLAND_AFTER = 200  # pivots, after which the first improving column is taken, so that ties cannot lead in a circle
@@ -25,6 +25,11 @@ BLAND_AFTER = 200  # pivots, after which the first improving column is taken, so
 
 def _exact(numbers: np.ndarray) -> np.ndarray:
     return np.array([Decimal(number) for number in numbers.tolist()], object)
+
+
+def _cleaned(sums: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """What has cancelled must be exactly 0, or a later step could pivot on it."""
+    return np.where(np.abs(sums) > ZERO * terms, sums, Decimal(0))
 
 
 class Master:
@@ -77,12 +82,12 @@ class Master:
 
     def _pivot(self, entering: int) -> None:
         column = _exact(self.columns[entering])
-        direction = self.inverse @ column
-        falling = np.flatnonzero(direction > ZERO * (np.abs(self.inverse) @ np.abs(column)))
+        direction = _cleaned(self.inverse @ column, np.abs(self.inverse) @ np.abs(column))
+        falling = np.flatnonzero(direction > 0)
         amount, _, row = min((self.values[row] / direction[row], self.basis[row], row) for row in falling)
         scaled = self.inverse[row] / direction[row]
-        self.values = np.maximum(self.values - amount * direction, Decimal(0))
-        self.inverse = self.inverse - np.outer(direction, scaled)
+        self.values = _cleaned(self.values - amount * direction, self.values)
+        self.inverse = _cleaned(self.inverse - np.outer(direction, scaled), np.abs(self.inverse))
         self.values[row], self.inverse[row], self.basis[row] = amount, scaled, entering
 
     def _excesses(self) -> np.ndarray:

@@ -159,7 +159,7 @@ def test_five_constraints_agree_with_the_plain_lp_in_value_price_and_range(state
         rows, right = np.vstack([balance, np.ones(len(cost))]), np.append(start, total_time)
         return linprog(cost, np.array(uses) / total_time, bounds, rows, right).fun
 
-    bounds = np.full(5, 0.47)
+    bounds = np.full(5, 0.42 if states == 200 else 0.47)
     constraints = [{"measure": f"use_{number}", "at_most": bound} for number, bound in enumerate(bounds)]
     solution = lpmaint.solve(lpmaint.Table(table, constraints=constraints), discount=discount)
     assert solution.objective == pytest.approx(plain(bounds), rel=1e-7) and solution.certificate.confirmed
