@@ -41,7 +41,7 @@ def iterative_methods(transitions: Transitions) -> list[str]:
     """The methods that are worth trying, in order. The list is the process's own, and loses those that fail."""
     if transitions.periods:
         return ["periods"] if transitions.size > NARROW_BAND * transitions.periods else []
-    if transitions.size <= FACTORISED_UP_TO or (movement := Movement.of(transitions)).local:
+    if transitions.size <= FACTORISED_UP_TO or (movement := transitions.prepared(Movement.of)).local:
         return []
     return ["products"] if movement.two_way or not substitution() else ["sweeps", "products"]
 
@@ -77,6 +77,12 @@ class LinearSystem:
         """The visits to each node that balance `inflow` and fill `total_time`. There must be one recurrent class."""
         found = self._iterated(lambda method: method.visits(inflow, total_time))
         return self.direct.visits(inflow, total_time) if found is None else found
+
+    @property
+    def costly(self) -> bool:
+        """Whether solving took a factorisation that is worth many products with every choice's row."""
+        factorised = "direct" in vars(self) and self.transitions.size > FACTORISED_UP_TO and not self.several
+        return factorised and not self._own_rows and not self.transitions.prepared(Movement.of).local
 
     def _iterated(self, solve: Callable[[Method], Found | None]) -> Found | None:
         if self.careful or self.several or "direct" in vars(self):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ ROUGH = 0.01  # the share of its residual that a rough evaluation leaves
 FINEST = 1e-8  # at a smaller share, an exact evaluation costs little more
 RUNAWAY = 1e12  # rough values so many times the costs show a policy with several recurrent classes
 MOST_ROUGH_STEPS = 40
+MOST_LOOKING_AHEAD = 100
 MOST_SETBACKS = 3
 FEW_STEPS = 5  # after so many, changes among tied choices are discouraged
 FEW_CHANGES = 1e-3  # the share of nodes changing at which the next policy may well be the last
@@ -70,6 +72,8 @@ def optimise(
         elif number > FEW_STEPS and _improved(current, allowed, TIED) is chain.choices:
             tolerance *= 3
         seen.add(fingerprint)
+        if FEW_STEPS // 2 < number < MOST_ROUGH_STEPS and chain.system.costly and not (record or refining):
+            choices = _look_ahead(problem, offered, choices, current.values)
         chain, values = Chain(current.chain.problem, choices), current.values
     raise SolverError("policy iteration did not settle; look for costs or probabilities of wildly different sizes")
 
@@ -99,6 +103,23 @@ def _approach(problem: Problem, cost: np.ndarray, choices: np.ndarray) -> tuple[
         if changes <= FEW_CHANGES * process.nodes:
             break
     return choices, values
+
+
+def _look_ahead(problem: Problem, cost: np.ndarray, choices: np.ndarray, values: Values) -> np.ndarray:
+    """Value iteration from a policy's values, for as long as it changes the policy.
+
+    Where each improvement only makes the next state's worthwhile, it moves that front a state for every cheap product,
+    where policy iteration would move it a state for every factorisation.
+    """
+    process, least, idle = problem.process, CERTIFIED * values.scale, 0
+    for _ in range(MOST_LOOKING_AHEAD):
+        outlook = values.outlook(problem, cost)
+        before, choices = choices, _best(process, choices, outlook, least)
+        idle = idle + 1 if choices is before else 0
+        if idle > FEW_STEPS:
+            break
+        values = replace(values, relative=outlook[choices] - (values.gain if problem.unit_steps else 0))
+    return choices
 
 
 def _improved(current: Evaluation, allowed: np.ndarray | None, tolerance: float) -> np.ndarray:
