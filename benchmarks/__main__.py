@@ -5,11 +5,15 @@ from __future__ import annotations
 import argparse
 import os
 import platform
+import warnings
 from importlib.metadata import PackageNotFoundError, version
 
-from benchmarks import scaling, side_by_side, tasks
+from benchmarks import constraints, scaling, side_by_side, tasks
+from benchmarks.peers import PEERS
+from benchmarks.workloads import FAMILIES, WEAR_MODELS
 
-PARTS = ("peers", "scaling", "tasks")
+PARTS = ("peers", "constraints", "scaling", "tasks")
+WORKLOADS = (*WEAR_MODELS, *FAMILIES)
 PACKAGES = "lpmaint highspy numpy scipy pandas pulp quantecon mdpsolver pymdptoolbox stormpy"
 
 
@@ -26,18 +30,22 @@ def versions() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--workloads", nargs="+", choices=side_by_side.WORKLOADS, default=side_by_side.WORKLOADS)
-    parser.add_argument("--peers", nargs="*", choices=list(side_by_side.PEERS), default=list(side_by_side.PEERS))
-    parser.add_argument("--cap", type=float, default=60, help="seconds after which a peer is stopped")
+    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=WORKLOADS)
+    parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=list(PEERS)[:-1])
+    parser.add_argument("--cap", type=float, default=10, help="seconds after which a peer is stopped")
     options = parser.parse_args()
+    warnings.simplefilter("ignore")
     print(versions())
-    tables = []
-    if "peers" in options.parts:
-        results = side_by_side.run(options.workloads, [*side_by_side.OWN, *options.peers], options.cap)
-        tables += [side_by_side.ratios(results), side_by_side.table(results)]
-    tables += [part.table() for name, part in (("scaling", scaling), ("tasks", tasks)) if name in options.parts]
-    for lines in tables:
-        print("", *lines, sep="\n", flush=True)
+    tables = {
+        "peers": side_by_side.table(options.workloads, options.peers, options.cap),
+        "constraints": constraints.table(options.cap),
+        "scaling": scaling.table(),
+        "tasks": tasks.table(),
+    }
+    for part in options.parts:
+        print()
+        for line in tables[part]:
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

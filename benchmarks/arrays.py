@@ -15,7 +15,8 @@ class Arrays:
     moves: sparse.csr_array
     start: int
     discount: float | None  # per step
-    steps: float  # per period
+    steps: int  # per period
+    horizon: int | None = None
 
     @property
     def states(self) -> int:
@@ -26,7 +27,7 @@ class Arrays:
         return np.repeat(np.arange(self.states), np.diff(self.first))
 
 
-def arrays_of(model: object, discount: float | None) -> Arrays:
+def arrays_of(model: object, discount: float | None = None, horizon: int | None = None) -> Arrays:
     """Peers discount every step alike, so they can take stages only where each period has the same number of them."""
     from lpmaint.modelling.base import compiled
 
@@ -44,7 +45,7 @@ def arrays_of(model: object, discount: float | None) -> Arrays:
     moves.eliminate_zeros()
     moves.sort_indices()
     first = np.append(0, np.cumsum(process.counts[visible]))
-    return Arrays(first, cost, moves, int(visible[: process.start].sum()), discount, 1)
+    return Arrays(first, cost, moves, int(visible[: process.start].sum()), discount, 1, horizon)
 
 
 def _two_stages(process: object, discount: float | None) -> Arrays:

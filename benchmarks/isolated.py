@@ -6,11 +6,13 @@ import multiprocessing
 import resource
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-REPEAT_FOR = 4.0
+REPEAT_FOR = 1.5  # seconds
+LONGEST_WAIT = 600
 MOST_REPEATS = 7
 
 
@@ -40,18 +42,21 @@ def fastest(work: Callable[[], Any]) -> float:
     return min(timed(work)[0] for _ in repeats())
 
 
-def isolated(work: Callable[..., Iterator[dict[str, Any]]], *arguments: Any, cap: float) -> dict[str, Any]:
-    """Merge what `work` yields. If `cap` seconds pass between two yields it is stopped, and "capped" is set."""
-    context = multiprocessing.get_context("spawn")
+def isolated(
+    work: Callable[..., Iterator[dict[str, Any]]], *arguments: Any, cap: float = LONGEST_WAIT
+) -> dict[str, Any]:
+    """Merge what `work` yields. After `cap` silent seconds, or as many as the "cap" that it last yielded, it is stopped."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["benchmarks.side_by_side", "scipy.linalg", "highspy"])
     receiver, sender = context.Pipe(False)
     child = context.Process(target=_serve, args=(sender, work, arguments))
     child.start()
     sender.close()
     found: dict[str, Any] = {}
     try:
-        while receiver.poll(cap):
+        while receiver.poll(wait := min(found.pop("cap", cap), cap)):
             found |= receiver.recv()
-        found["capped"] = True
+        found |= {"capped": True, "stopped_at": wait}
     except EOFError:
         pass
     finally:
@@ -61,6 +66,7 @@ def isolated(work: Callable[..., Iterator[dict[str, Any]]], *arguments: Any, cap
 
 
 def _serve(sender: Any, work: Callable[..., Iterator[dict[str, Any]]], arguments: tuple[Any, ...]) -> None:
+    warnings.simplefilter("ignore")
     try:
         for figures in work(*arguments):
             sender.send(figures)

@@ -22,6 +22,7 @@ def pulp_highs(arrays: Arrays, tolerance: float) -> Solve:
     """The textbook occupation LP, as one would write it by hand."""
     import pulp
 
+    _without_horizon(arrays)
     problem = pulp.LpProblem("textbook", pulp.LpMinimize)
     x = [problem.add_variable(f"x{row}", 0) for row in range(len(arrays.cost))]
     problem += pulp.lpSum(cost * variable for cost, variable in zip(arrays.cost.tolist(), x, strict=True))
@@ -43,18 +44,22 @@ def pulp_highs(arrays: Arrays, tolerance: float) -> Solve:
 
 
 def quantecon(method: str, arrays: Arrays, tolerance: float) -> Solve:
-    from quantecon.markov import DiscreteDP
+    from quantecon.markov import DiscreteDP, backward_induction
 
-    if not arrays.discount:
+    if not (arrays.horizon if method == "backward_induction" else arrays.discount):
         raise NotImplementedError
     owner = arrays.owner
     actions = np.arange(len(owner)) - arrays.first[owner]
-    model = DiscreteDP(-arrays.cost, sparse.csr_matrix(arrays.moves), arrays.discount, owner, actions)
+    model = DiscreteDP(-arrays.cost, sparse.csr_matrix(arrays.moves), arrays.discount or 1, owner, actions)
+    if arrays.horizon:
+        return lambda: -backward_induction(model, arrays.horizon)[0][0, arrays.start]
     return lambda: -model.solve(method, epsilon=tolerance, max_iter=10**6).v[arrays.start]
 
 
 def mdpsolver(algorithm: str, arrays: Arrays, tolerance: float) -> Solve:
     import mdpsolver
+
+    _without_horizon(arrays)
 
     def nested(per_row: list) -> list:
         return [per_row[a:b] for a, b in zip(arrays.first, arrays.first[1:], strict=False)]
@@ -79,6 +84,7 @@ def pymdptoolbox(arrays: Arrays, tolerance: float) -> Solve:
     import mdptoolbox.mdp
     import mdptoolbox.util
 
+    _without_horizon(arrays)
     mdptoolbox.util.check = lambda *_: None
     mdptoolbox.mdp.ValueIteration._boundIter = lambda *_: None
     # Every state needs every action, so those that it lacks stay put at a prohibitive cost.
@@ -111,9 +117,15 @@ def storm(arrays: Arrays, tolerance: float) -> Solve:
     labels.add_label_to_state("init", arrays.start)
     costs = {"cost": stormpy.models.SparseRewardModel[float](optional_state_action_reward_vector=arrays.cost.tolist())}
     model = stormpy.models.SparseMdp[float](stormpy.models.SparseModelComponents[float](builder.build(), labels, costs))
-    query = stormpy.parse_property(f"Rmin=? [Cdiscount={arrays.discount!r}]" if arrays.discount else "Rmin=? [LRA]")
+    total = f"Cdiscount={arrays.discount!r}" if arrays.discount else "LRA"
+    query = stormpy.parse_property(f"Rmin=? [C<={arrays.horizon}]" if arrays.horizon else f"Rmin=? [{total}]")
     steps = 1 if arrays.discount else arrays.steps
     return lambda: steps * stormpy.model_checking(model, query).get_value(arrays.start)
+
+
+def _without_horizon(arrays: Arrays) -> None:
+    if arrays.horizon:
+        raise NotImplementedError
 
 
 def _from_values(arrays: Arrays, values: np.ndarray) -> float:
@@ -123,12 +135,14 @@ def _from_values(arrays: Arrays, values: np.ndarray) -> float:
     return values[arrays.start] + change / (1 - arrays.discount) if arrays.discount else change * arrays.steps
 
 
+# Those that are most often fastest come first, so that the others can be stopped early.
 PEERS = {
-    "PuLP + HiGHS, by hand": pulp_highs,
-    "QuantEcon PI": partial(quantecon, "policy_iteration"),
     "QuantEcon MPI": partial(quantecon, "modified_policy_iteration"),
-    "mdpsolver PI": partial(mdpsolver, "pi"),
-    "mdpsolver MPI": partial(mdpsolver, "mpi"),
-    "pymdptoolbox VI": pymdptoolbox,
+    "QuantEcon PI": partial(quantecon, "policy_iteration"),
+    "QuantEcon": partial(quantecon, "backward_induction"),
     "Storm": storm,
+    "pymdptoolbox VI": pymdptoolbox,
+    "mdpsolver MPI": partial(mdpsolver, "mpi"),
+    "mdpsolver PI": partial(mdpsolver, "pi"),
+    "PuLP + HiGHS, by hand": pulp_highs,
 }

@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 import lpmaint
 from benchmarks.isolated import fastest, isolated, peak_megabytes, timed
-from benchmarks.side_by_side import MODELS
+from benchmarks.workloads import FAMILIES, MODELS
 
 # For each model, two sizes whose LPs differ about tenfold in nonzeros.
 SIZES = {
@@ -19,8 +16,7 @@ SIZES = {
     "partial-repair": (500, 1582),
     "buffer": (50, 509),
     "spares": (10, 21),
-    "table": (5000, 50_000),
-}
+} | {name: tuple(sizes) for name, (_, *sizes) in FAMILIES.items()}
 
 
 def model_of(kind: str, size: int) -> Any:
@@ -34,17 +30,8 @@ def model_of(kind: str, size: int) -> Any:
         costs = {"repair_cost": f"5 + 20*i/{size}", "preventive_cost": 20, "emergency_cost": 35}
         wear = {"transitions": f"(j >= i) / ({size} - i)", "failure_probability": f"i / {size}"}
         return lpmaint.MinimalRepair(conditions=size, **wear, **costs)
-    if kind == "table":
-        state, jump = np.divmod(np.arange(4 * size), 4)
-        keep = {
-            "action": "keep",
-            "next_state": np.minimum(state + jump * (1 + size // 200), size - 1),
-            "cost": 10 * state / size,
-        }
-        renew = {"state": np.arange(size), "action": "replace", "next_state": 0, "probability": 1, "cost": 200}
-        return lpmaint.Table(
-            pd.concat([pd.DataFrame({"state": state, "probability": 0.25} | keep), pd.DataFrame(renew)])
-        )
+    if kind in FAMILIES:
+        return lpmaint.Table(FAMILIES[kind][0](size))
     name, key = {"partial-repair": ("bruns", "N"), "buffer": ("buffer", "capacity"), "spares": ("spares", "spares")}[
         kind
     ]
@@ -61,33 +48,23 @@ def _grow(kind: str, size: int) -> Iterator[dict[str, Any]]:
     yield {"seconds": seconds, "memory": memory, "confirmed": confirmed, **lpmaint.formulate(model).size}
 
 
-def _million(solver: str, discount: float | None) -> Iterator[dict[str, Any]]:
-    build, model = timed(lambda: lpmaint.load(MODELS / "million.toml", discount=discount))
-    seconds, solution = timed(lambda: lpmaint.solve(model, solver=solver))
-    states = len(solution.policy)
-    yield {
-        "build": build,
-        "seconds": seconds,
-        "states": states,
-        "memory": peak_megabytes(),
-        "verdict": str(solution.certificate),
-    }
+def _million() -> Iterator[dict[str, Any]]:
+    model = lpmaint.load(MODELS / "million.toml", discount=0.99)
+    seconds, solution = timed(lambda: lpmaint.solve(model))
+    confirmed = solution.certificate.confirmed
+    yield {"seconds": seconds, "states": len(solution.policy), "memory": peak_megabytes(), "confirmed": confirmed}
 
 
 def table() -> Iterator[str]:
     yield "| Model | Nonzeros | Solve (s) | Added memory (MB) | Growth in nonzeros, time, memory |"
     yield "|---|--:|--:|--:|--:|"
     for kind, sizes in SIZES.items():
-        small, large = (isolated(_grow, kind, size, cap=600) for size in sizes)
+        small, large = (isolated(_grow, kind, size) for size in sizes)
         formats = {"nonzeros": ",", "seconds": ".2g", "memory": ",.0f"}
         cells = [f"{small[key]:{form}} to {large[key]:{form}}" for key, form in formats.items()]
         growth = ", ".join(f"{large[key] / small[key]:.1f}" for key in formats)
         flag = "" if small["confirmed"] and large["confirmed"] else " (not confirmed by HiGHS)"
         yield f"| {kind}{flag} | {' | '.join(cells)} | {growth} |"
-    yield "\n| Buffer with age | States | Build (s) | Solve (s) | Peak memory (MB) | Certificate |"
-    yield "|---|--:|--:|--:|--:|---|"
-    for solver in ("highs", "policy-iteration"):
-        for discount in (0.99, None):
-            row = isolated(_million, solver, discount, cap=900)
-            figures = f"{row['states']:,} | {row['build']:.1f} | {row['seconds']:.1f} | {row['memory']:,.0f}"
-            yield f"| {solver}, {discount or 'average'} | {figures} | {row['verdict'].partition(' (')[0]} |"
+    row = isolated(_million)
+    flag = "" if row["confirmed"] else " (not confirmed by HiGHS)"
+    yield f"| buffer, {row['states']:,} states{flag} | | {row['seconds']:.2g} | {row['memory']:,.0f} in all | |"

@@ -5,111 +5,87 @@ from __future__ import annotations
 import math
 import statistics
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import lpmaint
 from benchmarks.arrays import Arrays, arrays_of
-from benchmarks.isolated import isolated, peak_megabytes, repeats, timed
+from benchmarks.isolated import isolated, repeats, timed
 from benchmarks.peers import PEERS
+from benchmarks.workloads import CRITERIA, criteria_of, model_of
 
-MODELS = Path(__file__).parent / "models"
-WORKLOADS = ("aging", "buffer", "spares", "bruns")
-CRITERIA = {"0.99": 0.99, "average": None}
-DEFAULT, PIVOTING = "lpmaint (default)", "lpmaint policy-iteration"
-OWN = {DEFAULT: "highs", PIVOTING: "policy-iteration"}
+DEFAULT, PIVOTING = "highs", "policy-iteration"
 AGREEMENT = 1e-6
-Rows = dict[str, dict[str, Any]]
+OUTRUN = 3  # a peer is stopped once it has taken so many times as long as the fastest before it
+LEAST_CAP = 1.0  # seconds
+Row = dict[str, Any]
 
 
-def _measure(build: Any) -> Iterator[dict[str, Any]]:
-    """Each repeat builds afresh, since some tools keep their last answer and start from it."""
-    best = {"build": math.inf, "solve": math.inf}
-    for number in repeats():
-        yield {}
-        seconds, solve = timed(build)
-        best["build"] = min(best["build"], seconds)
-        yield {"build": best["build"]}
+def measure(build: Callable[[], Callable[[], float]], cap: float = math.inf) -> Iterator[Row]:
+    """Each repeat builds afresh, since some tools keep their last answer and start from it. Only solving is timed."""
+    best = math.inf
+    for _ in repeats():
+        solve = build()
+        yield {"cap": cap}
         seconds, objective = timed(solve)
-        best["solve"] = min(best["solve"], seconds)
+        best = min(best, seconds)
         del solve
-        yield best | {"objective": objective} | ({} if number else {"memory": peak_megabytes()})
+        yield {"solve": best, "objective": objective}
 
 
-def _own(solver: str, workload: str, discount: float | None) -> Iterator[dict[str, Any]]:
-    def solve(model: Any) -> float:
+def own(solver: str, make: Callable[[], lpmaint.Model]) -> Iterator[Row]:
+    def solve(model: lpmaint.Model) -> float:
         solution = lpmaint.solve(model, solver=solver)
-        if not solution.certificate.holds or solution.certificate.confirmed != (solver == "highs"):
+        if not solution.certificate.holds or solution.certificate.confirmed != (solver == DEFAULT):
             raise ValueError(solution.certificate)
         return solution.objective
 
-    solve(lpmaint.load_example("buffer-1", discount=discount))
-    yield from _measure(lambda: partial(solve, lpmaint.load(MODELS / f"{workload}.toml", discount=discount)))
+    solve(lpmaint.load_example("buffer-1"))
+    yield from measure(lambda: partial(solve, make()))
 
 
-def _peer(name: str, tiny: Arrays, arrays: Arrays, objective: float) -> Iterator[dict[str, Any]]:
+def peer(name: str, tiny: Arrays, arrays: Arrays, objective: float, cap: float) -> Iterator[Row]:
     PEERS[name](tiny, 1e-3)()
-    yield from _measure(lambda: PEERS[name](arrays, AGREEMENT / 2 * abs(objective) / arrays.steps))
+    yield from measure(lambda: PEERS[name](arrays, AGREEMENT / 2 * abs(objective) / arrays.steps), cap)
 
 
-def run(workloads: Sequence[str], methods: Sequence[str], cap: float) -> dict[str, Rows]:
-    results = {}
-    for workload in workloads:
-        model = lpmaint.load(MODELS / f"{workload}.toml")
-        for criterion, discount in CRITERIA.items():
-            objective = lpmaint.solve(model.with_values(discount=discount), solver="policy-iteration").objective
-            both = arrays_of(lpmaint.load_example("pump"), discount), arrays_of(model, discount)
-            rows = results[f"{workload}, {criterion}"] = {}
-            for name in methods:
-                work = (_own, OWN[name], workload, discount) if name in OWN else (_peer, name, *both, objective)
-                row = rows[name] = isolated(*work, cap=cap)
-                if "objective" in row:
-                    row["error"] = abs(row["objective"] / objective - 1)
-                elif row.get("capped") and "build" in row:
-                    row["at_least"] = cap
-                print(f"{workload}, {criterion}: {name}: {_seconds(row)}", file=sys.stderr)
-    return results
+def race(name: str, criterion: str, peers: Sequence[str], cap: float, large: bool = False) -> dict[str, Row]:
+    """A row for each of lpmaint's two solvers and each peer."""
+    make = partial(model_of, name, criterion, large)
+    rows = {solver: isolated(own, solver, make) for solver in (DEFAULT, PIVOTING)}
+    objective, settings = rows[PIVOTING]["objective"], CRITERIA[criterion]
+    tiny, arrays = (arrays_of(model, **settings) for model in (lpmaint.load_example("pump"), make()))
+    rows[PIVOTING]["states"] = arrays.states // arrays.steps
+    for other in peers:
+        row = rows[other] = isolated(peer, other, tiny, arrays, objective, cap)
+        if "solve" in row:
+            row["error"] = abs(row["objective"] / objective - 1)
+            cap = min(cap, max(LEAST_CAP, OUTRUN * row["solve"])) if row["error"] <= AGREEMENT else cap
+    for method, row in rows.items():
+        print(f"{name}, {criterion}: {method}: {row}", file=sys.stderr)
+    return rows
 
 
-def _seconds(row: dict[str, Any]) -> str:
-    if "solve" in row:
-        return f"{row['solve']:.3g}" + ("" if row["error"] <= AGREEMENT else f" (off by {row['error']:.0e})")
-    if "at_least" in row:
-        return f"> {row['at_least']:g}"
-    return row.get("failure", "build over the cap" if row.get("capped") else "crashed")
+def fastest_peer(rows: dict[str, Row]) -> tuple[str, float]:
+    """Of those whose answer passed. If none did in time, no name, and the least time at which one was stopped."""
+    passed = {name: row["solve"] for name, row in rows.items() if row.get("error", math.inf) <= AGREEMENT}
+    if passed:
+        return min(passed.items(), key=lambda entry: entry[1])
+    return "", min((row["stopped_at"] for row in rows.values() if "stopped_at" in row), default=math.nan)
 
 
-def table(results: dict[str, Rows]) -> Iterator[str]:
-    yield "| Workload | Method | Build (s) | Solve (s) | Peak memory (MB) |\n|---|---|--:|--:|--:|"
-    for workload, rows in results.items():
-        for number, (name, row) in enumerate(rows.items()):
-            if row.get("failure") != "has no such criterion":
-                build = f"{row['build']:.2g}" if "build" in row else ""
-                memory = f"{row['memory']:,.0f}" if "memory" in row else ""
-                yield f"| {workload * (number == 0)} | {name} | {build} | {_seconds(row)} | {memory} |"
-
-
-def ratios(results: dict[str, Rows]) -> Iterator[str]:
-    """How many times faster lpmaint is. A peer's time counts whether or not its answer passed."""
-    yield (
-        "| Workload | Default against PuLP | Default against QuantEcon PI | Default against mdpsolver "
-        "| Policy iteration against the fastest peer | Default solve against build |\n|---|--:|--:|--:|--:|--:|"
-    )
+def table(names: Sequence[str], peers: Sequence[str], cap: float) -> Iterator[str]:
+    yield "| Workload | States | Default (ms) | Policy iteration (ms) | Fastest peer | Its time (ms) | Lead |"
+    yield "|---|--:|--:|--:|---|--:|--:|"
     leads = []
-    for workload, rows in results.items():
-        seconds = {name: row.get("solve", row.get("at_least", math.inf)) for name, row in rows.items()}
-        cells = []
-        for own, prefix in ((DEFAULT, "PuLP"), (DEFAULT, "QuantEcon PI"), (DEFAULT, "mdpsolver"), (PIVOTING, "")):
-            peer = min(
-                (name for name in rows if name not in OWN and name.startswith(prefix)), key=seconds.get, default=""
-            )
-            lead = seconds.get(peer, math.inf) / seconds[own]
-            bound = "> " * ("at_least" in rows.get(peer, {}))
-            cells.append(
-                f"{bound}{lead:,.{1 if lead < 100 else 0}f}" + f" ({peer})" * (not prefix) if lead < math.inf else ""
-            )
-        leads.append(lead)
-        yield f"| {workload} | {' | '.join(cells)} | {seconds[DEFAULT] / rows[DEFAULT]['build']:.1f} |"
-    yield f"| geometric mean | | | | {statistics.geometric_mean(leads):.1f} | |"
+    for name in names:
+        for criterion in criteria_of(name):
+            rows = race(name, criterion, peers, cap)
+            winner, seconds = fastest_peer(rows)
+            leads.append(seconds / rows[PIVOTING]["solve"])
+            over = "" if winner else "> "
+            own_times = " | ".join(f"{1000 * rows[solver]['solve']:,.0f}" for solver in (DEFAULT, PIVOTING))
+            theirs = f"{winner or 'none in time'} | {over}{1000 * seconds:,.0f} | {over}{leads[-1]:.1f}"
+            yield f"| {name}, {criterion} | {rows[PIVOTING]['states']:,} | {own_times} | {theirs} |"
+    yield f"| geometric mean | | | | | | {statistics.geometric_mean(leads):.1f} |"

@@ -1,4 +1,4 @@
-"""Sensitivity, export and start-up, each against its own yardstick."""
+"""Loading, sensitivity, export and start-up, each against its own yardstick."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import highspy
+import pandas as pd
 
 import lpmaint
+from benchmarks import families
 from benchmarks.isolated import fastest
-from benchmarks.side_by_side import MODELS
+from benchmarks.workloads import MODELS
 from lpmaint.models.examples import example_file
 
 REQUIRED = "import highspy, numpy, pandas, pulp, scipy.sparse"
@@ -29,8 +31,19 @@ def _row(task: str, work: Callable[[], Any], yardstick: str, measure: Callable[[
     return f"| {task} | {own:.2g} | {yardstick} | {other:.2g} | {own / other:.2f} |"
 
 
+def _loading() -> Iterator[str]:
+    frame = families.components(6)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+        frame.to_csv(path, index=False)
+        yardstick = "`pandas.read_csv`", lambda: pd.read_csv(path)
+        yield _row(f"loading a CSV of {len(frame):,} rows", lambda: lpmaint.load(path), *yardstick)
+        yield _row("`Table` from that DataFrame", lambda: lpmaint.Table(frame), *yardstick)
+
+
 def table() -> Iterator[str]:
     yield "| Task | Seconds | Yardstick | Seconds | Ratio |\n|---|--:|---|--:|--:|"
+    yield from _loading()
     model = lpmaint.load(MODELS / "buffer.toml", discount=0.99)
     yield _row("sensitivity, buffer", lambda: lpmaint.sensitivity(model), "one solve", lambda: lpmaint.solve(model))
     with tempfile.TemporaryDirectory() as folder:
