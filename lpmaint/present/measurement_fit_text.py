@@ -16,8 +16,8 @@ def show_measurement_fit(fit: MeasurementFit, by: str | None = None) -> None:
     each = str(period).removeprefix("1 ") if period.unit else f"period of {period}"
     say(f"Fitted the drift in {fit.pairs_used:,} pairs of readings; log-likelihood {fit.log_likelihood:,.2f}", "bold")
     say(
-        f'"{fit.measurement}" {moves} by {figure(fit.rate, 3)} every {each}, from {figure(fit.start_level, 4)} when new '
-        f"to failure at {figure(fit.failure_level)}."
+        f'"{fit.measurement}" {moves} by {figure(fit.rate, 3)} every {each}, from {figure(fit.start_level, 4)} '
+        f"when new to failure at {figure(fit.failure_level)}."
     )
     if fit.noise:
         say(f"The reading goes back in {counted(fit.pairs_improved, 'pair')}, so reading error is fitted too.")
