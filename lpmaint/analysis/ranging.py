@@ -11,6 +11,7 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing, Edge
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.lp.pivoting.evaluation import evaluate
+from lpmaint.process.labels import beside
 from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 
@@ -100,8 +101,13 @@ def variables_report(result: Result, basis: Basis | None) -> pd.DataFrame:
     reduced = np.where(np.abs(lp.dual.advantage) <= lp.dual.noise, 0, lp.dual.advantage)
     low, high = np.array([(low.value, high.value) for low, high in cost_ranges(result, basis, choices)]).T
     cost = process.sign * process.cost[choices] + 0.0
-    return process.frame(choices).assign(
-        x=lp.flow[choices], cost=cost, reduced_cost=reduced[choices], cost_low=low, cost_high=high
+    return beside(
+        process.frame(choices),
+        x=lp.flow[choices],
+        cost=cost,
+        reduced_cost=reduced[choices],
+        cost_low=low,
+        cost_high=high,
     )
 
 
@@ -124,6 +130,10 @@ def rows_report(result: Result, basis: Basis | None) -> pd.DataFrame:
             values, slope = np.append(lp.flow, room[slack]), np.append(move, -amounts[slack] @ move)
             ends[row] = [right[node] + end for end, _ in _limits(values, slope, NO_MOVE * np.abs(move).max())]
     dual = process.sign * lp.dual.values.absolute(problem)[nodes] + 0.0
-    return process.states.frame(np.arange(len(nodes))).assign(
-        dual=dual, rhs=right[nodes], rhs_low=ends[:, 0], rhs_high=ends[:, 1]
+    return beside(
+        process.states.frame(np.arange(len(nodes))),
+        dual=dual,
+        rhs=right[nodes],
+        rhs_low=ends[:, 0],
+        rhs_high=ends[:, 1],
     )

@@ -19,7 +19,7 @@ from lpmaint.analysis.slowing import slowing
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.modelling.changes import entries, entry_labels, flattened
+from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
@@ -253,7 +253,7 @@ def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterat
     model, lp = result.model, result.lp
     process = compiled(model).process
     money, choices = process.ledger.cost_kinds[0], process.visible_choices()
-    names = np.array([f"{money}[{state}, {action}]" for state, action in process.frame(choices).to_numpy()])
+    names = np.array(choice_names(process, choices))
     wanted = np.isin(names, only) | (money in only) | (not only and not model.parameters)
     names, choices = names[wanted].tolist(), choices[wanted]
     costs = (process.sign * process.cost[choices] + 0.0).tolist()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.process.labels import Column
+from lpmaint.process.labels import Column, beside
 from lpmaint.solving.policy.structure import condition_labels
 from lpmaint.solving.result import Result
 
@@ -13,7 +13,7 @@ from lpmaint.solving.result import Result
 def slowing(result: Result) -> pd.DataFrame:
     """For each condition, the saving per unit of probability moved from getting worse to staying.
 
-    The probability is taken from the worse conditions in proportion. In a table, worse means listed later.
+    The probability is taken from the worse conditions in proportion. In a table, that is along the first column.
     """
     instance, lp = result.instance, result.lp
     process, problem, values = instance.process, lp.problem, lp.dual.values
@@ -36,9 +36,6 @@ def slowing(result: Result) -> pd.DataFrame:
     if result.truncation and "age" not in process.states.columns:
         ranks = ranks[ranks < result.truncation // 2]
     total = np.bincount(process.rank[stay], saving, int(process.rank.max()) + 1)[ranks]
-    name, labels = (
-        ("condition", condition_labels(instance))
-        if instance.shape
-        else ("state", process.states.columns["state"].labels)
-    )
-    return pd.DataFrame({name: Column(ranks, labels).values(), "saving": total + 0.0})
+    name, column = next(iter(process.states.columns.items()))
+    labels = condition_labels(instance) if instance.shape else column.labels
+    return beside(pd.DataFrame({name: Column(ranks, labels).values()}), saving=total + 0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -72,6 +72,13 @@ _OPTIONS = [
     ),
     time_limit_option,
     json_option,
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="NAME=HEADING",
+        help="Read a decision table's column under another name, as in state=Grade. Repeatable.",
+    ),
     click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
     click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
     click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),
@@ -95,6 +102,7 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
     def command(
         path: str,
         settings: Iterable[str],
+        columns: Sequence[str],
         time_limit: float | None,
         **own: Any,
     ) -> None:
@@ -102,19 +110,39 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
         criterion = [own.pop(key) for key in ("discount", "average", "horizon", "interest")]
         click.get_current_context().obj = reading
         with watching(time_limit):
-            function(load_model(path, settings, reading, "policy" in own, *criterion), **own)
+            function(load_model(path, settings, reading, "policy" in own, *criterion, columns=columns), **own)
 
     for option in reversed(_OPTIONS):
         command = option(command)
     return click.argument("path", metavar="MODEL")(command)
 
 
-def load_model(path: str, settings: Iterable[str], reading: dict[str, str], reads_more: bool, *criterion: Any) -> Model:
+def _parse_columns(texts: Iterable[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in texts:
+        name, _, heading = (part.strip() for part in text.partition("="))
+        if not (name and heading):
+            raise InputError(f'--column "{text}": write it as name=heading, as in state=Grade')
+        if columns.setdefault(name, heading) != heading:
+            raise InputError(f'--column gives two headings for "{name}"; keep one')
+    return columns
+
+
+def load_model(
+    path: str,
+    settings: Iterable[str],
+    reading: dict[str, str],
+    reads_more: bool,
+    *criterion: Any,
+    columns: Sequence[str] = (),
+) -> Model:
     from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
     from lpmaint.models.loading import load
     from lpmaint.solving.instance import with_criterion
 
     changes = dict(map(parse_setting, settings))
+    if columns:
+        changes["columns"] = _parse_columns(columns)
     if not path.lower().endswith(TABLE_SUFFIXES):
         for_tables = sorted(reading.keys() - {"encoding"})
         if for_tables and not reads_more:

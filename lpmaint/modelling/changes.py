@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, suggest
+from lpmaint.process.labels import Column
 from lpmaint.process.process import Process
 from lpmaint.tables.arrays import Grid
 
@@ -18,8 +19,9 @@ BY_CONDITION = (
     *("transitions", "operating_cost", "operating_cost_when_full", "replacement_cost", "repair_cost", "material_cost"),
     *("preventive_cost", "emergency_cost", "failure_probability", "preventive_completion", "repair_type"),
 )
-# Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
 UNIT_KEYS = ("period", "currency", "interest")
+# Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
+LATER_KEYS = (*UNIT_KEYS, "columns")
 _ENTRY = re.compile(r"([^\[]+)\[(.+)\]", re.S)
 MOST_SHOWN = 100  # a larger table is displayed by its size alone
 
@@ -59,7 +61,7 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
         home, key = _home(keys, whole)
         if name in keys["parameters"]:
             keys["parameters"][name] = value
-        elif name in keys and not (name in UNIT_KEYS and name in constraints):
+        elif name in keys and not (name in LATER_KEYS and name in constraints):
             keys[name] = value
             keys_set.append(name)
         elif name in constraints:
@@ -95,16 +97,34 @@ def _rebound(constraint: Any, bound: Any) -> Any:
     return constraint.model_copy(update={"at_least" if constraint.at_most is None else "at_most": bound})
 
 
+def choice_names(process: Process, choices: np.ndarray) -> list[str]:
+    """The costs or rewards of a table's choices, by the names that `changed` knows: cost[worn, keep]."""
+    rows = process.row[process.owner[choices]]
+    columns = [(column.known, column.codes[rows]) for column in process.states.columns.values()]
+    columns.append((process.action.known, process.action.codes[choices]))
+    labels = [np.array(list(map(str, known)), object)[codes] for known, codes in columns]
+    return [f"{process.ledger.cost_kinds[0]}[{', '.join(own)}]" for own in zip(*labels, strict=True)]
+
+
 def _choice(name: str, index: str, process: Process) -> int:
-    """The choice that "state, action" names. Either may itself hold commas."""
-    states, actions = process.states.columns["state"].known, process.action.known
-    for cut in (found.start() for found in re.finditer(",", index)):
-        state, action = index[:cut].strip(), index[cut + 1 :].strip()
-        if state in states and action in actions:
-            found = process.matches({"state": state, "action": action}, name)
-            if found.any():
-                return int(found.argmax())
-    raise InputError(f'cannot set "{name}": the table has no such state and action; write cost[state, action]')
+    """The choice that "state, action" names, with a label for each state column."""
+    columns = {**process.states.columns, "action": process.action}
+    for labels in _readings(index.split(","), list(columns.values())):
+        found = process.matches(dict(zip(columns, labels, strict=True)), name)
+        if found.any():
+            return int(found.argmax())
+    form = f"{process.ledger.cost_kinds[0]}[{', '.join(columns)}]"
+    raise InputError(f'cannot set "{name}": the table has no such state and action; write {form}')
+
+
+def _readings(parts: list[str], columns: list[Column]) -> Iterator[tuple[str, ...]]:
+    """Each way to make a label of each column from the parts between commas. A label may itself hold commas."""
+    if not (parts or columns):
+        yield ()
+    for count in range(1, len(parts) + 1) if columns else ():
+        label = ",".join(parts[:count])
+        if columns[0].find(label) is not None:
+            yield from ((label, *rest) for rest in _readings(parts[count:], columns[1:]))
 
 
 def entries(value: Any) -> np.ndarray | None:

@@ -66,7 +66,7 @@ def condition_in_words(label: object) -> str:
 def state_in_words(process: Process, node: int, units: Units) -> str:
     """A node as `Process.describe_node` gives it, but with any age in the model's unit."""
     columns, row = process.states.columns, int(process.row[node])
-    if row < 0 or "age" not in columns or not units.unit:
+    if row < 0 or not process.states.has_age or not units.unit:
         return process.describe_node(node)
     labels = {name: column.label(row) for name, column in columns.items()}
     return describe(labels | {"age": units.age(int(labels["age"]))})

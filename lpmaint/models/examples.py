@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 TABLES = {
     "howard-car": "Howard's automobile problem: keep a car, or trade it for one of 40 ages. Save it as .csv.",
     "machine": "A machine in four states that is kept, overhauled or replaced. Save it as .csv.",
+    "two-components": "A pump and a motor that share a set-up cost, each with a state column. Save it as .csv.",
 }
 
 

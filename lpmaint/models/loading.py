@@ -14,7 +14,7 @@ from typing import Any
 
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.base import Model, Origin
-from lpmaint.modelling.changes import UNIT_KEYS, with_keys
+from lpmaint.modelling.changes import LATER_KEYS, with_keys
 from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES, file_reference
 from lpmaint.modelling.placeholders import marked, placeholder_warning
 from lpmaint.modelling.values import about
@@ -62,7 +62,7 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     for name, value in changes.items():
         if isinstance(parameters, dict) and name in parameters:
             parameters[name] = value
-        elif name in kind.model_fields and not (name in UNIT_KEYS and _has_constraint(keys, name)):
+        elif name in kind.model_fields and not (name in LATER_KEYS and _has_constraint(keys, name)):
             new_keys[name] = value
         else:
             later[name] = value
@@ -145,7 +145,7 @@ def _kind(keys: dict[str, Any]) -> type[Model]:
     if isinstance(parameters, dict):
         # In TOML a key belongs to the last [section] above it, which catches out those who add a line at the end.
         formulas = repr([*keys.values(), *parameters.values()]).replace(repr(parameters), "")
-        for key in (parameters.keys() & kind.model_fields.keys()) - {*keys, *UNIT_KEYS}:
+        for key in (parameters.keys() & kind.model_fields.keys()) - {*keys, *LATER_KEYS}:
             if key not in formulas:
                 raise InputError(f'"{key}" stands under [parameters], where it has no effect; move it above that line')
     return kind

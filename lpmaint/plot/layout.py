@@ -67,8 +67,9 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     if table.empty:
         raise InputError(f"plot: there is no state with {describe(held)}; choose other values")
     free = [column for column in others if column not in held]
+    loads = [] if states.users_own else [column for column in free if column.startswith("shop_")]
     if len(free) > 1 and table.groupby(free, observed=True).ngroups > FEW_LINES:
-        shown = [column for column in free if column.startswith("shop_")] or free[:1]
+        shown = loads or free[:1]
         if hidden := [column for column in free if column not in shown]:
             broken = table.merge(result.structure.violations[[name, *others]])
             time = (broken if len(broken) else table).groupby(hidden, as_index=False, observed=True).frequency.sum()
@@ -78,15 +79,22 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
             table, free = table.merge(chosen), shown
             held |= chosen.astype(object).iloc[0].to_dict()
     lines = table[others].drop_duplicates() if others else pd.DataFrame(index=[0])
-    shops = [column for column in free if column.startswith("shop_")]
     if free:
-        order = [*(column for column in free if column not in shops), "total", *shops]
-        lines = lines.assign(total=lines[shops].sum(axis=1)).sort_values(order)[others]
+        order = [*(column for column in free if column not in loads), "all loads", *loads]
+        lines = lines.assign(**{"all loads": lines[loads].sum(axis=1)}).sort_values(order)[others]
     units = result.figures.units
-    if "age" in held and units.unit:
+    if "age" in held and units.unit and states.has_age:
         held["age"] = units.age(int(held["age"]))
-    layout = Layout(table, name, places, lines, *_line_labels(lines, free, shops, units), describe(held))
+    across, labels = _own_labels(lines, free) if states.users_own else _line_labels(lines, free, loads, units)
+    layout = Layout(table, name, places, lines, across, labels, describe(held))
     return Layout(**vars(layout) | {"table": layout.locate(table)})
+
+
+def _own_labels(lines: pd.DataFrame, free: list[str]) -> tuple[str, list[Label]]:
+    across = " and ".join(column.replace("_", " ") for column in free)
+    if len(free) == 1:
+        return across, lines[free[0]].tolist()
+    return across, [", ".join(map(str, own)) for own in lines[free].astype(object).to_numpy()]
 
 
 def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str], units: Units) -> tuple[str, list[Label]]:
@@ -110,12 +118,12 @@ def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str], units: 
     return " and ".join(names).removeprefix("failed and "), [", ".join(own) for own in zip(*parts, strict=True)] or [""]
 
 
-def action_colours(result: Result) -> dict[str, str]:
+def action_colours(result: Result) -> dict[Label, str]:
     """A colour for each action in the policy, the same in every plot; empty if there are too many to tell apart."""
     used = set(result.policy.action)
-    actions = [str(action) for action in result.process.action.known if action in used]
+    actions = [action for action in result.process.action.known if action in used]
     own = {colour: action for action, colour in OWN_COLOURS.items() if action in used}
     free = [colour for colour in (GREY, *SERIES) if colour not in (*own, PINK)]
-    colours = {action: colour for colour, action in own.items()}
+    colours: dict[Label, str] = {action: colour for colour, action in own.items()}
     colours |= dict(zip((action for action in actions if action not in colours), free, strict=False))
     return {action: colours[action] for action in actions} if len(colours) == len(actions) else {}

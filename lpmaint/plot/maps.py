@@ -48,7 +48,7 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
         return (place, line) if strips else (line, place)
 
     table = layout.table
-    actions = table.action.where(table.probability > CERTAIN, None)
+    actions = table.action.astype(object).where(table.probability > CERTAIN, None)
     palette = {style.text(name): colour for name, colour in colours.items() if (actions == name).any()}
     codes = pd.Index(list(colours)).get_indexer(actions)
     image = np.ones((len(layout.places), len(layout.lines), 4))
@@ -67,8 +67,8 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
             x, y = point(row.line, row.place)
             ax.text(x, y - 0.3, f"to {style.text(row.target, 9)}", ha="center", va="center", fontsize=8, color=ink)
 
-    if result.instance.shape:
-        limits = layout.locate(result.limits).sort_values("line")
+    if result.instance.shape or result.process.states.users_own:
+        limits = layout.locate(result.limits).drop_duplicates("line").sort_values("line")
         for column, dashes in (("limit", "-"), ("replace_limit", "--")):
             if column in limits and limits[column].notna().any():
                 edge = np.repeat(np.minimum(positions(limits[column]), len(layout.places)) - 0.5, 2)

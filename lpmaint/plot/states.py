@@ -26,7 +26,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     table, (name, places) = result.policy, conditions(result)
     table, stopped = table[table.frequency > 0], None
     heading = name
-    if len(places) == 2 and "age" in table:
+    if len(places) == 2 and result.process.states.has_age:
         name, (heading, places) = "age", style.age_axis(result.figures.units, range(table.age.max() + 1))
     table = table.assign(place=np.minimum(positions(table[name]), len(places)).astype(int))
     if table.place.max() == len(places):  # maintenance in progress, or the system down

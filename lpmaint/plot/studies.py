@@ -78,7 +78,7 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     place = {str(label): at for at, label in enumerate(known)}
     ranks = [np.array([place.get(str(limit), len(known)) for limit in limits]) for limits in table.limits]
     title, labels = "The control limit", [*known, "never"]
-    if len(known) == 2 and "age" in instance.process.states.columns:
+    if len(known) == 2 and instance.process.states.has_age:
         name, ages = style.age_axis(compiled(instance.model).units, range(len(table.limits.iloc[0]) + 1))
         title, labels = "The age of replacement", [*ages, "never"]
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]

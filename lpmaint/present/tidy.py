@@ -74,9 +74,23 @@ def tied_limits(result: Result) -> str:
     return "" if lowest == highest else f"Every limit from {lowest} to {highest} is optimal."
 
 
+def _changes_of_action(result: Result) -> pd.DataFrame:
+    """The limits of a table with state columns, laid out to be read from left to right."""
+    limits, first = result.limits, next(iter(result.process.states.columns))
+    never = limits.limit.isna()
+    changes = {
+        "at first": limits.before.mask(never, limits.action).fillna(""),
+        f"from {first}": [_limit(limit) for limit in limits.limit.astype(object)],
+        "then choose": limits.action.astype(object).mask(never, ""),
+    }
+    return limits.drop(columns=["limit", "action", "before"]).assign(**changes)
+
+
 def limit_grid(result: Result) -> pd.DataFrame | None:
     """The limits, as a grid if they depend on two things. None if the rule's sentence already says it all."""
     limits = result.limits.drop(columns=["lowest_limit", "highest_limit"], errors="ignore")
+    if result.process.states.users_own and len(limits) > 1:
+        return _changes_of_action(result)
     if len(limits) == 1 or "action" in limits or list(limits) == ["failed", "limit"]:
         return None
     units = result.figures.units

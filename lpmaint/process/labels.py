@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,18 +13,32 @@ import pandas as pd
 
 from lpmaint.errors import InputError, listing, suggest
 
-Label = str | int | bool
+Label = str | int | float | bool
+
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_SHOP = re.compile(r"shop_(\d+)")
+
+
+def _spelling(label: object) -> str:
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One label per node. Without `labels` the codes are themselves the labels. A code of -1 is a blank."""
+    """One label per node. Without `labels` the codes are themselves the labels. A code of -1 is a blank.
+
+    A column that is the `users_own` may be called `age` or `failed` without meaning what those do in built-in models.
+    """
 
     codes: np.ndarray
     labels: tuple[Label, ...] | None = None
+    users_own: bool = False
 
     def take(self, rows: np.ndarray) -> Column:
-        return Column(self.codes[rows], self.labels)
+        return Column(self.codes[rows], self.labels, self.users_own)
+
+    def blanked(self, where: np.ndarray) -> Column:
+        return Column(np.where(where, -1, self.codes), self.labels)
 
     def values(self) -> Any:
         """The labels as a pandas column. Names are ordered, so `policy.condition >= "worn"` works."""
@@ -44,16 +59,23 @@ class Column:
 
     @cached_property
     def _lookup(self) -> dict[str, int]:
-        exact = {str(label): code for code, label in enumerate(self.known)}
+        exact = {_spelling(label): code for code, label in enumerate(self.known)}
         return {text.casefold(): code for text, code in exact.items()} | exact
 
-    def code(self, label: object, place: str) -> int:
-        """The code of a label as a user typed it; `place` starts the message if there is none."""
-        text = str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
+    def find(self, label: object) -> int | None:
+        """The code of a label as a user typed it. Among numbers, 2.50 is 2.5."""
+        text = _spelling(label)
         found = self._lookup.get(text, self._lookup.get(text.casefold()))
+        if found is None and not isinstance(self.known[0], str) and _DECIMAL.fullmatch(text):
+            return self._lookup.get(_spelling(float(text)))
+        return found
+
+    def code(self, label: object, place: str) -> int:
+        """As `find`; `place` starts the message if there is no such label."""
+        found = self.find(label)
         if found is None:
-            remedy = suggest(text, self.known) if self.labels else f"choose from 0 to {self.known[-1]}"
-            raise InputError(f'{place}: there is no "{text}"; {remedy}')
+            remedy = suggest(_spelling(label), self.known) if self.labels else f"choose from 0 to {self.known[-1]}"
+            raise InputError(f'{place}: there is no "{_spelling(label)}"; {remedy}')
         return found
 
     def matches(self, wanted: object, place: str) -> np.ndarray:
@@ -70,6 +92,16 @@ class Group:
     name: str
     nodes: np.ndarray
     columns: Mapping[str, Column]
+
+    @property
+    def users_own(self) -> bool:
+        """Whether these are the states of a table, by variables of the user's own and not by the one label `state`."""
+        return any(column.users_own for column in self.columns.values())
+
+    @property
+    def has_age(self) -> bool:
+        """Whether there is a column `age` that counts periods."""
+        return "age" in self.columns and not self.users_own
 
     def take(self, rows: np.ndarray) -> Group:
         return Group(self.name, self.nodes[rows], {name: column.take(rows) for name, column in self.columns.items()})
@@ -100,8 +132,13 @@ def describe(labels: Mapping[str, Any]) -> str:
     for name, label in labels.items():
         if isinstance(label, bool | np.bool_):
             words.append(name if label else f"not {name}")
+        elif shop := _SHOP.fullmatch(name):
+            words.append(f"{label} in shop {shop[1]}")
         else:
-            words.append(
-                f"{label} in shop {name[5:]}" if name.startswith("shop_") else f"{name.replace('_', ' ')} {label}"
-            )
+            words.append(f"{name.replace('_', ' ')} {label}")
     return ", ".join(words)
+
+
+def beside(states: pd.DataFrame, **figures: object) -> pd.DataFrame:
+    """A table of states with more columns. A user's state column that has one of their names becomes state_NAME."""
+    return states.rename(columns={name: f"state_{name}" for name in figures}).assign(**figures)

@@ -147,7 +147,8 @@ class Process:
     def frame(self, choices: np.ndarray) -> pd.DataFrame:
         """State columns, action and target for some choices of visible states."""
         frame = self.states.frame(self.row[self.owner[choices]])
-        frame["action"] = np.array(self.action.known, object)[self.action.codes[choices]]
+        names = np.array(self.action.known, object if isinstance(self.action.known[0], str) else None)
+        frame["action"] = names[self.action.codes[choices]]
         if self.target.codes.max() >= 0:
             frame["target"] = self.target.take(choices).values()
         return frame

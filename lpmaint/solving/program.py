@@ -23,6 +23,7 @@ from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
 from lpmaint.lp.statement.names import column_names, row_names
 from lpmaint.lp.statement.writers import lp_text, mps_text
 from lpmaint.modelling.base import Model
+from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.pulp_check import SOLVER_FEASIBILITY, check_solved
 from lpmaint.solving.result import Result
@@ -80,17 +81,16 @@ class Program:
         """The variable of each state and action, by name, with its cost. Internal stages are left out."""
         process = self._instance.process
         choices = process.visible_choices()
-        table = process.frame(choices)
-        table.insert(0, "name", self._columns[choices])
-        return table.assign(cost=process.cost[choices])
+        table = beside(process.frame(choices), name=self._columns[choices], cost=process.cost[choices])
+        return table[["name", *table.columns.drop("name")]]
 
     @property
     def rows(self) -> pd.DataFrame:
         """The balance row of each state, by name. Its dual times `scale` is the state's value."""
         states = self._instance.process.states
         table = states.frame(np.arange(len(states.nodes)))
-        table.insert(0, "name", self._rows[states.nodes])
-        return table.assign(scale=self._matrix.lift[states.nodes])
+        table = beside(table, name=self._rows[states.nodes], scale=self._matrix.lift[states.nodes])
+        return table[["name", *table.columns.drop("name")]]
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a file whose name ends in .lp, .mps, .lp.gz or .mps.gz."""

@@ -9,6 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from own_states import random_grid
 from reference import as_table, random_process
 from scipy import stats
 
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 SEEDS = 12
 NAMES = ["new", "used", "worn", "poor", "bad"]
 KINDS = ["replacement", "repair", "age", "minimal-repair", "partial-repair", "buffer", "spares", "table", "treatments"]
+KINDS += ["state columns"]
 NAME = r"(?:condition )?(\w+)"
 TABLE = ", to the target in the policy table"
 
@@ -35,6 +37,8 @@ def random_model(kind, seed):
 
     if kind == "table":
         return lpmaint.Table(as_table(random_process(seed)), **pick({}, {"discount": 0.9}, {"horizon": 2}))
+    if kind == "state columns":
+        return lpmaint.Table(random_grid(seed)[0], **pick({}, {"discount": 0.9}, {"horizon": 2}))
     count = 2 if kind == "age" else pick(3, 4, 5)
     rows = np.triu(random.uniform(0.1, 1, (count, count))) * 0.4 ** np.arange(count)
     rows /= rows.sum(axis=1, keepdims=True)
@@ -225,6 +229,50 @@ def check_table(rule, states, limits):
     assert [(row["limit"], row["action"]) for row in changes] == from_words
 
 
+def covers(words, state, order):
+    """Whether words such as "wear 2 or more" or "price low" hold of a state."""
+    name, span = words.split(" ", 1)
+    if name == "any":
+        return True
+    if not isinstance(state[name], str):
+        return within(span, state[name])
+    if " to " not in span:
+        return state[name] == span
+    ends = [order.index(label) for label in span.split(" to ")]
+    return ends[0] <= order.index(state[name]) <= ends[-1]
+
+
+def read_spans(rule, state, order):
+    """The actions that a sentence about state columns allows in a state."""
+    words = re.sub("^(In the first period, c|C)hoose ", "", rule)
+    if found := re.fullmatch(r'"(\w+)" in every state\.', words):
+        return {found[1]}
+    *clauses, otherwise = (re.fullmatch(r'(?:otherwise )?"(\w+)"[ .](.*)', own) for own in words.split("; "))
+    if found := re.match(r"from (?:a limit between )?(\w+) (\d+)(?: and (\d+))? on(, or never)?", clauses[0][2]):
+        low, high, at = int(found[2]), math.inf if found[4] else int(found[3] or found[2]), state[found[1]]
+        return {action[1] for action, possible in ((clauses[0], at >= low), (otherwise, at < high)) if possible}
+    actions = []
+    for clause in clauses:
+        for span, lines in re.findall(r"at (.+?)(?: \((.+?)\))?(?:$|(?:,| and) (?=at ))", clause[2]):
+            on_line = (all(covers(own, state, order) for own in line.split(" and ")) for line in lines.split(", or "))
+            if covers(span, state, order) and (not lines or any(on_line)):
+                actions.append(clause[1])
+    (action,) = actions or [otherwise[1]]
+    return {action}
+
+
+def check_state_columns(rule, states, limits):
+    first, *others = states[0][0]
+    order = list(dict.fromkeys(state[first] for state, _ in states))
+    for state, rows in states:
+        line = [row for row in limits if all(row[name] == state[name] for name in others)]
+        passed = [row for row in line if row["limit"] is None or order.index(row["limit"]) <= order.index(state[first])]
+        action = passed[-1]["action"] if passed else line[0]["before"]
+        assert action in {row["action"] for row in rows}
+        if not state.get("period") and not rule.startswith("Follow the"):
+            assert action in read_spans(rule, state, order), (rule, state)
+
+
 def check(solution):
     result = solution.to_dict()
     columns = list(solution.policy.columns[: solution.policy.columns.get_loc("action")])
@@ -234,6 +282,8 @@ def check(solution):
     states = [(dict(zip(columns, key, strict=True)), rows) for key, rows in by_state.items()]
     rule, _, draws = result["rule"].partition(" But ")
     check_draws(states, draws)
+    if result["model"] == "table" and columns[0] != "state":
+        return check_state_columns(rule, states, result["limits"])
     if result["model"] == "table":
         return check_table(rule, states, result["limits"])
 
@@ -269,6 +319,21 @@ def test_words_limits_and_policy_agree(kind):
     for solution in solved:
         check(solution)
     assert any("choose at random" in solution.rule for solution in solved)
+
+
+def test_many_limits_are_given_by_their_range():
+    rows = [
+        (wear, price, action, wear, price, 1, cost)
+        for wear in range(12)
+        for price in range(1, 14)
+        for action, cost in (("keep", wear), ("replace", price - 0.5))
+    ]
+    names = ["wear", "price", "action", "next_wear", "next_price", "probability", "cost"]
+    solution = lpmaint.solve(lpmaint.Table(pd.DataFrame(rows, columns=names), discount=0.5))
+    assert solution.rule == (
+        'Choose "replace" from a limit between wear 1 and 11 on, or never, depending on price; otherwise "keep".'
+    )
+    check(solution)
 
 
 def test_a_unit_that_has_outlived_its_risky_ages_is_not_said_to_be_replaced():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lpmaint.process.lines import Lines
 from lpmaint.process.process import Process
 from lpmaint.process.shape import Shape
 from lpmaint.solving.policy import blocks, monotone
@@ -96,35 +97,40 @@ class InBlocks:
     name = "contiguous-block"
 
     def __init__(self, process: Process) -> None:
-        self.process, self.lines = process, blocks.lines(process)
+        self.process, self.lines = process, Lines.of(process)
+        lengths = np.diff(self.lines.bounds)
+        self.present = np.arange(lengths.max()) < lengths[:, None]
+        self.grid = np.zeros(self.present.shape, int)  # a row for each line, with the short ones padded at the end
+        self.grid[self.present] = self.lines.nodes
 
     def narrowed(self, allowed: np.ndarray) -> np.ndarray:
         """Between two states that are left with the same one action, it is the only one too."""
-        process, codes = self.process, self.process.action.codes
-        sure = np.where(process.total(allowed * 1.0) == 1, codes[process.first_where(allowed)], -1)
+        process, lines, codes = self.process, self.lines, self.process.action.codes
+        sure = process.total(allowed * 1.0)[lines.nodes] == 1
+        settled = lines.only(sure)
+        actions = codes[process.first_where(allowed)[settled.nodes]]
+        if settled.breaks(actions).any():
+            return np.zeros_like(allowed)
+        # For each number of settled states passed, the action that the last of them shares with the next one, or -1.
+        shared = np.append(np.where(settled.run_starts(actions), -1, actions), -1)
         needed = np.full(process.nodes, -1)
-        for line in self.lines:
-            for action in np.unique(sure[line][sure[line] >= 0]):
-                places = np.flatnonzero(sure[line] == action)
-                run = line[places[0] : places[-1] + 1]
-                if (needed[run] >= 0).any():
-                    return np.zeros_like(allowed)
-                needed[run] = action
+        needed[lines.nodes] = shared[np.cumsum(sure)]
         return allowed & ((process.spread(needed) < 0) | (process.spread(needed) == codes))
 
     def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
         process = self.process
         offered = ~process.spread(fixed)
         offered[choices] = True
-        choices = blocks.toward(process, offered, choices)
-        return None if any(blocks.breaks(process.action.codes[choices[line]]).any() for line in self.lines) else choices
+        choices = blocks.toward(process, self.lines, offered, choices)
+        return None if blocks.broken(process, self.lines, choices).any() else choices
 
     def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
         """Take an action that is used on both sides of a state that uses another. Its run covers that state, or lies
         wholly before it, or wholly after."""
         process, codes, best = self.process, self.process.action.codes, (0.0, 0, 0, 0)
         for action in np.unique(codes[weight > 0]).tolist():
-            own, other = (process.total(weight * wanted)[self.lines] for wanted in (codes == action, codes != action))
+            own = process.total(weight * (codes == action))[self.grid] * self.present
+            other = process.total(weight * (codes != action))[self.grid] * self.present
             before, after = np.zeros((2, *own.shape))
             before[:, 1:], after[:, :-1] = np.cumsum(own, axis=1)[:, :-1], np.cumsum(own[:, ::-1], axis=1)[:, -2::-1]
             scores = np.minimum(np.minimum(before, after), other)
@@ -137,7 +143,7 @@ class InBlocks:
         def without(nodes: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
             return allowed & ~(unwanted & np.isin(process.owner, nodes))
 
-        nodes = self.lines[line]
+        nodes = self.grid[line, self.present[line]]
         return [
             without(nodes[place : place + 1], codes != action),
             without(nodes[place:], codes == action),

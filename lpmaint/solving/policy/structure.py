@@ -11,6 +11,7 @@ from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import Evaluation
 from lpmaint.process.labels import Column
+from lpmaint.process.lines import Lines
 from lpmaint.process.shape import Shape
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy import blocks, monotone
@@ -48,7 +49,7 @@ def break_ties(instance: Instance, best: Evaluation) -> np.ndarray:
     return (
         monotone.toward(instance.shape, process, tied, choices)
         if instance.shape
-        else blocks.toward(process, tied, choices)
+        else blocks.toward(process, Lines.of(process), tied, choices)
     )
 
 
@@ -59,9 +60,9 @@ def judge_structure(instance: Instance, chain: Chain, limits: pd.DataFrame) -> S
         weaker = shape.weaker if shape.weaker and not _broken(shape.weaker, chain).size else None
         name, found = shape.name, weaker.name if weaker else None
     else:
-        lines = blocks.lines(process)
-        broken = np.concatenate([line[blocks.breaks(process.action.codes[chain.choices[line]])] for line in lines])
-        name, found = blocks.NAME, None
+        lines = Lines.of(process)
+        broken = lines.nodes[blocks.broken(process, lines, chain.choices)]
+        name, found = blocks.name(process), None
     violations = process.frame(chain.choices[broken[np.argsort(process.row[broken])]])
     trends = pd.DataFrame(instance.formulation.trends(limits), columns=["trend", "holds"])
     return Structure(not broken.size, name, found if broken.size else name, violations, trends)
@@ -92,7 +93,7 @@ def limits_table(instance: Instance, chain: Chain, tied: np.ndarray | None = Non
     """A row for each line of the shape. With `tied`, a model that asks for it also gets the limits that tie."""
     process, shape = instance.process, instance.shape
     if not shape:
-        return _changes_of_action(instance, chain)
+        return blocks.limits(process, chain.choices)
     levels = _level_range(shape.weaker or shape, chain)[1]
     columns = {"limit": monotone.first_at(levels)}
     if shape.top > 1 and shape.second_limit:
@@ -121,14 +122,3 @@ def condition_labels(instance: Instance) -> tuple[str, ...] | None:
     assert instance.shape
     labels = instance.process.states.columns["condition"].labels
     return tuple(map(str, labels[: instance.shape.grid.shape[-1]])) if labels and isinstance(labels[0], str) else None
-
-
-def _changes_of_action(instance: Instance, chain: Chain) -> pd.DataFrame:
-    """A table has no notion of leaving things as they are, so its limits are the states at which the action changes."""
-    process = instance.process
-    lines = blocks.lines(process)
-    changes = np.diff(process.action.codes[chain.choices[lines]], axis=1, prepend=-1) != 0
-    changes[:, 0] = ~changes[:, 1:].any(axis=1)
-    table = process.frame(chain.choices[lines[changes]]).rename(columns={"state": "limit"})
-    table["limit"] = table.limit.mask(np.nonzero(changes)[1] == 0)
-    return table[[name for name in ("period", "limit", "action") if name in table]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from lpmaint.errors import InputError, listing
 from lpmaint.modelling.frozen_inputs import file_reference
 from lpmaint.process.labels import Column
+from lpmaint.process.lines import idle_action
+from lpmaint.process.process import Process
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import condition_labels, line_rows
 from lpmaint.tables.reader import Sheet, read_table
@@ -23,17 +26,69 @@ Rule = Sheet | str
 
 
 def read_rule(instance: Instance, policy: object) -> Rule:
-    """The table in a DataFrame or a file; or else the word or number that was given."""
+    """The table in a DataFrame, a file or a vector of actions; or else the word or number that was given."""
     expected = [*instance.process.states.columns, "action", "target", "probability", "limit", "replace_limit"]
     if isinstance(policy, pd.DataFrame):
         return read_table(policy, expected)
     if reference := file_reference(policy):
         return read_table(reference[0], expected, reference[1])
-    if not isinstance(policy, str | int | np.integer):
+    if isinstance(policy, pd.Series) and not _is_in_order(policy):
+        return read_table(_indexed(instance, policy), expected)
+    if isinstance(policy, list | tuple | np.ndarray | pd.Series):
+        return replace(read_table(_from_vector(instance, policy), expected), name="the policy", unit="entry")
+    if not isinstance(policy, str | int | float | np.integer):
         raise InputError(
-            f"the policy is {policy!r:.60}; give a DataFrame, a CSV file or workbook, a limit, or run-to-failure"
+            f"the policy is {policy!r:.60}; give a DataFrame, a CSV file or workbook, a list with an action for each "
+            "state, a limit, or run-to-failure"
         )
     return str(policy)
+
+
+def _is_in_order(policy: pd.Series) -> bool:
+    """Whether a Series is only a vector, with an index that names no states."""
+    return policy.index.name is None and policy.index.equals(pd.RangeIndex(len(policy)))
+
+
+def _indexed(instance: Instance, policy: pd.Series) -> pd.DataFrame:
+    """An index without names holds the state columns in their order."""
+    frame, names = policy.to_frame("action"), list(instance.process.states.columns)[: policy.index.nlevels]
+    return frame if any(policy.index.names) or len(names) < policy.index.nlevels else frame.rename_axis(names)
+
+
+def _from_vector(instance: Instance, vector: Sequence[object] | np.ndarray | pd.Series) -> pd.DataFrame:
+    """An action for each state, in the order of the policy table. Under a horizon, one period's may stand for all."""
+    actions, process = np.array(vector, object), instance.process
+    if actions.ndim != 1:
+        raise InputError(f"the policy has the shape {actions.shape}; give one action for each state, in one list")
+    nodes, periods = process.states.nodes, instance.problem.criterion.horizon
+    table = process.states.frame(
+        np.arange(len(nodes)) if instance.shown is None else instance.shown[nodes].nonzero()[0]
+    )
+    states = len(table) // (periods or 1)
+    if periods and len(actions) == states:
+        table = table.iloc[:states].drop(columns="period")
+    if len(actions) != len(table):
+        raise InputError(
+            f"the policy has {len(actions):,} actions, but the model has {states:,} states; give one for each, in the "
+            "order of the policy table"
+        )
+    if "state" in process.states.columns and len(process.states.columns["state"].known) == states:
+        _check_order(process.states.columns["state"])
+    known = process.action.known
+    by_position = not instance.shape and not any(str(label).isdecimal() for label in known)
+    if by_position and pd.api.types.infer_dtype(actions) == "integer" and set(actions) <= set(range(len(known))):
+        actions = np.array(known, object)[actions.astype(int)]
+    return table.assign(action=actions)
+
+
+def _check_order(state: Column) -> None:
+    """Entry 3 of a vector could be for the state called 3, or for the one listed there."""
+    names, counting = list(map(str, state.known)), list(map(str, range(len(state.known))))
+    if names != counting and set(names) == set(counting):
+        raise InputError(
+            f"the table lists its states as {listing(names, 6)}, so the order of a vector is in doubt; give a "
+            "DataFrame with the columns state and action"
+        )
 
 
 def furthest_named(rule: Rule, column: str) -> int:
@@ -77,9 +132,9 @@ def rule_choices(instance: Instance, rule: Rule) -> tuple[np.ndarray, np.ndarray
     if isinstance(rule, str):
         return _from_word(instance, rule)
     sheet, needed = rule, [*instance.process.states.columns, "action"]
-    if sheet.has("limit") and instance.shape:
-        return _from_limits_table(instance, sheet)
-    if not sheet.has("action") or sheet.has("limit"):
+    if sheet.has("limit"):
+        return _from_limits_table(instance, sheet) if instance.shape else _from_changes(instance.process, sheet)
+    if not sheet.has("action"):
         raise InputError(f"{sheet.name}: a policy needs the columns {listing(needed)}; found {listing(sheet.headings)}")
     return _from_actions(instance, sheet)
 
@@ -95,8 +150,8 @@ def _codes(sheet: Sheet, name: str, column: Column, blank: tuple[str, ...] = ())
             raise InputError(f'{sheet.place(row)}: "{name}" is blank; fill it in on every row')
         if isinstance(column.known[0], bool):
             text = {"0": "false", "no": "false", "1": "true", "yes": "true"}.get(text.lower(), text)
-        elif isinstance(column.known[0], int):
-            text = re.sub(r"\.0+$", "", text)
+        elif isinstance(column.known[0], float):
+            text = text.replace(",", ".")
         return column.code(text, f"{sheet.place(row)}, {name}")
 
     return np.array([code(text, row) for text, row in zip(texts, rows, strict=True)], int)[index]
@@ -105,17 +160,23 @@ def _codes(sheet: Sheet, name: str, column: Column, blank: tuple[str, ...] = ())
 def _keys(sheet: Sheet, columns: dict[str, Column], rows: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The sheet's labels, and some states', as codes to join on. A column left out stands for all its values."""
     names = [name for name in columns if sheet.has(name)]
-    theirs = pd.DataFrame(
-        {name: _codes(sheet, name, columns[name]) for name in names} | {"row": np.arange(len(sheet)), "all": 0}
+    theirs = {f"code of {name}": _codes(sheet, name, columns[name]) for name in names}
+    ours = {f"code of {name}": columns[name].codes[rows] for name in names}
+    return (
+        pd.DataFrame(theirs | {"row": np.arange(len(sheet)), "all": 0}),
+        pd.DataFrame(ours | {"all": np.zeros(len(rows), int)}),
     )
-    return theirs, pd.DataFrame({name: columns[name].codes[rows] for name in names} | {"all": np.zeros(len(rows), int)})
+
+
+def _check_period(sheet: Sheet, process: Process) -> None:
+    if sheet.has("period") and "period" not in process.states.columns:
+        raise InputError(f"{sheet.name}: the policy depends on the period; give the horizon that it was made for")
 
 
 def _from_actions(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
     process, columns = instance.process, dict(instance.process.states.columns)
     sheet.text(next(iter(columns)))  # the first state column is required
-    if sheet.has("period") and "period" not in columns:
-        raise InputError(f"{sheet.name}: the policy depends on the period; give the horizon that it was made for")
+    _check_period(sheet, process)
     choices = process.visible_choices()
     theirs, ours = _keys(sheet, columns, process.row[process.owner[choices]])
     offered = np.unique(process.action.codes[choices])
@@ -174,9 +235,48 @@ def _from_limits_table(instance: Instance, sheet: Sheet) -> tuple[np.ndarray, np
     return _from_limits(instance, limits)
 
 
+def _from_changes(process: Process, sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+    """A general table's limits: each row's `action` holds from its `limit` on, and the lowest row's `before` below."""
+    _check_period(sheet, process)
+    (_, first), *others = process.states.columns.items()
+    theirs, ours = _keys(sheet, dict(others), np.arange(len(first.codes)))
+    limits = _codes(sheet, "limit", first, NEVER)
+    action, before = _actions_at_limits(process, sheet, limits)
+    line = [name for name in ours if name in theirs]
+    changes = theirs.assign(place=np.maximum(limits, 0), action=action, before=before).sort_values("place")
+    if (repeated := changes.row[changes.duplicated([*line, "place"])]).size:
+        raise InputError(f"{sheet.place(repeated.iloc[0])}: the same limit is given twice; keep one")
+    states = ours.assign(place=first.codes.astype(np.int64), node=process.states.nodes).sort_values("place")
+    passed = pd.merge_asof(states, changes, on="place", by=line).action
+    coming = pd.merge_asof(states, changes, on="place", by=line, direction="forward").before
+    wanted = np.full(process.nodes, -1)
+    wanted[states.node] = passed.fillna(coming).fillna(-1)
+    chosen = process.action.codes == process.spread(wanted)
+    return chosen * 1.0, np.zeros(process.nodes, bool)
+
+
+def _actions_at_limits(process: Process, sheet: Sheet, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's action from its limit on, and below it. Of two actions, the idle one comes first by default."""
+    if len(process.action.known) != 2 and not (sheet.has("action") and sheet.has("before")):
+        raise InputError(
+            f"{sheet.name}: a limit alone says which action to take only in a model with two actions; "
+            'give a table with the columns "limit", "action" and "before", or one of states and actions'
+        )
+    idle = idle_action(process)
+    action = _codes(sheet, "action", process.action) if sheet.has("action") else np.where(limits < 0, idle, 1 - idle)
+    return action, _codes(sheet, "before", process.action, ("",)) if sheet.has("before") else 1 - action
+
+
 def _from_word(instance: Instance, word: str) -> tuple[np.ndarray, np.ndarray]:
     if not instance.shape:
-        raise InputError(f'the policy "{word}" has no meaning for a table model; give a table of state and action')
+        name, first = next(iter(instance.process.states.columns.items()))
+        if first.find(word) is None and word.lower() != "never":
+            raise InputError(
+                f'the policy "{word}" has no meaning for a table model; give a table of states and actions or of '
+                f"limits, or one {name} as the limit"
+            )
+        limit = replace(read_table(pd.DataFrame({"limit": [word]}), ["limit"]), name="the policy")
+        return _from_changes(instance.process, limit)
     column, lines = _limit_column(instance), len(instance.shape.lines)
     if re.sub(r"[\W_]", "", word.lower()) == "runtofailure":
         limits = np.resize(instance.formulation.failure_limits(), lines)

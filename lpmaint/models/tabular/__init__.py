@@ -1,0 +1,1 @@
+"""The parts of the `table` model: its two kinds of input, its states, and its policy in words."""
