@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InfeasibleError, warn
+from lpmaint.errors import InfeasibleError, listing, warn
 from lpmaint.fleet import needs
 from lpmaint.fleet.conflicts import best_plan, check_today, explain_conflict
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
 from lpmaint.fleet.inputs.loading import as_fleet
-from lpmaint.fleet.lp.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
+from lpmaint.fleet.inputs.register import Register
+from lpmaint.fleet.lp.engine import OWN_SOLVERS, TRACE, Optimum, can_be_met, confirmed_by, priced_for_more
 from lpmaint.fleet.result import Plan, Planned
 from lpmaint.fleet.statement import SPEND, Rows, state
 from lpmaint.fleet.work_list import WorkList, work_list
 from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import watching
 
 AT_LEAST_BUDGET = (
@@ -61,6 +63,8 @@ def plan(
         if listed and not listed.then.certificate.holds:
             notes.append(_shortfall(own, listed, rows))
             warn(notes[-1])
+        if own.register and (dear := _too_dear(own, own.register, optimum)):
+            notes.append(dear)
     return Plan(given, Planned(own, optimum, rows, listed, tuple(notes)), least)
 
 
@@ -70,6 +74,23 @@ def _least_budget(fleet: CompiledFleet) -> float:
     if least is None:
         raise InfeasibleError(explain_conflict(replace(fleet, budget=None)))
     return least
+
+
+def _too_dear(fleet: CompiledFleet, register: Register, optimum: Optimum) -> str:
+    """The LP treats a large asset a part at a time, so it does not notice a job that no period could pay for."""
+    if fleet.budget is None:
+        return ""
+    catalogue, most = fleet.catalogue, fleet.budget.sum() if fleet.carry_over else fleet.budget.max()
+    planned = optimum.answer.flows.max(axis=0) > TRACE * optimum.problem.state_units[catalogue.dynamics.owner]
+    cheapest = catalogue.dynamics.least(np.where(planned & catalogue.is_work, catalogue.spend, np.inf))
+    costs = np.where(np.isfinite(cheapest), cheapest, 0)[register.states] * register.sizes
+    names = register.names[costs > most * (1 + CERTIFIED)]
+    if not names.size:
+        return ""
+    return (
+        f"The job that the plan has in mind for {listing(names, 5)} costs more than any period can pay. The plan does "
+        "it a part at a time; if that can be done, list the parts in the register."
+    )
 
 
 def _shortfall(fleet: CompiledFleet, listed: WorkList, rows: Rows) -> str:

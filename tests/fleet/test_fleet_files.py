@@ -199,3 +199,10 @@ def test_the_exported_lp_has_the_plans_optimum_in_glpk_and_in_pulp(run, program_
 def test_an_outside_solver_confirms_a_small_plan(run, solver):
     certificate = run("--json", "--solver", solver, fleet=PROMISES, more=TARGET).json["certificate"]
     assert certificate["holds"] and certificate["confirmed"] and certificate["solver"] == solver
+
+
+def test_a_job_that_no_budget_could_pay_for_is_pointed_out():
+    assets = pd.DataFrame({"asset": ["Long Road", "Short Lane"], "condition": "failed", "size": [100, 1]})
+    fleet = one_type(lpmaint.load_example("road"), register={"file": assets, "size": "size"}, budget=6999)
+    assert "for Long Road costs more than any period can pay" in lpmaint.plan(fleet).notes[0]
+    assert not lpmaint.plan(fleet, budget=7000).notes

@@ -32,7 +32,7 @@ def test_the_joint_optimum_that_the_tests_use_is_the_published_one(count):
 @pytest.mark.parametrize("count", [2, 4])
 def test_small_machine_fleets_come_within_two_percent_of_the_exact_optimum(count):
     # Thirty periods with an end value stand for the endless run, which the benchmark makes.
-    types = {"machine": {"model": MACHINE.model(), "amounts": [count / 3] * 3}}
+    types = {"machine": {"model": MACHINE.model(), "amounts": [round(count / 3, 4)] * 3}}
     result = simulate(lpmaint.Fleet(periods=30, discount=0.95, budget=1, types=types), runs=400)
     exact = joint_optimum(Case([MACHINE], [(0, 0, 1, "")] * count, 30, 0.95, np.ones(30))).mean()
     plan = result.rules.iloc[0]

@@ -66,14 +66,16 @@ class _Runs:
         self.setting, self.rule, self.generators = setting, rule, generators
         dynamics = problem.dynamics
         self.successors = _Lottery(sparse.hstack([dynamics.later, dynamics.now], "csr").sorted_indices())
+        expected = problem.start
         if assets.states is None:
             mix = problem.start / problem.state_units
             starts = sparse.csr_array((mix, (dynamics.type_of, np.arange(dynamics.states))))
             starts.eliminate_zeros()
             self.states = _Lottery(starts).draw(assets.types, self._uniform())
+            expected = mix * np.bincount(assets.types, assets.sizes, len(problem.type_sizes))[dynamics.type_of]
         else:
             self.states = np.tile(assets.states, (count, 1))
-        self.cost, self.estimate = np.zeros(count), np.full(count, setting.values[0] @ problem.start)
+        self.cost, self.estimate = np.zeros(count), np.full(count, setting.values[0] @ expected)
         self.tallies = np.zeros((count, problem.periods, len(problem.tallies)))
         self.overspent = np.zeros((count, problem.periods))
 

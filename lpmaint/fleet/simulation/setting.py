@@ -14,6 +14,8 @@ from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.statement import Rows
 
 MOST_PIECES = 100_000  # amounts that come to more units than this are cut into larger assets
+# Three amounts of 0.667 are two assets of size 1, and not two that a budget of 1 just cannot renew.
+NEARLY_WHOLE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,10 @@ class Assets:
         types = np.repeat(np.arange(len(totals)), counts)
         whole = totals.sum() <= MOST_PIECES and np.array_equal(fleet.start, np.rint(fleet.start))
         states = np.repeat(np.arange(len(type_of)), fleet.start.astype(int)) if whole else None
-        return cls(totals[types] / counts[types], types, states, np.full(len(types), -1), alike=True)
+        sizes = np.where(
+            np.abs(totals - counts) < NEARLY_WHOLE * np.minimum(totals, 1), 1, totals / np.maximum(counts, 1)
+        )
+        return cls(sizes[types], types, states, np.full(len(types), -1), alike=True)
 
 
 @dataclass(frozen=True, eq=False)
