@@ -158,7 +158,7 @@ GOOD = {"name": "good", "where": {"condition": "good"}}
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"budget": 30_000}, "forced: it first falls short in period 1, by 5,000. The least budget .* is 65,516"),
+        ({"budget": 30_000}, "forced: it first falls short in period 1, by .5,000. The least budget .* is .65,516"),
         ({"budget": 1e6, "targets": [GOOD | {"at_least": 0.9}]}, "at any budget: .* period 11, .* is 85%"),
         ({"targets": [GOOD | {"at_least": 0.6, "by": 1}]}, "already at 56.67%"),
         (
