@@ -40,8 +40,11 @@ if TYPE_CHECKING:
     from lpmaint.fleet import plan as plan
     from lpmaint.modelling.base import Model as Model
     from lpmaint.models.buffer import Buffer as Buffer
+    from lpmaint.models.degradation import Degradation as Degradation
     from lpmaint.models.examples import load_example as load_example
     from lpmaint.models.from_lifetime import from_lifetime as from_lifetime
+    from lpmaint.models.inspection import Inspection as Inspection
+    from lpmaint.models.lifetime import Lifetime as Lifetime
     from lpmaint.models.loading import load as load
     from lpmaint.models.minimal_repair import MinimalRepair as MinimalRepair
     from lpmaint.models.partial_repair import PartialRepair as PartialRepair
@@ -70,7 +73,10 @@ _NAMES = {
     "fleet": "Fleet Plan plan",
     "modelling.base": "Model",
     "models.buffer": "Buffer",
+    "models.degradation": "Degradation",
     "models.from_lifetime": "from_lifetime",
+    "models.inspection": "Inspection",
+    "models.lifetime": "Lifetime",
     "models.loading": "load",
     "models.minimal_repair": "MinimalRepair",
     "models.partial_repair": "PartialRepair",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,12 +14,17 @@ from lpmaint.errors import InputError, counted, recording
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.modelling.base import Model
+from lpmaint.modelling.advice import Advising
+from lpmaint.modelling.base import Model, on_mesh
+from lpmaint.modelling.meshed import merged
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.graph import reachable
 from lpmaint.solving.age_cap import REACHED
 from lpmaint.solving.averages import breaks
+from lpmaint.solving.fixed_interval import best_among
 from lpmaint.solving.instance import Instance, prepare
+from lpmaint.solving.meshes import afresh, mesh_of, refined
+from lpmaint.solving.policy.own_terms import in_own_terms, spread_over
 from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
@@ -29,7 +34,7 @@ from lpmaint.solving.truncation import LARGEST_SPARSE, settle
 from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
 
-Policy: TypeAlias = pd.DataFrame | Solution | Mapping[str, object] | os.PathLike[str] | str | int
+Policy: TypeAlias = pd.DataFrame | Solution | Mapping[str, object] | os.PathLike[str] | str | float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +65,8 @@ def evaluate(model: Model | Solution, policy: Policy, **options: Any) -> Compari
     """Evaluate `policy` on a model, solved for comparison with `options` as `solve` takes them, or on a Solution's.
 
     The policy is a table of states and actions or of limits (a DataFrame, or a CSV file or workbook), a single
-    condition that is the limit everywhere, "run-to-failure", or another Solution.
+    condition that is the limit everywhere, "run-to-failure", or another Solution. A `lifetime` model takes an age, a
+    `degradation` model a limit, and one with inspections an interval, such as "every 6 months", or a schedule.
     """
     with watching(options.pop("time_limit", None)):
         best = solved(model, **options)
@@ -75,6 +81,8 @@ def cost_of_rule(best: Result, policy: Policy) -> Result:
     An unbounded model is cut off anew: a rule that lets the unit grow old needs more of it than the optimum does.
     """
     rule = read_rule(best.instance, policy.policy if isinstance(policy, Solution) else policy)
+    if best.advice:
+        return _in_own_terms(rule, best)
     if not best.truncation:
         return _follow(rule, best.instance, best)
     needed = 2 * (furthest_named(rule, best.instance.cut_column) + 1)
@@ -84,6 +92,39 @@ def cost_of_rule(best: Result, policy: Policy) -> Result:
             f"only to {LARGEST_SPARSE // 2 - 1:,}; use a longer period"
         )
     return settle(best.model, lambda cut: _follow(rule, prepare(cut), best), needed)
+
+
+def _in_own_terms(rule: Rule, best: Result) -> Result:
+    """A mesh is chosen anew, with points where the rule acts."""
+    own, mesh = in_own_terms(rule), mesh_of(best.model)
+    if own is None and mesh and not isinstance(rule, str):
+        named = np.unique(mesh.place(rule.numbers(mesh.column)))
+        named = named[(named > 0) & (named < mesh.points[-1])]
+        model = on_mesh(best.model, merged(mesh.points, mesh.edges(named), named))
+        instance, finer = prepare(model), mesh_of(model)
+        assert finer
+        return _no_better(_follow(read_rule(instance, spread_over(rule, finer)), instance, best))
+    if own is None:
+        return _follow(rule, best.instance, best)
+
+    def follow(model: Model) -> Result:
+        instance = best.instance if model is best.model else prepare(model)
+        assert isinstance(instance.formulation, Advising)
+        lp = best_among(instance, instance.formulation.allowed(own))
+        return Result(instance, lp, best.optimum, notes=tuple(broken_constraints(lp, "The rule")))
+
+    if not mesh:
+        return follow(best.model)
+    first = mesh_of(afresh(best.model))
+    assert first
+    return _no_better(refined(on_mesh(best.model, merged(first.points, first.pins(own))), follow))
+
+
+def _no_better(result: Result) -> Result:
+    """A rule that seems to beat the optimum, and meets the constraints, does so only through the meshes' errors."""
+    if result.gap >= 0 or any(broken_constraints(result.lp, "")):
+        return result
+    return replace(result, least_cost=result.lp.objective)
 
 
 def _follow(rule: Rule, instance: Instance, best: Result) -> Result:

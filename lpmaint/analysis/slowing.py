@@ -16,6 +16,8 @@ def slowing(result: Result) -> pd.DataFrame:
     The probability is taken from the worse conditions in proportion. In a table, that is along the first column.
     """
     instance, lp = result.instance, result.lp
+    if result.advice:  # its states are not conditions that wear leads to
+        return pd.DataFrame({"condition": [], "saving": []})
     process, problem, values = instance.process, lp.problem, lp.dual.values
     used = lp.chain.used[process.stay[lp.chain.used] >= 0]
     rows, stay = process.successors[used].tocoo(), process.stay[used]

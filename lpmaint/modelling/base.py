@@ -58,7 +58,7 @@ class Constraint(BaseModel):
 Constraints: TypeAlias = Annotated[Sequence[Any], GetPydanticSchema(lambda _, handler: handler(tuple[Constraint, ...]))]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Origin:
     """What a model knows beside its keys, and hands on to its copies."""
 
@@ -66,6 +66,7 @@ class Origin:
     size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
     placeholders: tuple[str, ...] = ()  # the names that the file marks as made up
     warnings: tuple[str, ...] = ()  # those of reading tables, which a copy does not read again
+    points: np.ndarray | None = None  # the mesh, if one has been chosen for a continuous age or level
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ class Model(BaseModel):
 
     model_config = _CONFIG
     kind: ClassVar[str]  # the model's name in a file
-    _formulation: ClassVar[type[Formulation]]
+    _formulation: ClassVar[Callable[..., Formulation]]
     _may_be_unbounded: ClassVar[str] = ""  # the key that may be "unbounded"
     _sections: ClassVar[tuple[str, ...]] = ()  # the keys whose type is Sections
 
@@ -242,7 +243,14 @@ def with_criterion_keys(model: Model, keys: Mapping[str, Any]) -> Model:
 
 def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
     own = compiled(model)
-    return type(model)(**keys, _origin=own.origin, _same_formulation=own if same_formulation else None)
+    shared = own if same_formulation and own.formulation.suits_any_criterion else None
+    return type(model)(**keys, _origin=replace(own.origin, points=None), _same_formulation=shared)
+
+
+def on_mesh(model: Model, points: np.ndarray | None, changes: Mapping[str, Any] | None = None) -> Model:
+    """A model of a continuous age or level, on these points or else its first ones, and perhaps with `changes`."""
+    keys = changed(dict(model), changes) if changes else dict(model)
+    return type(model)(**keys, _origin=replace(compiled(model).origin, points=points))
 
 
 def truncated(model: Model, size: int) -> Model:
@@ -255,6 +263,7 @@ def _compile(model: Model, origin: Origin, alike: Compiled | None) -> Compiled:
     scope = Scope(model.parameters, origin.source)
     units = Units.parse(model.period, model.currency)
     criterion = _criterion(model, scope, units)
+    scope.units, scope.criterion, scope.points = units, criterion, origin.points
     size = origin.size if _is_unbounded(model) else None
     bounds = tuple(_bound(constraint, scope) for constraint in model.constraints)
     if alike:
@@ -288,7 +297,7 @@ def _formulate(model: Model, scope: Scope, size: int | None) -> Formulation:
         if "conditions" in cut:
             cut["failure_takes_remainder"] = True
         model = model.model_copy(update=cut)
-    formulation = model._formulation(model, scope)
+    formulation = type(model)._formulation(model, scope)
     for name in sorted(scope.parameters.keys() - scope.used):
         hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
         scope.warn(f'the parameter "{name}" is not used by any formula{hint}')

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from lpmaint.errors import listing, suggest
 from lpmaint.modelling.changes import BY_CONDITION
 
+INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 HEADING = "\n\nArgs:\n"
 
 
@@ -67,6 +68,11 @@ def explain(error: ValidationError, name: str, own: list[str], common: list[str]
     match problems[0]["type"]:
         case "extra_forbidden" if within:
             return f'{within}unknown key "{key}"; {suggest(key, of_constraint)}'
+        case "extra_forbidden" if name == "replacement" and key in INSPECTION_KEYS:
+            return (
+                f'a replacement model sees the condition free of charge in every period, so it has no key "{key}"; '
+                'for when to look, write model = "inspection", with inspection_cost and max_interval'
+            )
         case "extra_forbidden" if key in BY_CONDITION:
             return f'a {name} model has no key "{key}"; its keys are {listing(own, 20)}'
         case "extra_forbidden":

@@ -28,6 +28,7 @@ class Formulation:
     units = Units()  # the model's, which are set once the formulation is made
     verb: ClassVar[str] = "Replace"
     rule_needs_shape: ClassVar[bool] = True  # false if `rule` is true of any policy, with or without the shape
+    suits_any_criterion: ClassVar[bool] = True  # false if the process depends on the criterion
     open_ended: str = ""  # a state column whose last value stands for all later ones too
     search: str = "blocks"  # which of the papers' searches `--solver control-limit` runs
     reports_ties: ClassVar[bool] = False  # whether `limits` also gives the lowest and highest limit that tie
@@ -40,6 +41,13 @@ class Formulation:
     def starts(self) -> Group:
         """The nodes among which the key `start` chooses."""
         return self.process.states
+
+    def check_criterion(self, criterion: Criterion) -> None:
+        """Refuse to be solved under a criterion that has no meaning. The model may still be solved under another."""
+
+    def cautions(self) -> list[str]:
+        """Warnings that take too long to work out for every copy of a model, and so come with its solution."""
+        return []
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         """`values` has a row for each period of a horizon, or else one row. Few conditions look at it."""

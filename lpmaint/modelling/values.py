@@ -13,6 +13,8 @@ import numpy as np
 
 from lpmaint.errors import InputError, WholeNumberError, listing, suggest, warn
 from lpmaint.modelling.formulas import CONSTANTS, Formula, Table, parse
+from lpmaint.modelling.units import Units
+from lpmaint.process.criterion import Criterion
 from lpmaint.tables.arrays import Grid
 
 VARIABLES = {"i": "condition", "j": "to condition", "t": "age", "k": "shop", "previous": "previous repair type"}
@@ -40,7 +42,15 @@ class Axis:
 
 
 class Scope:
-    """A model's parameters, and the reading of its values with them."""
+    """A model's parameters, and the reading of its values with them.
+
+    By the time a formulation gets it, it also has the model's `units`. Only one that is `Meshed` may look at the
+    `criterion` and the `points`, since any other is shared by copies of the model under other criteria.
+    """
+
+    units: Units
+    criterion: Criterion
+    points: np.ndarray | None
 
     def __init__(self, parameters: Mapping[str, Any], source: str = "") -> None:
         self.parameters: dict[str, Any] = {}

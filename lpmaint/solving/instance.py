@@ -93,6 +93,7 @@ def fixing_option(name: str, options: Mapping[str, object]) -> str | None:
 def prepare(model: Model) -> Instance:
     own = compiled(model)
     process, shape, criterion = own.process, own.formulation.shape, own.criterion
+    own.formulation.check_criterion(criterion)
     if criterion.horizon:
         process = unroll(process, criterion.horizon)
         shape = shape and shape.unrolled(own.process.nodes, criterion.horizon)

@@ -10,12 +10,17 @@ import pandas as pd
 
 from lpmaint.lp.certificate import Certificate
 from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import Process
 from lpmaint.solving.account import account, undiscounted_flow
+from lpmaint.solving.digest import Digest, against_fixed_interval
+from lpmaint.solving.fixed_interval import best_fixed_interval
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
 from lpmaint.solving.policy.words import rule
@@ -117,8 +122,54 @@ class Result:
         return pd.DataFrame(rows, columns=["name", "sense", "bound", "value", "shadow_price", "low", "high"])
 
     @cached_property
+    def decisions(self) -> Decisions:
+        """The policy as a formulation reads it."""
+        process, chain, horizon = self.process, self.lp.chain, self.criterion.horizon
+        odds = np.zeros(process.choices)
+        odds[chain.used] = 1 if chain.odds is None else chain.odds[chain.used]
+        odds /= process.spread(process.total(odds))
+        return Decisions(self.instance.formulation.process, odds.reshape(horizon or 1, -1), bool(horizon))
+
+    @cached_property
+    def advice(self) -> Advice | None:
+        """The policy as an age, a limit or a schedule, if the model has such terms."""
+        formulation = self.instance.formulation
+        return formulation.advice(self.decisions) if isinstance(formulation, Advising) else None
+
+    @property
+    def position(self) -> float | None:
+        """The age or the limit at which to replace. None if there is no such figure, or for "only at failure"."""
+        formulation = self.instance.formulation
+        value = self.advice.figures[formulation.moving] if self.advice and isinstance(formulation, Meshed) else None
+        return value if isinstance(value, float) else None
+
+    @cached_property
+    def fixed_interval(self) -> tuple[int, float] | None:
+        """The best fixed interval between inspections and its objective, which takes no heed of constraints."""
+        formulation = self.instance.formulation
+        return best_fixed_interval(self.instance, formulation) if isinstance(formulation, Looking) else None
+
+    @property
+    def unhindered(self) -> bool:
+        """Whether this is the model's optimum, and no constraint has a price."""
+        return not (self.restricted or self.lp.prices.any())
+
+    @cached_property
+    def digest(self) -> Digest:
+        formulation = self.instance.formulation
+        if not (self.advice and isinstance(formulation, Advising)):
+            return Digest()
+        sentences = []
+        if self.unhindered and not self.criterion.horizon:
+            sentences += formulation.remarks(self.advice)
+        if self.unhindered and self.fixed_interval:
+            sentences.append(against_fixed_interval(formulation, self.objective, *self.fixed_interval))
+        return Digest.of(formulation, self.advice, sentences)
+
+    @cached_property
     def structure(self) -> Structure:
-        return judge_structure(self.instance, self.lp.chain, self.limits)
+        trends = self.advice.trends if self.advice else self.instance.formulation.trends(self.limits)
+        return judge_structure(self.instance, self.lp.chain, trends)
 
     @cached_property
     def theorem(self) -> Theorem:
@@ -136,10 +187,14 @@ class Result:
     @cached_property
     def rule(self) -> str:
         """The policy in plain words."""
+        if self.advice:
+            return self.advice.rule
         return rule(self.instance, self.lp.chain, self.policy, self.limits, self.structure)
 
     @cached_property
     def limits(self) -> pd.DataFrame:
+        if self.advice:
+            return self.advice.limits
         tied = self.lp.dual.tied if self.instance.formulation.reports_ties and not self.restricted else None
         return limits_table(self.instance, self.lp.chain, tied)
 

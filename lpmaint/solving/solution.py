@@ -82,6 +82,35 @@ class Solution:
         return self._result.limits.copy()
 
     @property
+    def age(self) -> float | None:
+        """For a `lifetime` model, the age in periods at which to replace. None is "only at failure"."""
+        return self._figure("age")
+
+    @property
+    def limit(self) -> float | None:
+        """For a `degradation` model, the reading at which to replace. None is "only at failure"."""
+        return self._figure("limit")
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """Where looking costs money: for each known `condition`, `after` how many periods to do what `then`.
+
+        For a measurement, `condition` is the reading from which a row holds.
+        """
+        return self._figure("schedule").copy()
+
+    def _figure(self, name: str) -> Any:
+        advice = self._result.advice
+        if not advice or name not in advice.figures:
+            raise AttributeError(f"the solution of this {self.model.kind} model has no {name}; see its rule and limits")
+        return advice.figures[name]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What else a model says of its rule, such as how far an age may move, or what a schedule saves."""
+        return self._result.digest.sentences
+
+    @property
     def account(self) -> pd.DataFrame:
         """Cost by kind, availability, failures per period and so on: a `measure`, `value` and `unit` in each row."""
         return self._result.account.copy()
@@ -136,6 +165,11 @@ class Solution:
         result = self._result
         criterion = {"name": result.criterion.name, **asdict(result.criterion), "maximised": result.process.sign < 0}
         keys = {"model": self.model.kind, "criterion": criterion} | {name: getattr(self, name) for name in _JSON_KEYS}
+        if result.advice:
+            keys |= {**result.advice.figures, "remarks": self.remarks}
+        if result.unhindered and result.fixed_interval:
+            interval, cost = result.fixed_interval
+            keys["fixed_interval"] = {"interval": interval, "objective": cost, "saving": max(cost - self.objective, 0)}
         if result.trace is not None:
             keys["trace"] = result.trace
         return plain(keys)

@@ -15,6 +15,7 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.solvers.pulp_bridge import find_solver
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.meshes import afresh, mesh_of, refined
 from lpmaint.solving.policy import monotone, restrictions
 from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties
@@ -74,13 +75,24 @@ def solved(model: Model | Solution, **options: Any) -> Solution:
 
 
 def bounded(model: Model) -> Model:
-    """The model itself or, if it is unbounded, a truncation that is large enough."""
-    if not compiled(model).size:
+    """The model itself; or a truncation that is large enough, or a mesh that is fine enough."""
+    if not (compiled(model).size or mesh_of(model)):
         return model
-    result = settle(model, lambda cut: solve_instance(prepare(cut), "policy-iteration"))
+    result = quick_optimum(model)
     for warning in result.warnings:
         warn(warning)
     return result.model
+
+
+def quick_optimum(model: Model) -> Result:
+    """The optimum on a truncation or a mesh that is good enough, without the check by an outside solver."""
+
+    def by_iteration(own: Model) -> Result:
+        return solve_instance(prepare(own), "policy-iteration")
+
+    if mesh_of(model):
+        return refined(afresh(model), by_iteration)
+    return settle(model, by_iteration) if compiled(model).size else by_iteration(model)
 
 
 def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Result:

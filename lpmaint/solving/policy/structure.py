@@ -10,6 +10,7 @@ import pandas as pd
 from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.iteration import Evaluation
+from lpmaint.modelling.meshed import Meshed
 from lpmaint.process.labels import Column
 from lpmaint.process.lines import Lines
 from lpmaint.process.shape import Shape
@@ -53,10 +54,12 @@ def break_ties(instance: Instance, best: Evaluation) -> np.ndarray:
     )
 
 
-def judge_structure(instance: Instance, chain: Chain, limits: pd.DataFrame) -> Structure:
+def judge_structure(instance: Instance, chain: Chain, trends: list[tuple[str, bool]]) -> Structure:
     process, shape = instance.process, instance.shape
     if shape:
         broken = _broken(shape, chain)
+        if isinstance(instance.formulation, Meshed):  # a stretch of the mesh counts once, at its first point
+            broken = np.setdiff1d(broken, shape.grid[..., 1:][np.isin(shape.grid[..., :-1], broken)])
         weaker = shape.weaker if shape.weaker and not _broken(shape.weaker, chain).size else None
         name, found = shape.name, weaker.name if weaker else None
     else:
@@ -64,8 +67,8 @@ def judge_structure(instance: Instance, chain: Chain, limits: pd.DataFrame) -> S
         broken = lines.nodes[blocks.broken(process, lines, chain.choices)]
         name, found = blocks.name(process), None
     violations = process.frame(chain.choices[broken[np.argsort(process.row[broken])]])
-    trends = pd.DataFrame(instance.formulation.trends(limits), columns=["trend", "holds"])
-    return Structure(not broken.size, name, found if broken.size else name, violations, trends)
+    seen = pd.DataFrame(trends, columns=["trend", "holds"])
+    return Structure(not broken.size, name, found if broken.size else name, violations, seen)
 
 
 def _level_range(shape: Shape, chain: Chain) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing
+from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.frozen_inputs import file_reference
 from lpmaint.process.labels import Column
 from lpmaint.process.lines import idle_action
@@ -28,6 +29,9 @@ Rule = Sheet | str
 def read_rule(instance: Instance, policy: object) -> Rule:
     """The table in a DataFrame, a file or a vector of actions; or else the word or number that was given."""
     expected = [*instance.process.states.columns, "action", "target", "probability", "limit", "replace_limit"]
+    if isinstance(instance.formulation, Advising):
+        expected += ["condition", "after", "then"]
+        policy = repr(float(policy)) if isinstance(policy, float) else policy
     if isinstance(policy, pd.DataFrame):
         return read_table(policy, expected)
     if reference := file_reference(policy):

@@ -1,0 +1,141 @@
+"""Replacing a part at a fixed age or at failure, in continuous time: its cost by the renewal-reward theorem.
+
+With the survival S, its density f, and money fading at the rate d (0 under average cost), the cost per period is
+
+    operating + [preventive exp(-dT) S(T) + corrective int_0^T exp(-dt) f(t) dt] / int_0^T exp(-dt) S(t) dt
+
+and the discounted total is that over d. The integrals are taken step by step, over the cumulative hazard.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpmaint.modelling.lifetimes import Distribution
+from lpmaint.modelling.meshed import Costs, merged
+
+OLDEST_HAZARD = 40.0  # the cumulative hazard at the last age that is looked at; 4e-18 of all parts get there
+HAZARDS = np.concatenate([np.geomspace(1e-12, 1, 61), np.linspace(1.5, 8, 14), np.geomspace(10, OLDEST_HAZARD, 7)])
+OLDEST = 1e6  # times the median life: where a heavy tail is left to the last, endless step
+FADED = 36.0  # money has faded to rounding after this many times 1 / d
+TAIL_PANELS = np.append(0, np.geomspace(1e-6, 1, 25))  # shares of the hazard over which the endless step is summed
+TAIL_HAZARD = 600.0  # exp of minus much more than this underflows
+HEAVY_TAIL = 1e-5  # a tail with more of the mean life than this is found from the mean, without losing digits
+SMALLEST = 1e-300
+AGE_PRECISION = 1e-9  # relative, in the search for the best age
+SECTIONS = 32  # into which each round of that search cuts its range
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)  # enough for exp(-FADED x) on one panel
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """For a part that is working at each of some ages, what happens before the next. The last step has no end.
+
+    A failure in a step counts as coming after the time `to_failure`. That is its mean or, with a discount, the time
+    that is discounted as the failure is on average. So a policy that acts only at these ages has its exact cost.
+    """
+
+    length: np.ndarray
+    failing: np.ndarray
+    surviving: np.ndarray
+    to_failure: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class AgeReplacement:
+    """`fading` is d, the continuous rate of interest per period. The ages are in periods."""
+
+    life: Distribution
+    costs: Costs
+    fading: float = 0.0
+
+    @cached_property
+    def ages(self) -> np.ndarray:
+        """Ages from 0, close enough for each step's integrals to be exact."""
+        ages = self.life.age_at(HAZARDS)
+        ages = ages[(ages > SMALLEST) & (ages <= OLDEST * self.life.quantile(0.5))]
+        if self.fading:
+            soon = np.geomspace(1e-3, FADED, 16) / self.fading
+            ages = np.append(ages, soon[soon < ages[-1]])
+        return merged(np.zeros(1), ages)
+
+    def discounted(self, time: np.ndarray) -> np.ndarray:
+        """What a cost of 1 a period adds up to in that time."""
+        return -np.expm1(-self.fading * time) / self.fading if self.fading else time
+
+    def steps(self, ages: np.ndarray) -> Steps:
+        """`ages` rise from 0."""
+        hazard, length = self.life.cumulative_hazard(ages), np.diff(ages, append=np.inf)
+        rise = np.diff(hazard, append=np.inf)
+        failing = -np.expm1(-rise)
+        counted = rise  # the part of each step's hazard in which a failure is not yet discounted to nothing
+        if self.fading:
+            counted = self.life.cumulative_hazard(ages + np.minimum(length, FADED / self.fading)) - hazard
+        inner = self._integrals(ages[:-1], hazard[:-1], np.zeros(len(ages) - 1), counted[:-1])
+        edges = TAIL_PANELS * min(counted[-1], TAIL_HAZARD)
+        tail = self._integrals(ages[-1:], hazard[-1:], edges[:-1], edges[1:]).sum(axis=1)
+        time, worth = np.column_stack([inner, tail]) / np.maximum(failing, SMALLEST)
+        if self.fading:
+            late = np.exp(-counted) * -np.expm1(np.minimum(counted - rise, 0)) / np.maximum(failing, SMALLEST)
+            lost = np.minimum(self.fading * time + late, 0.5)
+            time = np.where(worth > 0.5, -np.log1p(-lost), -np.log(np.maximum(worth, SMALLEST))) / self.fading
+        else:
+            before = np.exp(-hazard[:-1]) @ (failing * time + np.exp(-rise) * np.append(length[:-1], 0))[:-1]
+            if HEAVY_TAIL * self.life.mean < self.life.mean - before:
+                time[-1] = (self.life.mean - before) * np.exp(hazard[-1])
+        return Steps(length, failing, np.exp(-rise), np.minimum(time, length))
+
+    def _integrals(self, age: np.ndarray, hazard: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Over failures that come with `low` to `high` more hazard: the discounted time to them, and their discount."""
+        half = (high - low)[:, None] / 2
+        more = low[:, None] + half * (_NODES + 1)
+        wait = np.clip(self.life.age_at(hazard[:, None] + more) - age[:, None], 0, 1 / SMALLEST)
+        weights = half * _WEIGHTS * np.exp(-more)
+        return np.array([(weights * own).sum(axis=1) for own in (self.discounted(wait), np.exp(-self.fading * wait))])
+
+    def cost(self, ages: ArrayLike) -> np.ndarray:
+        """The objective for a new part, if it is replaced at each of these ages. Infinity is "only at failure"."""
+        rate = self._replacing(np.asarray(ages, float)) + self.costs.operating
+        return rate / self.fading if self.fading else rate
+
+    def _replacing(self, wanted: np.ndarray) -> np.ndarray:
+        """The cost of replacements per period."""
+        ages = np.union1d(self.ages, wanted[wanted < self.ages[-1]])
+        steps = self.steps(ages)
+        there = np.exp(-self.life.cumulative_hazard(ages) - self.fading * ages)
+        whole = self.discounted(np.append(steps.length[:-1], 0))
+        time = np.cumsum(there * (steps.failing * self.discounted(steps.to_failure) + steps.surviving * whole))
+        failures = np.cumsum(there * steps.failing * np.exp(-self.fading * steps.to_failure))
+        rates = (self.costs.preventive * np.append(there[1:], 0) + self.costs.corrective * failures) / time
+        return rates[np.searchsorted(ages, wanted) - 1]
+
+    @cached_property
+    def turning_age(self) -> float:
+        """The first age at which the cost stops falling, or infinity. No failure rate here has a second such age."""
+        costs = self.costs
+
+        def slope(ages: np.ndarray) -> np.ndarray:
+            risk = (costs.corrective - costs.preventive) * self.life.hazard(ages)
+            return risk - self.fading * costs.preventive - self._replacing(ages)
+
+        ages = self.ages[1:]
+        while True:
+            rising = np.flatnonzero(slope(ages) > 0)
+            if not rising.size:
+                return math.inf
+            low, high = ages[rising[0] - 1] if rising[0] else ages[0] / SECTIONS, ages[rising[0]]
+            if high - low < math.sqrt(AGE_PRECISION) * high:  # from here a straight line is as good
+                ends = np.array([low, high])
+                return float(np.interp(0, slope(ends), ends))
+            ages = np.linspace(low, high, SECTIONS + 1)
+
+    def best(self) -> tuple[float, float]:
+        """The best age, which is infinite for "only at failure", and its objective."""
+        ages = np.array([self.turning_age, math.inf])
+        costs = self.cost(ages)
+        return float(ages[costs.argmin()]), float(costs.min())

@@ -1,0 +1,193 @@
+"""A unit whose condition is known only when somebody looks: the process, and its policy as a schedule.
+
+The state is the condition k that was last known, and the periods s since. b(k, s) is the chance of each true condition
+given all that has been seen, and f(k, s) the chance that a failure shows itself in the coming period.
+
+V(k, s) = min of  keep     b R + a [f V(failed, 0) + (1 - f) V(k, s + 1)],   s < the longest interval
+                  inspect  I + sum_j b_j V(j, 0),                            s > 0
+                  replace  b B + the cost of keeping at (new, 0)
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.advice import Advising, Decisions, is_run_to_failure, only, periods_in
+from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.nodes import Labels
+from lpmaint.modelling.successors import Successors, by_matrix, either
+from lpmaint.modelling.wording import joined
+from lpmaint.process.shape import Shape
+
+ACTIONS = ("keep", "inspect", "replace")
+SOONER = "the worse the finding, the sooner the next step"
+WHOLE = 0.02  # of a period: "52 weeks" is this close to a whole number of months
+MOST_DRAWS = 3  # that a sentence names
+
+
+@dataclass(frozen=True)
+class Looks:
+    """The three keys. `hidden_cost` is None if a failure shows itself."""
+
+    cost: float
+    longest: int
+    hidden_cost: float | None
+
+    @classmethod
+    def read(cls, keys: Keys, *, hidden: bool) -> Looks:
+        cost = keys.number("inspection_cost")
+        if cost < 0:
+            raise InputError(f"inspection_cost is {cost:g}; give 0 or more")
+        return cls(cost, keys.whole("max_interval", least=1), keys.number("hidden_failure_cost") if hidden else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """b and f for the working conditions. With w of those, b(k, s) is row s w + k of `belief`, and f is `shows[s, k]`.
+
+    `possible[s, k]` is false where a failure is sure to have shown by then.
+    """
+
+    belief: sparse.csr_array
+    shows: np.ndarray
+    possible: np.ndarray
+
+
+class Looking(Advising):
+    nodes: np.ndarray  # by periods since, and condition; -1 where there is no such state
+
+    def assemble(
+        self, column: str, labels: Labels, outlook: Outlook, looks: Looks, operating: np.ndarray, replacing: np.ndarray
+    ) -> None:
+        """`operating` has a cost for each working condition, and `replacing` one for failure too."""
+        working, longest = len(operating), looks.longest
+        present = np.column_stack([outlook.possible, np.arange(longest + 1) == 0])
+        assembly = Assembly(ACTIONS)
+        new = assembly.stage("new")
+        V = assembly.states(since=longest + 1, **{column: labels}, where=present, order=[np.arange(working + 1)])
+        assembly.number_nodes()
+
+        def expected(s: np.ndarray, k: np.ndarray, by_condition: np.ndarray) -> np.ndarray:
+            return (outlook.belief @ by_condition)[s * working + k]
+
+        def a_period_on(s: np.ndarray, k: np.ndarray) -> Successors:
+            return either((outlook.shows[s, k], V[0, working]), (1 - outlook.shows[s, k], V[s + 1, k]))
+
+        is_failed = np.arange(working + 1) == working
+        R, B = np.append(operating, 0), np.where(is_failed, 0, replacing)
+        s, k = np.nonzero(outlook.possible[:-1])
+        down = expected(s, k, is_failed)
+        unseen = {} if looks.hidden_cost is None else {"hidden_failure_cost": looks.hidden_cost * down}
+        assembly.action("keep", V[s, k], a_period_on(s, k), operating_cost=expected(s, k, R), downtime=down, **unseen)  # type: ignore[arg-type]
+        assembly.step(new[()], a_period_on(s[:1], k[:1]), duration=1, operating_cost=R[0])
+
+        s, k = V.where(np.arange(longest + 1)[:, None] > 0)
+        found = by_matrix(outlook.belief, s * working + k, V.line(0))
+        assembly.action("inspect", V[s, k], found, duration=0, span=0, inspection_cost=looks.cost, inspections=1)
+
+        s, k = V.where(~is_failed)
+        failed = np.append(expected(s, k, is_failed), 1)
+        assembly.action(
+            "replace",
+            np.append(V[s, k], V[0, working]),
+            new[()],
+            duration=0,
+            preventive_cost=np.append(expected(s, k, B), 0),
+            corrective_cost=replacing[-1] * failed,
+            replacements=1,
+            failures=failed,
+            downtime=failed,
+        )
+        self.process, self.nodes, self.longest_interval = assembly.finish(start=V[0, 0]), V.numbers, longest
+        self.shape = Shape.of("control limit on what is found", self.process, V.numbers[0], {"replace": 1})
+
+    def _after_a_finding(self, decisions: Decisions) -> np.ndarray:
+        """The chance of each action, by periods since and condition, for what is found in the first period."""
+        chances = np.array([decisions.chance(action, self.nodes) for action in ACTIONS])
+        if not decisions.timed:
+            return chances[:, 0]
+        since = np.arange(min(chances.shape[1:3]))
+        return chances[:, since, since]
+
+    def schedule(self, decisions: Decisions) -> pd.DataFrame:
+        """For each condition, the first step that is sure to be taken. Both are blank if none ever comes."""
+        keep, inspect, replace = self._after_a_finding(decisions)
+        due = (keep == 0) & (inspect + replace > 0)
+        after, k = due.argmax(axis=0), np.arange(due.shape[1])
+        then = np.where(inspect[after, k] >= replace[after, k], "inspect", "replace")
+        comes = due.any(axis=0)
+        return pd.DataFrame(
+            {
+                "after": pd.arrays.IntegerArray(after, ~comes),
+                "then": pd.Series(np.where(comes, then.astype(object), None), dtype=object),
+            }
+        )
+
+    def step_in_words(self, after: int, then: str | None) -> str:
+        if then is None:
+            return "do nothing more until a failure is known"
+        if after == 0:
+            return "replace at once"
+        return f"{'inspect' if then == 'inspect' else 'replace without looking'} after {self.units.age(after)}"
+
+    def draws_in_words(self, decisions: Decisions, name: Callable[[int], str | None]) -> str:
+        """The states in which lots are drawn, as an exception to a rule. A condition without a `name` is left out."""
+        chances = np.array([decisions.chance(action, self.nodes) for action in ACTIONS])
+        draws = []
+        for period, since, k in np.argwhere((chances > 0).sum(axis=0) > 1).tolist():
+            if finding := name(k):
+                own = zip(ACTIONS, chances[:, period, since, k], strict=True)
+                odds = joined([f"{action} {100 * chance:.4g}%" for action, chance in own if chance])
+                when = f"{self.units.age(since)} after {finding}" if since else f"at {finding}"
+                draws.append(
+                    f"{f'in period {period}, ' if decisions.timed else ''}{when}, draw lots: {odds} of the time"
+                )
+        if len(draws) > MOST_DRAWS:
+            draws[MOST_DRAWS:] = [f"the policy table has {len(draws) - MOST_DRAWS:,} more draws"]
+        return f" But {'; '.join(draws)}." if draws else ""
+
+    def every(self, interval: int) -> np.ndarray:
+        """The choices left by inspecting at a fixed interval. Whether to replace on a finding stays open."""
+        return only(self.process, {"keep": self.nodes[1:interval], "inspect": self.nodes[interval:]})
+
+    def from_finding(self, limit: int) -> np.ndarray:
+        """The choices left by replacing on finding that condition or a worse one, and never without looking."""
+        found, later = self.nodes[0], self.nodes[1:]
+        wanted = {"keep": np.append(found[:limit], later), "inspect": later, "replace": found[limit:]}
+        return only(self.process, wanted)
+
+    def following(self, after: np.ndarray, then: np.ndarray) -> np.ndarray:
+        """The choices left by a schedule, which has an entry for each condition."""
+        due = np.arange(len(self.nodes))[:, None] >= np.minimum(after, self.longest_interval)
+        wanted = {action: self.nodes[due & (then == action)] for action in ACTIONS[1:]}
+        return only(self.process, {"keep": self.nodes[~due], **wanted})
+
+    def by_interval(self, rule: str) -> np.ndarray:
+        """The choices left by "6", "every 6 months" or run-to-failure, which looks only when it must."""
+        if is_run_to_failure(rule):
+            count = self.nodes.shape[1]
+            return self.following(np.full(count, self.longest_interval), np.full(count, "inspect"))
+        text = re.sub(r"^\W*every\W*", "", rule, flags=re.I)
+        if text != rule and text[:1].isalpha():
+            text = f"1 {text}"
+        periods = periods_in(text, self.units, "the interval between inspections")
+        if abs(periods - round(periods)) > WHOLE or round(periods) < 1:
+            raise InputError(f'the policy is "{rule}", which is {periods:.4g} periods; give a whole number of them')
+        if round(periods) > self.longest_interval:
+            raise InputError(
+                f'the policy is "{rule}", but max_interval is {self.longest_interval:,}; raise it to {round(periods):,}'
+            )
+        return self.every(round(periods))
+
+
+def comes_sooner(schedule: pd.DataFrame) -> list[tuple[str, bool]]:
+    waits = schedule.after.dropna().to_numpy(int)
+    return [(SOONER, bool((np.diff(waits) <= 0).all()))]

@@ -1,0 +1,177 @@
+"""Models of a continuous age or level, which the LP sees at the points of a mesh. Users know it as the grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.advice import Advice, Advising, Decisions
+from lpmaint.modelling.base import Model
+from lpmaint.modelling.keys import Keys
+
+NEAR_BEST = 0.01  # the share of extra cost for which a range of ages or limits is quoted
+SLIGHT = 1e-3  # a saving below this share is within the accuracy that is promised for the cost
+ZOOM = 8  # a step in which the policy changes is cut into this many, and so are its neighbours
+SAME_POINT = 1e-9  # relative: points that are closer are one point
+MOST_ROWS = 12  # of a table for the terminal
+
+
+@dataclass(frozen=True)
+class Costs:
+    preventive: float
+    corrective: float
+    operating: float
+
+    @classmethod
+    def read(cls, keys: Keys) -> Costs:
+        costs = {key: keys.number(key) for key in ("preventive_cost", "corrective_cost", "operating_cost")}
+        for key in ("preventive_cost", "corrective_cost"):
+            if costs[key] <= 0:
+                raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
+        return cls(*costs.values())
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Along a line of points, replacement starts `at` one, with this `chance`, and is certain at `sure`.
+
+    Either is infinite if there is no such point.
+    """
+
+    at: float
+    chance: float = 1.0
+    sure: float = math.inf
+
+    @classmethod
+    def of(cls, points: np.ndarray, chances: np.ndarray) -> Threshold:
+        """Lots that are drawn between two neighbours stand for a point between them."""
+        if not chances.any():
+            return cls(math.inf)
+        first = int(np.argmax(chances > 0))
+        chance, certain = float(chances[first]), np.flatnonzero(chances == 1)
+        if not certain.size:
+            return cls(float(points[first]), chance)
+        if certain[0] > first + 1:
+            return cls(float(points[first]), chance, float(points[certain[0]]))
+        between = float(chance * points[first] + (1 - chance) * points[certain[0]])
+        return cls(between, 1.0, between)
+
+
+class Meshed(Advising):
+    """The constructor takes `scope.points` as its mesh, or chooses a first one. `solving/meshes.py` refines it."""
+
+    column: ClassVar[str]  # the state column that is continuous
+    moving: ClassVar[str]  # the figure that says where along it to replace
+    promise: ClassVar[str]  # the accuracy that refinement reaches, in words
+    suits_any_criterion = False
+    points: np.ndarray  # in rising order
+    labels: list[float]  # the age or level at each, and then any other that is a state
+    line: np.ndarray  # the node at each point, for a unit whose state is known
+    narrowest: ClassVar[float] = 0.0  # a step that is no wider is never halved
+
+    def check_constraints(self, model: Model) -> None:
+        for constraint in model.constraints:
+            if self.column in (constraint.where or {}):
+                raise InputError(
+                    f"constraints: {self.column} is continuous, so no time is spent at any one value of it; bound a "
+                    'measure instead, such as measure = "failures"'
+                )
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        """The points at which these ages or levels lie."""
+        return values
+
+    def edges(self, points: np.ndarray) -> np.ndarray:
+        """Further points that the mesh needs, if a rule changes its action at some of these."""
+        return np.zeros(0)
+
+    def resolution(self, point: float) -> float:
+        """How narrow a step must be, if the policy changes in it."""
+        raise NotImplementedError
+
+    def agree(self, one: float, other: float) -> bool:
+        """Whether two values of the `moving` figure are the same, well within the accuracy that is promised."""
+        raise NotImplementedError
+
+    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
+        """The points that the mesh needs in order to follow a user's rule exactly."""
+        raise NotImplementedError
+
+    def in_words(self, value: float | None) -> str:
+        """A value of the `moving` figure, in the user's units."""
+        raise NotImplementedError
+
+    def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
+        """Values of the `moving` figure, the objective for a new unit at each, and that of running to failure."""
+        raise NotImplementedError
+
+    def zoomed(self, decisions: Decisions) -> np.ndarray | None:
+        """A mesh that is finer where replacement starts, or None if it is fine enough there."""
+        points, chances = self.points, decisions.chance("replace", self.line)[0]
+        last, extra = len(points) - 1, []
+        for step in np.flatnonzero(np.diff(chances) > 0):
+            if points[step + 1] - points[step] > self.resolution(points[step + 1]):
+                around = range(max(step - 1, 0), min(step + 2, last))
+                wide = [own for own in around if points[own + 1] - points[own] > self.resolution(points[own + 1])]
+                extra += [np.linspace(points[own], points[own + 1], ZOOM + 1)[1:-1] for own in wide]
+        return merged(points, *extra) if extra else None
+
+    def halved(self) -> np.ndarray:
+        """A mesh with steps half as long."""
+        middles = (self.points[:-1] + self.points[1:]) / 2
+        return merged(self.points, middles[np.diff(self.points) > self.narrowest])
+
+
+def merged(*meshes: np.ndarray) -> np.ndarray:
+    """The points of them all. Of two that differ only by rounding, the one from the later mesh stays."""
+    points = np.zeros(0)
+    for mesh in map(np.unique, meshes):
+        if mesh.size:
+            mesh = mesh[np.append(True, np.diff(mesh) > SAME_POINT * mesh[1:])]
+            after = np.searchsorted(mesh, points)
+            nearest = np.abs(mesh[np.clip([after - 1, after], 0, len(mesh) - 1)] - points).min(axis=0)
+            points = np.union1d(points[nearest > SAME_POINT * points], mesh)
+    return points
+
+
+def near_best(values: np.ndarray, costs: np.ndarray) -> tuple[float, float]:
+    """The ends of the stretch around the cheapest of some rising values, in which the cost is NEAR_BEST.
+
+    An end is infinite if the stretch goes on beyond the values.
+    """
+    best = int(costs.argmin())
+    excess = costs - costs[best] - NEAR_BEST * abs(costs[best])
+
+    def end(step: int) -> float:
+        outward = np.arange(best, -1, -1) if step < 0 else np.arange(best, len(values))
+        dear = outward[excess[outward] > 0]
+        if not dear.size:
+            return step * math.inf
+        pair = [dear[0] - step, dear[0]]
+        return float(np.interp(0, excess[pair], values[pair]))
+
+    return end(-1), end(1)
+
+
+def saving_in_words(cost: float, at_failure: float) -> str:
+    share = (at_failure - cost) / abs(at_failure) if at_failure else 0.0
+    if share < SLIGHT:
+        return f"That saves less than {SLIGHT:.1%} over replacing only at failure, which is as good in practice."
+    percent = f"{share:.1%}" if share < 1 - SLIGHT else f"over {1 - SLIGHT:.1%}"
+    return f"That saves {percent} over replacing only at failure."
+
+
+def by_time_left(
+    left: np.ndarray, values: np.ndarray, time_words: Callable[[float], str], words: Callable[[float], str]
+) -> pd.DataFrame:
+    """A few rows of a rule that changes as a horizon runs out. They are denser toward the end, as the changes are."""
+    places = len(left) - np.unique(np.geomspace(1, len(left), MOST_ROWS).round().astype(int))[::-1]
+    if len(left) <= MOST_ROWS:
+        places = np.arange(len(left))
+    return pd.DataFrame({"time left": map(time_words, left[places]), "replace at": map(words, values[places])})

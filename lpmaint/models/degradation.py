@@ -1,0 +1,365 @@
+"""A measurement that drifts toward a failure level as a gamma process, and is read at the start of each period.
+
+V(x) = min of  keep     c + a E V(x + D),   x short of failure
+               replace  C(x) + the cost of keeping at the start level
+
+D is one period's drift, and C is the corrective cost at or past failure, and otherwise the preventive cost. If
+readings cost money, the equations are those of `modelling/looking.py`, with the level as the condition.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.advice import Advice, Decisions, is_run_to_failure, only
+from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.base import Model, Number
+from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.gamma_process import FEWEST_STEPS, HAIR, Drift, LimitReplacement
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.looking import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.meshed import (
+    NEAR_BEST,
+    Costs,
+    Meshed,
+    Threshold,
+    by_time_left,
+    merged,
+    near_best,
+    saving_in_words,
+)
+from lpmaint.modelling.reading_error import reading_error_warning
+from lpmaint.modelling.successors import by_matrix
+from lpmaint.modelling.theorem import Condition, Theorem, judge
+from lpmaint.modelling.values import Scope
+from lpmaint.modelling.wording import runs
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.process import check_size
+from lpmaint.process.shape import Shape
+
+# Shares of the way from the start level to failure.
+RESOLUTION = 3e-4  # to which a limit is placed, unless the spread or the margin to failure is smaller still
+SAME_LIMIT = 2e-3  # well within the 0.5% that is promised
+FINEST = 1e-6  # and to which it is placed at best
+
+OF_MARGIN = 0.02  # of the spread, or of the margin to failure: moving the limit by so little does not show in the cost
+LABEL_DIGITS = 10
+AS_GOOD_AS_FAILED = 1e-7  # a unit with less chance of having lasted is taken to fail in the coming period
+LEAST_DRIFT = 1e-9  # of the way to failure: less in a period is lost in rounding
+SPREADS = (1e-6, 1e4)  # the ratios of spread to rate between which SciPy's incomplete gamma function is reliable
+MOST_UNROLLED_STEPS = 40_000  # a first mesh's steps, times the periods of a horizon or between readings
+
+
+class DegradationFormulation(Meshed):
+    """What the model has, whether or not readings cost money."""
+
+    column, moving, narrowest = "level", "limit", 2 * HAIR
+    promise = "0.1% in the cost, and 0.5% of the way to failure in the limit"
+
+    def _read(self, model: Degradation, scope: Scope, copies: int) -> None:
+        """The process will have so many `copies` of the mesh."""
+        keys, self.units, self.discount = Keys(model, scope), scope.units, scope.criterion.discount
+        self.check_constraints(model)
+        self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), Costs.read(keys)
+        self.way = self.failed - self.new
+        rate, spread, self.noise = keys.number("rate"), keys.number("spread"), keys.number("noise")
+        _check(self.new, self.failed, rate, spread, self.noise)
+        self.drift = Drift(rate / abs(self.way), spread / abs(self.way))
+        if scope.points is None:
+            copies *= scope.criterion.horizon or 1
+            self.points = merged(self.drift.mesh(MOST_UNROLLED_STEPS // copies // 2), self._start(model, scope))
+        else:
+            self.points = scope.points
+        decimals = LABEL_DIGITS - math.floor(math.log10(abs(self.way)))
+        self.labels = [*np.round(self.new + self.way * self.points, decimals).tolist(), self.failed]
+
+    def _start(self, model: Degradation, scope: Scope) -> np.ndarray:
+        level = model.start.get("level") if isinstance(model.start, Mapping) else model.start
+        if level is None:
+            return np.zeros(0)
+        point = (scope.number("start", level) - self.new) / self.way
+        if not 0 <= point <= 1:
+            raise InputError(f"start is {level}; give a reading from {self.new:g} to {self.failed:g}")
+        return np.array([point] if point < 1 - HAIR else [])
+
+    def cautions(self) -> list[str]:
+        if not self.noise:
+            return []
+        rate, spread, costs = self.drift.rate * abs(self.way), self.drift.spread * abs(self.way), self.costs
+        text = reading_error_warning(
+            self.new, self.failed, rate, spread, self.noise, costs.preventive, costs.corrective
+        )
+        return [text] if text else []
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.new) / self.way
+
+    def edges(self, points: np.ndarray) -> np.ndarray:
+        """The cost jumps at a limit that is not the best, so it gets a twin. A table of many is a mesh already."""
+        return points[points > 2 * HAIR] - HAIR if len(points) < FEWEST_STEPS else np.zeros(0)
+
+    def resolution(self, point: float) -> float:
+        return max(min(RESOLUTION, OF_MARGIN * min(self.drift.spread, 1 - point, point)), FINEST)
+
+    def agree(self, one: float, other: float) -> bool:
+        return abs(one - other) <= SAME_LIMIT * abs(self.way)
+
+    def in_words(self, value: float | None) -> str:
+        if value is None or math.isinf(value):
+            return "failure"
+        point = (value - self.new) / self.way
+        return self._rounded(value, 2 * self.resolution(point) if 0 < point < 1 else FINEST)
+
+    def _rounded(self, level: float, share: float) -> str:
+        """A level to within that share of the way."""
+        decimals = max(math.ceil(-math.log10(2 * share * abs(self.way))), 0)
+        text = f"{round(level, decimals) + 0.0:,.{decimals}f}"
+        return text.rstrip("0").rstrip(".") if decimals else text
+
+    def onward(self, level: float) -> str:
+        return f"{self.in_words(level)} or {'more' if self.way > 0 else 'less'}"
+
+    def _thresholds(self, decisions: Decisions) -> tuple[Threshold, float | None, pd.DataFrame]:
+        """The first period's threshold and limit, and each period's limit."""
+        found = [Threshold.of(self.points, chances) for chances in decisions.chance("replace", self.line)]
+        limits = pd.DataFrame({"limit": [self.new + self.way * own.at if own.at < 1 else math.nan for own in found]})
+        if decisions.timed:
+            limits.insert(0, "period", limits.index)
+        return found[0], float(limits.limit[0]) if found[0].at < 1 else None, limits
+
+    def _point(self, rule: str) -> float:
+        """Where a user's limit lies on the way to failure."""
+        if is_run_to_failure(rule):
+            return math.inf
+        try:
+            point = (float(rule) - self.new) / self.way
+        except ValueError:
+            raise InputError(
+                f'the policy is "{rule}"; give the reading at which to replace, or run-to-failure'
+            ) from None
+        if not 0 < point <= 1:
+            raise InputError(
+                f"the limit is {rule}; give one beyond start_level, {self.new:g}, and no further than failure_level, "
+                f"{self.failed:g}"
+            )
+        return max(point, 2 * HAIR) if point < 1 - 2 * HAIR else math.inf
+
+    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
+        """The cost jumps at a limit that is not the best, so there is a point on either side, and more lead up."""
+        point = self._point(rule) if isinstance(rule, str) else math.inf
+        if math.isinf(point):
+            return np.zeros(0)
+        points = point - np.append([0, HAIR], np.geomspace(max(self.resolution(point), 4 * HAIR), 2 / FEWEST_STEPS, 12))
+        return points[points > 0]
+
+
+class EveryPeriod(DegradationFormulation):
+    def __init__(self, model: Degradation, scope: Scope) -> None:
+        self._read(model, scope, copies=1)
+        costs, P = self.costs, self.drift.moves(self.points)
+        x = np.arange(len(self.points))
+
+        assembly = Assembly(["keep", "replace"])
+        new = assembly.stage("new")
+        V = assembly.states(level=self.labels, order=[1])
+        assembly.number_nodes()
+
+        assembly.step(new[()], by_matrix(P, x[:1], V.line()), duration=1, operating_cost=costs.operating)
+        assembly.action("keep", V[x], by_matrix(P, x, V.line()), operating_cost=costs.operating)
+        assembly.action("replace", V[x], new[()], duration=0, preventive_cost=costs.preventive, replacements=1)
+        failure = {"corrective_cost": costs.corrective, "replacements": 1, "failures": 1, "downtime": 1}
+        assembly.action("replace", V[-1], new[()], duration=0, **failure)  # type: ignore[arg-type]
+
+        self.process, self.line = assembly.finish(start=V[0]), V[x]
+        self.shape = Shape.of("control limit", self.process, V.numbers, {"replace": 1})
+
+    def advice(self, decisions: Decisions) -> Advice:
+        found, limit, limits = self._thresholds(decisions)
+        when = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
+        if not decisions.timed:
+            return Advice(f"Replace {when}.", {"limit": limit}, limits)
+        left = len(limits) - limits.period.to_numpy()
+        table = by_time_left(left, limits.limit.fillna(math.inf).to_numpy(), self.units.age, self.in_words)
+        rule = f"In the first period, replace {when}."
+        return Advice(rule, {"limit": limit}, limits, "The limit as the horizon runs out", table)
+
+    def remarks(self, advice: Advice) -> list[str]:
+        if advice.figures["limit"] is None:
+            return ["A failure costs too little more than a planned replacement for one to pay."]
+        levels, costs, at_failure = self.cost_curve(advice)
+        points = (levels - self.new) / self.way
+        low, high = (self.in_words(self.new + self.way * end) for end in np.clip(near_best(points, costs), 0, 1))
+        return [
+            f"Any limit from {low} to {high} costs within {NEAR_BEST:.0%} of the best.",
+            saving_in_words(float(costs.min()), at_failure),
+        ]
+
+    def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
+        points, costs = LimitReplacement(self.drift, self.costs, self.discount, self.points).curve
+        return self.new + self.way * points, costs, float(costs[-1])
+
+    def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
+        if not isinstance(rule, str):
+            raise InputError("a schedule needs inspection_cost and max_interval in the model; otherwise give a limit")
+        due = self.points >= self._point(rule)
+        return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
+
+    def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
+        costs = self.costs
+        cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}"
+        statement = "corrective_cost is at least preventive_cost"
+        condition = Condition("dearer failure", statement, cheaper if costs.corrective < costs.preventive else None)
+        return judge("a control limit is optimal", [condition])
+
+
+class Inspected(DegradationFormulation, Looking):
+    def __init__(self, model: Degradation, scope: Scope) -> None:
+        for key in ("inspection_cost", "max_interval"):
+            if getattr(model, key) is None:
+                raise InputError(f"{key} is missing; readings that cost money need inspection_cost and max_interval")
+        looks = Looks.read(Keys(model, scope), hidden=model.hidden_failure_cost is not None)
+        self._read(model, scope, copies=looks.longest)
+        count, costs = len(self.points), self.costs
+        check_size("lower max_interval, or use a longer period", transitions=looks.longest * count * FEWEST_STEPS)
+        replacing = np.append(np.full(count, costs.preventive), costs.corrective)
+        self.assemble("level", self.labels, self._outlook(looks), looks, np.full(count, costs.operating), replacing)
+        self.line = self.nodes[0, :-1]
+
+    def _outlook(self, looks: Looks) -> Outlook:
+        """The drift over several periods is a gamma variable too, so the mesh's error does not add up over them."""
+        count, longest = len(self.points), looks.longest
+        moves = [self.drift.over(since).moves(self.points) for since in range(1, longest + 1)]
+        belief = sparse.vstack([sparse.eye_array(count, count + 1), *moves], format="csr")
+        possible = np.ones((longest + 1, count), bool)
+        if looks.hidden_cost is not None:
+            return Outlook(belief, np.zeros((longest, count)), possible)
+        working = np.arange(count + 1) < count
+        lasted = belief @ working
+        gone = lasted < AS_GOOD_AS_FAILED
+        given = np.divide(1, lasted, out=np.zeros(len(lasted)), where=~gone)
+        at_the_brink = sparse.csr_array(gone[:, None] * 1.0) @ sparse.eye_array(1, count + 1, k=count - 1)
+        belief = sparse.csr_array(sparse.diags_array(given) @ belief @ sparse.diags_array(working * 1.0) + at_the_brink)
+        shows = np.clip(1 - (lasted * ~gone)[count:] * given[:-count], 0, 1)
+        return Outlook(belief, shows.reshape(longest, count), possible)
+
+    def advice(self, decisions: Decisions) -> Advice:
+        _, limit, limits = self._thresholds(decisions)
+        by_point = self.schedule(decisions)
+        steps = np.array([self.step_in_words(*row) for row in zip(by_point.after, by_point.then, strict=True)])
+        firsts = np.array([first for first, _ in runs(steps)])
+        points = np.append(self.points, 1)
+        starts = self.new + self.way * (points[firsts] + points[np.maximum(firsts - 1, 0)]) / 2
+        starts[-1] = self.failed if limit is None else limit
+        schedule = by_point.iloc[firsts].reset_index(drop=True)
+        schedule.insert(0, "condition", starts)
+        readings = [*(self._rounded(start, SAME_LIMIT) for start in starts[:-1]), self.in_words(starts[-1])]
+        readings[0] = self.in_words(self.new)
+        table = pd.DataFrame({"last reading, from": readings, "next step": steps[firsts]})
+
+        replacing = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
+        rule = f"eplace {replacing}. When new, {steps[0]}"
+        if len(firsts) > 2:
+            rule += "; after a reading, follow the schedule"
+        elif steps[0].startswith("inspect"):
+            rule += ", and as long after each reading"
+        rule = f"In the first period, r{rule}." if decisions.timed else f"R{rule}."
+        rule += self.draws_in_words(decisions, lambda point: None if point else "new")
+        figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
+        return Advice(rule, figures, limits, "Schedule", table, comes_sooner(schedule))
+
+    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
+        if isinstance(rule, str):
+            return np.zeros(0) if _is_interval(rule) else super().pins(rule)
+        points = self._bands(rule)
+        points = points[(points > 2 * HAIR) & (points < 1 - 2 * HAIR)]
+        return np.append(points, self.edges(points))
+
+    def _bands(self, schedule: pd.DataFrame) -> np.ndarray:
+        """The point from which each row of a user's schedule holds."""
+        points = (pd.to_numeric(schedule.condition, errors="coerce").to_numpy(float) - self.new) / self.way
+        if not (points[0] <= HAIR and (np.diff(points) > 0).all()):
+            raise InputError(
+                "the schedule's condition must be the reading from which each row holds, in order from start_level, "
+                f"{self.new:g}, toward failure"
+            )
+        return points
+
+    def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
+        if not isinstance(rule, str):
+            rows = np.maximum(np.searchsorted(self._bands(rule), np.append(self.points, 1), "right") - 1, 0)
+            return self.following(rule.after.to_numpy()[rows], rule.then.to_numpy()[rows])
+        if _is_interval(rule):
+            return self.by_interval(rule)
+        return self.from_finding(int(np.searchsorted(self.points, self._point(rule))))
+
+
+def _is_interval(rule: str) -> bool:
+    """A bare number is a limit."""
+    return is_run_to_failure(rule) or bool(re.search(r"^\W*every|[a-z]\s*$", rule, re.I))
+
+
+def _check(new: float, failed: float, rate: float, spread: float, noise: float) -> None:
+    if new == failed:
+        raise InputError(
+            f"failure_level is {failed:g}, the same as start_level; give the reading at which a unit fails"
+        )
+    if rate <= 0:
+        raise InputError(
+            f"rate is {rate:g}; give the mean drift toward failure_level in a period, above 0. For a measurement that "
+            "falls, it is failure_level that lies below start_level"
+        )
+    if rate < LEAST_DRIFT * abs(failed - new):
+        raise InputError(f"rate is {rate:g}, so a unit lasts over {1 / LEAST_DRIFT:,.0f} periods; use a longer period")
+    if not SPREADS[0] <= spread / rate <= SPREADS[1]:
+        raise InputError(
+            f"spread is {spread:g}; give the standard deviation of one period's drift, from {SPREADS[0] * rate:g} to "
+            f"{SPREADS[1] * rate:g} at this rate"
+        )
+    if noise < 0:
+        raise InputError(f"noise is {noise:g}; give the standard deviation of a reading's error, 0 or more")
+
+
+def _formulate(model: Degradation, scope: Scope) -> Formulation:
+    keys = (model.inspection_cost, model.max_interval, model.hidden_failure_cost)
+    return EveryPeriod(model, scope) if all(key is None for key in keys) else Inspected(model, scope)
+
+
+class Degradation(Model):
+    """A measurement, such as vibration or wall thickness, that drifts up or down to a level at which the unit fails.
+
+    Args:
+        start_level: The reading of a new unit.
+        failure_level: The reading at which it has failed, above or below that.
+        rate: The mean drift toward failure in a period, above 0.
+        spread: The standard deviation of one period's drift.
+        preventive_cost: Replacing a working unit.
+        corrective_cost: Replacing a failed one, with all that the failure costs.
+        operating_cost: A period of running.
+        noise: The standard deviation of a reading's error. It changes no result, but a warning says if it matters.
+        inspection_cost: One reading. By default there is a free one in every period.
+        max_interval: With `inspection_cost`: the most periods between two readings.
+        hidden_failure_cost: With those: a failure is then seen only at a reading, and costs this much a period.
+    """
+
+    kind: ClassVar[str] = "degradation"
+    _formulation: ClassVar[Callable[..., Formulation]] = _formulate
+
+    start_level: Number
+    failure_level: Number
+    rate: Number
+    spread: Number
+    preventive_cost: Number
+    corrective_cost: Number
+    operating_cost: Number = 0
+    noise: Number = 0
+    inspection_cost: Number | None = None
+    max_interval: Number | None = None
+    hidden_failure_cost: Number | None = None

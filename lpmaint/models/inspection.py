@@ -1,0 +1,131 @@
+"""A unit that wears as in `replacement`, but whose condition is known only by paying to look.
+
+`modelling/looking.py` has the equations. With the wear P, the chances of the true condition go
+
+    hidden failure   b(k, s + 1) = b(k, s) P
+    otherwise        b(k, s + 1) = b(k, s) P, given that the unit has not failed; f(k, s) is the chance that it has
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lpmaint.errors import InputError
+from lpmaint.modelling.advice import Advice, Decisions
+from lpmaint.modelling.base import Number, Value, WearModel
+from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.looking import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.meshed import MOST_ROWS
+from lpmaint.modelling.values import Scope
+from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wording import runs
+from lpmaint.process.labels import Column
+from lpmaint.process.process import check_size
+
+MOST_CLAUSES = 5  # a longer rule is left to the schedule
+REMEDY = "lower max_interval, or use a longer period or fewer conditions"
+FULL_ENOUGH = 300  # with no more conditions, dense products are faster than sparse ones
+
+
+class InspectionFormulation(Looking):
+    def __init__(self, model: Inspection, scope: Scope) -> None:
+        keys, self.units = Keys(model, scope), scope.units
+        self.conditions = conditions = Conditions(scope, model.conditions)
+        looks = Looks.read(keys, hidden=model.hidden_failure_cost is not None)
+        check_size(REMEDY, states=conditions.count * (looks.longest + 1))
+        R = keys.quantity("operating_cost", i=conditions.in_service)(i=np.arange(conditions.working))
+        B = keys.quantity("replacement_cost", i=conditions.every)(i=np.arange(conditions.count))
+        outlook = _outlook(Wear(scope, model, conditions).matrix, looks)
+        self.assemble("condition", conditions.labels(), outlook, looks, R, B)
+        self._column = Column(np.arange(conditions.count), conditions.names)
+
+    def advice(self, decisions: Decisions) -> Advice:
+        schedule = self.schedule(decisions)
+        schedule.insert(0, "condition", self._column.values())
+        steps = np.array([self.step_in_words(*row) for row in zip(schedule.after, schedule.then, strict=True)])
+        stretches = [(self._span(first, last), steps[first]) for first, last in runs(steps)]
+        if len(stretches) > MOST_CLAUSES:
+            rule = f"at {stretches[0][0]}, {stretches[0][1]}; at worse findings, follow the schedule"
+        else:
+            rule = "; ".join(f"at {span}, {step}" for span, step in stretches)
+        rule = f"For what is known in the first period: {rule}." if decisions.timed else f"A{rule[1:]}."
+        rule += self.draws_in_words(decisions, self.conditions.name)
+        limit = np.argmax(decisions.chance("replace", self.nodes[0]) > 0, axis=1)
+        limits = pd.DataFrame({"limit": self._column.take(limit).values()})
+        if decisions.timed:
+            limits.insert(0, "period", limits.index)
+        if self.conditions.count <= MOST_ROWS:
+            stretches = [(self.conditions.name(k), step) for k, step in enumerate(steps)]
+        table = pd.DataFrame(stretches, columns=["last found", "next step"])
+        return Advice(rule, {"schedule": schedule}, limits, "Schedule", table, comes_sooner(schedule))
+
+    def _span(self, first: int, last: int) -> str:
+        name = self.conditions.name
+        if first == last:
+            return name(first)
+        if last == self.conditions.working:
+            return f"{name(first)} or worse"
+        return f"{name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
+
+    def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
+        if isinstance(rule, str):
+            names = [name.casefold() for name in self.conditions.names or () if not name[0].isdigit()]
+            if rule.strip().casefold() in names:
+                return self.from_finding(self._column.code(rule, "the policy"))
+            return self.by_interval(rule)
+        codes = np.array([self._column.code(name, "the schedule's condition") for name in rule.condition])
+        rows = np.bincount(codes, minlength=self.conditions.count)[:-1]
+        if (rows != 1).any():
+            wrong = int(np.argmax(rows != 1))
+            raise InputError(f"the schedule has {rows[wrong]} rows for {self.conditions.name(wrong)}; give it one")
+        ordered = rule.set_axis(codes).loc[np.arange(self.conditions.working)]
+        return self.following(np.append(ordered.after, 0), np.append(ordered.then, "replace"))
+
+
+def _outlook(wear: sparse.csr_array, looks: Looks) -> Outlook:
+    working, count = wear.shape
+    P = sparse.vstack([wear, sparse.eye_array(1, count, k=working)], format="csr")
+    b = sparse.eye_array(working, count, format="csr")
+    if count <= FULL_ENOUGH:
+        P, b = P.toarray(), b.toarray()
+    unseen = np.ones(count)  # whether each condition can come about without showing itself
+    unseen[-1] = looks.hidden_cost is not None
+    beliefs, shows, entries = [b], [], 0
+    for _ in range(looks.longest):
+        b = b @ P
+        seen, quiet = b @ (1 - unseen), b @ unseen
+        shows.append(np.divide(seen, seen + quiet, out=np.ones(working), where=quiet > 0))
+        b = b * unseen * np.divide(1, quiet, out=np.zeros(working), where=shows[-1] < 1)[:, None]
+        beliefs.append(b)
+        entries += b.size
+        check_size(REMEDY, transitions=entries)
+    belief = sparse.csr_array(np.vstack(beliefs) if count <= FULL_ENOUGH else sparse.vstack(beliefs))
+    belief.eliminate_zeros()
+    return Outlook(belief, np.array(shows), np.vstack([np.ones(working, bool), np.array(shows) < 1]))
+
+
+class Inspection(WearModel):
+    """A unit whose condition is known only by inspection: when to look next, and when to replace without looking.
+
+    Args:
+        operating_cost: A period of running, by the true working condition `i`.
+        replacement_cost: Replacing, by the true condition `i`, failure included.
+        inspection_cost: One look, which is instant and exact.
+        max_interval: So many periods after the condition was last known, the unit must be inspected or replaced.
+        hidden_failure_cost: If given, a failure is seen only by inspection, and costs this much a period in place of
+            the operating cost. Otherwise it shows itself at the start of the next period.
+    """
+
+    kind: ClassVar[str] = "inspection"
+    _formulation: ClassVar[type[Formulation]] = InspectionFormulation
+
+    operating_cost: Value
+    replacement_cost: Value
+    inspection_cost: Number
+    max_interval: Number
+    hidden_failure_cost: Number | None = None

@@ -1,0 +1,94 @@
+"""Models of a continuous age or level: finding a mesh on which neither the rule nor its cost depends.
+
+The mesh is first made finer wherever the policy changes its action. Then every step is halved, until that changes
+nothing. The error in the cost falls as the square of the step, so what is left is about a third of the last change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from lpmaint.modelling.base import Model, compiled, on_mesh
+from lpmaint.modelling.meshed import Meshed
+from lpmaint.solving.refinement import refine
+from lpmaint.solving.result import Result
+
+SAME_COST = 5e-4  # relative: half of the 0.1% that is promised
+MOST_ZOOMS = 12  # each makes a step 8 times shorter, so these span more than any model needs
+MOST_TRANSITIONS = 1_500_000  # a mesh with more is not halved: the next would take several seconds
+MOST_NODES = 300_000
+
+
+def mesh_of(model: Model) -> Meshed | None:
+    formulation = compiled(model).formulation
+    return formulation if isinstance(formulation, Meshed) else None
+
+
+def meshed(result: Result) -> Meshed:
+    """The formulation behind a result that is known to have a mesh."""
+    formulation = mesh_of(result.model)
+    assert formulation
+    return formulation
+
+
+def afresh(model: Model) -> Model:
+    """The model on its first mesh."""
+    return model if compiled(model).origin.points is None else on_mesh(model, None)
+
+
+def refined(model: Model, solve: Callable[[Model], Result]) -> Result:
+    """What `solve` gives on a mesh that is fine enough, starting from the model's own. It warns if none is found."""
+    results: list[Result] = []
+
+    def solve_finer(_: int) -> Result:
+        result = solve(on_mesh(model, meshed(results[-1]).halved()) if results else model)
+        for _ in range(MOST_ZOOMS):
+            points = None if result.restricted else meshed(result).zoomed(result.decisions)
+            if points is None:
+                break
+            result = solve(on_mesh(model, points))
+        results.append(result)
+        return result
+
+    def affordable(_: int, latest: Result) -> bool:
+        return latest.process.successors.nnz <= MOST_TRANSITIONS and latest.process.nodes <= MOST_NODES
+
+    trials = refine(solve_finer, 1, settled=_same, affordable=affordable, what="grid fineness")
+    finest = trials.finest
+    if trials.settled:
+        return finest
+    return replace(finest, warnings=(*finest.warnings, _unsettled(list(trials.answers.values()), trials.obstacle)))
+
+
+def _change(coarse: Result, fine: Result) -> float:
+    """In the cost, relative to the size of its parts, which may have either sign."""
+    return abs(coarse.objective - fine.objective) / (float(abs(fine.process.cost) @ fine.lp.flow) or 1.0)
+
+
+def _same(coarse: Result, fine: Result) -> bool:
+    one, other = coarse.position, fine.position
+    same_rule = one is other if one is None or other is None else meshed(fine).agree(one, other)
+    return same_rule and _change(coarse, fine) <= SAME_COST
+
+
+def _unsettled(results: list[Result], obstacle: str) -> str:
+    mesh = meshed(results[-1])
+    evidence = "it was too large to check against a finer one"
+    if len(results) > 1:
+        coarse, fine = results[-2:]
+        evidence = f"the last halving of its steps moved the cost by {_change(coarse, fine):.2%}"
+        if coarse.position != fine.position:
+            evidence += (
+                f", and the {mesh.moving} from {mesh.in_words(coarse.position)} to {mesh.in_words(fine.position)}"
+            )
+    reason = f" {obstacle}." if obstacle else ""
+    return (
+        f"The answer may be less exact than {mesh.promise}. The grid has {len(mesh.points):,} points, and {evidence}."
+        f"{reason} A longer period, or a shorter horizon or max_interval, leaves room for a finer grid."
+    )
+
+
+def mesh_note(result: Result) -> str:
+    mesh = meshed(result)
+    return f"The LP has a grid of {len(mesh.points):,} {mesh.column}s, refined for an accuracy of {mesh.promise}."
