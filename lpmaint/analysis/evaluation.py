@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -34,7 +34,17 @@ from lpmaint.solving.truncation import LARGEST_SPARSE, settle
 from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
 
-Policy: TypeAlias = pd.DataFrame | Solution | Mapping[str, object] | os.PathLike[str] | str | float
+Policy: TypeAlias = (
+    pd.DataFrame
+    | Solution
+    | Mapping[str, object]
+    | os.PathLike[str]
+    | str
+    | float
+    | Sequence[object]
+    | np.ndarray
+    | pd.Series
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 from lpmaint.analysis.crossing import HUGE, Edge
 from lpmaint.errors import InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.base import Model, compiled, on_mesh
 from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
@@ -22,7 +22,7 @@ FRACTION = 1e-3  # added to an input, to see whether it must be a whole number
 
 @dataclass(frozen=True, eq=False)
 class ParametricModel:
-    """A model as a function of the input called `name`."""
+    """A model as a function of the input called `name`. A mesh that has been chosen for it stays as it is."""
 
     model: Model
     name: str
@@ -33,7 +33,9 @@ class ParametricModel:
             self._last.clear()
             # The warnings about the model itself have been given once; its neighbours would only repeat them.
             with recording(quiet=True):
-                self._last[value] = prepare(self.model.with_values({self.name: value}))
+                changes, points = {self.name: value}, compiled(self.model).origin.points
+                model = self.model.with_values(changes) if points is None else on_mesh(self.model, points, changes)
+                self._last[value] = prepare(model)
         return self._last[value]
 
     def is_whole(self, value: float) -> bool:

@@ -13,14 +13,17 @@ import pandas as pd
 
 from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.derivatives import STEP, differentiate
+from lpmaint.analysis.moving import shifted
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, optimal
 from lpmaint.analysis.ranging import MEANING, cost_ranges, rows_report, variables_report
+from lpmaint.analysis.schedules import edge_of_schedule
 from lpmaint.analysis.slowing import slowing
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened
 from lpmaint.solving.instance import prepare
+from lpmaint.solving.meshes import mesh_of
 from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
@@ -46,6 +49,9 @@ class Sensitivity:
     `elasticity` the same in per cent per per cent. Between `low` and `high` the policy stays optimal in every state,
     if that input alone moves; `change_at_low` and `change_at_high` say what changes there. `not_differentiable` lists
     the other inputs, each with its `reason`, and `notes` say what was left out.
+
+    An age or a limit moves by degrees, so it has no such interval. `at_less` and `at_more` then give the best one with
+    10% less and more of the input; infinity is "only at failure".
     """
 
     solution: Solution
@@ -111,6 +117,8 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
             rough.append((name, value, row))
         else:
             rows.append(row)
+    if mesh := mesh_of(result.model):
+        notes.append(f"The {mesh.moving} moves by degrees with the inputs, so no range of them leaves it as it is.")
     if analysis.unsettled:
         notes.append(
             f"For {listing(analysis.unsettled)}, a figure is left blank because it depends on where the unbounded "
@@ -118,6 +126,9 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
         )
     table = pd.DataFrame(rows, columns=_Row._fields)
     table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
+    if mesh:
+        moved = [shifted(result.model, row.name, row.value) for row in rows]
+        table[["at_less", "at_more"]] = np.reshape(moved, (-1, 2))
     order = np.argsort(-np.abs(table.derivative * table.value).to_numpy(float), kind="stable")
     table = table.iloc[order].reset_index(drop=True)
     return Sensitivity(solution, table, pd.DataFrame(rough, columns=["name", "value", "reason"]), tuple(notes), basis)
@@ -199,13 +210,20 @@ class _Analysis:
         derivative = differentiate(parametric, result.lp, value, min(scale, 1 - value) if most < 1 else scale)
         if isinstance(derivative, str):
             return derivative
+        if mesh_of(result.model):
+            return _Row(name, value, derivative + 0.0)
         held = HeldBasis(parametric, result, self.basis)
         crossing = Crossing(held, value, scale, self.margins)
         if result.process.choices > MANY_MARGINS:
             crossing.scout(value - STEP * scale)
-        edges = crossing.toward(min(least, value)), crossing.toward(max(most, value))
+        ends = min(least, value), max(most, value)
+        edges = [crossing.toward(end) for end in ends]
+        changes = [held.describe(edge) for edge in edges]
+        if result.advice:
+            for side, end in enumerate(ends):
+                edges[side], changes[side] = edge_of_schedule(held, edges[side], end, scale)
         low, high = (round(edge.value, 6) if edge.value in (least, most) else edge.value for edge in edges)
-        return _Row(name, value, result.process.sign * derivative + 0.0, low, high, *map(held.describe, edges))
+        return _Row(name, value, result.process.sign * derivative + 0.0, low, high, *changes)
 
     def settled_row(self, name: str, value: float) -> _Row | str:
         """The truncation was settled for the input as it is. Where it has moved, a larger one may be needed."""

@@ -17,20 +17,24 @@ import pandas as pd
 
 from lpmaint.analysis.crossing import Crossing, Probe
 from lpmaint.analysis.infeasibility import Shortfall
+from lpmaint.analysis.moving import MovingSweep
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
+from lpmaint.analysis.schedules import change_of_schedule, same_in_practice
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, counted, recording, warn
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.values import about
 from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.averages import uneven_constraints
 from lpmaint.solving.instance import fixing_option, with_criterion
+from lpmaint.solving.meshes import afresh, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
-from lpmaint.solving.solve import bounded, solve_instance
+from lpmaint.solving.solve import bounded, solve, solve_instance
 from lpmaint.solving.truncation import reaches_hidden, truncation_note
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
@@ -53,6 +57,9 @@ class Sweep:
     `objective` at each `value`. `notes` say where an unbounded model was cut off.
 
     For a whole-number input each value is a stretch, and the breakpoints are the values with new limits.
+
+    An age or a limit moves by degrees, and `curve` then has a column for it, and the `rule`. A stretch is a range in
+    which there is such a figure, or none; its `limits` are those at its first and last sample.
     """
 
     name: str
@@ -66,6 +73,10 @@ class Sweep:
     def solution(self, stretch: int) -> Solution:
         """The full solution in the middle of a stretch."""
         row = self.stretches.iloc[stretch]
+        if mesh_of_sweep(self):
+            middle = (row.low + row.high) / 2
+            value = round(middle) if self._parametric.is_whole(row.low) else middle
+            return solve(self._parametric.model.with_values({self.name: value}))
         return Solution(reviewed(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs")))
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,9 +93,13 @@ class Sweep:
         }
 
     def __repr__(self) -> str:
+        if mesh_of_sweep(self):
+            return self.curve.drop(columns="rule").to_string(index=False)
         return self.stretches.drop(columns="rule").to_string(index=False, max_rows=40)
 
     def _repr_html_(self) -> str:
+        if mesh_of_sweep(self):
+            return block(list(self.stretches.rule), figures_of_sweep(self).table(self.curve))
         return block(
             [f"The policy changes {counted(len(self.breakpoints), 'time')} along {self.name}", *self.notes],
             figures_of_sweep(self).table(self.stretches.drop(columns="rule")),
@@ -94,6 +109,10 @@ class Sweep:
 def figures_of_sweep(result: Sweep) -> Figures:
     """Those of the last model swept, since a sweep of the discount or the horizon may bring in the criterion."""
     return Figures.of(result._parametric.at(result.stretches.high.iloc[-1]).model)
+
+
+def mesh_of_sweep(result: Sweep) -> Meshed | None:
+    return mesh_of(result._parametric.model)
 
 
 def sweep(
@@ -118,8 +137,13 @@ def sweep(
         raise InputError(f"{name} is varied here, so leave out --{option}")
     low, high = sorted((float(low), float(high)))
     with watching(time_limit):
-        parametric = ParametricModel(with_criterion(model, discount, average, horizon, interest), name)
+        parametric = ParametricModel(afresh(with_criterion(model, discount, average, horizon, interest)), name)
         whole = parametric.is_whole(low)
+        if mesh := mesh_of(parametric.model):
+            moving = MovingSweep(parametric.model, name, solver, whole=whole)
+            moving.run(low, high)
+            stretches, curve = moving.stretches(), moving.curve(mesh.moving)
+            return Sweep(name, moving.breakpoints, stretches, curve, (), parametric, [None] * len(stretches))
         size = _size_for(parametric, [low, high] if whole else np.linspace(low, high, TRIAL_POINTS).tolist())
         while True:
             if size:
@@ -179,7 +203,8 @@ class _Walk:
             self.curve[value] = result.objective if result else math.nan
             self.record(value, value, result)
         pairs = zip(self.rows, self.rows[1:], strict=False)
-        return self.finish([float(row["low"]) for before, row in pairs if row["limits"] != before["limits"]])
+        told_by = "rule" if self.last and self.last.advice else "limits"
+        return self.finish([float(row["low"]) for before, row in pairs if row[told_by] != before[told_by]])
 
     def continuously(self) -> Sweep:
         begin = at = self.low
@@ -260,6 +285,9 @@ class _Walk:
                 self.warnings[check] = f"first at {self.parametric.name} = {figure(low)}: {warning}"
 
     def record(self, low: float, high: float, result: Result | None) -> None:
+        if low != high and result and self.last and same_in_practice(self.last, result):
+            self.rows[-1] |= {"high": high, "objective_high": self.curve.get(high, math.nan)}
+            return
         ends = {"low": low, "high": high, "objective_low": math.nan, "objective_high": math.nan}
         row: dict[str, Any] = ends | {
             "limits": None,
@@ -303,6 +331,8 @@ def _uneven_constraint(result: Result) -> str | None:
 
 
 def _change(before: Result, after: Result) -> str:
+    if words := change_of_schedule(before, after):
+        return words
     process = after.process
     old, new = before.lp.chain.used, after.lp.chain.used
     nodes = np.unique(process.owner[np.setxor1d(old, new)])

@@ -86,7 +86,7 @@ class Looking(Advising):
         s, k = np.nonzero(outlook.possible[:-1])
         down = expected(s, k, is_failed)
         unseen = {} if looks.hidden_cost is None else {"hidden_failure_cost": looks.hidden_cost * down}
-        assembly.action("keep", V[s, k], a_period_on(s, k), operating_cost=expected(s, k, R), downtime=down, **unseen)  # type: ignore[arg-type]
+        assembly.action("keep", V[s, k], a_period_on(s, k), operating_cost=expected(s, k, R), downtime=down, **unseen)
         assembly.step(new[()], a_period_on(s[:1], k[:1]), duration=1, operating_cost=R[0])
 
         s, k = V.where(np.arange(longest + 1)[:, None] > 0)
@@ -127,9 +127,19 @@ class Looking(Advising):
         return pd.DataFrame(
             {
                 "after": pd.arrays.IntegerArray(after, ~comes),
-                "then": pd.Series(np.where(comes, then.astype(object), None), dtype=object),
+                "then": pd.Series(then, dtype=object).where(comes, None),
             }
         )
+
+    def in_force(self, decisions: Decisions) -> bytes:
+        """The actions in the states that some finding leads to under this policy, for comparing with another's."""
+        taken = np.array([decisions.chance(action, self.nodes) > 0 for action in ACTIONS])
+        for since in range(1, len(self.nodes)):
+            kept = taken[0, :, since - 1]
+            if decisions.timed:
+                kept = np.vstack([np.zeros_like(kept[:1]), kept[:-1]])
+            taken[:, :, since] &= kept
+        return np.argwhere(taken).tobytes()
 
     def step_in_words(self, after: int, then: str | None) -> str:
         if then is None:

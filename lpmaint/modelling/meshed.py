@@ -14,6 +14,7 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.keys import Keys
+from lpmaint.process.criterion import Criterion
 
 NEAR_BEST = 0.01  # the share of extra cost for which a range of ages or limits is quoted
 SLIGHT = 1e-3  # a saving below this share is within the accuracy that is promised for the cost
@@ -73,7 +74,14 @@ class Meshed(Advising):
     points: np.ndarray  # in rising order
     labels: list[float]  # the age or level at each, and then any other that is a state
     line: np.ndarray  # the node at each point, for a unit whose state is known
+    costs: Costs
+    criterion: Criterion
     narrowest: ClassVar[float] = 0.0  # a step that is no wider is never halved
+
+    @property
+    def running_cost(self) -> float:
+        """About how much of the objective no rule can change."""
+        return self.costs.operating * self.criterion.total_time
 
     def check_constraints(self, model: Model) -> None:
         for constraint in model.constraints:
@@ -107,6 +115,10 @@ class Meshed(Advising):
         """A value of the `moving` figure, in the user's units."""
         raise NotImplementedError
 
+    def view(self, value: float | None) -> tuple[float, float]:
+        """The ends of an axis on which to draw this value of the `moving` figure."""
+        raise NotImplementedError
+
     def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
         """Values of the `moving` figure, the objective for a new unit at each, and that of running to failure."""
         raise NotImplementedError
@@ -115,7 +127,7 @@ class Meshed(Advising):
         """A mesh that is finer where replacement starts, or None if it is fine enough there."""
         points, chances = self.points, decisions.chance("replace", self.line)[0]
         last, extra = len(points) - 1, []
-        for step in np.flatnonzero(np.diff(chances) > 0):
+        for step in np.flatnonzero(np.diff(chances) > 0).tolist():
             if points[step + 1] - points[step] > self.resolution(points[step + 1]):
                 around = range(max(step - 1, 0), min(step + 2, last))
                 wide = [own for own in around if points[own + 1] - points[own] > self.resolution(points[own + 1])]

@@ -66,7 +66,7 @@ class DegradationFormulation(Meshed):
 
     def _read(self, model: Degradation, scope: Scope, copies: int) -> None:
         """The process will have so many `copies` of the mesh."""
-        keys, self.units, self.discount = Keys(model, scope), scope.units, scope.criterion.discount
+        keys, self.units, self.criterion = Keys(model, scope), scope.units, scope.criterion
         self.check_constraints(model)
         self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), Costs.read(keys)
         self.way = self.failed - self.new
@@ -123,6 +123,9 @@ class DegradationFormulation(Meshed):
         decimals = max(math.ceil(-math.log10(2 * share * abs(self.way))), 0)
         text = f"{round(level, decimals) + 0.0:,.{decimals}f}"
         return text.rstrip("0").rstrip(".") if decimals else text
+
+    def view(self, value: float | None) -> tuple[float, float]:
+        return self.new, self.failed
 
     def onward(self, level: float) -> str:
         return f"{self.in_words(level)} or {'more' if self.way > 0 else 'less'}"
@@ -203,7 +206,7 @@ class EveryPeriod(DegradationFormulation):
         ]
 
     def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
-        points, costs = LimitReplacement(self.drift, self.costs, self.discount, self.points).curve
+        points, costs = LimitReplacement(self.drift, self.costs, self.criterion.discount, self.points).curve
         return self.new + self.way * points, costs, float(costs[-1])
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:

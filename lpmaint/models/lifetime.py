@@ -44,7 +44,8 @@ class LifetimeFormulation(Meshed):
     def __init__(self, model: Lifetime, scope: Scope) -> None:
         self.units, self.renewal = scope.units, read(model, scope)
         self.check_constraints(model)
-        renewal, costs = self.renewal, self.renewal.costs
+        self.costs, self.criterion = self.renewal.costs, scope.criterion
+        renewal, costs = self.renewal, self.costs
         self.points = ages = self._first_mesh(model, scope) if scope.points is None else scope.points
         step, i = renewal.steps(ages), np.arange(len(ages))
 
@@ -133,6 +134,11 @@ class LifetimeFormulation(Meshed):
             f"Any age {span} costs within {NEAR_BEST:.0%} of the best.",
             f"{saving_in_words(float(curve.min()), at_failure)} {failing:.3g}% of parts fail before that age.",
         ]
+
+    def view(self, value: float | None) -> tuple[float, float]:
+        median, late = self.renewal.life.quantile([0.5, 0.99]).tolist()
+        late = min(late, 4 * median)
+        return 0.0, late if value is None else min(3 * value, max(late, 1.3 * value))
 
     def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
         age, known = advice.figures["age"], self.renewal.ages

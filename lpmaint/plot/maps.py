@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
+from lpmaint.errors import InputError, listing
 from lpmaint.modelling.formulation import positions
-from lpmaint.plot import style
+from lpmaint.plot import advice, style
 from lpmaint.plot.layout import Layout, action_colours, lay_out
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
@@ -30,6 +31,10 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The action in every state. Where there are more than two state columns, fix some: policy(solution, age=3)."""
     style.expect(solution)
     result = result_of(solution)
+    if result.advice:
+        if where:
+            raise InputError(f"this model's picture shows every state; leave out {listing(where)}")
+        return advice.draw(result, ax)
     layout = lay_out(result, where)
     title = "What to do in each state" + (f", at {layout.caption}" if layout.caption else "")
     colours = action_colours(result)

@@ -12,10 +12,11 @@ from matplotlib.patches import Patch
 
 from lpmaint.analysis.frontier import frontier
 from lpmaint.analysis.sensitivity import Sensitivity
-from lpmaint.analysis.sweep import Sweep, figures_of_sweep
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.figures import Figures
 from lpmaint.plot import style
+from lpmaint.plot.advice import position_axis
 from lpmaint.process.labels import describe
 from lpmaint.process.process import SHARES
 from lpmaint.solving.policy.structure import line_rows
@@ -71,6 +72,13 @@ def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
 def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     """The control limit along a sweep. Where there are many, their lowest, mean and highest."""
     style.expect(result, Sweep, "sweep")
+    if mesh := mesh_of_sweep(result):
+        heading, length = position_axis(mesh)
+        ax = style.axes(ax, f"The best {mesh.moving} as {result.name} varies", result.name, heading)
+        line = ax.plot(result.curve.value, result.curve[mesh.moving] * length, color=style.BLUE, label=mesh.moving)
+        style.number_ticks(ax.yaxis)
+        _finish(ax, result, line)
+        return ax
     table = result.stretches.dropna(subset="limits")
     instance = result._parametric.at(result.stretches.high.iloc[-1])
     name, column = next(iter(instance.process.states.columns.items()))

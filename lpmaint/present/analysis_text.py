@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lpmaint.analysis.simulation import Simulation, spread_in_units
-from lpmaint.analysis.sweep import Sweep, figures_of_sweep
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.errors import counted
+from lpmaint.present.moving_text import show_moving_inputs, show_moving_sweep
 from lpmaint.present.terminal import cell, say, show_table
 from lpmaint.present.tidy import breakdown, tidy_constraints
 from lpmaint.solving.solution import result_of
@@ -26,7 +27,9 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
     figures = result_of(solution).figures
     say(solution.rule, "bold")
     say(result_of(solution).cost_line)
-    if len(table):
+    if len(table) and "at_less" in table:
+        show_moving_inputs(result)
+    elif len(table):
         numbers = table.drop(columns=["change_at_low", "change_at_high"])
         show_table(
             figures.table(numbers.assign(elasticity=table.elasticity.round(4))),
@@ -69,6 +72,9 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
 
 
 def show_sweep(result: Sweep) -> None:
+    if mesh_of_sweep(result):
+        show_moving_sweep(result)
+        return
     figures, table = figures_of_sweep(result), result.stretches
     table = table.assign(**table.filter(like="objective") * figures.scale)
     say(

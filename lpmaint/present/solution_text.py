@@ -25,22 +25,25 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
         say()
     say(result.rule, "bold")
     say(result.cost_line)
-    for note in result.notes:
-        say(note)
+    digest = result.digest
+    for sentence in (*digest.sentences, *result.notes):
+        say(sentence)
+    if digest.table is not None:
+        show_table(digest.table, digest.title, SHORT)
     if ties := tied_limits(result):
         say(ties)
-    if (limits := limit_grid(result)) is not None:
+    if not digest.replaces_policy and (limits := limit_grid(result)) is not None:
         show_table(limits, "Limits: the first condition at which to act", SHORT)
     if len(result.constraints):
         show_table(tidy_constraints(result), "Constraints")
         if result.constraints.shadow_price.notna().any():
             say(PRICE_MEANING, "dim")
     policy = result.policy
-    if len(policy) <= SHORT:
+    if len(policy) <= SHORT and not digest.replaces_policy:
         show_table(tidy_policy(result))
         for caveat in value_caveats(result):
             say(caveat, "dim")
-    else:
+    elif not digest.replaces_policy:
         where = f"it is in {written_to}" if written_to else "write it with --out policy.csv"
         say(f"\nThe policy table has {len(policy):,} rows; {where}.", "dim")
     structure, theorem = result.structure, result.theorem

@@ -1,0 +1,138 @@
+"""How an age or a limit moves with one input.
+
+Such a rule changes by degrees, and on a mesh it would seem to change at every point. So nothing is followed from basis
+to basis here: the model is solved afresh, each time on a mesh of its own.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpmaint.errors import InfeasibleError, InputError, recording, warn
+from lpmaint.modelling.base import Model
+from lpmaint.modelling.values import about
+from lpmaint.solving.instance import prepare
+from lpmaint.solving.meshes import meshed
+from lpmaint.solving.result import Result
+from lpmaint.solving.solve import quick_optimum, solve_instance
+from lpmaint.support.plain_values import figure
+from lpmaint.support.progress import stage
+
+SHIFT = 0.1  # the share by which an input is lowered and raised, to show how the rule moves
+SAMPLES, FEW_SAMPLES = 21, 11
+QUICK = 100_000  # transitions, up to which a solve is quick enough for the larger number of samples
+WIDE = 100  # a range whose ends have a higher ratio is sampled in equal ratios
+HALVINGS = 8  # of the gap between two samples whose rules differ in kind
+NO_POLICY = "No policy meets the constraints."
+
+
+def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
+    """The age or limit with SHIFT less and more of an input: infinite for "only at failure", and NaN if unknown.
+
+    For a discount factor, the shift is in the rate of interest that it stands for.
+    """
+
+    def position(share: float) -> float:
+        moved = value**share if name == "discount" and name not in model.parameters else value * share
+        try:
+            with recording(quiet=True):
+                found = quick_optimum(model.with_values({name: moved})).position
+        except (InputError, InfeasibleError):
+            return math.nan
+        return math.inf if found is None else found
+
+    return position(1 - SHIFT), position(1 + SHIFT)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    value: float
+    objective: float = math.nan
+    position: float = math.nan
+    words: str = ""
+    rule: str = NO_POLICY
+    structure: bool | None = None
+
+    @property
+    def kind(self) -> tuple[bool, bool]:
+        return math.isnan(self.objective), math.isnan(self.position)
+
+
+class MovingSweep:
+    """Samples along an input. A stretch is a range in which the rule is of one kind: a figure, or only at failure."""
+
+    def __init__(self, model: Model, name: str, solver: str, *, whole: bool) -> None:
+        self.model, self.name, self.solver, self.whole = model, name, solver, whole
+        self.samples: list[_Sample] = []
+        self.breakpoints: list[float] = []
+        self.last: Result | None = None
+        self._doubted = False
+
+    def run(self, low: float, high: float) -> None:
+        first = self._sample(low)
+        count = SAMPLES if not self.last or self.last.process.successors.nnz <= QUICK else FEW_SAMPLES
+        values = (np.geomspace if 0 < WIDE * low < high else np.linspace)(low, high, count)
+        values = np.unique(values.round()) if self.whole else values
+        self.samples = [first, *map(self._sample, values[1:].tolist())]
+        if not self.last:
+            quick_optimum(self.model.with_values({self.name: high}))  # raises, naming the constraint
+        for before, after in list(itertools.pairwise(self.samples)):
+            if before.kind != after.kind:
+                self.breakpoints.append(self._change(before, after))
+
+    def _sample(self, value: float) -> _Sample:
+        with stage(f"sweeping {self.name}: at {figure(value)}"), about(f"at {self.name} = {figure(value)}"):
+            try:
+                with recording(quiet=True):
+                    result = quick_optimum(self.model.with_values({self.name: value}))
+            except InfeasibleError:
+                return _Sample(value)
+            if result.warnings and not self._doubted:
+                warn(f"first at {self.name} = {figure(value)}: {result.warnings[0]}")
+                self._doubted = True
+            self.last = result = solve_instance(prepare(result.model), self.solver, result.lp.chain.choices)
+        position = math.nan if result.position is None else result.position
+        words = meshed(result).in_words(result.position)
+        return _Sample(value, result.objective, position, words, result.rule, result.structure.holds)
+
+    def _change(self, before: _Sample, after: _Sample) -> float:
+        low, high = before.value, after.value
+        for _ in range(HALVINGS):
+            middle = (low + high) // 2 if self.whole else (low + high) / 2
+            if middle == low:
+                break
+            low, high = (middle, high) if self._sample(middle).kind == before.kind else (low, middle)
+        return high if self.whole else round((low + high) / 2, -math.floor(math.log10(high - low)))
+
+    def curve(self, moving: str) -> pd.DataFrame:
+        rows = [(own.value, own.objective, own.position, own.rule) for own in self.samples]
+        return pd.DataFrame(rows, columns=["value", "objective", moving, "rule"])
+
+    def stretches(self) -> pd.DataFrame:
+        """A figure at a breakpoint is left blank, since no sample was kept there."""
+        ends = [self.samples[0].value, *self.breakpoints, self.samples[-1].value]
+        rows: list[dict[str, Any]] = []
+        groups = (list(group) for _, group in itertools.groupby(self.samples, lambda own: own.kind))
+        for (low, high), group in zip(itertools.pairwise(ends), groups, strict=True):
+            first, last = group[0], group[-1]
+            limits = [None if math.isnan(own.position) else own.position for own in (first, last)]
+            moves = f"Replace at {first.words} to begin with, moving by degrees to {last.words}."
+            rows.append(
+                {
+                    "low": low,
+                    "high": high,
+                    "objective_low": first.objective if first.value == low else math.nan,
+                    "objective_high": last.objective if last.value == high else math.nan,
+                    "limits": None if first.structure is None else limits,
+                    "structure": first.structure and all(own.structure for own in group),
+                    "change": "",
+                    "rule": first.rule if first.words == last.words else moves,
+                }
+            )
+        return pd.DataFrame(rows)

@@ -1,0 +1,42 @@
+"""Sweeps and sensitivities of a rule that is an age or a limit, printed for a person."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from lpmaint.analysis.moving import SHIFT
+from lpmaint.analysis.sensitivity import Sensitivity
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
+from lpmaint.present.terminal import say, show_table
+from lpmaint.solving.meshes import meshed
+from lpmaint.solving.solution import result_of
+from lpmaint.support.plain_values import figure
+
+
+def show_moving_sweep(result: Sweep) -> None:
+    figures, mesh, curve = figures_of_sweep(result), mesh_of_sweep(result), result.curve
+    assert mesh
+    span = f"as {result.name} goes from {figure(curve.value.iloc[0])} to {figure(curve.value.iloc[-1])}"
+    say(f"The best {mesh.moving} {span}.", "bold")
+    if result.breakpoints:
+        for low, high, rule in result.stretches[["low", "high", "rule"]].to_numpy():
+            say(f"From {figure(low)} to {figure(high)}: {rule}")
+    when = [
+        "infeasible" if math.isnan(objective) else mesh.in_words(None if math.isnan(position) else position)
+        for objective, position in zip(curve.objective, curve[mesh.moving], strict=True)
+    ]
+    show_table(
+        pd.DataFrame({result.name: curve.value, figures.heading: curve.objective * figures.scale, "replace at": when})
+    )
+
+
+def show_moving_inputs(result: Sensitivity) -> None:
+    solved, table = result_of(result.solution), result.parameters
+    mesh, shown = meshed(solved), table[["name", "value", "derivative"]].assign(elasticity=table.elasticity.round(4))
+    for column, side in (("at_less", "less"), ("at_more", "more")):
+        shown[f"{SHIFT:.0%} {side}"] = ["" if math.isnan(own) else mesh.in_words(own) for own in table[column]]
+    show_table(solved.figures.table(shown), "What each input is worth, the most influential first")
+    say("Elasticity: the change in the objective, in per cent, for 1% more of the input.", "dim")
+    say(f"Less, more: the best {mesh.moving} if that input alone moves by so much.", "dim")
