@@ -15,6 +15,7 @@ from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.keys import Keys
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Points
 
 NEAR_BEST = 0.01  # the share of extra cost for which a range of ages or limits is quoted
 SLIGHT = 1e-3  # a saving below this share is within the accuracy that is promised for the cost
@@ -72,7 +73,7 @@ class Meshed(Advising):
     promise: ClassVar[str]  # the accuracy that refinement reaches, in words
     suits_any_criterion = False
     points: np.ndarray  # in rising order
-    labels: list[float]  # the age or level at each, and then any other that is a state
+    labels: Points  # the age or level at each, and then any other that is a state
     line: np.ndarray  # the node at each point, for a unit whose state is known
     costs: Costs
     criterion: Criterion

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpmaint.process.labels import Column, Group, Label
+from lpmaint.process.labels import Column, Group, Label, Points
 
 # What an axis runs through: so many numbers from 0; some labels; or the rows of a table, which has several columns.
 # None is an axis of length 1 that users do not see, such as the age in a model without ages.
@@ -59,6 +59,8 @@ class Nodes:
         for (name, labels), point in reversed(list(zip(self.axes.items(), points, strict=True))):
             if isinstance(labels, Mapping):
                 columns |= {heading: Column(self.each(values[point])) for heading, values in labels.items()}
+            elif isinstance(labels, Points):
+                columns[name] = Column(self.each(point), labels)
             elif labels is not None:
                 columns[name] = Column(self.each(point), tuple(labels) if isinstance(labels, Sequence) else None)
         return Group(self.name, self.each(self.numbers).astype(np.intp), columns)

@@ -42,6 +42,7 @@ from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wording import runs
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Points
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
@@ -79,7 +80,7 @@ class DegradationFormulation(Meshed):
         else:
             self.points = scope.points
         decimals = LABEL_DIGITS - math.floor(math.log10(abs(self.way)))
-        self.labels = [*np.round(self.new + self.way * self.points, decimals).tolist(), self.failed]
+        self.labels = Points([*np.round(self.new + self.way * self.points, decimals).tolist(), self.failed])
 
     def _start(self, model: Degradation, scope: Scope) -> np.ndarray:
         level = model.start.get("level") if isinstance(model.start, Mapping) else model.start

@@ -28,6 +28,7 @@ from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Points
 from lpmaint.process.shape import Shape
 
 RESOLUTION = 5e-4  # of the age: a quarter of the 0.2% that is promised
@@ -50,7 +51,7 @@ class LifetimeFormulation(Meshed):
         step, i = renewal.steps(ages), np.arange(len(ages))
 
         assembly = Assembly(["keep", "replace"])
-        self.labels = labels = ages.tolist()
+        self.labels = labels = Points(ages.tolist())
         V = assembly.states(age=labels, order=[i])
         surviving = assembly.stage("surviving", age=labels, where=i < i[-1], order=[i])
         failing = assembly.stage("failing", age=labels, order=[i])

@@ -23,6 +23,10 @@ def _spelling(label: object) -> str:
     return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
 
 
+class Points(tuple[float, ...]):
+    """Labels along something continuous, such as an age. Any number stands for the nearest of them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """One label per node. Without `labels` the codes are themselves the labels. A code of -1 is a blank.
@@ -45,6 +49,8 @@ class Column:
         if self.labels is None:
             codes = self.codes.astype(np.int64)
             return pd.arrays.IntegerArray(codes, codes < 0) if (codes < 0).any() else codes
+        if isinstance(self.labels, Points):
+            return np.array(self.labels)[self.codes]
         if isinstance(self.labels[0], bool):
             return self.codes.astype(bool)
         return pd.Categorical.from_codes(self.codes, list(self.labels), ordered=True)
@@ -65,6 +71,8 @@ class Column:
     def find(self, label: object) -> int | None:
         """The code of a label as a user typed it. Among numbers, 2.50 is 2.5."""
         text = _spelling(label)
+        if isinstance(self.labels, Points) and _DECIMAL.fullmatch(text):
+            return int(np.abs(np.array(self.labels) - float(text)).argmin())
         found = self._lookup.get(text, self._lookup.get(text.casefold()))
         if found is None and not isinstance(self.known[0], str) and _DECIMAL.fullmatch(text):
             return self._lookup.get(_spelling(float(text)))
@@ -132,6 +140,8 @@ def describe(labels: Mapping[str, Any]) -> str:
     for name, label in labels.items():
         if isinstance(label, bool | np.bool_):
             words.append(name if label else f"not {name}")
+        elif isinstance(label, float):
+            words.append(f"{name.replace('_', ' ')} {label:.10g}")
         elif shop := _SHOP.fullmatch(name):
             words.append(f"{label} in shop {shop[1]}")
         else:
