@@ -1,5 +1,7 @@
 """Small random processes, with ties, periodic chains and several classes, against all their policies."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import reference
@@ -41,6 +43,39 @@ def test_the_methods_for_large_models_agree(criterion, method, monkeypatch):
         monkeypatch.setattr(direct, "factorise", lambda moves, *_, **__: getattr(elimination, method)(moves))
     for seed in range(50):
         check(seed, criterion, "policy-iteration")
+
+
+@pytest.mark.parametrize("shape", ["random", "grid", "shuffled queue", "renewal", "three regions"])
+@pytest.mark.parametrize("criterion", CRITERIA[:3], ids=criterion_id)
+def test_each_structure_of_some_hundred_states_agrees_with_value_iteration(shape, criterion):
+    random, side = np.random.default_rng(1), 18
+    count, names = side * side, np.random.default_rng(2).permutation(side * side).tolist()
+
+    def following(state, action):
+        row, column = divmod(state, side)
+        if shape == "grid":
+            steps = ((0, 1), (1, 0), (0, -1), (-1, 0))
+            return [np.clip(row + a, 0, side - 1) * side + np.clip(column + b, 0, side - 1) for a, b in steps]
+        if shape == "shuffled queue":
+            return np.clip([state + 1, state - 1, state - 2, state - 9], 0, count - 1)
+        if shape == "renewal":
+            return np.minimum(np.arange(4) + (0 if action else state), count - 1)
+        region = state // (count // 3) if shape == "three regions" else 0
+        return random.integers(region * count // 3, (region + 1) * count // 3 if region else count, 4)
+
+    process = {}
+    for state in names if shape == "shuffled queue" else range(count):
+        process[state] = {}
+        for action in range(3):
+            row = Counter()
+            for to, odds in zip(following(state, action), random.dirichlet([3, 3, 9, 9]), strict=True):
+                row[int(to)] += odds
+            process[state][action] = state / 50 + random.random(), 1, row
+    solution = lpmaint.solve(lpmaint.Table(as_table(process)), **criterion)
+    policy = solution.policy.query("period == 0") if "horizon" in criterion else solution.policy
+    best = reference.best_by_iteration(process, **criterion)
+    own = dict(zip(policy.state.astype(int), policy["gain" if "average" in criterion else "value"], strict=True))
+    assert own == pytest.approx(best, rel=1e-8) and solution.certificate.confirmed
 
 
 def test_scipy_still_offers_the_fast_sweep():

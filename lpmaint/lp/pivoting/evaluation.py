@@ -18,6 +18,7 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
 from lpmaint.lp.tolerances import CERTIFIED, IMPROVES, TIED, TINY, WIDE_RANGE
 
+CLEARER = 4
 MOST_REFINEMENTS = 6  # each gains several digits, or else the method is failing
 
 
@@ -113,13 +114,19 @@ def refined(evaluation: Evaluation) -> Evaluation:
 
 def _drift(chain: Chain, gains: np.ndarray) -> np.ndarray:
     """Whether each choice raises or lowers the average cost. Refined too, or a rare step to another class is lost."""
-    drift, terms = expected_rise(chain.problem, gains)
-    correction, more = expected_rise(chain.problem, chain.system.direct.until_stopped(chain.gather(drift)))
+    problem, direct = chain.problem, chain.system.direct
+    drift, terms = expected_rise(problem, gains)
+    correction, more = expected_rise(problem, direct.until_stopped(chain.gather(drift)))
     drift += correction
-    drift[np.abs(drift) <= TIED * (terms + more)] = 0
+    # Each gain carries the rounding of every step on its way to a class.
+    rounding = rounding_share(problem) * (terms + more)
+    own = chain.gather(rounding)
+    noise = rounding + problem.process.spread(own) + expected_rise(problem, direct.until_stopped(own))[1]
+    # A fall has to be clearer than a rise, or a rise that passed for a tie could be undone, and so on for ever.
+    sign = (drift > noise) * 1.0 - (drift < -CLEARER * noise)
     if chain.odds is None:
-        drift[chain.choices] = 0
-    return np.sign(drift)
+        sign[chain.choices] = 0
+    return sign
 
 
 def too_slow() -> PrecisionError:

@@ -126,6 +126,9 @@ def _improved(current: Evaluation, allowed: np.ndarray | None, tolerance: float)
     process, choices, advantage = current.chain.problem.process, current.chain.choices, current.advantage
     if allowed is not None:
         advantage = np.where(allowed, advantage, np.inf)
+    if current.drift is not None and advantage.min() == -np.inf:
+        # Lowering the average cost goes first and by itself. Made along with other changes, it could close a circle.
+        return _best(process, choices, np.where(advantage == -np.inf, -1.0, 0), 0)
     if current.terms is None:
         return _best(process, choices, advantage, tolerance * current.values.scale)
     clear = advantage + tolerance * current.size
