@@ -160,5 +160,6 @@ class Process:
         raise IndexError(node)
 
     def describe_action(self, choice: int) -> str:
-        action = str(self.action.label(choice))
+        label = self.action.label(choice)
+        action = label if isinstance(label, str) else f"action {label}"
         return action if self.target.codes[choice] < 0 else f"{action} to {self.target.label(choice)}"

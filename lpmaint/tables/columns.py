@@ -72,6 +72,12 @@ class SheetColumn:
         codes, distinct = pd.factorize(np.asarray(series) if series.dtype == "string" else series)
         return cls(Texts.coded(codes, [*map(cell_text, distinct.tolist()), ""]))
 
+    @property
+    def integers(self) -> np.ndarray | None:
+        """The values, if every cell is a plain integer, whose text says no more than its value."""
+        plain = self._texts is None and self.values is not None and self.values.dtype.kind in "iu"
+        return self.values if plain else None
+
     @cached_property
     def texts(self) -> Texts:
         if self._texts is None:
@@ -84,7 +90,7 @@ class SheetColumn:
     def labels(self) -> Texts:
         """The texts, with one spelling for those that differ only in their spaces."""
         texts = self.texts
-        if self._texts is None and self.values is not None and self.values.dtype.kind in "iu":
+        if self.integers is not None:
             return texts
         keys = label_keys(texts.distinct)
         if keys == texts.distinct and Stored not in set(map(type, keys)):

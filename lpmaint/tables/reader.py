@@ -12,11 +12,12 @@ from typing import TypeAlias
 import pandas as pd
 
 from lpmaint.errors import InputError, warn
-from lpmaint.tables.cells import Cells, are_row_numbers, cell_text, column_key, column_keys, filled, is_total
+from lpmaint.tables.body import data_rows
+from lpmaint.tables.cells import Cells, are_row_numbers, cell_text, column_key, column_keys
 from lpmaint.tables.columns import SheetColumn, Texts
 from lpmaint.tables.delimited import Delimited
 from lpmaint.tables.headings import Headings, find_headings
-from lpmaint.tables.numbers import Notation, is_number
+from lpmaint.tables.numbers import Notation
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions
 from lpmaint.tables.regular import read_regular
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -54,7 +55,7 @@ def read_table(source: Source, expected: Sequence[str], options: ReadOptions = N
     cells = cells_of(opened, options)
     headings = find_headings(cells, expected, options.header_lines())
     cells.check_faults([cells.lines[at] for at in headings.rows])
-    body = _without_totals(cells, _body(cells, headings), filled(headings.names))
+    body = data_rows(cells, headings)
     rows, lines = [cells.rows[at] for at in body], [cells.lines[at] for at in body]
     width = max(len(cells.rows[at]) for at in headings.rows)
     if _has_row_names(rows, width):
@@ -137,44 +138,6 @@ def _from_frame(frame: pd.DataFrame, expected: Sequence[str], options: ReadOptio
 
 def _frame_heading(name: object) -> str:
     return " ".join(filter(None, map(cell_text, name if isinstance(name, tuple) else [name])))
-
-
-def _body(cells: Cells, headings: Headings) -> list[int]:
-    """The rows under the headings, without repeats of them, comments, and notes at the foot."""
-    top, end = headings.rows[-1], len(cells.rows)
-    if filled(headings.names) < 2:
-        return list(range(top + 1, end))
-    while end > top + 1 and filled(cells.rows[end - 1]) == 1:
-        end -= 1
-    # A lone cell is a note if it is set apart or reads like a sentence. Otherwise it may be a row cut short.
-    while end < len(cells.rows) and cells.lines[end] == cells.lines[end - 1] + 1:
-        if len("".join(cells.rows[end]).split()) > 2:
-            break
-        end += 1
-    starts = {cells.rows[at][0].lower() for at in headings.rows}
-    repeats = [list(map(column_key, cells.rows[at])) for at in headings.rows]
-    body, notes = [], []
-    for at, row in enumerate(cells.rows[top + 1 :], top + 1):
-        if at >= end or (row[0].startswith("#") and filled(row) == 1):
-            notes.append(at)
-        elif row[0].lower() not in starts or list(map(column_key, row)) not in repeats:
-            body.append(at)
-    if notes:
-        more = f", like {len(notes) - 1:,} more" if len(notes) > 1 else ""
-        warn(f'{cells.place(notes[0])}: "{cells.excerpt(notes[0])}" was taken for a note and left out{more}')
-    return body
-
-
-def _without_totals(cells: Cells, body: list[int], width: int) -> list[int]:
-    if len(body) < 2:
-        return body
-    label, *sums = filter(None, map(str.strip, cells.rows[body[-1]]))
-    if not (is_total(label) and all(map(is_number, sums))):
-        return body
-    if len(sums) + 1 >= width and any(label in cells.rows[at] for at in body[:-1]):
-        return body  # a whole row, under a name that others use too
-    warn(f'{cells.place(body[-1])}: "{cells.excerpt(body[-1])}" was taken for totals and left out')
-    return body[:-1]
 
 
 def _has_row_names(rows: list[list[str]], width: int) -> bool:

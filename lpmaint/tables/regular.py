@@ -2,22 +2,25 @@
 
 It must give just what `reader` would, so it takes a file only after showing that none of the careful route's mending
 applies: every line has the same number of cells, every quotation mark encloses a whole cell on one line, and no row
-could be a note, a rule, a repeat of the headings or a total. Any other file is left to the careful route.
+could be a note, a rule, a repeat of the headings or a total. Where a few lines stand in the way (empty ones, notes,
+totals, rows cut short), the careful route judges those alone, and the rest are tried again. It takes any other file.
 """
 
 from __future__ import annotations
 
 import functools
 import io
+import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
-from lpmaint.tables.cells import SAMPLE_ROWS, Cells, column_key, is_total
+from lpmaint.errors import InputError, recording, warn
+from lpmaint.tables.body import data_rows
+from lpmaint.tables.cells import SAMPLE_ROWS, Cells, column_key, filled, is_total
 from lpmaint.tables.columns import SheetColumn, Texts
 from lpmaint.tables.delimited import RULE, Delimited
 from lpmaint.tables.headings import Headings, find_headings
@@ -26,7 +29,9 @@ from lpmaint.tables.options import ReadOptions
 
 HEAD_LINES = 2 * SAMPLE_ROWS  # read carefully, to find the headings; a shorter file is read carefully throughout
 
+_FOOT_LINES = 50  # notes and totals are looked for in so many last lines
 _BYTES_AT_ONCE = 1 << 18  # the arrays for so many stay in the processor's cache
+_ROWS_AT_ONCE = 1 << 15  # and so does pandas's work on so many rows
 _GLANCE = 9  # so many cells choose how a column is first tried; a wrong choice costs only time
 _NEW_LINE, _QUOTE, _ZERO, _NINE = b'\n"09'
 # Before version 3.1, pandas can be wrong in a number's last digit unless it is asked not to be.
@@ -40,7 +45,7 @@ class Regular:
     head: Cells
     headings: Headings
     columns: list[SheetColumn]
-    lines: range
+    lines: Sequence[int]
 
 
 def read_regular(source: Delimited, expected: Sequence[str], options: ReadOptions) -> Regular | None:
@@ -50,23 +55,89 @@ def read_regular(source: Delimited, expected: Sequence[str], options: ReadOption
         return None
     head, lines = top
     headings = find_headings(head, expected, options.header_lines())
-    sample = head.rows[headings.rows.stop :]
-    width, first_line = len(sample[0]), head.lines[headings.rows.stop]
-    start = sum(map(len, lines[: first_line - 1]))
-    data = source.text[start:].encode()
+    first_line = head.lines[headings.rows.stop]
+    data = source.text[sum(map(len, lines[: first_line - 1])) :].encode()
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
-    if width < 2 or width != max(len(head.rows[at]) for at in headings.rows) or _has_marked_cells(data, separator):
+    top_rows = head.rows[: headings.rows.stop]
+    width = max(len(head.rows[at]) for at in headings.rows)
+    names = [[row[at] for row in top_rows if at < len(row)] for at in range(width)]
+    if found := _read_alike(data, separator, names, head.rows[headings.rows.stop :], options.decimal):
+        return Regular(head, headings, found[1], range(first_line, first_line + found[0]))
+    with recording(quiet=True) as remarks:
+        evened = _evened(replace(source, text="".join(lines)), data, first_line, headings, width, options)
+    if not evened or not (found := _read_alike(evened.data, separator, names, evened.sample, options.decimal)):
+        return None
+    for remark in remarks:
+        warn(remark)
+    return Regular(head, headings, found[1], evened.lines)
+
+
+def _read_alike(
+    data: bytes, separator: str, names: Sequence[Sequence[str]], sample: Sequence[Sequence[str]], decimal: str | None
+) -> tuple[int, list[SheetColumn]] | None:
+    """The number of rows and the columns, if every line is a row of data. `names` has what stands above each column."""
+    width = len(names)
+    if width < 2 or width != len(sample[0]) or _has_marked_cells(data, separator):
         return None
     last_line = data[data.rfind(b"\n", 0, -1) + 1 : -1].decode()
+    if any(is_total(cell.strip(' "')) for cell in last_line.split(separator)):
+        return None
     plain = _survey(data, separator, width, {at for at, cell in enumerate(sample[0]) if cell.isdecimal()})
-    if plain is None or any(is_total(cell.strip(' "')) for cell in last_line.split(separator)):
+    if plain is None:
         return None
-    rows, columns = _columns(data, separator, plain, list(zip(*sample, strict=False)), options.decimal)
-    names = [[row[at] for row in head.rows[: headings.rows.stop] if at < len(row)] for at in range(width)]
-    if not _holds_only_data(columns, names):
+    rows, columns = _columns(data, separator, plain, list(zip(*sample, strict=False)), decimal)
+    return (rows, columns) if _holds_only_data(columns, names) else None
+
+
+@dataclass(frozen=True)
+class _Evened:
+    """Lines of data alone, with each one's number in the file, and the cells of some of them."""
+
+    data: bytes
+    lines: list[int]
+    sample: list[list[str]]
+
+
+def _evened(
+    head: Delimited, data: bytes, first_line: int, headings: Headings, width: int, options: ReadOptions
+) -> _Evened | None:
+    """`data` without the lines that the careful route leaves out, and with short rows filled out. None if in doubt."""
+    lines, mark = data.split(b"\n")[:-1], head.separator.encode()
+    in_head = HEAD_LINES + 1 - first_line
+    foot = max(len(lines) - _FOOT_LINES, in_head)
+    odd = [at for at in _short_lines(data, head.separator, width).tolist() if in_head <= at < foot]
+    odd += range(foot, len(lines))
+    if any(lines[at].count(b'"') % 2 for at in odd):
         return None
-    return Regular(head, headings, columns, range(first_line, first_line + rows))
+    try:
+        cells = replace(head, text=head.text + b"\n".join(lines[at] for at in odd).decode()).cells().within(options)
+    except InputError:
+        return None
+    numbers = [*range(HEAD_LINES + 1), *(first_line + at for at in odd)]
+    cells = replace(cells, lines=[numbers[line] for line in cells.lines])
+    rows = {cells.lines[at] - first_line: cells.rows[at] for at in data_rows(cells, headings)}
+    # Whether a long foot is a note, or a full last row a total, depends on rows that were not looked at.
+    foot_has_data = any(at >= foot and filled(row) > 1 for at, row in rows.items())
+    under = zip(cells.lines[headings.rows.stop :], cells.rows[headings.rows.stop :], strict=True)
+    lost = (row for line, row in under if line - first_line not in rows)
+    if cells.remarks or not foot_has_data or any(filled(row) >= filled(headings.names) for row in lost):
+        return None
+    for at, row in rows.items():
+        lines[at] += mark * (width - len(row))
+    kept = np.ones(len(lines), bool)
+    kept[[at for at in (*range(in_head), *odd) if at not in rows]] = False
+    sample = [row + [""] * (width - len(row)) for at, row in rows.items() if at < in_head]
+    data = b"\n".join([*itertools.compress(lines, kept.tolist()), b""])
+    return _Evened(data, (first_line + np.flatnonzero(kept)).tolist(), sample) if sample else None
+
+
+def _short_lines(data: bytes, separator: str, width: int) -> np.ndarray:
+    """The positions of the lines that have too few cells, or nothing but separators."""
+    letters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(letters == _NEW_LINE)
+    separators = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0)
+    return np.flatnonzero((separators < width - 1) | (separators + 1 == np.diff(ends, prepend=-1)))
 
 
 def _head(source: Delimited, options: ReadOptions) -> tuple[Cells, list[str]] | None:
@@ -133,8 +204,11 @@ def _columns(
     """The number of rows, and the columns. Those read as numbers are read again if their text is asked for."""
 
     def read(**which: object) -> pd.DataFrame:
-        options = {"header": None, "na_filter": False, "skip_blank_lines": False}
-        return pd.read_csv(io.BytesIO(data), sep=separator, low_memory=False, **options, **_EXACT, **which)
+        options: dict[str, object] = {"header": None, "na_filter": False, "skip_blank_lines": False}
+        # pandas's own reading in parts, `low_memory`, is as quick, but warns where the parts' types differ.
+        options |= {"sep": separator, "low_memory": False, "chunksize": _ROWS_AT_ONCE}
+        with pd.read_csv(io.BytesIO(data), **options, **_EXACT, **which) as parts:
+            return pd.concat(parts)
 
     def texts(at: int) -> Texts:
         return _trimmed(read(usecols=[at], dtype=object)[at])

@@ -58,6 +58,10 @@ class Sheet:
                 raise InputError(f"{place}, {column}: the cell is a ditto mark ({mark}); write out what it stands for")
         return labels
 
+    def integers(self, column: str) -> np.ndarray | None:
+        """The column as it is held, if it is known to be of plain integers. Do not change it."""
+        return self._column(column).integers
+
     def text(self, column: str) -> np.ndarray:
         """Each row's label."""
         return self.labels(column).array()

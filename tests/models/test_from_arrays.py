@@ -148,6 +148,7 @@ STAY = np.eye(2)[None]
         (STAY, {"reward": [1, np.inf]}, "state 1, action 0 is inf; give a finite number, or -inf"),
         (STAY, {"cost": [np.nan, 1]}, "state 0, action 0 is nan"),
         (STAY, {"cost": 1, "duration": [0, 1]}, "no time passes"),
+        (STAY, {"cost": 1, "duration": STAY}, "one for each state and action"),
         (STAY, {"cost": 1, "layout": "quantecon"}, "does not fit"),
         (STAY, {"cost": 1, "states": ["a", "a"]}, "given twice"),
         (STAY * 0.5, {"cost": 1}, "state 0, action 0 sums to 0.5"),

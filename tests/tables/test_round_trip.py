@@ -14,6 +14,7 @@ from lpmaint.fitting.records.clock import read_times
 from lpmaint.tables import reader, regular
 from lpmaint.tables.reader import ReadOptions, read_table
 from lpmaint.tables.regular import HEAD_LINES
+from lpmaint.tables.sources import open_table
 
 NAMES = ["asset", "visit date", "remark", "wear"]
 WORDS = ["Pump", "Pré", "O'Neil", "NA", "007", "mill rd, north", "a;b", '6" pipe', 'the "old" one', "x|y", "5, maybe 6"]
@@ -142,8 +143,33 @@ def with_odd_cell(cell):
     return rows[0], "\n".join(map(",".join, rows)), None
 
 
+@pytest.mark.parametrize(
+    ("inside", "foot", "quick"),
+    [
+        (["", " ", ",,,", "-----"], ["Total,,9"], True),
+        (["# checked again", "a7,3", "a7,3,1.5"], ["", "Source: our own survey"], True),
+        ([""], ["Total,,9,", "", "Kept by the depot,,,"], True),
+        (["a7"], [], False),
+        ([""], ["", "x"] * 30, False),
+        ([""], ["Total,1,2,3"], False),
+    ],
+)
+def test_a_few_odd_lines_do_not_keep_a_file_from_the_quick_route(tmp_path, monkeypatch, inside, foot, quick):
+    names, path, options = ["asset", "wear", "cost", "remark"], tmp_path / "long.csv", ReadOptions()
+    lines = [f"a{at % 9},{at},{at}.5,ok" for at in range(HEAD_LINES + 70)]
+    for at in (1, 250, HEAD_LINES - 3, HEAD_LINES + 15, -3):
+        lines[at:at] = inside
+    path.write_text("\n".join([",".join(names), *lines, *foot]))
+    with warnings.catch_warnings(action="ignore"):
+        assert bool(regular.read_regular(open_table(path, names, options), names, options)) == quick
+    first = everything(path, names, options)
+    monkeypatch.setattr(reader, "read_regular", lambda *_: None)
+    assert first == everything(path, names, options)
+
+
 def test_the_quick_route_never_differs_from_the_careful_one(tmp_path, monkeypatch):
     monkeypatch.setattr(regular, "_BYTES_AT_ONCE", 1000)
+    monkeypatch.setattr(regular, "_ROWS_AT_ONCE", HEAD_LINES)
     quick, taken, path = reader.read_regular, [], tmp_path / "long.csv"
 
     def counted(*arguments):

@@ -5,7 +5,7 @@ Every layout is first made one matrix with a row for each pair of a state and an
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
@@ -50,8 +50,12 @@ class Pairs:
         values, shape = _stacked(name, given)
         states, actions = self.size
         if shape == self.shape and (len(shape) == 3 or shape != (states, actions)):
+            if name == "duration":
+                raise InputError(
+                    "duration: give one for each state and action; for one by outcome, use a table of rows"
+                )
             return self._expected(values)
-        if sparse.issparse(values) and len(shape) <= 2:
+        if not isinstance(values, np.ndarray) and (len(shape) < 3 or 1 in shape[1:]):
             values = values.toarray()
         if not shape:
             return np.full(len(self.state), values)
@@ -61,7 +65,7 @@ class Pairs:
             return values[self.state]
         if self.layout == BY_ACTION and shape in ((actions, states), (actions, states, 1), (actions, 1, states)):
             if shape != (states, actions):
-                return (values.toarray() if sparse.issparse(values) else values).flatten()
+                return values.flatten()
             if isinstance(given, list | tuple) and not np.array_equal(values, values.T):
                 raise InputError(
                     f"{name}: with as many actions as states, a list may have a row for each action or for each "
@@ -78,7 +82,8 @@ class Pairs:
         """What stands where the probability is 0 does not count, unless it marks an empty row as not offered."""
         lengths = np.diff(self.matrix.indptr)
         rows = np.repeat(np.arange(len(lengths)), lengths)
-        expected = np.bincount(rows, self.matrix.data * values[rows, self.matrix.indices], len(lengths)).astype(float)
+        counted = np.where(self.matrix.data == 0, 0, values[rows, self.matrix.indices])
+        expected = np.bincount(rows, self.matrix.data * counted, len(lengths)).astype(float)
         if (empty := np.flatnonzero(lengths == 0)).size:
             expected[empty] = values[empty, np.zeros_like(empty)]
         return expected
@@ -178,7 +183,7 @@ def _describe(state: Column, action: Column, choice: int) -> str:
     return f"state {state.label(choice)}, action {action.label(choice)}"
 
 
-def _checked(matrix: sparse.csr_array, describe: partial[str], hint: str) -> sparse.csr_array:
+def _checked(matrix: sparse.csr_array, describe: Callable[[int], str], hint: str) -> sparse.csr_array:
     check_size("use fewer states or actions", transitions=int(matrix.nnz))
     matrix.sum_duplicates()
     least = matrix.data.min(initial=1)
@@ -195,8 +200,8 @@ def _checked(matrix: sparse.csr_array, describe: partial[str], hint: str) -> spa
 def _stacked(name: str, given: Array) -> tuple[Matrix, tuple[int, ...]]:
     """The numbers, with the first two of three axes made one, and the shape that they were given in."""
     try:
-        if sparse.issparse(given):
-            shape = given.shape  # type: ignore[union-attr]
+        if isinstance(given, sparse.sparray | sparse.spmatrix):
+            shape = given.shape
             return sparse.csr_array(given.reshape(-1, shape[-1]) if len(shape) == 3 else given, dtype=float), shape
         if isinstance(given, np.ndarray) and given.dtype == object:
             given = list(given)

@@ -65,7 +65,7 @@ def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str], No
         known &= following >= 0
         size *= len(column.known)
     own, distinct = pd.factorize(keys[:rows], sort=True)
-    following = np.where(known, pd.Index(distinct).get_indexer(keys[rows:]), -1).astype(np.int32)
+    following = np.where(known, _positions(keys[rows:], distinct), -1)
     a_row = _a_row_of_each(own, len(distinct))
     columns = {name: Column(column.codes[a_row], column.labels, users_own=True) for name, column in columns.items()}
     return States(Group("", np.arange(len(distinct)), columns), own, following)
@@ -86,6 +86,10 @@ def _free_name(sheet: Sheet, name: str, warn: Callable[[str], None]) -> str:
 
 def _words(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarray]:
     """The column with its labels as they first appear, and the codes of the next column among them."""
+    numbers, next_numbers = sheet.integers(name), sheet.integers(next_name)
+    if numbers is not None and next_numbers is not None:
+        codes, distinct = pd.factorize(numbers)
+        return Column(codes, tuple(map(str, distinct.tolist()))), _positions(next_numbers, distinct)
     own, following = read_labels(sheet, name), read_labels(sheet, next_name)
     sheet.warn_of_spellings(name)
     return Column(own.codes, tuple(own.distinct)), _among(following.distinct, own.distinct)[following.codes]
@@ -112,7 +116,12 @@ def _numbers(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarra
         labels = list(map(int, labels))
     counting = np.array_equal(distinct, np.arange(len(distinct)))
     column = Column(codes[own.codes], None if counting else tuple(labels))
-    return column, pd.Index(distinct).get_indexer(next_values)[following.codes]
+    return column, _positions(next_values, distinct)[following.codes]
+
+
+def _positions(values: np.ndarray, distinct: np.ndarray) -> np.ndarray:
+    """The position of each value among the distinct ones, or -1."""
+    return pd.Index(distinct).get_indexer(values).astype(np.int32)
 
 
 def _a_row_of_each(codes: np.ndarray, count: int) -> np.ndarray:
