@@ -2,43 +2,95 @@
 
 from __future__ import annotations
 
+import math
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
+from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
+from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
 from lpmaint.modelling.formulas import parse
+from lpmaint.modelling.lifetimes import PARAMETER_NAMES, family_named
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions
+from lpmaint.models.degradation import Degradation, DegradationFormulation
+from lpmaint.models.lifetime import Lifetime
 from lpmaint.models.loading import opening_comment
 from lpmaint.models.partial_repair import PartialRepair
 from lpmaint.models.treatments import Treatments
 
-if TYPE_CHECKING:
-    from lpmaint.fitting import AnyFit, Fit
+_SLOWEST = 0.01  # of the fitted rate: a sample with less drift, or none, is solved with this much
+_SERVED = {
+    Fit: (WearModel, "--condition"),
+    LifetimeFit: (Lifetime, "--lifetime"),
+    MeasurementFit: (Degradation, "--measurement"),
+}
 
 
-def check_model(model: Model) -> WearModel:
-    """Refuse a model that no fit could serve, before any work is spent on fitting."""
-    source = _source(model)
-    if not isinstance(model, WearModel):
-        raise InputError(f"{source} has no transition matrix for a fit to replace; give a model with conditions")
+def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) -> None:
+    """Refuse a model that no fit of this kind could serve, before any work is spent on fitting."""
+    source, own = _source(model), compiled(model)
+    needed = next((option for served, option in _SERVED.values() if isinstance(model, served)), None)
+    if needed is None:
+        raise InputError(
+            f"{source} has no transition matrix, lifetime or drift for a fit to replace; give a model that has one"
+        )
+    if needed != _SERVED[kind][1]:
+        raise InputError(f"{source} is a {model.kind} model, which takes a fit with {needed}, not {_SERVED[kind][1]}")
     if model.constraints:
-        raise InputError(f"{source} has constraints, under which the policy shifts with every matrix; leave them out")
-    if isinstance(model.conditions, str) and model.conditions.strip().lower() == UNBOUNDED:
+        raise InputError(f"{source} has constraints, under which the policy shifts with every sample; leave them out")
+    if isinstance(own.formulation, Advising) and (horizon or own.criterion.horizon):
+        raise InputError(f"{source} has a horizon, under which its rule changes in every period; leave it out")
+    if isinstance(model, WearModel) and str(model.conditions).strip().lower() == UNBOUNDED:
         raise InputError(f"{source} has unbounded conditions; list those of the fit")
-    return model
 
 
-def check_pairing(model: Model, fit: Fit) -> None:
+def options_from(model: Model) -> dict[str, str | float]:
+    """The options of a fit that the model already answers."""
+    line = compiled(model).formulation
+    if isinstance(line, DegradationFormulation):
+        return {"start_level": line.new, "failure_level": line.failed}
+    return {"distribution": model.distribution} if isinstance(model, Lifetime) else {}
+
+
+def costs_from(model: Model) -> dict[str, float]:
+    """A degradation model's costs of replacement, as a fit takes them."""
+    line = compiled(model).formulation
+    assert isinstance(line, DegradationFormulation)
+    return {"preventive_cost": line.costs.preventive, "corrective_cost": line.costs.corrective}
+
+
+def refitted(model: Model, fit: AnyFit, horizon: int | None) -> Model:
     """Refuse a fit that does not suit the model, and warn of what it leaves in doubt."""
-    model = check_model(model)
+    if type(fit) not in _SERVED:
+        raise InputError(f"expected what lpmaint.fit returns, but found {fit!r:.60}")
+    check_model(model, type(fit), horizon)
     if not len(fit.samples):
         raise InputError("the fit has no bootstrap samples; fit again with some")
-    _check_conditions(model, fit)
     _check_period(model, fit)
+    if isinstance(fit, LifetimeFit):
+        _check_distribution(model, fit)
+        return with_keys(model, dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **fit.parameters})
+    if isinstance(fit, MeasurementFit):
+        _check_levels(model, fit)
+        return with_keys(model, {"rate": fit.rate, "spread": fit.spread, "noise": fit.noise})
+    assert isinstance(model, WearModel)
+    _check_conditions(model, fit)
+    return with_matrix(model, fit.transitions.to_numpy())
+
+
+def with_keys(model: Model, keys: Mapping[str, object], points: np.ndarray | None = None) -> Model:
+    """Unlike `with_values`, this never changes a parameter that has a key's name, as a labour `rate` may."""
+    return type(model)(**{**dict(model), **keys}, _origin=replace(compiled(model).origin, points=points))
+
+
+def drift_keys(sample: Mapping[str, float], fitted_rate: float) -> dict[str, float]:
+    return {"rate": max(sample["rate"], _SLOWEST * fitted_rate), "spread": sample["spread"]}
 
 
 def with_matrix(model: Model, matrix: np.ndarray) -> Model:
@@ -49,6 +101,22 @@ def with_matrix(model: Model, matrix: np.ndarray) -> Model:
 
 def _source(model: Model) -> str:
     return compiled(model).source or "the model"
+
+
+def _check_distribution(model: Model, fit: LifetimeFit) -> None:
+    own = family_named(str(options_from(model)["distribution"]))
+    if own.name != fit.distribution:
+        warn(f"the fitted {fit._life.title} distribution takes the place of the {own.title} in {_source(model)}")
+
+
+def _check_levels(model: Model, fit: MeasurementFit) -> None:
+    new, failed = map(float, options_from(model).values())
+    own = f"{_source(model)} goes from {new:g} to failure at {failed:g}"
+    fitted = f"the fit from {fit.start_level:g} to {fit.failure_level:g}"
+    if fit.direction * (failed - new) < 0:
+        raise InputError(f"{own}, but {fitted}, which is the other way; check --failure-level")
+    if not math.isclose(failed, fit.failure_level):
+        warn(f"{own}, and {fitted}; the model's levels are used")
 
 
 def _check_conditions(model: WearModel, fit: Fit) -> None:
@@ -91,6 +159,7 @@ def _check_period(model: Model, fit: AnyFit) -> None:
             "are taken to be the same, which --time-unit lets you check"
         )
     elif not units.same_period(period.units):
-        raise InputError(
-            f'the period of {source} is {units.period}, but the fit is for {period}; give --period "{units.period}"'
+        warn(
+            f"the period of {source} is {units.period}, but the fit is for {period}, so the wear does not match the "
+            f'costs; give --period "{units.period}"'
         )

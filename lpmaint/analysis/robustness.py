@@ -1,54 +1,65 @@
-"""`robustness`: how a policy fares when the transition matrix is only an estimate."""
+"""`robustness`: how a policy fares when the wear in its model is only an estimate."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.refitting import check_pairing, with_matrix
-from lpmaint.errors import recording
-from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.analysis.refitting import refitted
+from lpmaint.analysis.trials import Outcome, trial_of
+from lpmaint.errors import recording, warn
+from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
+from lpmaint.fitting.resampling import CONFIDENCE, interval
 from lpmaint.modelling.base import Model
-from lpmaint.solving.instance import prepare
+from lpmaint.modelling.meshed import NEAR_BEST
+from lpmaint.solving.meshes import mesh_of
 from lpmaint.solving.solution import Solution, result_of
-from lpmaint.solving.solve import solve, solve_instance
+from lpmaint.solving.solve import solve
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
 from lpmaint.support.progress import stage
 
-if TYPE_CHECKING:
-    from lpmaint.fitting import Fit
-
-_ROUNDING = 1e-9  # of the cost: a smaller regret is within the certificate's tolerance
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robustness:
-    """`solution` is for the fitted matrix. Its rule stays optimal in `share_optimal` of the bootstrap's matrices.
+    """The best policy for a fit, and how it fares in each bootstrap sample of that fit.
 
-    `regret` is what keeping to it costs in each of them, and `rules` lists every rule that was optimal in any.
+    Attributes:
+        solution: of the model with the fitted wear.
+        share_optimal: of the samples, those in which its rule stays optimal; for an age or a limit, within 0.1%.
+        regret: what keeping to the rule costs in each sample, beyond that sample's optimum.
+        rules: each rule that was optimal in any sample, with its share and its regrets.
+        share_near_optimal: of the samples, those in which the regret is at most 1% of the optimum.
+        regret_when_not_optimal: the mean regret over the samples in which another rule is better, or 0.
+        best_range: the 95% interval of the best age or limit, from the sooner end, with None for "only at failure".
+            It is None itself for a model that has neither.
     """
 
     solution: Solution
     share_optimal: float
     regret: np.ndarray
     rules: pd.DataFrame
-
-    @property
-    def regret_when_not_optimal(self) -> float:
-        """The mean regret over the matrices for which another policy is better, or 0 if there are none."""
-        return float(self.regret.mean() / (1 - self.share_optimal)) if self.share_optimal < 1 else 0.0
+    share_near_optimal: float = math.nan
+    regret_when_not_optimal: float = 0.0
+    best_range: tuple[float | None, float | None] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """All but the solution's tables and each sample's regret, as strict JSON."""
+        mesh = mesh_of(self.solution.model)
+        on_a_line = {mesh.moving: result_of(self.solution).position, "best_range": self.best_range} if mesh else {}
         return plain(
             {
                 "rule": self.solution.rule,
                 "objective": self.solution.objective,
+                **on_a_line,
                 "samples": len(self.regret),
                 "share_optimal": self.share_optimal,
+                "share_near_optimal": self.share_near_optimal,
                 "mean_regret": self.regret.mean(),
                 "regret_when_not_optimal": self.regret_when_not_optimal,
                 "largest_regret": self.regret.max(),
@@ -57,16 +68,33 @@ class Robustness:
         )
 
     def _lines(self) -> list[str]:
-        count, objective = len(self.regret), abs(self.solution.objective)
-        kept = f"It stays optimal in {round(self.share_optimal * count):,} of {count:,} bootstrap samples."
-        lines = [*repr(self.solution).splitlines(), kept]
-        if self.share_optimal < 1:
-            mean, worst = (
-                figure(cost, 3) + (f" ({figure(100 * cost / objective, 2)}%)" if objective else "")
-                for cost in (self.regret_when_not_optimal, self.regret.max())
+        lines, mesh = [self.solution.rule, self.solution._cost_line()], mesh_of(self.solution.model)
+        samples = f"{len(self.regret):,} bootstrap samples"
+        optimal, near = (round(share * len(self.regret)) for share in (self.share_optimal, self.share_near_optimal))
+        worst = self._extra(self.regret.max())
+        if mesh and self.best_range:
+            low, high = map(mesh.in_words, self.best_range)
+            span = f"at {low}" if low == high else f"between {low} and {high}"
+            lines.append(f"Given the records, the best point to replace is {span} ({CONFIDENCE:.0%} interval).")
+            lines.append(f"This rule costs within {NEAR_BEST:.0%} of the best in {near:,} of {samples}.")
+            if self.share_optimal < 1:
+                lines.append(
+                    f"Keeping to it costs {self._extra(self.regret.mean())} more on average, and {worst} at worst."
+                )
+        elif self.share_optimal < 1:
+            lines.append(
+                f"It stays optimal in {optimal:,} of {samples}, and within {NEAR_BEST:.0%} of that in {near:,}."
             )
-            lines.append(f"In the others, keeping to it costs {mean} more on average, and {worst} at worst.")
+            mean = self._extra(self.regret_when_not_optimal)
+            lines.append(f"Where it is not optimal, keeping to it costs {mean} more on average, and {worst} at worst.")
+        else:
+            lines.append(f"It stays optimal in {optimal:,} of {samples}.")
         return lines
+
+    def _extra(self, cost: float) -> str:
+        figures, objective = result_of(self.solution).figures, abs(self.solution.objective)
+        share = f" ({figure(100 * cost / objective, 2)}%)" if objective else ""
+        return f"{figures.units.money(cost * figures.scale)} {figures.per}{share}"
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())
@@ -75,26 +103,49 @@ class Robustness:
         return block(self._lines(), self.rules)
 
 
-def robustness(model: Model, fit: Fit, **options: Any) -> Robustness:
-    """Solve `model` with the fitted matrix in place of its own, and judge that policy on each bootstrap matrix.
+def robustness(model: Model, fit: AnyFit, **options: Any) -> Robustness:
+    """Solve `model` with the fitted wear in place of its own, and judge that policy on each bootstrap sample.
 
-    `options` are those of `solve`. The model's conditions stand for the fit's, from best to worst.
+    A `Fit` serves a model with conditions, which stand for the fit's from best to worst; a `LifetimeFit` serves a
+    `lifetime` model, and a `MeasurementFit` a `degradation` model. `options` are those of `solve`.
     """
-    check_pairing(model, fit)
-    solution = solve(with_matrix(model, fit.transitions.to_numpy()), **options)
-    choices, outcomes = result_of(solution).lp.chain.choices, []
-    for number, matrix in enumerate(fit.samples, 1):
-        with stage(f"solving bootstrap sample {number:,} of {len(fit.samples):,}"):
-            with recording(quiet=True):  # given once already
-                instance = prepare(with_matrix(solution.model, matrix))
-            best = solve_instance(instance, "policy-iteration", choices)
-            kept = Chain(instance.problem, choices).values(instance.process.cost).objective(instance.problem)
-        regret = max(kept - best.lp.objective, 0)
-        same = best.lp.dual.tied[choices].all() and regret <= _ROUNDING * abs(kept)
-        outcomes.append((solution.rule, 0.0, True) if same else (best.rule, regret, False))
-    samples = pd.DataFrame(outcomes, columns=["rule", "regret", "same"])
-    table = samples.groupby("rule").regret.agg(
+    solution = solve(refitted(model, fit, options.get("horizon")), **options)
+    fitted = result_of(solution)
+    if isinstance(fit, LifetimeFit) and (fitted.position or 0) > fit.oldest:
+        warn(
+            f"the best age is beyond the oldest on record, {fit._period.span(fit.oldest)}, so it rests on the choice "
+            "of distribution, which the bootstrap does not question; try another with --distribution"
+        )
+    trial, outcomes = trial_of(fitted), []
+    samples = fit.samples if isinstance(fit, Fit) else fit.samples.to_dict("records")
+    for number, sample in enumerate(samples, 1):
+        # Any warning about the model has been given once already.
+        with stage(f"solving bootstrap sample {number:,} of {len(samples):,}"), recording(quiet=True):
+            outcomes.append(trial(sample))
+    return _summary(solution, outcomes, fit.direction if isinstance(fit, MeasurementFit) else 1)
+
+
+def _summary(solution: Solution, outcomes: Sequence[Outcome], direction: int) -> Robustness:
+    samples = pd.DataFrame(outcomes)
+    same = samples["rule"].isna()
+    table = samples.groupby(samples["rule"].where(~same, solution.rule))["regret"].agg(
         share=lambda own: len(own) / len(samples), mean_regret="mean", largest_regret="max"
     )
-    rules = table.sort_values("share", ascending=False, kind="stable").reset_index()
-    return Robustness(solution, float(samples.same.mean()), samples.regret.to_numpy(), rules)
+    return Robustness(
+        solution=solution,
+        share_optimal=float(same.mean()),
+        regret=samples["regret"].to_numpy(),
+        rules=table.sort_values("share", ascending=False, kind="stable").reset_index(),
+        share_near_optimal=float((samples["regret"] <= NEAR_BEST * samples["optimum"].abs()).mean()),
+        regret_when_not_optimal=0.0 if same.all() else float(samples["regret"][~same].mean()),
+        best_range=_best_range(samples["position"].to_numpy(), direction),
+    )
+
+
+def _best_range(positions: np.ndarray, direction: int) -> tuple[float | None, float | None] | None:
+    """`direction` is -1 where a lower reading is a later one."""
+    if np.isnan(positions).all():
+        return None
+    ends = interval(np.where(np.isinf(positions), np.inf, direction * positions))
+    sooner, later = (float(direction * end) if math.isfinite(end) else None for end in ends)
+    return sooner, later

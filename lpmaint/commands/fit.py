@@ -56,11 +56,11 @@ def fit(
             "--discount, --interest, --average, --horizon, --set and --solver apply to a model; name it with --model, "
             "or give them to solve. For the file that --out writes, give --preventive-cost and --corrective-cost"
         )
-    if source is not None and (options["lifetime"] or options["measurement"]):
-        raise InputError("--model takes a fit to conditions")
     if source is not None and not options["bootstrap"]:
         raise InputError("--model judges the policy on bootstrap samples; give --bootstrap a number above 0")
-    model = None if source is None else _load(source, settings, criterion)
+    model = None if source is None else load_model(source, settings, {}, False, *criterion)
+    if model is not None:
+        _suit_model(model, options, writing=bool(out))
     result = fitting.fit(records, missing=",".join(missing) or None, **options)
     parts = [result, *result.groups.values()]
     files = dict(zip(_paths(out, result.groups), parts, strict=True)) if out else {}
@@ -101,10 +101,19 @@ def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
             )
 
 
-def _load(path: str, settings: Iterable[str], criterion: Iterable[object]) -> Model:
-    from lpmaint.analysis.refitting import check_model
+def _suit_model(model: Model, options: dict[str, Any], writing: bool) -> None:
+    """Refuse a model of another kind than the fit, and take from it the options that were not given."""
+    from lpmaint.analysis.refitting import check_model, costs_from, options_from
+    from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
 
-    return check_model(load_model(path, settings, {}, False, *criterion))
+    if options["lifetime"]:
+        check_model(model, LifetimeFit)
+    else:
+        check_model(model, MeasurementFit if options["measurement"] else Fit)
+    known = options_from(model)
+    if options["measurement"] and not writing:
+        known |= costs_from(model)  # by which to judge reading error
+    options.update({name: value for name, value in known.items() if options[name] is None})
 
 
 def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:

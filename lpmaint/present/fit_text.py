@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
+from lpmaint.modelling.figures import Figures
 from lpmaint.present.condition_fit_text import show_condition_fit
 from lpmaint.present.lifetime_fit_text import show_lifetime_fit
 from lpmaint.present.measurement_fit_text import show_measurement_fit
 from lpmaint.present.terminal import say, show_table
-from lpmaint.support.plain_values import figure
 
 if TYPE_CHECKING:
     from lpmaint.analysis.robustness import Robustness
@@ -33,18 +33,27 @@ def show_fit(fit: AnyFit, by: str | None = None) -> None:
 
 def show_robustness(whole: Robustness, groups: Mapping[str, Robustness], by: str | None) -> None:
     say()
-    say("The model's policy with the fitted matrix", "bold")
+    say("The model's policy with this fit", "bold")
     say(repr(whole))
     if len(whole.rules) > 1:
+        figures = Figures.of(whole.solution.model)
+
+        def in_money(cost: float) -> str:
+            return figures.units.money(cost * figures.scale)
+
         table = pd.DataFrame(
             {
                 "share": whole.rules["share"].map("{:.1%}".format),
-                "mean extra cost": whole.rules["mean_regret"].map(lambda cost: figure(cost, 3)),
-                "largest": whole.rules["largest_regret"].map(lambda cost: figure(cost, 3)),
+                f"mean extra cost {figures.per}": whole.rules["mean_regret"].map(in_money),
+                "largest": whole.rules["largest_regret"].map(in_money),
                 "optimal rule": whole.rules["rule"],
             }
         )
-        show_table(table, "What is optimal in the bootstrap samples, and the cost of not following it", _MOST_RULES)
+        show_table(
+            table,
+            "What is optimal in the bootstrap samples, and the cost of not following it",
+            _MOST_RULES,
+        )
     for name, group in groups.items():
         say()
         say(f"{by} {name}", "bold")

@@ -76,7 +76,7 @@ def yearly():
 
 @pytest.fixture(scope="module")
 def bootstrapped():
-    return fit(simulate(60, whole=True), bootstrap=20)
+    return fit(simulate(60, whole=True), bootstrap=20, time_unit="months")
 
 
 @pytest.mark.parametrize(("whole", "truth"), [(True, CHAIN), (False, linalg.expm(RATES))])

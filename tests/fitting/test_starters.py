@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lpmaint
-from lpmaint import InputError, LpmaintWarning
+from lpmaint import LpmaintWarning
 
 RATINGS = pd.DataFrame(
     [(unit, 6 * visit, min(1 + visit * (1 + unit % 3) // 3, 3)) for unit in range(30) for visit in range(5)],
@@ -78,7 +78,7 @@ def test_options_that_would_be_lost_are_refused(cli, options, words):
     assert not Path("m.toml").exists()
 
 
-def test_a_model_is_judged_only_with_a_fit_for_its_period():
+def test_a_model_of_another_period_is_warned_of():
     options = {"asset": "unit", "condition": "rating", "conditions": "1,2,3", "period": 6, "bootstrap": 2}
     model = lpmaint.Replacement(
         conditions=3, transitions=[[1, 0, 0]] * 2, operating_cost=0, replacement_cost=[1, 1, 5], period="2 quarters"
@@ -86,7 +86,7 @@ def test_a_model_is_judged_only_with_a_fit_for_its_period():
     fit = lpmaint.fit(RATINGS, time="months", **options)
     with warnings.catch_warnings(action="error", category=LpmaintWarning):
         lpmaint.robustness(model, fit)
-    with pytest.raises(InputError, match='give --period "1 year"'):
+    with pytest.warns(LpmaintWarning, match='give --period "1 year"'):
         lpmaint.robustness(model.with_values(period="1 year"), fit)
     with pytest.warns(LpmaintWarning, match="taken to be the same"):
         lpmaint.robustness(model, lpmaint.fit(RATINGS.rename(columns={"months": "t"}), time="t", **options))

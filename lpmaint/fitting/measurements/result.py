@@ -71,6 +71,7 @@ class MeasurementFit:
             line("failure_level", self.failure_level),
             line("rate", self.rate, "the mean drift in a period"),
             line("spread", self.spread, "its standard deviation"),
+            *([line("noise", self.noise, "that of a reading's error")] if self.noise else []),
             *self._costs.lines(),
         ]
         origin = f"Drift fitted to {self.pairs_used:,} pairs of readings"
