@@ -54,5 +54,8 @@ class Lines:
 
 
 def idle_action(process: Process) -> int:
-    """The code of the action that stands for doing nothing in a table: the cheapest one in its first state."""
-    return int(process.action.codes[np.argmin(process.cost[: process.first[1]])])
+    """The code of the action that stands for doing nothing: on most lines, the cheapest where a choice first arises."""
+    lines = Lines.of(process)
+    choosing = lines.only(process.counts[lines.nodes] > 1)
+    firsts = choosing.nodes[np.diff(choosing.number, prepend=-1) > 0]
+    return int(np.bincount(process.action.codes[process.cheapest(process.cost)[firsts]], minlength=1).argmax())

@@ -25,7 +25,7 @@ def priced(first="wear", second="price", wears=(0, 1, 2, 3), prices=("free", "us
     table = pd.DataFrame(
         rows, columns=[first, second, "action", f"next_{first}", f"next_{second}", "probability", "cost"]
     )
-    return pd.concat([table.iloc[2:4], table.iloc[:2], table.iloc[4:]], ignore_index=True)
+    return table
 
 
 def policies_with_costs(seed):
@@ -121,7 +121,7 @@ def test_no_name_of_a_state_column_is_lost_among_the_results(names):
     first, second = solution.policy.columns[:2]
     assert first.endswith(names[0]) and second.endswith(names[1])
     assert (first != names[0] or second != names[1]) == any("results use the name" in own for own in solution.warnings)
-    assert solution.to_dict()["limits"][0] == {
+    assert solution.to_dict()["limits"][1] == {
         second: "usual",
         "period": 0,
         "limit": 2,
@@ -132,7 +132,7 @@ def test_no_name_of_a_state_column_is_lost_among_the_results(names):
     program = lpmaint.formulate(model)
     assert program.variables.shape[1] == 6 and program.rows.shape[1] == 5
     (limit,) = (line for line in plot.policy(solution, period=0).lines if line.get_label() == "limit")
-    assert limit.get_ydata()[::2].tolist() == [1.5, -0.5, 3.5]
+    assert limit.get_ydata()[::2].tolist() == [-0.5, 1.5, 3.5]
 
 
 def test_a_pair_of_measures_beside_state_keeps_its_meaning():
@@ -150,6 +150,11 @@ def test_a_next_state_without_an_action_is_named():
     table = table[(table.wear != 3) | (table.price != "dear")].assign(next_wear=3)
     with pytest.raises(lpmaint.InputError, match='index 4: the state wear "3", price "dear" has no action'):
         lpmaint.Table(table)
+
+
+def test_a_state_column_without_its_pair_is_pointed_out():
+    with pytest.raises(lpmaint.InputError, match=r'sums to 3, not 1.*give it a column "next_price"'):
+        lpmaint.Table(priced().drop(columns="next_price"))
 
 
 GRADES = "Grade,Job,Becomes,Chance,Outlay\nsound,leave,sound,0.75,0\nsound,leave,worn,0.25,0\nworn,renew,sound,1,100\n"

@@ -47,7 +47,7 @@ class RowReader:
     def _state_is_enough(self) -> bool:
         """Whether `state` and `action` alone tell the choices apart. Other pairs are then ordinary columns."""
         _, choice = _choices(read_labels(self.sheet, "state").codes, self.action.codes, len(self.action.distinct))
-        return bool(np.bincount(choice, self.probability).max() < _SEVERAL_STATES)
+        return not self._joins_states(choice)
 
     def choices(self) -> Choices:
         sheet, probability = self.sheet, self.probability
@@ -59,7 +59,7 @@ class RowReader:
         def describe(number: int) -> str:
             return f"{sheet.place(head[number])}: {self._choice_at(head[number])}"
 
-        odds = normalised(_expectations(probability, choice, len(head)), describe, self.scope.warn)
+        odds = normalised(_expectations(probability, choice, len(head)), describe, self.scope.warn, self._hint(choice))
         money = "cost" if sheet.has("cost") else "reward"
         amounts = {money: odds @ self._numbers(money)} | {name: odds @ values for name, values in self._measures()}
 
@@ -79,6 +79,20 @@ class RowReader:
         action = Column(self.action.codes[head], tuple(self.action.distinct))
         start = int(states.own[0])
         return Choices(states.group, states.own[head], action, successors, time, money, amounts, describe, start, waits)
+
+    def _other_columns(self) -> list[str]:
+        used = {"action", "probability", "cost", "reward", "duration", *self.pairs, *self.pairs.values()}
+        return [name for name in self.sheet.columns if name not in used]
+
+    def _hint(self, choice: np.ndarray) -> str:
+        """Sums of 2 or more suggest a state column that lacks its pair."""
+        others = self._other_columns()
+        if not (others and self._joins_states(choice)):
+            return ""
+        return f', or if "{others[0]}" or another column is part of the state, give it a column "next_{others[0]}"'
+
+    def _joins_states(self, choice: np.ndarray) -> bool:
+        return bool(np.bincount(choice, self.probability).max() > _SEVERAL_STATES)
 
     def _choice_at(self, row: int) -> str:
         return ", ".join(f'{name} "{self._label(name, row)}"' for name in (*self.pairs, "action"))
@@ -128,8 +142,7 @@ class RowReader:
 
     def _measures(self) -> list[tuple[str, np.ndarray]]:
         sheet, found = self.sheet, []
-        used = {"action", "probability", "cost", "reward", "duration", *self.pairs, *self.pairs.values()}
-        for name in (name for name in sheet.columns if name not in used):
+        for name in self._other_columns():
             if not sheet.is_numeric(name):
                 self.scope.warn(f'{sheet.name}: the column "{name}" is not all numbers, so it is not used')
                 continue

@@ -24,7 +24,8 @@ def policy_in_words(process: Process, policy: pd.DataFrame) -> str:
         return f"{opening} {_action(process, actions[0])} in every state."
     if not process.states.users_own:
         return _by_state(process, actions, opening)
-    idle = idle_action(process) if idle_action(process) in actions else int(actions[0])
+    if (idle := idle_action(process)) not in actions:
+        idle = int(actions[0])
     codes = _deciding_columns(process, actions)
     if words := _by_spans(process, codes, idle) or _by_range(process, codes, idle):
         return f"{opening} {words}; otherwise {_action(process, idle)}."
