@@ -36,7 +36,8 @@ def solve(
     check_outputs(out, plot)
     solution = solving.solve(model, solver=solver, **restrictions)
     save_table(solution.policy, out)
-    panels = ["policy", "frequencies", "values", "margins"] if details else ["policy"]
+    by_state = details and not result_of(solution).digest.replaces_policy
+    panels = ["policy", "frequencies", "values", "margins"] if by_state else ["policy"]
     save_plot(solution, plot, *panels)
     if as_json:
         emit(solution)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
 
 
-def _rule(policy: str | None) -> Any:
+def given_rule(policy: str | None) -> Any:
     """A policy file, with the reading options that were given; or else the word as it is."""
     from lpmaint.modelling.frozen_inputs import file_reference
 
@@ -35,7 +35,7 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
     from lpmaint.present.jsonout import emit
 
     check_outputs(table=out)
-    result = evaluation.evaluate(model, _rule(policy), solver=solver)
+    result = evaluation.evaluate(model, given_rule(policy), solver=solver)
     save_table(result.policy, out)
     if as_json:
         emit(result)
@@ -65,7 +65,7 @@ def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **siz
     from lpmaint.present.analysis_text import show_simulation
     from lpmaint.present.jsonout import emit
 
-    result = simulation.simulate(model, _rule(policy), solver=solver, **sizes)
+    result = simulation.simulate(model, given_rule(policy), solver=solver, **sizes)
     if as_json:
         emit(result)
     else:

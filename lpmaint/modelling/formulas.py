@@ -163,10 +163,8 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
                 raise InputError(f'there is no function "{name}"; {suggest(name, FUNCTIONS)}')
             function, least, most = FUNCTIONS[name]
             if not least <= len(arguments) <= most:
-                count = least if least == most else f"{least} to {most}"
-                raise InputError(
-                    f"{_quoted(node)}: {name} takes {count} {'argument' if count == 1 else 'arguments'}, not {len(arguments)}"
-                )
+                count = counted(least, "argument") if least == most else f"{least} to {most} arguments"
+                raise InputError(f"{_quoted(node)}: {name} takes {count}, not {len(arguments)}")
             return function(*map(value, arguments))
         case ast.Subscript():
             places: list[ast.expr] = []

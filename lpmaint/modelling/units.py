@@ -103,10 +103,11 @@ class Units:
         number = _rounded(abs(amount), digits=3)
         if self.currency and 1 <= abs(amount) < 100 and round(amount, 2) % 1:
             number = f"{abs(amount):.2f}"
-        sign = "-" if amount < 0 else ""
-        if self.currency[-1:].isalpha():
-            return f"{sign}{number} {self.currency}"
-        return f"{sign}{self.currency}{number}"
+        return ("-" if amount < 0 else "") + self.in_currency(number)
+
+    def in_currency(self, number: str) -> str:
+        """A sign goes before the number, and a name after it."""
+        return f"{number} {self.currency}" if self.currency[-1:].isalpha() else f"{self.currency}{number}"
 
     def cost_rate(self, per_period: float) -> str:
         """A cost per period in words: "$9,680 a year", "$1.10 an hour", "$600 per 5,000 km", "807 per period"."""

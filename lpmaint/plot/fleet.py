@@ -14,7 +14,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.result import Plan, planned_of
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
-from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, legend, text
+from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, is_narrow, legend, text
 
 MOST_BANDS = 8
 MOST_BARS = 60
@@ -34,7 +34,7 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
         expect(result, Plan, "plan")
         fleet, by = planned_of(result).fleet, "period"
         ax = axes(ax, "Condition over time", _period_label(fleet), "share of the fleet")
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
     shares = _bands(result.conditions, fleet, by)
     if shares.size:
         colours = colormaps["RdYlBu_r"](np.linspace(0.1, 0.95, shares.shape[1]))
@@ -44,6 +44,11 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.margins(0)
     return ax
+
+
+def condition_shares(plan: Plan) -> pd.DataFrame:
+    """What `fleet_condition` draws for a plan: a row for each period, and a column for each condition, best first."""
+    return _bands(plan.conditions, planned_of(plan).fleet, "period")
 
 
 def _bands(conditions: pd.DataFrame, fleet: CompiledFleet, by: str) -> pd.DataFrame:
@@ -62,7 +67,7 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
     """Each period's spend by job, against the budget."""
     expect(plan, Plan, "plan")
     fleet, actions = planned_of(plan).fleet, plan.actions
-    ax = axes(ax, "Spend by job", _period_label(fleet), _money_label("spend", fleet))
+    ax = axes(ax, "Spend by job", _period_label(fleet), fleet.units.money_heading("spend"))
     periods, actions = np.array(fleet.labels[:-1]), actions[actions.spend != 0]
     spend = actions.pivot_table("spend", "period", "action", "sum").reindex(periods).fillna(0)
     spend = spend[spend.sum().sort_values(ascending=False).index]
@@ -81,7 +86,7 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
         handles.append(ax.stairs(fleet.budget, edges, baseline=None, color=INK, linewidth=1.5, label="budget"))
     if handles:
         legend(ax, handles[::-1])
-    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(_short_numbers())
     ax.use_sticky_edges = False
     ax.set_xlim(edges[0], edges[-1])
@@ -94,7 +99,7 @@ def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
     expect(result, FleetSweep, "fleet.sweep")
     fleet, points = swept_fleet(result), result.points
     title = "Cost against budget" if result.name == BUDGET else f"Cost against the bound on {result.name}"
-    ax = axes(ax, title, _input_label(result), _money_label("cost of the plan", fleet))
+    ax = axes(ax, title, _input_label(result), fleet.units.money_heading("cost of the plan"))
     met, missed = points[points.meets_targets], points[~points.meets_targets].dropna(subset="objective")
     if len(met):
         ax.plot(met.value, met.objective, "o-", color=BLUE, markersize=4, label="best plan")
@@ -117,7 +122,7 @@ def fleet_rules(result: FleetSimulation, ax: Axes | None = None) -> Axes:
     """Each simulated rule's mean cost and the range of nine runs in ten, beside the LP's bound."""
     expect(result, FleetSimulation, "fleet.simulate")
     rules = result.rules
-    ax = axes(ax, "The plan and its rivals, simulated", _money_label("cost", simulated_fleet(result)))
+    ax = axes(ax, "The plan and its rivals, simulated", simulated_fleet(result).units.money_heading("cost"))
     rows = np.arange(len(rules))
     ax.hlines(rows, rules.run_low, rules.run_high, GREY, linewidth=9, label="nine runs in ten")
     ax.plot(rules.cost, rows, "o", color=BLUE, label="mean")
@@ -137,13 +142,11 @@ def _period_label(fleet: CompiledFleet) -> str:
     return f"period ({fleet.units.period} each)" if fleet.units.unit else "period"
 
 
-def _money_label(what: str, fleet: CompiledFleet) -> str:
-    return f"{what} ({fleet.units.currency})" if fleet.units.currency else what
-
-
 def _input_label(result: FleetSweep) -> str:
     fleet = swept_fleet(result)
-    return _money_label(f"budget {fleet.each_period}", fleet) if result.name == BUDGET else f"bound on {result.name}"
+    if result.name == BUDGET:
+        return fleet.units.money_heading(f"budget {fleet.each_period}")
+    return f"bound on {result.name}"
 
 
 def _input_ticks(ax: Axes, result: FleetSweep) -> None:

@@ -20,6 +20,7 @@ from lpmaint.solving.solution import Solution, result_of
 
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
+NARROW_STRIPS = 1.6  # inches, for all but the strips themselves
 MOST_MARKS = 1500
 RANDOM = "choose at random"
 CERTAIN = 1 - 1e-12  # a probability above this is 1 but for rounding
@@ -99,6 +100,8 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     ax.spines[:].set_visible(False)
     if strips:
         ax.set_box_aspect(0.16 * len(layout.lines))
+        if style.is_narrow(ax):  # or the title and the legend would be far from the strips
+            ax.get_figure().set_figheight(NARROW_STRIPS + 0.4 * len(layout.lines))  # type: ignore[union-attr]
     style.legend(ax, handles)
     return ax
 

@@ -25,12 +25,12 @@ def check_picture_path(path: str) -> None:
         raise InputError(f"cannot write {path}: end a picture's name in {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
 
 
-def draw(result: object, panels: Sequence[Panel]) -> Figure:
-    """Up to two panels one above the other, or more in two columns."""
+def draw(result: object, panels: Sequence[Panel], size: tuple[float, float] = (WIDTH, HEIGHT)) -> Figure:
+    """Up to two panels one above the other, or more in two columns. Each has this `size`, in inches."""
     step("drawing")
     columns = 1 + (len(panels) > 2)
     rows = -(-len(panels) // columns)
-    figure = Figure((WIDTH * columns, HEIGHT * rows), layout="constrained")
+    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
     for number, panel in enumerate(panels, 1):
         panel(result, figure.add_subplot(rows, columns, number))
     return figure
@@ -41,10 +41,11 @@ def save(result: object, panels: Sequence[Panel], path: str) -> None:
         draw(result, panels).savefig(scratch, dpi=150, bbox_inches="tight")
 
 
-def svg(result: object, panel: Panel) -> bytes:
+def svg(result: object, panel: Panel, size: tuple[float, float]) -> bytes:
     """Text is left to the browser, which has fonts for every script."""
     output = io.BytesIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "lpmaint"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
-        draw(result, [panel]).savefig(output, format="svg", dpi=150, bbox_inches="tight", metadata={"Date": None})
+        figure = draw(result, [panel], size)
+        figure.savefig(output, format="svg", dpi=150, bbox_inches="tight", metadata={"Date": None})
     return output.getvalue()

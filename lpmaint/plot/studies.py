@@ -41,13 +41,14 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
         "Which inputs matter most, the discount aside" if aside.any() else "Which inputs matter most",
         f"change in {noun}{' (%)' if relative else ''} for 1% more of the input",
     )
-    bars = ax.barh(np.arange(len(table)), effect, 0.7, color=np.where(effect < 0, style.ORANGE, style.BLUE))
-    ax.bar_label(bars, [figure(value, 3) for value in effect], padding=3, fontsize=9)
-    ax.set_yticks(np.arange(len(table)), [style.text(name, 34) for name in table.name])
+    ax.barh(np.arange(len(table)), effect, 0.7, color=np.where(effect < 0, style.ORANGE, style.BLUE))
+    for row, value in enumerate(effect):
+        ax.annotate(figure(value, 3), (max(value, 0), row), (3, 0), textcoords="offset points", va="center", fontsize=9)
+    ax.set_yticks(np.arange(len(table)), [style.text(name, 22 if style.is_narrow(ax) else 34) for name in table.name])
     ax.axvline(0, color=style.INK, linewidth=0.8)
     low, high = effect.min(initial=0), effect.max(initial=0)
-    room = 0.2 * (high - low) or 1
-    ax.set_xlim(low - room * (low < 0), high + room)
+    room = (0.45 if style.is_narrow(ax) else 0.2) * (high - low) or 1
+    ax.set_xlim(1.05 * low, high + room)
     style.number_ticks(ax.xaxis)
     return ax
 

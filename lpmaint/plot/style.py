@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.errors import InputError
@@ -31,7 +32,9 @@ GREY, INK = "#C9CFD6", "#1B1F24"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 MARKERS = "os^Dv<>"
 WIDTH, HEIGHT = 6.4, 3.6
-LONGEST_LABEL = 26
+NARROW = 3.7  # inches: a figure that fills a phone's screen with its text at about its own size
+LONGEST_LABEL, LONGEST_IF_NARROW = 26, 14
+NARROW_LEGEND = 52  # characters across, of which each entry's mark takes about 6
 
 
 def axes(ax: Axes | None, title: str, x: str = "", y: str = "") -> Axes:
@@ -39,11 +42,22 @@ def axes(ax: Axes | None, title: str, x: str = "", y: str = "") -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(WIDTH, HEIGHT), layout="constrained").add_subplot()
-    ax.set_title(textwrap.fill(text(title, 200), 62), loc="left", fontsize=11, fontweight="bold")
-    ax.set_xlabel(text(x, 80))
+    narrow = is_narrow(ax)
+    title = textwrap.fill(text(title, 200), 36 if narrow else 62)
+    if narrow:  # the axes may be too short for a title of their own
+        ax.figure.suptitle(title, x=0.01, horizontalalignment="left", fontsize=11, fontweight="bold")
+    else:
+        ax.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    ax.set_xlabel(textwrap.fill(text(x, 80), 28 if narrow else 90))
     ax.set_ylabel(textwrap.fill(text(y, 80), 32))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether the plot is alone in a figure for a phone, where there is no room beside it."""
+    figure = ax.figure
+    return isinstance(figure, Figure) and figure.get_figwidth() <= NARROW and len(figure.axes) == 1
 
 
 def text(label: object, longest: int = LONGEST_LABEL) -> str:
@@ -55,6 +69,8 @@ def text(label: object, longest: int = LONGEST_LABEL) -> str:
 def name_ticks(axis: Axis, labels: Sequence[Label], most: int = 12, last: bool = False) -> None:
     """Label the positions 0, 1, 2, ...: all if they are few, and otherwise round ones and perhaps the `last`."""
     places, end = np.arange(len(labels)), len(labels) - 1
+    across, narrow = getattr(axis, "axis_name", "") == "x", is_narrow(axis.axes)
+    most = min(most, 6) if across and narrow else most
     if len(labels) > most:
         shift = int(labels[0]) if isinstance(labels[0], int | np.integer) and labels[-1] == labels[0] + end else 0
         if isinstance(labels[0], Age):
@@ -62,11 +78,11 @@ def name_ticks(axis: Axis, labels: Sequence[Label], most: int = 12, last: bool =
         found = MaxNLocator(min(most, 10), steps=[1, 2, 5, 10], integer=True).tick_values(shift, shift + end)
         places = np.intersect1d(places, np.asarray(found) - shift).astype(int)
         places = np.append(places[places < 0.86 * end], end) if last else places
-    names = [text(labels[place]) for place in places.tolist()]
-    if getattr(axis, "axis_name", "") == "x":
+    names = [text(labels[place], LONGEST_IF_NARROW if narrow else LONGEST_LABEL) for place in places.tolist()]
+    if across:
         wrapped = [textwrap.fill(name, 11, break_long_words=False) for name in names]
         widths = np.array([max(map(len, name.split("\n"))) for name in wrapped])
-        if ((widths[1:] + widths[:-1]) / 2 + 1 > 50 * np.diff(places) / len(labels)).any():
+        if ((widths[1:] + widths[:-1]) / 2 + 1 > (34 if narrow else 50) * np.diff(places) / len(labels)).any():
             axis.set_ticks(places, names, rotation=40, ha="right", rotation_mode="anchor")
             return
         names = wrapped
@@ -75,15 +91,27 @@ def name_ticks(axis: Axis, labels: Sequence[Label], most: int = 12, last: bool =
 
 def number_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: figure(value, 8)))
+    if getattr(axis, "axis_name", "") == "x" and is_narrow(axis.axes):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axis.grid(color="#E8EBEE")
     axis.axes.set_axisbelow(True)
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -> None:
-    """Beside the plot, where it hides nothing."""
+    """Beside the plot, or under a narrow one, where it hides nothing."""
     handles = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
     names = [textwrap.fill(str(handle.get_label()).strip(), 20) for handle in handles]
     look: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9, "handlelength": 1.8}
+    if is_narrow(ax):
+        longest = max((len(line) for name in names for line in name.split("\n")), default=0)
+        look |= {
+            "ncols": max(NARROW_LEGEND // (longest + 6), 1),
+            "columnspacing": 1,
+            "handlelength": 1.4,
+            "handletextpad": 0.5,
+        }
+        ax.figure.legend(handles, names, title=title, loc="outside lower center", **look)
+        return
     ax.legend(handles, names, title=textwrap.fill(title, 18), loc="upper left", bbox_to_anchor=(1, 1), **look)
 
 

@@ -14,6 +14,8 @@ from lpmaint.solving.meshes import meshed
 from lpmaint.solving.solution import result_of
 from lpmaint.support.plain_values import figure
 
+MOVING_MEANING = "Less, more: when it is best to replace if that input alone moves by so much."
+
 
 def show_moving_sweep(result: Sweep) -> None:
     figures, mesh, curve = figures_of_sweep(result), mesh_of_sweep(result), result.curve
@@ -32,11 +34,16 @@ def show_moving_sweep(result: Sweep) -> None:
     )
 
 
-def show_moving_inputs(result: Sensitivity) -> None:
+def moving_inputs(result: Sensitivity) -> pd.DataFrame:
+    """Each input's worth, and where it takes the age or the limit, in the model's units."""
     solved, table = result_of(result.solution), result.parameters
     mesh, shown = meshed(solved), table[["name", "value", "derivative"]].assign(elasticity=table.elasticity.round(4))
     for column, side in (("at_less", "less"), ("at_more", "more")):
         shown[f"{SHIFT:.0%} {side}"] = ["" if math.isnan(own) else mesh.in_words(own) for own in table[column]]
-    show_table(solved.figures.table(shown), "What each input is worth, the most influential first")
+    return solved.figures.table(shown)
+
+
+def show_moving_inputs(result: Sensitivity) -> None:
+    show_table(moving_inputs(result), "What each input is worth, the most influential first")
     say("Elasticity: the change in the objective, in per cent, for 1% more of the input.", "dim")
-    say(f"Less, more: the best {mesh.moving} if that input alone moves by so much.", "dim")
+    say(MOVING_MEANING, "dim")

@@ -30,4 +30,4 @@ def against_fixed_interval(formulation: Advising, objective: float, interval: in
     share = (cost - objective) / abs(cost) if cost else 0.0
     if share < SLIGHT:
         return f"Inspecting every {every}, the best fixed interval, is as good to within {SLIGHT:.1%}."
-    return f"That saves {share:.1%} over the best fixed interval, which is to inspect every {every}."
+    return f"The rule saves {share:.1%} over the best fixed interval, which is to inspect every {every}."

@@ -181,8 +181,14 @@ class Solution:
         return f"{self.rule}\n{self._cost_line()}"
 
     def _repr_html_(self) -> str:
-        lines = [self.rule, self._cost_line(), f"Structure: {self.structure}", f"Certificate: {self.certificate}"]
-        tables = (self._result.figures.table(table) for table in (self.constraints, self._result.policy))
+        figures, digest = self._result.figures, self._result.digest
+        lines = [self.rule, self._cost_line(), *digest.sentences]
+        lines += [f"Structure: {self.structure}", f"Certificate: {self.certificate}"]
+        tables = [figures.table(self.constraints)]
+        if digest.table is not None:
+            tables.append(digest.table)
+        if not digest.replaces_policy:
+            tables.append(figures.table(self._result.policy))
         return block(dict.fromkeys([*lines, *self.warnings, *self.notes]), *tables)
 
 

@@ -66,11 +66,11 @@ def test_a_report_opens_with_every_warning_even_from_an_earlier_loading(tmp_path
         model = lpmaint.load_example("pump").with_values(parameters=lpmaint.load_example("pump").parameters | {"x": 1})
         solution = lpmaint.solve(model, discount=0.05)
     lpmaint.report(solution, tmp_path / "r.html")
-    top = (tmp_path / "r.html").read_text("utf-8").partition("<h1")[0]
+    top = (tmp_path / "r.html").read_text("utf-8").partition('<dl class="tiles"')[0]
     assert "is not used by any formula" in top and "5% interest" in top
 
 
-def test_a_report_does_not_call_drawing_lots_simple(tmp_path):
+def test_a_report_does_not_call_a_randomised_rule_simple(tmp_path):
     keys = {"conditions": 3, "transitions": [[0.5, 0.5, 0], [0, 0.5, 0.5]], "operating_cost": 0, "replacement_cost": 1}
     lpmaint.report(
         lpmaint.Replacement(**keys, constraints=[{"measure": "failures", "at_most": 0.1}]), tmp_path / "r.html"

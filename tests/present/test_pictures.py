@@ -1,10 +1,5 @@
-"""What the plots draw, and the report as a browser shows it."""
+"""What the plots draw, and what Jupyter shows."""
 
-import json
-import os
-import re
-import subprocess
-from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -85,25 +80,6 @@ def test_commands_write_pictures(cli, arguments, signature):
     assert Path(arguments[-1]).read_bytes().startswith(signature)
 
 
-def test_the_report_opens_with_the_decision_and_stays_small(tmp_path):
-    model = lpmaint.load_example("buffer-1", capacity=60)
-    solution = lpmaint.report(model, tmp_path / "a.html")
-    page = (tmp_path / "a.html").read_text("utf-8")
-    headings = [
-        "Saving over run to failure",
-        "The policy",
-        "The account",
-        "simple",
-        "How sure",
-        "The inputs",
-        "The certificate",
-    ]
-    places = [page.index(words) for words in [solution.rule, *headings]]
-    assert "Kyriakidis and Dimitrakos (2004), example 1" in page
-    assert places == sorted(places) and len(page) < 200_000
-    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
-
-
 def test_jupyter_shows_labels_as_text():
     model = lpmaint.load_example("pump", conditions=MARKUP)
     solution = lpmaint.solve(model)
@@ -111,25 +87,3 @@ def test_jupyter_shows_labels_as_text():
     pages = [own._repr_html_() for own in shown]
     assert not any("<script" in page or "<img" in page for page in pages)
     assert "&lt;script" in pages[0] and "&lt;script" in pages[1]
-
-
-PROBE = """<iframe src="a.html" style="width: %dpx; height: 800px; border: 0" onload="
-const page = this.contentDocument, images = [...page.images];
-document.body.textContent = JSON.stringify({
-  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth, scripts: page.scripts.length,
-  images: images.map(image => image.naturalWidth), text: page.body.innerText})"></iframe>"""
-
-
-@pytest.mark.parametrize("width", [1280, 375])
-def test_in_a_browser_the_report_fits_and_markup_stays_text(width, tmp_path, program_path):
-    lpmaint.report(lpmaint.load_example("pump", conditions=MARKUP), tmp_path / "a.html", title=MARKUP[1])
-    (tmp_path / "probe.html").write_text(PROBE % width)
-    flags = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update"
-    flags += " --disable-sync --disable-quic --allow-file-access-from-files --dump-dom"
-    flags += " --no-sandbox" * (getattr(os, "geteuid", lambda: 1)() == 0)
-    command = [program_path("chromium"), *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
-    dump = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120).stdout
-    seen = json.loads(unescape(re.search("<body>(.*)</body>", dump.decode(), re.S)[1]))
-    assert (seen["overflow"], seen["scripts"]) == (0, 0)
-    assert len(seen["images"]) == 3 and all(seen["images"])
-    assert all(label in seen["text"] for label in MARKUP)

@@ -78,7 +78,7 @@ def test_simulation_and_report_cost_running_to_failure_in_full(tmp_path):
     assert runs.objective == pytest.approx(exact)
     assert runs.totals.mean() / 300 == pytest.approx(exact, rel=0.1)
     lpmaint.report(model, tmp_path / "r.html")
-    assert f"of {exact:.6g}" in (tmp_path / "r.html").read_text("utf-8")
+    assert f">{exact:.6g}<" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_a_sweep_is_settled_between_its_ends():

@@ -30,6 +30,7 @@ class AssetType:
     """`discount` is the fleet's, and is 1 if there is none."""
 
     name: str
+    model: Model
     process: Process
     period: OnePeriod
     discount: float
@@ -46,7 +47,7 @@ class AssetType:
             model = with_criterion(model, None, True, None)
             model = bounded(model if discount == 1 else with_criterion(model, discount, False, None))
         process = compiled(model).process
-        return cls(name, process, one_period(process), discount)
+        return cls(name, model, process, one_period(process), discount)
 
     @property
     def dynamics(self) -> Dynamics:

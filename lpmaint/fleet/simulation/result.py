@@ -114,10 +114,8 @@ class FleetSimulation:
         return found
 
     def _against(self, name: str) -> str:
-        """The runs are paired, so the difference is known better than either cost."""
-        mean, low, high = _mean_and_interval(self._outcomes[name].steadier - self._outcomes[PLAN].steadier)
-        noise, rule = CERTIFIED * abs(self.bound), f'"{name.capitalize()}"'
-        if low <= noise and high >= -noise:
+        mean, rule = extra_cost(self, name), f'"{name.capitalize()}"'
+        if not mean:
             return f"{rule} costs the same, as far as these runs can tell."
         sentence = f"{rule} costs {self._fleet.money(abs(mean))} {'more' if mean > 0 else 'less'}"
         misses = self.targets.groupby("rule").miss_chance.sum()
@@ -149,6 +147,17 @@ class FleetSimulation:
 
 def simulated_fleet(simulation: FleetSimulation) -> CompiledFleet:
     return simulation._fleet
+
+
+def extra_cost(simulation: FleetSimulation, rule: str) -> float:
+    """What a rule costs beyond the plan, or 0 if the runs cannot tell them apart.
+
+    The runs are paired, so the difference is known better than either cost.
+    """
+    outcomes = simulation._outcomes
+    mean, low, high = _mean_and_interval(outcomes[rule].steadier - outcomes[PLAN].steadier)
+    noise = CERTIFIED * abs(simulation.bound)
+    return 0.0 if low <= noise and high >= -noise else mean
 
 
 def _signed(share: float) -> str:

@@ -1,0 +1,142 @@
+"""The closest call: the smallest change of one input, in per cent, at which another policy is best.
+
+Sensitivity says where that should be. It is believed only once the model has been solved on both sides.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lpmaint.analysis.evaluation import cost_of_rule
+from lpmaint.analysis.moving import SHIFT
+from lpmaint.analysis.sensitivity import Sensitivity
+from lpmaint.errors import InputError, PrecisionError, recording
+from lpmaint.modelling.base import constraint_name
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import Solution, result_of
+from lpmaint.solving.solve import solve
+from lpmaint.support.progress import stage
+
+ROUNDING = 0.05  # of the way to the edge: the most that rounding it may add, so that the percentage keeps two digits
+TIE = 1e-4  # of an input: a nearer edge is stepped over by about this much, which a solver can still tell apart
+MOST_TRIES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class ClosestCall:
+    """With the input `name` at `moved` in place of `value`, `other` is the optimum.
+
+    `stake` is what keeping the first policy would add to the best cost, as a share of it, if the input were off by
+    SHIFT in the same direction. It is None where that is not past the change, or cannot be worked out.
+    """
+
+    name: str
+    value: float
+    moved: float
+    other: Result
+    stake: float | None
+
+    @property
+    def change(self) -> float:
+        """As a share of the input's size."""
+        return (self.moved - self.value) / abs(self.value)
+
+
+def _estimates(found: Sensitivity) -> pd.DataFrame:
+    """The inputs of which a per cent means something: not a discount factor, a constraint's bound, or 0."""
+    model, table = found.solution.model, found.parameters
+    return table[~table.name.isin(["discount", *map(constraint_name, model.constraints)]) & (table.value != 0)]
+
+
+def edges(found: Sensitivity) -> pd.DataFrame:
+    """Each `name`, `value` and `edge` at which the policy changes before the input's sign does, the nearest first."""
+    table = _estimates(found)
+    both = pd.concat(
+        table.assign(edge=table[end], side=side, what=table[f"change_at_{end}"])
+        for end, side in (("low", -1), ("high", 1))
+    )
+    is_change = (both.what != "") & ~both.what.str.contains("valid range")
+    both = both[is_change & (both.edge * both.value > 0) & (both.edge.abs() < math.inf)]
+    both = both.assign(distance=(both.edge / both.value - 1).abs().round(9))
+    return both.sort_index(kind="stable").sort_values("distance", kind="stable")[["name", "value", "edge", "side"]]
+
+
+def closest_call(found: Sensitivity) -> ClosestCall | None:
+    """None if no edge is confirmed, or there is none."""
+    result = result_of(found.solution)
+    with stage("checking the closest call"), recording(quiet=True):
+        if result.digest.continuous:
+            return _furthest_move(result, _estimates(found))
+        return next(_confirmed(result, edges(found).head(MOST_TRIES)), None)
+
+
+def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
+    """An age or a limit has no edges. In their place comes the input of which SHIFT less or more moves it most."""
+    now = math.inf if result.position is None else result.position
+    moves = [
+        (abs(position - now), row["name"], row.value, row.value * (1 + side * SHIFT))
+        for _, row in inputs.iterrows()
+        for side, position in ((-1, row.at_less), (1, row.at_more))
+        if position != now and not math.isnan(position)
+    ]
+    for _, name, value, moved in sorted(moves, reverse=True)[:MOST_TRIES]:
+        other = _solved(result, name, moved)
+        if other and other.rule != result.rule:
+            return ClosestCall(name, value, moved, other, _stake(result, other))
+    return None
+
+
+def _confirmed(result: Result, candidates: pd.DataFrame) -> Iterator[ClosestCall]:
+    for name, value, edge, side in candidates.itertuples(index=False):
+        distance = abs(edge - value)
+        digits = -math.floor(math.log10(max(ROUNDING * distance, TIE * abs(value))))
+        step = 10.0**-digits
+        moved = round(edge + side * 0.6 * step, digits)  # the next round figure that is clear of the edge
+        short = value + side * max(distance - step, 0)
+        before, after = _solved(result, name, short), _solved(result, name, moved)
+        if before and after and differences(result, before).empty and not differences(result, after).empty:
+            is_near = abs(moved / value - 1) < SHIFT
+            further = _solved(result, name, value + side * SHIFT * abs(value)) if is_near else None
+            yield ClosestCall(name, value, moved, after, _stake(result, further))
+
+
+def _solved(result: Result, name: str, value: float) -> Result | None:
+    """None if the model does not allow that value."""
+    try:
+        return result_of(solve(result.model.with_values({name: value}), solver="policy-iteration"))
+    except (InputError, PrecisionError):
+        return None
+
+
+def _stake(result: Result, best: Result | None) -> float | None:
+    if best is None or not best.objective or result.model.constraints:  # the old policy may break a constraint
+        return None
+    try:
+        return max(cost_of_rule(best, Solution(result)).gap, 0) / abs(best.objective)
+    except (InputError, PrecisionError):
+        return None
+
+
+def differences(result: Result, other: Result) -> pd.DataFrame:
+    """The rows of the `other` policy that the first lacks, in states that both list, the most often met first.
+
+    Where a model has a table of its own, such as a schedule, they are rows of that.
+    """
+    if result.digest.replaces_policy:
+        old, new = (
+            pd.DataFrame({"rule": [own.rule]}) if own.digest.table is None else own.digest.table
+            for own in (result, other)
+        )
+        if list(old) != list(new):
+            return new.assign(found="left_only")
+        marked = new.merge(old, how="left", indicator="found")
+        return marked[marked.found == "left_only"]
+    states = list(result.process.states.columns)
+    keys = [name for name in (*states, "action", "target") if name in result.policy and name in other.policy]
+    shared = other.policy.merge(result.policy[states].drop_duplicates())
+    marked = shared.merge(result.policy[keys], how="left", indicator="found")
+    return marked[marked.found == "left_only"].sort_values("frequency", ascending=False, kind="stable")

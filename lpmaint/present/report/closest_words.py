@@ -1,0 +1,88 @@
+"""The closest call, in a sentence or two."""
+
+from __future__ import annotations
+
+import re
+
+import pandas as pd
+
+from lpmaint.analysis.closest_call import ClosestCall, differences, edges
+from lpmaint.analysis.moving import SHIFT
+from lpmaint.modelling.base import Model
+from lpmaint.modelling.changes import entries, flattened
+from lpmaint.modelling.wording import state_in_words
+from lpmaint.present.report.findings import Findings
+from lpmaint.present.report.wording import exact_money, percent, says_it_all
+from lpmaint.solving.result import Result
+from lpmaint.support.plain_values import figure
+
+
+def closest_words(findings: Findings) -> list[str]:
+    call, result, found = findings.closest, findings.result, findings.sensitivity
+    if call is None:
+        # Where an interval is blank, or an edge was not confirmed, nothing is claimed.
+        if found is None or found.parameters.empty or len(edges(found)) or found.parameters.low.isna().any():
+            return []
+        return ["None was found: the rule stays the best however far any one of the figures in the appendix moves."]
+    name, is_money = _input_in_words(result.model, call.name)
+
+    def amount(value: float) -> str:
+        if result.digest.continuous:  # there is no edge to be on the right side of
+            value = float(f"{value:.4g}")
+        if call.name == "interest" and call.name not in result.model.parameters:
+            return f"{figure(100 * value, 8)}%"
+        return exact_money(result.figures.units, value) if is_money and value > 0 else figure(value, 8)
+
+    side = "higher" if call.change > 0 else "lower"
+    move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"
+    sentences = [f"If {name} were {move}, {_outcome(result, call)}"]
+    if result.digest.continuous:
+        sentences.insert(0, f"The rule moves by degrees with the inputs, and most with {name}.")
+        sentences[1] = sentences[1].replace(name, "that", 1)
+    if call.stake is not None:
+        verb = "add {} to the cost" if result.process.sign > 0 else "lose {} of the reward"
+        stake = verb.format(percent(call.stake) if call.stake else "nothing")
+        when = "In that case" if result.digest.continuous else f"If it were {SHIFT:.0%} {side}"
+        sentences.append(f"{when}, not changing the rule would {stake}.")
+    return sentences
+
+
+def _outcome(result: Result, call: ClosestCall) -> str:
+    other = call.other
+    if other.rule != result.rule and (says_it_all(other.rule) or differences(result, other).empty):
+        return f"the best rule would be: “{other.rule}”"
+    row = differences(result, other).iloc[0]
+    if other.digest.replaces_policy:
+        (_, case), *steps = row.drop("found").items()
+        changes = " and ".join(f"the {heading} would be “{step}”" for heading, step in steps)
+        return f"then at {case} {changes}." if steps else f"the best rule would be: “{other.rule}”"
+    states = other.process.states
+    labels = {name: row[name] for name in states.columns}
+    node = int(states.nodes[states.matches(labels, "report").argmax()])
+    action = row.action if pd.isna(row.get("target")) else f"{row.action} to {row.target}"
+    how_often = "the best action" if row.probability == 1 else "one of the best actions"
+    return f"{how_often} at {state_in_words(other.process, node, other.figures.units)} would become “{action}”."
+
+
+def _input_in_words(model: Model, name: str) -> tuple[str, bool]:
+    """An input as a sentence names it, and whether it is a sum of money."""
+    whole, index = re.fullmatch(r"([^\[]*)(?:\[(.*)\])?", name, re.S).groups()  # type: ignore[union-attr]
+    if whole in model.parameters:
+        for key, value in flattened(dict(model)).items():
+            table = entries(value)
+            uses = [value] if table is None else table.ravel().tolist()
+            if key.endswith("cost") and any(isinstance(use, str) and use.strip() == name for use in uses):
+                return f"{_key_in_words(key)} “{name}”", True
+        return f"the input “{name}”", False
+    is_money, at = whole.endswith(("cost", "reward")), ""
+    if index and "," in index:
+        first, _, last = index.rpartition(", ")
+        at = f" of “{last}” in state {first}" if model.kind == "table" else f" from {first} to {last}"
+    elif index:
+        at = f" (entry {index})" if index.isdigit() else f" at {index}"
+    return _key_in_words(whole) + at, is_money
+
+
+def _key_in_words(key: str) -> str:
+    section, _, last = key.partition(".")[2].rpartition(".")
+    return f"the {last} of “{section}”" if section else f"the {key.replace('_', ' ')}"

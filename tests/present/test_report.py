@@ -1,0 +1,180 @@
+"""What the report says, checked against solutions and closed forms; and how a browser and a printer set it."""
+
+import json
+import os
+import re
+import subprocess
+import warnings
+from html import unescape
+
+import pandas as pd
+import pytest
+
+import lpmaint
+from lpmaint.analysis.closest_call import closest_call
+from lpmaint.models.examples import example_file, example_fleets
+from lpmaint.present.report import page
+from lpmaint.present.report.rule_table import rule_table
+from lpmaint.solving.solution import result_of
+
+MARKUP = ["<script>document.title='run'</script>", '"><img src=x>', r"$\nonsense{$", "_好 & </td>"]
+FIRST = re.compile(r'<section class="first.*?</section>', re.S)
+
+
+def words(html):
+    return " ".join(unescape(re.sub("<[^>]*>", " ", html)).split())
+
+
+def first_page(path):
+    return words(FIRST.search(path.read_text("utf-8"))[0])
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(page, "svg", lambda *_: b"")
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    """A fleet, and a model with markup for labels, a long rule, a long title and more warnings than fit."""
+    folder = tmp_path_factory.mktemp("reports")
+    lpmaint.report(lpmaint.fleet.load(example_fleets()["town"]), folder / "town.html", runs=4)
+    keys = dict(lpmaint.load_example("buffer-availability", conditions=[*MARKUP, "failed"], capacity=12))
+    unused = {f"{'a_long_name_' * 8}{number}": 1 for number in range(8)}
+    with warnings.catch_warnings(action="ignore"):
+        crowded = lpmaint.Buffer(**keys | {"parameters": unused})
+    lpmaint.report(crowded, folder / "crowded.html", title=MARKUP[1] * 30)
+    return folder
+
+
+def test_the_pumps_first_page_stands_alone(tmp_path, no_pictures):
+    lpmaint.report(lpmaint.load_example("pump"), tmp_path / "a.html")
+    text = first_page(tmp_path / "a.html")
+    # By renewal reward: a cycle lasts 10 months and costs 24200 / 3; run to failure costs 1456.64 a month.
+    wanted = ["Replace at poor or worse.", "made up", "Cost a year $9,680", "run to failure $7,800 a year, or 45%"]
+    wanted.append("“planned” were 1.3% lower, at $3,947 rather than $4,000, the best rule would be: “Replace at worn")
+    places = [text.index(own) for own in wanted]
+    assert places == sorted(places)
+    assert not re.search(r"per period|residual|\b3\.1\b|-\$?\d", text)
+    appendix = words((tmp_path / "a.html").read_text("utf-8").partition("Appendix for")[2])
+    assert all(own in appendix for own in ("good 0.85 0.1 0.04 0.01", "breakdown 15000", "primal residual"))
+
+
+def test_the_saving_is_over_the_rule_given(cli, tmp_path, no_pictures):
+    pd.DataFrame({"limit": ["worn"]}).to_csv("now.csv", index=False)
+    for rule in ("worn", "now.csv"):
+        assert cli("report", example_file("pump"), "a.html", "--against", rule).code == 0
+        assert "Saving over the present rule $40.00 a year" in first_page(tmp_path / "a.html")  # 12 * (810 - 2420 / 3)
+    refused = cli("report", example_file("pump"), "b.html", "--against", "wron")
+    assert refused.code == 1 and '"worn"' in refused.err and not (tmp_path / "b.html").exists()
+
+
+def test_a_cost_below_zero_is_called_a_gain(tmp_path, no_pictures):
+    lpmaint.report(lpmaint.load_example("pump", operating_cost=[-1900, -1750, -1300]), tmp_path / "a.html")
+    text = first_page(tmp_path / "a.html")
+    assert "Net gain a year $14,300" in text and "-$" not in text  # 12 * (2000 - 2420 / 3)
+
+
+@pytest.mark.parametrize("name", ["pump", "road", "aging-repair", "machine"])
+def test_no_input_changes_the_policy_sooner_than_the_closest_call(name):
+    model = lpmaint.load_example(name)
+    found = lpmaint.sensitivity(model)
+    call = closest_call(found)
+
+    def actions(name, value):
+        solution = lpmaint.solve(model.with_values({name: value}), solver="policy-iteration")
+        return solution.policy.filter(["action", "target"]).astype(str).to_numpy().tolist()
+
+    now = actions(call.name, call.value)
+    assert actions(call.name, call.moved) != now
+    for other in found.parameters.query("name != 'discount'").head(4).itertuples():
+        assert all(actions(other.name, other.value * (1 + side * call.change)) == now for side in (-0.9, 0.9))
+
+
+@pytest.mark.parametrize("name", ["aging-repair", "buffer-2", "minimal-repair"])
+def test_the_rules_table_read_back_is_the_policy(name):
+    solution = lpmaint.solve(lpmaint.load_example(name))
+    rows, policy = rule_table(result_of(solution)).rows, solution.policy
+    policy = policy[policy.condition.astype(str).str.isdigit()]
+
+    def holds(span, value):
+        if span in ("any", "working", "failed"):
+            return span == "any" or value == (span == "failed")
+        ends = [int(end) for end in re.findall(r"\d+", span)]
+        return ends[0] <= int(value) and (" or " in span or int(value) <= ends[-1])
+
+    other = policy.columns[1]
+    for state in policy.to_dict("records"):
+        said = [do for at, span, do in rows.to_numpy() if holds(at, state[other]) and holds(span, state["condition"])]
+        action = state["action"] if pd.isna(state.get("target")) else f"{state['action']} to {state['target']}"
+        assert said == ([] if action == "keep" else [action])
+
+
+def test_a_fleets_first_page_agrees_with_its_plans(reports):
+    text, town = first_page(reports / "town.html"), example_fleets()["town"]
+    plan, richer = lpmaint.plan(town), lpmaint.plan(town, budget=2_200_000)
+    failed = plan.conditions.query("condition == 'failed'").groupby("period").share.sum()
+    assert f"falls from {failed[2027]:.1%} to {failed[2037]:.1%} by 2037" in text
+    assert f"+10% $2,200,000 saves ${round(plan.objective - richer.objective, -4):,.0f}" in text
+    assert "Saving over worst first" in text and all(asset in text for asset in plan.work.asset[:5])
+
+
+def test_options_that_do_not_apply_are_refused(cli):
+    town = example_fleets()["town"]
+    assert "worst first" in cli("report", town, "a.html", "--against", "run-to-failure").err
+    assert "no meaning for a fleet" in cli("report", town, "a.html", "--deterministic").err
+    assert "for fleet files" in cli("report", example_file("pump"), "a.html", "--runs", 5).err
+
+
+def test_warnings_that_do_not_fit_are_counted_and_follow(reports):
+    html = (reports / "crowded.html").read_text("utf-8")
+    assert re.search(r"The appendix opens with \d more warnings", first_page(reports / "crowded.html"))
+    assert all(html.count(f"a_long_name_{number}&quot;") == 1 for number in range(8))
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|srcset|href)="([^"]*)"', html))
+
+
+@pytest.fixture
+def chromium(program_path, tmp_path):
+    def show(html, folder, *flags):
+        (folder / "shown.html").write_text(html, "utf-8")
+        quiet = "--headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update"
+        quiet += " --disable-sync --disable-quic --allow-file-access-from-files"
+        if getattr(os, "geteuid", lambda: 1)() == 0:
+            quiet += " --no-sandbox"
+        command = [program_path("chromium"), *quiet.split(), *flags, f"--user-data-dir={tmp_path / 'profile'}"]
+        return subprocess.run([*command, (folder / "shown.html").as_uri()], capture_output=True, timeout=120).stdout
+
+    return show
+
+
+PROBE = """<script>onload = () => { document.body.textContent =
+  JSON.stringify([...document.querySelectorAll('iframe')].map(
+  ({contentDocument: page}) => {
+    page.querySelectorAll('details').forEach(own => own.open = true);
+    const edge = page.documentElement.clientWidth, all = [...page.body.querySelectorAll('*')];
+    return {
+      cut: all.filter(own => own.getBoundingClientRect().right > edge || own.scrollWidth > own.clientWidth + 1
+        && own.clientWidth).map(own => own.tagName + ' ' + own.textContent.slice(0, 40)),
+      scales: [...page.images].map(image => image.width / image.naturalWidth),
+      scripts: page.scripts.length, text: page.body.innerText}}))}</script>"""
+
+
+def test_in_a_browser_nothing_is_cut_off_or_tiny_and_markup_stays_text(reports, chromium):
+    views = [(name, width) for name in ("town", "crowded") for width in (1280, 375)]
+    frames = "".join(f'<iframe src="{name}.html" width="{width}" height="800"></iframe>' for name, width in views)
+    dump = chromium(f"<head>{PROBE}</head><body>{frames}</body>", reports, "--dump-dom").decode()
+    seen = json.loads(unescape(re.search("<body>(.*)</body>", dump, re.S)[1]))
+    assert [(own["cut"], own["scripts"]) for own in seen] == [([], 0)] * len(views)
+    scales = [scale for own in seen for scale in own["scales"]]
+    assert min(scales) > 0.85, scales  # so that 9 pt text is at least 10 px
+    assert all(label in seen[-1]["text"] for label in MARKUP)
+
+
+def test_each_first_page_prints_on_one_sheet_of_a4_and_of_letter(reports, chromium):
+    pages = [(reports / f"{name}.html").read_text("utf-8") for name in ("town", "crowded")]
+    sheets = [f'<div style="page: {size}">{FIRST.search(own)[0]}</div>' for own in pages for size in ("a4", "letter")]
+    sizes = "<style>@page a4 { size: A4 } @page letter { size: letter }</style>"
+    html = f"{pages[0].partition('</head>')[0]}{sizes}</head><body>{''.join(sheets)}</body>"
+    chromium(html, reports, f"--print-to-pdf={reports / 'sheets.pdf'}")
+    widths = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", (reports / "sheets.pdf").read_bytes())
+    assert [float(width) for width in widths] == pytest.approx([595, 612] * 2, abs=1)
