@@ -1,4 +1,4 @@
-"""The continuous and hidden processes themselves, by closed forms and by simulation. Nothing here has a grid or an LP."""
+"""The continuous and hidden processes themselves, by closed forms and by simulation, with no LP."""
 
 import math
 
@@ -11,7 +11,12 @@ def scipy_life(distribution, shape=None, scale=None, median=None, sigma=None, **
         return stats.lognorm(sigma, scale=median)
     if distribution == "exponential":
         return stats.expon(scale=scale)
-    families = {"weibull": stats.weibull_min, "gamma": stats.gamma, "gompertz": stats.gompertz, "loglogistic": stats.fisk}
+    families = {
+        "weibull": stats.weibull_min,
+        "gamma": stats.gamma,
+        "gompertz": stats.gompertz,
+        "loglogistic": stats.fisk,
+    }
     return families[distribution](shape, scale=scale)
 
 
@@ -50,5 +55,8 @@ def limit_costs(keys, count=3000):
     starts = np.append(0, (y[1:] + y[:-1]) / 2)
     failures = factor * np.cumsum(np.diff(periods, prepend=0) * special.gammaincc(shape, (abs(way) - starts) / scale))
     planned = 1 - (1 - factor) * periods - failures
-    cost = keys.get("operating_cost", 0) + (keys["preventive_cost"] * planned + keys["corrective_cost"] * failures) / periods
+    cost = (
+        keys.get("operating_cost", 0)
+        + (keys["preventive_cost"] * planned + keys["corrective_cost"] * failures) / periods
+    )
     return keys["start_level"] + np.sign(way) * y, cost / (1 - factor or 1)

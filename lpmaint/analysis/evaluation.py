@@ -16,7 +16,6 @@ from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, on_mesh
-from lpmaint.modelling.meshed import merged
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.graph import reachable
 from lpmaint.solving.age_cap import REACHED
@@ -110,7 +109,7 @@ def _in_own_terms(rule: Rule, best: Result) -> Result:
     if own is None and mesh and not isinstance(rule, str):
         named = np.unique(mesh.place(rule.numbers(mesh.column)))
         named = named[(named > 0) & (named < mesh.points[-1])]
-        model = on_mesh(best.model, merged(mesh.points, mesh.edges(named), named))
+        model = on_mesh(best.model, mesh.including(named))
         instance, finer = prepare(model), mesh_of(model)
         assert finer
         return _no_better(_follow(read_rule(instance, spread_over(rule, finer)), instance, best))
@@ -127,7 +126,7 @@ def _in_own_terms(rule: Rule, best: Result) -> Result:
         return follow(best.model)
     first = mesh_of(afresh(best.model))
     assert first
-    return _no_better(refined(on_mesh(best.model, merged(first.points, first.pins(own))), follow))
+    return _no_better(refined(on_mesh(best.model, first.mesh_for(own)), follow))
 
 
 def _no_better(result: Result) -> Result:

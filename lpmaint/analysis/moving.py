@@ -47,7 +47,7 @@ def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
             return math.nan
         return math.inf if found is None else found
 
-    return position(1 - SHIFT), position(1 + SHIFT)
+    return (position(1 - SHIFT), position(1 + SHIFT)) if value else (math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,8 @@ class MovingSweep:
         for (low, high), group in zip(itertools.pairwise(ends), groups, strict=True):
             first, last = group[0], group[-1]
             limits = [None if math.isnan(own.position) else own.position for own in (first, last)]
-            moves = f"Replace at {first.words} to begin with, moving by degrees to {last.words}."
+            moves = f"When to replace moves by degrees, from {first.words} at {figure(first.value)} to {last.words} at "
+            moves += f"{figure(last.value)}."
             rows.append(
                 {
                     "low": low,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from lpmaint.analysis.crossing import Crossing, Edge
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel
+from lpmaint.analysis.parametric import HeldBasis
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.looking import Looking
@@ -33,15 +33,19 @@ def change_of_schedule(before: Result, after: Result) -> str:
     if not (before.advice and after.advice) or before.advice.table is None or after.advice.table is None:
         return ""
     old, new = (dict(table.to_numpy()) for table in (before.advice.table, after.advice.table))
-    changes = [f"{found}: {step}, not {old[found]}" for found, step in new.items() if old.get(found, step) != step]
+    changes = [f"{found}: {_instead(step, old[found])}" for found, step in new.items() if old.get(found, step) != step]
     more = f" (and {len(changes) - 1:,} more)" if len(changes) > 1 else ""
     return changes[0] + more if changes else ""
 
 
+def _instead(new: str, old: str) -> str:
+    action, _, wait = old.partition(" after ")
+    return f"{new}, not {wait if wait and new.startswith(f'{action} after ') else old}"
+
+
 def edge_of_schedule(held: HeldBasis, edge: Edge, end: float, scale: float) -> tuple[Edge, str]:
     """From the first `edge` of a basis on toward `end`: where its schedule changes, and how."""
-    parametric: ParametricModel = held.parametric
-    first = held.result
+    parametric, first = held.parametric, held.result
     for _ in range(MOST_EDGES):
         if edge.margin is None:
             return edge, held.describe(edge)

@@ -119,6 +119,8 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
             rows.append(row)
     if mesh := mesh_of(result.model):
         notes.append(f"The {mesh.moving} moves by degrees with the inputs, so no range of them leaves it as it is.")
+    elif result.advice:
+        notes.append("The intervals are those of the schedule; a state that it never leads to does not count.")
     if analysis.unsettled:
         notes.append(
             f"For {listing(analysis.unsettled)}, a figure is left blank because it depends on where the unbounded "

@@ -11,12 +11,17 @@ import pandas as pd
 from scipy import sparse, special
 
 from lpmaint.analysis.evaluation import Policy, evaluate
+from lpmaint.analysis.hidden_runs import true_totals
 from lpmaint.errors import InputError, warn
 from lpmaint.lp.pivoting.chain import Chain, Values
+from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.looking import Looking
 from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.sampling import Sampler
+from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.notebook_html import block
@@ -102,14 +107,12 @@ def simulate(
     solution = solved(model, **options) if policy is None else evaluate(model, policy, **options)
     result = result_of(solution)
     chain, process = result.lp.chain, result.process
-    problem, criterion = chain.problem, chain.problem.criterion
+    problem, criterion = chain.problem, result.criterion
     if criterion.horizon and periods not in (None, criterion.horizon):
         raise InputError(f"periods is {periods}, but the horizon is {criterion.horizon}; leave periods out")
-    if criterion.discount is not None and not (periods or criterion.horizon):
-        periods = min(DEFAULT_PERIODS, math.ceil(math.log(FADED) / math.log(max(criterion.discount, FADED))))
-    periods = criterion.horizon or periods or DEFAULT_PERIODS
-    values = chain.values(process.cost)
-    totals, node, clock, variance = _run(chain, values, periods, runs, np.random.default_rng(seed))
+    periods = criterion.horizon or periods or _usual_periods(result)
+    values, random = chain.values(process.cost), np.random.default_rng(seed)
+    totals, node, clock, variance = _run(chain, values, problem.criterion.horizon or periods, runs, random)
 
     ending = 0 if criterion.horizon else values.absolute(problem)[node]
     if criterion.average:
@@ -125,7 +128,16 @@ def simulate(
         warnings, seen = (warning,), max(seen, expected)
     half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
     totals = process.sign * totals
+    if isinstance(looking := result.instance.formulation, Looking):
+        totals = true_totals(result, looking, periods, runs, random)
     return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures)
+
+
+def _usual_periods(result: Result) -> int:
+    formulation, discount, periods = result.instance.formulation, result.criterion.discount, DEFAULT_PERIODS
+    if result.advice and isinstance(formulation, Advising):
+        periods = formulation.periods_to_simulate(result.advice) or periods
+    return periods if discount is None else min(periods, math.ceil(math.log(FADED) / math.log(max(discount, FADED))))
 
 
 def _check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
@@ -167,11 +179,11 @@ def _run(
     That is the sum of the variances of its steps, which count what might have happened as well as what did.
     """
     problem, process, used = chain.problem, chain.problem.process, chain.used
-    moves = _Sampler(process.successors[used])
+    moves = Sampler(process.successors[used])
     picks = (
         None
         if chain.odds is None
-        else _Sampler(sparse.csr_array((chain.odds[used], (process.owner[used], np.arange(len(used))))))
+        else Sampler(sparse.csr_array((chain.odds[used], (process.owner[used], np.arange(len(used))))))
     )
     cost, duration, factor = process.cost[used], process.duration[used], problem.factor[used]
     totals, clock, weight, node = np.zeros(runs), np.zeros(runs), np.ones(runs), np.full(runs, process.start)
@@ -193,15 +205,3 @@ def _run(
         node[active[moving]] = moves.draw(choice[moving], random)
         active = active[going]
     return totals, node, clock, variance / runs
-
-
-class _Sampler:
-    """Draws a column from given rows of a stochastic matrix."""
-
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self.running = matrix, np.concatenate([[0], np.cumsum(matrix.data)])
-
-    def draw(self, rows: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        first, last = self.matrix.indptr[rows], self.matrix.indptr[rows + 1] - 1
-        entry = np.searchsorted(self.running, self.running[first] + random.random(len(rows)), "right") - 1
-        return self.matrix.indices[np.clip(entry, first, last)]

@@ -47,14 +47,17 @@ class Advising(Formulation):
     """A formulation that words its own policies, and reads a user's rule in the same terms."""
 
     units: Units
-    longest_interval = 0  # if the model has inspections: the most periods between two
 
     def advice(self, decisions: Decisions) -> Advice:
         raise NotImplementedError
 
     def remarks(self, advice: Advice) -> list[str]:
-        """What else to say of the optimal policy, if there is no horizon and no constraint has a price."""
+        """What else to say of the optimal policy, if no constraint has a price."""
         return []
+
+    def periods_to_simulate(self, advice: Advice) -> int | None:
+        """How long a run should be, if the usual number of periods would not suit."""
+        return None
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         """The choices that a user's rule leaves open: one of its words, or a table such as `figures` holds."""

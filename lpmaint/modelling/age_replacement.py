@@ -76,8 +76,9 @@ class AgeReplacement:
         counted = rise  # the part of each step's hazard in which a failure is not yet discounted to nothing
         if self.fading:
             counted = self.life.cumulative_hazard(ages + np.minimum(length, FADED / self.fading)) - hazard
+        counted = np.minimum(counted, TAIL_HAZARD)
         inner = self._integrals(ages[:-1], hazard[:-1], np.zeros(len(ages) - 1), counted[:-1])
-        edges = TAIL_PANELS * min(counted[-1], TAIL_HAZARD)
+        edges = TAIL_PANELS * counted[-1]
         tail = self._integrals(ages[-1:], hazard[-1:], edges[:-1], edges[1:]).sum(axis=1)
         time, worth = np.column_stack([inner, tail]) / np.maximum(failing, SMALLEST)
         if self.fading:

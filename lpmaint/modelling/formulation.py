@@ -29,6 +29,7 @@ class Formulation:
     verb: ClassVar[str] = "Replace"
     rule_needs_shape: ClassVar[bool] = True  # false if `rule` is true of any policy, with or without the shape
     suits_any_criterion: ClassVar[bool] = True  # false if the process depends on the criterion
+    steps: int | None = None  # how many of the process's periods make up the horizon, if they are not the model's
     open_ended: str = ""  # a state column whose last value stands for all later ones too
     search: str = "blocks"  # which of the papers' searches `--solver control-limit` runs
     reports_ties: ClassVar[bool] = False  # whether `limits` also gives the lowest and highest limit that tie
@@ -44,6 +45,10 @@ class Formulation:
 
     def check_criterion(self, criterion: Criterion) -> None:
         """Refuse to be solved under a criterion that has no meaning. The model may still be solved under another."""
+
+    def total_time(self, criterion: Criterion) -> float:
+        """A total divided by this is an amount per period."""
+        return criterion.total_time
 
     def cautions(self) -> list[str]:
         """Warnings that take too long to work out for every copy of a model, and so come with its solution."""

@@ -18,7 +18,9 @@ from lpmaint.modelling.meshed import Costs, merged
 
 HAIR = 1e-7  # the last point is this far short of failure, and a limit's twin this far short of the limit
 NEGLIGIBLE = 1e-13  # drift that is less likely than this is counted with the nearest that is not
-FEWEST_STEPS, MOST_STEPS = 64, 4096  # of a first mesh, which has steps no longer than the spread if it can
+FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 16, 64, 4096  # of a first mesh
+MOST_POINTS, MOST_PAIRS = 20_000, 1e6  # in all its copies, so that there is still room to halve it
+SMOOTH = 2e-4  # with less drift, a period more or less does not show in the cost of a life
 PER_DECADE = 6  # points for each tenfold approach to failure
 SAME_DISTANCE = 14  # decimals: on an even mesh most distances recur, but for rounding
 
@@ -41,11 +43,21 @@ class Drift:
     def over(self, periods: int) -> Drift:
         return Drift(periods * self.rate, math.sqrt(periods) * self.spread)
 
-    def mesh(self, most_steps: int = MOST_STEPS) -> np.ndarray:
-        """Even steps, and ever shorter ones toward failure, where the risk of one more period changes fastest."""
-        steps = FEWEST_STEPS
-        while steps * self.spread < 1 and steps < most_steps:
+    @property
+    def _keeps_in_step(self) -> bool:
+        """Whether units pass much the same levels all their lives, so that a mesh must not blur them together."""
+        return self.spread < self.rate**1.5 and self.rate > SMOOTH
+
+    def mesh(self, copies: int = 1) -> np.ndarray:
+        """Even steps, and ever shorter ones toward failure, where the risk of one more period changes fastest.
+
+        A process with many `copies` of the mesh, for the periods of a horizon or between readings, gets fewer.
+        """
+        steps = USUAL_STEPS
+        while self._keeps_in_step and steps * self.spread < 1 and steps < MOST_STEPS and steps * copies < MOST_POINTS:
             steps *= 2
+        while steps > FEWEST_STEPS and steps <= USUAL_STEPS and copies * steps**2 > MOST_PAIRS:
+            steps //= 2
         far, near = 3 / steps, max(min(self.spread / 4, 0.1 / steps), 10 * HAIR)
         closing = 1 - np.geomspace(far, near, math.ceil(PER_DECADE * math.log10(far / near)) + 1)
         return merged(closing, np.arange(steps) / steps, np.array([1 - HAIR]))

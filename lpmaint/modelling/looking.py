@@ -68,6 +68,7 @@ class Looking(Advising):
         self, column: str, labels: Labels, outlook: Outlook, looks: Looks, operating: np.ndarray, replacing: np.ndarray
     ) -> None:
         """`operating` has a cost for each working condition, and `replacing` one for failure too."""
+        self.outlook, self.looks, self.operating, self.replacing = outlook, looks, operating, replacing
         working, longest = len(operating), looks.longest
         present = np.column_stack([outlook.possible, np.arange(longest + 1) == 0])
         assembly = Assembly(ACTIONS)
@@ -106,8 +107,20 @@ class Looking(Advising):
             failures=failed,
             downtime=failed,
         )
-        self.process, self.nodes, self.longest_interval = assembly.finish(start=V[0, 0]), V.numbers, longest
+        self.process, self.nodes = assembly.finish(start=V[0, 0]), V.numbers
         self.shape = Shape.of("control limit on what is found", self.process, V.numbers[0], {"replace": 1})
+
+    def true_states(self, conditions: np.ndarray) -> np.ndarray:
+        """For simulation: units that are in these conditions. A new one is 0."""
+        return conditions
+
+    def finding(self, true: np.ndarray) -> np.ndarray:
+        """The condition that an inspection of each would find."""
+        return true
+
+    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The same units a period later."""
+        raise NotImplementedError
 
     def _after_a_finding(self, decisions: Decisions) -> np.ndarray:
         """The chance of each action, by periods since and condition, for what is found in the first period."""
@@ -176,7 +189,7 @@ class Looking(Advising):
 
     def following(self, after: np.ndarray, then: np.ndarray) -> np.ndarray:
         """The choices left by a schedule, which has an entry for each condition."""
-        due = np.arange(len(self.nodes))[:, None] >= np.minimum(after, self.longest_interval)
+        due = np.arange(len(self.nodes))[:, None] >= np.minimum(after, self.looks.longest)
         wanted = {action: self.nodes[due & (then == action)] for action in ACTIONS[1:]}
         return only(self.process, {"keep": self.nodes[~due], **wanted})
 
@@ -184,16 +197,16 @@ class Looking(Advising):
         """The choices left by "6", "every 6 months" or run-to-failure, which looks only when it must."""
         if is_run_to_failure(rule):
             count = self.nodes.shape[1]
-            return self.following(np.full(count, self.longest_interval), np.full(count, "inspect"))
+            return self.following(np.full(count, self.looks.longest), np.full(count, "inspect"))
         text = re.sub(r"^\W*every\W*", "", rule, flags=re.I)
         if text != rule and text[:1].isalpha():
             text = f"1 {text}"
         periods = periods_in(text, self.units, "the interval between inspections")
         if abs(periods - round(periods)) > WHOLE or round(periods) < 1:
             raise InputError(f'the policy is "{rule}", which is {periods:.4g} periods; give a whole number of them')
-        if round(periods) > self.longest_interval:
+        if round(periods) > self.looks.longest:
             raise InputError(
-                f'the policy is "{rule}", but max_interval is {self.longest_interval:,}; raise it to {round(periods):,}'
+                f'the policy is "{rule}", but max_interval is {self.looks.longest:,}; raise it to {round(periods):,}'
             )
         return self.every(round(periods))
 

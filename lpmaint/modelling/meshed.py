@@ -14,6 +14,7 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.theorem import Condition
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
 
@@ -21,7 +22,7 @@ NEAR_BEST = 0.01  # the share of extra cost for which a range of ages or limits 
 SLIGHT = 1e-3  # a saving below this share is within the accuracy that is promised for the cost
 ZOOM = 8  # a step in which the policy changes is cut into this many, and so are its neighbours
 SAME_POINT = 1e-9  # relative: points that are closer are one point
-MOST_ROWS = 12  # of a table for the terminal
+MOST_ROWS, EVEN_ROWS = 12, 10  # of a table for the terminal
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Costs:
             if costs[key] <= 0:
                 raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
         return cls(*costs.values())
+
+    def dearer_failure(self) -> Condition:
+        cheaper = f"{self.corrective:g} is less than {self.preventive:g}" if self.corrective < self.preventive else None
+        return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ class Meshed(Advising):
 
     column: ClassVar[str]  # the state column that is continuous
     moving: ClassVar[str]  # the figure that says where along it to replace
-    promise: ClassVar[str]  # the accuracy that refinement reaches, in words
+    promise: str  # the accuracy that refinement reaches, in words
     suits_any_criterion = False
     points: np.ndarray  # in rising order
     labels: Points  # the age or level at each, and then any other that is a state
@@ -82,7 +87,7 @@ class Meshed(Advising):
     @property
     def running_cost(self) -> float:
         """About how much of the objective no rule can change."""
-        return self.costs.operating * self.criterion.total_time
+        return self.costs.operating * self.total_time(self.criterion)
 
     def check_constraints(self, model: Model) -> None:
         for constraint in model.constraints:
@@ -96,9 +101,9 @@ class Meshed(Advising):
         """The points at which these ages or levels lie."""
         return values
 
-    def edges(self, points: np.ndarray) -> np.ndarray:
-        """Further points that the mesh needs, if a rule changes its action at some of these."""
-        return np.zeros(0)
+    def including(self, points: np.ndarray) -> np.ndarray:
+        """A mesh on which a policy may change its action at these points."""
+        return merged(self.points, points)
 
     def resolution(self, point: float) -> float:
         """How narrow a step must be, if the policy changes in it."""
@@ -108,8 +113,8 @@ class Meshed(Advising):
         """Whether two values of the `moving` figure are the same, well within the accuracy that is promised."""
         raise NotImplementedError
 
-    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
-        """The points that the mesh needs in order to follow a user's rule exactly."""
+    def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
+        """A mesh on which a user's rule can be followed exactly."""
         raise NotImplementedError
 
     def in_words(self, value: float | None) -> str:
@@ -181,10 +186,16 @@ def saving_in_words(cost: float, at_failure: float) -> str:
 
 
 def by_time_left(
-    left: np.ndarray, values: np.ndarray, time_words: Callable[[float], str], words: Callable[[float], str]
+    left: np.ndarray,
+    values: np.ndarray,
+    time_words: Callable[[float], str],
+    words: Callable[[float], str],
+    *,
+    even: bool = False,
 ) -> pd.DataFrame:
-    """A few rows of a rule that changes as a horizon runs out. They are denser toward the end, as the changes are."""
-    places = len(left) - np.unique(np.geomspace(1, len(left), MOST_ROWS).round().astype(int))[::-1]
-    if len(left) <= MOST_ROWS:
-        places = np.arange(len(left))
+    """A few rows of a rule that changes as a horizon runs out. Unless `even`, they are denser toward the end."""
+    places = np.arange(len(left))
+    if len(left) > MOST_ROWS:
+        toward_end = len(left) - np.geomspace(1, len(left), MOST_ROWS).round().astype(int)
+        places = np.arange(EVEN_ROWS) * len(left) // EVEN_ROWS if even else np.unique(toward_end)
     return pd.DataFrame({"time left": map(time_words, left[places]), "replace at": map(words, values[places])})

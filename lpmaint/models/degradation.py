@@ -23,7 +23,7 @@ from lpmaint.modelling.advice import Advice, Decisions, is_run_to_failure, only
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.gamma_process import FEWEST_STEPS, HAIR, Drift, LimitReplacement
+from lpmaint.modelling.gamma_process import HAIR, USUAL_STEPS, Drift, LimitReplacement
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.looking import Looking, Looks, Outlook, comes_sooner
 from lpmaint.modelling.meshed import (
@@ -38,7 +38,7 @@ from lpmaint.modelling.meshed import (
 )
 from lpmaint.modelling.reading_error import reading_error_warning
 from lpmaint.modelling.successors import by_matrix
-from lpmaint.modelling.theorem import Condition, Theorem, judge
+from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wording import runs
 from lpmaint.process.criterion import Criterion
@@ -56,7 +56,6 @@ LABEL_DIGITS = 10
 AS_GOOD_AS_FAILED = 1e-7  # a unit with less chance of having lasted is taken to fail in the coming period
 LEAST_DRIFT = 1e-9  # of the way to failure: less in a period is lost in rounding
 SPREADS = (1e-6, 1e4)  # the ratios of spread to rate between which SciPy's incomplete gamma function is reliable
-MOST_UNROLLED_STEPS = 40_000  # a first mesh's steps, times the periods of a horizon or between readings
 
 
 class DegradationFormulation(Meshed):
@@ -76,7 +75,7 @@ class DegradationFormulation(Meshed):
         self.drift = Drift(rate / abs(self.way), spread / abs(self.way))
         if scope.points is None:
             copies *= scope.criterion.horizon or 1
-            self.points = merged(self.drift.mesh(MOST_UNROLLED_STEPS // copies // 2), self._start(model, scope))
+            self.points = merged(self.drift.mesh(copies), self._start(model, scope))
         else:
             self.points = scope.points
         decimals = LABEL_DIGITS - math.floor(math.log10(abs(self.way)))
@@ -103,9 +102,10 @@ class DegradationFormulation(Meshed):
     def place(self, values: np.ndarray) -> np.ndarray:
         return (values - self.new) / self.way
 
-    def edges(self, points: np.ndarray) -> np.ndarray:
+    def including(self, points: np.ndarray) -> np.ndarray:
         """The cost jumps at a limit that is not the best, so it gets a twin. A table of many is a mesh already."""
-        return points[points > 2 * HAIR] - HAIR if len(points) < FEWEST_STEPS else np.zeros(0)
+        points = points[(points > 2 * HAIR) & (points < 1 - 2 * HAIR)]
+        return merged(self.points, points - HAIR if len(points) < USUAL_STEPS else points, points)
 
     def resolution(self, point: float) -> float:
         return max(min(RESOLUTION, OF_MARGIN * min(self.drift.spread, 1 - point, point)), FINEST)
@@ -117,7 +117,7 @@ class DegradationFormulation(Meshed):
         if value is None or math.isinf(value):
             return "failure"
         point = (value - self.new) / self.way
-        return self._rounded(value, 2 * self.resolution(point) if 0 < point < 1 else FINEST)
+        return self._rounded(value, min(2 * self.resolution(point), (1 - point) / 4) if 0 < point < 1 else FINEST)
 
     def _rounded(self, level: float, share: float) -> str:
         """A level to within that share of the way."""
@@ -131,13 +131,13 @@ class DegradationFormulation(Meshed):
     def onward(self, level: float) -> str:
         return f"{self.in_words(level)} or {'more' if self.way > 0 else 'less'}"
 
-    def _thresholds(self, decisions: Decisions) -> tuple[Threshold, float | None, pd.DataFrame]:
-        """The first period's threshold and limit, and each period's limit."""
+    def _limits(self, decisions: Decisions) -> tuple[float | None, pd.DataFrame]:
+        """The first period's limit, and each period's limit."""
         found = [Threshold.of(self.points, chances) for chances in decisions.chance("replace", self.line)]
         limits = pd.DataFrame({"limit": [self.new + self.way * own.at if own.at < 1 else math.nan for own in found]})
         if decisions.timed:
             limits.insert(0, "period", limits.index)
-        return found[0], float(limits.limit[0]) if found[0].at < 1 else None, limits
+        return float(limits.limit[0]) if found[0].at < 1 else None, limits
 
     def _point(self, rule: str) -> float:
         """Where a user's limit lies on the way to failure."""
@@ -154,15 +154,14 @@ class DegradationFormulation(Meshed):
                 f"the limit is {rule}; give one beyond start_level, {self.new:g}, and no further than failure_level, "
                 f"{self.failed:g}"
             )
-        return max(point, 2 * HAIR) if point < 1 - 2 * HAIR else math.inf
+        return max(point, 3 * HAIR) if point < 1 - 2 * HAIR else math.inf
 
-    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
-        """The cost jumps at a limit that is not the best, so there is a point on either side, and more lead up."""
+    def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
         point = self._point(rule) if isinstance(rule, str) else math.inf
         if math.isinf(point):
-            return np.zeros(0)
-        points = point - np.append([0, HAIR], np.geomspace(max(self.resolution(point), 4 * HAIR), 2 / FEWEST_STEPS, 12))
-        return points[points > 0]
+            return self.points
+        leading_up = point - np.geomspace(max(self.resolution(point), 4 * HAIR), 2 / USUAL_STEPS, 12)
+        return self.including(np.append(leading_up, point))
 
 
 class EveryPeriod(DegradationFormulation):
@@ -186,9 +185,9 @@ class EveryPeriod(DegradationFormulation):
         self.shape = Shape.of("control limit", self.process, V.numbers, {"replace": 1})
 
     def advice(self, decisions: Decisions) -> Advice:
-        found, limit, limits = self._thresholds(decisions)
+        limit, limits = self._limits(decisions)
         when = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
-        if not decisions.timed:
+        if limits.limit.nunique(dropna=False) == 1:
             return Advice(f"Replace {when}.", {"limit": limit}, limits)
         left = len(limits) - limits.period.to_numpy()
         table = by_time_left(left, limits.limit.fillna(math.inf).to_numpy(), self.units.age, self.in_words)
@@ -196,14 +195,16 @@ class EveryPeriod(DegradationFormulation):
         return Advice(rule, {"limit": limit}, limits, "The limit as the horizon runs out", table)
 
     def remarks(self, advice: Advice) -> list[str]:
+        if self.criterion.horizon:
+            return []
         if advice.figures["limit"] is None:
             return ["A failure costs too little more than a planned replacement for one to pay."]
         levels, costs, at_failure = self.cost_curve(advice)
         points = (levels - self.new) / self.way
         low, high = (self.in_words(self.new + self.way * end) for end in np.clip(near_best(points, costs), 0, 1))
         return [
-            f"Any limit from {low} to {high} costs within {NEAR_BEST:.0%} of the best.",
             saving_in_words(float(costs.min()), at_failure),
+            f"Any limit from {low} to {high} costs within {NEAR_BEST:.0%} of the best.",
         ]
 
     def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
@@ -217,11 +218,7 @@ class EveryPeriod(DegradationFormulation):
         return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        costs = self.costs
-        cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}"
-        statement = "corrective_cost is at least preventive_cost"
-        condition = Condition("dearer failure", statement, cheaper if costs.corrective < costs.preventive else None)
-        return judge("a control limit is optimal", [condition])
+        return judge("a control limit is optimal", [self.costs.dearer_failure()])
 
 
 class Inspected(DegradationFormulation, Looking):
@@ -232,7 +229,7 @@ class Inspected(DegradationFormulation, Looking):
         looks = Looks.read(Keys(model, scope), hidden=model.hidden_failure_cost is not None)
         self._read(model, scope, copies=looks.longest)
         count, costs = len(self.points), self.costs
-        check_size("lower max_interval, or use a longer period", transitions=looks.longest * count * FEWEST_STEPS)
+        check_size("lower max_interval, or use a longer period", transitions=looks.longest * count * USUAL_STEPS)
         replacing = np.append(np.full(count, costs.preventive), costs.corrective)
         self.assemble("level", self.labels, self._outlook(looks), looks, np.full(count, costs.operating), replacing)
         self.line = self.nodes[0, :-1]
@@ -254,8 +251,17 @@ class Inspected(DegradationFormulation, Looking):
         shows = np.clip(1 - (lasted * ~gone)[count:] * given[:-count], 0, 1)
         return Outlook(belief, shows.reshape(longest, count), possible)
 
+    def true_states(self, conditions: np.ndarray) -> np.ndarray:
+        return np.append(self.points, 1)[conditions]
+
+    def finding(self, true: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.append((self.points[:-1] + self.points[1:]) / 2, 1), true, "right")
+
+    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        return true + random.gamma(self.drift.shape, self.drift.scale, len(true))
+
     def advice(self, decisions: Decisions) -> Advice:
-        _, limit, limits = self._thresholds(decisions)
+        limit, limits = self._limits(decisions)
         by_point = self.schedule(decisions)
         steps = np.array([self.step_in_words(*row) for row in zip(by_point.after, by_point.then, strict=True)])
         firsts = np.array([first for first, _ in runs(steps)])
@@ -279,12 +285,10 @@ class Inspected(DegradationFormulation, Looking):
         figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
         return Advice(rule, figures, limits, "Schedule", table, comes_sooner(schedule))
 
-    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
-        if isinstance(rule, str):
-            return np.zeros(0) if _is_interval(rule) else super().pins(rule)
-        points = self._bands(rule)
-        points = points[(points > 2 * HAIR) & (points < 1 - 2 * HAIR)]
-        return np.append(points, self.edges(points))
+    def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
+        if not isinstance(rule, str):
+            return self.including(self._bands(rule))
+        return self.points if _is_interval(rule) else super().mesh_for(rule)
 
     def _bands(self, schedule: pd.DataFrame) -> np.ndarray:
         """The point from which each row of a user's schedule holds."""

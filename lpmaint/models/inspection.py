@@ -26,6 +26,7 @@ from lpmaint.modelling.wear import Conditions, Wear
 from lpmaint.modelling.wording import runs
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
+from lpmaint.process.sampling import Sampler
 
 MOST_CLAUSES = 5  # a longer rule is left to the schedule
 REMEDY = "lower max_interval, or use a longer period or fewer conditions"
@@ -40,9 +41,14 @@ class InspectionFormulation(Looking):
         check_size(REMEDY, states=conditions.count * (looks.longest + 1))
         R = keys.quantity("operating_cost", i=conditions.in_service)(i=np.arange(conditions.working))
         B = keys.quantity("replacement_cost", i=conditions.every)(i=np.arange(conditions.count))
-        outlook = _outlook(Wear(scope, model, conditions).matrix, looks)
+        failed_stays = sparse.eye_array(1, conditions.count, k=conditions.working)
+        self.P = sparse.vstack([Wear(scope, model, conditions).matrix, failed_stays], format="csr")
+        outlook = _outlook(self.P, looks)
         self.assemble("condition", conditions.labels(), outlook, looks, R, B)
         self._column = Column(np.arange(conditions.count), conditions.names)
+
+    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        return Sampler(self.P).draw(true, random)
 
     def advice(self, decisions: Decisions) -> Advice:
         schedule = self.schedule(decisions)
@@ -87,9 +93,8 @@ class InspectionFormulation(Looking):
         return self.following(np.append(ordered.after, 0), np.append(ordered.then, "replace"))
 
 
-def _outlook(wear: sparse.csr_array, looks: Looks) -> Outlook:
-    working, count = wear.shape
-    P = sparse.vstack([wear, sparse.eye_array(1, count, k=working)], format="csr")
+def _outlook(P: sparse.csr_array, looks: Looks) -> Outlook:
+    count, working = P.shape[0], P.shape[0] - 1
     b = sparse.eye_array(working, count, format="csr")
     if count <= FULL_ENOUGH:
         P, b = P.toarray(), b.toarray()

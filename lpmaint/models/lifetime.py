@@ -4,12 +4,13 @@ V(t_i) = min of  keep     q_i [c D(u_i) + a^u_i (C_f + V(0))] + (1 - q_i) [c D(h
                  replace  C_p + V(0)
 
 The ages t_i are h_i apart. A part fails in that step with the chance q_i, after the time u_i. D is discounted time.
+Under a horizon the clock matters too, so the steps are equal, and a new part sees out the step in which one fails.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -23,7 +24,17 @@ from lpmaint.modelling.base import Model, Number, Text
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.lifetimes import PARAMETER_NAMES, distribution_from
-from lpmaint.modelling.meshed import NEAR_BEST, Costs, Meshed, Threshold, merged, near_best, saving_in_words
+from lpmaint.modelling.meshed import (
+    EVEN_ROWS,
+    NEAR_BEST,
+    Costs,
+    Meshed,
+    Threshold,
+    by_time_left,
+    merged,
+    near_best,
+    saving_in_words,
+)
 from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope
@@ -32,33 +43,85 @@ from lpmaint.process.labels import Points
 from lpmaint.process.shape import Shape
 
 RESOLUTION = 5e-4  # of the age: a quarter of the 0.2% that is promised
-YOUNGEST = 1e-3  # of the median life, or of the best age: the mesh needs no shorter first step
-LEAST_HAZARD = 1e-5  # nor any age by which fewer parts have failed, unless the best age is near
+YOUNGEST = 1e-3  # of the median life: the mesh needs no shorter first step, unless the best age is near
+LEAST_HAZARD = 1e-5  # nor any age by which fewer parts have failed
 UNREACHED = 1e-12  # an age that a smaller share of parts reach is no rule at all
 CURVE_POINTS = 600
+LIVES_SIMULATED = 20  # by default, in each run
+
+# Under a horizon.
+FIRST_STATES = 12_000  # steps times ages, on the first mesh; the one that checks it has four times as many
+MOST_STATES = 250_000
+FEWEST_STEPS = 6  # in the median life, and in the best age for the long run: with fewer, the answer is no guide
+OUTLIVED = 1e-5  # the share of parts that outlive the last age, after which they are taken to age no further
 
 
 class LifetimeFormulation(Meshed):
+    """What the model has, with or without a horizon."""
+
     column = moving = "age"
+
+    def _read(self, model: Lifetime, scope: Scope) -> float:
+        """Return the age of the part that is there at the start."""
+        keys, self.units, self.criterion = Keys(model, scope), scope.units, scope.criterion
+        self.check_constraints(model)
+        if self.criterion.discount == 0:
+            raise InputError("discount is 0, which counts nothing at all in continuous time; give a factor above 0")
+        given = {key: None if getattr(model, key) is None else keys.number(key) for key in PARAMETER_NAMES}
+        self.life, self.costs = distribution_from(model.distribution, given), Costs.read(keys)
+        self.renewal = AgeReplacement(self.life, self.costs, -math.log(self.criterion.discount or 1))
+        self.median = float(self.life.quantile(0.5))
+        start = model.start.get("age") if isinstance(model.start, Mapping) else model.start
+        age, oldest = 0.0 if start is None else scope.number("start", start), self.renewal.ages[-1]
+        if not 0 <= age <= oldest:
+            raise InputError(f"start is {age:g}; give an age from 0 to {oldest:.4g} periods, which no part outlives")
+        return age
+
+    def total_time(self, criterion: Criterion) -> float:
+        return 1.0 if criterion.average else float(self.renewal.discounted(np.array(criterion.horizon or math.inf)))
+
+    def in_words(self, value: float | None) -> str:
+        return "failure" if value is None or math.isinf(value) else self.units.age(value)
+
+    def _is_reached(self, age: float) -> bool:
+        return bool(self.life.survival(age) >= UNREACHED)
+
+    def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
+        age = self._age(rule)
+        due = np.arange(len(self.points)) >= np.abs(self.points - age).argmin()
+        due &= age <= self.points[-1]
+        return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
+
+    def _age(self, rule: str | pd.DataFrame) -> float:
+        if not isinstance(rule, str):
+            raise InputError("a lifetime model has no schedule; give the age at which to replace")
+        return math.inf if is_run_to_failure(rule) else periods_in(rule, self.units, "the age at which to replace")
+
+    def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
+        humped = self.life.wears_out and self.life.name in ("lognormal", "loglogistic")
+        why = f"a {self.life.title} failure rate rises and then falls, so a very old part may be best left alone"
+        turns = Condition("monotone failure rate", "the failure rate never turns", why if humped else None)
+        return judge("one age limit is optimal for a part of any age", [turns, self.costs.dearer_failure()])
+
+
+class Endless(LifetimeFormulation):
     promise = "0.1% in the cost and 0.2% in the age"
 
     def __init__(self, model: Lifetime, scope: Scope) -> None:
-        self.units, self.renewal = scope.units, read(model, scope)
-        self.check_constraints(model)
-        self.costs, self.criterion = self.renewal.costs, scope.criterion
-        renewal, costs = self.renewal, self.costs
-        self.points = ages = self._first_mesh(model, scope) if scope.points is None else scope.points
-        step, i = renewal.steps(ages), np.arange(len(ages))
+        start = self._read(model, scope)
+        self.points = self._first_mesh(start) if scope.points is None else scope.points
+        self.labels = ages = Points(self.points.tolist())
+        renewal, costs, i = self.renewal, self.costs, np.arange(len(ages))
+        step = renewal.steps(self.points)
+        h, u = step.length[:-1], step.to_failure
 
         assembly = Assembly(["keep", "replace"])
-        self.labels = labels = Points(ages.tolist())
-        V = assembly.states(age=labels, order=[i])
-        surviving = assembly.stage("surviving", age=labels, where=i < i[-1], order=[i])
-        failing = assembly.stage("failing", age=labels, order=[i])
+        V = assembly.states(age=ages, order=[i])
+        surviving = assembly.stage("surviving", age=ages, where=i < i[-1], order=[i])
+        failing = assembly.stage("failing", age=ages, order=[i])
         failed = assembly.stage("failed", order=[len(ages)])
         assembly.number_nodes()
 
-        h, u = step.length[:-1], step.to_failure
         outcome = either((step.failing, failing[i]), (step.surviving, surviving[i]))
         assembly.action("keep", V[i], outcome, duration=0, span=step.failing * u + step.surviving * np.append(h, 0))
         assembly.step(surviving[i[:-1]], V[i[1:]], duration=h, operating_cost=costs.operating * renewal.discounted(h))
@@ -69,26 +132,24 @@ class LifetimeFormulation(Meshed):
         self.process, self.line = assembly.finish(start=V[0]), V.numbers
         self.shape = Shape.of("age limit", self.process, V.numbers, {"replace": 1})
 
-    def _first_mesh(self, model: Lifetime, scope: Scope) -> np.ndarray:
+    def _first_mesh(self, start: float) -> np.ndarray:
         """The LP is free to choose any of these ages, but is offered the one at which the cost's slope is nil."""
-        life, ages, turning = self.renewal.life, self.renewal.ages, self.renewal.turning_age
-        youngest = max(YOUNGEST * float(life.quantile(0.5)), float(life.age_at(LEAST_HAZARD)))
+        ages, turning, fading = self.renewal.ages, self.renewal.turning_age, self.renewal.fading
+        youngest = max(YOUNGEST * self.median, float(self.life.age_at(LEAST_HAZARD)))
+        youngest = min(youngest, turning / 2, 1 / fading if fading else math.inf)
         near = turning * (1 + 0.9 * RESOLUTION * np.arange(-1, 2)) if turning < math.inf else np.zeros(0)
-        youngest = min(youngest, turning / 2, 1 / self.renewal.fading if self.renewal.fading else math.inf)
-        start = np.zeros(0)
-        if model.start is not None:
-            age = model.start.get("age", 0) if isinstance(model.start, Mapping) else model.start
-            start = np.array([scope.number("start", age)])
-            if not 0 <= start[0] <= ages[-1]:
-                raise InputError(f"start is {start[0]:g}; give an age from 0 to {ages[-1]:.4g} periods")
-        return merged(np.zeros(1), ages[ages >= youngest], near, start)
+        return merged(ages[ages >= youngest], near, np.array([0, start]))
 
     def check_criterion(self, criterion: Criterion) -> None:
-        if criterion.average and math.isinf(self.renewal.life.mean):
+        if criterion.average and math.isinf(self.life.mean):
             raise InputError(
-                "this distribution has no finite mean life, so replacing only at failure costs nothing per period in "
-                "the long run, and no age can do better; for a cost, give interest or a discount"
+                "there is no wear-out, and no finite mean life: replacing only at failure is best, and costs nothing "
+                "per period in the long run; for a cost, give interest, a discount or a horizon"
             )
+
+    def periods_to_simulate(self, advice: Advice) -> int:
+        age = advice.figures["age"]
+        return math.ceil(LIVES_SIMULATED * min(self.median, age if isinstance(age, float) else math.inf))
 
     def resolution(self, point: float) -> float:
         return RESOLUTION * point if self._is_reached(point) else math.inf
@@ -96,11 +157,9 @@ class LifetimeFormulation(Meshed):
     def agree(self, one: float, other: float) -> bool:
         return math.isclose(one, other, rel_tol=2 * RESOLUTION)
 
-    def _is_reached(self, age: float) -> bool:
-        return bool(self.renewal.life.survival(age) >= UNREACHED)
-
-    def in_words(self, value: float | None) -> str:
-        return "failure" if value is None or math.isinf(value) else self.units.age(value)
+    def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
+        age = self._age(rule)
+        return merged(self.points, np.array([age] if age <= self.points[-1] else []))
 
     def advice(self, decisions: Decisions) -> Advice:
         found = Threshold.of(self.points, decisions.chance("replace", self.line)[0])
@@ -111,74 +170,144 @@ class LifetimeFormulation(Meshed):
             rule = f"Replace at {self.in_words(age)}, or at failure if that comes first."
         else:
             rule = (
-                f"Replace {100 * found.chance:.4g}% of parts, drawn by lot, at {self.in_words(age)}, and the others "
-                f"at {self.in_words(found.sure)}. Replace any that fails first."
+                f"Replace {100 * found.chance:.4g}% of the parts that reach {self.in_words(age)}, drawn by lot, and "
+                f"the others at {self.in_words(found.sure)}. Replace any that fails first."
             )
         return Advice(rule, {"age": age}, pd.DataFrame({"limit": [age]}, dtype=float))
 
     def remarks(self, advice: Advice) -> list[str]:
-        age, life, costs = advice.figures["age"], self.renewal.life, self.renewal.costs
-        if not life.wears_out:
-            return [
-                "There is no wear-out: the failure rate does not rise with age, so a new part is no safer than the "
-                "one that it replaces."
-            ]
-        if costs.corrective <= costs.preventive:
-            return ["A failure costs no more than a planned replacement, so there is nothing to gain by one."]
+        age = advice.figures["age"]
         if not isinstance(age, float):
-            return ["The failure rate rises too little, at these costs, for a planned replacement to pay."]
+            return [_why_only_at_failure(self) or "The failure rate rises too little for early replacement to pay."]
         ages, curve, at_failure = self.cost_curve(advice)
         low, high = near_best(ages, curve)
-        span = f"from {self.in_words(max(low, ages[0]))} " + ("on" if math.isinf(high) else f"to {self.in_words(high)}")
-        failing = -100 * math.expm1(-float(life.cumulative_hazard(age)))
+        span = f"from {self.in_words(max(low, ages[0]))} on"
+        if math.isfinite(high):
+            span = f"from {self.units.age_number(max(low, ages[0]))} to {self.in_words(high)}"
+        failing = -100 * math.expm1(-float(self.life.cumulative_hazard(age)))
         return [
-            f"Any age {span} costs within {NEAR_BEST:.0%} of the best.",
             f"{saving_in_words(float(curve.min()), at_failure)} {failing:.3g}% of parts fail before that age.",
+            f"Any age {span} costs within {NEAR_BEST:.0%} of the best.",
         ]
 
     def view(self, value: float | None) -> tuple[float, float]:
-        median, late = self.renewal.life.quantile([0.5, 0.99]).tolist()
-        late = min(late, 4 * median)
+        late = min(float(self.life.quantile(0.99)), 4 * self.median)
         return 0.0, late if value is None else min(3 * value, max(late, 1.3 * value))
 
     def cost_curve(self, advice: Advice) -> tuple[np.ndarray, np.ndarray, float]:
         age, known = advice.figures["age"], self.renewal.ages
-        middle = age if isinstance(age, float) else float(self.renewal.life.quantile(0.5))
-        wide = np.geomspace(YOUNGEST * min(middle, float(self.renewal.life.quantile(0.5))), known[-1], CURVE_POINTS)
+        middle = age if isinstance(age, float) else self.median
+        wide = np.geomspace(YOUNGEST * min(middle, self.median), known[-1], CURVE_POINTS)
         ages = merged(wide, known[known > wide[0]], middle * np.linspace(0.5, 1.5, CURVE_POINTS // 2 + 1))
         costs = self.renewal.cost(np.append(ages, math.inf))
         return ages, costs[:-1], float(costs[-1])
 
-    def pins(self, rule: str | pd.DataFrame) -> np.ndarray:
+
+class OverHorizon(LifetimeFormulation):
+    """The LP's period is one step of the mesh."""
+
+    steps: int
+
+    def __init__(self, model: Lifetime, scope: Scope) -> None:
+        self.start, self.horizon = self._read(model, scope), scope.criterion.horizon or 0
+        self.oldest = min(self.horizon + self.start, max(float(self.life.quantile(1 - OUTLIVED)), 2 * self.start))
+        self.points = self._first_mesh() if scope.points is None else scope.points
+        self.labels = ages = Points(self.points.tolist())
+        h, renewal, costs, i = ages[1], self.renewal, self.costs, np.arange(len(ages))
+        self.steps = round(self.horizon / h)
+        self.promise = f"0.1% in the cost, and one step of {self.units.age(h)} in the age"
+        step = renewal.steps(np.append(self.points, ages[-1] + h))
+        q, u = step.failing[:-1], step.to_failure[:-1]
+        aged = 1 - u / h  # of a step: how old the part that replaces a failed one is when the step ends
+        again = 1 + float(self.life.cumulative_hazard(h / 2))  # that part may fail too
+        failures, running = again * math.exp(-renewal.fading * h / 2), costs.operating * renewal.discounted(np.array(h))
+
+        assembly = Assembly(["keep", "replace"])
+        V = assembly.states(age=ages)
+        surviving, failing = assembly.stage("surviving", age=ages), assembly.stage("failing", then=2)
+        assembly.number_nodes()
+
+        outcome = either((1 - q, surviving[i]), (q * (1 - aged), failing[0]), (q * aged, failing[1]))
+        assembly.action("keep", V[i], outcome, duration=0)
+        assembly.step(surviving[i], V[np.minimum(i + 1, i[-1])], duration=1, operating_cost=running)
+        counts = {"corrective_cost": costs.corrective * failures, "replacements": failures, "failures": failures}
+        assembly.step(failing[i[:2]], V[i[:2]], duration=1, operating_cost=running, **counts)
+        assembly.action("replace", V[i[1:]], V[0], duration=0, span=0, preventive_cost=costs.preventive, replacements=1)
+
+        self.process, self.line = assembly.finish(start=V[0]), V.numbers
+        self.shape = Shape.of("age limit", self.process, V.numbers, {"replace": 1})
+
+    def _first_mesh(self) -> np.ndarray:
+        shortest = min(self.median, self.renewal.best()[0])
+        steps = max(math.sqrt(FIRST_STATES * self.horizon / self.oldest), FEWEST_STEPS * self.horizon / shortest)
+        return self._mesh(EVEN_ROWS * math.ceil(steps / EVEN_ROWS))
+
+    def _mesh(self, steps: int) -> np.ndarray:
+        h = self.horizon / steps
+        ages = max(math.ceil(self.oldest / h), 2) + 1
+        if steps * ages > MOST_STATES:
+            raise InputError(
+                f"horizon: {self.units.age(self.horizon)} spans too many replacements to follow one by one; leave it "
+                "out, since over so long the rule for the long run is as good"
+            )
+        return h * np.arange(ages)
+
+    def halved(self) -> np.ndarray:
+        return self._mesh(2 * self.steps)
+
+    def zoomed(self, decisions: Decisions) -> None:
+        return None
+
+    def including(self, points: np.ndarray) -> np.ndarray:
+        return self.points
+
+    def agree(self, one: float, other: float) -> bool:
+        """Several ages for the first part may cost nearly the same, so the cost alone decides."""
+        return True
+
+    def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
+        """The number of steps is chosen so that the age is as nearly a whole number of them as it can be."""
         age = self._age(rule)
-        return np.array([age] if age <= self.points[-1] else [])
+        if age > self.oldest:
+            return self.points
+        fewest = max(self.steps * 2 // 3, math.ceil(self.horizon / age))
+        steps = np.arange(fewest, fewest * 3 // 2 + 1)
+        within = steps * age / self.horizon
+        return self._mesh(int(steps[np.abs(within.round() / within - 1).argmin()]))
 
-    def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
-        due = self.points >= self._age(rule)
-        return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
+    def advice(self, decisions: Decisions) -> Advice:
+        chances, h = decisions.chance("replace", self.line), self.labels[1]
+        ages = np.array([Threshold.of(self.points, chances[step:].diagonal()).at for step in range(self.steps)])
+        limits = pd.DataFrame({"period": h * np.arange(self.steps), "limit": np.where(np.isinf(ages), np.nan, ages)})
+        if np.isinf(ages).all():
+            return Advice("Replace only at failure.", {"age": None}, limits)
+        table = by_time_left(self.horizon - limits.period.to_numpy(), ages, self.units.age, self.in_words, even=True)
+        age = None if np.isinf(ages[0]) else float(ages[0])
+        when = "only at failure" if age is None else f"at {self.in_words(age)}, or at failure if that comes first"
+        if (chances == chances[0]).all():
+            return Advice(f"Replace {when}.", {"age": age}, limits)
+        rule = f"Replace a part that is new at the start {when}."
+        return Advice(rule, {"age": age}, limits, "By the time left when a part is fitted", table)
 
-    def _age(self, rule: str | pd.DataFrame) -> float:
-        if not isinstance(rule, str):
-            raise InputError("a lifetime model has no schedule; give the age at which to replace")
-        return math.inf if is_run_to_failure(rule) else periods_in(rule, self.units, "the age at which to replace")
-
-    def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        life = self.renewal.life
-        humped = life.wears_out and life.name in ("lognormal", "loglogistic")
-        why = f"a {life.title} failure rate rises and then falls, so a very old part may be best left alone"
-        condition = Condition("monotone failure rate", "the failure rate never turns", why if humped else None)
-        return judge("one age limit is optimal for a part of any age", [condition])
+    def remarks(self, advice: Advice) -> list[str]:
+        reason = _why_only_at_failure(self)
+        return [reason] if reason else []
 
 
-def read(model: Lifetime, scope: Scope) -> AgeReplacement:
-    keys = Keys(model, scope)
-    given = {key: None if getattr(model, key) is None else keys.number(key) for key in PARAMETER_NAMES}
-    life, discount = distribution_from(model.distribution, given), scope.criterion.discount
-    if discount == 0:
-        raise InputError("discount is 0, which counts nothing at all in continuous time; give a factor above 0")
-    if scope.criterion.horizon:
-        raise InputError("horizon: a lifetime model runs in continuous time; give interest or a discount instead")
-    return AgeReplacement(life, Costs.read(keys), -math.log(discount or 1))
+def _why_only_at_failure(formulation: LifetimeFormulation) -> str:
+    """A reason that holds under every criterion, if there is one."""
+    if not formulation.life.wears_out:
+        return (
+            "There is no wear-out: the failure rate does not rise with age, so a new part is no safer than the one "
+            "that it replaces."
+        )
+    if formulation.costs.corrective <= formulation.costs.preventive:
+        return "A failure costs no more than a planned replacement, so there is nothing to gain by one."
+    return ""
+
+
+def _formulate(model: Lifetime, scope: Scope) -> Formulation:
+    return OverHorizon(model, scope) if scope.criterion.horizon else Endless(model, scope)
 
 
 class Lifetime(Model):
@@ -196,7 +325,7 @@ class Lifetime(Model):
     """
 
     kind: ClassVar[str] = "lifetime"
-    _formulation: ClassVar[type[Formulation]] = LifetimeFormulation
+    _formulation: ClassVar[Callable[..., Formulation]] = _formulate
 
     distribution: Text
     preventive_cost: Number

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.meshed import NEAR_BEST, Meshed, near_best
+from lpmaint.modelling.wording import runs
 from lpmaint.plot import style
 from lpmaint.solving.meshes import meshed
 from lpmaint.solving.result import Result
@@ -64,14 +65,16 @@ def _cost_curve(result: Result, ax: Axes | None) -> Axes:
 def _by_time_left(result: Result, ax: Axes | None) -> Axes:
     mesh, limits = meshed(result), result.limits
     heading, length = position_axis(mesh)
+    start = "time at which the part is fitted" if mesh.moving == "age" else "time from the start"
     title = f"The {mesh.moving} as the horizon runs out"
-    ax = style.axes(ax, title, f"time from the start ({mesh.units.plural})", heading)
+    ax = style.axes(ax, title, f"{start} ({mesh.units.plural})", heading)
     horizon = result.criterion.horizon or 0
     edges = np.append(limits.period, horizon) * mesh.units.length
     ax.stairs(limits.limit * length, edges, baseline=None, color=style.BLUE, linewidth=2, label="replace from here")
-    for period in np.flatnonzero(limits.limit.isna()):
-        label = "only at failure" if period == limits.limit.isna().argmax() else None
-        ax.axvspan(*edges[period : period + 2], color=style.GREY, linewidth=0, label=label)
+    never = limits.limit.isna().to_numpy()
+    for number, (first, last) in enumerate(run for run in runs(never) if never[run[0]]):
+        label = None if number else "only at failure"
+        ax.axvspan(edges[first], edges[last + 1], color=style.GREY, linewidth=0, label=label)
     ax.set_xlim(0, edges[-1])
     return _finish(ax)
 

@@ -20,9 +20,9 @@ def undiscounted_flow(lp: LpSolution) -> np.ndarray:
     return Chain(Problem(lp.problem.process, Criterion(None, criterion.horizon)), lp.chain.choices, lp.chain.odds).flow
 
 
-def account(lp: LpSolution) -> pd.DataFrame:
+def account(lp: LpSolution, criterion: Criterion, total_time: float) -> pd.DataFrame:
     """The costs by kind, which add up to the objective; then each measure per period."""
-    ledger, criterion = lp.problem.process.ledger, lp.problem.criterion
+    ledger = lp.problem.process.ledger
     weighted = "" if criterion.discount is None else ", discounted"
     totals = {name: float(ledger.amounts(name) @ lp.flow) for name in ledger.entries}
     rows = [
@@ -31,7 +31,7 @@ def account(lp: LpSolution) -> pd.DataFrame:
     ]
     for name in sorted(totals, key=lambda name: (name not in SHARES, name)):
         unit = "share of time" if name in SHARES else "per period"
-        rows.append((name, totals[name] / criterion.total_time, unit + weighted))
+        rows.append((name, totals[name] / total_time, unit + weighted))
     if "replacements" in totals:
         # Discounting would overstate a lifetime, since the first replacement always lies some way ahead.
         rate = float(ledger.amounts("replacements") @ undiscounted_flow(lp)) / (criterion.horizon or 1)

@@ -25,10 +25,13 @@ def breaks(constraint: SideConstraint, values: np.ndarray | float) -> np.ndarray
 
 def uneven_constraints(result: Result) -> Iterator[str]:
     """A warning for each constraint that the policy meets on average, but not in every period."""
-    criterion, constraints = result.criterion, result.lp.problem.constraints
+    criterion, constraints = result.lp.problem.criterion, result.lp.problem.constraints
     if criterion.average or not constraints:
         return
-    amounts = np.array([constraint.amounts for constraint in constraints]) * criterion.total_time
+    formulation = result.instance.formulation
+    length = (result.criterion.horizon or 1) / (criterion.horizon or 1)  # of the LP's periods, in the model's
+    amounts = np.array([constraint.amounts for constraint in constraints])
+    amounts *= formulation.total_time(result.criterion) / length
     if criterion.horizon:
         table = (amounts * result.undiscounted_flow).reshape(len(constraints), criterion.horizon, -1).sum(axis=2)
     else:
@@ -39,7 +42,10 @@ def uneven_constraints(result: Result) -> Iterator[str]:
             continue
         worst = int(np.argmax(constraint.sense * values))
         when = f"in period {worst:,} (counting from 0)"
-        if criterion.horizon:
+        if formulation.steps:
+            count = f"for {broken.mean():.0%} of the time"
+            when = f"after {result.figures.units.age(worst * length)}"
+        elif criterion.horizon:
             count = f"in {broken.sum():,} of the {criterion.horizon:,} periods"
         else:
             count = "in some periods"

@@ -24,7 +24,7 @@ def best_among(instance: Instance, allowed: np.ndarray, start: np.ndarray | None
 
 def best_fixed_interval(instance: Instance, looking: Looking) -> tuple[int, float]:
     """The interval and its objective. What to replace on a finding is chosen anew for each interval."""
-    longest = min(looking.longest_interval, instance.problem.criterion.horizon or looking.longest_interval)
+    longest = min(looking.looks.longest, instance.problem.criterion.horizon or looking.looks.longest)
 
     @cache
     def cost(interval: int) -> float:

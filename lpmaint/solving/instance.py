@@ -12,6 +12,8 @@ from lpmaint.lp.statement.horizon import unroll
 from lpmaint.lp.statement.problem import Problem, SideConstraint
 from lpmaint.modelling.base import Model, compiled, constraint_name, with_criterion_keys
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Column, Points
 from lpmaint.process.process import Process
 from lpmaint.process.shape import Shape
 
@@ -95,15 +97,17 @@ def prepare(model: Model) -> Instance:
     process, shape, criterion = own.process, own.formulation.shape, own.criterion
     own.formulation.check_criterion(criterion)
     if criterion.horizon:
-        process = unroll(process, criterion.horizon)
-        shape = shape and shape.unrolled(own.process.nodes, criterion.horizon)
+        steps = own.formulation.steps or criterion.horizon
+        process, shape = unroll(process, steps), shape and shape.unrolled(own.process.nodes, steps)
+        if own.formulation.steps:
+            process, criterion = _in_steps(process, criterion, steps)
     problem, constraints = Problem(process, criterion), []
     for constraint, bound in zip(model.constraints, own.bounds, strict=True):
         name = constraint_name(constraint)
         if constraint.measure is None:
             amounts = problem.share * process.matches(constraint.where or {}, f'constraint "{name}"')
         else:
-            amounts = process.ledger.amounts(constraint.measure) / criterion.total_time
+            amounts = process.ledger.amounts(constraint.measure) / own.formulation.total_time(own.criterion)
         constraints.append(SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1))
     instance = Instance(model, replace(problem, constraints=tuple(constraints)), shape, None)
     if not (own.size and shape):
@@ -111,6 +115,14 @@ def prepare(model: Model) -> Instance:
     shown = np.zeros(process.nodes, bool)
     shown[process.states.nodes] = instance.depth < own.size // 2
     return replace(instance, shape=_within(shape, shown), shown=shown)
+
+
+def _in_steps(process: Process, criterion: Criterion, steps: int) -> tuple[Process, Criterion]:
+    """For a process whose periods are not the model's: the LP counts its steps, while tables show the model's time."""
+    length = (criterion.horizon or 0) / steps
+    periods = Column(process.states.columns["period"].codes, Points((length * np.arange(steps)).tolist()))
+    states = replace(process.states, columns={**process.states.columns, "period": periods})
+    return replace(process, states=states), Criterion(criterion.discount and criterion.discount**length, steps)
 
 
 def _within(shape: Shape, shown: np.ndarray) -> Shape:

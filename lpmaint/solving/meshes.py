@@ -6,7 +6,7 @@ nothing. The error in the cost falls as the square of the step, so what is left 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from lpmaint.modelling.base import Model, compiled, on_mesh
@@ -16,8 +16,14 @@ from lpmaint.solving.result import Result
 
 SAME_COST = 5e-4  # relative: half of the 0.1% that is promised
 MOST_ZOOMS = 12  # each makes a step 8 times shorter, so these span more than any model needs
-MOST_TRANSITIONS = 1_500_000  # a mesh with more is not halved: the next would take several seconds
-MOST_NODES = 300_000
+MOST_TRANSITIONS = 1_000_000  # a mesh with more is not halved: the next would take several seconds
+MOST_NODES = 200_000
+UNSETTLED = "The answer may be less exact than"
+FADED = 1e-6  # replacements, discounted: so small a cost is all in the far tail of the life, where no mesh is exact
+FADED_WARNING = (
+    "A unit lasts so long that the discount leaves less than a millionth of a replacement's cost, and that part of the "
+    "figure is rough. A discount is a factor for each period; for a rate a year, give interest and period."
+)
 
 
 def mesh_of(model: Model) -> Meshed | None:
@@ -56,6 +62,8 @@ def refined(model: Model, solve: Callable[[Model], Result]) -> Result:
 
     trials = refine(solve_finer, 1, settled=_same, affordable=affordable, what="grid fineness")
     finest = trials.finest
+    if _has_faded(finest):
+        return replace(finest, warnings=(*finest.warnings, FADED_WARNING))
     if trials.settled:
         return finest
     return replace(finest, warnings=(*finest.warnings, _unsettled(list(trials.answers.values()), trials.obstacle)))
@@ -66,10 +74,16 @@ def _change(coarse: Result, fine: Result) -> float:
     return abs(coarse.objective - fine.objective) / (float(abs(fine.process.cost) @ fine.lp.flow) or 1.0)
 
 
+def _has_faded(result: Result) -> bool:
+    """Whether the discount leaves nothing of any replacement."""
+    replacements = result.process.ledger.amounts("replacements") @ result.lp.flow
+    return result.criterion.name == "discounted" and replacements < FADED
+
+
 def _same(coarse: Result, fine: Result) -> bool:
     one, other = coarse.position, fine.position
     same_rule = one is other if one is None or other is None else meshed(fine).agree(one, other)
-    return same_rule and _change(coarse, fine) <= SAME_COST
+    return same_rule and (_change(coarse, fine) <= SAME_COST or _has_faded(fine))
 
 
 def _unsettled(results: list[Result], obstacle: str) -> str:
@@ -78,17 +92,20 @@ def _unsettled(results: list[Result], obstacle: str) -> str:
     if len(results) > 1:
         coarse, fine = results[-2:]
         evidence = f"the last halving of its steps moved the cost by {_change(coarse, fine):.2%}"
-        if coarse.position != fine.position:
+        if mesh.in_words(coarse.position) != mesh.in_words(fine.position):
             evidence += (
                 f", and the {mesh.moving} from {mesh.in_words(coarse.position)} to {mesh.in_words(fine.position)}"
             )
     reason = f" {obstacle}." if obstacle else ""
     return (
-        f"The answer may be less exact than {mesh.promise}. The grid has {len(mesh.points):,} points, and {evidence}."
+        f"{UNSETTLED} {mesh.promise}. The grid has {len(mesh.points):,} points, and {evidence}."
         f"{reason} A longer period, or a shorter horizon or max_interval, leaves room for a finer grid."
     )
 
 
-def mesh_note(result: Result) -> str:
+def mesh_note(result: Result, warnings: Iterable[str]) -> str:
     mesh = meshed(result)
-    return f"The LP has a grid of {len(mesh.points):,} {mesh.column}s, refined for an accuracy of {mesh.promise}."
+    size = f"The LP has a grid of {len(mesh.points):,} {mesh.column}s"
+    if any(warning.startswith((UNSETTLED, FADED_WARNING)) for warning in warnings):
+        return f"{size}."
+    return f"{size}, refined to within {mesh.promise}."

@@ -22,7 +22,7 @@ from lpmaint.lp.solvers.pulp_bridge import to_pulp
 from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
 from lpmaint.lp.statement.names import column_names, row_names
 from lpmaint.lp.statement.writers import lp_text, mps_text
-from lpmaint.modelling.base import Model
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.pulp_check import SOLVER_FEASIBILITY, check_solved
@@ -180,7 +180,7 @@ class Program:
         origin = "averaged over all starting states" if self._every_state else "from the start state"
         lines = [
             f"lpmaint: the occupation-measure LP of a {self._instance.model.kind} model.",
-            f"The optimum is the cost {problem.criterion.unit()},",
+            f"The optimum is the cost {compiled(self._instance.model).criterion.unit()},",
             f"{origin}.",
             "x_<state>_<action> is how often that action is taken in that state.",
         ]

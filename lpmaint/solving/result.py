@@ -59,7 +59,8 @@ class Result:
 
     @property
     def criterion(self) -> Criterion:
-        return self.lp.problem.criterion
+        """The model's own. That of the LP differs if its periods are steps of a mesh."""
+        return compiled(self.model).criterion
 
     @property
     def restricted(self) -> bool:
@@ -93,7 +94,7 @@ class Result:
 
     @cached_property
     def account(self) -> pd.DataFrame:
-        return account(self.lp)
+        return account(self.lp, self.criterion, self.instance.formulation.total_time(self.criterion))
 
     @cached_property
     def undiscounted_flow(self) -> np.ndarray:
@@ -124,7 +125,7 @@ class Result:
     @cached_property
     def decisions(self) -> Decisions:
         """The policy as a formulation reads it."""
-        process, chain, horizon = self.process, self.lp.chain, self.criterion.horizon
+        process, chain, horizon = self.process, self.lp.chain, self.lp.problem.criterion.horizon
         odds = np.zeros(process.choices)
         odds[chain.used] = 1 if chain.odds is None else chain.odds[chain.used]
         odds /= process.spread(process.total(odds))
@@ -160,7 +161,7 @@ class Result:
         if not (self.advice and isinstance(formulation, Advising)):
             return Digest()
         sentences = []
-        if self.unhindered and not self.criterion.horizon:
+        if self.unhindered:
             sentences += formulation.remarks(self.advice)
         if self.unhindered and self.fixed_interval:
             sentences.append(against_fixed_interval(formulation, self.objective, *self.fixed_interval))
@@ -175,7 +176,7 @@ class Result:
     def theorem(self) -> Theorem:
         criterion = self.criterion
         theorem = self.instance.formulation.theorem(
-            criterion, self.lp.dual.values.relative.reshape(criterion.horizon or 1, -1)
+            criterion, self.lp.dual.values.relative.reshape(-1, self.instance.formulation.process.nodes)
         )
         if self.lp.problem.constraints and theorem.holds:
             note = "The theorem is about the model without its constraints, which may break the shape."

@@ -23,5 +23,5 @@ def reviewed(result: Result, given: Iterable[str] = ()) -> Result:
     if result.truncation:
         result = result.noted(truncation_note(result.model))
     if mesh_of(result.model):
-        result = result.noted(mesh_note(result))
+        result = result.noted(mesh_note(result, [*given, *new]))
     return replace(result, warnings=tuple(dict.fromkeys([*given, *new])))
