@@ -16,7 +16,7 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.gamma_process import Drift, LimitReplacement
 from lpmaint.modelling.looking import Looking
-from lpmaint.modelling.meshed import SLIGHT, merged
+from lpmaint.modelling.meshed import SLIGHT
 from lpmaint.models.degradation import EveryPeriod, Inspected
 from lpmaint.models.lifetime import LifetimeFormulation
 from lpmaint.solving.fixed_interval import best_among
@@ -114,7 +114,7 @@ def _of_readings(fitted: Result, line: Inspected) -> Trial:
     """Both rules are costed on one coarse mesh, whose error largely cancels in their difference."""
     schedule, share, coarse = _schedule(fitted), _share(fitted, line), mesh_of(afresh(fitted.model))
     assert coarse
-    points = merged(coarse.points, coarse.pins(schedule))
+    points = coarse.mesh_for(schedule)
 
     def trial(sample: dict[str, float]) -> Outcome:
         model = with_keys(fitted.model, drift_keys(sample, line.drift.rate * abs(line.way)), points)

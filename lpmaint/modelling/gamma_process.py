@@ -19,7 +19,7 @@ from lpmaint.modelling.meshed import Costs, merged
 HAIR = 1e-7  # the last point is this far short of failure, and a limit's twin this far short of the limit
 NEGLIGIBLE = 1e-13  # drift that is less likely than this is counted with the nearest that is not
 FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 16, 64, 4096  # of a first mesh
-MOST_POINTS, MOST_PAIRS = 20_000, 1e6  # in all its copies, so that there is still room to halve it
+MOST_POINTS, MOST_PAIRS = 20_000, 2.5e6  # in all its copies, so that there is still room to halve it
 SMOOTH = 2e-4  # with less drift, a period more or less does not show in the cost of a life
 PER_DECADE = 6  # points for each tenfold approach to failure
 SAME_DISTANCE = 14  # decimals: on an even mesh most distances recur, but for rounding

@@ -169,7 +169,7 @@ class Looking(Advising):
             if finding := name(k):
                 own = zip(ACTIONS, chances[:, period, since, k], strict=True)
                 odds = joined([f"{action} {100 * chance:.4g}%" for action, chance in own if chance])
-                when = f"{self.units.age(since)} after {finding}" if since else f"at {finding}"
+                when = f"{self.units.age(since)} after finding {finding}" if since else f"on finding {finding}"
                 draws.append(
                     f"{f'in period {period}, ' if decisions.timed else ''}{when}, draw lots: {odds} of the time"
                 )

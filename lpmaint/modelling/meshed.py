@@ -180,9 +180,9 @@ def near_best(values: np.ndarray, costs: np.ndarray) -> tuple[float, float]:
 def saving_in_words(cost: float, at_failure: float) -> str:
     share = (at_failure - cost) / abs(at_failure) if at_failure else 0.0
     if share < SLIGHT:
-        return f"That saves less than {SLIGHT:.1%} over replacing only at failure, which is as good in practice."
+        return f"The rule saves less than {SLIGHT:.1%} over replacing only at failure, which is as good in practice."
     percent = f"{share:.1%}" if share < 1 - SLIGHT else f"over {1 - SLIGHT:.1%}"
-    return f"That saves {percent} over replacing only at failure."
+    return f"The rule saves {percent} over replacing only at failure."
 
 
 def by_time_left(

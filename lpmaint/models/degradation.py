@@ -117,7 +117,9 @@ class DegradationFormulation(Meshed):
         if value is None or math.isinf(value):
             return "failure"
         point = (value - self.new) / self.way
-        return self._rounded(value, min(2 * self.resolution(point), (1 - point) / 4) if 0 < point < 1 else FINEST)
+        return self._rounded(
+            value, min(2 * self.resolution(point), SAME_LIMIT / 2, (1 - point) / 4) if 0 < point < 1 else FINEST
+        )
 
     def _rounded(self, level: float, share: float) -> str:
         """A level to within that share of the way."""
@@ -251,6 +253,10 @@ class Inspected(DegradationFormulation, Looking):
         shows = np.clip(1 - (lasted * ~gone)[count:] * given[:-count], 0, 1)
         return Outlook(belief, shows.reshape(longest, count), possible)
 
+    def resolution(self, point: float) -> float:
+        """Each point is dear here, and a limit matters less where a unit may also be replaced a period later."""
+        return max(super().resolution(point), min(SAME_LIMIT, self.drift.spread / 10))
+
     def true_states(self, conditions: np.ndarray) -> np.ndarray:
         return np.append(self.points, 1)[conditions]
 
@@ -281,7 +287,7 @@ class Inspected(DegradationFormulation, Looking):
         elif steps[0].startswith("inspect"):
             rule += ", and as long after each reading"
         rule = f"In the first period, r{rule}." if decisions.timed else f"R{rule}."
-        rule += self.draws_in_words(decisions, lambda point: None if point else "new")
+        rule += self.draws_in_words(decisions, lambda point: None if point else "it new")
         figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
         return Advice(rule, figures, limits, "Schedule", table, comes_sooner(schedule))
 

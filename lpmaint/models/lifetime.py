@@ -109,7 +109,7 @@ class Endless(LifetimeFormulation):
 
     def __init__(self, model: Lifetime, scope: Scope) -> None:
         start = self._read(model, scope)
-        self.points = self._first_mesh(start) if scope.points is None else scope.points
+        self.points = self._first_mesh(start, bool(model.constraints)) if scope.points is None else scope.points
         self.labels = ages = Points(self.points.tolist())
         renewal, costs, i = self.renewal, self.costs, np.arange(len(ages))
         step = renewal.steps(self.points)
@@ -132,11 +132,13 @@ class Endless(LifetimeFormulation):
         self.process, self.line = assembly.finish(start=V[0]), V.numbers
         self.shape = Shape.of("age limit", self.process, V.numbers, {"replace": 1})
 
-    def _first_mesh(self, start: float) -> np.ndarray:
+    def _first_mesh(self, start: float, constrained: bool) -> np.ndarray:
         """The LP is free to choose any of these ages, but is offered the one at which the cost's slope is nil."""
         ages, turning, fading = self.renewal.ages, self.renewal.turning_age, self.renewal.fading
         youngest = max(YOUNGEST * self.median, float(self.life.age_at(LEAST_HAZARD)))
         youngest = min(youngest, turning / 2, 1 / fading if fading else math.inf)
+        if constrained:  # a tight bound on failures may call for any age
+            youngest = 0
         near = turning * (1 + 0.9 * RESOLUTION * np.arange(-1, 2)) if turning < math.inf else np.zeros(0)
         return merged(ages[ages >= youngest], near, np.array([0, start]))
 
@@ -186,7 +188,7 @@ class Endless(LifetimeFormulation):
             span = f"from {self.units.age_number(max(low, ages[0]))} to {self.in_words(high)}"
         failing = -100 * math.expm1(-float(self.life.cumulative_hazard(age)))
         return [
-            f"{saving_in_words(float(curve.min()), at_failure)} {failing:.3g}% of parts fail before that age.",
+            f"{saving_in_words(float(curve.min()), at_failure)} Under it, {failing:.3g}% of parts fail in service.",
             f"Any age {span} costs within {NEAR_BEST:.0%} of the best.",
         ]
 

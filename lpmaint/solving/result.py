@@ -109,6 +109,9 @@ class Result:
     def constraints(self) -> pd.DataFrame:
         """Each constraint's value, its shadow price (d objective / d bound), and the bounds where that holds."""
         lp, sign = self.lp, self.process.sign
+        ranges = np.reshape(lp.price_ranges, (-1, 2))
+        if isinstance(self.instance.formulation, Meshed):  # its prices change by degrees, at each point of the mesh
+            ranges = ranges * np.nan
         rows = [
             (
                 constraint.name,
@@ -118,7 +121,7 @@ class Result:
                 sign * price + 0,
                 *ends,
             )
-            for constraint, price, ends in zip(lp.problem.constraints, lp.prices, lp.price_ranges, strict=True)
+            for constraint, price, ends in zip(lp.problem.constraints, lp.prices, ranges, strict=True)
         ]
         return pd.DataFrame(rows, columns=["name", "sense", "bound", "value", "shadow_price", "low", "high"])
 

@@ -13,6 +13,7 @@ from lpmaint.lp.engine import by_highs, by_pivoting, by_pulp
 from lpmaint.lp.integer import Restriction, best_deterministic
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.meshes import afresh, mesh_of, refined
@@ -97,6 +98,10 @@ def quick_optimum(model: Model) -> Result:
 
 def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Result:
     problem, tie_break = instance.problem, partial(break_ties, instance)
+    if trace and isinstance(instance.formulation, Advising):
+        raise InputError(
+            f"a trace lists limits by condition, which do not describe a {instance.model.kind} model's policy"
+        )
     steps = Trace(instance, trace)
     name = str(solver).lower().replace("_", "-")
     if trace and (name not in OWN_SOLVERS or problem.constraints):
