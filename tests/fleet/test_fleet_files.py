@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pulp
@@ -206,3 +207,15 @@ def test_a_job_that_no_budget_could_pay_for_is_pointed_out():
     fleet = one_type(lpmaint.load_example("road"), register={"file": assets, "size": "size"}, budget=6999)
     assert "for Long Road costs more than any period can pay" in lpmaint.plan(fleet).notes[0]
     assert not lpmaint.plan(fleet, budget=7000).notes
+
+
+def test_a_register_of_readings_needs_no_bins_and_a_target_counts_a_reading_or_worse():
+    costs = {"preventive_cost": 1, "corrective_cost": 4}
+    wall = lpmaint.Degradation(start_level=12, failure_level=8, rate=1, spread=1, **costs)
+    assets = pd.DataFrame({"asset": list("abc"), "condition": [12, 11.37, 3]})
+    thin = {"name": "thin", "where": {"condition": 11.5}, "at_most": 1}
+    plan = lpmaint.plan(one_type(wall, register={"file": assets}, targets=[thin]))
+    policy = lpmaint.solve(wall, discount=0.9).policy[::-1]
+    assert plan.objective == pytest.approx(np.interp(assets.condition, policy.level, policy.value).sum(), rel=2e-3)
+    assert plan.forecast.thin[0] == pytest.approx(2 / 3)
+    assert plan.work.loc[0, ["asset", "reason"]].tolist() == ["c", "forced"]

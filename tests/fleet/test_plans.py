@@ -184,7 +184,9 @@ def test_the_certificate_fails_for_a_worse_plan_a_plan_over_budget_and_wrong_val
     assert not hopeful.holds and hopeful.dual_infeasibility > 1e-6
 
 
-@pytest.mark.parametrize("name", ["pump", "aging-repair", "minimal-repair", "bruns-a", "buffer-1", "spares", "machine"])
+@pytest.mark.parametrize(
+    "name", ["pump", "aging-repair", "minimal-repair", "bruns-a", "buffer-1", "spares", "machine", "weld"]
+)
 def test_with_no_budget_any_model_costs_what_it_does_alone(name):
     model = lpmaint.load_example(name)
     policy = lpmaint.solve(model, discount=0.9).policy

@@ -19,6 +19,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Column, Label
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import with_criterion
+from lpmaint.solving.meshes import mesh_of
 from lpmaint.solving.solve import bounded
 
 SPEND = "maintenance_cost"
@@ -43,7 +44,8 @@ class AssetType:
             )
         if model.horizon is not None:
             warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon")
-        if compiled(model).size:
+        if compiled(model).size or mesh_of(model):
+            one_period(compiled(model).process)  # to refuse it before the work of refining it
             model = with_criterion(model, None, True, None)
             model = bounded(model if discount == 1 else with_criterion(model, discount, False, None))
         process = compiled(model).process

@@ -14,6 +14,7 @@ from lpmaint.fitting.scale import Ratings, binned, folded, items, rating_value
 from lpmaint.fleet.inputs.asset_types import AssetType
 from lpmaint.fleet.inputs.catalogue import Catalogue
 from lpmaint.fleet.inputs.keys import RegisterKeys, as_list
+from lpmaint.process.labels import Points
 from lpmaint.support.progress import step
 from lpmaint.tables.options import READ_KEYS, ReadOptions
 from lpmaint.tables.reader import read_table
@@ -166,6 +167,10 @@ class _Reader:
 
     def _conditions(self, kind: AssetType, rows: np.ndarray) -> np.ndarray:
         keys = self.keys
+        if isinstance(kind.condition.labels, Points):
+            if keys.bins is not None or keys.conditions is not None:
+                raise InputError(f'register: type "{kind.name}" takes plain readings; remove bins or conditions')
+            return _nearest(np.array(kind.condition.labels), self.numbers(keys.condition, rows, "reading"))
         if keys.bins is None:
             return self._labels(kind, rows, keys.condition, kind.condition_name)
         if keys.conditions is not None:
@@ -245,6 +250,11 @@ class _Reader:
                 )
             choices[pair] = named[0]
         return choices[pairs]
+
+
+def _nearest(points: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    order = np.argsort(points)
+    return order[np.searchsorted((points[order[1:]] + points[order[:-1]]) / 2, readings)]
 
 
 def _refuse(sheet: Sheet, rows: np.ndarray, heading: str, problem: str) -> NoReturn:

@@ -15,6 +15,7 @@ from lpmaint.fleet.inputs.keys import TargetKeys, as_list
 from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.units import read_percentage
 from lpmaint.modelling.values import Scope
+from lpmaint.process.labels import Points
 
 NOW = "now"
 
@@ -132,6 +133,8 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
                 labels = dict.fromkeys(own for column in columns if column for own in column.known)
                 raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
         for states, column, own in zip(found, columns, codes, strict=True):
+            if column and own and isinstance(column.labels, Points):  # a reading stands for itself or worse
+                own = list(range(min(own), len(column.labels)))
             states &= np.isin(column.codes, own) if column else False
     never = [kind.name for kind, states in zip(types, found, strict=True) if not states.any()]
     if never:
