@@ -14,7 +14,7 @@ from lpmaint.support.safe_files import whole_file
 @click.argument("name", required=False)
 @click.option("--into", metavar="FOLDER", help="Write the example's files into this folder. A fleet has several.")
 def example(name: str | None, into: str | None) -> None:
-    """List the example models, or print one to start from."""
+    """List the example models and records, or print one to start from."""
     from lpmaint.models.examples import example_file, example_fleets
 
     if not name:
@@ -44,16 +44,16 @@ def _copy(files: list[Path], folder: Path) -> None:
 
 
 def _list_examples() -> None:
-    from lpmaint.models.examples import example_files, example_fleets, summary
+    from lpmaint.models.examples import example_files, example_fleets, example_records, summary
 
-    files = example_files()
-    width, model = max(map(len, files)), ""
-    for stem, path in files.items():
-        if path.parent.name != model:
-            model = path.parent.name
-            click.secho(f"{model} model", bold=True)
-        click.echo(f"  {stem:<{width}}  {summary(path)}")
-    click.secho("fleet", bold=True)
-    for stem, path in example_fleets().items():
-        click.echo(f"  {stem:<{width}}  {summary(path)}")
+    groups: dict[str, dict[str, Path]] = {}
+    for name, path in example_files().items():
+        groups.setdefault(f"{path.parent.name} model", {})[name] = path
+    groups["fleet"] = example_fleets()
+    groups["made-up records, to save as .csv"] = example_records()
+    width = max(len(name) for files in groups.values() for name in files)
+    for heading, files in groups.items():
+        click.secho(heading, bold=True)
+        for name, path in files.items():
+            click.echo(f"  {name:<{width}}  {summary(path)}")
     click.echo("\nTo start from one: lpmaint example pump > pump.toml, or lpmaint example town --into town")

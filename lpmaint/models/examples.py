@@ -1,4 +1,4 @@
-"""The model files that ship with the package."""
+"""The model files, fleets and made-up records that ship with the package."""
 
 from __future__ import annotations
 
@@ -15,6 +15,11 @@ TABLES = {
     "machine": "A machine in four states that is kept, overhauled or replaced. Save it as .csv.",
     "two-components": "A pump and a motor that share a set-up cost, each with a state column. Save it as .csv.",
 }
+RECORDS = {
+    "culvert-ratings": "120 culverts, rated every year or two. For fit --condition.",
+    "pipe-readings": "The wall thickness of 30 pipes, in mm. For fit --measurement.",
+    "seal-lives": "The hours that 80 pump seals lasted, or have run so far. For fit --lifetime.",
+}
 
 
 def _folder() -> Path:
@@ -28,17 +33,23 @@ def example_fleets() -> dict[str, Path]:
     return {path.name: path / f"{path.name}.toml" for path in sorted(_folder().glob("fleet/*")) if path.is_dir()}
 
 
+def example_records() -> dict[str, Path]:
+    """The files of made-up records by name."""
+    return {name: _folder() / "records" / f"{name}.csv" for name in RECORDS}
+
+
 def example_files() -> dict[str, Path]:
     """The model files by name."""
     return {
         path.stem: path
         for path in sorted(_folder().glob("*/*"), key=lambda path: (path.parent.name, path.stem))
-        if path.suffix in (".toml", ".csv")
+        if path.suffix in (".toml", ".csv") and path.stem not in RECORDS
     }
 
 
 def example_file(name: str) -> Path:
-    files = example_files()
+    """A model file, or a file of records."""
+    files = example_files() | example_records()
     stem = name.removesuffix(".toml").removesuffix(".csv")
     if stem in example_fleets():
         raise InputError(f'"{stem}" is a fleet of several files; write them with: lpmaint example {stem} --into {stem}')
@@ -48,11 +59,17 @@ def example_file(name: str) -> Path:
 
 
 def summary(path: Path) -> str:
-    return TABLES.get(path.stem) or path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+    return (TABLES | RECORDS).get(path.stem) or path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
 
 
 def load_example(name: str, /, **changes: Any) -> Model:
     """One of the models that `lpmaint example` lists, with `changes` as for `load`."""
     from lpmaint.models.loading import load
 
-    return load(example_file(name), **changes)
+    path = example_file(name)
+    if path.stem in RECORDS:
+        raise InputError(
+            f'"{path.stem}" holds records, not a model; save them with: lpmaint example {path.stem} > {path.name}, '
+            "and give that file to fit"
+        )
+    return load(path, **changes)
