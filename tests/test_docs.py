@@ -1,7 +1,8 @@
 """Every example in the README, the docs, the models' pages and the notebooks is run.
 
 A page's blocks run in order in an empty folder. A block with title="name" is a file; `sh` and `python` blocks are run;
-and the lines of a block titled "output" must appear, in order, in what the block before it printed.
+and the lines of a block titled "output" must appear, in order, in what the block before it printed. A block titled
+"top of name" shows how a file begins. The site's build checks the links' anchors.
 """
 
 import os
@@ -16,10 +17,10 @@ from pathlib import Path
 import pytest
 
 import lpmaint
-from lpmaint.models.examples import example_files
+from lpmaint.models.examples import example_files, example_fleets, example_records
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("formulations/**/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("formulations/**/*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 
 
@@ -54,9 +55,11 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, capsys, mo
         if title == "output":
             remaining = iter(lines(printed))
             assert [line for line in lines(body) if line != "..." and line not in remaining] == []
+        elif title.startswith("top of "):
+            assert Path(title.removeprefix("top of ")).read_text("utf-8").startswith(body)
         elif title:
             Path(title).write_text(body, "utf-8")
-            if (shipped := example_files().get(Path(title).stem)) and language == "toml":
+            if (shipped := (example_files() | example_fleets()).get(Path(title).stem)) and language == "toml":
                 assert body == shipped.read_text("utf-8")
         elif language == "sh":
             printed = shell(body, cli)
@@ -70,6 +73,13 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, capsys, mo
 def test_the_page_of_published_figures_is_current():
     page = runpy.run_path(str(ROOT / "formulations/published.py"))["page"]()
     assert page == (ROOT / "formulations/published.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", example_records())
+def test_made_up_records_are_listed_and_are_not_taken_for_a_model(name, cli):
+    assert name in cli("example").out
+    with pytest.raises(lpmaint.InputError, match="holds records, not a model"):
+        lpmaint.load_example(name)
 
 
 def test_every_public_name_is_documented():
