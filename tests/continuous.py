@@ -60,3 +60,32 @@ def limit_costs(keys, count=3000):
         + (keys["preventive_cost"] * planned + keys["corrective_cost"] * failures) / periods
     )
     return keys["start_level"] + np.sign(way) * y, cost / (1 - factor or 1)
+
+
+def scheduled_costs(keys, next_step, wear, failed, costs, periods, runs, seed=0):
+    """Each run's total cost under a schedule. `next_step` maps what is found to (after, whether to inspect then).
+
+    A true state is 0 when new. `wear` moves some on by a period, and `costs` gives their running and replacing costs.
+    """
+    random, hidden = np.random.default_rng(seed), keys.get("hidden_failure_cost")
+    true, totals = np.zeros(runs), np.zeros(runs)
+    wait, look = next_step(true)
+    for period in range(periods):
+        seen = (wait == 0) & look
+        cost = keys["inspection_cost"] * seen * 1.0
+        if hidden is None:
+            cost[failed(true)] = 0
+            seen |= failed(true)
+        wait, look = np.where(seen, next_step(true), (wait, look))
+        replaced = (wait == 0) & (look == 0)
+        cost += replaced * costs(true)[1]
+        true = np.where(replaced, 0, true)
+        wait, look = np.where(replaced, next_step(true), (wait, look))
+        cost += np.where(failed(true), hidden or 0, costs(true)[0])
+        totals += cost * keys.get("discount", 1) ** period
+        true, wait, look = wear(true, random), wait - 1, look.astype(bool)
+    return totals
+
+
+def within_chance(totals, exact):
+    return abs(totals.mean() - exact) < 4 * stats.sem(totals) < 0.05 * exact

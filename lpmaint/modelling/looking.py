@@ -19,7 +19,7 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.advice import Advising, Decisions, is_run_to_failure, only, periods_in
+from lpmaint.modelling.advice import Advice, Advising, Decisions, is_run_to_failure, only, periods_in
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.nodes import Labels
@@ -153,6 +153,13 @@ class Looking(Advising):
                 kept = np.vstack([np.zeros_like(kept[:1]), kept[:-1]])
             taken[:, :, since] &= kept
         return np.argwhere(taken).tobytes()
+
+    def remarks(self, advice: Advice) -> list[str]:
+        schedule = advice.figures["schedule"]
+        assert isinstance(schedule, pd.DataFrame)
+        if not (schedule.after == self.looks.longest).any():
+            return []
+        return [f"The longest wait, {self.units.age(self.looks.longest)}, is max_interval; a longer one may cost less."]
 
     def step_in_words(self, after: int, then: str | None) -> str:
         if then is None:

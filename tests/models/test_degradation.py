@@ -1,0 +1,159 @@
+"""`degradation` against the gamma process's renewal function, and against levels that drift with no grid."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from continuous import limit_costs, scheduled_costs, within_chance
+from scipy import optimize
+
+import lpmaint
+from lpmaint import Degradation, InputError, LpmaintWarning
+from lpmaint.solving import meshes
+
+FAN = {
+    "start_level": 2,
+    "failure_level": 11.2,
+    "rate": 0.3,
+    "spread": 0.25,
+    "preventive_cost": 1000,
+    "corrective_cost": 9000,
+}
+WALL = FAN | {"start_level": 12, "failure_level": 2.8, "rate": 0.8, "spread": 0.7}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        FAN,
+        WALL | {"discount": 0.95, "operating_cost": 20},
+        FAN | {"corrective_cost": 1100},
+        FAN | {"corrective_cost": 1e7},
+        FAN | {"spread": 3, "discount": 0.97},
+        FAN | {"rate": 5, "spread": 2},
+    ],
+)
+def test_the_limit_and_its_cost_are_those_of_the_renewal_function(keys):
+    solution, (limits, costs) = lpmaint.solve(Degradation(**keys)), limit_costs(keys, 1200)
+    assert solution.limit == pytest.approx(limits[costs.argmin()], abs=0.002 * 9.2)
+    assert solution.objective == pytest.approx(costs.min(), rel=3e-4)
+    assert solution.structure.holds and solution.certificate.holds and not solution.warnings
+
+
+def exponential_cost(rate, margin):
+    """If the drift is exponential, so is the overshoot of any limit."""
+    return (1000 + 8000 * math.exp(-margin / rate)) / (1 + (9.2 - margin) / rate)
+
+
+@pytest.mark.parametrize("rate", [2, 0.01, 1e-4])
+def test_exponential_drift_has_a_closed_form_however_slow_it_is(rate):
+    margin = optimize.brentq(lambda x: 8000 * math.exp(-x / rate) - exponential_cost(rate, x), 0, 9.2)
+    model = Degradation(**FAN | {"rate": rate, "spread": rate})
+    solution = lpmaint.solve(model)
+    assert 11.2 - solution.limit == pytest.approx(margin, rel=0.02)
+    assert solution.objective == pytest.approx(exponential_cost(rate, margin), rel=3e-4)
+    printed = float(solution.rule.removeprefix("Replace at a reading of ").removesuffix(" or more."))
+    assert exponential_cost(rate, 11.2 - printed) == pytest.approx(solution.objective, rel=1e-3)
+    assert lpmaint.evaluate(solution, 7.1).objective == pytest.approx(exponential_cost(rate, 4.1), rel=5e-4)
+
+
+def test_with_almost_no_spread_a_unit_is_replaced_one_period_before_it_would_fail():
+    solution = lpmaint.solve(Degradation(**FAN | {"spread": 0.003}))
+    assert solution.objective == pytest.approx(1000 / 30) and solution.limit == pytest.approx(10.9, abs=0.02)
+
+
+def test_a_falling_limit_and_its_range_are_worded_as_such():
+    solution, (limits, costs) = lpmaint.solve(Degradation(**WALL)), limit_costs(WALL)
+    assert solution.rule == f"Replace at a reading of {solution.limit:.2f} or less."
+    words = solution.remarks[1].split()
+    assert [float(words[3]), float(words[5])] == pytest.approx(limits[costs < 1.01 * costs.min()][[0, -1]], abs=0.02)
+
+
+def test_a_table_of_two_rows_is_a_limit():
+    table = pd.DataFrame({"level": [2, 7.1], "action": ["keep", "replace"]})
+    expected = np.interp(7.1, *limit_costs(FAN))
+    assert lpmaint.evaluate(Degradation(**FAN), table).objective == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_bound_on_failures_moves_the_limit_until_it_is_met():
+    solution = lpmaint.solve(Degradation(**FAN, constraints=[{"measure": "failures", "at_most": 1e-5}]))
+    limits, failures = limit_costs(FAN | {"preventive_cost": 0, "corrective_cost": 1})
+    assert solution.limit == pytest.approx(np.interp(1e-5, failures, limits), abs=0.005)
+    assert solution.constraints[["low", "high"]].isna().all(axis=None)
+
+
+def test_over_a_horizon_true_levels_cost_what_the_lp_says():
+    solution = lpmaint.solve(Degradation(**WALL), horizon=30)
+    random, level, totals = np.random.default_rng(0), np.full(50_000, 12.0), np.zeros(50_000)
+    for limit in solution.limits.limit.fillna(2.8):
+        totals += np.select([level <= 2.8, level <= limit], [9000, 1000])
+        level = np.where(level <= limit, 12, level) - random.gamma((0.8 / 0.7) ** 2, 0.7**2 / 0.8, len(level))
+    assert within_chance(totals, solution.objective)
+
+
+@pytest.mark.parametrize("hidden", [None, 700])
+def test_true_levels_under_the_schedule_cost_what_the_lp_says(hidden):
+    keys = WALL | {"inspection_cost": 60, "max_interval": 8, "hidden_failure_cost": hidden, "discount": 0.9}
+    solution = lpmaint.solve(Degradation(**keys))
+    schedule = solution.schedule
+
+    def next_step(worn):
+        row = np.searchsorted(12 - schedule.condition, worn, "right") - 1
+        return schedule.after.to_numpy(int)[row], (schedule.then == "inspect").to_numpy()[row]
+
+    def wear(worn, random):
+        return worn + random.gamma((0.8 / 0.7) ** 2, 0.7**2 / 0.8, len(worn))
+
+    def costs(worn):
+        return 0, np.where(worn >= 9.2, 9000, 1000)
+
+    totals = scheduled_costs(keys, next_step, wear, lambda worn: worn >= 9.2, costs, 80, 10_000)
+    assert within_chance(totals, solution.objective) and schedule.after.is_monotonic_decreasing
+    assert lpmaint.evaluate(solution, schedule).objective == pytest.approx(solution.objective, rel=5e-4)
+    assert within_chance(lpmaint.simulate(solution, runs=6000, periods=80).totals, solution.objective)
+
+
+def test_free_readings_are_readings_in_every_period():
+    free, plain = (
+        lpmaint.solve(Degradation(**WALL, **keys)) for keys in ({"inspection_cost": 0, "max_interval": 3}, {})
+    )
+    assert free.objective == pytest.approx(plain.objective, rel=3e-4)
+    assert free.limit == pytest.approx(plain.limit, abs=0.003 * 9.2)
+
+
+def test_a_grid_that_cannot_be_checked_says_so(monkeypatch):
+    monkeypatch.setattr(meshes, "MOST_TRANSITIONS", 100)
+    with pytest.warns(LpmaintWarning, match="may be less exact than 0.1%"):
+        solution = lpmaint.solve(Degradation(**FAN))
+    assert not any("0.1%" in note for note in solution.notes)
+
+
+def test_reading_error_that_matters_is_pointed_out():
+    assert not lpmaint.solve(Degradation(**FAN, noise=0.01)).warnings
+    with pytest.warns(LpmaintWarning, match="reading error matters"):
+        lpmaint.solve(Degradation(**FAN, noise=0.6))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"failure_level": 2}, "the same as start_level"),
+        ({"rate": -0.3}, "rate is -0.3.*lies below start_level"),
+        ({"spread": 0}, "spread is 0"),
+        ({"noise": -1}, "noise is -1"),
+        ({"start": 12}, "start is 12"),
+        ({"inspection_cost": 5}, "max_interval is missing"),
+        ({"hidden_failure_cost": 5}, "inspection_cost is missing"),
+        ({"inspection_cost": 5, "max_interval": 10**7}, "lower max_interval"),
+    ],
+)
+def test_bad_input_is_refused_by_name(changes, message):
+    with pytest.raises(InputError, match=message):
+        Degradation(**FAN | changes)
+
+
+@pytest.mark.parametrize("limit", [1.5, 12, "poor"])
+def test_a_limit_that_is_not_on_the_way_to_failure_is_refused(limit):
+    with pytest.raises(InputError, match=str(limit)):
+        lpmaint.evaluate(Degradation(**FAN), limit)
