@@ -50,4 +50,4 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_inline_mathml, None), (write_mathml, None))
     app.connect("source-read", caption_blocks)
     app.connect("source-read", add_navigation)
-    app.connect("build-finished", add_index)
+    app.connect("build-finished", add_index, priority=0)  # before the site is checked
