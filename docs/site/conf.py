@@ -21,6 +21,7 @@ extensions = [
     "sphinx_copybutton",
     "site_checks",
     "site_markdown",
+    "site_signatures",
 ]
 
 root_doc = "README"
@@ -46,7 +47,7 @@ smartquotes_action = "D"  # dashes only: text in quotes is often meant to be cop
 default_role = "code"  # docstrings put code in single backquotes
 
 autodoc_default_options = {"members": True, "exclude-members": "model_config, model_post_init"}
-autodoc_type_aliases = {"Number": "Number", "Value": "Value"}  # by name, not spelt out
+autodoc_type_aliases = {name: name for name in ("ArrayLike", "Number", "Value")}  # by name, not spelt out
 autodoc_member_order = "bysource"
 maximum_signature_line_length = 88
 python_use_unqualified_type_names = True

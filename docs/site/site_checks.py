@@ -14,7 +14,7 @@ from sphinx.util import logging
 import lpmaint
 
 logger = logging.getLogger(__name__)
-TEX_COMMAND = re.compile(r"\\[A-Za-z]+")
+UNRENDERED_TEX = re.compile(r"\\\S+|&")
 
 
 class Page(HTMLParser):
@@ -59,7 +59,7 @@ def faults(path: Path, pages: dict[Path, Page]) -> Iterator[str]:
             yield f"{address} leads to no file"
         elif target in pages and unquote(parts.fragment) not in pages[target].anchors:
             yield f"{address} leads to no such anchor"
-    for command in TEX_COMMAND.findall(page.mathematics):
+    for command in UNRENDERED_TEX.findall(page.mathematics):
         yield f"an equation has {command}, which latex2mathml does not know"
 
 

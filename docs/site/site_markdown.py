@@ -29,7 +29,10 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def write_mathml(writer: HTML5Translator, node: nodes.math_block) -> None:
-    writer.body.append(f'<div class="equation">{convert(node.astext(), display="block")}</div>')
+    # latex2mathml knows arrays but not "aligned", and leaves the backslash on an underscore in text.
+    tex = node.astext().replace(r"\begin{aligned}", r"\begin{array}{rlrl}").replace(r"\end{aligned}", r"\end{array}")
+    mathml = convert(tex, display="block").replace(r"\_", "_")
+    writer.body.append(f'<div class="equation">{mathml}</div>')
     raise nodes.SkipNode
 
 
