@@ -61,7 +61,8 @@ def edges(found: Sensitivity) -> pd.DataFrame:
     )
     is_change = (both.what != "") & ~both.what.str.contains("valid range")
     both = both[is_change & (both.edge * both.value > 0) & (both.edge.abs() < math.inf)]
-    both = both.assign(distance=(both.edge / both.value - 1).abs().round(9))
+    # Of edges that are equally near to the two digits that are quoted, the most influential input's comes first.
+    both = both.assign(distance=[float(f"{abs(share - 1):.2g}") for share in both.edge / both.value])
     return both.sort_index(kind="stable").sort_values("distance", kind="stable")[["name", "value", "edge", "side"]]
 
 

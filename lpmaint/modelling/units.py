@@ -101,9 +101,14 @@ class Units:
     def money(self, amount: float) -> str:
         """A sum in words: "$9,680", "$12.50", "9,680 EUR", or the bare number if the currency is unknown."""
         number = _rounded(abs(amount), digits=3)
-        if self.currency and 1 <= abs(amount) < 100 and round(amount, 2) % 1:
+        if self.has_cents and 1 <= abs(amount) < 100 and round(amount, 2) % 1:
             number = f"{abs(amount):.2f}"
         return ("-" if amount < 0 else "") + self.in_currency(number)
+
+    @property
+    def has_cents(self) -> bool:
+        """Whether small sums have two decimals, as in "$" or "EUR" but not in "thousand dollars"."""
+        return bool(self.currency) and " " not in self.currency
 
     def in_currency(self, number: str) -> str:
         """A sign goes before the number, and a name after it."""

@@ -31,12 +31,16 @@ Place = TypeVar("Place")  # one position along an axis, or an array of them
 def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     """The action in every state. Where there are more than two state columns, fix some: policy(solution, age=3)."""
     style.expect(solution)
-    result = result_of(solution)
+    return policy_map(result_of(solution), ax, where)
+
+
+def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = None, *, marks: bool = True) -> Axes:
+    """With `marks`, the states that break the expected shape are crossed."""
     if result.advice:
         if where:
             raise InputError(f"this model's picture shows every state; leave out {listing(where)}")
         return advice.draw(result, ax)
-    layout = lay_out(result, where)
+    layout = lay_out(result, where or {})
     title = "What to do in each state" + (f", at {layout.caption}" if layout.caption else "")
     colours = action_colours(result)
     if not colours:
@@ -82,16 +86,16 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
                 label = column.replace("_", " ")
                 handles += ax.plot(*point(line, edge), dashes, color=style.INK, linewidth=2, label=label)
     broken = layout.locate(result.structure.violations)
-    if len(broken):
+    if marks and len(broken):
         broken = broken.iloc[:: len(broken) // MOST_MARKS + 1]
         size = 9 if max(image.shape[:2]) <= MOST_RULED else 5
-        marks: dict[str, Any] = {
+        look: dict[str, Any] = {
             "color": style.INK,
             "markeredgecolor": "white",
             "markersize": size,
             "label": "breaks the shape",
         }
-        handles += ax.plot(*point(broken.line, positions(broken[layout.name])), "X", **marks)
+        handles += ax.plot(*point(broken.line, positions(broken[layout.name])), "X", **look)
     style.name_ticks(along, layout.places)
     style.name_ticks(up, layout.line_labels, 21)
     ax.tick_params(length=3 * (max(image.shape[:2]) > 12))

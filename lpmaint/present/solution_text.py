@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from lpmaint.present.terminal import say, show_table
 from lpmaint.present.tidy import (
-    PRICE_MEANING,
     breakdown,
     limit_grid,
     observations,
+    price_meaning,
     tidy_constraints,
     tidy_policy,
     tied_limits,
@@ -36,8 +36,8 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
         show_table(limits, "Limits: the first condition at which to act", SHORT)
     if len(result.constraints):
         show_table(tidy_constraints(result), "Constraints")
-        if result.constraints.shadow_price.notna().any():
-            say(PRICE_MEANING, "dim")
+        if meaning := price_meaning(result):
+            say(meaning, "dim")
     policy = result.policy
     if len(policy) <= SHORT and not digest.replaces_policy:
         show_table(tidy_policy(result))

@@ -15,7 +15,6 @@ from lpmaint.support.plain_values import figure
 
 MOST_ACROSS = 12
 MOST_UNMERGED = 12
-PRICE_MEANING = "A shadow price is the change in the objective per unit rise of the bound; it holds from low to high."
 
 
 def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -37,6 +36,15 @@ def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:
 def tidy_constraints(result: Result) -> pd.DataFrame:
     table = result.constraints.dropna(axis=1, how="all")
     return result.figures.table(table.assign(sense=table.sense.str.replace("_", " ")))
+
+
+def price_meaning(result: Result) -> str:
+    """What the table of constraints needs explained, if anything."""
+    rows = result.constraints
+    if rows.shadow_price.isna().all():
+        return ""
+    span = "; it holds from low to high" if rows.low.notna().any() else ""
+    return f"A shadow price is the change in the objective per unit rise of the bound{span}."
 
 
 def tidy_policy(result: Result) -> pd.DataFrame:

@@ -91,7 +91,7 @@ def test_no_input_changes_the_policy_sooner_than_the_closest_call(name):
         assert all(actions(other.name, other.value * (1 + side * call.change)) == now for side in (-0.9, 0.9))
 
 
-@pytest.mark.parametrize("name", ["aging-repair", "buffer-2", "minimal-repair"])
+@pytest.mark.parametrize("name", ["aging-repair", "buffer-2", "buffer-3", "minimal-repair"])
 def test_the_rules_table_read_back_is_the_policy(name):
     solution = lpmaint.solve(lpmaint.load_example(name))
     rows, policy = rule_table(result_of(solution)).rows, solution.policy
@@ -106,7 +106,9 @@ def test_the_rules_table_read_back_is_the_policy(name):
     other = policy.columns[1]
     for state in policy.to_dict("records"):
         said = [do for at, span, do in rows.to_numpy() if holds(at, state[other]) and holds(span, state["condition"])]
-        action = state["action"] if pd.isna(state.get("target")) else f"{state['action']} to {state['target']}"
+        action = state["action"]
+        if pd.notna(state.get("target")) and name != "buffer-2":  # whose maintenance always renews
+            action += f" to condition {state['target']}"
         assert said == ([] if action == "keep" else [action])
 
 

@@ -21,10 +21,10 @@ from lpmaint.present.report.page import aside, picture, table, tag
 from lpmaint.present.report.rule_table import MOST_ROWS
 from lpmaint.present.report.wording import capital
 from lpmaint.present.tidy import (
-    PRICE_MEANING,
     breakdown,
     limit_grid,
     observations,
+    price_meaning,
     tidy_constraints,
     tidy_policy,
     value_caveats,
@@ -94,8 +94,8 @@ def _constraints(result: Result) -> Iterator[str]:
     if len(result.constraints):
         yield tag("h2", "What the constraints cost")
         yield table(tidy_constraints(result))
-        if result.constraints.shadow_price.notna().any():
-            yield aside(PRICE_MEANING)
+        if meaning := price_meaning(result):
+            yield aside(meaning)
 
 
 def _sensitivity(result: Result, found: Sensitivity | None) -> Iterator[str]:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 
-import pandas as pd
-
 from lpmaint.analysis.closest_call import ClosestCall, differences, edges
 from lpmaint.analysis.moving import SHIFT
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, flattened
 from lpmaint.modelling.wording import state_in_words
 from lpmaint.present.report.findings import Findings
+from lpmaint.present.report.rule_table import action_in_words
 from lpmaint.present.report.wording import exact_money, percent, says_it_all
 from lpmaint.solving.result import Result
 from lpmaint.support.plain_values import figure
@@ -23,7 +22,7 @@ def closest_words(findings: Findings) -> list[str]:
         # Where an interval is blank, or an edge was not confirmed, nothing is claimed.
         if found is None or found.parameters.empty or len(edges(found)) or found.parameters.low.isna().any():
             return []
-        return ["None was found: the rule stays the best however far any one of the figures in the appendix moves."]
+        return ["None was found among the inputs that were varied, one at a time."]
     name, is_money = _input_in_words(result.model, call.name)
 
     def amount(value: float) -> str:
@@ -59,7 +58,7 @@ def _outcome(result: Result, call: ClosestCall) -> str:
     states = other.process.states
     labels = {name: row[name] for name in states.columns}
     node = int(states.nodes[states.matches(labels, "report").argmax()])
-    action = row.action if pd.isna(row.get("target")) else f"{row.action} to {row.target}"
+    action = action_in_words(other, row)
     how_often = "the best action" if row.probability == 1 else "one of the best actions"
     return f"{how_often} at {state_in_words(other.process, node, other.figures.units)} would become “{action}”."
 

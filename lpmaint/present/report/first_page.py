@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
-from lpmaint import plot
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.units import Units
 from lpmaint.modelling.wording import state_in_words
 from lpmaint.plot.costs import cost_rates, costs
+from lpmaint.plot.maps import policy_map
 from lpmaint.present.report.closest_words import closest_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.page import (
@@ -30,7 +31,6 @@ from lpmaint.present.tidy import tied_limits
 from lpmaint.process.process import SHARES
 from lpmaint.solving.averages import breaks
 from lpmaint.solving.result import Result
-from lpmaint.solving.solution import Solution
 from lpmaint.support.plain_values import figure
 
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
@@ -59,13 +59,14 @@ def first_page(findings: Findings, title: str | None) -> FirstPage:
 def _decision(findings: Findings) -> tuple[str, str, float]:
     """The headline; and if one sentence cannot say it all, the table that goes with it and that table's height."""
     result, digest = findings.result, findings.result.digest
+    most = MOST_ROWS if findings.warnings else 2 * MOST_ROWS
     if digest.table is not None:
-        most = MOST_ROWS if findings.warnings else 2 * MOST_ROWS
         html = group("", tag("h2", digest.title), table(digest.table, most, brief=True))
-        return shortened(result.rule, LONGEST_HEADLINE), html, table_height(digest.table.head(most))
+        headline = result.rule if len(result.rule) <= LONGEST_HEADLINE else "Follow the table for each finding."
+        return headline, html, table_height(digest.table.head(most))
     if says_it_all(result.rule) or digest.replaces_policy:
         return result.rule, "", 0
-    rule, what = rule_table(result), "What to do"
+    rule, what = rule_table(result, most), "What to do"
     if result.instance.shape and 0 < len(rule.actions) <= 2:
         what = f"When to {' or '.join(rule.actions)}"
     headline = shortened(f"{what} depends on {rule.goes_by}", LONGEST_HEADLINE) + ": follow the table."
@@ -82,7 +83,7 @@ def _picture(findings: Findings, half: bool) -> str:
         units = result.figures.units
         bars = {f"{name}: {round_money(units, _rate(own, own.objective))}": own for name, own in findings.rules.items()}
         return picture(bars, costs, description, BARS_HEIGHT, half=half)
-    return picture(Solution(result), plot.policy, f"The policy. {result.rule}", MAP_HEIGHT, half=half)
+    return picture(result, partial(policy_map, marks=False), f"The policy. {result.rule}", MAP_HEIGHT, half=half)
 
 
 def _rate(result: Result, objective: float) -> float:
@@ -154,7 +155,7 @@ def _caveats(findings: Findings) -> Iterator[str]:
     if rival and says_it_all(rival.rule):
         yield f"{capital(findings.rival_name)} means: “{rival.rule}”"
     if result.criterion.average:
-        yield "The figures are long-run averages. Actual spending will be uneven, since wear and failure are random."
+        yield "The figures are long-run averages; actual spending will come unevenly."
     else:
         spread = "the steady payment of equal worth" if result.criterion.discount else "an even share of it"
         process = result.process
@@ -162,6 +163,10 @@ def _caveats(findings: Findings) -> Iterator[str]:
         if process.row[process.start] >= 0 and not result.digest.replaces_policy:
             start = f", starting from {state_in_words(process, process.start, units).removesuffix(', period 0')}"
         yield f"The total is an expected value{start}. The {_noun(result)} {units.rate_words} is {spread}."
+    if result.criterion.horizon:
+        yield "Nothing is counted after the horizon, so the rule may put work off as the end nears."
+        if "first period" in result.rule:
+            yield "The rule shown is for the first period; lpmaint solve --out writes it for every period."
     if not units.currency:
         lacks = "currency" if units.unit else "currency and no length of period"
         yield f"The model names no {lacks}, so the figures are in its own units."

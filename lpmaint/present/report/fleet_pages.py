@@ -56,8 +56,8 @@ def _outcome(found: FleetFindings) -> str:
     if fleet.budget is None:
         money = "With no limit on spending"
     else:
-        average = "" if np.ptp(fleet.budget) == 0 else "an average of "
-        money = f"With {average}{fleet.money(round(fleet.budget.mean(), 2))} {fleet.each_period}"
+        average = "a budget" if np.ptp(fleet.budget) == 0 else "an average budget"
+        money = f"With {average} of {fleet.money(round(fleet.budget.mean(), 2))} {fleet.each_period}"
     if shares.empty:
         return f"{money}, the best plan costs {round_money(fleet.units, found.plan.objective)}."
     name = shares.columns[-1 if shares.iloc[[0, -1], -1].round(3).any() else 0]
@@ -138,7 +138,8 @@ def _caveats(found: FleetFindings) -> Iterator[str]:
         sentence = f"The plan meets the target {target} on average from {fleet.when(target.periods[0])}"
         if own.miss_chance:
             sentence += f", but misses it at some time in {own.miss_chance:.0%} of simulated runs"
-        yield f"{sentence}; {found.rival} misses it in {other.miss_chance:.0%} of runs."
+        fares = f"misses it in {other.miss_chance:.0%} of runs" if other.miss_chance else "meets it in every run"
+        yield f"{sentence}; {found.rival} {fares}."
     if overspend := simulation.summary.get("overspend"):
         yield overspend
     yield from found.plan.notes

@@ -36,8 +36,8 @@ TYPE_SIZES = (11, 10.5, 10, 9.5, 9, 8.5, 8, 7.5, 7)
 SHEET_WIDTH, SHEET_HEIGHT = 504, 710
 # In em, as report.css sets them, and for a font as wide as any that a system is likely to use.
 LETTER_WIDTH, BOLDER, HEADLINE_SIZES = 0.55, 1.15, (1.9, 1.45)
-LINE_HEIGHT, PARAGRAPH_GAP, ROW_LINE, ROW_GAP = 1.4, 0.2, 1.25, 0.55
-FIXED_HEIGHT, HEADING_HEIGHT, WARNING_HEIGHT = 15, 2.8, 1.6  # the first is the tiles, the last heading and margins
+LINE_HEIGHT, PARAGRAPH_GAP, ROW_LINE, ROW_GAP = 1.4, 0.2, 1.25, 0.5
+FIXED_HEIGHT, HEADING_HEIGHT, WARNING_HEIGHT = 13, 2.8, 1.6  # the first is the tiles, the last heading and margins
 PICTURE_HEIGHT = 21
 
 
@@ -119,7 +119,9 @@ def _fits(size: float, fixed: float, headline: str, paragraphs: Sequence[str]) -
 def table_height(rows: pd.DataFrame) -> float:
     """About how tall a brief table is, in em, with its heading and its note, on half the page's width."""
     lengths = [sum(min(len(str(own)), LONGEST_CELL) + 2 for own in row) for row in [list(rows), *rows.to_numpy()]]
-    return 2 * HEADING_HEIGHT + sum(ROW_GAP + ROW_LINE * math.ceil(length / ACROSS_HALF) for length in lengths)
+    return (
+        HEADING_HEIGHT + LINE_HEIGHT + sum(ROW_GAP + ROW_LINE * math.ceil(length / ACROSS_HALF) for length in lengths)
+    )
 
 
 def _fitting(texts: Sequence[str], room: int, noun: str) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.wording import joined, span_in_words
+from lpmaint.modelling.wording import condition_in_words, joined, span_in_words
 from lpmaint.plot.layout import conditions
 from lpmaint.present.report.wording import percent
 from lpmaint.process.labels import Label
@@ -28,33 +28,37 @@ class RuleTable:
     note: str
 
 
-def rule_table(result: Result) -> RuleTable:
-    """A row for each block of states with one action. If there are many, the rows are those met most often."""
+def rule_table(result: Result, most: int = MOST_ROWS) -> RuleTable:
+    """A row for each block of states with one action. If there are too many, the `most` that are met most often."""
     name, labels = conditions(result)
     others = [column for column in result.process.states.columns if column not in (name, "period")]
-    policy = result.policy.assign(place=_places(result, result.policy, name))
-    policy = policy[policy.place < len(labels)]
+    policy = result.policy[_places(result, result.policy, name) < len(labels)]
     notes = []
     if "period" in policy:
         policy = policy[policy.period == 0]
-        notes.append("This is the rule for the first period; it may change as the end nears.")
+        notes.append("This is the rule for the first period.")
     others = [column for column in others if policy[column].nunique() > 1]
     acting = policy[policy.action != IDLE]
     blocks = _blocks(result, acting, others)
-    if len(blocks) > MOST_ROWS:
-        shown = blocks.nlargest(MOST_ROWS, "frequency").sort_index()
+    if len(blocks) > most:
+        shown = blocks.nlargest(most, "frequency").sort_index()
         total = blocks.frequency.sum()
         share = f", which cover {percent(shown.frequency.sum() / total)} of the work" if total else ""
-        notes.append(f"These are the {MOST_ROWS} commonest of {len(blocks):,} cases{share}; the appendix has more.")
+        notes.append(f"These are the {most} commonest of {len(blocks):,} cases{share}; lpmaint solve --out writes all.")
         blocks = shown
     elif len(acting) < len(policy):
         notes.insert(0, "Otherwise, do nothing.")
     users_own = result.process.states.users_own
-    columns = {_heading(column, users_own): _others_in_words(result, blocks, column, policy) for column in others}
-    spans = zip(blocks.place.astype(int), blocks.place_end.astype(int), strict=True)
+    columns = {
+        _heading(column, users_own): _others_in_words(result, _ends(blocks, axis), column, policy)
+        for axis, column in enumerate(others)
+    }
+    spans = _ends(blocks, len(others))
     columns[name] = [_conditions_in_words(labels, first, last, bool(result.instance.shape)) for first, last in spans]
-    columns["what to do"] = [_action_in_words(row) for _, row in blocks.iterrows()]
-    causes = [name, *others] if users_own else list(dict.fromkeys([name, *map(_cause, others)]))
+    columns["what to do"] = [
+        action_in_words(result, row) + _how_often(row.probability) for _, row in blocks.astype(object).iterrows()
+    ]
+    causes = list(dict.fromkeys(f"“{column}”" if users_own else _cause(column) for column in (name, *others)))
     return RuleTable(
         pd.DataFrame(columns), [str(action) for action in acting.action.unique()], joined(causes), " ".join(notes)
     )
@@ -66,6 +70,8 @@ def _places(result: Result, policy: pd.DataFrame, column: str) -> np.ndarray:
 
 
 def _cause(column: str) -> str:
+    if column == "state":
+        return "the state"
     if column == "failed":
         return "whether the unit has failed"
     return "the shops' loads" if column.startswith("shop_") else _heading(column, users_own=False)
@@ -78,23 +84,34 @@ def _heading(column: str, users_own: bool) -> str:
 
 
 def _blocks(result: Result, policy: pd.DataFrame, others: list[str]) -> pd.DataFrame:
-    """States merged along the conditions, and then along each other column. Each has its start and its `_end`."""
+    """Runs of states with one action. The state columns are numbered, the conditions last, as users name their own.
+
+    Neighbours along a column are merged only if all that lies within them agrees, so that a reader can look a state
+    up from left to right.
+    """
     doing = [column for column in ("action", "target", "probability") if column in policy]
-    axes = ["place", *others]
     table = policy[[*doing, "frequency"]].assign(probability=policy.probability.round(3))
-    for axis in axes:
-        table[axis] = table[f"{axis}_end"] = policy.place if axis == "place" else _places(result, policy, axis)
-    for axis in axes:
-        end = f"{axis}_end"
-        same = [column for column in table if column not in (axis, end, "frequency")]
-        table = table.assign(kind=table.groupby(same, observed=True, dropna=False).ngroup()).sort_values(["kind", axis])
-        follows = (table.kind == table.kind.shift()) & (table[axis] == table[end].shift() + 1)
-        merging = dict.fromkeys([*same, axis], "first") | {end: "last", "frequency": "sum"}
-        table = table.groupby((~follows).cumsum().to_numpy()).agg(merging)
-    return table.sort_values([*others, "place"], ignore_index=True)
+    for axis, column in enumerate([*others, next(iter(result.process.states.columns))]):
+        table[f"first {axis}"] = table[f"last {axis}"] = _places(result, policy, column)
+    firsts = [f"first {axis}" for axis in range(len(others) + 1)]
+    for axis in reversed(range(len(firsts))):
+        first, last = f"first {axis}", f"last {axis}"
+        same = [column for column in table if column not in (first, last, "frequency")]
+        hashes = pd.util.hash_pandas_object(table[same], index=False)
+        within = hashes.groupby([table[column] for column in firsts[: axis + 1]]).transform("sum")
+        table = table.assign(row=hashes, within=within).sort_values(["row", first])
+        alike = (table[["row", "within"]].to_numpy()[1:] == table[["row", "within"]].to_numpy()[:-1]).all(axis=1)
+        follows = np.append(False, alike)[: len(table)] & (table[first] == table[last].shift() + 1).to_numpy()
+        merging = dict.fromkeys([*same, first], "first") | {last: "last", "frequency": "sum"}
+        table = table.groupby(np.cumsum(~follows)).agg(merging)
+    return table.sort_values(firsts, ignore_index=True)
 
 
-def _others_in_words(result: Result, blocks: pd.DataFrame, column: str, policy: pd.DataFrame) -> list[str]:
+def _ends(blocks: pd.DataFrame, axis: int) -> list[list[int]]:
+    return blocks[[f"first {axis}", f"last {axis}"]].to_numpy(int).tolist()
+
+
+def _others_in_words(result: Result, spans: list[list[int]], column: str, policy: pd.DataFrame) -> list[str]:
     states = result.process.states
     known, places = states.columns[column].known, _places(result, policy, column)
     if column == "failed" and not states.users_own:
@@ -102,7 +119,7 @@ def _others_in_words(result: Result, blocks: pd.DataFrame, column: str, policy: 
     units = result.figures.units if column == "age" and states.has_age else None
     open_ended = column == result.instance.formulation.open_ended
     words = []
-    for first, last in blocks[[column, f"{column}_end"]].to_numpy(int):
+    for first, last in spans:
         is_last = last == np.max(places)
         span = span_in_words(known[first], known[last], endless=open_ended and is_last, units=units)
         words.append("any" if is_last and first == np.min(places) else span)
@@ -115,6 +132,13 @@ def _conditions_in_words(labels: list[Label], first: int, last: int, worsening: 
     return span_in_words(labels[first], labels[last])
 
 
-def _action_in_words(row: pd.Series) -> str:
-    words = str(row.action) if pd.isna(row.get("target")) else f"{row.action} to {row.target}"
-    return words if row.probability == 1 else f"{words}, at random {100 * row.probability:.3g}% of the time"
+def action_in_words(result: Result, row: pd.Series) -> str:
+    """A row's action, with its target unless the policy only ever restores the best condition."""
+    if pd.isna(row.get("target")):
+        return str(row.action)
+    renews = row.action == "maintain" and (result.policy.target.dropna() == result.process.target.known[0]).all()
+    return str(row.action) if renews else f"{row.action} to {condition_in_words(row.target)}"
+
+
+def _how_often(probability: float) -> str:
+    return "" if probability == 1 else f", at random {100 * probability:.3g}% of the time"

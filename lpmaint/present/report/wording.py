@@ -11,7 +11,8 @@ from lpmaint.support.plain_values import figure
 
 DIGITS = 3  # no estimate of a cost is better than this
 MOST_PLACES, LARGEST = 9, 1e15  # beyond these, a sum has an exponent
-LONGEST_RULE = 110  # characters
+LONGEST_RULE = 130  # characters
+MOST_CASES = 2  # each of which is in brackets
 UNFINISHED = ("policy table", "depending on")
 
 
@@ -22,7 +23,7 @@ def round_money(units: Units, amount: float) -> str:
     places = DIGITS - 1 - math.floor(math.log10(abs(amount)))
     if places > MOST_PLACES or abs(amount) > LARGEST:
         return ("-" if amount < 0 else "") + units.in_currency(f"{abs(amount):.{DIGITS}g}")
-    if units.currency and places == 1:
+    if units.has_cents and places == 1:
         places = 2  # $12.50
     number = f"{round(abs(amount), places):,.{max(places, 0)}f}"
     return ("-" if amount < 0 else "") + units.in_currency(number)
@@ -31,7 +32,7 @@ def round_money(units: Units, amount: float) -> str:
 def exact_money(units: Units, amount: float) -> str:
     """A price with every digit that it has."""
     number = figure(amount, 8)
-    return units.in_currency(f"{number}0" if units.currency and number[-2:-1] == "." else number)
+    return units.in_currency(f"{number}0" if units.has_cents and number[-2:-1] == "." else number)
 
 
 def percent(share: float) -> str:
@@ -45,7 +46,9 @@ def percent(share: float) -> str:
 
 def says_it_all(rule: str) -> bool:
     """Whether a rule's sentence is short, and leaves nothing to a table."""
-    return len(rule) <= LONGEST_RULE and not any(words in rule for words in UNFINISHED)
+    return (
+        len(rule) <= LONGEST_RULE and rule.count("(") <= MOST_CASES and not any(words in rule for words in UNFINISHED)
+    )
 
 
 def subject(what: str, source: str) -> str:
