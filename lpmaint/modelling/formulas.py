@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, WholeNumberError, suggest
+from lpmaint.errors import InputError, WholeNumberError, counted, suggest
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100

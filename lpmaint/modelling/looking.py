@@ -169,7 +169,7 @@ class Looking(Advising):
         return f"{'inspect' if then == 'inspect' else 'replace without looking'} after {self.units.age(after)}"
 
     def draws_in_words(self, decisions: Decisions, name: Callable[[int], str | None]) -> str:
-        """The states in which lots are drawn, as an exception to a rule. A condition without a `name` is left out."""
+        """The states with a random choice, as an exception to a rule. A condition without a `name` is left out."""
         chances = np.array([decisions.chance(action, self.nodes) for action in ACTIONS])
         draws = []
         for period, since, k in np.argwhere((chances > 0).sum(axis=0) > 1).tolist():
@@ -178,7 +178,7 @@ class Looking(Advising):
                 odds = joined([f"{action} {100 * chance:.4g}%" for action, chance in own if chance])
                 when = f"{self.units.age(since)} after finding {finding}" if since else f"on finding {finding}"
                 draws.append(
-                    f"{f'in period {period}, ' if decisions.timed else ''}{when}, draw lots: {odds} of the time"
+                    f"{f'in period {period}, ' if decisions.timed else ''}{when}, choose at random: {odds} of the time"
                 )
         if len(draws) > MOST_DRAWS:
             draws[MOST_DRAWS:] = [f"the policy table has {len(draws) - MOST_DRAWS:,} more draws"]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, WholeNumberError, listing, suggest, warn
+from lpmaint.errors import InputError, WholeNumberError, counted, listing, suggest, warn
 from lpmaint.modelling.formulas import CONSTANTS, Formula, Table, parse
 from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
@@ -210,7 +210,7 @@ class Quantity:
             forms = [" by ".join(self.axes[name].what for name in layout) for layout in layouts]
             offer = "".join(f", or a {'table' if ' by ' in form else 'list'} by {form}" for form in forms)
             raise InputError(
-                f"{self.key}: found a list of {table.ndim} dimension(s); give a number or a formula{offer}"
+                f"{self.key}: found a list of {counted(table.ndim, 'dimension')}; give a number or a formula{offer}"
             )
         for dimension, name in enumerate(layout):
             axis, found = self.axes[name], table.shape[dimension]

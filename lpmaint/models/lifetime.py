@@ -172,7 +172,7 @@ class Endless(LifetimeFormulation):
             rule = f"Replace at {self.in_words(age)}, or at failure if that comes first."
         else:
             rule = (
-                f"Replace {100 * found.chance:.4g}% of the parts that reach {self.in_words(age)}, drawn by lot, and "
+                f"Replace {100 * found.chance:.4g}% of the parts that reach {self.in_words(age)}, at random, and "
                 f"the others at {self.in_words(found.sure)}. Replace any that fails first."
             )
         return Advice(rule, {"age": age}, pd.DataFrame({"limit": [age]}, dtype=float))

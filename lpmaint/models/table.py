@@ -107,7 +107,7 @@ class Table(Model):
             s_indices: The state of each pair.
             a_indices: The action of each pair.
             duration: The periods that each action takes, indexed [state, action], [state] or [pair].
-            measures: Further amounts by name, each indexed as `cost` may be, for the account and for constraints.
+            measures: Further amounts by name, each indexed as `cost` may be, to be totalled and for constraints.
             states: Names for the states, which are otherwise the integers from 0.
             actions: Names for the actions, likewise.
             keys: The keys of every model, such as `discount`, `start` and `constraints`.

@@ -43,6 +43,7 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
             for _, row in table.head(MOST).iterrows()
             for word, end in (("below", "low"), ("above", "high"))
             if row[f"change_at_{end}"] and "valid range" not in row[f"change_at_{end}"]
+            if row[end] >= 0 or row.value <= 0  # nobody needs to be told what to do if a price fell below 0
         ]
         if ends:
             show_table(pd.DataFrame(ends, columns=["input", "when", "what changes first"]))

@@ -59,7 +59,7 @@ def settle(model: Model, solve: Callable[[Model], Result], at_least: int = 0) ->
         )
     doubt = (
         f'{key} = "unbounded": the cost has settled, but the unit gets beyond {largest.instance.cut_column} '
-        f"{max(trials.answers) // 2:,}, where the model was not followed. The rule and the account may not hold there."
+        f"{max(trials.answers) // 2:,}, where the model was not followed. The rule and its costs may not hold there."
     )
     return replace(largest, warnings=(*largest.warnings, doubt))
 

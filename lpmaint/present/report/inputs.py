@@ -31,6 +31,11 @@ def inputs(model: Model) -> Iterator[str]:
         if (own.ndim > 1 or len(own) > SHORT_LIST) and own.size <= MOST_ENTRIES
     }
     plain = input_table(dict(model))
+    for name in arrays.keys() - apart.keys():
+        labels = entry_labels(name, given[name], given.get("conditions"))[0]
+        if labels and arrays[name].size <= SHORT_LIST and not name.endswith(".when"):  # which lists labels itself
+            pairs = zip(labels, arrays[name], strict=False)
+            plain.loc[plain.input == name, "value"] = ", ".join(f"{label}: {_text(entry)}" for label, entry in pairs)
     yield table(plain[~plain.input.isin(apart)], len(plain))
     for name, values in apart.items():
         yield from _listed(name, _array(values, entry_labels(name, given[name], given.get("conditions"))))
@@ -43,6 +48,10 @@ def inputs(model: Model) -> Iterator[str]:
                 yield aside(f"These are the first {len(rows):,} of {count:,} rows.")
             if value.costs:
                 yield aside(f"{counted(len(dict(value.costs)), 'cost')} had been changed since the table was read.")
+
+
+def _text(entry: object) -> str:
+    return f"{entry:.12g}" if isinstance(entry, float) else str(entry)
 
 
 def _as_read(sheet: Sheet) -> tuple[pd.DataFrame, int]:
@@ -83,7 +92,7 @@ def folded(rows: pd.DataFrame, html: str | None = None) -> str:
 
 def _array(values: np.ndarray, labels: list[Sequence[str] | None]) -> pd.DataFrame:
     """Every digit that was given, with the entries' names or numbers."""
-    texts = np.vectorize(lambda entry: f"{entry:.12g}" if isinstance(entry, float) else str(entry), [object])(values)
+    texts = np.vectorize(_text, [object])(values)
     if texts.ndim == 1:
         return pd.DataFrame({"entries, in order": [", ".join(texts)]})
     names = [list((own or range(size))[:size]) for own, size in zip(labels, texts.shape, strict=False)]
