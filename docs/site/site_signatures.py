@@ -11,7 +11,7 @@ from lpmaint import Fleet, Model
 
 
 def signature(app: Sphinx, what: str, name: str, value: object, *found: object) -> tuple[str, None] | None:
-    """A model's keys are as its constructor states them. A result is never made by hand, so its constructor is not shown."""
+    """Show a model's keys by their types' names. A result is never made by hand, so hide its constructor."""
     if not isinstance(value, type):
         return None
     if issubclass(value, Model):
