@@ -40,6 +40,10 @@ class Drift:
     def scale(self) -> float:
         return self.spread**2 / self.rate
 
+    def fading(self, discount: float) -> float:
+        """A cost at failure is discounted by about exp of minus this, by Wald's identity."""
+        return (1 - discount ** (1 / self.shape)) / self.scale
+
     def over(self, periods: int) -> Drift:
         return Drift(periods * self.rate, math.sqrt(periods) * self.spread)
 

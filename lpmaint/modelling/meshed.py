@@ -140,6 +140,10 @@ class Meshed(Advising):
                 extra += [np.linspace(points[own], points[own + 1], ZOOM + 1)[1:-1] for own in wide]
         return merged(points, *extra) if extra else None
 
+    def thinned(self) -> np.ndarray:
+        """A mesh with steps twice as long."""
+        return np.append(self.points[:-1:2], self.points[-1])
+
     def halved(self) -> np.ndarray:
         """A mesh with steps half as long."""
         middles = (self.points[:-1] + self.points[1:]) / 2

@@ -54,6 +54,7 @@ FINEST = 1e-6  # and to which it is placed at best
 OF_MARGIN = 0.02  # of the spread, or of the margin to failure: moving the limit by so little does not show in the cost
 LABEL_DIGITS = 10
 AS_GOOD_AS_FAILED = 1e-7  # a unit with less chance of having lasted is taken to fail in the coming period
+ALL_FADED = 200  # a cost that is discounted by exp of minus more than this cannot be certified
 LEAST_DRIFT = 1e-9  # of the way to failure: less in a period is lost in rounding
 SPREADS = (1e-6, 1e4)  # the ratios of spread to rate between which SciPy's incomplete gamma function is reliable
 
@@ -69,6 +70,7 @@ class DegradationFormulation(Meshed):
         keys, self.units, self.criterion = Keys(model, scope), scope.units, scope.criterion
         self.check_constraints(model)
         self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), Costs.read(keys)
+        self._from_new = model.start is None
         self.way = self.failed - self.new
         rate, spread, self.noise = keys.number("rate"), keys.number("spread"), keys.number("noise")
         _check(self.new, self.failed, rate, spread, self.noise)
@@ -89,6 +91,14 @@ class DegradationFormulation(Meshed):
         if not 0 <= point <= 1:
             raise InputError(f"start is {level}; give a reading from {self.new:g} to {self.failed:g}")
         return np.array([point] if point < 1 - HAIR else [])
+
+    def check_criterion(self, criterion: Criterion) -> None:
+        if criterion.name == "discounted" and self._from_new and self.drift.fading(criterion.discount or 0) > ALL_FADED:
+            raise InputError(
+                f"discount: a unit lasts about {1 / self.drift.rate:,.0f} periods, and a factor of "
+                f"{criterion.discount:g} for each leaves nothing of any later cost; for a rate a year, give interest "
+                "and period, or use --average"
+            )
 
     def cautions(self) -> list[str]:
         if not self.noise:
@@ -200,7 +210,7 @@ class EveryPeriod(DegradationFormulation):
         if self.criterion.horizon:
             return []
         if advice.figures["limit"] is None:
-            return ["A failure costs too little more than a planned replacement for one to pay."]
+            return ["At these costs, a planned replacement does not pay at any reading."]
         levels, costs, at_failure = self.cost_curve(advice)
         points = (levels - self.new) / self.way
         low, high = (self.in_words(self.new + self.way * end) for end in np.clip(near_best(points, costs), 0, 1))
@@ -281,12 +291,14 @@ class Inspected(DegradationFormulation, Looking):
         table = pd.DataFrame({"last reading, from": readings, "next step": steps[firsts]})
 
         replacing = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
-        rule = f"eplace {replacing}. When new, {steps[0]}"
-        if len(firsts) > 2:
+        rule = f"replace {replacing}. When new, {steps[0]}"
+        if by_point.then[0] == "replace":
+            rule = f"when new, {steps[0]}. If a reading is taken even so, follow the schedule"
+        elif len(firsts) > 2:
             rule += "; after a reading, follow the schedule"
         elif steps[0].startswith("inspect"):
             rule += ", and as long after each reading"
-        rule = f"In the first period, r{rule}." if decisions.timed else f"R{rule}."
+        rule = f"In the first period, {rule}." if decisions.timed else f"{rule[0].upper()}{rule[1:]}."
         rule += self.draws_in_words(decisions, lambda point: None if point else "it new")
         figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
         return Advice(rule, figures, limits, "Schedule", table, comes_sooner(schedule))

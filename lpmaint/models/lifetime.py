@@ -257,6 +257,9 @@ class OverHorizon(LifetimeFormulation):
     def halved(self) -> np.ndarray:
         return self._mesh(2 * self.steps)
 
+    def thinned(self) -> np.ndarray:
+        return self._mesh(self.steps // 2)
+
     def zoomed(self, decisions: Decisions) -> None:
         return None
 

@@ -116,7 +116,7 @@ def _schedule_by_reading(result: Result, schedule: pd.DataFrame, ax: Axes | None
         fixed = result.fixed_interval[0] * mesh.units.length
         ax.axhline(fixed, color=style.INK, linewidth=1, linestyle="--", label="best fixed interval")
     ax.set_xlim(first, last)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * max(ax.get_ylim()[1], mesh.units.length))
     ax.locator_params("y", integer=mesh.units.length.is_integer())
     return _finish(ax)
 

@@ -2,35 +2,53 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.lp.statement.problem import Problem
+from lpmaint.modelling.advice import offers
 from lpmaint.modelling.looking import Looking
+from lpmaint.process.process import Process
 from lpmaint.solving.instance import Instance
 
-MOST_WORK = 5e6  # intervals times transitions, up to which every interval is tried: about half a second
+MOST_WORK = 3e6  # in transitions, up to which every interval is tried: about half a second
 OVERHEAD = 30_000  # what one trial costs however small it is, counted in transitions
 LADDER = 7  # otherwise so many are tried in equal ratios, and the search closes in on the best of them
 
 
-def best_among(instance: Instance, allowed: np.ndarray, start: np.ndarray | None = None) -> LpSolution:
+def best_among(instance: Instance, allowed: np.ndarray) -> LpSolution:
     """The best policy that keeps to some of the formulation's choices, in every period."""
     periods = instance.problem.criterion.horizon or 1
-    return LpSolution.of(optimise(instance.problem, allowed=np.tile(allowed, periods), start=start))
+    return LpSolution.of(optimise(instance.problem, allowed=np.tile(allowed, periods)))
+
+
+def _with_only(process: Process, allowed: np.ndarray) -> Process:
+    """The process less its other choices. It is good for finding a cost, but its ledger no longer fits."""
+    kept = np.flatnonzero(allowed)
+    arrays = {name: getattr(process, name)[kept] for name in ("cost", "duration", "span", "successors", "stay")}
+    first = np.searchsorted(kept, process.first)
+    return replace(process, first=first, action=process.action.take(kept), target=process.target.take(kept), **arrays)
 
 
 def best_fixed_interval(instance: Instance, looking: Looking) -> tuple[int, float]:
     """The interval and its objective. What to replace on a finding is chosen anew for each interval."""
-    longest = min(looking.looks.longest, instance.problem.criterion.horizon or looking.looks.longest)
+    problem, horizon = instance.problem, instance.problem.criterion.horizon
+    longest = min(looking.looks.longest, horizon or looking.looks.longest)
 
     @cache
     def cost(interval: int) -> float:
-        return best_among(instance, looking.every(interval)).objective
+        # No later state is reached, unless it is the start. Replacing there makes the process far smaller.
+        later = np.setdiff1d(looking.nodes[interval + 1 :], problem.process.start)
+        unreached = np.isin(looking.process.owner, later)
+        allowed = np.where(unreached, offers(looking.process, "replace"), looking.every(interval))
+        small = Problem(_with_only(problem.process, np.tile(allowed, horizon or 1)), problem.criterion)
+        return optimise(small).values.objective(small)
 
-    if longest * (instance.process.successors.nnz + OVERHEAD) <= MOST_WORK:
+    if longest * OVERHEAD + problem.process.successors.nnz + longest * problem.process.nodes <= MOST_WORK:
         best = min(range(1, longest + 1), key=cost)
         return best, cost(best)
     tried = set(np.geomspace(1, longest, LADDER).round().astype(int).tolist())

@@ -7,9 +7,12 @@ nothing. The error in the cost falls as the square of the step, so what is left 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
+from lpmaint.errors import InfeasibleError, recording
 from lpmaint.modelling.base import Model, compiled, on_mesh
+from lpmaint.modelling.looking import Looking
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
@@ -61,12 +64,16 @@ def refined(model: Model, solve: Callable[[Model], Result]) -> Result:
         return latest.process.successors.nnz <= MOST_TRANSITIONS and latest.process.nodes <= MOST_NODES
 
     trials = refine(solve_finer, 1, settled=_same, affordable=affordable, what="grid fineness")
-    finest = trials.finest
+    finest, settled = trials.finest, trials.settled
+    if len(results) == 1 and not finest.restricted:  # with no room for a finer mesh, a coarser one shows the error
+        with recording(quiet=True), suppress(InfeasibleError):
+            results.insert(0, solve(on_mesh(model, meshed(finest).thinned())))
+            settled = _same(*results)
     if _has_faded(finest):
         return replace(finest, warnings=(*finest.warnings, FADED_WARNING))
-    if trials.settled:
+    if settled:
         return finest
-    return replace(finest, warnings=(*finest.warnings, _unsettled(list(trials.answers.values()), trials.obstacle)))
+    return replace(finest, warnings=(*finest.warnings, _unsettled(results)))
 
 
 def _change(coarse: Result, fine: Result) -> float:
@@ -86,7 +93,7 @@ def _same(coarse: Result, fine: Result) -> bool:
     return same_rule and (_change(coarse, fine) <= SAME_COST or _has_faded(fine))
 
 
-def _unsettled(results: list[Result], obstacle: str) -> str:
+def _unsettled(results: list[Result]) -> str:
     mesh = meshed(results[-1])
     evidence = "it was too large to check against a finer one"
     if len(results) > 1:
@@ -96,10 +103,12 @@ def _unsettled(results: list[Result], obstacle: str) -> str:
             evidence += (
                 f", and the {mesh.moving} from {mesh.in_words(coarse.position)} to {mesh.in_words(fine.position)}"
             )
-    reason = f" {obstacle}." if obstacle else ""
+    smaller = "A shorter horizon" if mesh.criterion.horizon else "A longer period"
+    if isinstance(mesh, Looking):
+        smaller += ", or a lower max_interval,"
     return (
         f"{UNSETTLED} {mesh.promise}. The grid has {len(mesh.points):,} points, and {evidence}."
-        f"{reason} A longer period, or a shorter horizon or max_interval, leaves room for a finer grid."
+        f" {smaller} leaves room for a finer grid."
     )
 
 

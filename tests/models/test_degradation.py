@@ -122,10 +122,11 @@ def test_free_readings_are_readings_in_every_period():
     assert free.limit == pytest.approx(plain.limit, abs=0.003 * 9.2)
 
 
-def test_a_grid_that_cannot_be_checked_says_so(monkeypatch):
+def test_a_grid_that_cannot_be_made_fine_enough_says_so(monkeypatch):
     monkeypatch.setattr(meshes, "MOST_TRANSITIONS", 100)
-    with pytest.warns(LpmaintWarning, match="may be less exact than 0.1%"):
-        solution = lpmaint.solve(Degradation(**FAN))
+    assert not lpmaint.solve(Degradation(**FAN)).warnings
+    with pytest.warns(LpmaintWarning, match="may be less exact than 0.1%.*moved the cost by"):
+        solution = lpmaint.solve(Degradation(**FAN), discount=0.85)
     assert not any("0.1%" in note for note in solution.notes)
 
 
@@ -142,6 +143,7 @@ def test_reading_error_that_matters_is_pointed_out():
         ({"rate": -0.3}, "rate is -0.3.*lies below start_level"),
         ({"spread": 0}, "spread is 0"),
         ({"noise": -1}, "noise is -1"),
+        ({"rate": 1e-5, "spread": 1e-5, "discount": 0.97}, "leaves nothing of any later cost"),
         ({"start": 12}, "start is 12"),
         ({"inspection_cost": 5}, "max_interval is missing"),
         ({"hidden_failure_cost": 5}, "inspection_cost is missing"),
@@ -150,7 +152,7 @@ def test_reading_error_that_matters_is_pointed_out():
 )
 def test_bad_input_is_refused_by_name(changes, message):
     with pytest.raises(InputError, match=message):
-        Degradation(**FAN | changes)
+        lpmaint.solve(Degradation(**FAN | changes))
 
 
 @pytest.mark.parametrize("limit", [1.5, 12, "poor"])
