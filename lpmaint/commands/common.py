@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
 
 
-def _discount(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+def read_discount(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
     """A number, or arithmetic such as 1 / 1.05. A formula with names in it is left for the model's parameters."""
     if text is None:
         return None
@@ -35,7 +35,7 @@ def _discount(_context: click.Context, _option: click.Parameter, text: str | Non
             return text if formula.names else float(formula({}))
 
 
-def _interest(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+def read_interest(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
     try:
         return None if text is None else float(text)
     except ValueError:
@@ -43,11 +43,11 @@ def _interest(_context: click.Context, _option: click.Parameter, text: str | Non
 
 
 discount_option = click.option(
-    "--discount", callback=_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
+    "--discount", callback=read_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
 )
 interest_option = click.option(
     "--interest",
-    callback=_interest,
+    callback=read_interest,
     metavar="RATE",
     help="Interest, such as 4% or 0.04: a year's if the model's period is a time, else a period's.",
 )

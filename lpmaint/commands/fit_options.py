@@ -8,6 +8,9 @@ from typing import Any
 
 import click
 
+from lpmaint.commands.common import read_discount, read_interest
+from lpmaint.errors import InputError
+
 
 def _column(name: str, text: str) -> click.Option:
     return click.Option([name], metavar="COL", help=text)
@@ -19,6 +22,19 @@ def _option(name: str, metavar: str | None, text: str, **settings: Any) -> click
 
 def _flag(name: str, text: str) -> click.Option:
     return click.Option(name.split(), is_flag=True, help=text)
+
+
+def _number(name: str, text: str) -> click.Option:
+    return click.Option([name], metavar="X", help=text, callback=_read_number)
+
+
+def _read_number(_context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        raise InputError(
+            f'{option.opts[0]} is "{text}"; give a plain number, such as 40000 or 7.5, with no comma, currency or unit'
+        ) from None
 
 
 SECTIONS = {
@@ -47,8 +63,8 @@ SECTIONS = {
     ],
     "A measurement, for its drift": [
         _column("--measurement", "The column of a reading that rises or falls toward failure."),
-        _option("--failure-level", "X", "The reading at which a unit has failed.", type=float),
-        _option("--start-level", "X", "That of a new unit.  [default: the median first reading]", type=float),
+        _number("--failure-level", "The reading at which a unit has failed."),
+        _number("--start-level", "That of a new unit.  [default: the median first reading]"),
     ],
     "Lifetimes, with a row per unit": [
         _column("--lifetime", "Each unit's age when it failed or was last seen working."),
@@ -77,15 +93,15 @@ SECTIONS = {
         _option(
             "--out", "FILE", "A model (.toml), or a matrix alone (.csv, .tsv, .xlsx).", type=click.Path(path_type=Path)
         ),
-        _option("--preventive-cost", "X", "Of replacing a working unit.  [default: a placeholder]", type=float),
-        _option("--corrective-cost", "X", "Of a failure, with the new unit.  [default: a placeholder]", type=float),
+        _number("--preventive-cost", "Of replacing a working unit.  [default: a placeholder]"),
+        _number("--corrective-cost", "Of a failure, with the new unit.  [default: a placeholder]"),
         _option("--operating-cost", "LIST", "Of a period's running: one cost, or one for each working condition."),
         _option("--currency", "SIGN", "Such as $ or EUR."),
     ],
     "How sure a model's policy is": [
         _option("--model", "FILE", "Solve this model with the fit, and again with each bootstrap sample."),
-        _option("--discount", "A", "The discount factor per period.", type=float),
-        _option("--interest", "RATE", "In its place, interest, such as 4%."),
+        _option("--discount", "A", "The discount factor per period.", callback=read_discount),
+        _option("--interest", "RATE", "In its place, interest, such as 4%.", callback=read_interest),
         _flag("--average", "Long-run average cost per period."),
         _option("--horizon", "N", "Count N periods only.", type=int),
         _option("--set settings", "NAME=VALUE", "Change a parameter or key. Repeatable.", multiple=True),

@@ -19,6 +19,7 @@ BY_CONDITION = (
     *("transitions", "operating_cost", "operating_cost_when_full", "replacement_cost", "repair_cost", "material_cost"),
     *("preventive_cost", "emergency_cost", "failure_probability", "preventive_completion", "repair_type"),
 )
+INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 UNIT_KEYS = ("period", "currency", "interest")
 # Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
 LATER_KEYS = (*UNIT_KEYS, "columns")
@@ -75,11 +76,21 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
             home[key] = _with_entry(whole, home[key], index, value, keys.get("conditions"))
         elif entry and whole in ("cost", "reward") and "table" in keys and process:
             keys["table"] = keys["table"].with_cost(_choice(name, index, process), value)
+        elif name in INSPECTION_KEYS and "replacement_cost" in keys and "max_age" in keys:
+            raise InputError(free_inspection(name))
         else:
             own_keys = flattened(keys).keys() - {"parameters", "constraints"}
             known = sorted([*keys["parameters"], *filter(None, constraints), *own_keys])
             raise InputError(f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, known)}')
     return with_keys(keys, {name: keys[name] for name in keys_set})
+
+
+def free_inspection(key: str) -> str:
+    """Why a replacement model refuses one of INSPECTION_KEYS."""
+    return (
+        f'a replacement model sees the condition free of charge in every period, so it has no key "{key}"; '
+        'for when to look, write model = "inspection", with inspection_cost and max_interval'
+    )
 
 
 def _home(keys: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:

@@ -9,9 +9,8 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from lpmaint.errors import listing, suggest
-from lpmaint.modelling.changes import BY_CONDITION
+from lpmaint.modelling.changes import BY_CONDITION, INSPECTION_KEYS, free_inspection
 
-INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 HEADING = "\n\nArgs:\n"
 
 
@@ -69,10 +68,7 @@ def explain(error: ValidationError, name: str, own: list[str], common: list[str]
         case "extra_forbidden" if within:
             return f'{within}unknown key "{key}"; {suggest(key, of_constraint)}'
         case "extra_forbidden" if name == "replacement" and key in INSPECTION_KEYS:
-            return (
-                f'a replacement model sees the condition free of charge in every period, so it has no key "{key}"; '
-                'for when to look, write model = "inspection", with inspection_cost and max_interval'
-            )
+            return free_inspection(str(key))
         case "extra_forbidden" if key in BY_CONDITION:
             return f'a {name} model has no key "{key}"; its keys are {listing(own, 20)}'
         case "extra_forbidden":

@@ -74,6 +74,8 @@ def test_options_change_the_model(cli, pump):
         (["export", "pump.toml", "a.txt"], ".mps"),
         (["report", "pump.toml", "a.pdf"], ".html"),
         (["evaluate", "pump.toml", "wron"], 'did you mean "worn"'),
+        (["solve", "pump.toml", "--set", "inspection_cost=50"], 'model = "inspection"'),
+        (["fit", "pump.toml", "--lifetime", "hours", "--preventive-cost", "40,000"], "plain number"),
         (["example", "pmup"], 'did you mean "pump"'),
     ],
 )
@@ -81,6 +83,19 @@ def test_a_mistake_gets_one_line_and_leaves_nothing_behind(cli, pump, arguments,
     result = cli(*arguments)
     assert (result.code, result.out, os.listdir()) == (1, "", [pump])
     assert result.err.startswith("error: ") and words in result.err and result.err.count("\n") == 1
+
+
+def test_records_given_to_solve_are_sent_to_fit(cli):
+    Path("lives.csv").write_text(cli("example", "seal-lives").out)
+    assert "lpmaint fit" in cli("solve", "lives.csv").err
+
+
+def test_fit_reads_a_discount_as_solve_does(cli, pump):
+    Path("ratings.csv").write_text(cli("example", "culvert-ratings").out.replace("fair", "worn"))
+    command = "fit ratings.csv --asset culvert --time date --condition rating --conditions good,worn,poor,failed --json"
+    options = [*command.split(), "--model", pump, "--period", "1 month", "--bootstrap", 2, "--discount"]
+    costs = [cli(*options, text).json["robustness"]["objective"] for text in ("1 / 1.25", "0.8", "0.9")]
+    assert costs[0] == costs[1] < costs[2]
 
 
 def test_a_table_that_the_model_reads_is_not_overwritten(cli):

@@ -88,4 +88,6 @@ def require(sheet: Sheet, name: str) -> None:
         remedy = f'If it has another heading, give --column {name}=HEADING (columns = {{ {name} = "HEADING" }})'
         if name == "state":
             remedy += "; or give the state as pairs of columns, such as wear and next_wear"
+            if not sheet.has("action"):
+                remedy += ". If these are records of inspections or failures, make a model of them with lpmaint fit"
         raise InputError(f"{error}{' ' if str(error).endswith('?') else '. '}{remedy}") from None
