@@ -49,6 +49,15 @@ class Conditions:
         """A condition as it reads in a sentence."""
         return condition_in_words(self.names[code] if self.names else code)
 
+    def span(self, first: int, last: int) -> str:
+        """Neighbouring conditions as they read in a sentence: "at fair or poor"."""
+        name = self.name
+        if first == last:
+            return f"at {name(first)}"
+        if last == self.working:
+            return "in any condition" if first == 0 else f"at {name(first)} or worse"
+        return f"at {name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
+
 
 class Wear:
     """The model's `transitions`: P(i, j, t), with t only if there are `ages`.

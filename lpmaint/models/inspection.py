@@ -54,29 +54,22 @@ class InspectionFormulation(Looking):
         schedule = self.schedule(decisions)
         schedule.insert(0, "condition", self._column.values())
         steps = np.array([self.step_in_words(*row) for row in zip(schedule.after, schedule.then, strict=True)])
-        stretches = [(self._span(first, last), steps[first]) for first, last in runs(steps)]
+        stretches = [(self.conditions.span(first, last), steps[first]) for first, last in runs(steps)]
         if len(stretches) > MOST_CLAUSES:
-            rule = f"at {stretches[0][0]}, {stretches[0][1]}; at worse findings, follow the schedule"
+            rule = f"{stretches[0][0]}, {stretches[0][1]}; at worse findings, follow the schedule"
         else:
-            rule = "; ".join(f"at {span}, {step}" for span, step in stretches)
-        rule = f"For what is known in the first period: {rule}." if decisions.timed else f"A{rule[1:]}."
+            rule = "; ".join(f"{span}, {step}" for span, step in stretches)
+        rule = f"For what is known in the first period: {rule}." if decisions.timed else f"{rule[0].upper()}{rule[1:]}."
         rule += self.draws_in_words(decisions, self.conditions.name)
         limit = np.argmax(decisions.chance("replace", self.nodes[0]) > 0, axis=1)
         limits = pd.DataFrame({"limit": self._column.take(limit).values()})
         if decisions.timed:
             limits.insert(0, "period", limits.index)
+        rows = [(span.removeprefix("at "), step) for span, step in stretches]
         if self.conditions.count <= MOST_ROWS:
-            stretches = [(self.conditions.name(k), step) for k, step in enumerate(steps)]
-        table = pd.DataFrame(stretches, columns=["last found", "next step"])
+            rows = [(self.conditions.name(k), step) for k, step in enumerate(steps)]
+        table = pd.DataFrame(rows, columns=["last found", "next step"])
         return Advice(rule, {"schedule": schedule}, limits, "Schedule", table, comes_sooner(schedule))
-
-    def _span(self, first: int, last: int) -> str:
-        name = self.conditions.name
-        if first == last:
-            return name(first)
-        if last == self.conditions.working:
-            return f"{name(first)} or worse"
-        return f"{name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         if isinstance(rule, str):

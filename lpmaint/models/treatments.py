@@ -97,7 +97,11 @@ class TreatmentsFormulation(Formulation):
             policy = policy[policy.period == 0]
         actions = policy.sort_values("condition").action.to_numpy(str)
         stretches = runs(actions)
-        clauses = [f"{actions[first]} {self._span(first, last)}" for first, last in stretches if actions[first] != KEEP]
+        clauses = [
+            f"{actions[first]} {self.conditions.span(first, last)}"
+            for first, last in stretches
+            if actions[first] != KEEP
+        ]
         opening = "In the first period, " if "period" in policy else ""
         if not clauses:
             sentence = "do nothing in any condition"
@@ -107,14 +111,6 @@ class TreatmentsFormulation(Formulation):
             sentence = "; ".join(clauses)
         sentence = opening + sentence
         return f"{sentence[0].upper()}{sentence[1:]}."
-
-    def _span(self, first: int, last: int) -> str:
-        name, worst = self.conditions.name, self.conditions.working
-        if first == last:
-            return f"at {name(first)}"
-        if last == worst:
-            return "in any condition" if first == 0 else f"at {name(first)} or worse"
-        return f"at {name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
 
 
 def _check_names(treatments: Mapping[str, object]) -> None:

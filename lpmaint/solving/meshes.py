@@ -20,6 +20,7 @@ from lpmaint.solving.result import Result
 SAME_COST = 5e-4  # relative: half of the 0.1% that is promised
 MOST_ZOOMS = 12  # each makes a step 8 times shorter, so these span more than any model needs
 MOST_TRANSITIONS = 1_000_000  # a mesh with more is not halved: the next would take several seconds
+MOST_UNROLLED = 3_000_000  # the same under a horizon, which backward induction solves in one pass
 MOST_NODES = 200_000
 UNSETTLED = "The answer may be less exact than"
 FADED = 1e-6  # replacements, discounted: so small a cost is all in the far tail of the life, where no mesh is exact
@@ -61,7 +62,8 @@ def refined(model: Model, solve: Callable[[Model], Result]) -> Result:
         return result
 
     def affordable(_: int, latest: Result) -> bool:
-        return latest.process.successors.nnz <= MOST_TRANSITIONS and latest.process.nodes <= MOST_NODES
+        most = MOST_UNROLLED if latest.criterion.horizon else MOST_TRANSITIONS
+        return latest.process.successors.nnz <= most and latest.process.nodes <= MOST_NODES
 
     trials = refine(solve_finer, 1, settled=_same, affordable=affordable, what="grid fineness")
     finest, settled = trials.finest, trials.settled

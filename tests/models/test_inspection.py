@@ -140,6 +140,8 @@ def test_many_conditions_give_the_same_answer_as_few():
 def test_a_replacement_model_with_an_inspection_cost_points_here():
     with pytest.raises(InputError, match='model = "inspection"'):
         lpmaint.Replacement(**PUMP, inspection_cost=60)
+    with pytest.raises(InputError, match='model = "inspection"'):
+        lpmaint.load_example("pump", inspection_cost=60)
 
 
 @pytest.mark.parametrize(
