@@ -1,6 +1,7 @@
 """`report`: a first page for whoever decides, and an appendix for the engineer, in one HTML file.
 
-`first_page` and `appendix` are for one unit, `fleet_pages` for a fleet, and `page` has the pieces of both.
+`findings` works out what a report on one unit needs, and `first_page` and `appendix` word it. `fleet_findings` and
+`fleet_pages` do the same for a fleet. `page` has the pieces of HTML, and `sheet` puts them together.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from lpmaint.modelling.base import Model
 from lpmaint.present.report.appendix import appendix
 from lpmaint.present.report.findings import gather
 from lpmaint.present.report.first_page import first_page
-from lpmaint.present.report.page import document
+from lpmaint.present.report.sheet import document
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import solved
 from lpmaint.support.progress import watching

@@ -19,7 +19,8 @@ from lpmaint.plot.fleet import condition_shares
 from lpmaint.present.report.appendix import HEIGHT, certificate, quoted_comment
 from lpmaint.present.report.fleet_findings import FleetFindings
 from lpmaint.present.report.inputs import folded, inputs
-from lpmaint.present.report.page import FirstPage, Tile, aside, group, picture, shortened, table, tag
+from lpmaint.present.report.page import aside, group, picture, shortened, table, tag
+from lpmaint.present.report.sheet import FirstPage, Tile
 from lpmaint.present.report.wording import about_the_file, percent, round_money, subject
 from lpmaint.support.plain_values import figure
 
@@ -106,7 +107,7 @@ def _first_jobs(found: FleetFindings) -> Iterator[str]:
     top = rows.head(TOP_JOBS).map(lambda own: shortened(own, LONGEST_NAME) if isinstance(own, str) else own)
     yield table(top.rename(columns={"action": "job"}), formats=formats)
     if len(rows) > TOP_JOBS:
-        yield aside(f"The appendix lists {counted(len(rows) - TOP_JOBS, 'more job')}.")
+        yield aside(f"The appendix lists {counted(min(len(rows), MOST_JOBS) - TOP_JOBS, 'more job')}.")
 
 
 def _more_money(found: FleetFindings) -> Iterator[str]:
