@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import highspy
+import pandas as pd
 import pulp
 import pytest
 from reference import as_table
@@ -73,6 +74,15 @@ def test_every_digit_is_kept_and_names_map_back(suffix, tmp_path):
 def test_awkward_labels_give_unique_legal_names():
     names = lpmaint.formulate(MODELS["labels and rewards"]()).variables.name
     assert names.is_unique and len(names) == 20 and names.str.fullmatch(r"x[A-Za-z0-9_]{1,99}").all()
+
+
+def test_awkward_state_columns_give_a_file_that_solvers_read(tmp_path):
+    rows = pd.DataFrame({"Größe (mm)": ["a", "b"], "a + b: c": [True, False], "action": "keep", "cost": [1, 3]})
+    rows = rows.assign(**{"next_Größe (mm)": ["b", "a"], "next_a + b: c": [False, True], "probability": 1})
+    program = lpmaint.formulate(lpmaint.Table(rows))
+    assert program.variables.name.str.fullmatch(r"x\w+", flags=re.ASCII).all()
+    program.write(tmp_path / "own.lp")
+    assert optimum("highs", tmp_path / "own.lp", None) == pytest.approx(2)
 
 
 def test_a_constraint_added_in_pulp_equals_one_in_the_model():

@@ -44,7 +44,7 @@ def _nodes(process: Process) -> np.ndarray:
     for group in (process.states, *process.stages):
         own = np.full(len(group.nodes), f"_{word(group.name)}" if group.name else "", object)
         for name, column in group.columns.items():
-            prefix = {"condition": "", "state": "", "repair_type": "type"}.get(name, name)
+            prefix = {"condition": "", "state": "", "repair_type": "type"}.get(name, word(name))
             own += _words(column, f"{prefix.replace('_', '')}_" if prefix[-1:].isdigit() else prefix)
         names[group.nodes] = [name[:LONGEST_NODE] for name in own]
     return names
@@ -58,6 +58,7 @@ def column_names(problem: Problem, multichain: bool) -> np.ndarray:
 
 def row_names(problem: Problem, multichain: bool) -> np.ndarray:
     nodes = unique(_nodes(problem.process))
-    middle = "settle" + nodes if multichain else np.array(["total_time"] * problem.criterion.average, object)
+    time_rows = np.array(["total_time"] if problem.criterion.average else [], object)
+    middle = "settle" + nodes if multichain else time_rows
     constraints = unique(np.array([f"limit_{word(constraint.name)}" for constraint in problem.constraints], object))
     return np.concatenate(["balance" + nodes, middle, constraints])
