@@ -82,7 +82,7 @@ def fit(
 
 def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
     """Refuse a bad name, or costs that would go nowhere, before the work starts."""
-    from lpmaint.fitting.conditions.export import check_fit_path
+    from lpmaint.fitting.conditions.writing import check_fit_path
     from lpmaint.fitting.starter import check_starter_path
 
     if out and (options["lifetime"] or options["measurement"]):

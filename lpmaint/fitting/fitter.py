@@ -17,8 +17,8 @@ from lpmaint.fitting.measurements.levels import Levels
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.measurements.study import fit_measurement
 from lpmaint.fitting.period import Timing
+from lpmaint.fitting.records.columns import Columns
 from lpmaint.fitting.records.history import History
-from lpmaint.fitting.records.roles import Columns
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.scale import Listed, items, read_scale
 from lpmaint.fitting.starter import Costs

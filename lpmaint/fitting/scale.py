@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, warn
+from lpmaint.errors import InputError, counted, listing, warn
 from lpmaint.fitting.records.strays import placeholder_codes
 from lpmaint.tables.cells import cell_text, is_placeholder
 from lpmaint.tables.numbers import readings
@@ -148,9 +148,8 @@ def read_scale(
 
 def _checked(names: Sequence[str]) -> tuple[str, ...]:
     if not 2 <= len(names) <= MOST_CONDITIONS:
-        noun = "condition" if len(names) == 1 else "conditions"
         raise InputError(
-            f"the scale has {len(names):,} {noun} ({listing(names)}), and a fit needs 2 to "
+            f"the scale has {counted(len(names), 'condition')} ({listing(names)}), and a fit needs 2 to "
             f"{MOST_CONDITIONS}; list them as in --conditions 9,8,7,6,5,1..4, where a range is one condition, "
             "or cut a measurement with --bins"
         )

@@ -7,7 +7,7 @@ import math
 import pandas as pd
 
 from lpmaint.fitting import Fit
-from lpmaint.fitting.conditions.measures import has_increasing_failure_rate
+from lpmaint.fitting.conditions.implications import has_increasing_failure_rate
 from lpmaint.fitting.conditions.result import WIDEST_MATRIX
 from lpmaint.present.estimates import aligned, show_accounting, show_estimates
 from lpmaint.present.terminal import say, show_table

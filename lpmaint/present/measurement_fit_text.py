@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
+from lpmaint.errors import counted
 from lpmaint.fitting import MeasurementFit
-from lpmaint.fitting.wording import counted
 from lpmaint.present.estimates import show_accounting, show_estimates, with_limits
 from lpmaint.present.terminal import say, show_table
 from lpmaint.support.plain_values import figure

@@ -73,8 +73,10 @@ def estimate(likelihood: Likelihood, allowed: Moves, rough: bool = False) -> Est
         return best
     single_steps = _START_MOVES + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)
     best = higher(best, peak(from_moves(single_steps), _EXACT))
+    if not allowed.improve:
+        return best
     # A chain that can go back may also go round between two readings, and each way of doing so has a peak.
-    for start in _random_starts(likelihood, free) if allowed.improve else ():
+    for start in _random_starts(likelihood, free):
         if peak(start, _ROUGH).log_likelihood > best.log_likelihood + _HIGHER:
             best = higher(best, peak(start, _EXACT))
     return best

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lpmaint.errors import InputError, listing
-from lpmaint.fitting.conditions.measures import reachable
+from lpmaint.fitting.conditions.implications import reachable
 from lpmaint.fitting.scale import Listed, folded, items
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import listing
-from lpmaint.fitting.conditions.export import write_fit
+from lpmaint.fitting.conditions.writing import write_fit
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs
 from lpmaint.support.notebook_html import block

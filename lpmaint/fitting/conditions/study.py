@@ -10,8 +10,8 @@ import pandas as pd
 from lpmaint.errors import InputError, warn
 from lpmaint.fitting.conditions.cautions import caution, dropped_improvements, reversed_scale
 from lpmaint.fitting.conditions.estimate import Estimate, bootstrap, estimate, per_period
+from lpmaint.fitting.conditions.implications import expected_periods, failure_rate_breaks, times_table
 from lpmaint.fitting.conditions.likelihood import Likelihood
-from lpmaint.fitting.conditions.measures import expected_periods, failure_rate_breaks, times_table
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.conditions.result import Fit
 from lpmaint.fitting.records.history import LONGEST_GAP, History
@@ -62,10 +62,8 @@ class _Study:
                 f'"{end}", which no chain of --moves allows; add a move such as {start}:{end}'
             )
         ruled_out = int(impossible.sum())
-        pairs, tally = (
-            pairs.without(impossible),
-            replace(tally, improved=tally.improved - ruled_out, ruled_out=ruled_out),
-        )
+        pairs = pairs.without(impossible)
+        tally = replace(tally, improved=tally.improved - ruled_out, ruled_out=ruled_out)
         if not len(pairs):
             remedy = reversed_scale(self.names, tally) or "Check --asset and --time: an asset needs two readings"
             source = group or self.history.layout.sheet.name

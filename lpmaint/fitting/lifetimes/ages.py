@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.errors import InputError, listing
+from lpmaint.errors import InputError, counted, listing
 from lpmaint.fitting.period import Period, Timing, unit_in
 from lpmaint.fitting.records.clock import is_time, read_times
 from lpmaint.fitting.scale import Listed, are_missing
-from lpmaint.fitting.wording import and_more
 from lpmaint.modelling.units import Units
 from lpmaint.tables.cells import cell_text, column_key
 from lpmaint.tables.dates import is_date
@@ -121,3 +120,8 @@ def _from_dates(table: Sheet, columns: LifeColumns, installed: str, timing: Timi
             raise InputError(f"{table.place(int(wrong.argmax()))}: the unit's life {fault}{and_more(wrong)}; check it")
     entry = np.fmax((entries[0] if entries else first_day) - start, 0)
     return Ages(entry, end - start, in_service, period)
+
+
+def and_more(rows: np.ndarray) -> str:
+    """To follow what is said of the first of the rows marked."""
+    return f", as in {counted(int(rows.sum()) - 1, 'more row')}" if rows.sum() > 1 else ""

@@ -29,6 +29,7 @@ _NEAR_A_BOUND = 0.5  # a search that ends this close to one was running away
 _LEVELS = (-30.0, 6.0)
 _IMPOSSIBLE = -1e300  # in place of minus infinity, which the optimisers cannot subtract
 _PRECISE, _ROUGH = 1e-7, 1e-3  # in the coordinates: for the estimate itself, and for samples and limits
+_MOST_STEPS = 2000
 _SLICES = 33  # across the confidence region; the limits are then right to 0.2% of the interval's width
 _DROP = float(special.chdtri(1, 1 - CONFIDENCE)) / 2  # in log-likelihood, from the top to an interval's ends
 
@@ -114,7 +115,7 @@ class Likelihood:
                     "initial_simplex": start + np.array([[0, 0], [-0.3, 0], [0, -0.3]]),
                     "xatol": _ROUGH if near else _PRECISE,
                     "fatol": math.inf,
-                    "maxiter": 2000,
+                    "maxiter": _MOST_STEPS,
                 },
             ).x
         found = self._forms[0] + _NEAR_A_BOUND < form < self._forms[1] - _NEAR_A_BOUND

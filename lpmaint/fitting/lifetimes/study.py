@@ -8,17 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, warn
+from lpmaint.errors import InputError, counted, warn
 from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
 from lpmaint.fitting.lifetimes.evidence import failures_by_age, kaplan_meier, misfit_chance
+from lpmaint.fitting.lifetimes.failures import read_lives
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Peak, Region, bootstrap
-from lpmaint.fitting.lifetimes.records import read_lives
 from lpmaint.fitting.lifetimes.result import LifetimeFit, WearOut
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.starter import Costs
-from lpmaint.fitting.wording import counted
 from lpmaint.modelling.lifetimes import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 from lpmaint.tables.sheet import Sheet
 

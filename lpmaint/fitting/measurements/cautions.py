@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lpmaint.errors import warn
-from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, Drift, fit_noisy, given_ratio
+from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, FittedDrift, fit_noisy, given_ratio
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.modelling.reading_error import reading_error_warning
 from lpmaint.support.plain_values import figure
@@ -47,7 +47,7 @@ def scattered_starts(prefix: str, starts: np.ndarray, fit: MeasurementFit) -> No
         )
 
 
-def caution(prefix: str, changes: Changes, drift: Drift, fit: MeasurementFit) -> None:
+def caution(prefix: str, changes: Changes, drift: FittedDrift, fit: MeasurementFit) -> None:
     if len(changes) < _FEW_PAIRS:
         warn(f"{prefix}with only {len(changes)} pairs of readings, the fit is rough and its intervals too narrow")
     if fit.intervals["low"].iloc[0] <= 0:
@@ -79,11 +79,11 @@ def _costly_noise(prefix: str, fit: MeasurementFit) -> None:
         warn(f"{prefix}{message}{assumed}")
 
 
-def _variances(gaps: np.ndarray, drift: Drift) -> np.ndarray:
+def _variances(gaps: np.ndarray, drift: FittedDrift) -> np.ndarray:
     return drift.spread**2 * gaps + 2 * drift.noise**2
 
 
-def _unseen_noise(prefix: str, changes: Changes, drift: Drift) -> None:
+def _unseen_noise(prefix: str, changes: Changes, drift: FittedDrift) -> None:
     """Error that is small beside the drift, or is only rounding, makes no reading go back."""
     noisy, exact = fit_noisy(changes), given_ratio(changes, 0)
     chance = special.chdtrc(1, 2 * max(noisy.log_likelihood - exact.log_likelihood, 0)) / 2
@@ -95,7 +95,7 @@ def _unseen_noise(prefix: str, changes: Changes, drift: Drift) -> None:
         )
 
 
-def _changing_pace(prefix: str, changes: Changes, drift: Drift) -> bool:
+def _changing_pace(prefix: str, changes: Changes, drift: FittedDrift) -> bool:
     """Compare the rate in the earlier and the later half of each run."""
     run, elapsed = changes.run, np.cumsum(changes.gap)
     length = np.bincount(run, changes.gap)
@@ -117,7 +117,7 @@ def _changing_pace(prefix: str, changes: Changes, drift: Drift) -> bool:
     return True
 
 
-def _unlike_assets(prefix: str, changes: Changes, drift: Drift) -> None:
+def _unlike_assets(prefix: str, changes: Changes, drift: FittedDrift) -> None:
     """Compare the scatter of whole runs with what the process allows."""
     time, total = np.bincount(changes.run, changes.gap), np.bincount(changes.run, changes.change)
     freedom = len(time) - 1

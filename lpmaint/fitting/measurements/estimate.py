@@ -54,14 +54,14 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class Drift:
+class FittedDrift:
     rate: float
     spread: float
     noise: float
     log_likelihood: float
 
 
-def fit_exact(changes: Changes, resolution: float) -> Drift:
+def fit_exact(changes: Changes, resolution: float) -> FittedDrift:
     """The gamma process's maximum likelihood, for changes that are not negative.
 
     No gamma variable is 0, so a change of 0 counts as one too small to show: under half the `resolution`.
@@ -87,10 +87,10 @@ def fit_exact(changes: Changes, resolution: float) -> Drift:
         method="bounded",
         options={"xatol": _SHAPE_WITHIN},
     )
-    return Drift(float(rate), float(rate * math.exp(-found.x / 2)), 0.0, -float(found.fun))
+    return FittedDrift(float(rate), float(rate * math.exp(-found.x / 2)), 0.0, -float(found.fun))
 
 
-def fit_noisy(changes: Changes) -> Drift:
+def fit_noisy(changes: Changes) -> FittedDrift:
     """The maximum of the normal likelihood. Given the ratio of noise to spread, the rest has a closed form."""
     usual_gap = float(np.median(changes.gap))
 
@@ -106,7 +106,7 @@ def fit_noisy(changes: Changes) -> Drift:
     return given_ratio(changes, usual_gap * math.exp(found.x))
 
 
-def given_ratio(changes: Changes, ratio: float) -> Drift:
+def given_ratio(changes: Changes, ratio: float) -> FittedDrift:
     """Generalised least squares, where noise^2 is `ratio` times spread^2."""
     gap, change = changes.gap, changes.change
     pivots, multipliers, _ = lapack.dpttrf(gap + 2 * ratio, -ratio * changes.follows[1:])
@@ -115,14 +115,14 @@ def given_ratio(changes: Changes, ratio: float) -> Drift:
     residual = change - rate * gap
     variance = max(residual @ lapack.dpttrs(pivots, multipliers, residual)[0] / len(gap), _TINY)
     log_likelihood = -(len(gap) * (1 + math.log(2 * math.pi * variance)) + np.log(pivots).sum()) / 2
-    return Drift(float(rate), math.sqrt(variance), math.sqrt(ratio * variance), float(log_likelihood))
+    return FittedDrift(float(rate), math.sqrt(variance), math.sqrt(ratio * variance), float(log_likelihood))
 
 
-def bootstrap(changes: Changes, drift: Drift, resolution: float, resampling: Resampling) -> np.ndarray:
+def bootstrap(changes: Changes, drift: FittedDrift, resolution: float, resampling: Resampling) -> np.ndarray:
     """Rows of rate, spread and noise: from assets drawn with replacement or, if they are few, from simulations."""
     samples, random = resampling.samples, np.random.default_rng(resampling.seed)
     by_asset = np.split(np.arange(len(changes)), np.flatnonzero(np.diff(changes.asset)) + 1)
-    found: list[Drift] = []
+    found: list[FittedDrift] = []
     while len(found) < samples:
         progress.step(f"bootstrap sample {len(found) + 1:,} of {samples:,}")
         if len(by_asset) >= ENOUGH_ASSETS:
@@ -143,7 +143,7 @@ def standard_errors_each_way(changes: Changes) -> float:
     return float(special.stdtrit(max(len(changes) / _PAIRS_A_FREEDOM, 2), upper))
 
 
-def _simulated(changes: Changes, drift: Drift, random: np.random.Generator) -> Changes:
+def _simulated(changes: Changes, drift: FittedDrift, random: np.random.Generator) -> Changes:
     """Readings of the fitted process at the same times."""
     scale = drift.spread**2 / drift.rate
     true = random.gamma(changes.gap * drift.rate / scale, scale)

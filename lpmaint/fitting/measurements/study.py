@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, counted
 from lpmaint.fitting.measurements import cautions
 from lpmaint.fitting.measurements.estimate import (
     Changes,
-    Drift,
+    FittedDrift,
     bootstrap,
     fit_exact,
     fit_noisy,
@@ -74,7 +74,7 @@ class _Study:
         accounting = tally.table(self.readings.works, _MEANINGS)
         if len(pairs) < _FEWEST_PAIRS:
             raise InputError(
-                f"{source} has {len(pairs)} pairs of readings ({outcomes(accounting)}), and a fit needs "
+                f"{source} has {counted(len(pairs), 'pair')} of readings ({outcomes(accounting)}), and a fit needs "
                 f"{_FEWEST_PAIRS}; check --asset and --time"
             )
         firsts = self._values(self.readings.condition[self.first & chosen])
@@ -116,7 +116,7 @@ class _Study:
     def _values(self, states: np.ndarray) -> np.ndarray:
         return self.direction * self.worsening[states]
 
-    def _drift(self, changes: Changes, resolution: float, start: float, source: str) -> Drift:
+    def _drift(self, changes: Changes, resolution: float, start: float, source: str) -> FittedDrift:
         name, failure = f'{source}: "{self.history.columns.condition}"', figure(self.levels.failure)
         if not changes.change.any():
             raise InputError(f"{name} never changes between an asset's readings, so it has no drift to fit")
@@ -141,7 +141,7 @@ class _Study:
         return pd.concat([firsts, others]).sort_values(["run", "time"], ignore_index=True)
 
 
-def _intervals(drift: Drift, samples: np.ndarray, span: float, each_way: float) -> pd.DataFrame:
+def _intervals(drift: FittedDrift, samples: np.ndarray, span: float, each_way: float) -> pd.DataFrame:
     """A life's limits come from those of its reciprocal, which is finite, and about normal like the rate."""
     rows = np.vstack([[drift.rate, drift.spread, drift.noise], samples])
     rows = np.hstack([rows, 1 / _lives(rows[:, :1], rows[:, 1:2], span)])

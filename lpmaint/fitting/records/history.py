@@ -10,10 +10,10 @@ import pandas as pd
 
 from lpmaint.errors import InputError, warn
 from lpmaint.fitting.period import Timing
+from lpmaint.fitting.records.columns import Columns
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.records.layout import Layout
 from lpmaint.fitting.records.pairs import Pairs, Readings
-from lpmaint.fitting.records.roles import Columns
 from lpmaint.fitting.records.strays import stray_time
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import Sheet

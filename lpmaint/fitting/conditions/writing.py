@@ -45,7 +45,9 @@ def write_fit(
 def _model_lines(transitions: pd.DataFrame, costs: Costs) -> list[str]:
     working = len(transitions) - 1
     made_up = not (costs.operating or costs.given)
-    operating = [OPERATING_STEP * (at + 1) for at in range(working)] if made_up else costs.operating or [0]
+    operating = list(costs.operating) or [0]
+    if made_up:
+        operating = [OPERATING_STEP * (at + 1) for at in range(working)]
     return [
         line("conditions", list(transitions.index), "the last one is failure"),
         "transitions = [",

@@ -1,4 +1,4 @@
-"""From a table with a row for each unit to its lives."""
+"""Which rows of a table are failures and which are survivors, and so the units' lives."""
 
 from __future__ import annotations
 
@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
+from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns, and_more
 from lpmaint.fitting.lifetimes.likelihood import Lives
 from lpmaint.fitting.scale import Listed, are_among, items, rating_value
-from lpmaint.fitting.wording import and_more
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.reader import Sheet
@@ -117,7 +116,6 @@ def _warn_of_unused_columns(table: Sheet, columns: LifeColumns) -> None:
 
 def _looks_like_outcomes(cells: np.ndarray) -> bool:
     distinct = set(cells) - {""}
-    return len(distinct) <= len(_MEANS_FAILED) and {_MEANS_FAILED.get(_word(text)) for text in distinct} == {
-        True,
-        False,
-    }
+    if len(distinct) > len(_MEANS_FAILED):
+        return False
+    return {_MEANS_FAILED.get(_word(text)) for text in distinct} == {True, False}
