@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import listing
+from lpmaint.errors import counted, listing
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.needs import rounded_up
 
@@ -15,15 +15,23 @@ BOUND = (
 )
 UNITS_OF_MONEY = {"$": "dollar", "USD": "dollar", "€": "euro", "EUR": "euro", "£": "pound", "GBP": "pound"}
 NEGLIGIBLE_PRICE = 5e-7  # of a unit of money
+LEAST_SHARE = 1e-6  # a smaller one would be printed with an exponent
 POINT = 0.01  # a share's price is quoted for one percentage point
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+def share_of_runs(share: float) -> str:
+    """To the nearest 1%, but never so that a few runs read as none, or most as all."""
+    if 0 < share < POINT:
+        return "under 1%"
+    if 1 - POINT < share < 1:
+        return "over 99%"
+    return f"{share:.0%}"
 
 
 def percent(share: float) -> str:
-    return "less than 0.0001%" if share < 1e-6 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+    if share < LEAST_SHARE:
+        return f"less than {LEAST_SHARE:.4%}"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
 def cost(fleet: CompiledFleet, objective: float) -> str:
@@ -77,7 +85,7 @@ def least_budget(fleet: CompiledFleet, amount: float) -> str:
 
 
 def work(fleet: CompiledFleet, jobs: int, spend: float, gap: float | None) -> str:
-    sentence = f"The work list for {fleet.when(0)} has {count(jobs, 'job')}, for {fleet.money(spend)}."
+    sentence = f"The work list for {fleet.when(0)} has {counted(jobs, 'job')}, for {fleet.money(spend)}."
     if gap is None:
         return sentence
     return f"{sentence} Keeping to whole assets in it adds {percent(gap)} to the plan's cost."
@@ -87,7 +95,7 @@ def notes(fleet: CompiledFleet) -> list[str]:
     found = []
     if fleet.register and fleet.register.left_out:
         left_out = listing(
-            f'{count(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()
+            f'{counted(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()
         )
         found.append(f"Left out, as the register's leave_out asks: {left_out}.")
     if names := fleet.catalogue.without_spend:

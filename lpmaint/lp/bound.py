@@ -61,7 +61,7 @@ def _across_classes(dual: Evaluation, goal: float, allowed: np.ndarray | None, r
     links = process.successors[np.flatnonzero(staying)].tocoo()
     graph = sparse.csr_array((links.data, (process.owner[staying][links.row], links.col)), (process.nodes,) * 2)
     count, component = csgraph.connected_components(graph, connection="strong")
-    inside = process.total(staying * 1.0) > 0
+    inside = process.total(staying.astype(float)) > 0
 
     least_cost, own = np.zeros(count), dual
     for remaining in reversed(range(MOST_ROUNDS)):

@@ -42,14 +42,9 @@ def solve_constrained(problem: Problem, start: np.ndarray | None = None) -> LpSo
 def why_infeasible(problem: Problem, pool: list[PolicyColumn]) -> InfeasibleError:
     """Take the constraints in turn, and name the first that cannot be met along with those before it."""
     constraints, cost = problem.constraints, problem.process.cost
-    number = next(
-        (
-            at
-            for at in range(len(constraints) - 1)
-            if not best_mixture(problem, cost, constraints[: at + 1], pool).feasible
-        ),
-        len(constraints) - 1,
-    )
+    number = 0
+    while number < len(constraints) - 1 and best_mixture(problem, cost, constraints[: number + 1], pool).feasible:
+        number += 1
     failing, earlier = constraints[number], constraints[:number]
     best, alone = (
         failing.sense * best_mixture(problem, failing.sense * failing.amounts, others, pool).objective + 0
@@ -74,7 +69,7 @@ def _price_ranges(mixture: Mixture) -> np.ndarray:
     problem, allowed, only_tied = dual.chain.problem, dual.tied, []
     if problem.criterion.average and not communicates(problem.process, allowed):
         # What is paid before the process settles does not count, so an untied choice may be made on the way.
-        allowed, only_tied = np.ones(len(flow), bool), [SideConstraint("untied", ~dual.tied * 1.0, 0.0, 1)]
+        allowed, only_tied = np.ones(len(flow), bool), [SideConstraint("untied", (~dual.tied).astype(float), 0.0, 1)]
         if dual.drift is not None:
             allowed = dual.drift <= 0
     # Where a mixed policy's choice is not allowed, it has no flow.

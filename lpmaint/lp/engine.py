@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,8 +23,12 @@ from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import TIED
 from lpmaint.process.criterion import Criterion
 
+if TYPE_CHECKING:
+    from pulp import LpSolver
+
 TieBreak = Callable[[Evaluation], np.ndarray]
 Record = Callable[[Evaluation], None]
+TIE_LOSS = 10 * TIED  # of the objective: the most that taking the simpler of tied policies may cost
 RISING_DISCOUNTS = (0.99, 0.9999, 0.999999, 0.99999999)
 
 
@@ -63,7 +67,7 @@ def _attempt(
         # A tiny loss in one step adds up over a very long stay, so a tie may prove not to be one.
         shaped = LpSolution.of(best, Chain(best.chain.problem, choices))
         loss = dot(problem.process.cost, shaped.flow) - best.objective
-        if shaped.certificate.holds and loss <= 10 * TIED * objective_size(problem, shaped.flow):
+        if shaped.certificate.holds and loss <= TIE_LOSS * objective_size(problem, shaped.flow):
             return shaped
     return LpSolution.of(best)
 
@@ -80,7 +84,7 @@ def by_highs(lp: LpSolution) -> LpSolution:
     return _judged(lp, "highs", *highs_objection(lp))
 
 
-def by_pulp(problem: Problem, name: str, solver: Any, tie_break: TieBreak | None = None) -> LpSolution:
+def by_pulp(problem: Problem, name: str, solver: LpSolver, tie_break: TieBreak | None = None) -> LpSolution:
     """The solver decides the states that its solution visits; pivoting completes the rest and finds the duals."""
     reply, start = run_pulp(occupation(problem), solver), None
     if reply.primal is not None and np.isfinite(reply.primal).all():

@@ -117,7 +117,7 @@ class _Search:
         """The branches into which one falls, if it cannot be given up: their bounds, choices and starting policies."""
         problem, process = self.problem, self.process
         allowed = self.restriction.narrowed(allowed)
-        if not process.total(allowed * 1.0).all():
+        if not process.total(allowed.astype(float)).all():
             return
         fallback = process.cheapest(np.where(allowed, np.minimum(self.relaxed.dual.advantage, 1 / FAINT), np.inf))
         chains = [Chain(problem, np.where(allowed[choices], choices, fallback)) for choices in starts]
@@ -163,7 +163,7 @@ class _Search:
         besides[main] = 0
         scores = process.total(besides)
         if not scores.any():
-            scores = weight[main] * (process.total(allowed * 1.0) > 1)
+            scores = weight[main] * (process.total(allowed.astype(float)) > 1)
         if not scores.any():
             return []
         node = int(scores.argmax())

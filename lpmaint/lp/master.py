@@ -29,7 +29,7 @@ def _exact(numbers: np.ndarray) -> np.ndarray:
 
 def _cleaned(sums: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """What has cancelled must be exactly 0, or a later step could pivot on it."""
-    return np.where(np.abs(sums) > ZERO * terms, sums, Decimal(0))
+    return np.where(np.abs(sums) > ZERO * terms, sums, np.array(Decimal(0)))
 
 
 class Master:

@@ -74,7 +74,7 @@ def only(process: Process, wanted: Mapping[str, np.ndarray]) -> np.ndarray:
     allowed = np.zeros(process.choices, bool)
     for action, nodes in wanted.items():
         allowed |= offers(process, action) & np.isin(process.owner, nodes)
-    return allowed | process.spread(process.total(allowed * 1.0) == 0)
+    return allowed | process.spread(process.total(allowed.astype(float)) == 0)
 
 
 def is_run_to_failure(rule: str) -> bool:

@@ -22,6 +22,7 @@ from lpmaint.modelling.meshed import Costs, merged
 OLDEST_HAZARD = 40.0  # the cumulative hazard at the last age that is looked at; 4e-18 of all parts get there
 HAZARDS = np.concatenate([np.geomspace(1e-12, 1, 61), np.linspace(1.5, 8, 14), np.geomspace(10, OLDEST_HAZARD, 7)])
 OLDEST = 1e6  # times the median life: where a heavy tail is left to the last, endless step
+BARELY_FADED = 1e-3  # times 1 / d: before this, discounting needs no ages of its own
 FADED = 36.0  # money has faded to rounding after this many times 1 / d
 TAIL_PANELS = np.append(0, np.geomspace(1e-6, 1, 25))  # shares of the hazard over which the endless step is summed
 TAIL_HAZARD = 600.0  # exp of minus much more than this underflows
@@ -60,7 +61,7 @@ class AgeReplacement:
         ages = self.life.age_at(HAZARDS)
         ages = ages[(ages > SMALLEST) & (ages <= OLDEST * self.life.quantile(0.5))]
         if self.fading:
-            soon = np.geomspace(1e-3, FADED, 16) / self.fading
+            soon = np.geomspace(BARELY_FADED, FADED, 16) / self.fading
             ages = np.append(ages, soon[soon < ages[-1]])
         return merged(np.zeros(1), ages)
 

@@ -355,7 +355,7 @@ def _bound(constraint: Constraint, scope: Scope) -> float:
         return scope.number(key, frozen(getattr(constraint, key)))
 
 
-def _start(start: Any, states: Group) -> int:
+def _start(start: State, states: Group) -> int:
     """Columns that are not named take their first label: age 0, an empty buffer."""
     named = dict(start) if isinstance(start, Mapping) else {next(iter(states.columns)): start}
     found = states.matches(named, "start")

@@ -20,6 +20,7 @@ from lpmaint.errors import InputError, WholeNumberError, counted, suggest
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
+LARGEST_FLOAT = 1e308  # a whole number beyond this cannot be made a float, and counts as infinite
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -127,7 +128,7 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
 
     match node:
         case ast.Constant(value=int() | float() as number):
-            return np.float64(number if abs(number) < 1e308 else np.inf)
+            return np.float64(number if abs(number) < LARGEST_FLOAT else np.inf)
         case ast.Name(id=name) if not isinstance(scope[name], Table):
             return scope[name]
         case ast.Name(id=name):
@@ -183,7 +184,8 @@ def _evaluate(node: ast.expr, scope: Mapping[str, Any], depth: int) -> Any:
 
 def _look_up(node: ast.expr, table: np.ndarray, places: list[Any]) -> Any:
     if len(places) != table.ndim:
-        raise InputError(f"{_quoted(node)}: the table needs {table.ndim} index(es), not {len(places)}")
+        needs = "1 index" if table.ndim == 1 else f"{table.ndim} indices"
+        raise InputError(f"{_quoted(node)}: the table needs {needs}, not {len(places)}")
     inside, indices = np.True_, []
     for place, size in zip(places, table.shape, strict=True):
         within = (place >= 0) & (place < size)

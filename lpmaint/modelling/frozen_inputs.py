@@ -19,7 +19,7 @@ FILE_KEYS = ("file", *READ_KEYS)
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
-def file_reference(value: Any) -> tuple[Path, ReadOptions] | None:
+def file_reference(value: object) -> tuple[Path, ReadOptions] | None:
     """The file that a value points to, if it does."""
     if isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES)):
         return Path(value), ReadOptions()
@@ -52,7 +52,7 @@ def frozen(value: Any, labels: Sequence[str] = ()) -> Any:
     return _nested(value)
 
 
-def frozen_sections(key: str, sections: Any, labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+def frozen_sections(key: str, sections: object, labels: Sequence[str]) -> dict[str, dict[str, Any]]:
     """The tables [key.NAME] of a model file, each with its values frozen."""
     if not isinstance(sections, Mapping) or not all(isinstance(own, Mapping) for own in sections.values()):
         raise InputError(f"{key}: start each one with a line [{key}.NAME], or in Python give a dict of dicts")

@@ -95,9 +95,7 @@ def _block(quantity: Quantity, points: dict[str, np.ndarray], remainder: bool) -
     if remainder:
         rest = 1 - values.sum(axis=2).ravel()
         lacking = rest > NO_REMAINDER
-        data, columns = (
-            np.insert(data, pointers[1:][lacking], rest[lacking]),
-            np.insert(columns, pointers[1:][lacking], width),
-        )
+        data = np.insert(data, pointers[1:][lacking], rest[lacking])
+        columns = np.insert(columns, pointers[1:][lacking], width)
         pointers[1:] += np.cumsum(lacking, dtype=np.int32)
     return sparse.csr_array((data, columns, pointers), (count, width + remainder))

@@ -44,9 +44,8 @@ class Theorem:
         if self.holds:
             return f"its conditions hold, so {self.promise}"
         failing = self.conditions[~self.conditions.holds & self.conditions.needed]
-        return f"not guaranteed: {failing.name.iloc[0]} fails ({failing.counterexample.iloc[0]})" + (
-            f"; also failing: {', '.join(failing.name.iloc[1:])}" if len(failing) > 1 else ""
-        )
+        others = f"; also failing: {', '.join(failing.name.iloc[1:])}" if len(failing) > 1 else ""
+        return f"not guaranteed: {failing.name.iloc[0]} fails ({failing.counterexample.iloc[0]}){others}"
 
     def _repr_html_(self) -> str:
         from lpmaint.support.notebook_html import block

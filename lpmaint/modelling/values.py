@@ -123,7 +123,7 @@ class Scope:
         return np.array(parts)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, tuple | np.ndarray | Grid):
         return "a list or table"
     return f'"{value}"' if isinstance(value, str) else f"{value!r:.40}"
@@ -155,7 +155,7 @@ class Quantity:
         else:
             self.table = np.array(scope.number(key, value))
 
-    def __call__(self, used: Any = True, **points: Any) -> np.ndarray:
+    def __call__(self, used: np.ndarray | bool = True, **points: Any) -> np.ndarray:
         """The values at `points`, which broadcast together. They are NaN wherever they are not `used`."""
         shape = np.broadcast_shapes(np.shape(used), *map(np.shape, points.values()))
         values = self.raw(used, **points)
@@ -163,7 +163,7 @@ class Quantity:
             self.refuse(~(np.abs(values) < LARGEST) & used, values, points, "give a finite number")
         return np.broadcast_to(values if used is True else np.where(used, values, np.nan), shape)
 
-    def raw(self, used: Any = True, **points: Any) -> np.ndarray:
+    def raw(self, used: np.ndarray | bool = True, **points: Any) -> np.ndarray:
         if self.table is not None:
             places = zip(self.uses, self.table.shape, strict=True)
             return self.table[tuple(np.minimum(points[name], size - 1) for name, size in places)]
@@ -173,13 +173,13 @@ class Quantity:
                 return np.asarray(self.formula(self.scope.parameters | variables), float)
         return self._call(used, points)
 
-    def probability(self, used: Any = True, *, positive: bool = False, **points: Any) -> np.ndarray:
+    def probability(self, used: np.ndarray | bool = True, *, positive: bool = False, **points: Any) -> np.ndarray:
         values = self(used, **points)
         wrong = (values > 1) | (values <= 0 if positive else values < 0)
         self.refuse(wrong, values, points, f"give a probability {'above 0 and at most' if positive else 'from 0 to'} 1")
         return values
 
-    def refuse(self, wrong: Any, values: np.ndarray, points: Mapping[str, Any], remedy: str) -> None:
+    def refuse(self, wrong: np.ndarray, values: np.ndarray, points: Mapping[str, Any], remedy: str) -> None:
         """Raise for the first wrong value, if there is one."""
         if not np.any(wrong):
             return
@@ -222,12 +222,8 @@ class Quantity:
                 table = table.take(self._order(own, axis, headings[1] if layout[-1] == "j" else None), dimension)
             elif own and all(map(str.isdecimal, own)):
                 table = table.take(self._counting_order(own, name), dimension)
-        if (
-            table.ndim == 1
-            and len(table) > (axis := self.axes[layout[0]]).size
-            and table[-1] != 0
-            and "cost" in self.key
-        ):
+        axis = self.axes[layout[0]]
+        if "cost" in self.key and table.ndim == 1 and len(table) > axis.size and table[-1] != 0:
             self.scope.warn(f"{self.key}: the last entry, {table[-1]:g}, is not used; give one for each {axis.what}")
         self.table, self.uses = table, layout
 
@@ -236,9 +232,8 @@ class Quantity:
         wanted = axis.names or [str(number) for number in range(len(headings))]
         if not axis.names and set(wanted) != set(headings):
             wanted = columns if columns and set(columns[: len(headings)]) == set(headings) else headings
-        place = {text.casefold(): at for at, text in enumerate(headings)} | {
-            text: at for at, text in enumerate(headings)
-        }
+        exact = {text: at for at, text in enumerate(headings)}
+        place = {text.casefold(): at for at, text in enumerate(headings)} | exact
         order = [place.get(name, place.get(name.casefold(), -1)) for name in wanted[: len(headings)]]
         if len(set(order) - {-1}) < len(order):
             stray = next(text for at, text in enumerate(headings) if at not in order)

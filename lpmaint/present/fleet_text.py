@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
+from lpmaint.errors import counted
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.result import Plan, planned_of
-from lpmaint.fleet.sentences import count
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
 from lpmaint.present.terminal import say, show_table
@@ -47,7 +47,7 @@ def show_plan(plan: Plan, details: bool = False) -> None:
             _show(totals.sort_values("cost", ascending=False), first_jobs, MOST_PERIODS, {"assets": _whole})
         listed = work.drop(columns="reason") if (work.reason == "planned").all() else work
         _show(listed, f"Work list, by what a delay of {fleet.units.period} would cost", MOST_JOBS)
-        _show(unfunded, f"Worthwhile but unfunded: {count(len(unfunded), 'job')}", MOST_JOBS // 2)
+        _show(unfunded, f"Worthwhile but unfunded: {counted(len(unfunded), 'job')}", MOST_JOBS // 2)
     say(f"\nCertificate  {plan.certificate}")
 
 

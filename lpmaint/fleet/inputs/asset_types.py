@@ -69,7 +69,7 @@ class AssetType:
         """By choice, one of the model's measures, or else 1 where the action has that name. None if it is neither."""
         if name in self.process.ledger.entries:
             return self.period.amounts(self.process.ledger.amounts(name))
-        return 1.0 * (self.actions == name) if name in self.actions else None
+        return (self.actions == name).astype(float) if name in self.actions else None
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -13,6 +13,8 @@ from lpmaint.fleet.inputs.targets import Target
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.modelling.units import Units
 
+FIRST_YEAR = 1000  # periods that are numbered from here on are taken for calendar years
+
 
 @dataclass(frozen=True, eq=False)
 class CompiledFleet:
@@ -54,7 +56,7 @@ class CompiledFleet:
 
     def when(self, period: int) -> str:
         """A period, counted from 0, in words: "2027" where the labels look like years, or else "period 3"."""
-        return str(self.labels[period]) if self.labels[0] >= 1000 else f"period {self.labels[period]}"
+        return str(self.labels[period]) if self.labels[0] >= FIRST_YEAR else f"period {self.labels[period]}"
 
     @property
     def each_period(self) -> str:

@@ -40,8 +40,8 @@ def one_period(process: Process) -> OnePeriod:
     nodes, choices = np.flatnonzero(decides), np.flatnonzero(decides[process.owner])
     passed = np.flatnonzero(~decides)
     onward = sparse.csr_array((np.ones(len(passed)), (passed, process.first[passed])), process.successors.T.shape)
-    instant = sparse.diags_array(1.0 * (process.duration == 0)) @ process.successors
-    timed = sparse.diags_array(1.0 * (process.duration == 1)) @ process.successors
+    instant = sparse.diags_array((process.duration == 0).astype(float)) @ process.successors
+    timed = sparse.diags_array((process.duration == 1).astype(float)) @ process.successors
 
     early = before = sparse.eye_array(process.choices, format="csr")[choices]
     late = after = sparse.csr_array(before.shape)
@@ -70,7 +70,7 @@ def _depth(now: sparse.csr_array, first: np.ndarray, process: Process, choices: 
         leads_there = now @ goes_on > 0
         if not leads_there.any():
             return depth
-        goes_on = 1.0 * np.logical_or.reduceat(leads_there, first[:-1])
+        goes_on = np.logical_or.reduceat(leads_there, first[:-1]).astype(float)
     where = _describe(process, choices[leads_there.argmax()])
     raise InputError(f"after {where}, decisions can follow one another without end while no time passes, but {WHY}")
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.errors import InputError, counted, listing, suggest, warn
 from lpmaint.fitting.scale import Ratings, binned, folded, items, rating_value
 from lpmaint.fleet.inputs.asset_types import AssetType
 from lpmaint.fleet.inputs.catalogue import Catalogue
@@ -221,7 +221,7 @@ class _Reader:
         own = pd.Series(kind.columns["age"].codes[kind.visible]).groupby(kind.condition.codes[kind.visible])
         within = np.clip(ages, own.min().to_numpy()[conditions], own.max().to_numpy()[conditions])
         if (moved := np.flatnonzero(within != ages)).size:
-            more = f", and likewise for {len(moved) - 1:,} more assets" if len(moved) > 1 else ""
+            more = f", and likewise for {counted(len(moved) - 1, 'more asset')}" if len(moved) > 1 else ""
             warn(
                 f'{self.sheet.place(rows[moved[0]])}, {heading}: type "{kind.name}" has no age {ages[moved[0]]:g} in '
                 f"that condition, so the nearest, {within[moved[0]]:g}, is taken{more}"
@@ -258,7 +258,7 @@ def _nearest(points: np.ndarray, readings: np.ndarray) -> np.ndarray:
 
 
 def _refuse(sheet: Sheet, rows: np.ndarray, heading: str, problem: str) -> NoReturn:
-    more = listing([sheet.lines[row] for row in rows[1:6]]) + (f" and {len(rows) - 6:,} more" if len(rows) > 6 else "")
+    more = listing(np.asarray(sheet.lines)[rows[1:]], 5)
     also = f" (likewise {sheet.unit} {more})" if more else ""
     raise InputError(f"{sheet.place(rows[0])}{also}, {heading}: {problem}")
 

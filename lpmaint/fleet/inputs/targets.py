@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,6 +17,7 @@ from lpmaint.modelling.values import Scope
 from lpmaint.process.labels import Points
 
 NOW = "now"
+WHOLE_FROM = 100_000  # a total with six digits before the point is shown without any after it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,9 @@ class Target:
         return 1 if self.is_share else 0
 
     def figure(self, value: float) -> str:
-        return f"{100 * value:.4g}%" if self.is_share else f"{value:,.6g}" if abs(value) < 1e5 else f"{value:,.0f}"
+        if self.is_share:
+            return f"{100 * value:.4g}%"
+        return f"{value:,.0f}" if abs(value) >= WHOLE_FROM else f"{value:,.6g}"
 
     def __str__(self) -> str:
         return f'"{self.name}" ({"at most" if self.sense > 0 else "at least"} {self.figure(self.bound)})'
@@ -125,11 +127,11 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
             raise InputError(f'where: "{name}" is not a state column; {remedy}')
         codes: list[list[int]] = [[] for _ in types]
         for label in wanted if isinstance(wanted, list | tuple | range) else [wanted]:
-            before = sum(map(len, codes))
-            for own, column in zip(codes, columns, strict=True):
-                with contextlib.suppress(InputError):
-                    own += [column.code(label, name)] if column else []
-            if sum(map(len, codes)) == before:
+            matches = [column.find(label) if column else None for column in columns]
+            for own, code in zip(codes, matches, strict=True):
+                if code is not None:
+                    own.append(code)
+            if all(code is None for code in matches):
                 labels = dict.fromkeys(own for column in columns if column for own in column.known)
                 raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
         for states, column, own in zip(found, columns, codes, strict=True):

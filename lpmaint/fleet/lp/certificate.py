@@ -6,7 +6,7 @@ import numpy as np
 
 from lpmaint.fleet.lp.induction import Values, backward
 from lpmaint.fleet.lp.matrix import column_blocks, objective, row_bounds
-from lpmaint.fleet.lp.problem import Answer, Problem
+from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.certificate import Certificate
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE
 
@@ -14,7 +14,7 @@ ROUNDING = 8 * EPSILON  # allowed for in each sum, as a share of the size of its
 CLEAR_EXCESS = 1e-10  # rows conflict if no plan comes this near to them, measured against their sizes
 
 
-def certify(problem: Problem, answer: Answer, values: Values, scale: float) -> Certificate:
+def certify(problem: Problem, answer: PrimalDual, values: Values, scale: float) -> Certificate:
     """Test the flows, with `values` and the prices as duals, against the matrix that would be exported.
 
     The gap is measured against the objective, or against `scale` if the objective is smaller.

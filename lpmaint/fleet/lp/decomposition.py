@@ -19,7 +19,7 @@ from scipy import sparse
 
 from lpmaint.fleet.lp.highs import KeptModel, objective_size
 from lpmaint.fleet.lp.induction import backward, best_policy, cost_scale, forward
-from lpmaint.fleet.lp.problem import Answer, Problem
+from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.plain_values import figure
 
@@ -53,7 +53,7 @@ class Decomposition:
         self.prices = np.zeros(len(problem.limits)) if prices is None else prices
         self.policies: list[np.ndarray] = []  # those that the last answer mixed, which the next solve starts from
 
-    def solve(self, problem: Problem) -> Answer:
+    def solve(self, problem: Problem) -> PrimalDual:
         """`problem` may differ from the first in its start, promises and limits."""
         center = np.minimum(self.prices, self.penalty * self.scale / self.row_units)
         values = backward(problem, center)
@@ -75,7 +75,7 @@ class Decomposition:
                 break  # no plan helps even at the master's own prices, so it is optimal
         self.prices = center
         flows, self.policies = master.mix()
-        return Answer(flows, center, master.relieved)
+        return PrimalDual(flows, center, master.relieved)
 
 
 class _Master:

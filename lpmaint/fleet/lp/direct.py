@@ -10,7 +10,7 @@ from scipy import sparse
 from lpmaint.fleet.lp.highs import KeptModel, objective_size
 from lpmaint.fleet.lp.induction import cost_scale
 from lpmaint.fleet.lp.matrix import whole_program
-from lpmaint.fleet.lp.problem import Answer, Problem
+from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.statement.matrix import LinearProgram
 
 MOST_FOR_SIMPLEX = 10_000  # variables; with more, the interior-point method is the faster from cold
@@ -40,7 +40,7 @@ class Direct:
         scaled = LinearProgram(cost, sparse.hstack([matrix, excess], "csc"), program.lower / down, program.upper / down)
         self.model = KeptModel(scaled, solver="simplex" if len(cost) <= MOST_FOR_SIMPLEX else "ipm")
 
-    def solve(self, problem: Problem) -> Answer:
+    def solve(self, problem: Problem) -> PrimalDual:
         """`problem` may differ from the first in its start, promises and limits."""
         start = problem.start / self.state_units
         self.model.bound_rows(np.arange(len(start)), start, start)
@@ -52,4 +52,4 @@ class Direct:
         count = problem.periods * problem.dynamics.choices
         flows = primal[:count].reshape(problem.periods, -1) * self.choice_units
         prices = np.maximum(-dual[self.joining], 0) * self.cost_unit / self.row_units
-        return Answer(flows, prices, 0.0 if problem.relief is None else float(primal[count] * self.scale))
+        return PrimalDual(flows, prices, 0.0 if problem.relief is None else float(primal[count] * self.scale))

@@ -12,7 +12,7 @@ from lpmaint.fleet.lp.decomposition import Decomposition
 from lpmaint.fleet.lp.direct import Direct
 from lpmaint.fleet.lp.induction import Values, backward, forward, policy_of
 from lpmaint.fleet.lp.matrix import MOST_IN_ONE_PIECE, transitions, whole_program
-from lpmaint.fleet.lp.problem import Answer, Problem
+from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
 from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
 from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
@@ -30,7 +30,7 @@ TRACE = 1e-10  # of a type's size: a smaller flow is rounding
 @dataclass(frozen=True, eq=False)
 class Optimum:
     problem: Problem
-    answer: Answer
+    answer: PrimalDual
     values: Values
     certificate: Certificate
     method: Method  # ready to solve the LP again after a small change
@@ -82,7 +82,7 @@ def solve_with(method: Method, problem: Problem) -> Optimum:
         prices = prices / max(problem.relief @ prices, 1)  # z's own reduced cost may not be negative
     values = backward(problem, prices)
     flows = forward(problem, policy_of(problem, answer.flows, values))
-    answer = Answer(flows, prices, max(answer.relieved, 0))
+    answer = PrimalDual(flows, prices, max(answer.relieved, 0))
     certificate = replace(certify(problem, answer, values, method.scale), solver=method.name)
     return Optimum(problem, answer, values, certificate, method)
 

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import SolverError
-from lpmaint.lp.solvers.highs import QUICK_FROM_COLD, TIGHT, run_interruptibly
+from lpmaint.lp.solvers.highs import QUICK_FROM_COLD, TIGHT, Option, new_highs, pass_program, run_in_time, set_options
 from lpmaint.lp.statement.matrix import LinearProgram
-from lpmaint.support.progress import seconds_left, step
+from lpmaint.support.progress import step
 
 # Solvers see an objective of about this size, so that their absolute tolerances lie far below the certificate's.
 OBJECTIVE_SIZE = 1e3
 LARGEST_COST = 1e6  # HiGHS's simplex method gives up on costs far above this
 # If HiGHS gives no answer, it starts afresh with each of these in turn, and the looser settings then stay.
-RETRIES: tuple[dict[str, Any], ...] = (
+RETRIES: tuple[dict[str, Option], ...] = (
     {},
     {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-7, "simplex_scale_strategy": 2},
     {"solver": "ipm"},
@@ -30,25 +28,11 @@ def objective_size(penalty: float | np.ndarray) -> float:
 class KeptModel:
     """`most` bounds whole-number columns from above, and is infinite for the others."""
 
-    def __init__(self, program: LinearProgram, most: np.ndarray | None = None, **options: Any) -> None:
-        import highspy
-
-        self.highs = highspy.Highs()
+    def __init__(self, program: LinearProgram, most: np.ndarray | None = None, **options: Option) -> None:
+        self.highs = new_highs(TIGHT | options)
         self.has_integers = most is not None
-        self._set({"output_flag": False, "small_matrix_value": 1e-12} | TIGHT | options)
-        matrix = program.matrix
-        rows, columns = matrix.shape
-        self.is_slow = self.has_integers or matrix.nnz > QUICK_FROM_COLD
-        most = np.full(columns, np.inf) if most is None else most
-        self.highs.passModel(
-            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(program.cost, np.zeros(columns), most, program.lower, program.upper),
-            *(matrix.indptr, matrix.indices, matrix.data, np.isfinite(most).astype(np.int32)),
-        )
-
-    def _set(self, options: dict[str, Any]) -> None:
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+        self.is_slow = self.has_integers or program.matrix.nnz > QUICK_FROM_COLD
+        pass_program(self.highs, program, most)  # if it is refused, `run` gets no answer and says so
 
     def add_columns(self, cost: np.ndarray, columns: np.ndarray) -> None:
         """`columns` has a row for each new column."""
@@ -74,17 +58,11 @@ class KeptModel:
         for retry in (None, *RETRIES):
             if retry is not None:
                 self.highs.clearSolver()
-                self._set(retry)
+                set_options(self.highs, retry)
             step(doing)
-            # HiGHS's clock runs on from one solve to the next.
-            self._set({"time_limit": self.highs.getRunTime() + max(seconds_left(), 1e-3)})
-            if self.is_slow:
-                run_interruptibly(self.highs)
-            else:
-                self.highs.run()
+            status = run_in_time(self.highs, slow=self.is_slow)
             step(doing)
             solution = self.highs.getSolution()
-            status = self.highs.modelStatusToString(self.highs.getModelStatus())
             if self.has_integers or (solution.value_valid and status == "Optimal"):
                 break
         if solution.value_valid:

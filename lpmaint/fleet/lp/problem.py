@@ -99,7 +99,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class PrimalDual:
     """A solver's claim: the flows x, the rows' prices (0 or more), and z if the LP has one."""
 
     flows: np.ndarray

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, counted
 from lpmaint.fleet import sentences
 from lpmaint.fleet.conflicts import best_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
@@ -18,7 +18,7 @@ from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.simulation.result import FleetSimulation
 from lpmaint.fleet.simulation.rules import RULES
 from lpmaint.fleet.simulation.runs import Outcomes, run
-from lpmaint.fleet.simulation.setting import Assets, Setting
+from lpmaint.fleet.simulation.scenario import Assets, Scenario
 from lpmaint.support.executors import AnyExecutor, map_tasks
 from lpmaint.support.progress import watching
 
@@ -55,22 +55,22 @@ def simulate(
         if runs > most:
             raise InputError(f"runs is {runs:,}; for this fleet, give at most {most:,}")
         optimum, rows = best_plan(own)
-        setting = Setting.of(own, optimum, rows)
-        size = _batch_size(setting)
+        scenario = Scenario.of(own, optimum, rows)
+        size = _batch_size(scenario)
         batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
-        done = list(map_tasks(partial(run, setting, seed), batches, executor, "simulating batch"))
+        done = list(map_tasks(partial(run, scenario, seed), batches, executor, "simulating batch"))
     outcomes = {rule.name: Outcomes.joined([batch[rule.name] for batch in done]) for rule in RULES}
-    notes = _notes(own, setting.assets, outcomes)
+    notes = _notes(own, scenario.assets, outcomes)
     return FleetSimulation(optimum.objective, int(runs), int(seed), own, outcomes, notes)
 
 
-def _batch_size(setting: Setting) -> int:
-    assets, states = setting.assets, np.bincount(setting.problem.dynamics.type_of).tolist()
+def _batch_size(scenario: Scenario) -> int:
+    assets, states = scenario.assets, np.bincount(scenario.problem.dynamics.type_of).tolist()
     ways = 1
     for count, own in zip(np.bincount(assets.types, minlength=len(states)).tolist(), states, strict=True):
         count = min(count, TINY)
         ways *= math.comb(count + own - 1, count) if assets.alike else own**count
-    widest = max(len(assets.sizes), setting.problem.dynamics.choices)
+    widest = max(len(assets.sizes), scenario.problem.dynamics.choices)
     return max(1, min(TINY_FLEETS_BATCH if ways <= TINY else BATCH, ASSETS_IN_A_BATCH // widest))
 
 
@@ -79,7 +79,7 @@ def _notes(fleet: CompiledFleet, assets: Assets, outcomes: dict[str, Outcomes]) 
     if not fleet.register:
         size = "size 1" if (assets.sizes == 1).all() else "equal size within each type"
         drawn = "" if assets.states is not None else ", each starting in a condition drawn in those proportions"
-        number = sentences.count(len(assets.sizes), "asset")
+        number = counted(len(assets.sizes), "asset")
         notes.append(f"With no register, the amounts are taken as {number} of {size}{drawn}.")
     if fleet.targets or any(own.overspent.any() for own in outcomes.values()):
         notes.append(

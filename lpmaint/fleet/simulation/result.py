@@ -99,15 +99,16 @@ class FleetSimulation:
         if fleet.targets:
             own = self.targets[self.targets.rule == PLAN]
             found["targets"] = " ".join(
-                f"The plan misses {target} at some time in {row.miss_chance:.0%} of runs; at its worst it averages "
-                f"{target.figure(row.worst)}."
+                f"The plan misses {target} at some time in {sentences.share_of_runs(row.miss_chance)} of runs; at its "
+                f"worst it averages {target.figure(row.worst)}."
                 for target, row in zip(fleet.targets, own.itertuples(), strict=True)
             )
             if own.miss_chance.any():
                 found["targets"] += " A plan aims at a target on average; to be surer of one, set it tighter."
         if plan.overspend_chance:
+            often = sentences.share_of_runs(plan.overspend_chance)
             found["overspend"] = (
-                f"Forced work exceeds the budget at some time in {plan.overspend_chance:.0%} of the plan's runs, by "
+                f"Forced work exceeds the budget at some time in {often} of the plan's runs, by "
                 f"{fleet.money(plan.overspend / plan.overspend_chance)} in all on average. It is then done anyway, and "
                 "nothing else is."
             )

@@ -13,7 +13,7 @@ from lpmaint.fleet.lp.direct import Direct
 from lpmaint.fleet.lp.engine import Method, methods
 from lpmaint.fleet.lp.induction import backward, cost_scale, policy_of
 from lpmaint.fleet.lp.problem import Problem
-from lpmaint.fleet.simulation.setting import Setting
+from lpmaint.fleet.simulation.scenario import Scenario
 
 LOOK_AHEAD = 30  # periods; what lies beyond is valued as the first plan valued it
 ROUGH_GAP = 1e-6  # rounding to whole assets loses more than this
@@ -29,8 +29,8 @@ class Rule:
 
     name = "do nothing"
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     def start_period(self, period: int) -> None:
         self.period = period
@@ -43,9 +43,9 @@ class Rule:
 class _Unplanned(Rule):
     """A rule that values jobs as if there would always be money for them, and knows nothing of targets."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        self.values = backward(setting.problem, np.zeros(len(setting.prices))).of_choices
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.values = backward(scenario.problem, np.zeros(len(scenario.prices))).of_choices
 
 
 class WorstFirst(_Unplanned):
@@ -57,9 +57,9 @@ class WorstFirst(_Unplanned):
         return self._decide
 
     def _decide(self, allocation: Allocation, first: bool) -> None:
-        best = self.setting.problem.dynamics.cheapest(self.values[self.period])
+        best = self.scenario.problem.dynamics.cheapest(self.values[self.period])
         assets = allocation.open[best[allocation.states[allocation.open]] != allocation.chosen[allocation.open]]
-        assets = assets[np.argsort(-self.setting.wear[allocation.states[assets]], kind="stable")]
+        assets = assets[np.argsort(-self.scenario.wear[allocation.states[assets]], kind="stable")]
         allocation.fund(assets, best[allocation.states[assets]])
 
 
@@ -82,11 +82,11 @@ class Replanning(Rule):
     name = "plan"
 
     def start_period(self, period: int) -> None:
-        setting, self.period = self.setting, period
-        self.problem, self.rows = _window(setting, period)
-        self.caps = np.isin(self.rows, setting.caps(period))
-        self.menu = setting.menu(period)
-        prices = setting.prices[self.rows] / _weight(setting.problem, period)
+        scenario, self.period = self.scenario, period
+        self.problem, self.rows = _window(scenario, period)
+        self.caps = np.isin(self.rows, scenario.caps(period))
+        self.menu = scenario.menu(period)
+        prices = scenario.prices[self.rows] / _weight(scenario.problem, period)
         self.method: Method
         if methods(self.problem)[0] is Direct:
             self.method = Direct(self.problem, self._penalties(prices))
@@ -95,7 +95,7 @@ class Replanning(Rule):
 
     def _penalties(self, prices: np.ndarray) -> np.ndarray:
         highest = (prices * self.problem.row_scales).max(initial=0) / cost_scale(self.problem)
-        return max(highest, 1) * np.where(self.setting.rows.is_cap[self.rows], CAP_PENALTY, TARGET_PENALTY)
+        return max(highest, 1) * np.where(self.scenario.rows.is_cap[self.rows], CAP_PENALTY, TARGET_PENALTY)
 
     def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
         problem = replace(self.problem, start=found, limits=limits[self.rows])
@@ -116,16 +116,16 @@ class Replanning(Rule):
 RULES = (Replanning, BenefitCost, WorstFirst, Rule)
 
 
-def _window(setting: Setting, first: int) -> tuple[Problem, np.ndarray]:
+def _window(scenario: Scenario, first: int) -> tuple[Problem, np.ndarray]:
     """The LP from a later period on, discounted to that period; and which of the plan's rows it has."""
-    whole, periods = setting.problem, setting.rows.period
+    whole, periods = scenario.problem, scenario.rows.period
     carries_over = whole.rows.nnz > len(whole.limits)  # then every later period has a claim on this one's money
     stop = whole.periods if carries_over else min(first + LOOK_AHEAD, whole.periods)
     rows, tallies = np.flatnonzero((periods >= first) & (periods < stop)), len(whole.tallies)
     window = replace(
         whole,
         periods=stop - first,
-        end=whole.end if stop == whole.periods else setting.values[stop] / _weight(whole, stop),
+        end=whole.end if stop == whole.periods else scenario.values[stop] / _weight(whole, stop),
         promised=whole.promised if first == 0 else np.zeros_like(whole.promised),
         rows=whole.rows[rows][:, first * tallies : stop * tallies],
         limits=whole.limits[rows],

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from lpmaint.fleet.allocation import Allocation
 from lpmaint.fleet.simulation.rules import RULES, Decide, Rule
-from lpmaint.fleet.simulation.setting import Setting
+from lpmaint.fleet.simulation.scenario import Scenario
 from lpmaint.lp.tolerances import CERTIFIED
+from lpmaint.process.sampling import Sampler
 from lpmaint.support.progress import stage
 
 REMEMBERED_UP_TO = 50  # assets; the runs of so small a fleet often meet the same situation, which is decided once
@@ -36,78 +37,67 @@ class Outcomes:
         return self.estimate if self.estimate.var() <= self.cost.var() else self.cost
 
 
-def run(setting: Setting, seed: int, numbers: range) -> dict[str, Outcomes]:
+def run(scenario: Scenario, seed: int, numbers: range) -> dict[str, Outcomes]:
     """These runs of every rule. A run's draws depend only on the seed and its number, so all meet the same luck."""
     outcomes = {}
     for kind in RULES:
-        runs = _Runs(setting, kind(setting), [np.random.default_rng([seed, number]) for number in numbers])
-        for period in range(setting.problem.periods):
+        runs = _Runs(scenario, kind(scenario), [np.random.default_rng([seed, number]) for number in numbers])
+        for period in range(scenario.problem.periods):
             with stage(f"simulating runs {numbers[0] + 1:,} to {numbers[-1] + 1:,}: {kind.name}, period {period + 1}"):
                 runs.advance(period)
         outcomes[kind.name] = Outcomes(runs.cost, runs.estimate, runs.tallies, runs.overspent)
     return outcomes
 
 
-class _Lottery:
-    """Draws a column for rows of a matrix of probabilities."""
-
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self.running = matrix, np.append(0, np.cumsum(matrix.data))
-
-    def draw(self, rows: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        pointers = self.matrix.indptr
-        entries = np.searchsorted(self.running, self.running[pointers[rows]] + uniform, "right") - 1
-        return self.matrix.indices[np.minimum(entries, pointers[rows + 1] - 1)].astype(np.intp)
-
-
 class _Runs:
-    def __init__(self, setting: Setting, rule: Rule, generators: list[np.random.Generator]) -> None:
-        problem, assets, count = setting.problem, setting.assets, len(generators)
-        self.setting, self.rule, self.generators = setting, rule, generators
+    def __init__(self, scenario: Scenario, rule: Rule, generators: list[np.random.Generator]) -> None:
+        problem, assets, count = scenario.problem, scenario.assets, len(generators)
+        self.scenario, self.rule, self.generators = scenario, rule, generators
         dynamics = problem.dynamics
-        self.successors = _Lottery(sparse.hstack([dynamics.later, dynamics.now], "csr").sorted_indices())
+        self.successors = Sampler(sparse.hstack([dynamics.later, dynamics.now], "csr").sorted_indices())
         expected = problem.start
         if assets.states is None:
             mix = problem.start / problem.state_units
             starts = sparse.csr_array((mix, (dynamics.type_of, np.arange(dynamics.states))))
             starts.eliminate_zeros()
-            self.states = _Lottery(starts).draw(assets.types, self._uniform())
+            self.states = Sampler(starts).pick(assets.types, self._uniform())
             expected = mix * np.bincount(assets.types, assets.sizes, len(problem.type_sizes))[dynamics.type_of]
         else:
             self.states = np.tile(assets.states, (count, 1))
-        self.cost, self.estimate = np.zeros(count), np.full(count, setting.values[0] @ expected)
+        self.cost, self.estimate = np.zeros(count), np.full(count, scenario.values[0] @ expected)
         self.tallies = np.zeros((count, problem.periods, len(problem.tallies)))
         self.overspent = np.zeros((count, problem.periods))
 
     def _uniform(self) -> np.ndarray:
-        return np.array([generator.random(len(self.setting.assets.sizes)) for generator in self.generators])
+        return np.array([generator.random(len(self.scenario.assets.sizes)) for generator in self.generators])
 
     def advance(self, period: int) -> None:
-        setting, problem = self.setting, self.setting.problem
-        dynamics, sizes, count = problem.dynamics, setting.assets.sizes, len(self.states)
-        if setting.assets.alike:
+        scenario, problem = self.scenario, self.scenario.problem
+        dynamics, sizes, count = problem.dynamics, scenario.assets.sizes, len(self.states)
+        if scenario.assets.alike:
             self.states.sort(axis=1)  # which keeps the types in order
         self.rule.start_period(period)
-        self.menu, caps = setting.menu(period), setting.caps(period)
-        self.promised = setting.assets.promised if period == 0 else np.full(len(sizes), -1)
+        self.menu, caps = scenario.menu(period), scenario.caps(period)
+        self.promised = scenario.assets.promised if period == 0 else np.full(len(sizes), -1)
         limits = problem.limits - self.tallies.reshape(count, -1) @ problem.rows.T
         chosen, deciders = self._first_decisions(limits, caps)
 
         flows, deciding = np.zeros((count, dynamics.choices)), np.ones(chosen.shape, bool)
         for decision in range(dynamics.depth + 1):
-            for number in np.flatnonzero(deciding.any(axis=1)) if decision else ():
+            further = np.flatnonzero(deciding.any(axis=1)) if decision else ()  # the first decisions are made above
+            for number in further:
                 own, room = deciding[number], limits[number, caps] - self.menu.needs @ flows[number]
                 allocation = Allocation(self.menu, self.states[number, own], sizes[own], np.full(own.sum(), -1), room)
                 deciders[number](allocation, False)
                 chosen[number, own] = allocation.chosen
             flows += _totals(chosen, sizes * deciding, dynamics.choices)
-            again, states = np.divmod(self.successors.draw(chosen, self._uniform()), dynamics.states)
+            again, states = np.divmod(self.successors.pick(chosen, self._uniform()), dynamics.states)
             self.states, deciding = np.where(deciding, states, self.states), deciding & (again > 0)
         self._record(period, flows, limits)
 
     def _first_decisions(self, limits: np.ndarray, caps: np.ndarray) -> tuple[np.ndarray, list[Decide]]:
-        sizes, known = self.setting.assets.sizes, {}
-        ahead = self.setting.rows.period >= self.rule.period
+        sizes, known = self.scenario.assets.sizes, {}
+        ahead = self.scenario.rows.period >= self.rule.period
         chosen, deciders = np.empty_like(self.states), []
         for number, states in enumerate(self.states):
             situation = (
@@ -123,16 +113,16 @@ class _Runs:
         return chosen, deciders
 
     def _record(self, period: int, flows: np.ndarray, limits: np.ndarray) -> None:
-        setting, problem = self.setting, self.setting.problem
-        found = _totals(self.states, setting.assets.sizes, problem.dynamics.states)
+        scenario, problem = self.scenario, self.scenario.problem
+        found = _totals(self.states, scenario.assets.sizes, problem.dynamics.states)
         self.cost += problem.weights[period] * (flows @ problem.cost)
         if period == problem.periods - 1:
             self.cost += problem.weights[-1] * (found @ problem.end)
-        self.estimate += flows @ setting.regrets[period]
-        is_share = setting.shares.any(axis=1)
-        self.tallies[:, period] = np.where(is_share, found @ setting.shares.T, flows @ problem.tallies.T)
-        for row in np.flatnonzero(setting.rows.is_budget & (setting.rows.period == period)):
-            excess = flows @ setting.spend - np.maximum(limits[:, row], 0)
+        self.estimate += flows @ scenario.regrets[period]
+        is_share = scenario.shares.any(axis=1)
+        self.tallies[:, period] = np.where(is_share, found @ scenario.shares.T, flows @ problem.tallies.T)
+        for row in np.flatnonzero(scenario.rows.is_budget & (scenario.rows.period == period)):
+            excess = flows @ scenario.spend - np.maximum(limits[:, row], 0)
             self.overspent[:, period] = np.where(excess > CERTIFIED * problem.row_scales[row], excess, 0)
 
 

@@ -73,7 +73,8 @@ class Direct:
         if not np.isfinite(self._cycle_visits).all():
             moves = self._moves(self.references[:0])
             restless = replace(moves, stopping=RESTLESS * moves.leaving + (moves.leaving == 0))
-            self._refer_to(_busiest(factorise(restless, place=self.place)((classes >= 0) * 1.0, True), classes))
+            solver = factorise(restless, place=self.place)
+            self._refer_to(_busiest(solver((classes >= 0).astype(float), True), classes))
         visits = np.abs(self._cycle_visits)  # where rounding has swamped them, their sizes still point the way
         if np.isfinite(visits).all() and visits.max() > BUSIER:
             busiest = _busiest(visits, classes)
@@ -137,7 +138,7 @@ class Direct:
         """With several classes, the visits per period in the long run from `start`."""
         assert self.classes is not None
         classes, cycles = self.classes, _finite(self._cycle_visits)
-        chances = (self.passing((np.arange(len(classes)) == start) * 1.0) @ self.matrix)[self.references]
+        chances = (self.passing((np.arange(len(classes)) == start).astype(float)) @ self.matrix)[self.references]
         cycles_a_period = np.zeros(len(classes))
         cycles_a_period[classes[self.references]] = chances / self._time_to_stop[self.references]
         return np.where(classes >= 0, cycles * cycles_a_period[classes], 0)

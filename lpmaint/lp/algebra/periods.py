@@ -37,10 +37,8 @@ class Periods:
     def _solve(self, matrix: sparse.csr_array, constant: np.ndarray, order: Iterable[int]) -> np.ndarray | None:
         y, size = np.zeros(len(constant)), len(constant) // self.periods
         for period in order:
-            here, block = (
-                slice(period * size, (period + 1) * size),
-                row_block(matrix, period * size, (period + 1) * size),
-            )
+            here = slice(period * size, (period + 1) * size)
+            block = row_block(matrix, here.start, here.stop)
             for _ in range(MOST_STAGES):
                 before, y[here] = y[here].copy(), constant[here] + block @ y
                 if not self.staged or np.array_equal(before, y[here]):

@@ -29,7 +29,7 @@ class Products:
         self.matrix, self.anchor, self.worthwhile = matrix, anchor, worthwhile
         # With steps of about unit length, feeding the gain back neither overshoots nor lags.
         self.unit = float(time.mean()) or 1.0
-        self.weight = time / self.unit if np.ptp(time) else np.float64(1)
+        self.weight = time / self.unit if np.ptp(time) else np.ones(())
 
     def values(self, cost: np.ndarray, guess: Solved | None, rough: float = 0) -> Solved | None:
         """None if that would take too long. With `rough`, the guess's error is only cut by up to that factor."""

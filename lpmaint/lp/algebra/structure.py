@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from lpmaint.lp.algebra.transitions import Transitions
 
+GOLDEN_STEP = 0.6180339887
 SAMPLED_NODES = 100
 SAMPLED_ENTRIES = 10_000
 THIN_BAND = 20  # within so many neighbours, a factorisation costs no more than a few dozen products
@@ -35,7 +36,7 @@ class Movement:
         matrix, owner = transitions.matrix, transitions.owner
         count = min(SAMPLED_NODES, SAMPLED_ENTRIES * transitions.size // max(matrix.nnz, 1) + 10)
         # Steps of the golden ratio spread evenly, and fall in with no pattern in the numbering.
-        nodes = (np.arange(count) * 0.6180339887 % 1 * transitions.size).astype(owner.dtype)
+        nodes = (np.arange(count) * GOLDEN_STEP % 1 * transitions.size).astype(owner.dtype)
         node, choices = _ranges(np.searchsorted(owner, nodes), np.searchsorted(owner, nodes, "right"))
         row, entries = _ranges(matrix.indptr[choices], matrix.indptr[choices + 1])
         steps, chances = matrix.indices[entries] - nodes[node[row]], matrix.data[entries]

@@ -102,10 +102,8 @@ class Chain:
         problem, nodes = self.problem, np.arange(self.problem.process.nodes, dtype=np.int32)
         transitions, picked = problem.transitions, self.choices
         if self.odds is not None:
-            transitions, picked = (
-                Transitions(self.matrix, nodes, None, self.gather(problem.stopping), transitions.periods),
-                nodes,
-            )
+            transitions = Transitions(self.matrix, nodes, None, self.gather(problem.stopping), transitions.periods)
+            picked = nodes
         classes = self.classes if problem.criterion.average else None
         system = self._make_system(transitions, picked, self.time, self._anchor(), classes, problem.careful)
         if "matrix" in vars(self):
@@ -157,4 +155,4 @@ class Chain:
         start = np.arange(self.problem.process.nodes) == self.problem.process.start
         if self.classes[start] >= 0:
             return np.zeros(len(start))
-        return np.maximum(self.system.direct.passing(start * 1.0), 0) * (self.classes < 0)
+        return np.maximum(self.system.direct.passing(start.astype(float)), 0) * (self.classes < 0)

@@ -123,7 +123,7 @@ def _drift(chain: Chain, gains: np.ndarray) -> np.ndarray:
     own = chain.gather(rounding)
     noise = rounding + problem.process.spread(own) + expected_rise(problem, direct.until_stopped(own))[1]
     # A fall has to be clearer than a rise, or a rise that passed for a tie could be undone, and so on for ever.
-    sign = (drift > noise) * 1.0 - (drift < -CLEARER * noise)
+    sign = np.select([drift > noise, drift < -CLEARER * noise], [1.0, -1.0], 0.0)
     if chain.odds is None:
         sign[chain.choices] = 0
     return sign

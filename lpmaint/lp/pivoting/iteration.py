@@ -19,7 +19,6 @@ from lpmaint.process.process import Process
 from lpmaint.support.progress import step
 
 __all__ = ["Evaluation", "evaluate", "optimise"]
-
 ROUGH = 0.01  # the share of its residual that a rough evaluation leaves
 FINEST = 1e-8  # at a smaller share, an exact evaluation costs little more
 RUNAWAY = 1e12  # rough values so many times the costs show a policy with several recurrent classes
@@ -93,7 +92,8 @@ def _approach(problem: Problem, cost: np.ndarray, choices: np.ndarray) -> tuple[
         step(f"policy iteration, step {number}")
         own, system = cost[choices], LinearSystem(problem.transitions, choices, problem.time[choices], process.start)
         found = system.rough_values(own, values, rough)
-        if not found or not (values := Values.of(found, own)).largest < RUNAWAY * np.abs(own).max():
+        values = Values.of(found, own) if found else None
+        if values is None or not values.largest < RUNAWAY * np.abs(own).max():
             return choices, None
         before, choices = choices, _best(process, choices, values.outlook(problem, cost), CERTIFIED * values.scale)
         changes = int(np.count_nonzero(choices != before))

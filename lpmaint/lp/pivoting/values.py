@@ -52,9 +52,8 @@ class Values(Solved):
 
     def objective_terms(self, problem: Problem) -> tuple[float, float]:
         start = problem.process.start
-        return self.gains[start] * problem.criterion.total_time, 0 if problem.criterion.average else self.relative[
-            start
-        ]
+        from_start = 0 if problem.criterion.average else self.relative[start]
+        return self.gains[start] * problem.criterion.total_time, from_start
 
     def outlook(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
         """What each choice costs if the policy is followed after it, up to a constant for each node."""

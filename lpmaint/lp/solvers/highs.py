@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import seconds_left, step
 
+if TYPE_CHECKING:
+    from highspy import Highs
+
+Option = bool | int | float | str
+
+LEAST_SECONDS = 1e-3  # HiGHS refuses a negative time limit, and would then keep its last one
 TIGHT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 SMALLEST_COEFFICIENT = 1e-12  # the least that HiGHS can be told to keep; its default is 1e-9
 # Up to so many nonzeros, HiGHS is done before anyone would press Ctrl-C.
@@ -27,6 +34,46 @@ class SolverReply:
     dual: np.ndarray | None = None
 
 
+def new_highs(options: Mapping[str, Option]) -> Highs:
+    """An instance that prints nothing, and keeps the smallest coefficients that it can."""
+    import highspy
+
+    highs = highspy.Highs()
+    set_options(highs, {"output_flag": False, "small_matrix_value": SMALLEST_COEFFICIENT, **options})
+    return highs
+
+
+def set_options(highs: Highs, options: Mapping[str, Option]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def pass_program(highs: Highs, program: LinearProgram, most: np.ndarray | None = None) -> bool:
+    """Return whether HiGHS takes it. `most` bounds whole-number columns from above, and is infinite for the others."""
+    import highspy
+
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    most = np.full(columns, np.inf) if most is None else most
+    status = highs.passModel(
+        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(program.cost, np.zeros(columns), most, program.lower, program.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, np.isfinite(most).astype(np.int32)),
+    )
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def run_in_time(highs: Highs, *, slow: bool) -> str:
+    """Solve within what is left of the time limit, and return HiGHS's status. Ctrl-C can stop a `slow` solve."""
+    # HiGHS's clock runs on from one solve to the next.
+    set_options(highs, {"time_limit": highs.getRunTime() + max(seconds_left(), LEAST_SECONDS)})
+    if slow:
+        _run_interruptibly(highs)
+    else:
+        highs.run()
+    return highs.modelStatusToString(highs.getModelStatus())
+
+
 def run_highs(
     program: LinearProgram,
     basis: tuple[np.ndarray, np.ndarray] | None = None,
@@ -35,22 +82,8 @@ def run_highs(
     """`basis` lists the basic columns and the basic rows."""
     import highspy
 
-    highs = highspy.Highs()
-    settings = {
-        "output_flag": False,
-        "small_matrix_value": SMALLEST_COEFFICIENT,
-        "time_limit": max(seconds_left(), 1e-3),
-    }
-    for name, value in (settings | options).items():
-        highs.setOptionValue(name, value)
-    matrix = program.matrix
-    rows, columns = matrix.shape
-    loaded = highs.passModel(
-        *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(program.cost, np.zeros(columns), np.full(columns, np.inf), program.lower, program.upper),
-        *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32)),
-    )
-    if loaded == highspy.HighsStatus.kError:
+    highs, columns = new_highs(options), len(program.cost)
+    if not pass_program(highs, program):
         return SolverReply("Model refused")
     if basis:
         kind, start = highspy.HighsBasisStatus, highspy.HighsBasis()
@@ -60,12 +93,7 @@ def run_highs(
         start.col_status, start.row_status = kinds[column_kind].tolist(), kinds[row_kind].tolist()
         start.alien = False
         highs.setBasis(start)
-    if matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD):
-        run_interruptibly(highs)
-    else:
-        highs.run()
-
-    status = highs.modelStatusToString(highs.getModelStatus())
+    status = run_in_time(highs, slow=program.matrix.nnz > (QUICK_FROM_BASIS if basis else QUICK_FROM_COLD))
     if status != "Optimal":
         step("HiGHS was solving the LP")
         return SolverReply(status)
@@ -74,7 +102,7 @@ def run_highs(
     return SolverReply(status, primal, dual)
 
 
-def run_interruptibly(highs: Any) -> None:
+def _run_interruptibly(highs: Highs) -> None:
     """Python sees Ctrl-C only while its main thread is outside HiGHS.
 
     The thread is our own, because highspy's `startSolve` has locks that all its instances share.

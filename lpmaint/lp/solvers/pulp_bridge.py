@@ -11,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from lpmaint.errors import InputError, SolverError, suggest
 from lpmaint.lp.solvers.highs import SolverReply
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import seconds_left, step
+
+if TYPE_CHECKING:
+    import pulp
 
 SHORT_NAMES = {"cbc": "COIN_CMD", "glpk": "GLPK_CMD"}
 HOW_TO_INSTALL = {
@@ -28,7 +31,9 @@ HOW_TO_INSTALL = {
 _output_lock = threading.Lock()
 
 
-def to_pulp(program: LinearProgram, columns: Sequence[str], rows: Sequence[str]) -> tuple[Any, list[Any]]:
+def to_pulp(
+    program: LinearProgram, columns: Sequence[str], rows: Sequence[str]
+) -> tuple[pulp.LpProblem, list[pulp.LpVariable]]:
     """The LpProblem and its variables, in column order."""
     import pulp
 
@@ -50,7 +55,7 @@ def to_pulp(program: LinearProgram, columns: Sequence[str], rows: Sequence[str])
     return problem, variables
 
 
-def find_solver(name: str, others: Sequence[str] = ()) -> Any:
+def find_solver(name: str, others: Sequence[str] = ()) -> pulp.LpSolver:
     """The PuLP solver with this name, in any letter case. `others` are further names to suggest."""
     import pulp
 
@@ -74,7 +79,7 @@ def find_solver(name: str, others: Sequence[str] = ()) -> Any:
     raise SolverError(f'the solver "{name}" is not installed; {remedy}, or use the default solver, highs')
 
 
-def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
+def run_pulp(program: LinearProgram, solver: pulp.LpSolver) -> SolverReply:
     """Only the primal is read. Solvers differ in whether they give duals and with what sign; pivoting finds them."""
     import pulp
 
@@ -97,7 +102,7 @@ def run_pulp(program: LinearProgram, solver: Any) -> SolverReply:
 
 
 @contextmanager
-def _own_folder(solver: Any) -> Iterator[None]:
+def _own_folder(solver: pulp.LpSolver_CMD) -> Iterator[None]:
     """A folder for a solver's files. PuLP splits CBC's command at spaces, so the path must have none."""
     usual = tempfile.gettempdir()
     places = [usual, "/var/tmp", os.curdir]

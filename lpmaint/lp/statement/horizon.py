@@ -29,10 +29,8 @@ def unroll(process: Process, horizon: int) -> Process:
     def tile(array: np.ndarray) -> np.ndarray:
         return np.tile(array, horizon)
 
-    period, duration = (
-        np.arange(horizon, dtype=np.int32)[:, None],
-        np.minimum(process.duration, horizon).astype(np.int32),
-    )
+    period = np.arange(horizon, dtype=np.int32)[:, None]
+    duration = np.minimum(process.duration, horizon).astype(np.int32)
     arrival = period + duration
     inside = arrival < horizon
     return replace(

@@ -94,7 +94,8 @@ class Problem:
     def inflow(self) -> np.ndarray:
         """The right-hand side of the balance rows."""
         inflow = np.zeros(self.process.nodes)
-        inflow[self.process.start] = not self.criterion.average
+        if not self.criterion.average:
+            inflow[self.process.start] = 1
         return inflow
 
     def priced(self, prices: np.ndarray) -> np.ndarray:

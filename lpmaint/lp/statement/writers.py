@@ -37,10 +37,8 @@ def _parts(matrix: sparse.csr_array) -> Iterator[tuple[slice, sparse.csr_array]]
 def _with_objective(program: LinearProgram) -> sparse.csc_array:
     """The costs as a first row, zeros included, so that every column is declared and in order."""
     matrix, count = program.matrix, len(program.cost)
-    data, rows = (
-        np.insert(matrix.data, matrix.indptr[:-1], program.cost),
-        np.insert(matrix.indices + 1, matrix.indptr[:-1], 0),
-    )
+    data = np.insert(matrix.data, matrix.indptr[:-1], program.cost)
+    rows = np.insert(matrix.indices + 1, matrix.indptr[:-1], 0)
     return sparse.csc_array(
         (data, rows, matrix.indptr + np.arange(count + 1, dtype=np.int32)), (matrix.shape[0] + 1, count)
     )

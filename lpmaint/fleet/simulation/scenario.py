@@ -46,7 +46,7 @@ class Assets:
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Scenario:
     problem: Problem
     rows: Rows
     prices: np.ndarray  # of the rows, in the plan
@@ -58,7 +58,7 @@ class Setting:
     assets: Assets
 
     @classmethod
-    def of(cls, fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> Setting:
+    def of(cls, fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> Scenario:
         catalogue = fleet.catalogue
         shares = np.zeros((1 + len(fleet.targets), catalogue.dynamics.states))
         for tally, target in enumerate(fleet.targets, 1):
