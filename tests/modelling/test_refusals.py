@@ -128,3 +128,8 @@ def test_a_bad_file_is_named(text, words, tmp_path):
     with pytest.raises(lpmaint.InputError, match=words) as caught:
         lpmaint.load(path)
     assert "mine.toml" in str(caught.value)
+
+
+def test_a_function_with_too_many_arguments_is_refused():
+    with pytest.raises(lpmaint.InputError, match="exp takes 1 argument, not 2"):
+        lpmaint.load_example("pump", operating_cost="exp(1, 2)")
