@@ -117,6 +117,19 @@ def test_ratings_find_grouped_conditions_and_ages_find_their_states():
     assert plan.objective == pytest.approx(values.sum())
 
 
+def test_a_tables_second_state_column_is_read_by_its_labels_and_never_assumed_in_silence():
+    rows = pd.DataFrame([(wear, age) for wear in "ab" for age in (1, 2, 3)], columns=["wear", "age"])
+    model = lpmaint.Table(
+        rows.assign(next_wear=rows.wear, next_age=rows.age, action="keep", probability=1, cost=rows.age)
+    )
+    assets = pd.DataFrame({"asset": ["x"], "condition": ["b"], "years": [2]})
+    assert lpmaint.plan(one_type(model, register={"file": assets, "age": "years"})).objective == pytest.approx(20)
+    with pytest.warns(lpmaint.LpmaintWarning, match='"age" .* not in the register, .* taken to have age 1'):
+        one_type(model, register={"file": assets})
+    with pytest.warns(lpmaint.LpmaintWarning, match='"age" .* not in its amounts, .* taken to have age 1'):
+        lpmaint.Fleet(periods=2, types={"unit": {"model": model, "amounts": [1, 1]}})
+
+
 def table(duration, **more):
     rows = {"state": "up", "action": "run", "next_state": "up", "probability": 1, "cost": 1, "duration": duration}
     return lpmaint.Table([rows | more])

@@ -36,11 +36,13 @@ def read_amounts(kind: AssetType, amounts: Value, scope: Scope) -> np.ndarray:
     absent = np.flatnonzero((states < 0) & (sizes > 0))
     if absent.size:
         raise InputError(f"amounts: the model has no state {rows[absent[0]][0]}; correct or remove it")
-    if "age" in kind.columns and "age" not in codes:
+    if kind.has_age and "age" not in codes:
         warn(
             f'type "{kind.name}": its amounts give no ages, so every asset is taken to be as young as its condition '
             "allows; give rows such as { condition = ..., age = ..., size = ... }"
         )
+    named = [*codes, "age"] if kind.has_age else codes
+    kind.warn_of_unnamed(named, "its amounts", "give rows such as {{ ..., {} = ..., size = ... }}")
     np.add.at(start, states, sizes)
     return start
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -143,6 +143,22 @@ class AssetType:
             known = np.array([*column.known, None], object)
             table["condition" if name == self.condition_name else name] = pd.Series(known[column.codes], dtype=object)
         return pd.DataFrame(table)
+
+    @property
+    def has_age(self) -> bool:
+        """Whether `age` counts periods. In a table it is a column like any other, with labels of its own."""
+        return self.process.states.has_age
+
+    def warn_of_unnamed(self, named: Collection[str], source: str, remedy: str) -> None:
+        """Say which state columns `find_states` has to assume. `remedy` has a {} for a column's name."""
+        for name, column in self.columns.items():
+            codes = column.codes[self.visible]
+            if name not in named and codes.min() < codes.max():
+                warn(
+                    f'type "{self.name}": "{name}" is part of its state but is not in {source}, so each asset is '
+                    f"taken to have {name} {column.known[codes.min()]}, or the first that its condition allows; "
+                    f"{remedy.format(name)}"
+                )
 
     def find_states(self, codes: Mapping[str, np.ndarray]) -> np.ndarray:
         """For each entry of `codes`, the first state with those codes in those columns, or -1."""

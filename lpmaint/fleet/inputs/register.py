@@ -149,14 +149,15 @@ class _Reader:
         """The type's own state for each of these rows."""
         codes = {kind.condition_name: self._conditions(kind, rows)}
         for name, heading in self.columns.items():
-            if name == "age" and name in kind.columns:
+            if name == "age" and kind.has_age:
                 codes[name] = self._ages(kind, rows, heading, codes[kind.condition_name])
             elif name in kind.columns:
                 codes[name] = self._labels(kind, rows, heading, name)
-        if "age" in kind.columns and "age" not in codes:
+        if kind.has_age and "age" not in codes:
             raise InputError(
                 f'type "{kind.name}" wears with age, so name the column of ages under [register]: age = "..."'
             )
+        kind.warn_of_unnamed(codes, "the register", 'name its column under [register]: columns = {{ {} = "..." }}')
         states = kind.find_states(codes)
         if (absent := np.flatnonzero(states < 0)).size:
             state = ", ".join(f"{name} {kind.columns[name].known[own[absent[0]]]}" for name, own in codes.items())
