@@ -3,15 +3,10 @@
 from __future__ import annotations
 
 import csv
-import html
-import io
 import math
 import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
-from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
@@ -20,15 +15,9 @@ from lpmaint.errors import InputError
 from lpmaint.support.safe_files import whole_file
 from lpmaint.tables.delimited import FORMULA_START
 from lpmaint.tables.numbers import GROUPED_BY_POINT
-from lpmaint.tables.options import column_letters
-
-if TYPE_CHECKING:
-    from openpyxl.worksheet._write_only import WriteOnlyWorksheet
+from lpmaint.tables.xlsx_writer import Value, write_workbook
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
-
-Value = str | bool | int | float | None
 
 
 def check_table_path(path: str | os.PathLike[str]) -> None:
@@ -45,7 +34,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     with whole_file(path) as scratch:
         if suffix == ".xlsx":
-            _write_workbook({"lpmaint": _columns(frame)}, scratch, str(path))
+            write_workbook({"lpmaint": _columns(frame)}, scratch, str(path))
         else:
             _write_text(_columns(frame), scratch, "\t" if suffix == ".tsv" else ",")
 
@@ -56,7 +45,7 @@ def write_tables(frames: Mapping[str, pd.DataFrame], path: str | os.PathLike[str
     if Path(path).suffix.lower() != ".xlsx":
         raise InputError(f"cannot write several tables to {path}; end the name in .xlsx")
     with whole_file(path) as scratch:
-        _write_workbook({title: _columns(frame) for title, frame in frames.items()}, scratch, str(path))
+        write_workbook({title: _columns(frame) for title, frame in frames.items()}, scratch, str(path))
 
 
 def _columns(frame: pd.DataFrame) -> list[list[Value]]:
@@ -70,8 +59,10 @@ def _value(value: object) -> Value:
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    if isinstance(value, str | int):
+    if isinstance(value, str | bool):
         return value
+    if isinstance(value, int):
+        return int(value)  # an IntEnum would be written by its name
     return None if pd.isna(value) is True else str(value)
 
 
@@ -94,67 +85,3 @@ def _write_text(columns: list[list[Value]], path: Path, separator: str) -> None:
             stream, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
         )
         writer.writerows(zip(*fields, strict=True))
-
-
-def _write_workbook(sheets: Mapping[str, list[list[Value]]], path: Path, name: str) -> None:
-    """openpyxl makes the workbook, with each sheet's first cell. The rows are then put in as XML.
-
-    That is ten times as fast as openpyxl's own cells, which also make a formula of "=1+1" and keep 16 digits of 17.
-    """
-    from openpyxl import Workbook
-
-    book, empty = Workbook(write_only=True), io.BytesIO()
-    for columns in sheets.values():
-        _check_fits_a_sheet(columns, name)
-    for title, columns in sheets.items():
-        _lay_out(book.create_sheet(title), columns)
-    book.save(empty)
-    contents = {sheet.path.lstrip("/"): own for sheet, own in zip(book.worksheets, sheets.values(), strict=True)}
-    with ZipFile(empty) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
-        for member in source.namelist():
-            with target.open(member, "w") as part:
-                if member in contents:
-                    before, after = re.split(b"<sheetData>.*</sheetData>", source.read(member))
-                    part.writelines([before, b"<sheetData>"])
-                    part.writelines(_rows_as_xml(contents[member]))
-                    part.writelines([b"</sheetData>", after])
-                else:
-                    part.write(source.read(member))
-
-
-def _check_fits_a_sheet(columns: list[list[Value]], name: str) -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    if len(columns) > _EXCEL_COLUMNS or any(len(column) > _EXCEL_ROWS for column in columns):
-        raise InputError(f"cannot write {name}: the table is larger than an Excel sheet; write a .csv file")
-    for text in {value for column in columns for value in column if isinstance(value, str)}:
-        if len(text) > _EXCEL_CHARACTERS or ILLEGAL_CHARACTERS_RE.search(text):
-            raise InputError(f"cannot write {name}: an Excel cell cannot hold {text[:60]!r}; write a .csv file")
-
-
-def _lay_out(sheet: WriteOnlyWorksheet, columns: list[list[Value]]) -> None:
-    from openpyxl.utils import get_column_letter
-
-    sheet.freeze_panes = "A2"
-    for number, column in enumerate(columns, 1):
-        longest = max((len(value) for value in column[:200] if isinstance(value, str)), default=0)
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 2, 12), 50)
-    sheet.append([0])
-
-
-def _rows_as_xml(columns: list[list[Value]]) -> Iterator[bytes]:
-    letters = [column_letters(number) for number in range(len(columns))]
-    for number, row in enumerate(zip(*columns, strict=True), 1):
-        cells = [_cell_as_xml(f"{letter}{number}", value) for letter, value in zip(letters, row, strict=True)]
-        yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
-
-
-def _cell_as_xml(place: str, value: Value) -> str:
-    if value is None or value == "":
-        return ""
-    if isinstance(value, str):
-        text = html.escape(value, quote=False).replace("\r", "&#13;")
-        return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
-    if isinstance(value, bool):
-        return f'<c r="{place}" t="b"><v>{int(value)}</v></c>'
-    return f'<c r="{place}"><v>{value!r}</v></c>'

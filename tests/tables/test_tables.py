@@ -412,6 +412,19 @@ def test_a_written_table_reads_back_and_holds_no_formula(tmp_path, suffix):
         assert "'=1+1" in path.read_text("utf-8")
 
 
+def test_a_workbook_keeps_text_that_looks_like_excels_own_escapes(tmp_path):
+    names = ["pipe_x0041_1", "_x005F_", "a_x0042_x0043_", "<b>&amp;"]
+    write_table(pd.DataFrame({"asset": names, "size": 1}), tmp_path / "out.xlsx")
+    assert pd.read_excel(tmp_path / "out.xlsx", engine="calamine").asset.tolist() == names
+
+
+@pytest.mark.parametrize("text", ["\x07", "a\uffff", "\ud800", "\U0001f527" * 20_000], ids=range(4))
+def test_text_that_would_spoil_a_workbook_is_refused(tmp_path, text):
+    with pytest.raises(InputError, match="an Excel cell cannot hold"):
+        write_table(pd.DataFrame({"asset": pd.Series([text], dtype=object)}), tmp_path / "out.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("table", ["policy", "limits"])
 @pytest.mark.parametrize("example", ["aging", "minimal-repair", "buffer-2", "spares"])
 def test_a_saved_policy_evaluates_to_the_optimum(tmp_path, example, table):
