@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lpmaint.errors import counted
+
 
 @dataclass(frozen=True)
 class Criterion:
@@ -19,7 +21,9 @@ class Criterion:
 
     @property
     def name(self) -> str:
-        return "average" if self.average else "discounted" if self.horizon is None else "horizon"
+        if self.horizon is not None:
+            return "horizon"
+        return "average" if self.discount is None else "discounted"
 
     @property
     def total_time(self) -> float:
@@ -53,5 +57,5 @@ class Criterion:
             return "per period, on average in the long run"
         over = "in total"
         if self.horizon is not None:
-            over += " over 1 period" if self.horizon == 1 else f" over {self.horizon:,} periods"
+            over += f" over {counted(self.horizon, 'period')}"
         return over if self.discount is None else f"{over}, discounted by {self.discount:.10g} a period"

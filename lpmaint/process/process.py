@@ -9,6 +9,7 @@ linear algebra in `lp.algebra.substitution` is fast because of it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,7 +35,7 @@ def check_size(remedy: str, *, states: int = 0, choices: int = 0, transitions: i
     sizes = [("states", states, MOST_NODES), ("choices", choices, MOST_CHOICES)]
     for name, size, most in [*sizes, ("transitions", transitions, MOST_TRANSITIONS)]:
         if size > most:
-            count = f"{size:,}" if size < 10**18 else f"over 10^{int((size.bit_length() - 1) * 0.30102)}"
+            count = f"{size:,}" if size < 10**18 else f"over 10^{int((size.bit_length() - 1) * math.log10(2))}"
             raise InputError(f"the model is too large: it needs {count} {name}, and the limit is {most:,}; {remedy}")
 
 
@@ -155,8 +156,9 @@ class Process:
 
     def describe_node(self, node: int) -> str:
         for group in (self.states, *self.stages):
-            for row in np.flatnonzero(group.nodes == node):
-                return f"{group.name} {group.describe(int(row))}".strip()
+            rows = np.flatnonzero(group.nodes == node)
+            if rows.size:
+                return f"{group.name} {group.describe(int(rows[0]))}".strip()
         raise IndexError(node)
 
     def describe_action(self, choice: int) -> str:

@@ -154,7 +154,9 @@ def _numbers_the_rows(texts: Texts) -> bool:
 def _check_split_numbers(cells: Cells, body: list[int], width: int) -> None:
     """An unquoted 1,200 moves the rest of its row along, which goes unseen if the last column is blank."""
     longer = [at for at in body if len(cells.rows[at]) > width] if cells.separator == "," else []
-    for at in longer if len(longer) < len(body) else ():
+    if len(longer) == len(body):
+        return
+    for at in longer:
         for left, right in itertools.pairwise(cells.rows[at]):
             if re.fullmatch(r"\W?[1-9]\d{0,2},\d{3}(\.\d+)?", number := f"{left},{right}"):
                 raise InputError(

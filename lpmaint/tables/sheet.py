@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.errors import InputError, counted, listing, suggest, warn
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.columns import SheetColumn, Texts
 from lpmaint.tables.numbers import Notation, is_number
@@ -160,7 +160,7 @@ class JoinedSheet(Sheet):
             for key, heading in zip(part.columns, part.headings, strict=True):
                 headings.setdefault(key, heading)
         first, others = parts[0], len(parts) - 1
-        name = f"{first.name} with {others:,} more {'file' if others == 1 else 'files'}"
+        name = f"{first.name} with {counted(others, 'more file')}"
         rows = range(sum(map(len, parts)))
         keys, typed = tuple(headings), tuple(headings.values())
         return cls(name, keys, typed, (), rows, first.unit, first.notation, first.expected, tuple(parts))

@@ -16,7 +16,8 @@ from scipy import sparse
 
 from lpmaint.errors import InputError, warn
 from lpmaint.modelling.probabilities import normalised
-from lpmaint.models.tabular.choices import LARGEST, Choices
+from lpmaint.modelling.values import LARGEST
+from lpmaint.models.tabular.choices import Choices
 from lpmaint.models.tabular.headings import COLUMNS
 from lpmaint.process.labels import Column, Group, Label
 from lpmaint.process.process import check_size

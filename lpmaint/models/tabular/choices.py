@@ -13,8 +13,6 @@ from lpmaint.process.graph import traps
 from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import Ledger, Process
 
-LARGEST = 1e100  # sums and products of larger numbers may overflow
-
 
 @dataclass(frozen=True, eq=False)
 class Waits:

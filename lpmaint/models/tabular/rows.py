@@ -10,8 +10,8 @@ from scipy import sparse
 
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.modelling.probabilities import normalised
-from lpmaint.modelling.values import Scope
-from lpmaint.models.tabular.choices import LARGEST, Choices, Waits
+from lpmaint.modelling.values import LARGEST, Scope
+from lpmaint.models.tabular.choices import Choices, Waits
 from lpmaint.models.tabular.headings import COLUMNS, pairs, renamed, require
 from lpmaint.models.tabular.states import read_labels, read_states
 from lpmaint.process.labels import Column

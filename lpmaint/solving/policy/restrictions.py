@@ -56,7 +56,7 @@ class ControlLimit:
             return choices
         wished = np.zeros(process.choices, bool)
         wished[choices] = True
-        offered = monotone.options(shape, process, wished | ~process.spread(fixed), ~wished * 1.0)
+        offered = monotone.options(shape, process, wished | ~process.spread(fixed), (~wished).astype(float))
         ceiling = monotone.strongest(offered >= 0, shape.across)
         levels = monotone.mildest(offered >= 0, shape.across, np.clip(shape.levels(choices), 0, ceiling))
         return None if monotone.breaks(shape, levels).any() else monotone.with_levels(shape, choices, offered, levels)
@@ -106,7 +106,7 @@ class InBlocks:
     def narrowed(self, allowed: np.ndarray) -> np.ndarray:
         """Between two states that are left with the same one action, it is the only one too."""
         process, lines, codes = self.process, self.lines, self.process.action.codes
-        sure = process.total(allowed * 1.0)[lines.nodes] == 1
+        sure = process.total(allowed.astype(float))[lines.nodes] == 1
         settled = lines.only(sure)
         actions = codes[process.first_where(allowed)[settled.nodes]]
         if settled.breaks(actions).any():

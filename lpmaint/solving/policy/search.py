@@ -30,7 +30,7 @@ def search_limits(instance: Instance, shape: Shape, record: Record) -> Evaluatio
 
     def policy(limits: np.ndarray) -> np.ndarray:
         acting = np.arange(shape.grid.shape[-1]) >= limits.reshape(*shape.grid.shape[:2], 1)
-        return monotone.with_levels(shape, choices, offered, acting * 1)
+        return monotone.with_levels(shape, choices, offered, acting.astype(int))
 
     if method == "shifts":
         choices = policy(_single_shifts(instance, offered, record))
