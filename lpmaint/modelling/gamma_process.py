@@ -118,8 +118,10 @@ class LimitReplacement:
 
         points, costs, factor = self.points, self.costs, 1.0 if self.discount is None else self.discount
         moves = self.drift.moves(points)
-        staying = sparse.eye_array(len(points)) - factor * moves[:, :-1].T
-        periods = spsolve_triangular(sparse.csr_array(staying), np.arange(len(points)) == 0.0)
+        staying = sparse.csr_array(sparse.eye_array(len(points)) - factor * moves[:, :-1].T)
+        # SciPy 1.14 solves only with 32-bit indices.
+        staying.indices, staying.indptr = staying.indices.astype(np.int32), staying.indptr.astype(np.int32)
+        periods = spsolve_triangular(staying, np.arange(len(points)) == 0.0)
         time = np.cumsum(periods)
         failures = factor * np.cumsum(periods * moves[:, [-1]].toarray()[:, 0])
         replacements = 1 - (1 - factor) * time
