@@ -45,7 +45,7 @@ def fastest(work: Callable[[], Any]) -> float:
 def isolated(
     work: Callable[..., Iterator[dict[str, Any]]], *arguments: Any, cap: float = LONGEST_WAIT
 ) -> dict[str, Any]:
-    """Merge what `work` yields. After `cap` silent seconds, or as many as the "cap" that it last yielded, it is stopped."""
+    """Merge what `work` yields. It is stopped after `cap` silent seconds, or the "cap" that it last yielded."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["benchmarks.side_by_side", "scipy.linalg", "highspy"])
     receiver, sender = context.Pipe(False)
