@@ -107,6 +107,8 @@ def grid(
         name, _, listed = text.partition("=")
         if re.search(r"\d,0\d\d(,|$)", listed):
             raise InputError(f'--vary "{text}": commas separate the values, so write 1000 and not 1,000')
+        if name.strip() in values:
+            raise InputError(f"--vary gives {name.strip()} twice; list all its values in one")
         values[name.strip()] = [parse_setting(f"{name}={value}")[1] for value in listed.split(",")]
     check_varied(values)
     with open_executor(jobs, scheduler) as executor:

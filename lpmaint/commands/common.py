@@ -152,7 +152,7 @@ def load_model(
                 f'beside the file: {{ file = "...", {key} = "..." }}'
             )
         reading = {key: value for key, value in reading.items() if key == "encoding"}
-    return with_criterion(load(path, **reading, **changes), *criterion)
+    return with_criterion(load(path, **(changes | reading)), *criterion)
 
 
 def executor_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -214,12 +214,16 @@ def save_table(table: pd.DataFrame, path: str | None) -> None:
     if path:
         from lpmaint.tables.writer import write_table
 
-        if "limits" in table:
-            table = table.assign(
-                limits=["; ".join("never" if at is None else str(at) for at in own or ()) for own in table.limits]
-            )
+        if "limits" in table and table.limits.dtype == object:
+            table = table.assign(limits=table.limits.map(_in_one_cell))
         write_table(table, path)
         wrote(path)
+
+
+def _in_one_cell(limits: object) -> object:
+    if not isinstance(limits, list):
+        return limits
+    return "; ".join("never" if limit is None else str(limit) for limit in limits)
 
 
 def wrote(path: str) -> None:

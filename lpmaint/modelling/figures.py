@@ -25,12 +25,13 @@ class Figures:
     units: Units
     criterion: Criterion
     sign: int = 1
-    own_columns: bool = False  # whether the state columns are the user's own, so that no age is known to be in periods
+    own_columns: tuple[str, ...] = ()  # state columns that the user named, which hold labels whatever they are called
 
     @classmethod
     def of(cls, model: Model) -> Figures:
         own = compiled(model)
-        return cls(own.units, own.criterion, own.process.sign, own.process.states.users_own)
+        columns = tuple(name for name, column in own.process.states.columns.items() if column.users_own)
+        return cls(own.units, own.criterion, own.process.sign, columns)
 
     @property
     def noun(self) -> str:
@@ -93,7 +94,9 @@ class Figures:
         rate = self.per if self.criterion.average and units.unit else ""
         unit = f"{units.currency} {rate}".strip() if units.currency else re.sub("^an? ", "per ", rate)
         for name in table.select_dtypes("number"):
-            if name in AGES and units.unit and not self.own_columns:
+            if name in self.own_columns:
+                continue
+            if name in AGES and units.unit:
                 table[name] = table[name] * (int(units.length) if units.length.is_integer() else units.length)
                 headings[name] = f"{name} ({units.plural})"
             elif name.startswith(LIKE_THE_OBJECTIVE) and unit:

@@ -100,6 +100,7 @@ def number_ticks(axis: Axis) -> None:
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -> None:
     """Beside the plot, or under a narrow one, where it hides nothing."""
     handles = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
+    title = text(title, 80)
     names = [textwrap.fill(str(handle.get_label()).strip(), 20) for handle in handles]
     look: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9, "handlelength": 1.8}
     if is_narrow(ax):

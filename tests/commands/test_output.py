@@ -76,3 +76,8 @@ def test_a_report_does_not_call_a_randomised_rule_simple(tmp_path):
         lpmaint.Replacement(**keys, constraints=[{"measure": "failures", "at_most": 0.1}]), tmp_path / "r.html"
     )
     assert "simple one?</h2>\n<p>No." in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_an_input_that_is_varied_twice_is_refused(cli, pump):
+    run = cli("grid", pump, "--vary", "planned=1,2", "--vary", "planned=3")
+    assert run.code == 1 and "planned twice" in run.err

@@ -1,5 +1,8 @@
 """People are shown ages and costs in the model's units, while JSON and DataFrames stay in periods."""
 
+import re
+
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -38,6 +41,17 @@ def test_ages_are_shown_in_hours_and_kept_in_periods(cli):
     ax = plot.policy(solution, Figure().add_subplot())
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "250", "500", "750", "1,000"]
     assert "age (hours)" in solution._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["limits", "p$_$"])
+def test_a_tables_own_columns_are_labels_whatever_they_are_called(cli, name):
+    states = {"savings": [0, 1, 2], name: ["low", "low", "high"]}
+    following = {f"next_{column}": labels[1:] + labels[:1] for column, labels in states.items()}
+    pd.DataFrame(states | following | {"action": "go", "probability": 1, "cost": [1, 2, 3]}).to_csv("own.csv")
+    files = ["--out", "policy.csv", "--plot", "policy.svg", "--details"]
+    out = cli("solve", "own.csv", "--set", "period=1 month", *files).out
+    assert re.search(r"^ +2  high +go", out, re.M) and "savings (" not in out
+    assert pd.read_csv("policy.csv")[name].tolist() == states[name]
 
 
 def test_the_age_of_replacement_is_in_the_rule():
