@@ -19,7 +19,7 @@ OTHER_COLOURS = (style.ORANGE, style.GREEN, style.SKY, style.PINK, style.YELLOW)
 def cost_rates(results: Mapping[str, Result]) -> pd.DataFrame:
     """A column for each rule and a row for each kind of cost that there is, per period. A total is spread evenly."""
     columns = {
-        name: own.account.set_index("measure").value[list(own.process.ledger.cost_kinds)] / own.criterion.total_time
+        name: own.account.set_index("measure").value[list(own.process.ledger.cost_kinds)] / own.total_time
         for name, own in results.items()
     }
     table = pd.DataFrame(columns).fillna(0)

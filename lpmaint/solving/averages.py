@@ -31,7 +31,7 @@ def uneven_constraints(result: Result) -> Iterator[str]:
     formulation = result.instance.formulation
     length = (result.criterion.horizon or 1) / (criterion.horizon or 1)  # of the LP's periods, in the model's
     amounts = np.array([constraint.amounts for constraint in constraints])
-    amounts *= formulation.total_time(result.criterion) / length
+    amounts *= result.total_time / length
     if criterion.horizon:
         table = (amounts * result.undiscounted_flow).reshape(len(constraints), criterion.horizon, -1).sum(axis=2)
     else:

@@ -92,9 +92,14 @@ class Result:
     def truncation(self) -> int | None:
         return compiled(self.model).size
 
+    @property
+    def total_time(self) -> float:
+        """The objective divided by this is an amount per period. In continuous time it is not the criterion's."""
+        return self.instance.formulation.total_time(self.criterion)
+
     @cached_property
     def account(self) -> pd.DataFrame:
-        return account(self.lp, self.criterion, self.instance.formulation.total_time(self.criterion))
+        return account(self.lp, self.criterion, self.total_time)
 
     @cached_property
     def undiscounted_flow(self) -> np.ndarray:

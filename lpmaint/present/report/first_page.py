@@ -78,7 +78,7 @@ def _picture(findings: Findings, half: bool) -> str:
 
 def _rate(result: Result, objective: float) -> float:
     """An objective as a level amount a year, or whatever the model's rates are for."""
-    return objective / result.criterion.total_time * result.figures.units.rate_scale
+    return objective / result.total_time * result.figures.units.rate_scale
 
 
 def _noun(result: Result) -> str:
