@@ -21,7 +21,7 @@ from lpmaint.analysis.slowing import slowing
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened
+from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened, split_entry
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.meshes import mesh_of
 from lpmaint.solving.refinement import refine
@@ -102,7 +102,7 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
     inputs = dict(_inputs(result, only, notes))
     rows = list(_table_costs(result, basis, only)) if result.model.kind == "table" else []
     known = [*inputs, *(row[0] for row in rows)]
-    if unknown := sorted(set(only) - {*known, *(name.partition("[")[0] for name in known)}):
+    if unknown := sorted(set(only) - {*known, *(split_entry(name)[0] for name in known)}):
         everything = [name for name, _ in _inputs(result, [], [])]
         raise InputError(f'the model has no number called "{unknown[0]}"; {suggest(unknown[0], everything)}')
     if any(math.isnan(row.low) for row in rows):

@@ -13,6 +13,7 @@ BOUND = (
     "This is a bound: the plan meets its limits on average and may split an asset, so no real programme that keeps "
     "to them does better."
 )
+SHADOW_PRICE = "A shadow price is the change in cost per unit more of that period's budget, for small changes."
 UNITS_OF_MONEY = {"$": "dollar", "USD": "dollar", "€": "euro", "EUR": "euro", "£": "pound", "GBP": "pound"}
 NEGLIGIBLE_PRICE = 5e-7  # of a unit of money
 LEAST_SHARE = 1e-6  # a smaller one would be printed with an exponent

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,8 @@ INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 UNIT_KEYS = ("period", "currency", "interest")
 # Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
 LATER_KEYS = (*UNIT_KEYS, "columns")
-_ENTRY = re.compile(r"([^\[]+)\[(.+)\]", re.S)
+# A key and an index. A label may hold brackets, and so may a section's name: treatments.Patch [thin].cost[poor].
+_ENTRY = re.compile(r"(\w+\..+?\.\w+|[^\[]+)\[(.+)\]", re.S)
 MOST_SHOWN = 100  # a larger table is displayed by its size alone
 
 
@@ -44,8 +45,14 @@ def flattened(keys: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _holds_sections(value: Any) -> bool:
+def _holds_sections(value: object) -> bool:
     return isinstance(value, dict) and bool(value) and all(isinstance(own, dict) for own in value.values())
+
+
+def split_entry(name: str) -> tuple[str, str]:
+    """The key and the index in operating_cost[worn]. The index is empty if the name is not an entry's."""
+    entry = _ENTRY.fullmatch(name)
+    return (entry[1], entry[2]) if entry else (name, "")
 
 
 def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process | None = None) -> dict[str, Any]:
@@ -57,8 +64,7 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
     constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
     keys_set = []
     for name, value in changes.items():
-        entry = _ENTRY.fullmatch(name)
-        whole, index = entry.groups() if entry else (name, "")
+        whole, index = split_entry(name)
         home, key = _home(keys, whole)
         if name in keys["parameters"]:
             keys["parameters"][name] = value
@@ -70,11 +76,11 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
                 _rebound(constraint, value) if own == name else constraint
                 for own, constraint in zip(constraints, keys["constraints"], strict=True)
             )
-        elif not entry and home is not keys:
+        elif not index and home is not keys:
             home[key] = value
-        elif entry and key in home:
+        elif index and key in home:
             home[key] = _with_entry(whole, home[key], index, value, keys.get("conditions"))
-        elif entry and whole in ("cost", "reward") and "table" in keys and process:
+        elif index and whole in ("cost", "reward") and "table" in keys and process:
             keys["table"] = keys["table"].with_cost(_choice(name, index, process), value)
         elif name in INSPECTION_KEYS and "replacement_cost" in keys and "max_age" in keys:
             raise InputError(free_inspection(name))
@@ -130,31 +136,37 @@ def _choice(name: str, index: str, process: Process) -> int:
 
 def _readings(parts: list[str], columns: list[Column]) -> Iterator[tuple[str, ...]]:
     """Each way to make a label of each column from the parts between commas. A label may itself hold commas."""
-    if not (parts or columns):
-        yield ()
-    for count in range(1, len(parts) + 1) if columns else ():
+    if not columns:
+        if not parts:
+            yield ()
+        return
+    for count in range(1, len(parts) + 1):
         label = ",".join(parts[:count])
         if columns[0].find(label) is not None:
             yield from ((label, *rest) for rest in _readings(parts[count:], columns[1:]))
 
 
-def entries(value: Any) -> np.ndarray | None:
+def entries(value: object) -> np.ndarray | None:
     """A list or table as an array of what was written in it, or None for anything else."""
     value = value.values if isinstance(value, Grid) else value
     return np.array(value, object) if isinstance(value, tuple | np.ndarray) else None
 
 
-def entry_labels(key: str, value: Any, conditions: Any) -> list[Any]:
+def entry_labels(key: str, value: object, conditions: object) -> list[Sequence[str] | None]:
     """For each dimension of a list or table, the names of its entries, or None where they are just numbered."""
     dimensions = getattr(entries(value), "ndim", 0)
     in_section = "." in key
-    by_condition = isinstance(conditions, tuple) and (in_section or key in BY_CONDITION) and dimensions < 3
-    names = tuple(map(str, conditions)) if by_condition else None
-    labels = [names, names if in_section or key in ("transitions", "repair_cost") else None, None]
+    by_condition = (in_section or key in BY_CONDITION) and dimensions < 3
+    names = tuple(map(str, conditions)) if isinstance(conditions, tuple) and by_condition else None
+    labels: list[Sequence[str] | None] = [
+        names,
+        names if in_section or key in ("transitions", "repair_cost") else None,
+        None,
+    ]
     return [value.rows or labels[0], value.columns or labels[1]] if isinstance(value, Grid) else labels
 
 
-def _with_entry(key: str, old: Any, index: str, value: Any, conditions: Any) -> Any:
+def _with_entry(key: str, old: object, index: str, value: object, conditions: object) -> Grid | list:
     table, name = entries(old), f"{key}[{index}]"
     parts = [index.strip()] if table is None or table.ndim == 1 else [part.strip() for part in index.split(",")]
     if table is None or len(parts) != table.ndim:
@@ -165,8 +177,11 @@ def _with_entry(key: str, old: Any, index: str, value: Any, conditions: Any) -> 
         if part not in names and part.isdecimal() and isinstance(conditions, tuple) and int(part) < len(conditions):
             # A file may list the conditions in any order, and a number counts them in the model's.
             part = str(conditions[int(part)]) if str(conditions[int(part)]) in names else part
-        place.append(names.index(part) if part in names else int(part) if part.isdecimal() else size)
-        if place[-1] >= size:
+        if part in names:
+            place.append(names.index(part))
+        elif part.isdecimal() and int(part) < size:
+            place.append(int(part))
+        else:
             raise InputError(f'cannot set "{name}": there is no entry "{part}"; {suggest(part, names or range(size))}')
     table[tuple(place)] = value
     return replace(old, values=table) if isinstance(old, Grid) else table.tolist()
@@ -179,7 +194,7 @@ def input_table(keys: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["input", "value"])
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     table = entries(value)
     if table is not None and table.size > MOST_SHOWN:
         return f"a table of {' by '.join(map(str, table.shape))} entries"

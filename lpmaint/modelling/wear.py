@@ -107,9 +107,8 @@ class Wear:
     def failure_chance(self, i: np.ndarray, t: np.ndarray | int = 0) -> np.ndarray:
         """The chance of being in the last condition a period later."""
         last = self.matrix.indptr[1:] - 1
-        return np.where(self.matrix.indices[last] == self.conditions.working, self.matrix.data[last], 0)[
-            self._row(i, t)
-        ]
+        by_row = np.where(self.matrix.indices[last] == self.conditions.working, self.matrix.data[last], 0)
+        return by_row[self._row(i, t)]
 
     def _row(self, i: np.ndarray, t: np.ndarray | int) -> np.ndarray:
         return t * self.rows + i if self.ages > 1 else i

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import pandas as pd
 
 from lpmaint.errors import counted
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.result import Plan, planned_of
+from lpmaint.fleet.sentences import SHADOW_PRICE, share_of_runs
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
-from lpmaint.present.terminal import say, show_table
+from lpmaint.present.terminal import Formats, say, show_table
 from lpmaint.support.plain_values import figure
 
-Formats = dict[str, Callable[[float], str]]
 MOST_PERIODS = 40
 MOST_JOBS = 10
 MOST_COLUMNS = 8
@@ -28,7 +28,7 @@ def show_plan(plan: Plan, details: bool = False) -> None:
         plan.forecast, "By period", None if details else MOST_PERIODS, _target_formats(fleet) | {"shadow_price": _price}
     )
     if fleet.budget is not None:
-        say("A shadow price is the change in cost per unit more of that period's budget, for small changes.", "dim")
+        say(SHADOW_PRICE, "dim")
     conditions = plan.conditions
     shown = fleet.labels if details else [fleet.labels[0], fleet.labels[fleet.periods // 2], fleet.labels[-1]]
     _show_shares(conditions[conditions.period.isin(shown)], "period", "Condition, as shares of the fleet")
@@ -70,11 +70,12 @@ def show_simulation(result: FleetSimulation) -> None:
     if rules.overspend_chance.any():
         table = table.assign(runs_overspent=rules.overspend_chance, mean_overspend=rules.overspend)
     title = f"Mean cost in {result.runs:,} runs, with its 95% interval; the bound is {fleet.money(result.bound)}"
-    _show(table, title, None, {"above_bound": "{:.2%}".format, "runs_overspent": _chance})
+    _show(table, title, None, {"above_bound": "{:.2%}".format, "runs_overspent": share_of_runs})
     headings = {"miss_chance": "chance", "miss_low": "low", "miss_high": "high", "worst": "mean worst value"}
     for target in fleet.targets:
         table = targets.loc[targets.target == target.name, ["rule", *headings]].rename(columns=headings)
-        formats: Formats = {"chance": _chance, "low": _chance, "high": _chance, "mean worst value": target.figure}
+        formats: Formats = dict.fromkeys(["chance", "low", "high"], share_of_runs)
+        formats["mean worst value"] = target.figure
         _show(table, f"Missing the target {target}", None, formats)
 
 
@@ -108,10 +109,6 @@ def _target_formats(fleet: CompiledFleet) -> Formats:
 
 def _share(value: float) -> str:
     return f"{value:z.1%}"
-
-
-def _chance(value: float) -> str:
-    return f"{value:.0%}"
 
 
 def _whole(value: float) -> str:

@@ -21,6 +21,8 @@ from lpmaint.present.status import StatusLine
 if TYPE_CHECKING:
     import pandas as pd
 
+Formats = dict[str, Callable[[float], str]]  # how to write the numbers of some columns
+
 GAP = 2  # between columns
 NARROWEST_PROSE = 18
 LONGEST_WORD = 40  # no number is longer; a label that is may be broken
@@ -63,7 +65,9 @@ def cell(value: object) -> str:
         return gap.join([*shown, "..."] if len(value) > most else shown)
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    return "" if pd.isna(value) else figure(value) if isinstance(value, float) else harmless(value)
+    if pd.isna(value):
+        return ""
+    return figure(value) if isinstance(value, float) else harmless(value)
 
 
 def show_table(

@@ -180,3 +180,22 @@ def test_each_first_page_prints_on_one_sheet_of_a4_and_of_letter(reports, chromi
     chromium(html, reports, f"--print-to-pdf={reports / 'sheets.pdf'}")
     widths = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", (reports / "sheets.pdf").read_bytes())
     assert [float(width) for width in widths] == pytest.approx([595, 612] * 2, abs=1)
+
+
+def test_a_job_with_brackets_in_its_name_is_varied_and_reported(tmp_path, no_pictures):
+    jobs = {"Overlay [50mm]": {"cost": 52, "to": "good"}, "Patch [thin]": {"cost": [500, 500, 500], "improves": 1}}
+    wear = [[0.8, 0.2, 0], [0, 0.7, 0.3], [0, 0, 1]]
+    model = lpmaint.Treatments(
+        conditions=["good", "fair", "poor"], transitions=wear, operating_cost="10 * i**2", treatments=jobs
+    )
+    assert len(lpmaint.sensitivity(model, only="treatments.Patch [thin].cost").parameters) == 3
+    lpmaint.report(model, tmp_path / "a.html")
+    assert "If the cost of “Overlay [50mm]” were" in first_page(tmp_path / "a.html")
+
+
+def test_a_steady_cost_in_continuous_time_is_its_own_cost_a_year(tmp_path, no_pictures):
+    # Failures at a steady rate cost 1000 / 10 a year, whatever the interest.
+    life = {"distribution": "exponential", "scale": 10, "preventive_cost": 500, "corrective_cost": 1000}
+    model = lpmaint.Lifetime(**life, operating_cost=400, period="1 year", currency="$", interest="10%")
+    lpmaint.report(model, tmp_path / "a.html")
+    assert "Cost a year $500 " in first_page(tmp_path / "a.html")

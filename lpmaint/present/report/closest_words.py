@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
-
 from lpmaint.analysis.closest_call import ClosestCall, differences, edges
 from lpmaint.analysis.moving import SHIFT
 from lpmaint.modelling.base import Model
-from lpmaint.modelling.changes import entries, flattened
+from lpmaint.modelling.changes import entries, flattened, split_entry
 from lpmaint.modelling.wording import state_in_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.rule_table import action_in_words
@@ -34,10 +32,10 @@ def closest_words(findings: Findings) -> list[str]:
 
     side = "higher" if call.change > 0 else "lower"
     move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"
-    sentences = [f"If {name} were {move}, {_outcome(result, call)}"]
+    subject, sentences = name, []
     if result.digest.continuous:
-        sentences.insert(0, f"The rule moves by degrees with the inputs, and most with {name}.")
-        sentences[1] = sentences[1].replace(name, "that", 1)
+        subject, sentences = "that", [f"The rule moves by degrees with the inputs, and most with {name}."]
+    sentences.append(f"If {subject} were {move}, {_outcome(result, call)}")
     if call.stake is not None:
         verb = "add {} to the cost" if result.process.sign > 0 else "lose {} of the reward"
         stake = verb.format(percent(call.stake) if call.stake else "nothing")
@@ -65,7 +63,7 @@ def _outcome(result: Result, call: ClosestCall) -> str:
 
 def _input_in_words(model: Model, name: str) -> tuple[str, bool]:
     """An input as a sentence names it, and whether it is a sum of money."""
-    whole, index = re.fullmatch(r"([^\[]*)(?:\[(.*)\])?", name, re.S).groups()  # type: ignore[union-attr]
+    whole, index = split_entry(name)
     if whole in model.parameters:
         for key, value in flattened(dict(model)).items():
             table = entries(value)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from lpmaint import plot
 from lpmaint.errors import counted
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import keys_of
+from lpmaint.fleet.sentences import SHADOW_PRICE, share_of_runs
 from lpmaint.fleet.simulation.result import PLAN, extra_cost
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.changes import input_table
@@ -22,9 +23,9 @@ from lpmaint.present.report.inputs import folded, inputs
 from lpmaint.present.report.page import aside, group, picture, shortened, table, tag
 from lpmaint.present.report.sheet import FirstPage, Tile
 from lpmaint.present.report.wording import about_the_file, percent, round_money, subject
+from lpmaint.present.terminal import Formats
 from lpmaint.support.plain_values import figure
 
-Formats = dict[str, Callable[[float], str]]
 TOP_JOBS = 5
 MOST_JOBS = 2000  # in the appendix
 MOST_UNFUNDED = 15
@@ -138,8 +139,10 @@ def _caveats(found: FleetFindings) -> Iterator[str]:
         own, other = (misses.loc[rule, target.name] for rule in (PLAN, found.rival))
         sentence = f"The plan meets the target {target} on average from {fleet.when(target.periods[0])}"
         if own.miss_chance:
-            sentence += f", but misses it at some time in {own.miss_chance:.0%} of simulated runs"
-        fares = f"misses it in {other.miss_chance:.0%} of runs" if other.miss_chance else "meets it in every run"
+            sentence += f", but misses it at some time in {share_of_runs(own.miss_chance)} of simulated runs"
+        fares = "meets it in every run"
+        if other.miss_chance:
+            fares = f"misses it in {share_of_runs(other.miss_chance)} of runs"
         yield f"{sentence}; {found.rival} {fares}."
     if overspend := simulation.summary.get("overspend"):
         yield overspend
@@ -159,7 +162,7 @@ def appendix(found: FleetFindings) -> Iterator[str]:
     yield picture(plan, plot.fleet_spend, "Each period's spend by job, against the budget", HEIGHT)
     yield _table(fleet, plan.forecast, shares | {"shadow_price": lambda price: f"{price:z,.3f}"})
     if fleet.budget is not None:
-        yield aside("A shadow price is the change in cost per unit more of that period's budget, for small changes.")
+        yield aside(SHADOW_PRICE)
     by_condition = condition_shares(plan)
     if by_condition.size:
         yield tag("h3", "Condition, as shares of the fleet")
