@@ -1,4 +1,4 @@
-"""Under a horizon or a discount, a constraint bounds an average over periods. Single periods may still break it."""
+"""A constraint bounds an average over periods. Single periods may still break it, and the long run may be far off."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from lpmaint.errors import PrecisionError
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.statement.problem import SideConstraint
 from lpmaint.solving.result import Result
 from lpmaint.support.plain_values import figure
@@ -14,6 +16,7 @@ from lpmaint.support.plain_values import figure
 KEPT = 1e-6  # relative: a bound that is passed by less would print as the same six digits
 MOST_PERIODS = 1000  # of a discounted model, that are looked at one by one; the long run stands for the rest
 SETTLED = 1e-9  # a change in the distribution of states so small that the long run stands for every later period
+DISTANT = 1e5  # periods, beyond the life of any plan
 MOST_WORK = 1e8  # periods times transitions: under a second
 
 
@@ -26,7 +29,10 @@ def breaks(constraint: SideConstraint, values: np.ndarray | float) -> np.ndarray
 def uneven_constraints(result: Result) -> Iterator[str]:
     """A warning for each constraint that the policy meets on average, but not in every period."""
     criterion, constraints = result.lp.problem.criterion, result.lp.problem.constraints
-    if criterion.average or not constraints:
+    if not constraints:
+        return
+    if criterion.average:
+        yield from _distant_long_run(result)
         return
     formulation = result.instance.formulation
     length = (result.criterion.horizon or 1) / (criterion.horizon or 1)  # of the LP's periods, in the model's
@@ -57,6 +63,32 @@ def uneven_constraints(result: Result) -> Iterator[str]:
             f'The constraint "{constraint.name}" bounds {average} over the periods, not each period. Its expected '
             f"value is {side} {figure(constraint.bound)} {count}; the worst is {figure(values[worst])}, {when}."
         )
+
+
+def _distant_long_run(result: Result) -> Iterator[str]:
+    """A randomised policy may meet a bound only by spending ages in one part of the process, and then in another.
+
+    A measure's relative value at the start, against its mean, is how much it departs from its long-run rate in all.
+    No period adds more to that than the measure's range, which gives the least time that settling can take.
+    """
+    lp = result.lp
+    if lp.chain.odds is None or not lp.attained or lp.chain.several:
+        return
+    process = lp.problem.process
+    visits = process.total(lp.flow)
+    for constraint in (own for own, price in zip(lp.problem.constraints, lp.prices, strict=True) if price):
+        try:
+            values = evaluate(lp.chain, constraint.amounts).values.relative
+            periods = abs(values[process.start] - np.average(values, weights=visits)) / np.ptp(constraint.amounts)
+        except PrecisionError:
+            periods = np.inf
+        if periods > DISTANT:
+            time = "an immense time" if np.isinf(periods) else f"over {result.figures.units.age(periods)}"
+            yield (
+                f'The constraint "{constraint.name}" is met on average only in a very long run: from the start, this '
+                f"policy takes {time} to come near its long-run figures. Use a discount or a horizon that matches "
+                "your plans, or --deterministic."
+            )
 
 
 def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:

@@ -269,3 +269,10 @@ def test_results_cannot_be_changed_through_their_tables():
     assert "spoilt" not in set(solution.policy.action)
     with pytest.raises(ValueError, match="frozen"):
         model.discount = 0.5
+
+
+def test_a_bound_that_is_met_only_over_ages_is_pointed_out():
+    """With a large buffer, the LP splits its time between a nearly empty buffer and a full one, and seldom crosses."""
+    assert not lpmaint.solve(lpmaint.load_example("buffer-availability", capacity=10)).warnings
+    with pytest.warns(lpmaint.LpmaintWarning, match='"uptime" is met on average only in a very long run'):
+        assert lpmaint.solve(lpmaint.load_example("buffer-availability", capacity=100)).attained
