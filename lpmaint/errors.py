@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import math
+import numbers
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -75,6 +77,14 @@ def recording(quiet: bool = False) -> Iterator[list[str]]:
 def counted(number: int, noun: str) -> str:
     """As in "1 failure" and "1,200 failures"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def check_whole(name: str, value: object, least: int, most: int | None = None) -> None:
+    """Refuse an argument that is not a whole number in its range."""
+    highest = math.inf if most is None else most
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= highest:
+        span = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} is {value!r}; give a whole number {span}")
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

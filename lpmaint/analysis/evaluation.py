@@ -22,7 +22,7 @@ from lpmaint.solving.age_cap import REACHED
 from lpmaint.solving.averages import breaks
 from lpmaint.solving.fixed_interval import best_among
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.meshes import afresh, mesh_of, refined
+from lpmaint.solving.mesh_refinement import afresh, mesh_of, refined
 from lpmaint.solving.policy.own_terms import in_own_terms, spread_over
 from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
 from lpmaint.solving.result import Result

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lpmaint.modelling.looking import ACTIONS, Looking
+from lpmaint.modelling.inspections import ACTIONS, Looking
 from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 

@@ -18,7 +18,7 @@ from lpmaint.errors import InfeasibleError, InputError, recording, warn
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.values import about
 from lpmaint.solving.instance import prepare
-from lpmaint.solving.meshes import meshed
+from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import quick_optimum, solve_instance
 from lpmaint.support.plain_values import figure

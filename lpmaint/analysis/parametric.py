@@ -11,7 +11,7 @@ from lpmaint.analysis.crossing import HUGE, Edge
 from lpmaint.errors import InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, on_mesh
-from lpmaint.modelling.wording import state_in_words
+from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance

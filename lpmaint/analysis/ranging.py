@@ -125,7 +125,8 @@ def rows_report(result: Result, basis: Basis | None) -> pd.DataFrame:
             step(f"ranging right-hand sides, {row:,} of {len(nodes):,}")
             inflow = np.zeros(process.nodes)
             inflow[node] += 1
-            inflow[process.start] -= problem.criterion.average
+            if problem.criterion.average:
+                inflow[process.start] -= 1
             move = basis.flow(inflow, inflow.sum() * problem.criterion.total_time, np.zeros(len(room)))
             values, slope = np.append(lp.flow, room[slack]), np.append(move, -amounts[slack] @ move)
             ends[row] = [right[node] + end for end, _ in _limits(values, slope, NO_MOVE * np.abs(move).max())]

@@ -14,8 +14,8 @@ from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
+from lpmaint.modelling.distributions import PARAMETER_NAMES, family_named
 from lpmaint.modelling.formulas import parse
-from lpmaint.modelling.lifetimes import PARAMETER_NAMES, family_named
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions
 from lpmaint.models.degradation import Degradation, DegradationFormulation
@@ -75,16 +75,16 @@ def refitted(model: Model, fit: AnyFit, horizon: int | None) -> Model:
     _check_period(model, fit)
     if isinstance(fit, LifetimeFit):
         _check_distribution(model, fit)
-        return with_keys(model, dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **fit.parameters})
+        return remade(model, dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **fit.parameters})
     if isinstance(fit, MeasurementFit):
         _check_levels(model, fit)
-        return with_keys(model, {"rate": fit.rate, "spread": fit.spread, "noise": fit.noise})
+        return remade(model, {"rate": fit.rate, "spread": fit.spread, "noise": fit.noise})
     assert isinstance(model, WearModel)
     _check_conditions(model, fit)
     return with_matrix(model, fit.transitions.to_numpy())
 
 
-def with_keys(model: Model, keys: Mapping[str, object], points: np.ndarray | None = None) -> Model:
+def remade(model: Model, keys: Mapping[str, object], points: np.ndarray | None = None) -> Model:
     """Unlike `with_values`, this never changes a parameter that has a key's name, as a labour `rate` may."""
     return type(model)(**{**dict(model), **keys}, _origin=replace(compiled(model).origin, points=points))
 

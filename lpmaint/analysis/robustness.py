@@ -17,7 +17,7 @@ from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
 from lpmaint.fitting.resampling import CONFIDENCE, interval
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.meshed import NEAR_BEST
-from lpmaint.solving.meshes import mesh_of
+from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve
 from lpmaint.support.notebook_html import block

@@ -12,7 +12,7 @@ from lpmaint.analysis.crossing import Crossing, Edge
 from lpmaint.analysis.parametric import HeldBasis
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError
 from lpmaint.lp.basis import Basis
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
 

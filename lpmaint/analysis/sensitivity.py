@@ -23,7 +23,7 @@ from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened, split_entry
 from lpmaint.solving.instance import prepare
-from lpmaint.solving.meshes import mesh_of
+from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of

@@ -12,12 +12,12 @@ from scipy import sparse, special
 
 from lpmaint.analysis.evaluation import Policy, evaluate
 from lpmaint.analysis.hidden_runs import true_totals
-from lpmaint.errors import InputError, warn
+from lpmaint.errors import InputError, check_whole, warn
 from lpmaint.lp.pivoting.chain import Chain, Values
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.figures import Figures
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.sampling import Sampler
@@ -101,9 +101,9 @@ def simulate(
     Each run begins at the start state. For the estimate, a run is credited with the exact value of the state in
     which it ends, which removes the bias of stopping; the totals have no such correction.
     """
-    _check_whole("runs", runs, 2, MOST_RUNS)
-    _check_whole("periods", 1 if periods is None else periods, 1)
-    _check_whole("seed", seed, 0)
+    check_whole("runs", runs, 2, MOST_RUNS)
+    check_whole("periods", 1 if periods is None else periods, 1)
+    check_whole("seed", seed, 0)
     solution = solved(model, **options) if policy is None else evaluate(model, policy, **options)
     result = result_of(solution)
     chain, process = result.lp.chain, result.process
@@ -140,12 +140,6 @@ def _usual_periods(result: Result) -> int:
     return periods if discount is None else min(periods, math.ceil(math.log(FADED) / math.log(max(discount, FADED))))
 
 
-def _check_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        upper = "" if math.isinf(most) else f" to {most:,}"
-        raise InputError(f"{name} is {value!r}; give a whole number from {least}{upper}")
-
-
 def _rare_events(seen: float, expected: float, runs: int) -> str | None:
     """A warning, if the runs' standard deviation is further from the model's own than sampling explains."""
     highest, lowest = special.chdtri(runs - 1, [BY_CHANCE, 1 - BY_CHANCE]) / (runs - 1)
@@ -180,11 +174,9 @@ def _run(
     """
     problem, process, used = chain.problem, chain.problem.process, chain.used
     moves = Sampler(process.successors[used])
-    picks = (
-        None
-        if chain.odds is None
-        else Sampler(sparse.csr_array((chain.odds[used], (process.owner[used], np.arange(len(used))))))
-    )
+    picks = None
+    if chain.odds is not None:
+        picks = Sampler(sparse.csr_array((chain.odds[used], (process.owner[used], np.arange(len(used))))))
     cost, duration, factor = process.cost[used], process.duration[used], problem.factor[used]
     totals, clock, weight, node = np.zeros(runs), np.zeros(runs), np.ones(runs), np.full(runs, process.start)
     variance = 0.0

@@ -17,20 +17,20 @@ import pandas as pd
 
 from lpmaint.analysis.crossing import Crossing, Probe
 from lpmaint.analysis.infeasibility import Shortfall
-from lpmaint.analysis.moving import MovingSweep
+from lpmaint.analysis.moving import NO_POLICY, MovingSweep
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
 from lpmaint.analysis.schedules import change_of_schedule, same_in_practice
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, counted, recording, warn
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.values import about
-from lpmaint.modelling.wording import state_in_words
 from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.averages import uneven_constraints
 from lpmaint.solving.instance import fixing_option, with_criterion
-from lpmaint.solving.meshes import afresh, mesh_of
+from lpmaint.solving.mesh_refinement import afresh, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
@@ -166,7 +166,9 @@ class _CutTooEarly(Exception):
 def _size_for(parametric: ParametricModel, values: list[float]) -> int:
     """A truncation that is large enough at each of these values; 0 if the model has a size of its own."""
     size = compiled(parametric.model).size or 0
-    for value in values if size else ():
+    if not size:
+        return 0
+    for value in values:
         with about(f"at {parametric.name} = {figure(value)}"), suppress(InfeasibleError):
             size = max(size, compiled(bounded(parametric.at(value).model)).size or 0)
     return size
@@ -293,7 +295,7 @@ class _Walk:
             "limits": None,
             "structure": None,
             "change": "",
-            "rule": "No policy meets the constraints.",
+            "rule": NO_POLICY,
         }
         policy = None
         if result:

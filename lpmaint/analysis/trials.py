@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.refitting import drift_keys, with_keys, with_matrix
+from lpmaint.analysis.refitting import drift_keys, remade, with_matrix
 from lpmaint.analysis.schedules import change_of_schedule
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.gamma_process import Drift, LimitReplacement
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.meshed import SLIGHT
 from lpmaint.models.degradation import EveryPeriod, Inspected
 from lpmaint.models.lifetime import LifetimeFormulation
 from lpmaint.solving.fixed_interval import best_among
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.meshes import afresh, mesh_of
+from lpmaint.solving.mesh_refinement import afresh, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
 
@@ -117,7 +117,7 @@ def _of_readings(fitted: Result, line: Inspected) -> Trial:
     points = coarse.mesh_for(schedule)
 
     def trial(sample: dict[str, float]) -> Outcome:
-        model = with_keys(fitted.model, drift_keys(sample, line.drift.rate * abs(line.way)), points)
+        model = remade(fitted.model, drift_keys(sample, line.drift.rate * abs(line.way)), points)
         best, regret = _against(prepare(model), schedule)
         outcome = _on_a_line(best.objective, regret, _position(best), later=_share(best, line) > share)
         return replace(outcome, rule="Follow another schedule.") if outcome.rule else outcome

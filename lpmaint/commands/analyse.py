@@ -7,17 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.common import (
-    check_outputs,
-    check_varied,
-    executor_options,
-    parse_setting,
-    plot_option,
-    save_plot,
-    save_table,
-    takes_model,
-)
 from lpmaint.commands.fleet_files import or_fleet, sweep_fleet
+from lpmaint.commands.options import check_varied, executor_options, parse_setting, plot_option, takes_model
+from lpmaint.commands.outputs import check_outputs, save_plot, save_table
 from lpmaint.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,7 +30,7 @@ def sensitivity(
     """Show what each input is worth, and how far it may move."""
     from lpmaint.analysis import sensitivity as parameters
     from lpmaint.present.analysis_text import show_sensitivity
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     check_outputs(out, plot)
     result = parameters.sensitivity(model, only=only, solver=solver)
@@ -69,7 +61,7 @@ def sweep(
     """
     from lpmaint.analysis import sweep as sweeping
     from lpmaint.present.analysis_text import show_sweep
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     check_outputs(out, plot)
     check_varied([name])
@@ -97,7 +89,7 @@ def grid(
     from lpmaint.modelling.base import CRITERION_KEYS
     from lpmaint.modelling.changes import UNIT_KEYS
     from lpmaint.modelling.figures import Figures
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import show_table
     from lpmaint.support.executors import open_executor
 

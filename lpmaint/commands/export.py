@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.common import check_outputs, takes_model
 from lpmaint.commands.fleet_files import or_fleet
+from lpmaint.commands.options import takes_model
+from lpmaint.commands.outputs import check_outputs
 
 if TYPE_CHECKING:
     from lpmaint.fleet import Fleet, FleetProgram
@@ -39,7 +40,7 @@ def export(model: Model, solver: str, as_json: bool, out: str, names: str | None
 
 
 def _write(make: Callable[[], Program | FleetProgram], out: str, names: str | None, as_json: bool) -> None:
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import say
     from lpmaint.solving.program import writer_for
     from lpmaint.tables.writer import write_table

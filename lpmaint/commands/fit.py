@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.common import check_outputs, load_model, save_plot
 from lpmaint.commands.fit_options import FitCommand
+from lpmaint.commands.options import load_model
+from lpmaint.commands.outputs import check_outputs, save_plot
 from lpmaint.errors import InputError
 from lpmaint.support.safe_files import check_writable
 
@@ -118,7 +119,7 @@ def _suit_model(model: Model, options: dict[str, Any], writing: bool) -> None:
 
 def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
     """`verdicts` is empty, or has one for all the records and then one for each group."""
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     whole = result.to_dict()
     for part, verdict in zip([whole, *whole["groups"].values()], verdicts, strict=False):

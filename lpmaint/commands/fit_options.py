@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from lpmaint.commands.common import read_discount, read_interest
+from lpmaint.commands.options import read_discount, read_interest
 from lpmaint.errors import InputError
 
 

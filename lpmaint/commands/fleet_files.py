@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from lpmaint.commands.common import check_outputs, parse_setting, save_plot, wrote
+from lpmaint.commands.options import parse_setting
+from lpmaint.commands.outputs import check_outputs, save_plot, wrote
 from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
 
@@ -81,7 +82,7 @@ def finish(
     *panels: str,
 ) -> None:
     """Write the files that were asked for, and print the result."""
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     if out:
         result.write(out)
@@ -103,7 +104,7 @@ def simulate_fleet(
     out: str | None,
     plot: str | None,
 ) -> None:
-    from lpmaint.fleet.simulation.front import RUNS, simulate
+    from lpmaint.fleet.simulation.simulate import RUNS, simulate
     from lpmaint.present.fleet_text import show_simulation
     from lpmaint.support.executors import open_executor
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import click
 
-from lpmaint.commands.common import (
-    check_outputs,
+from lpmaint.commands.fleet_files import finish, load_fleet
+from lpmaint.commands.options import (
     discount_option,
     interest_option,
     json_option,
@@ -13,7 +13,7 @@ from lpmaint.commands.common import (
     set_option,
     time_limit_option,
 )
-from lpmaint.commands.fleet_files import finish, load_fleet
+from lpmaint.commands.outputs import check_outputs
 from lpmaint.support.progress import watching
 
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.common import restriction_options, takes_model, wrote
 from lpmaint.commands.fleet_files import or_fleet
+from lpmaint.commands.options import restriction_options, takes_model
+from lpmaint.commands.outputs import wrote
 from lpmaint.commands.whatif import given_rule
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def _report_fleet(
     fleet: Fleet, as_json: bool, out: str, title: str | None, policy: str | None, runs: int | None
 ) -> None:
     from lpmaint.present import report as reports
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import say
 
     plan = reports.report(fleet, out, title=title, against=policy, runs=runs)
@@ -54,7 +55,7 @@ def report(
     MODEL may be a fleet file. The report is one HTML file, which works offline and prints.
     """
     from lpmaint.present import report as reports
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import say
 
     solution = reports.report(model, out, title=title, against=given_rule(policy), solver=solver, **restrictions)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.common import check_outputs, plot_option, restriction_options, save_plot, save_table, takes_model
+from lpmaint.commands.options import plot_option, restriction_options, takes_model
+from lpmaint.commands.outputs import check_outputs, save_plot, save_table
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -28,7 +29,7 @@ def solve(
 
     MODEL is a TOML model file, or a CSV file or workbook with a decision table.
     """
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
     from lpmaint.present.solution_text import show_solution
     from lpmaint.solving import solve as solving
     from lpmaint.solving.solution import result_of

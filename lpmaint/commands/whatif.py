@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.common import check_outputs, executor_options, plot_option, save_table, takes_model
 from lpmaint.commands.fleet_files import or_fleet, simulate_fleet
+from lpmaint.commands.options import executor_options, plot_option, takes_model
+from lpmaint.commands.outputs import check_outputs, save_table
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -32,7 +33,7 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
     """
     from lpmaint.analysis import evaluation
     from lpmaint.present.analysis_text import show_comparison
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     check_outputs(table=out)
     result = evaluation.evaluate(model, given_rule(policy), solver=solver)
@@ -63,7 +64,7 @@ def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **siz
     """
     from lpmaint.analysis import simulation
     from lpmaint.present.analysis_text import show_simulation
-    from lpmaint.present.jsonout import emit
+    from lpmaint.present.json_output import emit
 
     result = simulation.simulate(model, given_rule(policy), solver=solver, **sizes)
     if as_json:

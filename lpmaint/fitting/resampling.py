@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import check_whole
 
 CONFIDENCE = 0.95
 _MOST_SAMPLES = 100_000
@@ -19,9 +18,8 @@ class Resampling:
     seed: int
 
     def __post_init__(self) -> None:
-        for name, number, most in (("bootstrap", self.samples, _MOST_SAMPLES), ("seed", self.seed, 2**64)):
-            if not isinstance(number, numbers.Integral) or not 0 <= number <= most:
-                raise InputError(f"{name} is {number!r}; give a whole number from 0 to {most:,}")
+        check_whole("bootstrap", self.samples, 0, _MOST_SAMPLES)
+        check_whole("seed", self.seed, 0, 2**64)
 
 
 def interval(samples: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Planning a fleet of assets under one budget.
 
-The LP is stated in `lp/problem.py`, and `statement.py` gives it a fleet's budgets and targets. `inputs/` reads the
+The LP is stated in `lp/problem.py`, and `rows.py` gives it a fleet's budgets and targets. `inputs/` reads the
 files, `lp/` solves and certifies, and `simulation/` runs the plan with whole assets. Start at `planning.py`.
 """
 
@@ -9,8 +9,8 @@ from lpmaint.fleet.inputs.loading import load
 from lpmaint.fleet.planning import plan
 from lpmaint.fleet.program import FleetProgram, formulate
 from lpmaint.fleet.result import Plan
-from lpmaint.fleet.simulation.front import simulate
 from lpmaint.fleet.simulation.result import FleetSimulation
+from lpmaint.fleet.simulation.simulate import simulate
 from lpmaint.fleet.sweeps import FleetSweep, sweep
 
 __all__ = [

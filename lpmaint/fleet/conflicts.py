@@ -12,14 +12,14 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.lp.engine import Optimum, can_be_met, optimise
 from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.needs import least_budget, rounded_up
-from lpmaint.fleet.statement import SPEND, Rows, state
+from lpmaint.fleet.rows import SPEND, Rows, linear_problem
 from lpmaint.support.progress import stage
 
 
 def best_plan(fleet: CompiledFleet, solver: str = "auto") -> tuple[Optimum, Rows]:
     """The optimum of the fleet's LP, or an InfeasibleError that explains why there is none."""
     check_today(fleet)
-    problem, rows = state(fleet)
+    problem, rows = linear_problem(fleet)
     found = optimise(problem, solver)
     if found is None:
         raise InfeasibleError(explain_conflict(fleet))
@@ -47,7 +47,7 @@ def explain_conflict(fleet: CompiledFleet) -> str:
 
 
 def _first_failure(fleet: CompiledFleet) -> str:
-    problem, rows = state(fleet)
+    problem, rows = linear_problem(fleet)
     order = np.arange(len(rows.tally))
     row = bisect.bisect_left(order[:-1], True, key=lambda last: not can_be_met(problem.only(order <= last)))
     so_far, tally = order <= row, int(rows.tally[row])

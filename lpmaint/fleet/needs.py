@@ -10,7 +10,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.lp.engine import can_be_met, optimise
 from lpmaint.fleet.lp.induction import backward, best_policy, forward
 from lpmaint.fleet.lp.problem import Problem
-from lpmaint.fleet.statement import SPEND, state
+from lpmaint.fleet.rows import SPEND, linear_problem
 from lpmaint.support.progress import stage
 
 FEWEST_DIGITS, MOST_DIGITS = 3, 5  # of a quoted budget; money is never printed with fewer than its whole part or three
@@ -25,8 +25,8 @@ def least_budget(fleet: CompiledFleet) -> float | None:
     """
     fleet.catalogue.check_spend_is_known()
     with stage("finding the least budget"):
-        free, _ = state(fleet.with_flat_budget(0))
-        one_more, rows = state(fleet.with_flat_budget(1))
+        free, _ = linear_problem(fleet.with_flat_budget(0))
+        one_more, rows = linear_problem(fleet.with_flat_budget(1))
         if fleet.missed_today or not can_be_met(free.only(~rows.is_budget)):
             return None
         found = optimise(free.costless(relief=one_more.limits - free.limits))

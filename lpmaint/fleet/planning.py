@@ -17,7 +17,7 @@ from lpmaint.fleet.inputs.loading import as_fleet
 from lpmaint.fleet.inputs.register import Register
 from lpmaint.fleet.lp.engine import OWN_SOLVERS, TRACE, Optimum, can_be_met, confirmed_by, priced_for_more
 from lpmaint.fleet.result import Plan, Planned
-from lpmaint.fleet.statement import SPEND, Rows, state
+from lpmaint.fleet.rows import SPEND, Rows, linear_problem
 from lpmaint.fleet.work_list import WorkList, work_list
 from lpmaint.lp.solvers.pulp_bridge import find_solver
 from lpmaint.lp.tolerances import CERTIFIED
@@ -52,7 +52,7 @@ def plan(
         own, least, notes = compiled_fleet(given), None, []
         if least_budget:
             least = _least_budget(own)
-            if not can_be_met(state(own)[0]):
+            if not can_be_met(linear_problem(own)[0]):
                 own = own.with_flat_budget(needs.rounded_up(least))
                 notes.append(AT_LEAST_BUDGET)
         optimum, rows = best_plan(own, solver)

@@ -16,7 +16,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.lp.matrix import whole_program
 from lpmaint.fleet.result import Plan, fleet_of
-from lpmaint.fleet.statement import Rows, state
+from lpmaint.fleet.rows import Rows, linear_problem
 from lpmaint.fleet.tables import choice_labels
 from lpmaint.lp.solvers.pulp_bridge import to_pulp
 from lpmaint.lp.statement.matrix import LinearProgram
@@ -37,7 +37,7 @@ def formulate(fleet: Fleet | Plan | str | os.PathLike[str], /, **changes: Any) -
     """The fleet's whole LP, in its own units. Its optimum is the objective that `plan` reports."""
     own = fleet_of(fleet, changes)
     check_today(own)
-    problem, rows = state(own)
+    problem, rows = linear_problem(own)
     return FleetProgram(own, rows, whole_program(problem))
 
 
@@ -52,8 +52,7 @@ class FleetProgram:
     @property
     def size(self) -> dict[str, int]:
         """The numbers of variables, rows and nonzeros."""
-        rows, columns = self._program.matrix.shape
-        return {"variables": columns, "rows": rows, "nonzeros": int(self._program.matrix.nnz)}
+        return self._program.size
 
     @property
     def variables(self) -> pd.DataFrame:

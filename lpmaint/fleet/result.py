@@ -14,7 +14,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
 from lpmaint.fleet.inputs.loading import as_fleet
 from lpmaint.fleet.lp.engine import Optimum
-from lpmaint.fleet.statement import Rows
+from lpmaint.fleet.rows import Rows
 from lpmaint.fleet.work_list import WorkList
 from lpmaint.fleet.writing import write_result
 from lpmaint.lp.certificate import Certificate

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, suggest
+from lpmaint.errors import InputError, check_whole, suggest
 from lpmaint.fleet import needs, sentences, tables
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.lp.engine import optimise, priced_for_more
 from lpmaint.fleet.result import Plan, fleet_of
-from lpmaint.fleet.statement import state
+from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.writing import write_result
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
@@ -105,8 +105,7 @@ def sweep(
     """
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise InputError(f"the sweep is from {low:g} to {high:g}; give two finite numbers, the lower first")
-    if not isinstance(points, int | np.integer) or not 2 <= points <= MOST_POINTS:
-        raise InputError(f"points is {points!r}; give a whole number from 2 to {MOST_POINTS:,}")
+    check_whole("points", points, 2, MOST_POINTS)
     with watching(time_limit):
         own = fleet_of(fleet, changes)
         _check_range(own, name, low, high)
@@ -147,7 +146,7 @@ def _changed(fleet: CompiledFleet, name: str, value: float) -> CompiledFleet:
 
 
 def _point(fleet: CompiledFleet, name: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    problem, rows = state(fleet)
+    problem, rows = linear_problem(fleet)
     found = None if fleet.missed_today else optimise(problem)
     row: dict[str, Any] = {"meets_targets": found is not None}
     if found is None and fleet.targets:

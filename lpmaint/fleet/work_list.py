@@ -18,7 +18,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.register import Register
 from lpmaint.fleet.lp.engine import PENALTIES, Optimum, solve_with
 from lpmaint.fleet.lp.highs import KeptModel
-from lpmaint.fleet.statement import Rows
+from lpmaint.fleet.rows import Rows
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import stage

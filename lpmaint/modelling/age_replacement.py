@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpmaint.modelling.lifetimes import Distribution
+from lpmaint.modelling.distributions import Distribution
 from lpmaint.modelling.meshed import Costs, merged
 
 OLDEST_HAZARD = 40.0  # the cumulative hazard at the last age that is looked at; 4e-18 of all parts get there

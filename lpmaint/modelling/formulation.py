@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from lpmaint.modelling.limit_words import limits_in_words
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.units import Units
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wording import limits_in_words
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import MOST_NODES, Process

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.quantity import Axis, Quantity
+from lpmaint.modelling.values import Scope
 
 
 class Keys:

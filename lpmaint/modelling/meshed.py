@@ -71,7 +71,7 @@ class Threshold:
 
 
 class Meshed(Advising):
-    """The constructor takes `scope.points` as its mesh, or chooses a first one. `solving/meshes.py` refines it."""
+    """The constructor takes `scope.points` as its mesh, or a first one. `solving/mesh_refinement.py` refines it."""
 
     column: ClassVar[str]  # the state column that is continuous
     moving: ClassVar[str]  # the figure that says where along it to replace

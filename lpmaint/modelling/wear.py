@@ -10,12 +10,13 @@ import numpy as np
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.base import WearModel
+from lpmaint.modelling.limit_words import condition_in_words
 from lpmaint.modelling.nodes import Lines
 from lpmaint.modelling.probabilities import NOISE, transition_matrix
+from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import Successors, by_matrix
 from lpmaint.modelling.theorem import negative_tail
-from lpmaint.modelling.values import Axis, Quantity, Scope
-from lpmaint.modelling.wording import condition_in_words
+from lpmaint.modelling.values import Scope
 from lpmaint.process.graph import reachable
 from lpmaint.process.labels import Label
 

@@ -20,11 +20,12 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation, moves
 from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.limit_words import BY_TABLE
+from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Theorem
-from lpmaint.modelling.values import Axis, Scope
+from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
-from lpmaint.modelling.wording import BY_TABLE
 from lpmaint.models.theorems.buffer import BufferFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size

@@ -4,7 +4,7 @@ V(x) = min of  keep     c + a E V(x + D),   x short of failure
                replace  C(x) + the cost of keeping at the start level
 
 D is one period's drift, and C is the corrective cost at or past failure, and otherwise the preventive cost. If
-readings cost money, the equations are those of `modelling/looking.py`, with the level as the condition.
+readings cost money, the equations are those of `modelling/inspections.py`, with the level as the condition.
 """
 
 from __future__ import annotations
@@ -24,8 +24,9 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.gamma_process import HAIR, USUAL_STEPS, Drift, LimitReplacement
+from lpmaint.modelling.inspections import Looking, Looks, Outlook, comes_sooner
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.looking import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import (
     NEAR_BEST,
     Costs,
@@ -40,7 +41,6 @@ from lpmaint.modelling.reading_error import reading_error_warning
 from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wording import runs
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
 from lpmaint.process.process import check_size
@@ -258,8 +258,10 @@ class Inspected(DegradationFormulation, Looking):
         lasted = belief @ working
         gone = lasted < AS_GOOD_AS_FAILED
         given = np.divide(1, lasted, out=np.zeros(len(lasted)), where=~gone)
-        at_the_brink = sparse.csr_array(gone[:, None] * 1.0) @ sparse.eye_array(1, count + 1, k=count - 1)
-        belief = sparse.csr_array(sparse.diags_array(given) @ belief @ sparse.diags_array(working * 1.0) + at_the_brink)
+        at_the_brink = sparse.csr_array(gone[:, None].astype(float)) @ sparse.eye_array(1, count + 1, k=count - 1)
+        belief = sparse.csr_array(
+            sparse.diags_array(given) @ belief @ sparse.diags_array(working.astype(float)) + at_the_brink
+        )
         shows = np.clip(1 - (lasted * ~gone)[count:] * given[:-count], 0, 1)
         return Outlook(belief, shows.reshape(longest, count), possible)
 

@@ -1,6 +1,6 @@
 """A unit that wears as in `replacement`, but whose condition is known only by paying to look.
 
-`modelling/looking.py` has the equations. With the wear P, the chances of the true condition go
+`modelling/inspections.py` has the equations. With the wear P, the chances of the true condition go
 
     hidden failure   b(k, s + 1) = b(k, s) P
     otherwise        b(k, s + 1) = b(k, s) P, given that the unit has not failed; f(k, s) is the chance that it has
@@ -18,12 +18,12 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Decisions
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.inspections import Looking, Looks, Outlook, comes_sooner
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.looking import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import MOST_ROWS
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
-from lpmaint.modelling.wording import runs
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
 from lpmaint.process.sampling import Sampler
@@ -92,7 +92,8 @@ def _outlook(P: sparse.csr_array, looks: Looks) -> Outlook:
     if count <= FULL_ENOUGH:
         P, b = P.toarray(), b.toarray()
     unseen = np.ones(count)  # whether each condition can come about without showing itself
-    unseen[-1] = looks.hidden_cost is not None
+    if looks.hidden_cost is None:
+        unseen[-1] = 0
     beliefs, shows, entries = [b], [], 0
     for _ in range(looks.longest):
         b = b @ P

@@ -21,9 +21,9 @@ from lpmaint.modelling.advice import Advice, Decisions, is_run_to_failure, only,
 from lpmaint.modelling.age_replacement import AgeReplacement
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number, Text
+from lpmaint.modelling.distributions import PARAMETER_NAMES, distribution_from
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.lifetimes import PARAMETER_NAMES, distribution_from
 from lpmaint.modelling.meshed import (
     EVEN_ROWS,
     NEAR_BEST,

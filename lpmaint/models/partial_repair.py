@@ -19,10 +19,10 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.limit_words import BY_TABLE
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
-from lpmaint.modelling.wording import BY_TABLE
 from lpmaint.models.theorems.partial_repair import PartialRepairFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group

@@ -26,9 +26,10 @@ from lpmaint.modelling.formulation import Formulation, moves
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.nodes import Nodes
 from lpmaint.modelling.probabilities import normalised
+from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import Successors, by_matrix, either
 from lpmaint.modelling.theorem import Theorem
-from lpmaint.modelling.values import Axis, Scope
+from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
 from lpmaint.models.shops import Loads
 from lpmaint.models.theorems.spares import SparesFigures

@@ -23,11 +23,12 @@ from lpmaint.modelling.assembly import STEP, Assembly
 from lpmaint.modelling.base import Sections, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.probabilities import transition_matrix
+from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import by_matrix
-from lpmaint.modelling.values import Axis, Quantity, Scope
+from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
-from lpmaint.modelling.wording import runs
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape

@@ -1,6 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
-from lpmaint.plot.fits import fit, lifetimes
+from lpmaint.plot.condition_fits import fit, lifetimes
 from lpmaint.plot.fleet import fleet_condition, fleet_cost, fleet_rules, fleet_spend
 from lpmaint.plot.lifetime_fits import failure_rate, survival
 from lpmaint.plot.maps import policy

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lpmaint.modelling.advice import Advising
+from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import NEAR_BEST, Meshed, near_best
-from lpmaint.modelling.wording import runs
 from lpmaint.plot import style
-from lpmaint.solving.meshes import meshed
+from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
 
 MARKS = {"inspect": ("inspect", style.BLUE, "o"), "replace": ("replace", style.RED, "s")}

@@ -98,7 +98,7 @@ def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = N
         handles += ax.plot(*point(broken.line, positions(broken[layout.name])), "X", **look)
     style.name_ticks(along, layout.places)
     style.name_ticks(up, layout.line_labels, 21)
-    ax.tick_params(length=3 * (max(image.shape[:2]) > 12))
+    ax.tick_params(length=3 if max(image.shape[:2]) > 12 else 0)
     if len(layout.lines) == 1:
         up.set_ticks([])
     ax.spines[:].set_visible(False)

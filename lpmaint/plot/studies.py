@@ -92,7 +92,7 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
         title, labels = "The age of replacement", [*ages, "never"]
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]
     ax = style.axes(ax, f"{title} as {result.name} varies", result.name, name)
-    half = 0.5 * (table.low == table.high).all()
+    half = 0.5 if (table.low == table.high).all() else 0
     x = np.column_stack([table.low - half, table.high + half]).ravel()
     low, high = (np.repeat([end(rank) for rank in ranks], 2) for end in (np.min, np.max))
     curves = {"limit": low}
@@ -115,7 +115,7 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
 
 def _finish(ax: Axes, result: Sweep, handles: Sequence[Artist]) -> None:
     table = result.stretches
-    half = 0.5 * (table.low == table.high).all()
+    half = 0.5 if (table.low == table.high).all() else 0
     shaded = [
         (table.structure.isna(), style.GREY, "no policy meets the constraints"),
         (table.structure.isin([False]), "#FBE9C0", "shape broken"),

@@ -30,14 +30,17 @@ def show_condition_fit(fit: Fit, by: str | None = None) -> None:
     if fit.forecast["predicted"].notna().all():
         _show_forecast(fit)
     _show_failure_rate(fit)
-    for name, group in fit.groups.items() if len(fit.conditions) <= WIDEST_MATRIX else ():
-        _show_matrix(group, f"{by} {name}: {group.pairs_used:,} pairs")
+    if len(fit.conditions) <= WIDEST_MATRIX:
+        for name, group in fit.groups.items():
+            _show_matrix(group, f"{by} {name}: {group.pairs_used:,} pairs")
     if fit.groups:
         _show_groups(fit, by or "group")
 
 
 def _probability(value: float) -> str:
-    return "0" if value == 0 else f"{value:.4f}" if value >= _LEAST_DECIMAL else f"{value:.0e}"
+    if value == 0:
+        return "0"
+    return f"{value:.4f}" if value >= _LEAST_DECIMAL else f"{value:.0e}"
 
 
 def _with_limits(row: pd.Series, name: str) -> str:

@@ -10,7 +10,7 @@ from lpmaint.analysis.moving import SHIFT
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.present.terminal import say, show_table
-from lpmaint.solving.meshes import meshed
+from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.solution import result_of
 from lpmaint.support.plain_values import figure
 

@@ -11,7 +11,7 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.advice import offers
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import Instance
 

@@ -85,11 +85,9 @@ def fixing_option(name: str, options: Mapping[str, object]) -> str | None:
     rivals = {"discount": ("discount", "interest"), "interest": ("interest", "discount"), "horizon": ("horizon",)}
     if name not in rivals:
         return None
-    return (
-        "average"
-        if options.get("average")
-        else next((key for key in rivals[name] if options.get(key) is not None), None)
-    )
+    if options.get("average"):
+        return "average"
+    return next((key for key in rivals[name] if options.get(key) is not None), None)
 
 
 def prepare(model: Model) -> Instance:

@@ -73,8 +73,7 @@ class Program:
     @property
     def size(self) -> dict[str, int]:
         """The numbers of `variables`, `rows` and `nonzeros`."""
-        rows, columns = self._matrix.matrix.shape
-        return {"variables": columns, "rows": rows, "nonzeros": int(self._matrix.matrix.nnz)}
+        return self._matrix.size
 
     @property
     def variables(self) -> pd.DataFrame:

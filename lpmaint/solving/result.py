@@ -13,7 +13,7 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.figures import Figures
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.process.criterion import Criterion
@@ -22,8 +22,8 @@ from lpmaint.solving.account import account, undiscounted_flow
 from lpmaint.solving.digest import Digest, against_fixed_interval
 from lpmaint.solving.fixed_interval import best_fixed_interval
 from lpmaint.solving.instance import Instance
+from lpmaint.solving.policy.rule_words import rule
 from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
-from lpmaint.solving.policy.words import rule
 
 SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from lpmaint.errors import warn
 from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.averages import uneven_constraints
-from lpmaint.solving.meshes import mesh_note, mesh_of
+from lpmaint.solving.mesh_refinement import mesh_note, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.truncation import truncation_note
 

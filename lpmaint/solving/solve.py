@@ -16,7 +16,7 @@ from lpmaint.lp.solvers.pulp_bridge import find_solver
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.meshes import afresh, mesh_of, refined
+from lpmaint.solving.mesh_refinement import afresh, mesh_of, refined
 from lpmaint.solving.policy import monotone, restrictions
 from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties

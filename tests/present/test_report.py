@@ -13,7 +13,7 @@ import pytest
 import lpmaint
 from lpmaint.analysis.closest_call import closest_call
 from lpmaint.models.examples import example_file, example_fleets
-from lpmaint.present.report import page
+from lpmaint.present.report import html_pieces
 from lpmaint.present.report.rule_table import rule_table
 from lpmaint.solving.solution import result_of
 
@@ -31,7 +31,7 @@ def first_page(path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(page, "svg", lambda *_: b"")
+    monkeypatch.setattr(html_pieces, "svg", lambda *_: b"")
 
 
 @pytest.fixture(scope="module")

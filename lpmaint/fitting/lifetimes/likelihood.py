@@ -19,7 +19,7 @@ import numpy as np
 from scipy import optimize, special
 
 from lpmaint.fitting.resampling import CONFIDENCE, Resampling
-from lpmaint.modelling.lifetimes import Distribution, Exponential, Gamma, Gompertz, LogNormal
+from lpmaint.modelling.distributions import Distribution, Exponential, Gamma, Gompertz, LogNormal
 from lpmaint.support import progress
 
 # The forms searched. Beyond them lives are all but equal, or all but exponential, or overflow.

@@ -16,7 +16,7 @@ from lpmaint.errors import counted
 from lpmaint.fitting.lifetimes.likelihood import Region
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, lines_of, write_starter
-from lpmaint.modelling.lifetimes import Distribution
+from lpmaint.modelling.distributions import Distribution
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
 

@@ -18,7 +18,7 @@ from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.starter import Costs
-from lpmaint.modelling.lifetimes import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
+from lpmaint.modelling.distributions import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 from lpmaint.tables.sheet import Sheet
 
 _FEW_FAILURES = 10

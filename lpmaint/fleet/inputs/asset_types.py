@@ -19,7 +19,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Column, Label
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import with_criterion
-from lpmaint.solving.meshes import mesh_of
+from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.solve import bounded
 
 SPEND = "maintenance_cost"

@@ -12,8 +12,7 @@ from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope
-
-LIKELY_A_RATE = 0.2  # a discount factor this low is probably an interest rate
+from lpmaint.solving.instance import LIKELY_A_RATE
 
 
 def fleet_units(period: Value, currency: Value, models: Mapping[str, Model]) -> Units:

@@ -32,6 +32,11 @@ class LinearProgram:
     lower: np.ndarray
     upper: np.ndarray
 
+    @property
+    def size(self) -> dict[str, int]:
+        rows, columns = self.matrix.shape
+        return {"variables": columns, "rows": rows, "nonzeros": int(self.matrix.nnz)}
+
 
 @dataclass(frozen=True, eq=False)
 class Occupation(LinearProgram):

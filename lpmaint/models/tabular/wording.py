@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.wording import joined, runs, span_in_words
+from lpmaint.modelling.limit_words import joined, runs, span_in_words
 from lpmaint.process.labels import Label, describe
 from lpmaint.process.lines import Lines, idle_action
 from lpmaint.process.process import Process

@@ -1,7 +1,7 @@
 """`report`: a first page for whoever decides, and an appendix for the engineer, in one HTML file.
 
 `findings` works out what a report on one unit needs, and `first_page` and `appendix` word it. `fleet_findings` and
-`fleet_pages` do the same for a fleet. `page` has the pieces of HTML, and `sheet` puts them together.
+`fleet_pages` do the same for a fleet. `html_pieces` escapes the text, and `page_layout` makes the document.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from lpmaint.modelling.base import Model
 from lpmaint.present.report.appendix import appendix
 from lpmaint.present.report.findings import gather
 from lpmaint.present.report.first_page import first_page
-from lpmaint.present.report.sheet import document
+from lpmaint.present.report.page_layout import document
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import solved
 from lpmaint.support.progress import watching

@@ -16,8 +16,8 @@ from lpmaint.modelling.base import compiled
 from lpmaint.models.loading import opening_comment
 from lpmaint.present.moving_text import MOVING_MEANING, moving_inputs
 from lpmaint.present.report.findings import Findings
+from lpmaint.present.report.html_pieces import aside, picture, table, tag
 from lpmaint.present.report.inputs import folded, inputs
-from lpmaint.present.report.page import aside, picture, table, tag
 from lpmaint.present.report.rule_table import MOST_ROWS
 from lpmaint.present.report.wording import capital
 from lpmaint.present.tidy import (

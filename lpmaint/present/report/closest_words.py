@@ -6,7 +6,7 @@ from lpmaint.analysis.closest_call import ClosestCall, differences, edges
 from lpmaint.analysis.moving import SHIFT
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, flattened, split_entry
-from lpmaint.modelling.wording import state_in_words
+from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.rule_table import action_in_words
 from lpmaint.present.report.wording import exact_money, percent, says_it_all

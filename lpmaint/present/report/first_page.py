@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from functools import partial
 
 from lpmaint.modelling.base import compiled
+from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.modelling.units import Units
-from lpmaint.modelling.wording import state_in_words
 from lpmaint.plot.costs import cost_rates, costs
 from lpmaint.plot.maps import policy_map
 from lpmaint.present.report.closest_words import closest_words
 from lpmaint.present.report.findings import Findings
-from lpmaint.present.report.page import aside, group, picture, shortened, table, tag
+from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
+from lpmaint.present.report.page_layout import PICTURE_HEIGHT, FirstPage, Tile, table_height
 from lpmaint.present.report.rule_table import MOST_ROWS, rule_table
-from lpmaint.present.report.sheet import PICTURE_HEIGHT, FirstPage, Tile, table_height
 from lpmaint.present.report.wording import about_the_file, capital, percent, round_money, says_it_all, subject
 from lpmaint.present.tidy import tied_limits
 from lpmaint.process.process import SHARES

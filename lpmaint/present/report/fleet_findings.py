@@ -13,9 +13,9 @@ from lpmaint.fleet import Fleet, FleetSimulation, Plan, plan, simulate
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.lp.engine import optimise
 from lpmaint.fleet.result import planned_of
+from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.simulation.result import PLAN
 from lpmaint.fleet.simulation.rules import RULES, WorstFirst
-from lpmaint.fleet.statement import state
 from lpmaint.modelling.base import compiled
 from lpmaint.support.progress import stage
 
@@ -66,9 +66,9 @@ def _rival(against: object) -> str:
 
 def _budgets(fleet: CompiledFleet) -> pd.DataFrame:
     rows = []
-    for change in BUDGET_CHANGES if fleet.budget is not None and fleet.budget.any() else ():
-        assert fleet.budget is not None
-        with stage(f"planning with a budget changed by {change:+.0%}"):
-            found = optimise(state(replace(fleet, budget=fleet.budget * (1 + change)))[0])
-        rows.append((change, found.objective if found else np.nan))
+    if fleet.budget is not None and fleet.budget.any():
+        for change in BUDGET_CHANGES:
+            with stage(f"planning with a budget changed by {change:+.0%}"):
+                found = optimise(linear_problem(replace(fleet, budget=fleet.budget * (1 + change)))[0])
+            rows.append((change, found.objective if found else np.nan))
     return pd.DataFrame(rows, columns=["change", "objective"])

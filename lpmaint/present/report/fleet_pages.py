@@ -19,9 +19,9 @@ from lpmaint.modelling.changes import input_table
 from lpmaint.plot.fleet import condition_shares
 from lpmaint.present.report.appendix import HEIGHT, certificate, quoted_comment
 from lpmaint.present.report.fleet_findings import FleetFindings
+from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
 from lpmaint.present.report.inputs import folded, inputs
-from lpmaint.present.report.page import aside, group, picture, shortened, table, tag
-from lpmaint.present.report.sheet import FirstPage, Tile
+from lpmaint.present.report.page_layout import FirstPage, Tile
 from lpmaint.present.report.wording import about_the_file, percent, round_money, subject
 from lpmaint.present.terminal import Formats
 from lpmaint.support.plain_values import figure

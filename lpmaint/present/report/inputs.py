@@ -12,7 +12,7 @@ from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, entry_labels, flattened, input_table
 from lpmaint.models.table import Contents
 from lpmaint.models.tabular.choices import Choices
-from lpmaint.present.report.page import MOST_ROWS, aside, group, table, tag
+from lpmaint.present.report.html_pieces import MOST_ROWS, aside, group, table, tag
 from lpmaint.tables.reader import Sheet
 
 MOST_ACROSS = 8  # a wider matrix is given as lines of text

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.wording import condition_in_words, joined, span_in_words
+from lpmaint.modelling.limit_words import condition_in_words, joined, span_in_words
 from lpmaint.plot.layout import conditions
 from lpmaint.present.report.wording import percent
 from lpmaint.process.labels import Label

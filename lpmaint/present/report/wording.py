@@ -11,6 +11,7 @@ from lpmaint.support.plain_values import figure
 
 DIGITS = 3  # no estimate of a cost is better than this
 MOST_PLACES, LARGEST = 9, 1e15  # beyond these, a sum has an exponent
+LEAST_SHARE = 1e-4  # nobody decides anything on less
 LONGEST_RULE = 130  # characters
 MOST_CASES = 2  # each of which is in brackets
 UNFINISHED = ("policy table", "depending on")
@@ -37,8 +38,8 @@ def exact_money(units: Units, amount: float) -> str:
 
 def percent(share: float) -> str:
     """Two digits, or whole per cents; but all that it takes to tell it from 100%."""
-    if 0 < share < 1e-4:
-        return "less than 0.01%"
+    if 0 < share < LEAST_SHARE:
+        return f"less than {LEAST_SHARE:.2%}"
     if 0.99 < share < 1:
         return "over 99%"
     return f"{figure(100 * share, 2)}%"

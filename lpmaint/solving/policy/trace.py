@@ -27,8 +27,13 @@ class Trace:
             return
         named = None
         if limits is not None and len(self.rows) * len(limits) < self.MOST_LIMITS:
-            named = [None if at < 0 else self.labels[at] if self.labels else at for at in limits[self.lines].tolist()]
+            named = [self._label(at) for at in limits[self.lines].tolist()]
         self.rows.append((len(self.rows), self.instance.process.sign * cost, named))
+
+    def _label(self, limit: int) -> int | str | None:
+        if limit < 0:
+            return None
+        return self.labels[limit] if self.labels else limit
 
     def evaluated(self, policy: Evaluation) -> None:
         shape = self.instance.shape and (self.instance.shape.weaker or self.instance.shape)

@@ -256,7 +256,7 @@ def _from_changes(process: Process, sheet: Sheet) -> tuple[np.ndarray, np.ndarra
     wanted = np.full(process.nodes, -1)
     wanted[states.node] = passed.fillna(coming).fillna(-1)
     chosen = process.action.codes == process.spread(wanted)
-    return chosen * 1.0, np.zeros(process.nodes, bool)
+    return chosen.astype(float), np.zeros(process.nodes, bool)
 
 
 def _actions_at_limits(process: Process, sheet: Sheet, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -302,4 +302,4 @@ def _from_limits(instance: Instance, limits: np.ndarray) -> tuple[np.ndarray, np
     # Where the level asked for does not exist (a failed unit cannot be kept), the nearest one is taken.
     distance = np.where(shape.level < 0, np.inf, np.abs(shape.level - process.spread(wanted) + TOWARD_MILDER))
     allowed = (distance == process.spread(process.least(distance))) & process.spread(wanted >= 0)
-    return allowed * 1.0, process.total(allowed * 1) > 1
+    return allowed.astype(float), process.total(allowed.astype(int)) > 1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.modelling.wording import state_in_words
+from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import Structure
 

@@ -9,7 +9,7 @@ from html import escape
 
 import pandas as pd
 
-from lpmaint.plot.pages import Panel, svg
+from lpmaint.plot.saving import Panel, svg
 from lpmaint.plot.style import HEIGHT, NARROW, WIDTH
 from lpmaint.present.terminal import cell
 

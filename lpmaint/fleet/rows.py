@@ -26,7 +26,7 @@ class Rows:
         return self.tally == SPEND
 
 
-def state(fleet: CompiledFleet) -> tuple[Problem, Rows]:
+def linear_problem(fleet: CompiledFleet) -> tuple[Problem, Rows]:
     """With carry-over, a budget's row counts all spending so far against all budgets so far."""
     catalogue, periods, tallies = fleet.catalogue, fleet.periods, 1 + len(fleet.targets)
     entries = []  # period, tally, sense, limit, whether it is a cap

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from lpmaint.errors import InfeasibleError, recording
 from lpmaint.modelling.base import Model, compiled, on_mesh
-from lpmaint.modelling.looking import Looking
+from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -28,8 +29,8 @@ def check_picture_path(path: str) -> None:
 def draw(result: object, panels: Sequence[Panel], size: tuple[float, float] = (WIDTH, HEIGHT)) -> Figure:
     """Up to two panels one above the other, or more in two columns. Each has this `size`, in inches."""
     step("drawing")
-    columns = 1 + (len(panels) > 2)
-    rows = -(-len(panels) // columns)
+    columns = 2 if len(panels) > 2 else 1
+    rows = math.ceil(len(panels) / columns)
     figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
     for number, panel in enumerate(panels, 1):
         panel(result, figure.add_subplot(rows, columns, number))

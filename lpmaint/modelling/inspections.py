@@ -22,9 +22,9 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Advising, Decisions, is_run_to_failure, only, periods_in
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.limit_words import joined
 from lpmaint.modelling.nodes import Labels
 from lpmaint.modelling.successors import Successors, by_matrix, either
-from lpmaint.modelling.wording import joined
 from lpmaint.process.shape import Shape
 
 ACTIONS = ("keep", "inspect", "replace")

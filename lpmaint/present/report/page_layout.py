@@ -12,7 +12,7 @@ import pandas as pd
 
 from lpmaint import __version__
 from lpmaint.errors import counted
-from lpmaint.present.report.page import LONGEST_CELL, group, shortened, tag
+from lpmaint.present.report.html_pieces import LONGEST_CELL, group, shortened, tag
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, counted
+from lpmaint.errors import InputError, check_whole, counted
 from lpmaint.fleet import sentences
 from lpmaint.fleet.conflicts import best_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
@@ -46,9 +46,8 @@ def simulate(
     Benefit-cost ranking, worst first and doing nothing are run beside it. `executor` is a concurrent.futures executor
     or a Dask client; the result does not depend on it. `changes` are as for `load`.
     """
-    for name, value, least in (("runs", runs, 2), ("seed", seed, 0)):
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} is {value!r}; give a whole number of {least} or more")
+    check_whole("runs", runs, 2)
+    check_whole("seed", seed, 0)
     with watching(time_limit):
         own = fleet_of(fleet, changes)
         most = min(MOST_RUNS, MOST_FIGURES // (own.periods * (1 + len(own.targets))))

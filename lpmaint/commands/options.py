@@ -10,11 +10,8 @@ import click
 
 from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
-from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lpmaint.modelling.base import Model
 
 
@@ -183,50 +180,3 @@ def parse_setting(text: str) -> tuple[str, object]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         return name, {"True": True, "False": False}.get(value, value)
-
-
-def check_outputs(table: str | None = None, plot: str | None = None) -> None:
-    """Refuse a bad output name before the work starts."""
-    if table:
-        from lpmaint.tables.writer import check_table_path
-
-        check_table_path(table)
-    if plot:
-        from lpmaint.plot.pages import check_picture_path
-
-        check_picture_path(plot)
-    for path in filter(None, (table, plot)):
-        check_writable(path)
-
-
-def save_plot(result: object, path: str | None, *panels: str) -> None:
-    """Draw these functions of `lpmaint.plot` into one file, if a path was given."""
-    if path:
-        from lpmaint import plot
-        from lpmaint.plot.pages import save
-
-        save(result, [getattr(plot, name) for name in panels], path)
-        wrote(path)
-
-
-def save_table(table: pd.DataFrame, path: str | None) -> None:
-    """Write a table if a path was given. A list of limits goes into one cell."""
-    if path:
-        from lpmaint.tables.writer import write_table
-
-        if "limits" in table and table.limits.dtype == object:
-            table = table.assign(limits=table.limits.map(_in_one_cell))
-        write_table(table, path)
-        wrote(path)
-
-
-def _in_one_cell(limits: object) -> object:
-    if not isinstance(limits, list):
-        return limits
-    return "; ".join("never" if limit is None else str(limit) for limit in limits)
-
-
-def wrote(path: str) -> None:
-    from lpmaint.present.terminal import say
-
-    say(f"Wrote {path}", "dim", stderr=True)
