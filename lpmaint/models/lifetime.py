@@ -275,7 +275,8 @@ class OverHorizon(LifetimeFormulation):
         age = self._age(rule)
         if age > self.oldest:
             return self.points
-        fewest = max(self.steps * 2 // 3, math.ceil(self.horizon / age))
+        needed = min(self.horizon / age, MOST_STATES)  # `_mesh` refuses as many, so there is no call to list more
+        fewest = max(self.steps * 2 // 3, math.ceil(needed))
         steps = np.arange(fewest, fewest * 3 // 2 + 1)
         within = steps * age / self.horizon
         return self._mesh(int(steps[np.abs(within.round() / within - 1).argmin()]))

@@ -159,3 +159,10 @@ def test_bad_input_is_refused_by_name(changes, message):
 def test_a_limit_that_is_not_on_the_way_to_failure_is_refused(limit):
     with pytest.raises(InputError, match=str(limit)):
         lpmaint.evaluate(Degradation(**FAN), limit)
+
+
+@pytest.mark.parametrize("columns", [["condition", "after", "then"], ["level", "since", "action"]])
+def test_a_schedule_or_policy_with_no_rows_is_refused(columns):
+    model = Degradation(**FAN, inspection_cost=50, max_interval=2)
+    with pytest.raises(InputError, match="has no rows"):
+        lpmaint.evaluate(model, pd.DataFrame(columns=columns))

@@ -149,3 +149,8 @@ def test_bad_input_is_refused_by_name(changes, message):
 def test_a_rule_that_is_no_age_is_refused(given):
     with pytest.raises(InputError, match=f'the policy is "{given}"'):
         lpmaint.evaluate(lpmaint.load_example("bearing"), given)
+
+
+def test_a_tiny_age_under_a_horizon_is_refused_before_its_steps_are_listed():
+    with pytest.raises(InputError, match="too many replacements"):
+        lpmaint.evaluate(Lifetime(**BEARING, horizon=9000), 1e-300)

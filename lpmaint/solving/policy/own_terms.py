@@ -17,6 +17,8 @@ def in_own_terms(rule: Rule) -> str | pd.DataFrame | None:
     """The word or the schedule that a formulation's `allowed` takes. None for a table of states and actions."""
     if isinstance(rule, str):
         return rule
+    if not len(rule):
+        raise InputError(f"{rule.name} has no rows; give the policy under its headings")
     if rule.has("after"):
         return _schedule(rule)
     if rule.has("action"):
