@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from lpmaint.errors import PrecisionError
-from lpmaint.lp.pivoting.evaluation import Evaluation, refined
+from lpmaint.lp.pivoting.evaluation import Evaluation, refined, too_slow
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import EPSILON
@@ -46,6 +46,8 @@ def most_saving(dual: Evaluation, goal: float, allowed: np.ndarray | None = None
 def _coarse(dual: Evaluation, allowed: np.ndarray | None) -> float:
     least = dual.reduced - dual.rounding
     worst = -float(least.min() if allowed is None else least[allowed].min())
+    if np.isnan(worst):
+        raise too_slow()
     return worst * dual.chain.problem.most_flow if worst > 0 else 0.0
 
 

@@ -75,7 +75,7 @@ def certify(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, used: np.nda
     errors = primal_residual(problem, flow), _dual_infeasibility(dual, prices, used), duality_gap(flow, dual, prices)
     size = objective_size(problem, flow)
     bound = _bound(flow, dual, prices, NEGLIGIBLE * size / 10)
-    return Certificate(max(errors) <= CERTIFIED and bound <= NEGLIGIBLE * size, *errors, bound=bound)
+    return Certificate(all(error <= CERTIFIED for error in errors) and bound <= NEGLIGIBLE * size, *errors, bound=bound)
 
 
 def objective_size(problem: Problem, flow: np.ndarray) -> float:
@@ -107,7 +107,7 @@ def _bound(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, goal: float) 
 
 def _dual_infeasibility(dual: Evaluation, prices: np.ndarray, used: np.ndarray | None) -> float:
     problem, scale = dual.chain.problem, dual.values.scale
-    better = np.flatnonzero(dual.advantage < 0)
+    better = np.flatnonzero(~(dual.advantage >= 0))  # NaN too
     wrong = better if used is None else np.append(better, used)
     senses = [constraint.sense for constraint in problem.constraints]
     worst = float((np.abs(dual.advantage[wrong]) / scale[problem.process.owner[wrong]]).max(initial=0))

@@ -276,3 +276,11 @@ def test_a_bound_that_is_met_only_over_ages_is_pointed_out():
     assert not lpmaint.solve(lpmaint.load_example("buffer-availability", capacity=10)).warnings
     with pytest.warns(lpmaint.LpmaintWarning, match='"uptime" is met on average only in a very long run'):
         assert lpmaint.solve(lpmaint.load_example("buffer-availability", capacity=100)).attained
+
+
+def test_a_reduced_cost_that_is_not_a_number_fails_the_certificate():
+    lp = result_of(lpmaint.solve(lpmaint.load_example("pump"))).lp
+    reduced = lp.dual.reduced.copy()
+    reduced[np.flatnonzero(lp.flow == 0)[0]] = np.nan
+    certificate = LpSolution.of(replace(lp.dual, reduced=reduced)).certificate
+    assert not certificate.holds and certificate.bound == np.inf
