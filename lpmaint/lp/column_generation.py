@@ -22,6 +22,7 @@ from lpmaint.lp.statement.problem import Problem, SideConstraint
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, FEASIBLE
 
 MOST_COLUMNS = 2000
+ROOM = FEASIBLE / 10  # made between constraints that have none: far above rounding, and well within their leeway
 ABSURD_PRICE = 1e8  # times the cost, for moving a bound by its own size: no certificate could hold at such prices
 
 
@@ -99,7 +100,7 @@ def best_mixture(
         duals = master.solve()
         if master.feasible and not loosened and np.abs(duals[:-1]) @ sizes > ABSURD_PRICE * master.largest_cost:
             # Constraints that say the same leave no room between them, and then rounding alone has been priced.
-            master, loosened = master_within(FEASIBLE / 10), True
+            master, loosened = master_within(ROOM), True
             duals = master.solve()
         prices, weights, priced = senses * duals[:-1] + 0.0, master.weights, cost
         for price, amounts in zip(prices, vectors[1:], strict=True):

@@ -31,6 +31,9 @@ from lpmaint.support.progress import seconds_left, stage
 
 PATIENCE = 60.0  # seconds after which, with no time limit set, the best policy so far is returned with its gap
 SHARE_OF_LIMIT = 0.7  # of a time limit, so that there is time left to show that policy
+GAP = NEGLIGIBLE / 2  # a branch that cannot save more than this is given up; the other half is left for rounding
+BOUND_GOAL = NEGLIGIBLE / 10  # how closely a branch's bound is certified, which must be well within that
+BALANCED = 10 * FEASIBLE  # a policy's residual: a constraint's leeway, and the rounding of its own flows
 FAINT = 1e-100  # the weight of a choice that is reached but has no flow; its square is still a number
 
 
@@ -151,7 +154,7 @@ class _Search:
     def _certified(self, mixture: Mixture, allowed: np.ndarray) -> float:
         """No allowed policy that meets the constraints costs less, whatever the prices are."""
         terms = dual_objective_terms(mixture.dual, mixture.prices)
-        goal = NEGLIGIBLE / 10 * max(self.size, terms.sum() - self.cutoff)
+        goal = BOUND_GOAL * max(self.size, terms.sum() - self.cutoff)
         rounding = rounding_share(self.problem) * np.abs(terms).sum()
         return float(terms.sum() - rounding - most_saving(mixture.dual, goal, allowed))
 
@@ -197,9 +200,9 @@ class _Search:
             self.floor = self.floor if settles is None else min(self.floor, settles)
             return
         self.tried.add(fingerprint)
-        if cost < self.least and primal_residual(self.problem, chain.flow) <= 10 * FEASIBLE:
+        if cost < self.least and primal_residual(self.problem, chain.flow) <= BALANCED:
             self.best, self.least, self.size = chain, cost, objective_size(self.problem, chain.flow)
-            self.cutoff = cost - NEGLIGIBLE / 2 * self.size
+            self.cutoff = cost - GAP * self.size
 
     def completed(self, best: Chain) -> Chain:
         """The search ignores states that are never reached. Give them their best choice, as far as is allowed."""

@@ -7,8 +7,9 @@ import numpy as np
 EPSILON = float(np.finfo(float).eps)  # 2.2e-16: no sum or product is rounded by more than half of this
 TINY = 1e-300  # added to a size, so that dividing by it is safe
 
-# Comparing choices. Each is a hundred times the one before, so that what passes one test is well inside the next.
+# Solving and comparing. Each is well above the one before, so that what passes one test is well inside the next.
 SOLVED = 2e-15  # a policy's equations count as solved at ten roundings, which iterative methods can just reach
+STALLED = 2e-14  # an iteration that is this close has nothing left to gain from starting again
 IMPROVES = 1e-13  # a choice replaces another only if it saves more than this
 TIED = 1e-11  # choices this close count as equally good, and the one that gives the simpler rule is taken
 CERTIFIED = 1e-9  # the most that a certified solution's residuals may be

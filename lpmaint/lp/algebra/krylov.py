@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lpmaint.lp.tolerances import SOLVED, TIED
+from lpmaint.lp.tolerances import SOLVED, STALLED, TIED
 
 MOST_STEPS = 200
 MOST_NUMBERS = 50_000_000  # in GMRES's basis: 400 MB
@@ -65,7 +65,7 @@ def fixed_point(
             return y, float(trial[-1]), memory
         error = np.abs(implied - trial)
         typical = np.median(np.abs(y[:: len(y) // 200 + 1]))
-        if (error <= 10 * SOLVED * (np.abs(trial) + typical)).all() or error.max() > np.abs(residual).max() / 4:
+        if (error <= STALLED * (np.abs(trial) + typical)).all() or error.max() > np.abs(residual).max() / 4:
             break
     return (y, float(trial[-1]), memory) if error.max() <= TIED * max(np.abs(y).max(), abs(trial[-1])) else None
 

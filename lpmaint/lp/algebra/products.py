@@ -14,7 +14,7 @@ from scipy import sparse
 
 from lpmaint.lp.algebra.krylov import Worthwhile
 from lpmaint.lp.algebra.transitions import Solved
-from lpmaint.lp.tolerances import SOLVED, TIED
+from lpmaint.lp.tolerances import IMPROVES, SOLVED, STALLED
 
 STEPS_A_CHECK = 4
 QUICK = 0.25  # what those steps must leave of the error, at most, for successive approximation to go on
@@ -84,9 +84,9 @@ def _fixed_point(
         with np.errstate(all="ignore"):
             y, finished = _bicgstab(product, constant, y, SOLVED * _largest(y), worthwhile)
         earlier, error = error, _largest(constant + product(y) - y)
-        if not finished or error <= 4 * SOLVED * _largest(y) or error > earlier / 2:
+        if not finished or error <= STALLED * _largest(y) or error > earlier / 2:
             break
-    return y if finished and error <= TIED / 100 * _largest(y) else None
+    return y if finished and error <= IMPROVES * _largest(y) else None
 
 
 def _bicgstab(

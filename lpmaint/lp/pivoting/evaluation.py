@@ -16,7 +16,7 @@ from lpmaint.errors import PrecisionError
 from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
-from lpmaint.lp.tolerances import CERTIFIED, IMPROVES, TIED, TINY, WIDE_RANGE
+from lpmaint.lp.tolerances import CERTIFIED, STALLED, TIED, TINY, WIDE_RANGE
 
 CLEARER = 4
 MOST_REFINEMENTS = 6  # each gains several digits, or else the method is failing
@@ -99,7 +99,7 @@ def refined(evaluation: Evaluation) -> Evaluation:
     for number in range(MOST_REFINEMENTS + 1):
         residual = chain.gather(reduced)
         error = (np.abs(residual) / (chain.gather(terms) + np.abs(values.gain) + TINY)).max()
-        if error <= IMPROVES / 10 or number == MOST_REFINEMENTS:
+        if error <= STALLED or number == MOST_REFINEMENTS:
             break
         correction = chain.system.values(residual, Solved(np.zeros(len(residual)), 0.0, values.memory))
         reduced, more = reduced_in_differences(problem, reduced, correction)

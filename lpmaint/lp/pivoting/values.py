@@ -10,7 +10,7 @@ from scipy import sparse
 
 from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.statement.problem import Problem
-from lpmaint.lp.tolerances import EPSILON, SOLVED, TINY
+from lpmaint.lp.tolerances import EPSILON, STALLED, TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Values(Solved):
         else:
             shift, terms = self.gain * problem.criterion.total_time, np.abs(self.relative)
         values = self.relative + shift
-        return np.where(np.abs(values) < 5 * SOLVED * terms, 0, values)
+        return np.where(np.abs(values) < STALLED * terms, 0, values)
 
     def objective(self, problem: Problem) -> float:
         return float(sum(self.objective_terms(problem)))
