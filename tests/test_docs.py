@@ -44,7 +44,7 @@ def shell(text, cli):
 
 def lines(text):
     """The certificate's bound is rounding, which differs between machines."""
-    return [re.sub(r"\(no policy is better .*?\)", "", line).rstrip() for line in text.splitlines()]
+    return [re.sub(r"\(no \w+ is better .*?\)", "", line).rstrip() for line in text.splitlines()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

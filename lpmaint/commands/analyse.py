@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 import click
 
 from lpmaint.commands.fleet_files import or_fleet, sweep_fleet
-from lpmaint.commands.options import check_varied, executor_options, parse_setting, plot_option, takes_model
+from lpmaint.commands.options import (
+    check_varied,
+    executor_options,
+    number_or_percentage,
+    parse_setting,
+    plot_option,
+    takes_model,
+)
 from lpmaint.commands.outputs import check_outputs, save_plot, save_table
 from lpmaint.errors import InputError
 
@@ -46,8 +53,8 @@ def sensitivity(
 @or_fleet(sweep_fleet, fleet_only=("points",))
 @takes_model
 @click.argument("name")
-@click.argument("low", metavar="FROM", type=float)
-@click.argument("high", metavar="TO", type=float)
+@click.argument("low", metavar="FROM", type=number_or_percentage)
+@click.argument("high", metavar="TO", type=number_or_percentage)
 @click.option("--points", type=int, default=11, show_default=True, metavar="N", help="For a fleet, plan at N values.")
 @out_option
 @plot_option

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from lpmaint.commands.options import parse_setting
+from lpmaint.commands.options import LAYOUT_KEYS, parse_setting
 from lpmaint.commands.outputs import check_outputs, save_plot, wrote
 from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from lpmaint.fleet import Fleet, FleetSimulation, FleetSweep, Plan
 
 Command = Callable[..., None]
-FLEET_KEYS = ("discount", "interest", "encoding")  # the options that `load_fleet` takes
+FLEET_KEYS = ("discount", "interest", "encoding", *LAYOUT_KEYS)  # the options that `load_fleet` takes
 
 
 def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Command], Command]:
@@ -67,10 +67,11 @@ def _refuse_given(names: Iterable[str], reason: str) -> None:
 
 
 def load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
-    """`keys` that are None were not given."""
+    """`keys` that are None were not given. Those that say how to read a table are for the register."""
     from lpmaint.fleet import load
 
-    return load(path, **dict(map(parse_setting, settings)) | {key: own for key, own in keys.items() if own is not None})
+    given = {f"register.{key}" if key in LAYOUT_KEYS else key: own for key, own in keys.items() if own is not None}
+    return load(path, **dict(map(parse_setting, settings)) | given)
 
 
 def finish(

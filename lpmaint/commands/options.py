@@ -39,6 +39,18 @@ def read_interest(_context: click.Context, _option: click.Parameter, text: str |
         return text
 
 
+def number_or_percentage(text: str) -> float:
+    from lpmaint.modelling.plain_numbers import likely_number
+    from lpmaint.modelling.units import read_percentage
+
+    try:
+        return float(str(read_percentage(text)))
+    except ValueError:
+        number = likely_number(text)
+        remedy = f"did you mean {number}?" if number else "give one such as 1500.5 or 12%"
+        raise click.BadParameter(f'"{text}" is not a plain number; {remedy}') from None
+
+
 discount_option = click.option(
     "--discount", callback=read_discount, metavar="A", help="Discount factor per period, such as 0.95 or 1/1.05."
 )
@@ -55,6 +67,13 @@ time_limit_option = click.option(
     "--time-limit", type=float, metavar="SECONDS", help="Stop with an error after this long."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs.")
+_LAYOUT_OPTIONS = [
+    click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
+    click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
+    click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables given here."),
+]
+LAYOUT_KEYS = ("sheet", "header_row", "cell_range", "decimal")
 _OPTIONS = [
     discount_option,
     interest_option,
@@ -76,14 +95,18 @@ _OPTIONS = [
         metavar="NAME=HEADING",
         help="Read a decision table's column under another name, as in state=Grade. Repeatable.",
     ),
-    click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
-    click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
-    click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),
+    *_LAYOUT_OPTIONS,
     click.option("--encoding", metavar="NAME", help="The text encoding of files given here, such as cp1252."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables given here."),
 ]
-_READING = ("sheet", "header_row", "cell_range", "encoding", "decimal")
+_READING = (*LAYOUT_KEYS, "encoding")
 plot_option = click.option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
+
+
+def layout_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the LAYOUT_KEYS, which say how to read a table."""
+    for option in reversed(_LAYOUT_OPTIONS):
+        function = option(function)
+    return function
 
 
 def restriction_options(function: Callable[..., None]) -> Callable[..., None]:

@@ -9,6 +9,7 @@ from lpmaint.commands.options import (
     discount_option,
     interest_option,
     json_option,
+    layout_options,
     plot_option,
     set_option,
     time_limit_option,
@@ -37,6 +38,7 @@ from lpmaint.support.progress import watching
 @time_limit_option
 @json_option
 @click.option("--encoding", metavar="NAME", help="The text encoding of the fleet file, such as cp1252.")
+@layout_options
 def plan(
     path: str,
     least_budget: bool,
@@ -49,18 +51,19 @@ def plan(
     solver: str,
     time_limit: float | None,
     as_json: bool,
-    encoding: str | None,
+    **reading: str | None,
 ) -> None:
     """Plan a fleet under a budget, and list the assets to treat first.
 
     FLEET is a TOML file with model = "fleet"; `lpmaint example town --into town` writes one to start from. The
-    commands simulate, sweep and export take it too.
+    commands simulate, sweep and export take it too. --sheet, --header-row, --cell-range and --decimal are for its
+    register.
     """
     from lpmaint.fleet import planning
     from lpmaint.present.fleet_text import show_plan
 
     with watching(time_limit):
-        fleet = load_fleet(path, settings, discount=discount, interest=interest, encoding=encoding)
+        fleet = load_fleet(path, settings, discount=discount, interest=interest, **reading)
         check_outputs(out, plot)
         result = planning.plan(fleet, least_budget=least_budget, solver=solver)
         finish(result, lambda: show_plan(result, details), as_json, out, plot, "fleet_condition", "fleet_spend")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,17 @@ def least_budget(fleet: CompiledFleet) -> float | None:
         if fleet.missed_today or not can_be_met(free.only(~rows.is_budget)):
             return None
         found = optimise(free.costless(relief=one_more.limits - free.limits))
+    return None if found is None else found.objective
+
+
+def extra_budget(fleet: CompiledFleet, first_period: np.ndarray) -> float | None:
+    """The least to add to every period's budget so that a plan can start with these flows. None if nothing will do."""
+    problem, rows = linear_problem(fleet)
+    problem = replace(problem, promised=first_period)
+    if fleet.budget is None or not can_be_met(problem.only(~rows.is_budget)):
+        return None
+    one_more, _ = linear_problem(fleet.with_flat_budget(1))
+    found = optimise(problem.costless(relief=np.where(rows.is_budget, one_more.limits, 0)))
     return None if found is None else found.objective
 
 

@@ -23,10 +23,7 @@ from lpmaint.lp.solvers.pulp_bridge import find_solver
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import watching
 
-AT_LEAST_BUDGET = (
-    "The fleet's own budget is too small, so this plan has the least budget in its place. So near the edge, prices "
-    "are steep and hold only for very small changes."
-)
+STEEP = "So near the least budget, prices may be steep and hold only for very small changes; `sweep` shows larger ones."
 
 
 def plan(
@@ -49,14 +46,15 @@ def plan(
         if not is_own:
             find_solver(solver, OWN_SOLVERS)
         given = as_fleet(fleet, changes)
-        own, least, notes = compiled_fleet(given), None, []
+        own, least, raised, notes = compiled_fleet(given), None, False, []
         if least_budget:
             least = _least_budget(own)
             if not can_be_met(linear_problem(own)[0]):
-                own = own.with_flat_budget(needs.rounded_up(least))
-                notes.append(AT_LEAST_BUDGET)
+                own, raised = own.with_flat_budget(needs.rounded_up(least)), True
         optimum, rows = best_plan(own, solver)
         optimum = priced_for_more(optimum)
+        if raised and optimum.answer.prices[rows.is_budget].any():
+            notes.append(STEEP)
         if not is_own:
             optimum = confirmed_by(solver, optimum)
         listed = work_list(own, own.register, optimum, rows) if own.register else None
@@ -65,7 +63,7 @@ def plan(
             warn(notes[-1])
         if own.register and (dear := _too_dear(own, own.register, optimum)):
             notes.append(dear)
-    return Plan(given, Planned(own, optimum, rows, listed, tuple(notes)), least)
+    return Plan(given, Planned(own, optimum, rows, listed, tuple(notes), raised), least)
 
 
 def _least_budget(fleet: CompiledFleet) -> float:
@@ -94,7 +92,7 @@ def _too_dear(fleet: CompiledFleet, register: Register, optimum: Optimum) -> str
 
 
 def _shortfall(fleet: CompiledFleet, listed: WorkList, rows: Rows) -> str:
-    """What the best list that was found still misses by most."""
+    """What the best list that was found still misses by most, and what would mend that."""
     problem = listed.then.problem
     excess = problem.used(listed.then.answer.flows) - problem.limits
     row = int(np.argmax(excess / problem.row_scales))
@@ -105,6 +103,17 @@ def _shortfall(fleet: CompiledFleet, listed: WorkList, rows: Rows) -> str:
         reached = target.figure(target.bound + target.sense * excess[row])
         missed = f"the target {target} comes to {reached} in {fleet.when(rows.period[row] + target.lead)}"
     return (
-        f"No list of whole assets was found that keeps every budget and target within reach: after this one, {missed}. "
-        "Allow a little more money, or ease the target."
+        "The plan works by splitting assets. No list of whole assets was found that keeps every budget "
+        f"and target within reach: after this one, {missed}. {_remedy(fleet, problem.promised)}"
     )
+
+
+def _remedy(fleet: CompiledFleet, first_period: np.ndarray) -> str:
+    extra = needs.extra_budget(fleet, first_period)
+    if extra is None or fleet.budget is None:
+        return f"Later money cannot make up for that: allow more work in {fleet.when(0)}, or ease the target."
+    if np.ptp(fleet.budget) == 0:
+        enough = f"a budget of {fleet.money(needs.rounded_up(fleet.budget[0] + extra))}"
+    else:
+        enough = f"another {fleet.money(needs.rounded_up(extra))}"
+    return f"With {enough} {fleet.each_period}, this list keeps them all."

@@ -33,6 +33,7 @@ class Planned:
     rows: Rows
     listed: WorkList | None = None
     notes: tuple[str, ...] = ()
+    budget_raised: bool = False  # to the least that works
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +66,7 @@ class Plan:
     def forecast(self) -> pd.DataFrame:
         """For each period: spend, budget, shadow_price (d objective / d budget), operating_cost, each target's value.
 
-        A last row gives the targets' values at the end.
+        A last row gives the targets' values at the end. With carry-over, `carried_over` is what earlier periods left.
         """
         return tables.forecast(self._planned.fleet, self._planned.optimum)
 
@@ -125,7 +126,11 @@ class Plan:
         A subject on which there is nothing to say is left out.
         """
         fleet, optimum, listed = self._planned.fleet, self._planned.optimum, self._planned.listed
-        found = {} if self.least_budget is None else {"least_budget": sentences.least_budget(fleet, self.least_budget)}
+        found = {}
+        if self.least_budget is not None:
+            found["least_budget"] = sentences.least_budget(fleet, self.least_budget)
+            if self._planned.budget_raised:
+                found["least_budget"] += f" {sentences.BUDGET_RAISED}"
         found["cost"] = sentences.cost(fleet, self.objective)
         if len(optimum.problem.limits):
             found["bound"] = sentences.BOUND

@@ -13,6 +13,7 @@ BOUND = (
     "This is a bound: the plan meets its limits on average and may split an asset, so no real programme that keeps "
     "to them does better."
 )
+BUDGET_RAISED = "The fleet's own budget is too small, so this plan has that one in its place."
 SHADOW_PRICE = "A shadow price is the change in cost per unit more of that period's budget, for small changes."
 UNITS_OF_MONEY = {"$": "dollar", "USD": "dollar", "€": "euro", "EUR": "euro", "£": "pound", "GBP": "pound"}
 NEGLIGIBLE_PRICE = 5e-7  # of a unit of money
@@ -51,7 +52,7 @@ def budget_price(fleet: CompiledFleet, prices: np.ndarray) -> str:
     name = UNITS_OF_MONEY.get(currency) if currency else "unit of money"
     one_more = f"One more {name}" if name else f"Another {fleet.money(1)}"
     if savings.max() < NEGLIGIBLE_PRICE:
-        return "The budget is enough: more money would save nothing in any period."
+        return "This budget is enough: more money would save nothing in any period."
     first = fleet.money(savings[0]) if savings[0] >= NEGLIGIBLE_PRICE else "nothing"
     sentence = f"{one_more} in {fleet.when(0)} saves {first}"
     if savings[0] >= NEGLIGIBLE_PRICE:
@@ -103,6 +104,9 @@ def notes(fleet: CompiledFleet) -> list[str]:
         found.append(f"All costs of {listing(names)} count as operating cost, for want of a column maintenance_cost.")
     if names := [kind.name for kind in fleet.catalogue.types if kind.process.sign < 0]:
         found.append(f"The rewards of {listing(names)} count as negative costs.")
+    if fleet.budget is not None and (earning := fleet.catalogue.spend < 0).any():
+        jobs = listing(dict.fromkeys(fleet.catalogue.actions[earning]))
+        found.append(f"The cost of {jobs} is negative, so the plan counts it as income that pays for other work.")
     if not fleet.end_value:
         found.append("Nothing is charged for the fleet's final condition, so the plan lets it run down toward the end.")
     elif fleet.discount == 1:

@@ -11,6 +11,7 @@ from lpmaint.fleet.inputs.register import Register
 from lpmaint.fleet.lp.engine import TRACE, Optimum
 from lpmaint.fleet.rows import SPEND, Rows
 from lpmaint.fleet.work_list import WorkList
+from lpmaint.lp.tolerances import CERTIFIED
 
 
 def found_sizes(fleet: CompiledFleet, flows: np.ndarray) -> np.ndarray:
@@ -41,7 +42,12 @@ def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
         "operating_cost": flows @ (catalogue.cost - catalogue.spend),
     }
     columns = {name: np.append(column, np.nan) for name, column in by_period.items()}
-    return pd.DataFrame({"period": fleet.labels, **columns, **target_values(fleet, flows)})
+    table = pd.DataFrame({"period": fleet.labels, **columns, **target_values(fleet, flows)})
+    if fleet.carry_over and fleet.budget is not None:
+        unspent = np.cumsum(fleet.budget - by_period["spend"])
+        unspent[unspent < CERTIFIED * np.cumsum(fleet.budget)] = 0
+        table.insert(table.columns.get_loc("budget") + 1, "carried_over", np.append(0, unspent))
+    return table
 
 
 def targets(fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> pd.DataFrame:

@@ -35,7 +35,7 @@ GAP_UNIT = 1e-4  # of the objective: the unit in which the integer program count
 @dataclass(frozen=True, eq=False)
 class WorkList:
     chosen: np.ndarray  # by asset
-    value: np.ndarray  # by choice, as in a Guide
+    value: np.ndarray  # by choice: as in a Guide, but money spent now is free even where it could be carried over
     then: Optimum  # the plan with this first period; its certificate fails if a later budget or target cannot be met
 
 
@@ -50,7 +50,8 @@ def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum, rows: 
         rounded.follow(guide)
         rounded.fill(value)
         chosen, then = _Search(optimum, rounded, room).best()
-    return WorkList(chosen, value, then)
+    money_is_free = uncapped_value(problem, optimum.answer.prices, optimum.values, caps | rows.is_budget)
+    return WorkList(chosen, money_is_free, then)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -49,6 +50,7 @@ class Certificate:
     note: str = ""
     bound: float = np.inf
     checked_on: str = ""
+    _rival: ClassVar[str] = "policy"  # what the LP chooses, in words
 
     def __str__(self) -> str:
         verdict = "optimal" if self.holds else "not optimal"
@@ -57,7 +59,9 @@ class Certificate:
         elif self.confirmed:
             verdict += f", confirmed by {self.solver}"
         bound = _rounded_up(self.bound)
-        limit = f"no policy is better by more than {bound}" if self.holds else f"another may be up to {bound} better"
+        limit = f"no {self._rival} is better by more than {bound}"
+        if not self.holds:
+            limit = f"another may be up to {bound} better"
         return f"{verdict} ({limit}){'. ' + self.note if self.note else ''}"
 
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InputError, WholeNumberError, counted, suggest
+from lpmaint.modelling.plain_numbers import likely_number
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
@@ -93,11 +94,15 @@ def parse(text: str) -> Formula:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(text.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        if number := likely_number(text):
+            raise InputError(f'"{text}" is not a plain number; did you mean {number}?') from None
         raise InputError(
             f'cannot read the formula "{text}" ({getattr(error, "msg", "it is nested too deeply")}); write plain '
             "numbers such as 1500.5, and * for every product"
         ) from None
     if isinstance(tree, ast.Tuple):
+        if number := likely_number(text):
+            raise InputError(f'"{text}" has a comma; did you mean {number}? For a list, use [brackets]')
         raise InputError(f'"{text}" has a comma; write a number like 4500.5, and a list in [brackets]')
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in called}

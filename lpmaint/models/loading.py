@@ -17,6 +17,7 @@ from lpmaint.modelling.base import Model, Origin
 from lpmaint.modelling.changes import LATER_KEYS, with_keys
 from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES, file_reference
 from lpmaint.modelling.placeholders import marked, placeholder_warning
+from lpmaint.modelling.plain_numbers import likely_number
 from lpmaint.modelling.values import about
 from lpmaint.tables.decoding import read_text
 from lpmaint.tables.options import READ_KEYS
@@ -97,6 +98,18 @@ def read_keys(path: Path, encoding: str | None = None) -> dict[str, Any]:
     return _parse(read_text(path, encoding, limit_bytes=MOST_BYTES), path)
 
 
+def _amount_hint(text: str, error: Exception) -> str:
+    """What to say if the line at fault is like `budget = $2.5M`. Before Python 3.14, only the message has the line."""
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return ""
+    key, _, value = text.split("\n")[int(place[1]) - 1].partition("#")[0].partition("=")
+    number, key, value = likely_number(value), key.strip(), value.strip()
+    if not number or number == value:
+        return ""
+    return f"on line {place[1]}, {value} is not a plain number; did you mean {key} = {number}?"
+
+
 def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
         try:
@@ -104,6 +117,8 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             keys = tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
     except (ValueError, RecursionError) as error:
+        if hint := _amount_hint(text, error):
+            raise InputError(f"{path} is not valid TOML: {hint}") from None
         raise InputError(
             f"{path} is not valid TOML: {error}. Put formulas and names in straight quotes, write numbers like 0.5 "
             "and 15000, and use / in paths; `lpmaint example pump` prints a model file to start from"

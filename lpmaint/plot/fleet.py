@@ -84,6 +84,10 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
         below = below + layer
     if fleet.budget is not None:
         handles.append(ax.stairs(fleet.budget, edges, baseline=None, color=INK, linewidth=1.5, label="budget"))
+        if fleet.carry_over:
+            available = fleet.budget + plan.forecast.carried_over.to_numpy()[:-1]
+            label = "with carry-over"
+            handles.append(ax.stairs(available, edges, baseline=None, color=INK, linestyle=":", label=label))
     if handles:
         legend(ax, handles[::-1])
     ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))

@@ -46,7 +46,8 @@ def show_plan(plan: Plan, details: bool = False) -> None:
             )
             _show(totals.sort_values("cost", ascending=False), first_jobs, MOST_PERIODS, {"assets": _whole})
         listed = work.drop(columns="reason") if (work.reason == "planned").all() else work
-        _show(listed, f"Work list, by what a delay of {fleet.units.period} would cost", MOST_JOBS)
+        ranking = f", by what a delay of {fleet.units.period} would cost" if (work.reason == "planned").any() else ""
+        _show(listed, f"Work list{ranking}", MOST_JOBS)
         _show(unfunded, f"Worthwhile but unfunded: {counted(len(unfunded), 'job')}", MOST_JOBS // 2)
     say(f"\nCertificate  {plan.certificate}")
 

@@ -60,6 +60,10 @@ PROMISES = ('size = "size"', 'size = "size"\ncommitted = "job"')
         ({"fleet": ('size = "size"', 'size = "size"\nbins = [3, 2]')}, ["line 2", "good"]),
         ({"fleet": ("budget", "budgit")}, ['"budgit"', 'did you mean "budget"']),
         ({"fleet": ("50000", "[1, 2]")}, ["found 2 entries", "or 4"]),
+        ({"fleet": ("50000", '"2.5M"')}, ["did you mean 2500000?"]),
+        ({"fleet": ("50000", "$2,500,000  # a year")}, ["line 5", "did you mean budget = 2500000?"]),
+        ({"fleet": ("periods", "years")}, ['did you mean "periods"']),
+        ({"more": TARGET.replace("0.5", '"120%"')}, ["at_most is 120%", "0 to 100%"]),
         ({"fleet": ("50000", "-1")}, ["budget is -1"]),
         ({"fleet": ("periods = 4", "periods = 2040")}, ["limit is 1,000", "starts"]),
         ({"fleet": ("periods = 4", "")}, ['"periods" is missing']),
@@ -85,6 +89,35 @@ def test_promises_and_forced_work_lead_the_list_and_assets_left_out_are_counted(
     listed = [(row["asset"], row["reason"], row["cost"]) for row in found["work"]]
     assert listed == [("P3", "forced", 15000), ("P4", "promised", 4000), ("P2", "planned", 8000)]
     assert '1 asset of type "fan"' in found["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"fleet": ('size = "size"', ""), "assets": ("size", "Deck Area (m2)")}, 'add size = "Deck Area (m2)"'),
+        ({"assets": ("job", "Promised")}, 'add committed = "Promised"'),
+        ({"more": TARGET.replace("0.5", "1")}, 'for 1%, write "1%"'),
+    ],
+)
+def test_a_likely_slip_is_warned_of(run, change, words):
+    assert words in run(**change).err
+
+
+def test_a_negative_price_is_pointed_out(run):
+    assert "The cost of replace is negative" in run("--set", "pump.planned=-10").out
+
+
+@pytest.mark.parametrize("command", [["plan"], ["simulate", "--runs", 2]])
+def test_the_option_that_a_refusal_names_reaches_the_register(run, command):
+    change = {"assets": ("good,1", 'good,"1,200"'), "fleet": ("50000", "5e6"), "command": command[0]}
+    assert "--decimal" in run(*command[1:], **change).err
+    assert run(*command[1:], "--decimal", ".", **change).code == 0
+
+
+def test_a_sweep_takes_percentages_and_suggests_plain_numbers(run):
+    found = run("bad", "25%", "50%", "--points", 2, "--json", more=TARGET, command="sweep").json
+    assert [point["value"] for point in found["points"]] == [0.25, 0.5]
+    assert "did you mean 100000?" in run("budget", "100k", "2M", command="sweep").err
 
 
 def test_settings_reach_targets_and_the_types_models(run):
@@ -226,7 +259,7 @@ def test_a_register_of_readings_needs_no_bins_and_a_target_counts_a_reading_or_w
     costs = {"preventive_cost": 1, "corrective_cost": 4}
     wall = lpmaint.Degradation(start_level=12, failure_level=8, rate=1, spread=1, **costs)
     assets = pd.DataFrame({"asset": list("abc"), "condition": [12, 11.37, 3]})
-    thin = {"name": "thin", "where": {"condition": 11.5}, "at_most": 1}
+    thin = {"name": "thin", "where": {"condition": 11.5}, "at_most": "100%"}
     plan = lpmaint.plan(one_type(wall, register={"file": assets}, targets=[thin]))
     policy = lpmaint.solve(wall, discount=0.9).policy[::-1]
     assert plan.objective == pytest.approx(np.interp(assets.condition, policy.level, policy.value).sum(), rel=2e-3)

@@ -103,8 +103,9 @@ def test_a_large_fleets_work_list_is_whole_within_budget_keeps_promises_and_is_n
     assert plan.work.query("reason == 'planned'").delay_cost.is_monotonic_decreasing
 
 
-def test_a_delays_cost_is_what_leaving_that_asset_out_adds():
-    case = replace(random_case(1, assets=3000, promises=False), targets=[], carry_over=False)
+@pytest.mark.parametrize("carry_over", [False, True])
+def test_a_delays_cost_is_what_leaving_that_asset_out_adds(carry_over):
+    case = replace(random_case(1, assets=3000, promises=False), targets=[], carry_over=carry_over)
     case.kinds, case.budget = [replace(kind, forced=[]) for kind in case.kinds], case.budget / 3
     plan = lpmaint.plan(case.as_fleet())
     jobs = dict(zip(plan.work.asset, plan.work.action, strict=True))
@@ -115,7 +116,7 @@ def test_a_delays_cost_is_what_leaving_that_asset_out_adds():
         changed = [job if f"a{number}" == asset else own for number, own in enumerate(first)]
         return plain_lp(replace(case, budget=case.budget + more * np.eye(case.periods)[0]), first=changed)
 
-    assert with_job(top.asset, "keep") - plan.work_objective == pytest.approx(top.delay_cost, rel=1e-2)
+    assert with_job(top.asset, "keep", -top.cost) - plan.work_objective == pytest.approx(top.delay_cost, rel=1e-2)
     funded = with_job(missed.asset, missed.action, missed.extra_cost)
     assert plan.work_objective - funded == pytest.approx(missed.delay_cost, rel=1e-2)
 
@@ -258,3 +259,37 @@ def test_the_matrix_is_the_same_however_many_periods_are_built_at_once(monkeypat
     monkeypatch.setattr(matrix, "MOST_IN_ONE_PIECE", 10)
     with pytest.raises(lpmaint.InputError, match="in one piece"):
         matrix.whole_program(problem)
+
+
+def lumpy(budget, by, carry_over=False):
+    """Three bad assets of size 10 stay bad unless renewed, at 1 a unit. Two must be good by the period `by`."""
+    kind = Kind(np.eye(2), np.zeros(2), {"renew": (np.ones(2), [1], np.eye(2)[[0, 0]])}, [])
+    target = {"name": "good", "where": {"condition": [0]}, "at_least": 0.6, "by": by}
+    return Case([kind], [(0, 1, 10, "")] * 3, 3, 0.9, np.array(budget, float), carry_over, targets=[target]).as_fleet()
+
+
+@pytest.mark.parametrize(
+    ("budget", "by", "remedy", "enough"),
+    [
+        ([7, 7, 7], 3, "With a budget of 9 a period", [9, 9, 9]),  # nothing fits now, so 18 falls on two periods
+        ([8, 6, 5], 3, "With another 3.5", [11.5, 9.5, 8.5]),
+        ([19, 19, 19], 1, "allow more work in period 0", [20, 19, 19]),
+    ],
+)
+def test_where_no_whole_list_works_the_remedy_does(budget, by, remedy, enough):
+    with pytest.warns(lpmaint.LpmaintWarning, match=remedy):
+        assert lpmaint.plan(lumpy(budget, by)).work_objective is None
+    assert lpmaint.plan(lumpy(enough, by)).work_objective is not None
+
+
+def test_the_forecast_shows_what_is_carried_over():
+    # Money is discounted, so the 18 are spent as late as can be.
+    plan = lpmaint.plan(lumpy([7, 7, 7], 3, carry_over=True))
+    assert plan.forecast.carried_over.tolist() == pytest.approx([0, 7, 14, 3])
+    assert "no plan is better" in str(plan.certificate)
+    assert "with carry-over" in lpmaint.plot.fleet_spend(plan).get_legend_handles_labels()[1]
+
+
+def test_a_raised_budget_is_announced_before_anything_is_said_of_it():
+    raised, kept = (lpmaint.plan(pumps(budget=budget), least_budget=True) for budget in (1000, 1e6))
+    assert "too small" in str(raised).splitlines()[0] and "too small" not in str(kept)

@@ -2,7 +2,6 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -100,13 +99,6 @@ def test_the_result_depends_on_the_seed_and_not_on_the_executor():
     assert simulate(twenty(), runs=25, seed=1).rules.run_high[0] != alone.rules.run_high[0]
 
 
-def test_the_command_simulates_on_a_cluster(cli, need):
-    need(find_spec("distributed"), "Dask")
-    from distributed import LocalCluster
-
-    cli("example", "town", "--into", ".")
-    arguments = ["simulate", "town.toml", "--runs", 12, "--set", "periods=5", "--set", "budget=3e6", "--json"]
-    settings = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        shared = cli(*arguments, "--scheduler", cluster.scheduler_address)
-    assert shared.code == 0 and shared.json == cli(*arguments).json
+def test_a_target_that_is_never_missed_is_said_to_be_met():
+    result = simulate(twenty(), runs=3, targets=[{"name": "worst", "where": {"condition": 2}, "at_most": 0.99}])
+    assert 'meets "worst" (at most 99%) in all 3 runs' in result.summary["targets"]

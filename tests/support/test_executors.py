@@ -44,19 +44,28 @@ def test_processes_that_never_look_at_the_clock_are_stopped():
         list(executors.map_tasks(time.sleep, [3600] * 4, pool, "task"))
 
 
-def test_a_grid_on_a_cluster_survives_the_loss_of_a_worker(cli, need, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "command",
+    [
+        "grid pump.toml --vary planned=" + ",".join(map(str, range(500, 4500, 400))),
+        "simulate town.toml --runs 12 --set periods=5 --set budget=3e6",
+    ],
+    ids=["grid", "fleet"],
+)
+def test_work_on_a_cluster_survives_the_loss_of_a_worker(command, cli, need, tmp_path, monkeypatch):
     need(importlib.util.find_spec("distributed"), "Dask")
     from distributed import LocalCluster
 
     (tmp_path / "pump.toml").write_text(cli("example", "pump").out)
-    arguments = ["grid", "pump.toml", "--json", "--vary", "planned=" + ",".join(map(str, range(500, 4500, 400)))]
+    cli("example", "town", "--into", ".")
+    arguments = [*command.split(), "--json"]
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "local_directory": tmp_path}
     local = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options, **local) as cluster:
         victim, lost = next(iter(cluster.workers.values())), threading.Event()
 
         def lose_a_busy_worker(message):
-            if message.startswith("solving") and not lost.is_set():
+            if message.startswith(("solving", "simulating")) and not lost.is_set():
                 worker = cluster.scheduler.workers[victim.worker_address]
                 if worker.processing:
                     victim.process.process._process.kill()

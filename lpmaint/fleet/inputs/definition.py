@@ -33,6 +33,7 @@ RESERVED_NAMES = (
     "period",
     "spend",
     "budget",
+    "carried_over",
     "shadow_price",
     "operating_cost",
     "objective",

@@ -82,6 +82,17 @@ class FleetKeys(BaseModel):
 
 
 FLEET_KEYS = tuple(field.alias or name for name, field in FleetKeys.model_fields.items())
+# What people write for a key, where its spelling is no guide.
+OTHER_WORDS = {
+    "years": "periods",
+    "horizon": "periods",
+    "constraints": "targets",
+    "area": "size",
+    "length": "size",
+    "rating": "condition",
+    "promised": "committed",
+    "id": "asset",
+}
 SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
     "types": (TypeKeys, 'start each type with a line [types.NAME], and give it model = "FILE.toml"'),
     "register": (RegisterKeys, 'start it with a line [register], and give it file = "FILE.csv"'),
@@ -109,7 +120,8 @@ def explain(error: ValidationError) -> str:
     if kind == "extra_forbidden":
         if within and key in FLEET_KEYS:
             return f'{within}"{key}" is a key of the whole fleet; move it above the first [section] line'
-        return f'{within}unknown key "{key}"; {suggest(key, known)}'
+        meant = OTHER_WORDS.get(key)
+        return f'{within}unknown key "{key}"; {suggest(meant if meant in known else key, known)}'
     if kind == "missing":
         return f'{within}the key "{key}" is missing; add it{"" if within else " above any [section] line"}'
     remedies = {"bool_type": "give true or false", "string_type": "give a name in quotes"}

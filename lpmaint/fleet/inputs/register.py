@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NoReturn
@@ -23,6 +24,10 @@ from lpmaint.tables.sheet import Sheet
 MOST_ASSETS = 5_000_000
 LARGEST_SIZE = 1e30
 YES_AND_NO = {"no": 0, "n": 0, "0": 0, "yes": 1, "y": 1, "1": 1}
+LIKELY_HEADINGS = {  # for each optional key: words that give its column away, and what happens without it
+    "size": ({"size", "area", "length", "quantity"}, "every asset has size 1"),
+    "committed": ({"committed", "promised"}, "no job is promised"),
+}
 LEFT_OUT, UNKNOWN = -1, -2
 
 
@@ -46,9 +51,7 @@ def read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str
     sheet = read_table(keys.file, [heading for heading in headings if heading], options)
     if not 0 < len(sheet) <= MOST_ASSETS:
         raise InputError(f"{sheet.name} has {len(sheet):,} assets; give from 1 to {MOST_ASSETS:,}")
-    for key in ("size", "committed"):
-        if getattr(keys, key) is None and sheet.has(key):
-            warn(f'{sheet.name}: the column "{key}" is not used; to use it, add {key} = "{key}" under [register]')
+    _warn_of_unused(sheet, keys, [heading for heading in headings if heading])
     for name in state_columns:
         if not any(name in kind.columns for kind in catalogue.types):
             raise InputError(f'register: no type\'s model has a state column "{name}"; remove that key')
@@ -71,6 +74,18 @@ def read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str
             choices = reader.promises(kind, rows, own)
             promised[rows] = np.where(choices < 0, -1, choices + catalogue.first_choices[number])
     return Register(names[planned], states[planned], sizes[planned], promised[planned], left_out)
+
+
+def _warn_of_unused(sheet: Sheet, keys: RegisterKeys, used: list[str]) -> None:
+    """A column that seems to hold sizes or promises would otherwise be passed over in silence."""
+    taken = {sheet.heading(heading) for heading in used if sheet.has(heading)}
+    for key, (words, meanwhile) in LIKELY_HEADINGS.items():
+        likely = [own for own in sheet.headings if own not in taken and words & set(re.findall("[a-z]+", own.lower()))]
+        if likely and getattr(keys, key) is None:
+            warn(
+                f'{sheet.name}: the column "{likely[0]}" is not used, so {meanwhile}; to use it, add '
+                f'{key} = "{likely[0]}" under [register]'
+            )
 
 
 def _types(sheet: Sheet, keys: RegisterKeys, matches: Mapping[str, list[str]]) -> tuple[np.ndarray, dict[str, int]]:

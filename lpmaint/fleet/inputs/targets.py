@@ -89,8 +89,8 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
         bound = today
     else:
         bound = scope.number(key, frozen(read_percentage(given)))
-        if weights is not None and not 0 <= bound <= 1:
-            raise InputError(f'{key} is {bound:g}, but a share is from 0 to 1; for {bound:g}%, write "{bound:g}%"')
+        if weights is not None:
+            _check_share(keys.title, key, given, bound)
 
     by = labels[0] if weights is None else labels[-1]
     if keys.by is not None:
@@ -99,6 +99,16 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
         raise InputError(f"by is {by}, which is outside the plan; give a period from {labels[0]} to {labels[-1]}")
     sense = 1 if key == "at_most" else -1
     return Target(keys.title, tally, weights, today, bound, sense, range(by - labels[0], len(labels)))
+
+
+def _check_share(title: str, key: str, given: object, share: float) -> None:
+    is_percentage = isinstance(given, str) and given.strip().endswith("%")
+    if share < 0 or share > (1 if is_percentage else 100):
+        raise InputError(f'{key} is {given}, but a share is from 0 to 100%; give one such as "12%"')
+    if share > 1:
+        raise InputError(f'{key} is {share:g}, but a share is from 0 to 1; for {share:g}%, write "{share:g}%"')
+    if share == 1 and key == "at_most" and not is_percentage:
+        warn(f'target "{title}": at_most is 1, which is the whole fleet and limits nothing; for 1%, write "1%"')
 
 
 def _measure(name: str, types: list[AssetType]) -> np.ndarray:

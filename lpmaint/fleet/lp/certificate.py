@@ -14,6 +14,12 @@ ROUNDING = 8 * EPSILON  # allowed for in each sum, as a share of the size of its
 CLEAR_EXCESS = 1e-10  # rows conflict if no plan comes this near to them, measured against their sizes
 
 
+class PlanCertificate(Certificate):
+    """A certificate that speaks of plans."""
+
+    _rival = "plan"
+
+
 def certify(problem: Problem, answer: PrimalDual, values: Values, scale: float) -> Certificate:
     """Test the flows, with `values` and the prices as duals, against the matrix that would be exported.
 
@@ -43,7 +49,7 @@ def certify(problem: Problem, answer: PrimalDual, values: Values, scale: float) 
 
     errors = primal_residual(problem, primal, activity), max(infeasibility, float(wrong_sign)), abs(gap) / size
     holds = all(error <= CERTIFIED for error in errors) and bound <= NEGLIGIBLE * size
-    return Certificate(holds, *errors, bound=bound)
+    return PlanCertificate(holds, *errors, bound=bound)
 
 
 def _most_gain(problem: Problem, shortfall: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from scipy import special
 
 from lpmaint.fleet import sentences
 from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.inputs.targets import Target
 from lpmaint.fleet.simulation.rules import Replanning
 from lpmaint.fleet.simulation.runs import Outcomes
 from lpmaint.fleet.writing import write_result
@@ -99,8 +100,8 @@ class FleetSimulation:
         if fleet.targets:
             own = self.targets[self.targets.rule == PLAN]
             found["targets"] = " ".join(
-                f"The plan misses {target} at some time in {sentences.share_of_runs(row.miss_chance)} of runs; at its "
-                f"worst it averages {target.figure(row.worst)}."
+                f"{self._how_often_missed(target, row.miss_chance)}; at its worst it averages "
+                f"{target.figure(row.worst)}."
                 for target, row in zip(fleet.targets, own.itertuples(), strict=True)
             )
             if own.miss_chance.any():
@@ -113,6 +114,11 @@ class FleetSimulation:
                 "nothing else is."
             )
         return found
+
+    def _how_often_missed(self, target: Target, chance: float) -> str:
+        if not chance:
+            return f"The plan meets {target} in all {self.runs:,} runs"
+        return f"The plan misses {target} at some time in {sentences.share_of_runs(chance)} of runs"
 
     def _against(self, name: str) -> str:
         mean, rule = extra_cost(self, name), f'"{name.capitalize()}"'

@@ -33,7 +33,18 @@ CONDITION_HEIGHT = 2.1  # inches
 BODY_HEIGHT = 35  # em: the picture, and the jobs with room for some long names
 LONGEST_NAME = 30
 NO_SAVING = 1e-6  # of the cost: less is the solver's rounding
-MONEY = ["spend", "budget", "operating_cost", "cost", "low", "high", "extra_cost", "delay_cost", "overspend"]
+MONEY = [
+    "spend",
+    "budget",
+    "carried_over",
+    "operating_cost",
+    "cost",
+    "low",
+    "high",
+    "extra_cost",
+    "delay_cost",
+    "overspend",
+]
 
 
 def first_page(found: FleetFindings, title: str | None) -> FirstPage:
