@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PrivateAttr, StrictBool, ValidationError
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PrivateAttr, StrictBool, ValidationError, field_validator
 
 from lpmaint.errors import InputError, counted, listing, recording, suggest
 from lpmaint.modelling.changes import changed, input_table, with_keys
@@ -52,6 +52,11 @@ class Constraint(BaseModel):
     measure: str | None = None
     at_most: Number | None = None
     at_least: Number | None = None
+
+    @field_validator("at_most", "at_least", mode="before")
+    @classmethod
+    def _read_percentage(cls, bound: object) -> object:
+        return read_percentage(bound)
 
 
 # They are given as dicts, and held as a tuple of Constraint.

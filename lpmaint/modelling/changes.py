@@ -111,7 +111,8 @@ def _home(keys: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
 
 
 def _rebound(constraint: Any, bound: Any) -> Any:
-    return constraint.model_copy(update={"at_least" if constraint.at_most is None else "at_most": bound})
+    """Made anew, so that the bound is read as one in a file is."""
+    return type(constraint)(**dict(constraint) | {"at_least" if constraint.at_most is None else "at_most": bound})
 
 
 def choice_names(process: Process, choices: np.ndarray) -> list[str]:

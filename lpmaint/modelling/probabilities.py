@@ -19,6 +19,15 @@ NOISE = 1e-9  # a row this near to 1 is rescaled in silence
 ARITHMETIC = 1e-12  # what rounding in a formula can add, or take below 0
 ROUNDING = 0.01 + ARITHMETIC  # a row this near to 1 was written with few decimals, and is rescaled with a warning
 NO_REMAINDER = 1e-15  # a row that lacks only this much lacks it by rounding in the sum
+TRANSPOSED = "the columns sum to 1, and the rows do not; transpose it, so that each row is where a unit comes from"
+
+
+def is_transposed(row_sums: np.ndarray, column_sums: np.ndarray) -> bool:
+    return _all_near(column_sums, 1) and not _all_near(row_sums, 1)
+
+
+def _all_near(sums: np.ndarray, whole: float) -> bool:
+    return bool((np.abs(sums / whole - 1) <= ROUNDING).all())
 
 
 def normalised(
@@ -29,6 +38,8 @@ def normalised(
     error = np.abs(sums - 1)
     if (wrong := ~(error <= ROUNDING)).any():
         row = int(wrong.argmax())
+        if _all_near(sums, 100):
+            remedy = ", which look like percentages: divide them by 100"
         raise InputError(f"{describe(row)} sums to {sums[row]:.10g}, not 1; correct its probabilities{remedy}")
     rounded = np.flatnonzero(error > NOISE)
     named, unnamed = rounded[:MOST_WARNINGS], len(rounded[MOST_WARNINGS:])

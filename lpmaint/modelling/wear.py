@@ -12,7 +12,7 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.base import WearModel
 from lpmaint.modelling.limit_words import condition_in_words
 from lpmaint.modelling.nodes import Lines
-from lpmaint.modelling.probabilities import NOISE, transition_matrix
+from lpmaint.modelling.probabilities import NOISE, TRANSPOSED, is_transposed, transition_matrix
 from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import Successors, by_matrix
 from lpmaint.modelling.theorem import negative_tail
@@ -90,6 +90,8 @@ class Wear:
         } | ({"t": Axis(ages, "age from 0", spare=True)} if ages else {})
         quantity = Quantity(scope, key, value, axes, ["ij", "tij"])
         table = quantity.table
+        if table is not None and table.ndim and not remainder and is_transposed(table.sum(-1), table.sum(-2)):
+            raise InputError(f"{key}: {TRANSPOSED}")
         if table is not None and table.ndim and table.shape[-2] > self.rows:
             absorbing = np.arange(table.shape[-1]) == conditions.working
             if not np.allclose(table[..., -1, :], absorbing, rtol=0, atol=NOISE):

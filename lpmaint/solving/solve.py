@@ -156,7 +156,7 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
     result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
     figures = result.figures
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
-    cost = f"costs {figures.amount(result.gap)}{share}, against an optimum of {figures.objective(result.optimum)}"
+    cost = f"costs {figures.amount(result.gap)}{share} more, against an optimum of {figures.objective(result.optimum)}"
     result = result.noted(f"Keeping to a {restriction.name} policy {cost}.")
     if result.certificate.holds:
         return result

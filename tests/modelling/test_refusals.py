@@ -133,3 +133,34 @@ def test_a_bad_file_is_named(text, words, tmp_path):
 def test_a_function_with_too_many_arguments_is_refused():
     with pytest.raises(lpmaint.InputError, match="exp takes 1 argument, not 2"):
         lpmaint.load_example("pump", operating_cost="exp(1, 2)")
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("2.5M", "2500000"),
+        ("$2,500,000", "2500000"),
+        ("4,500", "4500"),
+        ("1 200.5 EUR", "1200.5"),
+        ("7 percent", "0.07"),
+    ],
+)
+def test_an_amount_as_people_write_it_is_refused_with_the_plain_number(written, plain):
+    with pytest.raises(lpmaint.InputError, match=f"did you mean {plain}[?]"):
+        lpmaint.Replacement(**PUMP | {"replacement_cost": written})
+
+
+def test_a_decimal_comma_is_not_taken_for_thousands():
+    with pytest.raises(lpmaint.InputError, match="write a number like 4500.5"):
+        lpmaint.Replacement(**PUMP | {"replacement_cost": "12,5"})
+
+
+def test_a_transposed_matrix_is_recognised():
+    with pytest.raises(lpmaint.InputError, match="transpose it"):
+        lpmaint.Replacement(**PUMP | {"transitions": np.array([*ROWS, [0, 0, 0, 1]]).T})
+
+
+def test_a_constraints_bound_may_be_a_percentage():
+    model = lpmaint.Replacement(**PUMP, constraints=[{"name": "rare", "measure": "failures", "at_most": "2%"}])
+    assert lpmaint.solve(model).constraints.value[0] == pytest.approx(0.02)
+    assert lpmaint.solve(model.with_values(rare="1.5%")).constraints.value[0] == pytest.approx(0.015)

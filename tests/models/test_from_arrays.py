@@ -151,6 +151,10 @@ STAY = np.eye(2)[None]
         (STAY, {"cost": 1, "duration": STAY}, "one for each state and action"),
         (STAY, {"cost": 1, "layout": "quantecon"}, "does not fit"),
         (STAY, {"cost": 1, "states": ["a", "a"]}, "given twice"),
+        (STAY * 100, {"cost": 1}, "look like percentages"),
+        ([[[0.8, 0], [0.2, 1]]], {"cost": 1}, "transpose it"),
+        (np.ones((2, 2, 3)) / 2, {"cost": 1}, "moveaxis"),
+        (STAY, {"cost": [1, -np.inf]}, "pass them as reward="),
         (STAY * 0.5, {"cost": 1}, "state 0, action 0 sums to 0.5"),
         ([[[1, 0], [2, -1]]], {"cost": 1}, "state 1, action 0 has the probability -1"),
         ([np.eye(2), np.eye(3)], {"cost": 1}, "matrices that have one shape"),
@@ -162,3 +166,8 @@ STAY = np.eye(2)[None]
 def test_bad_arrays_are_refused(transitions, keys, message):
     with pytest.raises(InputError, match=message):
         Table.from_arrays(transitions, **keys)
+
+
+def test_costs_that_look_like_rewards_are_warned_of():
+    with pytest.warns(lpmaint.LpmaintWarning, match="pass them as reward="):
+        Table.from_arrays(STAY, cost=[0, -3])

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lpmaint.errors import InputError, warn
-from lpmaint.modelling.probabilities import normalised
+from lpmaint.modelling.probabilities import TRANSPOSED, is_transposed, normalised
 from lpmaint.modelling.values import LARGEST
 from lpmaint.models.tabular.choices import Choices
 from lpmaint.models.tabular.headings import COLUMNS
@@ -114,7 +114,12 @@ def read_pairs(
         fitting = [] if rows % states else [BY_ACTION, BY_STATE]
     if not fitting and len(shape) == 2:
         raise InputError(f"transitions has the shape {shape}; give each row's state and action in s_indices, a_indices")
-    if not fitting or (layout and layout not in fitting):
+    if not fitting:
+        raise InputError(
+            f"transitions has the shape {shape}, which does not fit, as the last axis must be the next state; if yours "
+            "are [state, next state, action], as in MATLAB, give numpy.moveaxis(transitions, 2, 0)"
+        )
+    if layout and layout not in fitting:
         raise InputError(f"transitions has the shape {shape}, which does not fit; give {_LAYOUTS}")
     sparse_by_action = len(shape) == 3 and sparse.issparse(values) and not sparse.issparse(transitions)
     if not layout and len(fitting) > 1 and not (sparse_by_action or rows == states or states == 1):
@@ -162,13 +167,31 @@ def read_choices(
         least = 0 if name == "duration" else -LARGEST
         if (wrong := np.flatnonzero(~((values >= least) & (values < LARGEST)))).size:
             remedy = {money: f", or {not_offered} if it is not offered", "duration": " of 0 or more"}.get(name, "")
+            if name == money and values[wrong[0]] == -not_offered:
+                other = "reward" if money == "cost" else "cost"
+                remedy += f". If these are {other}s, pass them as {other}="
             raise InputError(
                 f"the {name} for {describe(wrong[0])} is {values[wrong[0]]:g}; give a finite number{remedy}"
             )
     hint = f", or give it the {money} {not_offered} if it is not offered"
-    successors = _checked(pairs.matrix[rows], describe, hint)
+    try:
+        successors = _checked(pairs.matrix[rows], describe, hint)
+    except InputError:
+        if _is_transposed(pairs):
+            raise InputError(f"transitions: {TRANSPOSED}") from None
+        raise
+    if money == "cost" and by_choice[money].max() <= 0 and by_choice[money].any():
+        warn("no cost is above 0, and the most negative is sought; if these are rewards, pass them as reward=")
     group = Group("", np.arange(states), {"state": state})
     return Choices(group, owner, action, successors, time, money, by_choice, describe)
+
+
+def _is_transposed(pairs: Pairs) -> bool:
+    """Whether the columns of each action's matrix add up to 1, though its rows do not."""
+    if pairs.layout is None:
+        return False
+    by_action = sparse.csr_array((np.ones(len(pairs.action)), (pairs.action, np.arange(len(pairs.action)))))
+    return is_transposed(pairs.matrix.sum(axis=1), (by_action @ pairs.matrix).toarray())
 
 
 def checked_measures(measures: Mapping[str, Array] | None) -> dict[str, Array]:

@@ -32,6 +32,11 @@ def _without_draws(instance: Instance, chain: Chain) -> pd.DataFrame:
     return process.frame(choices[nodes if instance.shown is None else nodes[instance.shown[nodes]]])
 
 
+def _how_often(action: str, chance: float) -> str:
+    """A comma keeps an action that ends in a number apart from its chance: "repair to 2, 40%"."""
+    return f"{action}{',' if action[-1:].isdigit() else ''} {100 * chance:.4g}%"
+
+
 def _draws(instance: Instance, chain: Chain) -> str:
     if chain.odds is None:
         return ""
@@ -40,7 +45,7 @@ def _draws(instance: Instance, chain: Chain) -> str:
     draws = []
     for node in mixed[:MOST_NAMED]:
         own = used[process.owner[used] == node]
-        odds = " and ".join(f"{process.describe_action(choice)} {100 * chain.odds[choice]:.4g}%" for choice in own)
+        odds = " and ".join(_how_often(process.describe_action(choice), chain.odds[choice]) for choice in own)
         draws.append(f"at {state_in_words(process, node, units)}, choose at random: {odds} of the time")
     if len(mixed) > MOST_NAMED:
         draws.append(f"the policy table has {counted(len(mixed) - MOST_NAMED, 'more random choice')}")
