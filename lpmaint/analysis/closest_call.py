@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from lpmaint.analysis.evaluation import cost_of_rule
@@ -16,6 +17,7 @@ from lpmaint.analysis.moving import SHIFT
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
 from lpmaint.modelling.base import constraint_name
+from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve
@@ -76,19 +78,30 @@ def closest_call(found: Sensitivity) -> ClosestCall | None:
 
 
 def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
-    """An age or a limit has no edges. In their place comes the input of which SHIFT less or more moves it most."""
+    """An age or a limit has no edges. In their place comes the input of which SHIFT less or more moves it most.
+
+    It is moved the way that puts more at stake: a limit that is too late can cost far more than one that is too early.
+    Where the first rule cannot be followed at all, that counts as the greater stake.
+    """
     now = math.inf if result.position is None else result.position
     moves = [
-        (abs(position - now), row["name"], row.value, row.value * (1 + side * SHIFT))
+        (abs(position - now), row["name"], row.value)
         for _, row in inputs.iterrows()
-        for side, position in ((-1, row.at_less), (1, row.at_more))
+        for position in (row.at_less, row.at_more)
         if position != now and not math.isnan(position)
     ]
-    for _, name, value, moved in sorted(moves, reverse=True)[:MOST_TRIES]:
+    ranked = {name: value for _, name, value in sorted(moves, reverse=True)}
+    for name, value in list(ranked.items())[:MOST_TRIES]:
+        if calls := list(_both_ways(result, name, value)):
+            return max(calls, key=lambda call: math.inf if call.stake is None else call.stake)
+    return None
+
+
+def _both_ways(result: Result, name: str, value: float) -> Iterator[ClosestCall]:
+    for moved in (value * (1 - SHIFT), value * (1 + SHIFT)):
         other = _solved(result, name, moved)
         if other and other.rule != result.rule:
-            return ClosestCall(name, value, moved, other, _stake(result, other))
-    return None
+            yield ClosestCall(name, value, moved, other, _stake(result, other))
 
 
 def _confirmed(result: Result, candidates: pd.DataFrame) -> Iterator[ClosestCall]:
@@ -117,9 +130,17 @@ def _stake(result: Result, best: Result | None) -> float | None:
     if best is None or not best.objective or result.model.constraints:  # the old policy may break a constraint
         return None
     try:
-        return max(cost_of_rule(best, Solution(result)).gap, 0) / abs(best.objective)
+        return max(cost_of_rule(best, _kept(result, best)).gap, 0) / abs(best.objective)
     except (InputError, PrecisionError):
         return None
+
+
+def _kept(result: Result, best: Result) -> Solution | str:
+    """The first rule, to be followed in the changed model. A limit that now lies past failure is never reached."""
+    mesh = mesh_of(best.model)
+    if mesh and result.position is not None and result.digest.table is None:
+        return "run-to-failure" if mesh.place(np.array(result.position)) > mesh.points[-1] else Solution(result)
+    return Solution(result)
 
 
 def differences(result: Result, other: Result) -> pd.DataFrame:
