@@ -210,7 +210,10 @@ class Looking(Advising):
             text = f"1 {text}"
         periods = periods_in(text, self.units, "the interval between inspections")
         if abs(periods - round(periods)) > WHOLE or round(periods) < 1:
-            raise InputError(f'the policy is "{rule}", which is {periods:.4g} periods; give a whole number of them')
+            each = f" of {self.units.period}" if self.units.unit else ""
+            raise InputError(
+                f'the policy is "{rule}", which is {periods:.4g} periods{each}; give a whole number of them'
+            )
         if round(periods) > self.looks.longest:
             raise InputError(
                 f'the policy is "{rule}", but max_interval is {self.looks.longest:,}; raise it to {round(periods):,}'

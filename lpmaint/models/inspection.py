@@ -8,6 +8,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import ClassVar
 
 import numpy as np
@@ -73,10 +74,7 @@ class InspectionFormulation(Looking):
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         if isinstance(rule, str):
-            names = [name.casefold() for name in self.conditions.names or () if not name[0].isdigit()]
-            if rule.strip().casefold() in names:
-                return self.from_finding(self._column.code(rule, "the policy"))
-            return self.by_interval(rule)
+            return self._in_words(rule.strip())
         codes = np.array([self._column.code(name, "the schedule's condition") for name in rule.condition])
         rows = np.bincount(codes, minlength=self.conditions.count)[:-1]
         if (rows != 1).any():
@@ -84,6 +82,19 @@ class InspectionFormulation(Looking):
             raise InputError(f"the schedule has {rows[wrong]} rows for {self.conditions.name(wrong)}; give it one")
         ordered = rule.set_axis(codes).loc[np.arange(self.conditions.working)]
         return self.following(np.append(ordered.after, 0), np.append(ordered.then, "replace"))
+
+    def _in_words(self, rule: str) -> np.ndarray:
+        """A finding at which to replace, or an interval. Where ratings are numbers, a bare one could be either."""
+        if numbered := re.fullmatch(r"condition\s+(\d.*)", rule, re.I):
+            return self.from_finding(self._column.code(numbered[1], "the policy"))
+        if rule.casefold() not in (name.casefold() for name in self.conditions.names or ()):
+            return self.by_interval(rule)
+        if rule.isdecimal():
+            raise InputError(
+                f'the policy "{rule}" may be a rating or an interval; write "condition {rule}" to replace on finding '
+                f'it or worse, or "every {self.units.age(int(rule))}"'
+            )
+        return self.from_finding(self._column.code(rule, "the policy"))
 
 
 def _outlook(P: sparse.csr_array, looks: Looks) -> Outlook:

@@ -159,3 +159,11 @@ def test_a_replacement_model_with_an_inspection_cost_points_here():
 def test_a_rule_that_cannot_be_followed_is_refused(given, message):
     with pytest.raises(InputError, match=message):
         lpmaint.evaluate(lpmaint.load_example("weld"), given)
+
+
+def test_a_rule_that_may_be_a_rating_or_an_interval_is_not_guessed():
+    numbered = lpmaint.load_example("weld", conditions=["9", "8", "7", "6", "failed"])
+    with pytest.raises(lpmaint.InputError, match=r'"condition 7".*"every 7 months"'):
+        lpmaint.evaluate(numbered, 7)
+    named = lpmaint.evaluate(lpmaint.load_example("weld"), "cracked")
+    assert lpmaint.evaluate(numbered, "condition 7").objective == pytest.approx(named.objective)
