@@ -54,8 +54,9 @@ def fit(
     criterion = [options.pop(key) for key in ("discount", "average", "horizon", "interest")]
     if source is None and (solver or settings or any(value is not None and value is not False for value in criterion)):
         raise InputError(
-            "--discount, --interest, --average, --horizon, --set and --solver apply to a model; name it with --model, "
-            "or give them to solve. For the file that --out writes, give --preventive-cost and --corrective-cost"
+            "--discount, --interest, --average, --horizon, --set and --solver apply to a model, not to the fit; give "
+            "them to solve afterwards, or name it with --model. The file that --out writes takes its costs from "
+            "--preventive-cost and --corrective-cost"
         )
     if source is not None and not options["bootstrap"]:
         raise InputError("--model judges the policy on bootstrap samples; give --bootstrap a number above 0")

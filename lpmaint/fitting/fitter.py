@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Sequence
-from typing import Any, overload
+from dataclasses import replace
+from typing import Any, TypeVar, overload
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, recording
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.conditions.result import Fit
 from lpmaint.fitting.conditions.study import fit_conditions
@@ -26,6 +27,7 @@ from lpmaint.support import progress
 from lpmaint.tables.reader import ReadOptions, Sheet, Source, read_tables
 
 AnyFit = Fit | LifetimeFit | MeasurementFit
+OneFit = TypeVar("OneFit", Fit, LifetimeFit, MeasurementFit)
 Records = Source | Sequence[Source]
 
 _OF_READINGS = ("asset", "time", "maintenance", "maintenance_marks")
@@ -145,31 +147,42 @@ def fit(  # type: ignore[misc]
     resampling, timing = Resampling(bootstrap, seed), Timing.parse(period, time_unit)
     costs = Costs.parse(preventive_cost, corrective_cost, operating_cost, currency)
     options = ReadOptions(sheet, encoding, decimal, date_order, date_format, header_row, cell_range)
-    if lifetime is not None:
-        family = chosen_family(distribution)
-        lives = LifeColumns(lifetime, failed, failed_when, entry, installed, until, missing, by)
-        table = _read(records, lives.expected(), options)
-        return fit_lifetimes(table, lives, read_ages(table, lives, timing, options), family, costs, resampling)
-    levels = None if measurement is None else Levels.parse(failure_level, start_level)
-    columns = Columns(
-        items(asset),
-        time,
-        measurement or condition,
-        before,
-        after,
-        gap,
-        maintenance,
-        maintenance_marks,
-        by,
-        levels is not None,
-    )
-    history = History.of(_read(records, columns.expected(), options), columns, timing, options)
-    if levels is not None:
-        return fit_measurement(history, levels, missing, costs, resampling)
-    layout = history.layout
-    names, states = read_scale(layout.cells(), layout.measures, layout.place, conditions, bins, missing)
-    allowed = Moves.parse(moves, names, allow_improvement, exact_failure)
-    return fit_conditions(history, names, states, allowed, costs, resampling)
+    with recording() as warnings:
+        if lifetime is not None:
+            family = chosen_family(distribution)
+            lives = LifeColumns(lifetime, failed, failed_when, entry, installed, until, missing, by)
+            table = _read(records, lives.expected(), options)
+            ages = read_ages(table, lives, timing, options)
+            return _keeping(fit_lifetimes(table, lives, ages, family, costs, resampling), warnings, by)
+        levels = None if measurement is None else Levels.parse(failure_level, start_level)
+        columns = Columns(
+            items(asset),
+            time,
+            measurement or condition,
+            before,
+            after,
+            gap,
+            maintenance,
+            maintenance_marks,
+            by,
+            levels is not None,
+        )
+        history = History.of(_read(records, columns.expected(), options), columns, timing, options)
+        if levels is not None:
+            return _keeping(fit_measurement(history, levels, missing, costs, resampling), warnings, by)
+        layout = history.layout
+        names, states = read_scale(layout.cells(), layout.measures, layout.place, conditions, bins, missing)
+        allowed = Moves.parse(moves, names, allow_improvement, exact_failure)
+        return _keeping(fit_conditions(history, names, states, allowed, costs, resampling), warnings, by)
+
+
+def _keeping(whole: OneFit, warnings: Sequence[str], by: str | None) -> OneFit:
+    """The fit with its warnings, for the file that it writes. A group has its own, and those about all the records."""
+    own = {name: [text for text in warnings if text.startswith(f"{by} {name}: ")] for name in whole.groups}
+    shared = [text for text in warnings if not any(text in texts for texts in own.values())]
+    of_all = [f"in the records as a whole, {text}" for text in shared]
+    groups = {name: replace(group, _warnings=(*own[name], *of_all)) for name, group in whole.groups.items()}
+    return replace(whole, _warnings=tuple(shared), groups=groups)
 
 
 def _check_kind(given: Sequence[str]) -> None:

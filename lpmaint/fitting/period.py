@@ -41,6 +41,11 @@ class Period:
         return Units(self.amount, self.unit)
 
     @property
+    def for_times(self) -> Units:
+        """What to show expected times in: the unit if it is known, and otherwise periods."""
+        return self.units if self.unit else Units()
+
+    @property
     def plural(self) -> str:
         """The unit, as for the heading of an axis."""
         return self.units.plural if self.unit else ""

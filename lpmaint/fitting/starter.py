@@ -16,7 +16,7 @@ from pathlib import Path
 from lpmaint.errors import InputError, warn
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.scale import Listed, items, rating_value
-from lpmaint.modelling import placeholders
+from lpmaint.modelling import fit_warnings, placeholders
 from lpmaint.modelling.units import Units
 from lpmaint.support.safe_files import whole_file
 
@@ -120,13 +120,20 @@ def check_starter_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_starter(
-    path: str | os.PathLike[str], origin: str, model: str, period: Period, currency: str | None, body: Sequence[str]
+    path: str | os.PathLike[str],
+    origin: str,
+    model: str,
+    period: Period,
+    currency: str | None,
+    body: Sequence[str],
+    warnings: Sequence[str],
 ) -> None:
-    """`origin` says what was fitted, and `body` is the lines of the model's own keys."""
+    """`origin` says what was fitted, `body` is the lines of the model's own keys, and `warnings` are the fit's."""
     check_starter_path(path)
     lines = [f"# {origin}, for a period of {period}."]
     if any("  # PLACEHOLDER: " in own for own in body):
         lines.append("# THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.")
+    lines += fit_warnings.as_comments(warnings)
     lines.append(line("model", model))
     if period.unit:
         lines.append(line("period", str(period)))

@@ -29,9 +29,10 @@ def fit(result: Fit, ax: Axes | None = None) -> Axes:
 def lifetimes(result: Fit, ax: Axes | None = None) -> Axes:
     """The expected time from each condition to the last, with its 95% interval."""
     style.expect(result, Fit, "fit")
-    table = result.times.set_index("condition").filter(like="to_failure").replace(np.inf, np.nan)
+    units = result._period.for_times
+    table = result.times.set_index("condition").filter(like="to_failure").replace(np.inf, np.nan) * units.length
     places = np.arange(len(table))
-    ax = style.axes(ax, f"Expected time to reach {result.conditions[-1]}", "condition", f"periods of {result._period}")
+    ax = style.axes(ax, f"Expected time to reach {result.conditions[-1]}", "condition", units.plural)
     ax.plot(places, table.to_failure, "o-", color=style.BLUE, markevery=len(table) // 25 + 1, label="fitted")
     if table.to_failure_high.notna().any():
         ax.vlines(places, table.to_failure_low, table.to_failure_high, style.ORANGE, linewidth=3, label="95% interval")

@@ -43,13 +43,14 @@ def _probability(value: float) -> str:
     return f"{value:.4f}" if value >= _LEAST_DECIMAL else f"{value:.0e}"
 
 
-def _with_limits(row: pd.Series, name: str) -> str:
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
+def _with_limits(row: pd.Series, name: str, length: float) -> str:
+    """An expected time and its limits, in a unit of which a period has `length`."""
+    time, low, high = (row[column] * length for column in (name, f"{name}_low", f"{name}_high"))
     endless = "for ever" if name == "stay" else "never"
-    periods = f"{row[name]:,.1f}" if math.isfinite(row[name]) else endless
+    shown = f"{time:,.1f}" if math.isfinite(time) else endless
     if not math.isfinite(low):
-        return periods
-    return f"{periods} ({low:,.1f} " + (f"to {high:,.1f})" if math.isfinite(high) else "or more)")
+        return shown
+    return f"{shown} ({low:,.1f} " + (f"to {high:,.1f})" if math.isfinite(high) else "or more)")
 
 
 def _show_matrix(fit: Fit, title: str) -> None:
@@ -77,15 +78,16 @@ def _show_moves(fit: Fit) -> None:
 
 
 def _show_times(fit: Fit) -> None:
+    units = fit._period.for_times
     times = fit.times.iloc[:: math.ceil(len(fit.times) / _MOST_ROWS)]
     table = pd.DataFrame(
         {
             "condition": times["condition"],
-            "in this condition": times.apply(_with_limits, axis=1, name="stay"),
-            f"until {fit.conditions[-1]}": times.apply(_with_limits, axis=1, name="to_failure"),
+            "in this condition": times.apply(_with_limits, axis=1, name="stay", length=units.length),
+            f"until {fit.conditions[-1]}": times.apply(_with_limits, axis=1, name="to_failure", length=units.length),
         }
     )
-    show_table(table, "Expected periods" + (" (95% interval)" if len(fit.samples) else ""))
+    show_table(table, f"Expected {units.plural}" + (" (95% interval)" if len(fit.samples) else ""))
     if len(times) < len(fit.times):
         say(f"These are {len(times)} of {len(fit.times)} conditions; --json gives them all.", "dim")
 
@@ -124,14 +126,15 @@ def _show_failure_rate(fit: Fit) -> None:
 
 
 def _show_groups(fit: Fit, by: str) -> None:
+    units = fit._period.for_times
     rows = [
         (
             name,
             f"{group.pairs_used:,}",
-            _with_limits(group.times.iloc[0], "to_failure"),
+            _with_limits(group.times.iloc[0], "to_failure", units.length),
             "holds" if group.increasing_failure_rate else "does not hold",
         )
         for name, group in fit.groups.items()
     ]
-    title = f'Groups: expected periods from "{fit.conditions[0]}" until "{fit.conditions[-1]}"'
-    show_table(pd.DataFrame(rows, columns=[by, "pairs used", "periods", "increasing failure rate"]), title)
+    title = f'Groups: expected {units.plural} from "{fit.conditions[0]}" until "{fit.conditions[-1]}"'
+    show_table(pd.DataFrame(rows, columns=[by, "pairs used", units.plural, "increasing failure rate"]), title)

@@ -73,7 +73,10 @@ def show_written(fit: AnyFit, written: Sequence[Path], judged: bool) -> None:
         return
     if written[0].suffix.lower() == ".toml":
         _show_next_step(fit, shlex.quote(str(written[0])))
-    say("With your own costs in a model file, --model FILE shows how sure its policy is.", "dim")
+    else:
+        period = f'period = "{fit._period}"' if fit._period.unit else f"a period of {fit._period}"
+        say(f"The matrix holds only for {period}; give its model that period, and costs for that long.")
+    say("To see how sure a model's policy is, fit again with --model FILE in place of --out and any costs.", "dim")
 
 
 def _show_next_step(fit: AnyFit, path: str) -> None:

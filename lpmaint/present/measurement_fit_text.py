@@ -35,7 +35,7 @@ def _show_estimates(fit: MeasurementFit) -> None:
     table.loc[["b10", "median"]] *= period.amount
     unit = f" in {period.plural}" if period.unit else ""
     names = {
-        "rate": "rate (mean drift in a period)",
+        "rate": f"rate (mean drift in {period if period.unit else 'a period'})",
         "spread": "spread (its standard deviation)",
         "noise": "noise (that of reading error)",
         "b10": f"B10 life{unit} (10% have failed)",

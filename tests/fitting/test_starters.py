@@ -90,3 +90,22 @@ def test_a_model_of_another_period_is_warned_of():
         lpmaint.robustness(model.with_values(period="1 year"), fit)
     with pytest.warns(LpmaintWarning, match="taken to be the same"):
         lpmaint.robustness(model, lpmaint.fit(RATINGS.rename(columns={"months": "t"}), time="t", **options))
+
+
+def test_the_warnings_of_a_fit_reach_the_first_page_of_its_report(cli):
+    sites = ["north"] * 30 + ["so\nuth"] * 4
+    pd.DataFrame({"hours": range(100, 3500, 100), "site": sites}).to_csv("lives.csv", index=False)
+    said = cli("fit", "lives.csv", "--lifetime", "hours", "--by", "site", "--out", "part.toml", *COSTS).err
+    assert "only 4 failures" in said
+    assert all("only 4" not in Path(name).read_text("utf-8") for name in ("part.toml", "part-north.toml"))
+    assert cli("report", "part-so-uth.toml", "part.html").code == 0
+    first_page = Path("part.html").read_text("utf-8").partition("Appendix for the engineer")[0]
+    assert "From the fit: " in first_page and "only 4 failures" in first_page
+
+
+def test_expected_times_are_shown_in_the_records_unit(cli):
+    RATINGS.to_csv("records.csv", index=False)
+    periods = cli(*COMMAND, "--json").json["times"][0]["to_failure"]
+    out = cli(*COMMAND, "--out", "wear.csv").out
+    assert "Expected months" in out and f" {6 * periods:.1f} (" in out
+    assert 'period = "6 months"' in out

@@ -9,6 +9,7 @@ import numpy as np
 from lpmaint.errors import listing, warn
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.records.pairs import Pairs, Tally
+from lpmaint.modelling.units import Units
 
 _FEW_PAIRS, _FEW_ASSETS = 20, 5  # behind one row of the matrix
 _SHORT_GAP, _LONG_GAP = 0.2, 50  # in periods: a usual gap outside these suggests that the period is in the wrong unit
@@ -25,13 +26,16 @@ def reversed_scale(conditions: Sequence[str], tally: Tally) -> str:
     )
 
 
-def dropped_improvements(prefix: str, conditions: Sequence[str], tally: Tally, without: float, kept: float) -> None:
+def dropped_improvements(
+    prefix: str, conditions: Sequence[str], tally: Tally, without: float, kept: float, units: Units
+) -> None:
     """Warn if the expected life `without` the pairs that improve is far from that with them `kept`."""
     if not np.isfinite(without) or abs(kept - without) <= _LIFE_MATTERS * without:
         return
-    other = f"{kept:,.1f}" if np.isfinite(kept) else "unlimited"
+    life = f"{without * units.length:,.1f} {units.plural}"
+    other = f"{kept * units.length:,.1f}" if np.isfinite(kept) else "unlimited"
     warn(
-        f'{prefix}the expected life from "{conditions[0]}" to "{conditions[-1]}" is {without:,.1f} periods with the '
+        f'{prefix}the expected life from "{conditions[0]}" to "{conditions[-1]}" is {life} with the '
         f"pairs that improve ({tally.improved:,}) left out, and {other} with them. Leaving them out is right if "
         "they are repairs, which --maintenance can mark. If they are errors of reading, it overstates the decline: "
         "give --allow-improvement, or use fewer conditions"

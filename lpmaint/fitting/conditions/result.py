@@ -61,6 +61,7 @@ class Fit:
     rates: pd.DataFrame = field(default_factory=pd.DataFrame)
     _period: Period = Period(1)
     _costs: Costs = Costs()
+    _warnings: tuple[str, ...] = ()
 
     @property
     def increasing_failure_rate(self) -> bool:
@@ -73,7 +74,7 @@ class Fit:
         Costs that `fit` was not given are placeholders.
         """
         origin = f"Transitions fitted to {self.pairs_used:,} pairs of readings"
-        write_fit(self.transitions, origin, self._period, self._costs, path)
+        write_fit(self.transitions, origin, self._period, self._costs, path, self._warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the samples, as strict JSON: tables are lists of rows, and "never" is None."""

@@ -85,7 +85,7 @@ class _Study:
         if pairs.gap.max() < LONGEST_GAP:
             other = estimate(self._likelihood(pairs), both_ways, rough=True)
             without, kept = (expected_periods(found.transitions)[1, 0] for found in (best, other))
-            dropped_improvements(prefix, self.names, tally, without, kept)
+            dropped_improvements(prefix, self.names, tally, without, kept, self.history.layout.period.for_times)
 
     def _accounting(self, tally: Tally) -> pd.DataFrame:
         meanings = {"improved": "pair used: improved"} if self.moves.improve else {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -25,7 +26,12 @@ def check_fit_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_fit(
-    transitions: pd.DataFrame, origin: str, period: Period, costs: Costs, path: str | os.PathLike[str]
+    transitions: pd.DataFrame,
+    origin: str,
+    period: Period,
+    costs: Costs,
+    path: str | os.PathLike[str],
+    warnings: Sequence[str],
 ) -> None:
     check_fit_path(path)
     matrix, name = transitions.to_numpy(), Path(path).name
@@ -35,7 +41,7 @@ def write_fit(
             "it never fails; group it with a neighbour and fit again, or edit its row"
         )
     if Path(path).suffix.lower() == ".toml":
-        write_starter(path, origin, "replacement", period, costs.currency, _model_lines(transitions, costs))
+        write_starter(path, origin, "replacement", period, costs.currency, _model_lines(transitions, costs), warnings)
         return
     if matrix[-1, :-1].any():
         warn(f"{name}: the last condition can improve; delete its row for a model in which that condition is failure")

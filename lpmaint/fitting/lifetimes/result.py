@@ -60,6 +60,7 @@ class LifetimeFit:
     _costs: Costs
     _resample: Callable[[], tuple[Distribution, ...]]
     groups: Mapping[str, LifetimeFit] = field(default_factory=dict)
+    _warnings: tuple[str, ...] = ()
 
     @property
     def distribution(self) -> str:
@@ -89,7 +90,13 @@ class LifetimeFit:
         """Write a `lifetime` model (.toml). Costs that `fit` was not given are placeholders."""
         body = [*lines_of({"distribution": self.distribution, **self.parameters}), *self._costs.lines()]
         write_starter(
-            path, f"Lifetime fitted to {self._records()}", "lifetime", self._period, self._costs.currency, body
+            path,
+            f"Lifetime fitted to {self._records()}",
+            "lifetime",
+            self._period,
+            self._costs.currency,
+            body,
+            self._warnings,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -53,6 +53,7 @@ class MeasurementFit:
     _period: Period
     _costs: Costs
     groups: Mapping[str, MeasurementFit] = field(default_factory=dict)
+    _warnings: tuple[str, ...] = ()
 
     @property
     def period(self) -> str:
@@ -75,7 +76,7 @@ class MeasurementFit:
             *self._costs.lines(),
         ]
         origin = f"Drift fitted to {self.pairs_used:,} pairs of readings"
-        write_starter(path, origin, "degradation", self._period, self._costs.currency, body)
+        write_starter(path, origin, "degradation", self._period, self._costs.currency, body, self._warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the samples and the readings, as strict JSON: tables are lists of rows."""

@@ -9,6 +9,7 @@ from lpmaint.analysis.closest_call import ClosestCall, closest_call
 from lpmaint.analysis.evaluation import Policy, cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
 from lpmaint.errors import UnsettledError, recording, warn
+from lpmaint.modelling import fit_warnings
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.values import about
 from lpmaint.solving.age_cap import binding_age_cap
@@ -44,7 +45,9 @@ def gather(solution: Solution, against: Policy | None) -> Findings:
         found = None if result.restricted else sensitivity(solution)
     # A reader needs a file's name, and not the folders of whoever made the report.
     source = compiled(result.model).source
-    warnings = dict.fromkeys(text.replace(source, Path(source).name) for text in (*solution.warnings, *given))
+    warnings = dict.fromkeys(
+        text.replace(source, Path(source).name) for text in (*solution.warnings, *given, *fit_warnings.kept_in(source))
+    )
     return Findings(result, rival, name, found, closest_call(found) if found else None, tuple(warnings))
 
 
