@@ -98,10 +98,15 @@ def _converted(text: str, units: Units, expected: str) -> float:
     try:
         given = Units.parse(text)
     except InputError:
-        raise InputError(f'the policy is "{text}"; give {expected}, as a number of periods or with its unit') from None
+        unit = f', or with its unit, as in "{units.age(12)}"' if units.unit else ""
+        raise InputError(f'the policy is "{text}"; give {expected}, in periods (no commas){unit}') from None
     if given.periods_a_year and units.periods_a_year:
         return units.periods_a_year / given.periods_a_year
     if Units(1, given.unit).same_period(Units(1, units.unit or "period")):
         return given.length / units.length
-    period = f'the period is "{units.period}"' if units.unit else "the model has no period"
-    raise InputError(f'the policy is "{text}", but {period}; give a bare number of periods')
+    if units.unit:
+        raise InputError(f'the policy is "{text}", but the period is "{units.period}"; give it in {units.plural}')
+    raise InputError(
+        f'the policy is "{text}", but the model has no period; say what one is, as in period = "1 {given.unit}", or '
+        "give a bare number of periods"
+    )

@@ -50,6 +50,27 @@ class Figures:
         """The figure alone: "$9,680"."""
         return self.money(objective * self.scale)
 
+    def pair(self, first: float, second: float) -> tuple[str, str]:
+        """Two objectives to the same decimal place, and to enough places to tell them apart if six digits can."""
+        texts = self.amount(first), self.amount(second)
+        if any(re.search(r"\de[-+]\d", text) for text in texts):
+            return texts
+        amounts = first * self.scale, second * self.scale
+        places = max(len(found[1]) if (found := re.search(r"\d\.(\d+)", text)) else 0 for text in texts)
+        if figure(amounts[0]) != figure(amounts[1]):
+            while round(amounts[0], places) == round(amounts[1], places):
+                places += 1
+        if places == 1 and self.units.has_cents:
+            places = 2
+        one, other = (("-" if own < 0 else "") + self.units.in_currency(f"{abs(own):,.{places}f}") for own in amounts)
+        return one, other
+
+    def over_longer(self, objective: float) -> str:
+        """A small rate again, as in "That is $22.33 per 1,000 miles."; or nothing, where that would not help."""
+        sums = self.units.over_longer(objective) if self.criterion.average and objective else []
+        words = ", or ".join(f"{self.units.money(amount)} {per}" for amount, per in sums)
+        return f"That is {words}." if sums else ""
+
     def objective(self, objective: float) -> str:
         """As in "$9,680 a year" or "$31,200 in total"."""
         return f"{self.amount(objective)} {self.per}"

@@ -20,7 +20,16 @@ _IN_A_YEAR = {
     "minute": DAYS_A_YEAR * 24 * 60,
     "second": DAYS_A_YEAR * 24 * 60 * 60,
 }
-_ABBREVIATIONS = {
+_OTHER_NAMES = {
+    "annual": "year",
+    "annually": "year",
+    "yearly": "year",
+    "quarterly": "quarter",
+    "monthly": "month",
+    "fortnightly": "fortnight",
+    "weekly": "week",
+    "daily": "day",
+    "hourly": "hour",
     "y": "year",
     "yr": "year",
     "mo": "month",
@@ -134,6 +143,20 @@ class Units:
         """A period counted in hours or less is often running time, of which a year holds an unknown amount."""
         return _IN_A_YEAR.get(self.unit, 0) > DAYS_A_YEAR
 
+    def over_longer(self, per_period: float) -> list[tuple[float, str]]:
+        """A rate that is quoted for a very short use, as sums that can be budgeted, each with its words.
+
+        A rate an hour is given for a year and for 1,000 hours. One below 1 for a mile, a cycle or the like is given for
+        1,000 of them, or for a million. Any other rate needs no such help, and the list is empty.
+        """
+        rate = per_period * self.rate_scale
+        if self._hourly:
+            return [(rate * 1000, "per 1,000 hours"), (rate * _IN_A_YEAR["hour"], "a year if it runs all the time")]
+        if self.periods_a_year or not self.unit or not 0 < abs(rate) < 1:
+            return []
+        periods = 1000 if abs(rate) * 1000 >= 1 else 1_000_000
+        return [(rate * periods, f"per {self.age(periods)}")]
+
     def money_heading(self, what: str) -> str:
         """For an axis or a column: "spend ($)"."""
         return f"{what} ({self.currency})" if self.currency else what
@@ -154,7 +177,7 @@ def _read_period(period: object) -> tuple[float, str]:
             f'period is {period!r:.60}; give a number above 0 and a unit, such as "1 month", "100 hours" or "5000 km"'
         )
     singular = found["unit"].lower().removesuffix("s")
-    singular = _ABBREVIATIONS.get(singular, singular)
+    singular = _OTHER_NAMES.get(singular, singular)
     return length, singular if singular in _IN_A_YEAR else found["unit"]
 
 

@@ -104,10 +104,13 @@ def show_comparison(result: Comparison) -> None:
     best, figures = result.best, result_of(result).figures
     say(f"Given rule:    {result.rule}")
     say(f"Optimal rule:  {best.rule}")
-    say(f"\n{figures.noun.capitalize()}: {figures.amount(result.objective)} against {figures.in_full(best.objective)}")
+    given, optimal = figures.pair(result.objective, best.objective)
+    say(f"\n{figures.noun.capitalize()}: {given} against {optimal} {figures.basis}")
     if result.saving > 0:
         share = f" ({result.saving / abs(result.objective):.1%})" if result.objective else ""
         say(f"Switching {'saves' if figures.sign > 0 else 'gains'} {figures.objective(result.saving)}{share}.", "bold")
+        if longer := figures.over_longer(result.saving):
+            say(longer)
     elif result.saving == 0:
         say("From the start state, the given rule is as good as the optimum.", "bold")
     for note in result.notes:

@@ -25,6 +25,8 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
         say()
     say(result.rule, "bold")
     say(result.cost_line)
+    if longer := result.figures.over_longer(result.objective):
+        say(longer)
     digest = result.digest
     for sentence in (*digest.sentences, *result.notes):
         say(sentence)

@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 
 import lpmaint
 from lpmaint import plot
+from lpmaint.modelling.figures import Figures
 from lpmaint.modelling.units import Units
 from lpmaint.models.examples import example_file
+from lpmaint.process.criterion import Criterion
 
 HOURS = ("--set", 'period="250 hours"', "--set", 'currency="EUR"')
 
@@ -55,7 +57,7 @@ def test_a_tables_own_columns_are_labels_whatever_they_are_called(cli, name):
 
 
 def test_the_age_of_replacement_is_in_the_rule():
-    solution = lpmaint.solve(lpmaint.load_example("weibull"))
+    solution = lpmaint.solve(lpmaint.load_example("weibull", period="10 hours"))
     age = solution.limits.query("limit == 'working'").age.min()
     assert solution.rule.startswith(f"Replace at {10 * age} hours,")
 
@@ -64,3 +66,45 @@ def test_the_age_of_replacement_is_in_the_rule():
 def test_one_of_a_unit_is_singular(one):
     many = "passes" if one == "pass" else Units.parse(f"1 {one}").plural
     assert Units.parse(f"2 {many}").age(0.5) == f"1 {one}"
+
+
+@pytest.mark.parametrize(
+    ("period", "sentence"),
+    [
+        # The pump costs 2420 / 3 a period, and a year has 8,766 hours.
+        ("100 hours", "That is $8,067 per 1,000 hours, or $70,712 a year if it runs all the time."),
+        ("1 month", None),
+        ("5000 km", None),
+    ],
+)
+def test_a_cost_an_hour_is_also_given_over_longer(cli, period, sentence):
+    lines = cli("solve", example_file("pump"), "--set", f"period={period}").out.splitlines()
+    assert [line for line in lines if line.startswith("That is")] == ([sentence] if sentence else [])
+
+
+def test_a_small_cost_for_each_use_is_also_given_for_many():
+    assert Units(1, "mile").over_longer(0.02) == [(20, "per 1,000 miles")]
+    assert Units(10, "cycles").over_longer(2e-6) == [(2, "per 10,000,000 cycles")]
+
+
+@pytest.mark.parametrize(
+    ("currency", "costs", "shown"),
+    [
+        ("$", (0.3, 0.2871), ("$0.300", "$0.287")),
+        ("$", (104.2, 99.5), ("$104.20", "$99.50")),
+        ("EUR", (250.4, 250.1), ("250.40 EUR", "250.10 EUR")),
+        ("$", (9720.4, -9680), ("$9,720", "-$9,680")),
+        ("$", (100 + 1e-12, 100), ("$100", "$100")),
+        ("", (810, 2420 / 3), ("810.000", "806.667")),
+    ],
+)
+def test_two_costs_are_compared_to_the_same_place(currency, costs, shown):
+    assert Figures(Units(currency=currency), Criterion()).pair(*costs) == shown
+
+
+def test_a_period_may_be_named_by_how_often_it_comes():
+    assert [Units.parse(word).periods_a_year for word in ("Yearly", "monthly", "6 monthly")] == [1, 12, 2]
+
+
+def test_an_age_in_another_unit_is_asked_for_in_the_models(cli):
+    assert "give it in hours" in cli("evaluate", example_file("bearing"), "4000 km").err

@@ -93,6 +93,9 @@ def _tiles(findings: Findings) -> Iterator[Tile]:
     note = "on average in the long run"
     if not result.criterion.average:
         note = f"or {round_money(units, abs(result.objective))} {result.figures.basis}"
+    elif longer := units.over_longer(abs(result.objective)):
+        amount, per = longer[-1]
+        note = f"on average, or {round_money(units, amount)} {per}"
     rate = round_money(units, abs(_rate(result, result.objective)))
     yield Tile(f"{capital(_noun(result))} {units.rate_words}", rate, note)
     if findings.rival:
