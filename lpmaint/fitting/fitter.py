@@ -178,10 +178,14 @@ def fit(  # type: ignore[misc]
 
 def _keeping(whole: OneFit, warnings: Sequence[str], by: str | None) -> OneFit:
     """The fit with its warnings, for the file that it writes. A group has its own, and those about all the records."""
-    own = {name: [text for text in warnings if text.startswith(f"{by} {name}: ")] for name in whole.groups}
+    own: dict[str, list[str]] = {
+        name: [text for text in warnings if text.startswith(f"{by} {name}: ")] for name in whole.groups
+    }
     shared = [text for text in warnings if not any(text in texts for texts in own.values())]
-    of_all = [f"in the records as a whole, {text}" for text in shared]
-    groups = {name: replace(group, _warnings=(*own[name], *of_all)) for name, group in whole.groups.items()}
+    of_all: list[str] = [f"in the records as a whole, {text}" for text in shared]
+    groups = dict(whole.groups)
+    for name, texts in own.items():
+        groups[name] = replace(groups[name], _warnings=(*texts, *of_all))
     return replace(whole, _warnings=tuple(shared), groups=groups)
 
 

@@ -53,19 +53,22 @@ class Certificate:
     _rival: ClassVar[str] = "policy"  # what the LP chooses, in words
 
     def __str__(self) -> str:
+        return self._in_words(rounded_up(self.bound))
+
+    def _in_words(self, bound: str) -> str:
+        """The verdict, with the bound as it should be shown."""
         verdict = "optimal" if self.holds else "not optimal"
         if self.confirmed and self.checked_on == CUT_OPEN:
             verdict += f", rechecked by {self.solver} on a reduced LP only"
         elif self.confirmed:
             verdict += f", confirmed by {self.solver}"
-        bound = _rounded_up(self.bound)
         limit = f"no {self._rival} is better by more than {bound}"
         if not self.holds:
             limit = f"another may be up to {bound} better"
         return f"{verdict} ({limit}){'. ' + self.note if self.note else ''}"
 
 
-def _rounded_up(bound: float) -> str:
+def rounded_up(bound: float) -> str:
     """Two digits, never below the bound."""
     if not TINY < bound < np.inf:
         return "0" if bound <= 0 else f"{max(bound, TINY):g}"

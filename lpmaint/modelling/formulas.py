@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from lpmaint.errors import InputError, WholeNumberError, counted, suggest
 from lpmaint.modelling.plain_numbers import likely_number
 
 MOST_CHARACTERS = 2000
+_NUMBER_AND_UNIT = re.compile(r"\s*\d[\d,.]*\s*[^\W\d_]{2,}\s*")
 MOST_DEPTH = 100
 LARGEST_FLOAT = 1e308  # a whole number beyond this cannot be made a float, and counts as infinite
 
@@ -96,6 +98,11 @@ def parse(text: str) -> Formula:
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if number := likely_number(text):
             raise InputError(f'"{text}" is not a plain number; did you mean {number}?') from None
+        if _NUMBER_AND_UNIT.fullmatch(text):
+            raise InputError(
+                f'"{text}" has a unit; give the number alone. Times count in the model\'s periods, and amounts in its '
+                "own units. For a product, write *"
+            ) from None
         raise InputError(
             f'cannot read the formula "{text}" ({getattr(error, "msg", "it is nested too deeply")}); write plain '
             "numbers such as 1500.5, and * for every product"

@@ -98,7 +98,7 @@ def _block(quantity: Quantity, points: dict[str, np.ndarray], remainder: bool) -
     data = flat[present]
     if not (data.min(initial=1) > 0 and data.max(initial=0) <= 1 + ROUNDING):
         wrong = ~((values > -ARITHMETIC) & (values <= 1 + ROUNDING))
-        quantity.refuse(wrong, values, points, "give a probability from 0 to 1")
+        quantity.refuse(wrong, values, points, "give a probability from 0 to 1, such as 0.8 for 80%")
         present, data = present[data > 0], data[data > 0]
     count, width = shape[0] * shape[1], shape[2]
     pointers = np.searchsorted(present, np.arange(count + 1) * width).astype(np.int32)

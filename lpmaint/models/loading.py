@@ -25,6 +25,8 @@ from lpmaint.tables.options import READ_KEYS
 FORMAT = 1
 MOST_BYTES = 20_000_000
 MOST_COMMENT = 2000  # characters of a file's opening comment that a report shows
+# With a currency sign, a per cent sign, or a comma for thousands that no list could mean, as in 4,000.
+_AMOUNT_IN_A_LIST = re.compile(r"[$€£¥]\d+(?:,\d{3})*(?:\.\d+)?[kKmM]?|[\d.]+ ?[%€]|\b[1-9]\d{0,2}(?:,0\d\d)+\b")
 
 
 @cache
@@ -99,15 +101,19 @@ def read_keys(path: Path, encoding: str | None = None) -> dict[str, Any]:
 
 
 def _amount_hint(text: str, error: Exception) -> str:
-    """What to say if the line at fault is like `budget = $2.5M`. Before Python 3.14, only the message has the line."""
+    """What to say if the faulty line has amounts like $2.5M or 80%. Before Python 3.14, only the message names it."""
     place = re.search(r"at line (\d+)", str(error))
     if not place:
         return ""
     key, _, value = text.split("\n")[int(place[1]) - 1].partition("#")[0].partition("=")
     number, key, value = likely_number(value), key.strip(), value.strip()
-    if not number or number == value:
-        return ""
-    return f"on line {place[1]}, {value} is not a plain number; did you mean {key} = {number}?"
+    if number and number != value:
+        return f"on line {place[1]}, {value} is not a plain number; did you mean {key} = {number}?"
+    unquoted = re.sub(r"\".*?\"|'.*?'", "", value or key)  # a row of a matrix has no key
+    for written in _AMOUNT_IN_A_LIST.findall(unquoted):
+        if number := likely_number(written):
+            return f"on line {place[1]}, {written} is not a plain number; write {number}, and any others likewise"
+    return ""
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
         say(f"Theorem      {theorem}")
         for note in theorem.notes:
             say(f"             {note}")
-    say(f"Certificate  {result.certificate}")
+    say(f"Certificate  {result.verdict}")
     if not structure.holds:
         violations = result.figures.table(structure.violations.dropna(axis=1, how="all"))
         show_table(violations, "States that break the structure", 10)

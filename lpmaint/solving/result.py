@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lpmaint.lp.certificate import Certificate
+from lpmaint.lp.certificate import Certificate, rounded_up
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model, compiled
@@ -83,6 +83,13 @@ class Result:
     @property
     def certificate(self) -> Certificate:
         return self.lp.certificate
+
+    @property
+    def verdict(self) -> str:
+        """The certificate in words, with its bound in the unit in which the cost is quoted."""
+        figures = self.figures
+        bound = figures.units.in_currency(rounded_up(self.certificate.bound * figures.scale))
+        return self.certificate._in_words(f"{bound} {figures.per}")
 
     @property
     def attained(self) -> bool:

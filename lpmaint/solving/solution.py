@@ -183,7 +183,7 @@ class Solution:
     def _repr_html_(self) -> str:
         figures, digest = self._result.figures, self._result.digest
         lines = [self.rule, self._cost_line(), *digest.sentences]
-        lines += [f"Structure: {self.structure}", f"Certificate: {self.certificate}"]
+        lines += [f"Structure: {self.structure}", f"Certificate: {self._result.verdict}"]
         tables = [figures.table(self.constraints)]
         if digest.table is not None:
             tables.append(digest.table)

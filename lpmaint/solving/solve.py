@@ -156,7 +156,8 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
     result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
     figures = result.figures
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
-    cost = f"costs {figures.amount(result.gap)}{share} more, against an optimum of {figures.objective(result.optimum)}"
+    extra = figures.units.money(result.gap * figures.scale)
+    cost = f"costs {extra}{share} more, against an optimum of {figures.objective(result.optimum)}"
     result = result.noted(f"Keeping to a {restriction.name} policy {cost}.")
     if result.certificate.holds:
         return result

@@ -164,3 +164,23 @@ def test_a_constraints_bound_may_be_a_percentage():
     model = lpmaint.Replacement(**PUMP, constraints=[{"name": "rare", "measure": "failures", "at_most": "2%"}])
     assert lpmaint.solve(model).constraints.value[0] == pytest.approx(0.02)
     assert lpmaint.solve(model.with_values(rare="1.5%")).constraints.value[0] == pytest.approx(0.015)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("transitions = [\n  [80%, 20%],\n]", "line 2, 80% is not a plain number; write 0.8,"),
+        ("operating_cost = [100, 4,000]", "4,000 is not a plain number; write 4000,"),
+        ("cost = { fair = €1,500, poor = 9 }", "€1,500 is not a plain number; write 1500,"),
+        ('conditions = ["under 5%", worn]', "in straight quotes"),
+    ],
+)
+def test_an_amount_in_a_list_is_found_and_spelled_out(line, words, tmp_path):
+    (path := tmp_path / "mine.toml").write_text(line, "utf-8")
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.load(path)
+
+
+def test_a_number_with_a_unit_is_told_how_the_model_counts():
+    with pytest.raises(lpmaint.InputError, match=r"max_interval.*has a unit.*periods"):
+        lpmaint.load_example("weld", max_interval="5 years")

@@ -108,3 +108,9 @@ def test_a_period_may_be_named_by_how_often_it_comes():
 
 def test_an_age_in_another_unit_is_asked_for_in_the_models(cli):
     assert "give it in hours" in cli("evaluate", example_file("bearing"), "4000 km").err
+
+
+def test_the_certificates_bound_is_in_the_unit_of_the_cost(cli):
+    bound = cli("solve", example_file("pump"), "--json").json["certificate"]["bound"]
+    shown = re.search(r"better by more than \$(\S+) a year", cli("solve", example_file("pump")).out)
+    assert 12 * bound <= float(shown[1]) <= 1.1 * 12 * bound

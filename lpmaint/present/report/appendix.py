@@ -47,7 +47,7 @@ def appendix(findings: Findings) -> Iterator[str]:
     yield from _sensitivity(result, findings.sensitivity)
     yield from _structure(result)
     yield from _inputs(result)
-    yield from certificate(result.certificate)
+    yield from certificate(result.certificate, result.verdict)
     if result.gap:
         yield tag("p", f"The best policy of any kind comes to {result.figures.objective(result.optimum)}.")
 
@@ -161,10 +161,11 @@ def quoted_comment(source: str) -> Iterator[str]:
         yield tag("p", f"The file says: {remarks}")
 
 
-def certificate(proof: Certificate) -> Iterator[str]:
+def certificate(proof: Certificate, verdict: str = "") -> Iterator[str]:
+    """`verdict` takes the place of the certificate's own words, which give its bound with no unit."""
     errors = {name: getattr(proof, name) for name in ("primal_residual", "dual_infeasibility", "duality_gap")}
     yield tag("h2", "The certificate")
     limit = f" Each error below is under {proof.tolerance:.0e}." if proof.holds else ""
-    yield tag("p", f"For these inputs, the answer is {str(proof).rstrip('.')}.{limit}")
+    yield tag("p", f"For these inputs, the answer is {(verdict or str(proof)).rstrip('.')}.{limit}")
     rows = [(name.replace("_", " "), f"{error:.1e}") for name, error in errors.items()]
     yield table(pd.DataFrame(rows, columns=["check", "relative error"]))
