@@ -88,7 +88,7 @@ def least_budget(fleet: CompiledFleet, amount: float) -> str:
 
 def work(fleet: CompiledFleet, jobs: int, spend: float, gap: float | None) -> str:
     sentence = f"The work list for {fleet.when(0)} has {counted(jobs, 'job')}, for {fleet.money(spend)}."
-    if gap is None:
+    if gap is None or (not jobs and gap < LEAST_SHARE):
         return sentence
     return f"{sentence} Keeping to whole assets in it adds {percent(gap)} to the plan's cost."
 

@@ -18,6 +18,7 @@ from lpmaint.fleet.lp.engine import optimise, priced_for_more
 from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.writing import write_result
+from lpmaint.lp.tolerances import NEGLIGIBLE
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
@@ -56,9 +57,10 @@ class FleetSweep:
                 figure = next(target for target in fleet.targets if target.name == self.name).figure
                 change = f'the bound on "{self.name}" from {figure(first.value)} to {figure(last.value)}'
             saving = first.objective - last.objective
-            found["range"] = (
-                f"Raising {change} {'saves' if saving >= 0 else 'costs'} {fleet.money(abs(saving))} in all."
-            )
+            effect = f"{'saves' if saving > 0 else 'costs'} {fleet.money(abs(saving))} in all"
+            if abs(saving) <= NEGLIGIBLE * abs(first.objective):
+                effect = "does not change the cost"
+            found["range"] = f"Raising {change} {effect}."
         if self.least_budget:
             found["least_budget"] = sentences.least_budget(fleet, self.least_budget)
         failed = self.points[~self.points.meets_targets]

@@ -10,15 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from lpmaint.fleet.bands import state_bands
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.result import Plan, planned_of
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
 from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, is_narrow, legend, text
 
-MOST_BANDS = 8
 MOST_BARS = 60
-BANDS = ("best fifth", "second fifth", "middle fifth", "fourth fifth", "worst fifth")
 SUFFIXES = {0: "", 3: "k", 6: "M", 9: "bn", 12: "tn"}
 
 
@@ -52,15 +51,11 @@ def condition_shares(plan: Plan) -> pd.DataFrame:
 
 
 def _bands(conditions: pd.DataFrame, fleet: CompiledFleet, by: str) -> pd.DataFrame:
-    """A column for each condition, from best to worst. Many conditions are grouped by their place on their scale."""
-    catalogue = fleet.catalogue
-    wear = catalogue.labels[["type", "condition"]].assign(wear=catalogue.wear).drop_duplicates(["type", "condition"])
-    table = conditions.astype({"condition": object}).merge(wear)
-    table["band"] = table.condition.astype(str)
-    if table.band.nunique() > MOST_BANDS:
-        table["band"] = np.array(BANDS)[np.minimum(table.wear * len(BANDS), len(BANDS) - 1).astype(int)]
-    order = table.groupby("band").wear.mean().sort_values().index
-    return table.pivot_table("share", by, "band", "sum").reindex(columns=order).fillna(0)
+    """A column for each band of condition, from best to worst."""
+    bands = state_bands(fleet.catalogue)
+    named = fleet.catalogue.labels[["type", "condition"]].assign(band=bands.astype(object))
+    table = conditions.astype({"condition": object}).merge(named.drop_duplicates(["type", "condition"]))
+    return table.pivot_table("share", by, "band", "sum").reindex(columns=bands.categories).fillna(0)
 
 
 def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:

@@ -96,6 +96,14 @@ def test_promises_and_forced_work_lead_the_list_and_assets_left_out_are_counted(
     [
         ({"fleet": ('size = "size"', ""), "assets": ("size", "Deck Area (m2)")}, 'add size = "Deck Area (m2)"'),
         ({"assets": ("job", "Promised")}, 'add committed = "Promised"'),
+        (
+            {
+                "more": '[[targets]]\nmeasure = "replace"\nat_least = 1',
+                "assets": (",1,", ",3,"),
+                "fleet": ("50000", "9e9"),
+            },
+            "not the number of assets",
+        ),
         ({"more": TARGET.replace("0.5", "1")}, 'for 1%, write "1%"'),
     ],
 )
@@ -117,6 +125,7 @@ def test_the_option_that_a_refusal_names_reaches_the_register(run, command):
 def test_a_sweep_takes_percentages_and_suggests_plain_numbers(run):
     found = run("bad", "25%", "50%", "--points", 2, "--json", more=TARGET, command="sweep").json
     assert [point["value"] for point in found["points"]] == [0.25, 0.5]
+    assert "does not change the cost" in found["summary"]["range"]
     assert "did you mean 100000?" in run("budget", "100k", "2M", command="sweep").err
 
 

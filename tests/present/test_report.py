@@ -117,8 +117,28 @@ def test_a_fleets_first_page_agrees_with_its_plans(reports):
     plan, richer = lpmaint.plan(town), lpmaint.plan(town, budget=2_200_000)
     failed = plan.conditions.query("condition == 'failed'").groupby("period").share.sum()
     assert f"falls from {failed[2027]:.1%} to {failed[2037]:.1%} by 2037" in text
+    assert f"after a peak of {failed.max():.1%} in {failed.idxmax()}" in text
+    assert f"lists all {len(plan.work)} jobs" in text
     assert f"+10% $2,200,000 saves ${round(plan.objective - richer.objective, -4):,.0f}" in text
     assert "Saving over worst first" in text and all(asset in text for asset in plan.work.asset[:5])
+
+
+def test_the_headline_does_not_promise_what_only_split_assets_could_reach(tmp_path, no_pictures):
+    # Nothing wears. The bad half costs 10 to renew, and no period has more than 5.
+    roof = lpmaint.Treatments(
+        conditions=["good", "bad"],
+        transitions=[[1, 0], [0, 1]],
+        operating_cost=[0, 9],
+        treatments={"renew": {"cost": 1, "to": "good"}},
+    )
+    register = {"file": pd.DataFrame({"asset": ["a", "b"], "condition": ["good", "bad"], "size": 10}), "size": "size"}
+    target = {"where": {"condition": "bad"}, "at_most": 0.1}
+    keys = {"periods": 3, "discount": 0.9, "budget": 5, "register": register, "targets": [target]}
+    fleet = lpmaint.Fleet(types={"roof": {"model": roof}}, **keys)
+    lpmaint.report(fleet, tmp_path / "roofs.html", runs=2)
+    text, simulated = first_page(tmp_path / "roofs.html"), str(lpmaint.fleet.simulate(fleet, runs=2))
+    assert "50.0% by period 4" in text and "The chart ends at 0.0% instead" in text
+    assert "for b costs more than any period" in simulated and "tighter" not in simulated
 
 
 def test_options_that_do_not_apply_are_refused(cli):

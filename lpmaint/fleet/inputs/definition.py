@@ -19,7 +19,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.keys import FleetKeys, TargetKeys, Value, as_list, explain
 from lpmaint.fleet.inputs.register import Register, read_register
 from lpmaint.fleet.inputs.shared_units import fleet_discount, fleet_units
-from lpmaint.fleet.inputs.targets import Target, read_target
+from lpmaint.fleet.inputs.targets import Target, read_target, warn_of_counts
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.values import Scope, about
@@ -144,6 +144,8 @@ def _compile(keys: FleetKeys, source: str) -> CompiledFleet:
         catalogue.check_spend_is_known()
     start, register = _start(keys, catalogue, scope)
     targets = _targets(keys.targets, catalogue, start, labels, scope)
+    if register:
+        warn_of_counts(targets, register.sizes)
     for name in sorted(scope.parameters.keys() - scope.used):
         scope.warn(f'the parameter "{name}" is not used by any formula')
     return CompiledFleet(

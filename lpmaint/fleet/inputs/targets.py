@@ -101,6 +101,17 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
     return Target(keys.title, tally, weights, today, bound, sense, range(by - labels[0], len(labels)))
 
 
+def warn_of_counts(targets: tuple[Target, ...], sizes: np.ndarray) -> None:
+    """A bound on jobs that is below a typical asset's size was probably meant as a number of assets."""
+    for target in targets:
+        counts_jobs = not target.is_share and target.tally.max() <= 1
+        if counts_jobs and 1 <= target.bound < (typical := np.median(sizes)):
+            warn(
+                f"the target {target} adds up the sizes that are treated, not the number of assets, and a typical "
+                f"asset has size {target.figure(typical)}; give the bound in that unit"
+            )
+
+
 def _check_share(title: str, key: str, given: object, share: float) -> None:
     is_percentage = isinstance(given, str) and given.strip().endswith("%")
     if share < 0 or share > (1 if is_percentage else 100):

@@ -36,6 +36,7 @@ class FleetSimulation:
     _fleet: CompiledFleet
     _outcomes: Mapping[str, Outcomes]
     notes: tuple[str, ...] = ()
+    _jobs_fit: bool = True  # whether some period could pay for each job; if not, a tighter target is no remedy
 
     @property
     def rules(self) -> pd.DataFrame:
@@ -104,7 +105,7 @@ class FleetSimulation:
                 f"{target.figure(row.worst)}."
                 for target, row in zip(fleet.targets, own.itertuples(), strict=True)
             )
-            if own.miss_chance.any():
+            if own.miss_chance.any() and self._jobs_fit:
                 found["targets"] += " A plan aims at a target on average; to be surer of one, set it tighter."
         if plan.overspend_chance:
             often = sentences.share_of_runs(plan.overspend_chance)
@@ -154,6 +155,11 @@ class FleetSimulation:
 
 def simulated_fleet(simulation: FleetSimulation) -> CompiledFleet:
     return simulation._fleet
+
+
+def final_share(simulation: FleetSimulation, band: int) -> tuple[float, float, float]:
+    """The mean share of the fleet that the plan leaves in a band of condition, and its 95% interval."""
+    return _mean_and_interval(simulation._outcomes[PLAN].ending[:, band])
 
 
 def extra_cost(simulation: FleetSimulation, rule: str) -> float:

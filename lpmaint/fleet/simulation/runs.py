@@ -26,6 +26,7 @@ class Outcomes:
     estimate: np.ndarray  # the cost without the luck of the draws
     tallies: np.ndarray  # by period and tally, as they turned out
     overspent: np.ndarray  # by period
+    ending: np.ndarray  # the share of the fleet in each band of condition at the end
 
     @classmethod
     def joined(cls, parts: Sequence[Outcomes]) -> Outcomes:
@@ -45,7 +46,8 @@ def run(scenario: Scenario, seed: int, numbers: range) -> dict[str, Outcomes]:
         for period in range(scenario.problem.periods):
             with stage(f"simulating runs {numbers[0] + 1:,} to {numbers[-1] + 1:,}: {kind.name}, period {period + 1}"):
                 runs.advance(period)
-        outcomes[kind.name] = Outcomes(runs.cost, runs.estimate, runs.tallies, runs.overspent)
+        ending = _totals(runs.states, scenario.assets.sizes, scenario.problem.dynamics.states) @ scenario.bands
+        outcomes[kind.name] = Outcomes(runs.cost, runs.estimate, runs.tallies, runs.overspent, ending)
     return outcomes
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lpmaint.fleet.allocation import Menu
+from lpmaint.fleet.bands import band_weights
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.lp.engine import Optimum
 from lpmaint.fleet.lp.problem import Problem
@@ -55,6 +56,7 @@ class Scenario:
     spend: np.ndarray  # by choice
     wear: np.ndarray  # by state
     shares: np.ndarray  # by tally and state: the weights of a target that is a share, and otherwise 0
+    bands: np.ndarray  # by state and band of condition: the share of the fleet that a unit of size adds to the band
     assets: Assets
 
     @classmethod
@@ -73,6 +75,7 @@ class Scenario:
             catalogue.spend,
             catalogue.wear,
             shares,
+            band_weights(catalogue) / fleet.start.sum(),
             Assets.of(fleet),
         )
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InputError, check_whole, counted
-from lpmaint.fleet import sentences
+from lpmaint.fleet import lumps, sentences
 from lpmaint.fleet.conflicts import best_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
@@ -60,7 +60,9 @@ def simulate(
         done = list(map_tasks(partial(run, scenario, seed), batches, executor, "simulating batch"))
     outcomes = {rule.name: Outcomes.joined([batch[rule.name] for batch in done]) for rule in RULES}
     notes = _notes(own, scenario.assets, outcomes)
-    return FleetSimulation(optimum.objective, int(runs), int(seed), own, outcomes, notes)
+    if dear := lumps.too_dear(own, optimum):
+        notes = (dear, *notes)
+    return FleetSimulation(optimum.objective, int(runs), int(seed), own, outcomes, notes, _jobs_fit=not dear)
 
 
 def _batch_size(scenario: Scenario) -> int:

@@ -19,6 +19,7 @@ from lpmaint.modelling.changes import input_table
 from lpmaint.plot.fleet import condition_shares
 from lpmaint.present.report.appendix import HEIGHT, certificate, quoted_comment
 from lpmaint.present.report.fleet_findings import FleetFindings
+from lpmaint.present.report.fleet_headline import LONGEST_NAME, headline
 from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
 from lpmaint.present.report.inputs import folded, inputs
 from lpmaint.present.report.page_layout import FirstPage, Tile
@@ -31,7 +32,6 @@ MOST_JOBS = 2000  # in the appendix
 MOST_UNFUNDED = 15
 CONDITION_HEIGHT = 2.1  # inches
 BODY_HEIGHT = 35  # em: the picture, and the jobs with room for some long names
-LONGEST_NAME = 30
 NO_SAVING = 1e-6  # of the cost: less is the solver's rounding
 MONEY = [
     "spend",
@@ -50,35 +50,18 @@ MONEY = [
 def first_page(found: FleetFindings, title: str | None) -> FirstPage:
     source = keys_of(found.plan.fleet)[1]
     image = picture(found.plan, plot.fleet_condition, "The share of the fleet in each condition", CONDITION_HEIGHT)
+    outcome = headline(found)
     return FirstPage(
         title=title or subject("Maintenance plan", source),
-        headline=_outcome(found),
+        headline=outcome.sentence,
         about=about_the_file(source),
         warnings=[warning.replace(source, Path(source).name) for warning in found.warnings],
         tiles=list(_tiles(found)),
         body=[group("low", image), group("pair", group("", *_first_jobs(found)), group("", *_more_money(found)))],
         body_height=BODY_HEIGHT,
         points={},
-        caveats=list(_caveats(found)),
+        caveats=[*outcome.caveats, *_caveats(found)],
     )
-
-
-def _outcome(found: FleetFindings) -> str:
-    """What becomes of the share in the worst condition, or in the best if none is ever in the worst."""
-    fleet, shares = found.fleet, condition_shares(found.plan)
-    if fleet.budget is None:
-        money = "With no limit on spending"
-    else:
-        average = "a budget" if np.ptp(fleet.budget) == 0 else "an average budget"
-        money = f"With {average} of {fleet.money(round(fleet.budget.mean(), 2))} {fleet.each_period}"
-    if shares.empty:
-        return f"{money}, the best plan costs {round_money(fleet.units, found.plan.objective)}."
-    name = shares.columns[-1 if shares.iloc[[0, -1], -1].round(3).any() else 0]
-    now, then = (f"{share:.1%}" for share in shares[name].iloc[[0, -1]])
-    falls = shares[name].iloc[-1] < shares[name].iloc[0]
-    change = f"stays at {now}" if now == then else f"{'falls' if falls else 'rises'} from {now} to {then}"
-    label = shortened(str(name), LONGEST_NAME)
-    return f"{money}, the share of the fleet rated “{label}” {change} by {fleet.when(fleet.periods)}."
 
 
 def _tiles(found: FleetFindings) -> Iterator[Tile]:
@@ -118,8 +101,10 @@ def _first_jobs(found: FleetFindings) -> Iterator[str]:
     formats: Formats = {"cost": fleet.money, "size": lambda size: _number(size, 3)}
     top = rows.head(TOP_JOBS).map(lambda own: shortened(own, LONGEST_NAME) if isinstance(own, str) else own)
     yield table(top.rename(columns={"action": "job"}), formats=formats)
-    if len(rows) > TOP_JOBS:
-        yield aside(f"The appendix lists {counted(min(len(rows), MOST_JOBS) - TOP_JOBS, 'more job')}.")
+    if len(rows) > MOST_JOBS:
+        yield aside(f"The appendix lists {MOST_JOBS:,} of the {len(rows):,} jobs; lpmaint plan --out writes all.")
+    elif len(rows) > TOP_JOBS:
+        yield aside(f"The appendix lists all {len(rows):,} jobs.")
 
 
 def _more_money(found: FleetFindings) -> Iterator[str]:
