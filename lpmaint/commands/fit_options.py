@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from lpmaint.commands.options import read_discount, read_interest
+from lpmaint.commands.options import read_discount, read_horizon, read_interest
 from lpmaint.errors import InputError
 
 
@@ -103,7 +103,7 @@ SECTIONS = {
         _option("--discount", "A", "The discount factor per period.", callback=read_discount),
         _option("--interest", "RATE", "In its place, interest, such as 4%.", callback=read_interest),
         _flag("--average", "Long-run average cost per period."),
-        _option("--horizon", "N", "Count N periods only.", type=int),
+        _option("--horizon", "N", "Count N periods only.", callback=read_horizon),
         _option("--set settings", "NAME=VALUE", "Change a parameter or key. Repeatable.", multiple=True),
         _option("--solver", "NAME", "The solver, as for solve."),
     ],

@@ -32,6 +32,15 @@ def read_discount(_context: click.Context, _option: click.Parameter, text: str |
             return text if formula.names else float(formula({}))
 
 
+def read_horizon(_context: click.Context, _option: click.Parameter, text: str | None) -> int | None:
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        raise click.BadParameter(
+            f'"{text}" is not a whole number; it counts the model\'s periods, so 5 years of 1 month each are 60'
+        ) from None
+
+
 def read_interest(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
     try:
         return None if text is None else float(text)
@@ -78,7 +87,7 @@ _OPTIONS = [
     discount_option,
     interest_option,
     click.option("--average", is_flag=True, help="Long-run average cost per period."),
-    click.option("--horizon", type=int, metavar="N", help="Count N periods only."),
+    click.option("--horizon", callback=read_horizon, metavar="N", help="Count N periods only."),
     set_option,
     click.option(
         "--solver",

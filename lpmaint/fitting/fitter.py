@@ -28,6 +28,7 @@ from lpmaint.tables.reader import ReadOptions, Sheet, Source, read_tables
 
 AnyFit = Fit | LifetimeFit | MeasurementFit
 OneFit = TypeVar("OneFit", Fit, LifetimeFit, MeasurementFit)
+Texts = tuple[str, ...]
 Records = Source | Sequence[Source]
 
 _OF_READINGS = ("asset", "time", "maintenance", "maintenance_marks")
@@ -177,16 +178,18 @@ def fit(  # type: ignore[misc]
 
 
 def _keeping(whole: OneFit, warnings: Sequence[str], by: str | None) -> OneFit:
-    """The fit with its warnings, for the file that it writes. A group has its own, and those about all the records."""
-    own: dict[str, list[str]] = {
-        name: [text for text in warnings if text.startswith(f"{by} {name}: ")] for name in whole.groups
-    }
-    shared = [text for text in warnings if not any(text in texts for texts in own.values())]
-    of_all: list[str] = [f"in the records as a whole, {text}" for text in shared]
-    groups = dict(whole.groups)
-    for name, texts in own.items():
-        groups[name] = replace(groups[name], _warnings=(*texts, *of_all))
-    return replace(whole, _warnings=tuple(shared), groups=groups)
+    """The fit with its warnings, for the file that it writes."""
+    shared, own = _by_group(warnings, by, list(whole.groups))
+    groups = {name: replace(group, _warnings=own[name]) for name, group in whole.groups.items()}
+    return replace(whole, _warnings=shared, groups=groups)
+
+
+def _by_group(warnings: Sequence[str], by: str | None, names: Sequence[str]) -> tuple[Texts, dict[str, Texts]]:
+    """The warnings about all the records; and for each group, its own followed by those."""
+    own = {name: [text for text in warnings if text.startswith(f"{by} {name}: ")] for name in names}
+    shared = tuple(text for text in warnings if not any(text in texts for texts in own.values()))
+    of_all = [f"in the records as a whole, {text}" for text in shared]
+    return shared, {name: (*texts, *of_all) for name, texts in own.items()}
 
 
 def _check_kind(given: Sequence[str]) -> None:

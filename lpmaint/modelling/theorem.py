@@ -45,7 +45,9 @@ class Theorem:
             return f"its conditions hold, so {self.promise}"
         failing = self.conditions[~self.conditions.holds & self.conditions.needed]
         others = f"; also failing: {', '.join(failing.name.iloc[1:])}" if len(failing) > 1 else ""
-        return f"not guaranteed: {failing.name.iloc[0]} fails ({failing.counterexample.iloc[0]}){others}"
+        name = failing.name.iloc[0]
+        name = f"its assumption {name}" if name[0].isdigit() else name
+        return f"not guaranteed: {name} fails ({failing.counterexample.iloc[0]}){others}"
 
     def _repr_html_(self) -> str:
         from lpmaint.support.notebook_html import block

@@ -1,5 +1,6 @@
 """The model files that a fit writes."""
 
+import math
 import tomllib
 import warnings
 from pathlib import Path
@@ -109,3 +110,13 @@ def test_expected_times_are_shown_in_the_records_unit(cli):
     out = cli(*COMMAND, "--out", "wear.csv").out
     assert "Expected months" in out and f" {6 * periods:.1f} (" in out
     assert 'period = "6 months"' in out
+
+
+@pytest.mark.parametrize(("corrective", "is_beyond"), [(20, True), (500, False)])
+def test_a_best_age_beyond_the_records_is_warned_of(cli, corrective, is_beyond):
+    lives = pd.Series([1000 * (-math.log(1 - (rank + 0.5) / 200)) ** (1 / 3) for rank in range(200)])
+    pd.DataFrame({"hours": lives.clip(upper=500), "failed": lives < 500}).to_csv("lives.csv", index=False)
+    costs = ["--preventive-cost", 10, "--corrective-cost", corrective, "--out", "part.toml"]
+    said = cli("fit", "lives.csv", "--lifetime", "hours", "--failed", "failed", *costs).err
+    assert ("beyond the oldest on record, 500 hours" in said) == is_beyond
+    assert (cli("solve", "part.toml", "--json").json["age"] > 500) == is_beyond

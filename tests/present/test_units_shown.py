@@ -114,3 +114,7 @@ def test_the_certificates_bound_is_in_the_unit_of_the_cost(cli):
     bound = cli("solve", example_file("pump"), "--json").json["certificate"]["bound"]
     shown = re.search(r"better by more than \$(\S+) a year", cli("solve", example_file("pump")).out)
     assert 12 * bound <= float(shown[1]) <= 1.1 * 12 * bound
+
+
+def test_a_horizon_with_a_unit_is_told_to_count_periods(cli):
+    assert "counts the model's periods" in cli("solve", example_file("pump"), "--horizon", "5 years").err

@@ -18,7 +18,9 @@ from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.starter import Costs
+from lpmaint.modelling.age_replacement import AgeReplacement
 from lpmaint.modelling.distributions import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
+from lpmaint.modelling.meshed import Costs as ModelCosts
 from lpmaint.tables.sheet import Sheet
 
 _FEW_FAILURES = 10
@@ -129,6 +131,17 @@ class _Study:
             )
         if fit.wear_out == "yes" and fit.oldest > _STRAY * np.quantile(lives.exit, 0.9, method="lower"):
             warn(f"{source}: an age of {self.period.span(fit.oldest)} is far above the others; check it")
+        if self.costs.given and fit.wear_out == "yes":
+            preventive, corrective = self.costs.replacement
+            age, _ = AgeReplacement(
+                life, ModelCosts(preventive=preventive, corrective=corrective, operating=0.0)
+            ).best()
+            if fit.oldest < age < np.inf:
+                warn(
+                    f"{source}: at these costs the best age to replace, about {self.period.span(age)}, is beyond the "
+                    f"oldest on record, {self.period.span(fit.oldest)}. It rests on the shape of the {life.title} "
+                    "distribution alone; see how far it moves with another --distribution"
+                )
 
 
 def _wear_out(weibull: Peak, region: Region) -> WearOut:
