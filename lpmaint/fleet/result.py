@@ -168,7 +168,7 @@ class Plan:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with a sheet for each table. A CSV file holds the work list, or else the forecast."""
         lines = [*self.summary.values(), *self.notes, f"Certificate: {self.certificate}"]
-        write_result(path, lines, {**self._tables(), "policy": self.policy})
+        write_result(path, self._planned.fleet, lines, {**self._tables(), "policy": self.policy})
 
     def __repr__(self) -> str:
         return "\n".join([*self.summary.values(), *self.notes])

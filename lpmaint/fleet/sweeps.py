@@ -77,7 +77,9 @@ class FleetSweep:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with a sheet for each table, or a CSV file of `points`."""
-        write_result(path, list(self.summary.values()), {"points": self.points, "conditions": self.conditions})
+        write_result(
+            path, self._fleet, list(self.summary.values()), {"points": self.points, "conditions": self.conditions}
+        )
 
     def __repr__(self) -> str:
         return "\n".join([*self.summary.values(), self.points.to_string(index=False)])

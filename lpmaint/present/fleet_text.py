@@ -12,13 +12,13 @@ from lpmaint.fleet.result import Plan, planned_of
 from lpmaint.fleet.sentences import SHADOW_PRICE, share_of_runs
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
+from lpmaint.fleet.writing import large_amounts
 from lpmaint.present.terminal import Formats, say, show_table
 from lpmaint.support.plain_values import figure
 
 MOST_PERIODS = 40
 MOST_JOBS = 10
 MOST_COLUMNS = 8
-WHOLE_FROM = 1000  # a column of amounts that reach this is shown without decimals
 
 
 def show_plan(plan: Plan, details: bool = False) -> None:
@@ -99,8 +99,7 @@ def _show(table: pd.DataFrame, title: str, most: int | None = None, formats: For
     """A table if it has rows, without its empty columns, and with large amounts in whole numbers."""
     if len(table):
         table = table.dropna(axis=1, how="all")
-        amounts = table.select_dtypes(float).abs().max()
-        whole = dict.fromkeys(amounts.index[amounts >= WHOLE_FROM], _whole)
+        whole = dict.fromkeys(large_amounts(table), _whole)
         show_table(table, title, most, formats=whole | (formats or {}))
 
 

@@ -15,7 +15,7 @@ from lpmaint.errors import InputError
 from lpmaint.support.safe_files import whole_file
 from lpmaint.tables.delimited import FORMULA_START
 from lpmaint.tables.numbers import GROUPED_BY_POINT
-from lpmaint.tables.xlsx_writer import Value, write_workbook
+from lpmaint.tables.xlsx_writer import NumberFormats, Value, write_workbook
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -39,13 +39,15 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             _write_text(_columns(frame), scratch, "\t" if suffix == ".tsv" else ",")
 
 
-def write_tables(frames: Mapping[str, pd.DataFrame], path: str | os.PathLike[str]) -> None:
+def write_tables(
+    frames: Mapping[str, pd.DataFrame], path: str | os.PathLike[str], formats: NumberFormats | None = None
+) -> None:
     """Write a workbook with a sheet for each table, whole or not at all. The keys name the sheets."""
     check_table_path(path)
     if Path(path).suffix.lower() != ".xlsx":
         raise InputError(f"cannot write several tables to {path}; end the name in .xlsx")
     with whole_file(path) as scratch:
-        write_workbook({title: _columns(frame) for title, frame in frames.items()}, scratch, str(path))
+        write_workbook({title: _columns(frame) for title, frame in frames.items()}, scratch, str(path), formats)
 
 
 def _columns(frame: pd.DataFrame) -> list[list[Value]]:

@@ -235,6 +235,14 @@ def test_a_command_writes_a_workbook_and_a_picture(run, command, arguments, shee
     assert run(*arguments, "--json", **changes).json["summary"]
 
 
+def test_the_workbook_shows_money_and_shares_readably_and_keeps_every_digit(run):
+    first = run("--json", "--out", "plan.xlsx", more=TARGET).json["forecast"][1]
+    headings, _, cells = openpyxl.load_workbook("plan.xlsx")["forecast"][1:3]
+    assert {heading.value: cell.value for heading, cell in zip(headings, cells, strict=True)} == first
+    assert [cell.number_format for cell in cells] == ["General", "#,##0", "#,##0", "General", "General", "0.0%"]
+    assert first["operating_cost"] < 1000  # and so keeps its decimals
+
+
 def test_the_exported_lp_has_the_plans_optimum_in_glpk_and_in_pulp(run, program_path):
     changes = {"fleet": PROMISES, "more": TARGET.replace("0.5", "0.05")}
     objective = run("--json", **changes).json["objective"]

@@ -144,7 +144,7 @@ class FleetSimulation:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with a sheet for each table, or a CSV file of `rules`."""
-        write_result(path, [*self.summary.values(), *self.notes], self._tables())
+        write_result(path, self._fleet, [*self.summary.values(), *self.notes], self._tables())
 
     def __repr__(self) -> str:
         return "\n".join([*self.summary.values(), *self.notes])

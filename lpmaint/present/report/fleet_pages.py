@@ -102,7 +102,7 @@ def _first_jobs(found: FleetFindings) -> Iterator[str]:
     top = rows.head(TOP_JOBS).map(lambda own: shortened(own, LONGEST_NAME) if isinstance(own, str) else own)
     yield table(top.rename(columns={"action": "job"}), formats=formats)
     if len(rows) > MOST_JOBS:
-        yield aside(f"The appendix lists {MOST_JOBS:,} of the {len(rows):,} jobs; lpmaint plan --out writes all.")
+        yield aside(f"The appendix lists {MOST_JOBS:,} of the {len(rows):,} jobs; the plan's workbook has all.")
     elif len(rows) > TOP_JOBS:
         yield aside(f"The appendix lists all {len(rows):,} jobs.")
 
