@@ -15,6 +15,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Random and cut-down models draw many warnings. Those that matter are asserted where they arise."""
+    config.addinivalue_line("filterwarnings", "ignore::lpmaint.errors.LpmaintWarning")
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--need-everything", action="store_true", help="fail, not skip, where an outside program is missing"
