@@ -15,6 +15,7 @@ from scipy import sparse
 from lpmaint.lp.algebra.krylov import Worthwhile
 from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.tolerances import IMPROVES, SOLVED, STALLED
+from lpmaint.process.graph import reachable
 
 STEPS_A_CHECK = 4
 QUICK = 0.25  # what those steps must leave of the error, at most, for successive approximation to go on
@@ -43,12 +44,14 @@ class Products:
         return None if found is None else Solved(found, float(found[self.anchor]) / self.unit)
 
     def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
-        backward, inflow = self.matrix.T, inflow.copy()
-        inflow[self.anchor] += total_time / self.unit
+        """Unfilled time is spread over all the nodes reached. At one node, its rounding would swamp the flows."""
+        backward, reached = self.matrix.T, reachable(self.matrix, self.anchor)
+        spread = reached / np.count_nonzero(reached)
+        inflow = inflow + spread * (total_time / self.unit)
 
         def product(visits: np.ndarray) -> np.ndarray:
             following = backward @ visits
-            following[self.anchor] -= _dot(self.weight, visits) if self.weight.ndim else visits.sum()
+            following -= spread * (_dot(self.weight, visits) if self.weight.ndim else visits.sum())
             return following
 
         return _fixed_point(product, inflow, inflow, 0, self.worthwhile)
