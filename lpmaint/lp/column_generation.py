@@ -22,6 +22,7 @@ from lpmaint.lp.statement.problem import Problem, SideConstraint
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, FEASIBLE
 
 MOST_COLUMNS = 2000
+STEADINESS = 0.7  # the weight of the best prices so far in those that are tried next
 ROOM = FEASIBLE / 10  # made between constraints that have none: far above rounding, and well within their leeway
 ABSURD_PRICE = 1e8  # times the cost, for moving a bound by its own size: no certificate could hold at such prices
 
@@ -96,23 +97,30 @@ def best_mixture(
         return master
 
     master, loosened = master_within(0), False
+    best_bound, best_prices = -np.inf, None
     for _ in range(MOST_COLUMNS):
         duals = master.solve()
         if master.feasible and not loosened and np.abs(duals[:-1]) @ sizes > ABSURD_PRICE * master.largest_cost:
             # Constraints that say the same leave no room between them, and then rounding alone has been priced.
             master, loosened = master_within(ROOM), True
             duals = master.solve()
-        prices, weights, priced = senses * duals[:-1] + 0.0, master.weights, cost
-        for price, amounts in zip(prices, vectors[1:], strict=True):
-            priced = priced - price * amounts if price else priced
+        prices, weights = senses * duals[:-1] + 0.0, master.weights
         start = None if problem.criterion.horizon else pool[int(weights.argmax())].choices
-        dual = optimise(problem, priced, start=start, allowed=allowed)
-        terms = np.append(dual.objective, prices * bounds)
-        if terms.sum() - CERTIFIED * np.abs(terms).sum() >= cutoff:
-            break
-        column = PolicyColumn.of(dual.chain)
-        own = totals(column)
-        if not master.saving(duals, own[:1], np.append(own[1:], 1)[None]).any():
+        # Several prices swing widely from one round to the next, so a point near the best so far is tried first.
+        trials = [prices]
+        if master.feasible and len(constraints) > 1 and best_prices is not None:
+            trials.insert(0, STEADINESS * best_prices + (1 - STEADINESS) * prices)
+        for prices in trials:
+            dual = optimise(problem, _priced(cost, constraints, prices), start=start, allowed=allowed)
+            terms = np.append(dual.objective, prices * bounds)
+            if (bound := terms.sum() - CERTIFIED * np.abs(terms).sum()) > best_bound:
+                best_bound, best_prices = bound, prices
+            column = PolicyColumn.of(dual.chain)
+            own = totals(column)
+            improves = bound < cutoff and master.saving(duals, own[:1], np.append(own[1:], 1)[None]).any()
+            if improves or bound >= cutoff:
+                break
+        if not improves:
             break
         pool.append(column)
         master.add(own)
@@ -121,6 +129,13 @@ def best_mixture(
     mixed = np.flatnonzero(weights)
     objective = float(sum(weights[at] * pool[at].total(cost) for at in mixed))
     return Mixture(objective, [pool[at] for at in mixed], weights[mixed], prices, dual, master.feasible)
+
+
+def _priced(cost: np.ndarray, constraints: Sequence[SideConstraint], prices: np.ndarray) -> np.ndarray:
+    for price, constraint in zip(prices, constraints, strict=True):
+        if price:
+            cost = cost - price * constraint.amounts
+    return cost
 
 
 def _size(problem: Problem, constraint: SideConstraint) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import reference
 from reference import CRITERIA, as_table, criterion_id, random_process
+from scipy import sparse
 
 import lpmaint
 from lpmaint.lp.algebra import direct, elimination, linear, substitution
@@ -76,6 +77,16 @@ def test_each_structure_of_some_hundred_states_agrees_with_value_iteration(shape
     best = reference.best_by_iteration(process, **criterion)
     own = dict(zip(policy.state.astype(int), policy["gain" if "average" in criterion else "value"], strict=True))
     assert own == pytest.approx(best, rel=1e-8) and solution.certificate.confirmed
+
+
+@pytest.mark.parametrize("discount", [None, 0.99])
+def test_a_large_quickly_mixing_chain_is_never_factorised(discount, monkeypatch):
+    """Its factors would fill in, and take minutes."""
+    monkeypatch.setattr(direct, "factorise", lambda *_, **__: pytest.fail("it was factorised"))
+    random, count = np.random.default_rng(0), 30_000
+    entries = np.full(5 * count, 0.2), (np.repeat(np.arange(count), 5), random.integers(count, size=5 * count))
+    model = lpmaint.Table.from_arrays([sparse.csr_array(entries)], cost=random.random((count, 1)), discount=discount)
+    assert lpmaint.solve(model, solver="policy-iteration").certificate.primal_residual < 1e-13
 
 
 def test_scipy_still_offers_the_fast_sweep():
