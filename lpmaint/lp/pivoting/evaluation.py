@@ -16,7 +16,7 @@ from lpmaint.errors import PrecisionError
 from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
-from lpmaint.lp.tolerances import CERTIFIED, STALLED, TIED, TINY, WIDE_RANGE
+from lpmaint.lp.tolerances import CERTIFIED, EPSILON, STALLED, TIED, TINY, WIDE_RANGE
 
 CLEARER = 4
 MOST_REFINEMENTS = 6  # each gains several digits, or else the method is failing
@@ -98,14 +98,16 @@ def refined(evaluation: Evaluation) -> Evaluation:
     reduced, terms = reduced_in_differences(problem, evaluation.cost, values)
     for number in range(MOST_REFINEMENTS + 1):
         residual = chain.gather(reduced)
-        error = (np.abs(residual) / (chain.gather(terms) + np.abs(values.gain) + TINY)).max()
-        if error <= STALLED or number == MOST_REFINEMENTS:
+        size = chain.gather(terms) + np.abs(values.gain)
+        if (np.abs(residual) <= STALLED * size).all() or number == MOST_REFINEMENTS:
             break
         correction = chain.system.values(residual, Solved(np.zeros(len(residual)), 0.0, values.memory))
         reduced, more = reduced_in_differences(problem, reduced, correction)
         terms += more
         values = replace(values, relative=values.relative + correction.relative, gain=values.gain + correction.gain)
-    if error <= CERTIFIED:
+    # Where nothing is paid and nothing changes, a node's only terms are rounding. It is judged by the smallest cost.
+    costs = np.abs(evaluation.cost)
+    if (np.abs(residual) <= CERTIFIED * size + EPSILON * costs.min(initial=costs.max(), where=costs > 0)).all():
         return Evaluation(chain, evaluation.cost, values, reduced, terms, drift)
     if problem.careful:
         raise too_slow()
