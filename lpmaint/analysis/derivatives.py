@@ -12,7 +12,7 @@ import numpy as np
 from lpmaint.analysis.parametric import ParametricModel
 from lpmaint.errors import InputError, WholeNumberError
 from lpmaint.lp.lp_solution import LpSolution
-from lpmaint.lp.statement.problem import Problem
+from lpmaint.lp.statement.problem import Problem, priced
 
 STEP = 1e-5  # of the input's size: near the cube root of rounding, which is best for a central difference
 # The slopes on the two sides show a corner if they differ by more than all of these together.
@@ -25,7 +25,8 @@ NO_ELASTICITY = 1e-11  # what rounding in the objective, divided by the step, ca
 def _lagrangian(lp: LpSolution, problem: Problem) -> float:
     """The Lagrangian for `problem`'s data at `lp`'s flows and duals, less a constant."""
     values, process = lp.dual.values, problem.process
-    total = (lp.flow * values.reduced(problem, problem.priced(lp.prices))).sum()
+    cost = priced(problem.process.cost, problem.constraints, lp.prices)
+    total = (lp.flow * values.reduced(problem, cost)).sum()
     total += sum(price * constraint.bound for price, constraint in zip(lp.prices, problem.constraints, strict=True))
     if isinstance(values.gain, np.ndarray):
         return total + lp.chain.scatter(lp.chain.passing) @ (process.successors @ values.gain)

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from lpmaint.lp.algebra.vectors import dot, smallest_size
 from lpmaint.lp.bound import most_saving
 from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.lp.pivoting.values import rounding_share
@@ -87,13 +88,8 @@ def certify(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, used: np.nda
 
 def objective_size(problem: Problem, flow: np.ndarray) -> float:
     """The objective with no cost cancelling another. If nothing is ever paid, the smallest cost that there is."""
-    sizes = np.abs(problem.process.cost)
-    return dot(sizes, flow) or float(sizes.min(initial=sizes.max(), where=sizes > 0))
-
-
-def dot(amounts: np.ndarray, flow: np.ndarray) -> float:
-    """Unlike @, this does not wake BLAS's threads, which costs more than they save."""
-    return float(np.einsum("i,i", amounts, flow))
+    cost = problem.process.cost
+    return float(dot(np.abs(cost), flow)) or smallest_size(cost)
 
 
 def dual_objective_terms(dual: Evaluation, prices: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from lpmaint.lp.master import PROHIBITIVE, Master
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.lp.pivoting.iteration import optimise
-from lpmaint.lp.statement.problem import Problem, SideConstraint
+from lpmaint.lp.statement.problem import Problem, SideConstraint, priced
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, FEASIBLE
 
 MOST_COLUMNS = 2000
@@ -111,7 +111,7 @@ def best_mixture(
         if master.feasible and len(constraints) > 1 and best_prices is not None:
             trials.insert(0, STEADINESS * best_prices + (1 - STEADINESS) * prices)
         for prices in trials:
-            dual = optimise(problem, _priced(cost, constraints, prices), start=start, allowed=allowed)
+            dual = optimise(problem, priced(cost, constraints, prices), start=start, allowed=allowed)
             terms = np.append(dual.objective, prices * bounds)
             if (bound := terms.sum() - CERTIFIED * np.abs(terms).sum()) > best_bound:
                 best_bound, best_prices = bound, prices
@@ -129,13 +129,6 @@ def best_mixture(
     mixed = np.flatnonzero(weights)
     objective = float(sum(weights[at] * pool[at].total(cost) for at in mixed))
     return Mixture(objective, [pool[at] for at in mixed], weights[mixed], prices, dual, master.feasible)
-
-
-def _priced(cost: np.ndarray, constraints: Sequence[SideConstraint], prices: np.ndarray) -> np.ndarray:
-    for price, constraint in zip(prices, constraints, strict=True):
-        if price:
-            cost = cost - price * constraint.amounts
-    return cost
 
 
 def _size(problem: Problem, constraint: SideConstraint) -> float:

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.certificate import (
     CUT_OPEN,
     WHOLE_FROM_POLICY,
-    dot,
     dual_objective_terms,
     primal_residual,
     relative_gap,

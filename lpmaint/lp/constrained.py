@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from lpmaint.errors import InfeasibleError, PrecisionError, listing
-from lpmaint.lp.certificate import certify, dot
+from lpmaint.lp.algebra.vectors import dot
+from lpmaint.lp.certificate import certify
 from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain

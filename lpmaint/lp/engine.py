@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lpmaint.errors import PrecisionError, SolverError
-from lpmaint.lp.certificate import WHOLE_FROM_COLD, dot, objective_size
+from lpmaint.lp.algebra.vectors import dot
+from lpmaint.lp.certificate import WHOLE_FROM_COLD, objective_size
 from lpmaint.lp.confirming import highs_objection, objection
 from lpmaint.lp.constrained import solve_constrained
 from lpmaint.lp.lp_solution import LpSolution

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lpmaint.errors import LpmaintError
-from lpmaint.lp.certificate import dot, objective_size
+from lpmaint.lp.algebra.vectors import dot
+from lpmaint.lp.certificate import objective_size
 from lpmaint.lp.engine import by_pivoting
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.solvers.highs import QUICK_FROM_COLD, run_highs

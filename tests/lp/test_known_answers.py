@@ -14,6 +14,7 @@ from lpmaint.lp import confirming, engine, integer
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import iteration
 from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.solvers.highs import SolverReply
 from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
 from lpmaint.lp.statement.matrix import occupation
@@ -168,7 +169,7 @@ def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount)
 @pytest.mark.parametrize("name", ["buffer-1", "bruns-b", "spares"])
 def test_confirmation_fails_for_a_policy_that_is_not_optimal(route, name):
     lp = lpmaint.solve(lpmaint.load_example(name))._result.lp
-    mildest = LpSolution.of(iteration.evaluate(Chain(lp.problem, lp.problem.process.first[:-1])))
+    mildest = LpSolution.of(evaluate(Chain(lp.problem, lp.problem.process.first[:-1])))
     assert route(lp) == ""
     assert route(mildest) != "" and not mildest.certificate.holds
 
@@ -179,7 +180,7 @@ def altered_at_the_start(name, **criterion):
     process, choices = lp.problem.process, lp.chain.choices.copy()
     own = np.arange(*process.first[process.start : process.start + 2])
     choices[process.start] = own[lp.dual.advantage[own].argmax()]
-    return lp, LpSolution.of(iteration.evaluate(Chain(lp.problem, choices)))
+    return lp, LpSolution.of(evaluate(Chain(lp.problem, choices)))
 
 
 def from_cold(name):

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.tolerances import SOLVED, STALLED, TIED
 
 MOST_STEPS = 200
@@ -22,12 +23,14 @@ Memory = tuple[tuple[np.ndarray, np.ndarray], ...]  # factors I + D'W as pairs (
 
 
 def _norm(vector: np.ndarray) -> float:
-    """Here and below, einsum keeps BLAS from waking its threads, which at these sizes costs more than they save."""
-    return float(np.sqrt(np.einsum("i,i", vector, vector)))
+    return float(np.sqrt(dot(vector, vector)))
 
 
 def _project(vector: np.ndarray, onto: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The vector's products with the rows of `onto`, and the sum of the rows of `along` with those weights."""
+    """The vector's products with the rows of `onto`, and the sum of the rows of `along` with those weights.
+
+    Here and below, einsum keeps BLAS out, as in `dot`.
+    """
     weights = np.einsum("ki,i", onto, vector)
     return weights, np.einsum("k,ki", weights, along)
 

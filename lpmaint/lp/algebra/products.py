@@ -14,6 +14,7 @@ from scipy import sparse
 
 from lpmaint.lp.algebra.krylov import Worthwhile
 from lpmaint.lp.algebra.transitions import Solved
+from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.tolerances import IMPROVES, SOLVED, STALLED
 from lpmaint.process.graph import reachable
 
@@ -51,15 +52,10 @@ class Products:
 
         def product(visits: np.ndarray) -> np.ndarray:
             following = backward @ visits
-            following -= spread * (_dot(self.weight, visits) if self.weight.ndim else visits.sum())
+            following -= spread * (dot(self.weight, visits) if self.weight.ndim else visits.sum())
             return following
 
         return _fixed_point(product, inflow, inflow, 0, self.worthwhile)
-
-
-def _dot(one: np.ndarray, other: np.ndarray) -> float:
-    """einsum keeps BLAS from waking its threads, which at these sizes costs more than they save."""
-    return np.einsum("i,i", one, other)
 
 
 def _largest(vector: np.ndarray) -> float:
@@ -101,20 +97,20 @@ def _bicgstab(
     """
     residual = constant + product(y) - y
     shadow, direction = np.random.default_rng(0).random(len(y)) - 0.5, residual.copy()
-    overlap, best, least, steps = _dot(shadow, residual), y, _largest(residual), 0
+    overlap, best, least, steps = dot(shadow, residual), y, _largest(residual), 0
     while least > goal and worthwhile(steps):
         image = direction - product(direction)
-        length = overlap / _dot(shadow, image)
+        length = overlap / dot(shadow, image)
         residual -= length * image
         smoothed = residual - product(residual)
-        weight = _dot(smoothed, residual) / (_dot(smoothed, smoothed) or 1)
+        weight = dot(smoothed, residual) / (dot(smoothed, smoothed) or 1)
         y = y + length * direction + weight * residual
         residual -= weight * smoothed
         if (error := _largest(residual)) < least:
             best, least = y, error
         if not np.isfinite(error):
             break
-        earlier, overlap = overlap, _dot(shadow, residual)
+        earlier, overlap = overlap, dot(shadow, residual)
         direction -= weight * image
         direction *= overlap / earlier * length / weight
         direction += residual

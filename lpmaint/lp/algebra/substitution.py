@@ -16,6 +16,7 @@ from scipy import sparse
 
 from lpmaint.lp.algebra.krylov import Worthwhile, fixed_point
 from lpmaint.lp.algebra.transitions import Solved, Transitions
+from lpmaint.lp.algebra.vectors import dot
 
 # A loop that is left less often than this is treated as a step back, since dividing by its chance would swamp the rest.
 LEAST_PIVOT = 1e-12
@@ -143,7 +144,7 @@ class Sweeps:
             if whole:
                 y += inflow
             self.by_columns(len(work), size, *arrays, y, work)
-            return y, np.append(work[:count][::-1], np.einsum("i,i", self.weight, y))
+            return y, np.append(work[:count][::-1], dot(self.weight, y))
 
         found = fixed_point(sweep, np.zeros(count + 1), self._goes_on)
         return None if found is None else found[0] * self.rows.scale

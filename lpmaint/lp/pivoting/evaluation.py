@@ -14,6 +14,7 @@ import numpy as np
 
 from lpmaint.errors import PrecisionError
 from lpmaint.lp.algebra.transitions import Solved
+from lpmaint.lp.algebra.vectors import smallest_size
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, STALLED, TIED, TINY, WIDE_RANGE
@@ -106,8 +107,7 @@ def refined(evaluation: Evaluation) -> Evaluation:
         terms += more
         values = replace(values, relative=values.relative + correction.relative, gain=values.gain + correction.gain)
     # Where nothing is paid and nothing changes, a node's only terms are rounding. It is judged by the smallest cost.
-    costs = np.abs(evaluation.cost)
-    if (np.abs(residual) <= CERTIFIED * size + EPSILON * costs.min(initial=costs.max(), where=costs > 0)).all():
+    if (np.abs(residual) <= CERTIFIED * size + EPSILON * smallest_size(evaluation.cost)).all():
         return Evaluation(chain, evaluation.cost, values, reduced, terms, drift)
     if problem.careful:
         raise too_slow()

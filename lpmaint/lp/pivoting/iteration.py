@@ -10,7 +10,7 @@ import numpy as np
 from lpmaint.errors import SolverError
 from lpmaint.lp.algebra.linear import LinearSystem, iterative_methods
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate, evaluate_once, refined, too_slow
+from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate_once, refined, too_slow
 from lpmaint.lp.pivoting.induction import backward_induction
 from lpmaint.lp.pivoting.values import Values
 from lpmaint.lp.statement.problem import Problem
@@ -18,7 +18,6 @@ from lpmaint.lp.tolerances import CERTIFIED, IMPROVES, SOLVER_TOLERANCE, TIED
 from lpmaint.process.process import Process
 from lpmaint.support.progress import step
 
-__all__ = ["Evaluation", "evaluate", "optimise"]
 ROUGH = 0.01  # the share of its residual that a rough evaluation leaves
 FINEST = 1e-8  # at a smaller share, an exact evaluation costs little more
 RUNAWAY = 1e12  # rough values so many times the costs show a policy with several recurrent classes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,9 +99,10 @@ class Problem:
             inflow[self.process.start] = 1
         return inflow
 
-    def priced(self, prices: np.ndarray) -> np.ndarray:
-        """The Lagrangian cost of each choice."""
-        cost = self.process.cost
-        for price, constraint in zip(prices, self.constraints, strict=True):
+
+def priced(cost: np.ndarray, constraints: Sequence[SideConstraint], prices: np.ndarray) -> np.ndarray:
+    """The Lagrangian cost of each choice."""
+    for price, constraint in zip(prices, constraints, strict=True):
+        if price:
             cost = cost - price * constraint.amounts
-        return cost
+    return cost

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lpmaint.errors import counted
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.iteration import Evaluation
+from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.process.labels import Column
 from lpmaint.process.lines import Lines

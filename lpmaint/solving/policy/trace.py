@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.lp.pivoting.iteration import Evaluation
+from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy import monotone
 from lpmaint.solving.policy.structure import condition_labels, line_rows
