@@ -1,4 +1,4 @@
-"""Runs of the true unit under a schedule of inspections.
+"""Runs of the true unit, where its condition is hidden.
 
 The LP charges what a period costs on average, given what has been seen. That gives the right mean, but hides how much
 the cost varies, so the spread of a simulation comes from here.
@@ -7,34 +7,30 @@ the cost varies, so the spread of a simulation comes from here.
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from lpmaint.modelling.inspections import ACTIONS, Looking
+from lpmaint.process.hidden import TrueUnit
+from lpmaint.process.sampling import Sampler
 from lpmaint.solving.result import Result
 from lpmaint.support.progress import step
 
 
-def true_totals(result: Result, looking: Looking, periods: int, runs: int, random: np.random.Generator) -> np.ndarray:
+def true_totals(result: Result, unit: TrueUnit, periods: int, runs: int, random: np.random.Generator) -> np.ndarray:
     """Each run's cost, discounted if the model is."""
-    looks, failed, discount = looking.looks, looking.nodes.shape[1] - 1, result.criterion.discount
-    _, inspect, replace = (result.decisions.chance(action, looking.nodes) for action in ACTIONS)
-    running = np.append(looking.operating, looks.hidden_cost or 0)
-    since, known = (np.full(runs, at) for at in np.argwhere(looking.nodes == result.process.start)[0])
-    chances = looking.outlook.belief[[since[0] * failed + known[0]]].toarray()[0] if since[0] else None
-    true = looking.true_states(known if chances is None else random.choice(failed + 1, runs, p=chances))
-    totals = np.zeros(runs)
+    chain, one_period, criterion = result.lp.chain, result.instance.formulation.process, result.criterion
+    odds = np.ones(len(chain.used)) if chain.odds is None else chain.odds[chain.used]
+    policy = Sampler(sparse.csr_array((odds, (result.process.owner[chain.used], chain.used % one_period.choices))))
+    nodes, totals = np.full(runs, result.process.start), np.zeros(runs)
+    true = unit.start(nodes, random.random(runs))
     for period in range(periods):
         step(f"simulating the true unit, period {period:,} of {periods:,}")
-        now, actual, lot = period if result.decisions.timed else 0, looking.finding(true), random.random(runs)
-        looked = lot < inspect[now, since, known]
-        since, known = np.where(looked, 0, since), np.where(looked, actual, known)
-        lot = np.where(looked, random.random(runs), lot - inspect[now, since, known])
-        replaced = lot < replace[now, since, known]
-        cost = looks.cost * looked + looking.replacing[actual] * replaced + running[np.where(replaced, 0, actual)]
-        totals += cost * (1 if discount is None else discount**period)
-
-        true = looking.worn(np.where(replaced, 0, true), random)
-        since, known = np.where(replaced, 0, since) + 1, np.where(replaced, 0, known)
-        if looks.hidden_cost is None:
-            shown = looking.finding(true) == failed
-            since, known = np.where(shown, 0, since), np.where(shown, failed, known)
+        first_node = period * one_period.nodes if criterion.horizon else 0
+        weight = 1 if criterion.discount is None else criterion.discount**period
+        deciding = np.arange(runs)
+        while deciding.size:
+            choices = policy.draw(first_node + nodes[deciding], random)
+            outcome = unit.take(choices, true[deciding], unit.shocks(random, deciding.size))
+            nodes[deciding], true[deciding] = outcome.nodes, outcome.true
+            totals[deciding] += weight * outcome.cost
+            deciding = deciding[~outcome.elapsed]
     return totals

@@ -17,7 +17,6 @@ from lpmaint.lp.pivoting.chain import Chain, Values
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.figures import Figures
-from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.sampling import Sampler
@@ -128,8 +127,8 @@ def simulate(
         warnings, seen = (warning,), max(seen, expected)
     half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
     totals = process.sign * totals
-    if isinstance(looking := result.instance.formulation, Looking):
-        totals = true_totals(result, looking, periods, runs, random)
+    if process.hidden:
+        totals = true_totals(result, process.hidden.unit, periods, runs, random)
     return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures)
 
 

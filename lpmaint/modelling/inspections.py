@@ -6,13 +6,16 @@ given all that has been seen, and f(k, s) the chance that a failure shows itself
 V(k, s) = min of  keep     b R + a [f V(failed, 0) + (1 - f) V(k, s + 1)],   s < the longest interval
                   inspect  I + sum_j b_j V(j, 0),                            s > 0
                   replace  b B + the cost of keeping at (new, 0)
+
+A failure is counted at the start of the first period that begins with the unit failed, whether or not it is seen.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,14 +23,15 @@ from scipy import sparse
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Advising, Decisions, is_run_to_failure, only, periods_in
-from lpmaint.modelling.assembly import Assembly
+from lpmaint.modelling.assembly import Amount, Assembly
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.limit_words import joined
 from lpmaint.modelling.nodes import Labels
 from lpmaint.modelling.successors import Successors, by_matrix, either
+from lpmaint.modelling.true_unit import ACTIONS, ChainWear, GammaWear, InspectedUnit
+from lpmaint.process.hidden import Hidden
 from lpmaint.process.shape import Shape
 
-ACTIONS = ("keep", "inspect", "replace")
 SOONER = "the worse the finding, the sooner the next step"
 WHOLE = 0.02  # of a period: "52 weeks" is this close to a whole number of months
 MOST_DRAWS = 3  # that a sentence names
@@ -61,14 +65,49 @@ class Outlook:
     possible: np.ndarray
 
 
+def _amounts(looks: Looks, operating: np.ndarray, replacing: np.ndarray) -> dict[str, dict[str, Amount]]:
+    """What each action costs and counts: a number, or one for each true condition."""
+    failed = (np.arange(len(replacing)) == len(operating)).astype(float)
+    unseen = {} if looks.hidden_cost is None else {"hidden_failure_cost": looks.hidden_cost * failed}
+    renewal = {"preventive_cost": replacing * (1 - failed), "corrective_cost": replacing * failed}
+    return {
+        "keep": {"operating_cost": np.append(operating, 0), "downtime": failed, **unseen},
+        "inspect": {"inspection_cost": looks.cost, "inspections": 1},
+        "replace": {**renewal, "replacements": 1, "downtime": failed},
+    }
+
+
+def _by_node(outlook: Outlook, nodes: np.ndarray, failure_shows: bool) -> tuple[sparse.csr_array, np.ndarray]:
+    """The belief at each node, and the chance that the unit failed in the period before. Both are 0 at a stage."""
+    working, count = nodes.shape[1] - 1, nodes.max() + 1
+    s, k = np.nonzero(outlook.possible)
+    at = np.append(nodes[s, k], nodes[0, working])
+    rows = sparse.vstack([outlook.belief[s * working + k], sparse.eye_array(1, working + 1, k=working)], format="csr")
+    belief = sparse.csr_array((np.ones(len(at)), (at, np.arange(len(at)))), (count, len(at))) @ rows
+    belief.sort_indices()
+    failed = belief @ (np.arange(working + 1) == working)
+    if failure_shows:
+        return belief, failed
+    just_failed = np.zeros(count)
+    just_failed[nodes[1:, :-1]] = np.maximum(np.diff(failed[nodes[:, :-1]], axis=0), 0)
+    return belief, just_failed
+
+
 class Looking(Advising):
     nodes: np.ndarray  # by periods since, and condition; -1 where there is no such state
 
     def assemble(
-        self, column: str, labels: Labels, outlook: Outlook, looks: Looks, operating: np.ndarray, replacing: np.ndarray
+        self,
+        column: str,
+        labels: Labels,
+        wear: ChainWear | GammaWear,
+        outlook: Outlook,
+        looks: Looks,
+        operating: np.ndarray,
+        replacing: np.ndarray,
     ) -> None:
         """`operating` has a cost for each working condition, and `replacing` one for failure too."""
-        self.outlook, self.looks, self.operating, self.replacing = outlook, looks, operating, replacing
+        self.looks = looks
         working, longest = len(operating), looks.longest
         present = np.column_stack([outlook.possible, np.arange(longest + 1) == 0])
         assembly = Assembly(ACTIONS)
@@ -76,51 +115,32 @@ class Looking(Advising):
         V = assembly.states(since=longest + 1, **{column: labels}, where=present, order=[np.arange(working + 1)])
         assembly.number_nodes()
 
-        def expected(s: np.ndarray, k: np.ndarray, by_condition: np.ndarray) -> np.ndarray:
-            return (outlook.belief @ by_condition)[s * working + k]
+        amounts, failure_shows = _amounts(looks, operating, replacing), looks.hidden_cost is None
+        belief, just_failed = _by_node(outlook, V.numbers, failure_shows)
+
+        def expected(action: str, nodes: np.ndarray) -> dict[str, Any]:
+            own = {name: (belief @ of)[nodes] if np.ndim(of) else of for name, of in amounts[action].items()}
+            return own | {"failures": just_failed[nodes]}
 
         def a_period_on(s: np.ndarray, k: np.ndarray) -> Successors:
             return either((outlook.shows[s, k], V[0, working]), (1 - outlook.shows[s, k], V[s + 1, k]))
 
-        is_failed = np.arange(working + 1) == working
-        R, B = np.append(operating, 0), np.where(is_failed, 0, replacing)
         s, k = np.nonzero(outlook.possible[:-1])
-        down = expected(s, k, is_failed)
-        unseen = {} if looks.hidden_cost is None else {"hidden_failure_cost": looks.hidden_cost * down}
-        assembly.action("keep", V[s, k], a_period_on(s, k), operating_cost=expected(s, k, R), downtime=down, **unseen)
-        assembly.step(new[()], a_period_on(s[:1], k[:1]), duration=1, operating_cost=R[0])
+        assembly.action("keep", V[s, k], a_period_on(s, k), **expected("keep", V[s, k]))
+        assembly.step(new[()], a_period_on(s[:1], k[:1]), duration=1, operating_cost=operating[0])
 
         s, k = V.where(np.arange(longest + 1)[:, None] > 0)
         found = by_matrix(outlook.belief, s * working + k, V.line(0))
-        assembly.action("inspect", V[s, k], found, duration=0, span=0, inspection_cost=looks.cost, inspections=1)
+        assembly.action("inspect", V[s, k], found, duration=0, span=0, **expected("inspect", V[s, k]))
 
-        s, k = V.where(~is_failed)
-        failed = np.append(expected(s, k, is_failed), 1)
-        assembly.action(
-            "replace",
-            np.append(V[s, k], V[0, working]),
-            new[()],
-            duration=0,
-            preventive_cost=np.append(expected(s, k, B), 0),
-            corrective_cost=replacing[-1] * failed,
-            replacements=1,
-            failures=failed,
-            downtime=failed,
-        )
-        self.process, self.nodes = assembly.finish(start=V[0, 0]), V.numbers
+        s, k = V.where()
+        assembly.action("replace", V[s, k], new[()], duration=0, **expected("replace", V[s, k]))
+
+        process, self.nodes = assembly.finish(start=V[0, 0]), V.numbers
+        amounts["replace"]["operating_cost"] = operating[0]  # the true unit has no stage for the period that follows
+        unit = InspectedUnit.of(process, wear, failure_shows, amounts, V.numbers, belief, just_failed)
+        self.process = replace(process, hidden=Hidden(column, belief, unit))
         self.shape = Shape.of("control limit on what is found", self.process, V.numbers[0], {"replace": 1})
-
-    def true_states(self, conditions: np.ndarray) -> np.ndarray:
-        """For simulation: units that are in these conditions. A new one is 0."""
-        return conditions
-
-    def finding(self, true: np.ndarray) -> np.ndarray:
-        """The condition that an inspection of each would find."""
-        return true
-
-    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """The same units a period later."""
-        raise NotImplementedError
 
     def _after_a_finding(self, decisions: Decisions) -> np.ndarray:
         """The chance of each action, by periods since and condition, for what is found in the first period."""

@@ -40,6 +40,7 @@ from lpmaint.modelling.meshed import (
 from lpmaint.modelling.reading_error import reading_error_warning
 from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.theorem import Theorem, judge
+from lpmaint.modelling.true_unit import GammaWear
 from lpmaint.modelling.values import Scope
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
@@ -243,7 +244,8 @@ class Inspected(DegradationFormulation, Looking):
         count, costs = len(self.points), self.costs
         check_size("lower max_interval, or use a longer period", transitions=looks.longest * count * USUAL_STEPS)
         replacing = np.append(np.full(count, costs.preventive), costs.corrective)
-        self.assemble("level", self.labels, self._outlook(looks), looks, np.full(count, costs.operating), replacing)
+        wear, operating = GammaWear(self.drift, self.points), np.full(count, costs.operating)
+        self.assemble("level", self.labels, wear, self._outlook(looks), looks, operating, replacing)
         self.line = self.nodes[0, :-1]
 
     def _outlook(self, looks: Looks) -> Outlook:
@@ -268,15 +270,6 @@ class Inspected(DegradationFormulation, Looking):
     def resolution(self, point: float) -> float:
         """Each point is dear here, and a limit matters less where a unit may also be replaced a period later."""
         return max(super().resolution(point), min(SAME_LIMIT, self.drift.spread / 10))
-
-    def true_states(self, conditions: np.ndarray) -> np.ndarray:
-        return np.append(self.points, 1)[conditions]
-
-    def finding(self, true: np.ndarray) -> np.ndarray:
-        return np.searchsorted(np.append((self.points[:-1] + self.points[1:]) / 2, 1), true, "right")
-
-    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        return true + random.gamma(self.drift.shape, self.drift.scale, len(true))
 
     def advice(self, decisions: Decisions) -> Advice:
         limit, limits = self._limits(decisions)

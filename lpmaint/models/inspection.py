@@ -23,11 +23,11 @@ from lpmaint.modelling.inspections import Looking, Looks, Outlook, comes_sooner
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import MOST_ROWS
+from lpmaint.modelling.true_unit import ChainWear
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, Wear
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
-from lpmaint.process.sampling import Sampler
 
 MOST_CLAUSES = 5  # a longer rule is left to the schedule
 REMEDY = "lower max_interval, or use a longer period or fewer conditions"
@@ -43,13 +43,9 @@ class InspectionFormulation(Looking):
         R = keys.quantity("operating_cost", i=conditions.in_service)(i=np.arange(conditions.working))
         B = keys.quantity("replacement_cost", i=conditions.every)(i=np.arange(conditions.count))
         failed_stays = sparse.eye_array(1, conditions.count, k=conditions.working)
-        self.P = sparse.vstack([Wear(scope, model, conditions).matrix, failed_stays], format="csr")
-        outlook = _outlook(self.P, looks)
-        self.assemble("condition", conditions.labels(), outlook, looks, R, B)
+        P = sparse.vstack([Wear(scope, model, conditions).matrix, failed_stays], format="csr")
+        self.assemble("condition", conditions.labels(), ChainWear(P), _outlook(P, looks), looks, R, B)
         self._column = Column(np.arange(conditions.count), conditions.names)
-
-    def worn(self, true: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        return Sampler(self.P).draw(true, random)
 
     def advice(self, decisions: Decisions) -> Advice:
         schedule = self.schedule(decisions)

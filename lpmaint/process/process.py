@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import InputError
+from lpmaint.process.hidden import Hidden
 from lpmaint.process.labels import Column, Group
 
 MOST_NODES = 5_000_000
@@ -73,6 +74,7 @@ class Process:
     stay: np.ndarray  # for a choice under which the unit wears, the successor at which it has not; otherwise -1
     stages: tuple[Group, ...] = field(default=())
     sign: int = 1  # -1 if the costs are negated rewards
+    hidden: Hidden | None = None  # None if the condition is always known
 
     @property
     def nodes(self) -> int:
@@ -144,6 +146,16 @@ class Process:
         for name in own.keys() & wanted.keys():
             found &= own[name].matches(wanted[name], f"{place}, {name}")
         return found
+
+    def chance(self, wanted: Mapping[str, object], place: str) -> np.ndarray:
+        """For each choice, the probability that the labels are true. It is `matches`, unless one of them is hidden."""
+        hidden = self.hidden
+        if hidden is None or hidden.column not in wanted:
+            return self.matches(wanted, place)
+        known = {name: labels for name, labels in wanted.items() if name != hidden.column}
+        conditions = replace(self.states.columns[hidden.column], codes=np.arange(hidden.belief.shape[1]))
+        by_node = hidden.belief @ conditions.matches(wanted[hidden.column], f"{place}, {hidden.column}")
+        return self.matches(known, place) * self.spread(np.resize(by_node, self.nodes))
 
     def frame(self, choices: np.ndarray) -> pd.DataFrame:
         """State columns, action and target for some choices of visible states."""

@@ -103,7 +103,7 @@ def prepare(model: Model) -> Instance:
     for constraint, bound in zip(model.constraints, own.bounds, strict=True):
         name = constraint_name(constraint)
         if constraint.measure is None:
-            amounts = problem.share * process.matches(constraint.where or {}, f'constraint "{name}"')
+            amounts = problem.share * process.chance(constraint.where or {}, f'constraint "{name}"')
         else:
             amounts = process.ledger.amounts(constraint.measure) / own.formulation.total_time(own.criterion)
         constraints.append(SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1))
