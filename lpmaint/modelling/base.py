@@ -6,11 +6,20 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, GetPydanticSchema, PrivateAttr, StrictBool, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetPydanticSchema,
+    PrivateAttr,
+    StrictBool,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from lpmaint.errors import InputError, counted, listing, recording, suggest
 from lpmaint.modelling.changes import changed, input_table, with_keys
@@ -18,6 +27,7 @@ from lpmaint.modelling.constructor import explain, show_keys
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
 from lpmaint.modelling.placeholders import placeholder_warning
+from lpmaint.modelling.read_only import read_only, refuse_change
 from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.criterion import Criterion
@@ -40,13 +50,32 @@ UNBOUNDED = "unbounded"
 FIRST_TRUNCATION = 32
 MOST_LABELS = 100_000  # with more conditions than this, no file of theirs has headings worth looking for
 CRITERION_KEYS = frozenset({"discount", "interest", "horizon"})
-_CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-class Constraint(BaseModel):
+class _Immutable(BaseModel):
+    """Pydantic freezes only the attributes themselves. Here what they hold is read-only too."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="after")
+    def _make_read_only(self) -> Self:
+        vars(self).update({key: read_only(value) for key, value in vars(self).items()})
+        return self
+
+    if not TYPE_CHECKING:  # where these would make every name a valid attribute
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if not name.startswith("_"):
+                refuse_change()
+            super().__setattr__(name, value)
+
+        __delattr__ = refuse_change
+
+
+class Constraint(_Immutable):
     """A bound, per period, on the share of time spent `where` the columns hold these labels, or on a `measure`."""
 
-    model_config = _CONFIG
+    model_config = ConfigDict(revalidate_instances="always")  # since a copy of one is made unchecked
     name: str = ""
     where: dict[str, Any] | None = None
     measure: str | None = None
@@ -97,7 +126,7 @@ class Compiled:
         return self.origin.source
 
 
-class Model(BaseModel):
+class Model(_Immutable):
     """The keys that all models share. Models are immutable; `with_values` makes a changed copy.
 
     A Number is a number or a formula of the parameters. A Value may also be a list, an array, a Series, a DataFrame, a
@@ -114,7 +143,6 @@ class Model(BaseModel):
         constraints: Dicts with `measure` or `where`, `at_most` or `at_least`, and optionally `name`.
     """
 
-    model_config = _CONFIG
     kind: ClassVar[str]  # the model's name in a file
     _formulation: ClassVar[Callable[..., Formulation]]
     _may_be_unbounded: ClassVar[str] = ""  # the key that may be "unbounded"
@@ -187,6 +215,31 @@ class Model(BaseModel):
         keys = changed(dict(self), changes, self._compiled.process)
         same = changes.keys() <= CRITERION_KEYS - self.parameters.keys()
         return _copy(self, keys, same_formulation=same)
+
+    # Pydantic's ways to copy and construct skip `__init__`, and so would show values that are not the ones solved.
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As `with_values`, except that a key comes before a parameter of the same name."""
+        if not update:
+            return self.__copy__()
+        own = {name: value for name, value in update.items() if name in type(self).model_fields}
+        others = {name: value for name, value in update.items() if name not in own}
+        copy = _copy(self, with_keys(dict(self), own), same_formulation=False) if own else self
+        return copy.with_values(others) if others else copy
+
+    def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False, **selection: Any) -> Self:  # type: ignore[override]
+        """Pydantic's older name for `model_copy`."""
+        if any(selection.values()):
+            raise InputError(f"a model cannot be copied with {listing(selection)}; use with_values to change its keys")
+        return self.model_copy(update=update)
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:  # type: ignore[override]
+        """As the constructor: a model is always checked."""
+        return cls(**values)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self.__copy__()  # nothing in it can change, so all of it may be shared
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -301,7 +354,7 @@ def _formulate(model: Model, scope: Scope, size: int | None) -> Formulation:
         cut: dict[str, Any] = {model._may_be_unbounded: size}
         if "conditions" in cut:
             cut["failure_takes_remainder"] = True
-        model = model.model_copy(update=cut)
+        model = BaseModel.model_copy(model, update=cut)  # only for the formulation to read
     formulation = type(model)._formulation(model, scope)
     for name in sorted(scope.parameters.keys() - scope.used):
         hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, suggest
+from lpmaint.modelling.read_only import ReadOnlyTuple, read_only
 from lpmaint.modelling.values import about
 from lpmaint.tables.arrays import Grid, read_array
 from lpmaint.tables.options import READ_KEYS, ReadOptions
@@ -46,9 +47,7 @@ def frozen(value: Any, labels: Sequence[str] = ()) -> Any:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if isinstance(value, np.ndarray) and value.ndim:
-        copy = np.array(value)
-        copy.flags.writeable = False
-        return copy
+        return read_only(value)
     return _nested(value)
 
 
@@ -71,4 +70,4 @@ def _is_counting(axis: pd.Index) -> bool:
 def _nested(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    return tuple(map(_nested, value)) if isinstance(value, list | tuple | range) else value
+    return ReadOnlyTuple(map(_nested, value)) if isinstance(value, list | tuple | range) else value

@@ -94,7 +94,7 @@ class Scope:
         """Nested lists of numbers and formulas, as an array."""
         value = value.values if isinstance(value, Grid) else value
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size:
-            return value.astype(float, copy=False)
+            return np.asarray(value, float)
         if not isinstance(value, tuple | np.ndarray):
             return np.array(value if isinstance(value, float) else self.number(key, value))
         if not len(value):

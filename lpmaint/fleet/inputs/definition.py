@@ -22,6 +22,7 @@ from lpmaint.fleet.inputs.shared_units import fleet_discount, fleet_units
 from lpmaint.fleet.inputs.targets import Target, read_target, warn_of_counts
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.read_only import detached
 from lpmaint.modelling.values import Scope, about
 from lpmaint.models.loading import load
 from lpmaint.support.progress import step
@@ -88,13 +89,21 @@ class Fleet:
     def _read(self, given: Mapping[str, Any], source: str) -> None:
         try:
             try:
-                self._keys = FleetKeys.model_validate(given)
+                self._keys = FleetKeys.model_validate(detached(given))
             except ValidationError as error:
                 raise InputError(explain(error)) from None
             self._compiled, self._source = _compile(self._keys, source), source
         except InputError as error:
             suffix = f" ({source})" if source and source not in str(error) else ""
             raise type(error)(f"{error}{suffix}") from error.__cause__
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise InputError(
+                f"cannot set {name}: a fleet cannot be changed once it is made; give the change where the fleet is "
+                "used, as in lpmaint.plan(fleet, budget=5000), or make a new Fleet"
+            )
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"<fleet of {listing(self._keys.types, 4)}, for lpmaint.plan>"
