@@ -18,31 +18,13 @@ _MOSTLY_ALIVE = 0.5
 def show_lifetime_fit(fit: LifetimeFit, by: str | None = None) -> None:
     late = f" ({fit.late_entries:,} entered the records late)" if fit.late_entries else ""
     say(f"Fitted the {fit._life.title} distribution to {fit._records()}{late}", "bold")
-    _show_wear_out(fit)
+    say(fit.verdict, "green" if fit.wear_out == "yes" else "yellow")
     _show_estimates(fit)
     _show_comparison(fit)
     if len(fit.counts) > 1:
         _show_counts(fit)
     if fit.groups:
         _show_groups(fit, by or "group")
-
-
-def _show_wear_out(fit: LifetimeFit) -> None:
-    if fit.wear_out == "yes":
-        say("These units wear out: their failure rate rises with age, so replacing them early can pay.", "green")
-    elif fit.wear_out == "no":
-        say(
-            "These records show no wear-out: the failure rate does not rise with age. A new unit is then no safer "
-            "than an old one, so replace only at failure, whatever the costs.",
-            "yellow",
-        )
-    else:
-        say(
-            "These records cannot tell wear-out from failure at random, so replacing a working unit may gain nothing.",
-            "yellow",
-        )
-    if fit.wear_out == "yes" and not fit._life.wears_out:
-        say(f"The fitted {fit._life.title} distribution has no wear-out, so its model will miss that.", "yellow")
 
 
 def _show_estimates(fit: LifetimeFit) -> None:

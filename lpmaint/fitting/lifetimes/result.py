@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,12 @@ from numpy.typing import ArrayLike
 
 from lpmaint.errors import counted
 from lpmaint.fitting.lifetimes.likelihood import Region
+from lpmaint.fitting.lifetimes.verdict import WearOut
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, lines_of, write_starter
 from lpmaint.modelling.distributions import Distribution
 from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import figure, plain
-
-WearOut = Literal["yes", "unclear", "no"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,8 +32,9 @@ class LifetimeFit:
         late_entries: the units that were not new when their records began.
         left_out: the rows with no age.
         oldest: the greatest age on record. Beyond it, the distribution is an extrapolation.
-        wear_out: whether the failure rate rises with age. It is "yes" if the 95% interval of a Weibull's shape is
-            above 1, "no" if the shape itself is 1 or less, and otherwise "unclear".
+        wear_out: whether the failure rate rises with age. It is "yes" or "no" if the 95% intervals of both the Weibull
+            and this distribution say so, and otherwise "unclear".
+        verdict: the same in sentences, with what follows for the model.
         intervals: each parameter, the B10 life, the median and the mean, with 95% profile-likelihood limits.
         comparison: each distribution that can be fitted, with its log-likelihood and AIC, from the best.
         kaplan_meier: the share that survives each age of failure, with no distribution assumed.
@@ -61,6 +61,7 @@ class LifetimeFit:
     _resample: Callable[[], tuple[Distribution, ...]]
     groups: Mapping[str, LifetimeFit] = field(default_factory=dict)
     _warnings: tuple[str, ...] = ()
+    verdict: str = ""
 
     @property
     def distribution(self) -> str:
@@ -89,6 +90,7 @@ class LifetimeFit:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a `lifetime` model (.toml). Costs that `fit` was not given are placeholders."""
         body = [*lines_of({"distribution": self.distribution, **self.parameters}), *self._costs.lines()]
+        doubts = [self.verdict] if self.wear_out == "unclear" else []
         write_starter(
             path,
             f"Lifetime fitted to {self._records()}",
@@ -96,7 +98,7 @@ class LifetimeFit:
             self._period,
             self._costs.currency,
             body,
-            self._warnings,
+            [*doubts, *self._warnings],
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -106,7 +108,7 @@ class LifetimeFit:
         return {
             "distribution": self.distribution,
             **self.parameters,
-            **{name: plain(getattr(self, name)) for name in (*names, *tables)},
+            **{name: plain(getattr(self, name)) for name in (*names, "verdict", *tables)},
             "groups": {name: group.to_dict() for name, group in self.groups.items()},
         }
 
@@ -119,6 +121,7 @@ class LifetimeFit:
             f"Fit to {self._records()}, for a period of {self.period}",
             f"{self._life.title.capitalize()}: {parameters}",
             f"Wear-out: {self.wear_out}",
+            self.verdict,
         ]
 
     def __repr__(self) -> str:

@@ -13,7 +13,8 @@ from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
 from lpmaint.fitting.lifetimes.evidence import failures_by_age, kaplan_meier, misfit_chance
 from lpmaint.fitting.lifetimes.failures import read_lives
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Peak, Region, bootstrap
-from lpmaint.fitting.lifetimes.result import LifetimeFit, WearOut
+from lpmaint.fitting.lifetimes.result import LifetimeFit
+from lpmaint.fitting.lifetimes.verdict import judge
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
@@ -21,6 +22,7 @@ from lpmaint.fitting.starter import Costs
 from lpmaint.modelling.age_replacement import AgeReplacement
 from lpmaint.modelling.distributions import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 from lpmaint.modelling.meshed import Costs as ModelCosts
+from lpmaint.models.lifetime import UNREACHED
 from lpmaint.tables.sheet import Sheet
 
 _FEW_FAILURES = 10
@@ -79,6 +81,7 @@ class _Study:
                 f"maximum; give --distribution best, which is {ranked[0].distribution.name}"
             )
         regions = {own: likelihoods[own].region(peaks[own]) for own in {type(life), Weibull} if own in peaks}
+        verdict = judge(lives, life, regions[type(life)], regions.get(Weibull), self.period)
         result = LifetimeFit(
             log_likelihood=peak.log_likelihood,
             failures=int(lives.failed.sum()),
@@ -86,7 +89,8 @@ class _Study:
             late_entries=int((lives.entry > 0).sum()),
             left_out=left_out,
             oldest=float(lives.exit.max()),
-            wear_out=_wear_out(peaks[Weibull], regions[Weibull]) if Weibull in peaks else "unclear",
+            wear_out=verdict.wear_out,
+            verdict=verdict.words,
             intervals=_intervals(life, regions[type(life)]),
             comparison=_comparison(ranked),
             kaplan_meier=kaplan_meier(lives),
@@ -136,18 +140,17 @@ class _Study:
             age, _ = AgeReplacement(
                 life, ModelCosts(preventive=preventive, corrective=corrective, operating=0.0)
             ).best()
-            if fit.oldest < age < np.inf:
+            if life.survival(age) < UNREACHED:
+                warn(
+                    f"{source}: at these costs the wear-out is too slight for early replacement to pay, so the model "
+                    "replaces only at failure"
+                )
+            elif age > fit.oldest:
                 warn(
                     f"{source}: at these costs the best age to replace, about {self.period.span(age)}, is beyond the "
                     f"oldest on record, {self.period.span(fit.oldest)}. It rests on the shape of the {life.title} "
                     "distribution alone; see how far it moves with another --distribution"
                 )
-
-
-def _wear_out(weibull: Peak, region: Region) -> WearOut:
-    if not weibull.distribution.wears_out:
-        return "no"
-    return "yes" if all(life.wears_out for life in region.edge) else "unclear"
 
 
 def _intervals(life: Distribution, region: Region) -> pd.DataFrame:

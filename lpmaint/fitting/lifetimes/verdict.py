@@ -1,0 +1,86 @@
+"""Whether the units wear out, in a word and in sentences that the fitted model cannot contradict.
+
+The Weibull judges the records, since its failure rate may rise or fall. The answer is "yes" or "no" only if the whole
+of its confidence region says so, and the whole of the chosen distribution's too.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Region
+from lpmaint.fitting.period import Period
+from lpmaint.modelling.distributions import Distribution, Exponential, Gompertz, Weibull
+
+WearOut = Literal["yes", "unclear", "no"]
+
+_EARLY_SHARES = (0.25, 0.5, 0.75)  # of the failures: how many are set aside as early ones, in turn
+_FEWEST_LATE = 5  # failures; with fewer, the likelihood-ratio test is no guide
+_UNLIKELY = 0.01  # for each of those tests, so that together they seldom find wear-out where there is none
+_FINDINGS = {"yes": "finds it", "unclear": "cannot tell it from failure at random", "no": "rules it out"}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    wear_out: WearOut
+    words: str
+
+
+def judge(lives: Lives, life: Distribution, own: Region, weibull: Region | None, period: Period) -> Verdict:
+    """`own` is the confidence region of the chosen `life`. `weibull` is None where no Weibull can be fitted."""
+    by_own, by_weibull = _throughout(own), _throughout(weibull) if weibull else "unclear"
+    if by_own == by_weibull == "yes":
+        return Verdict(
+            "yes", "These units wear out: their failure rate rises with age, so replacing them early can pay."
+        )
+    if by_weibull != "yes" and (age := _late_wear_out(lives)):
+        doubt = (
+            f"The failure rate rises among units older than {period.span(age)}, but not clearly over life as a whole. "
+            "Early failures may be mixed with wear-out (a bathtub curve), which no distribution here describes; "
+            "separate them with --failed-when or --by."
+        )
+    elif by_own == by_weibull == "no":
+        return Verdict(
+            "no",
+            f"These records show no wear-out: up to the oldest age in them, {period.span(lives.exit.max())}, the "
+            "failure rate does not rise. A new unit is then no safer than an old one, so replace only at failure, "
+            "whatever the costs.",
+        )
+    elif by_weibull == "unclear" and by_own != "yes":
+        doubt = "These records cannot tell wear-out from failure at random."
+    else:
+        doubt = f"Wear-out depends on the distribution that is fitted: the Weibull {_FINDINGS[by_weibull]}."
+    if life.wears_out:
+        model = "has wear-out, so its model may replace working units, and the saving is in doubt"
+    else:
+        model = "has no wear-out, so its model never replaces a working unit, and may miss a saving"
+    return Verdict("unclear", f"{doubt} The fitted {life.title} distribution {model}.")
+
+
+def _throughout(region: Region) -> WearOut:
+    """Whether all the distributions in a confidence region wear out, or none, or only some."""
+    wearing = [life.wears_out for life in region.edge]
+    if not any(wearing):
+        return "no"
+    # Every Gompertz wears out, but it tends to the exponential as its shape grows.
+    may_be_constant = isinstance(region.edge[0], Gompertz) and math.isinf(region.parameter_limits("shape")[1])
+    return "yes" if all(wearing) and not may_be_constant else "unclear"
+
+
+def _late_wear_out(lives: Lives) -> float | None:
+    """An age among whose survivors the failure rate clearly rises, by a Weibull's likelihood against a constant's."""
+    for age in np.quantile(lives.exit[lives.failed], _EARLY_SHARES, method="lower"):
+        older = lives.take(lives.exit > age)
+        older = Lives(np.maximum(older.entry, age), older.exit, older.failed)
+        if older.failed.sum() < _FEWEST_LATE or not older.can_fit(Weibull):
+            break
+        weibull, constant = (Likelihood(older, family).maximise() for family in (Weibull, Exponential))
+        gain = max(weibull.log_likelihood - constant.log_likelihood, 0)
+        if weibull.distribution.wears_out and special.chdtrc(1, 2 * gain) < _UNLIKELY:
+            return float(age)
+    return None
