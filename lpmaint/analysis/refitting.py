@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
 from lpmaint.modelling.distributions import PARAMETER_NAMES, family_named
 from lpmaint.modelling.formulas import parse
+from lpmaint.modelling.gamma_process import Drift
+from lpmaint.modelling.units import DAYS_A_YEAR, Units
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions
 from lpmaint.models.degradation import Degradation, DegradationFormulation
@@ -30,6 +32,18 @@ _SERVED = {
     LifetimeFit: (Lifetime, "--lifetime"),
     MeasurementFit: (Degradation, "--measurement"),
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Refitted:
+    """The `model` with the fitted wear, and the fit's bootstrap `samples`, both for the model's own period.
+
+    That period is `length` of the fit's. A sample is a matrix, or the parameters of a lifetime or a drift by name.
+    """
+
+    model: Model
+    samples: Sequence[Any]
+    length: float
 
 
 def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) -> None:
@@ -65,23 +79,33 @@ def costs_from(model: Model) -> dict[str, float]:
     return {"preventive_cost": line.costs.preventive, "corrective_cost": line.costs.corrective}
 
 
-def refitted(model: Model, fit: AnyFit, horizon: int | None) -> Model:
+def refitted(model: Model, fit: AnyFit, horizon: int | None) -> Refitted:
     """Refuse a fit that does not suit the model, and warn of what it leaves in doubt."""
     if type(fit) not in _SERVED:
         raise InputError(f"expected what lpmaint.fit returns, but found {fit!r:.60}")
     check_model(model, type(fit), horizon)
     if not len(fit.samples):
         raise InputError("the fit has no bootstrap samples; fit again with some")
-    _check_period(model, fit)
+    length = period_length(model, fit)
     if isinstance(fit, LifetimeFit):
         _check_distribution(model, fit)
-        return remade(model, dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **fit.parameters})
+        life, *lives = (_life_over(length, own) for own in [fit.parameters, *fit.samples.to_dict("records")])
+        keys = dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **life}
+        return Refitted(remade(model, keys), lives, length)
     if isinstance(fit, MeasurementFit):
         _check_levels(model, fit)
-        return remade(model, {"rate": fit.rate, "spread": fit.spread, "noise": fit.noise})
+        drift = Drift(fit.rate, fit.spread).over(length)
+        drifts = [asdict(Drift(own["rate"], own["spread"]).over(length)) for own in fit.samples.to_dict("records")]
+        return Refitted(remade(model, asdict(drift) | {"noise": fit.noise}), drifts, length)
     assert isinstance(model, WearModel)
     _check_conditions(model, fit)
-    return with_matrix(model, fit.transitions.to_numpy())
+    matrix, *matrices = fit._matrices_over(length)
+    return Refitted(with_matrix(model, matrix), matrices, length)
+
+
+def _life_over(length: float, parameters: Mapping[str, float]) -> dict[str, float]:
+    """The same lifetime, counted in periods that are `length` times as long."""
+    return {name: value / length if name in ("scale", "median") else value for name, value in parameters.items()}
 
 
 def remade(model: Model, keys: Mapping[str, object], points: np.ndarray | None = None) -> Model:
@@ -145,7 +169,8 @@ def _check_conditions(model: WearModel, fit: Fit) -> None:
         )
 
 
-def _check_period(model: Model, fit: AnyFit) -> None:
+def period_length(model: Model, fit: AnyFit) -> float:
+    """The model's period, counted in the fit's. Where either has no unit, they are taken to be the same."""
     units, period, source = compiled(model).units, fit._period, _source(model)
     if not units.unit:
         stated = re.search(r"for a period of (.+?)\.(?: |$)", opening_comment(compiled(model).source))
@@ -153,13 +178,30 @@ def _check_period(model: Model, fit: AnyFit) -> None:
             warn(
                 f"{source} was fitted for a period of {stated[1]}, but this fit is for {period}; give the same --period"
             )
-    elif not period.unit:
+        return 1.0
+    if not period.unit:
         warn(
             f"the period of {source} is {units.period}, and the fit's is {period} in a unit that is not known; they "
             "are taken to be the same, which --time-unit lets you check"
         )
-    elif not units.same_period(period.units):
-        warn(
-            f"the period of {source} is {units.period}, but the fit is for {period}, so the wear does not match the "
-            f'costs; give --period "{units.period}"'
+        return 1.0
+    if units.same_period(period.units):
+        return 1.0
+    periods = period.length_in(units)
+    if periods is None:
+        raise InputError(
+            f"the period of {source} is {units.period}, but the fit is for {period}, and one cannot be converted to "
+            f"the other; give the model a period in {period.plural}, with costs to match, or fit records that count "
+            f"{units.plural}"
         )
+    if _may_be_running_time(units) != _may_be_running_time(period.units):
+        warn(
+            f"the fit is converted from {period.plural} to the {units.plural} of {source} at 24 hours a day; if the "
+            "hours are running hours, that holds only for a unit that never stops"
+        )
+    return 1 / periods
+
+
+def _may_be_running_time(units: Units) -> bool:
+    """Hours and shorter units often count use, where days and longer ones count the calendar."""
+    return (Units(1, units.unit).periods_a_year or 0) > DAYS_A_YEAR

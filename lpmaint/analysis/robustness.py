@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ import pandas as pd
 from lpmaint.analysis.refitting import refitted
 from lpmaint.analysis.trials import Outcome, trial_of
 from lpmaint.errors import recording, warn
-from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
+from lpmaint.fitting import AnyFit, LifetimeFit, MeasurementFit
 from lpmaint.fitting.resampling import CONFIDENCE, interval
-from lpmaint.modelling.base import Model
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.meshed import NEAR_BEST
 from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.solution import Solution, result_of
@@ -47,15 +47,17 @@ class Robustness:
     share_near_optimal: float = math.nan
     regret_when_not_optimal: float = 0.0
     best_range: tuple[float | None, float | None] | None = None
+    _converted_from: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """All but the solution's tables and each sample's regret, as strict JSON."""
-        mesh = mesh_of(self.solution.model)
+        mesh, units = mesh_of(self.solution.model), compiled(self.solution.model).units
         on_a_line = {mesh.moving: result_of(self.solution).position, "best_range": self.best_range} if mesh else {}
         return plain(
             {
                 "rule": self.solution.rule,
                 "objective": self.solution.objective,
+                "period": units.period if units.unit else None,
                 **on_a_line,
                 "samples": len(self.regret),
                 "share_optimal": self.share_optimal,
@@ -89,6 +91,9 @@ class Robustness:
             lines.append(f"Where it is not optimal, keeping to it costs {mean} more on average, and {worst} at worst.")
         else:
             lines.append(f"It stays optimal in {optimal:,} of {samples}.")
+        if self._converted_from:
+            period = compiled(self.solution.model).units.period
+            lines.append(f"The fit was converted from a period of {self._converted_from} to the model's, {period}.")
         return lines
 
     def _extra(self, cost: float) -> str:
@@ -107,22 +112,24 @@ def robustness(model: Model, fit: AnyFit, **options: Any) -> Robustness:
     """Solve `model` with the fitted wear in place of its own, and judge that policy on each bootstrap sample.
 
     A `Fit` serves a model with conditions, which stand for the fit's from best to worst; a `LifetimeFit` serves a
-    `lifetime` model, and a `MeasurementFit` a `degradation` model. `options` are those of `solve`.
+    `lifetime` model, and a `MeasurementFit` a `degradation` model. A fit for another period is converted to the
+    model's. `options` are those of `solve`.
     """
-    solution = solve(refitted(model, fit, options.get("horizon")), **options)
+    refit = refitted(model, fit, options.get("horizon"))
+    solution = solve(refit.model, **options)
     fitted = result_of(solution)
-    if isinstance(fit, LifetimeFit) and (fitted.position or 0) > fit.oldest:
+    if isinstance(fit, LifetimeFit) and (fitted.position or 0) * refit.length > fit.oldest:
         warn(
             f"the best age is beyond the oldest on record, {fit._period.span(fit.oldest)}, so it rests on the choice "
             "of distribution, which the bootstrap does not question; try another with --distribution"
         )
-    trial, outcomes = trial_of(fitted), []
-    samples = fit.samples if isinstance(fit, Fit) else fit.samples.to_dict("records")
+    trial, samples, outcomes = trial_of(fitted), refit.samples, []
     for number, sample in enumerate(samples, 1):
         # Any warning about the model has been given once already.
         with stage(f"solving bootstrap sample {number:,} of {len(samples):,}"), recording(quiet=True):
             outcomes.append(trial(sample))
-    return _summary(solution, outcomes, fit.direction if isinstance(fit, MeasurementFit) else 1)
+    summary = _summary(solution, outcomes, fit.direction if isinstance(fit, MeasurementFit) else 1)
+    return summary if refit.length == 1 else replace(summary, _converted_from=str(fit._period))
 
 
 def _summary(solution: Solution, outcomes: Sequence[Outcome], direction: int) -> Robustness:

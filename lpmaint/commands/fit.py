@@ -12,7 +12,7 @@ import click
 from lpmaint.commands.fit_options import FitCommand
 from lpmaint.commands.options import load_model
 from lpmaint.commands.outputs import check_outputs, save_plot
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, recording
 from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
@@ -61,9 +61,12 @@ def fit(
     if source is not None and not options["bootstrap"]:
         raise InputError("--model judges the policy on bootstrap samples; give --bootstrap a number above 0")
     model = None if source is None else load_model(source, settings, {}, False, *criterion)
+    options["missing"] = ",".join(missing) or None
     if model is not None:
         _suit_model(model, options, writing=bool(out))
-    result = fitting.fit(records, missing=",".join(missing) or None, **options)
+        if options["measurement"] and options["period"] is None:
+            options["period"] = _period_of_readings(model, records, options)
+    result = fitting.fit(records, **options)
     parts = [result, *result.groups.values()]
     files = dict(zip(_paths(out, result.groups), parts, strict=True)) if out else {}
     for path in files:
@@ -116,6 +119,22 @@ def _suit_model(model: Model, options: dict[str, Any], writing: bool) -> None:
     if options["measurement"] and not writing:
         known |= costs_from(model)  # by which to judge reading error
     options.update({name: value for name, value in known.items() if options[name] is None})
+
+
+def _period_of_readings(model: Model, records: tuple[Path, ...], options: Mapping[str, Any]) -> str | None:
+    """The model's period, if the records' own is another that converts to it, which a quick fit finds out.
+
+    What a fit says of a limit depends on how often readings are taken, so converting it afterwards is not enough.
+    """
+    from lpmaint import fitting
+    from lpmaint.analysis.refitting import period_length
+    from lpmaint.modelling.base import compiled
+
+    if not compiled(model).units.unit:
+        return None
+    with recording(quiet=True):
+        quick = fitting.fit(records, **{**options, "bootstrap": 0})
+    return None if period_length(model, quick) == 1 else compiled(model).units.period
 
 
 def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:

@@ -44,7 +44,7 @@ class Drift:
         """A cost at failure is discounted by about exp of minus this, by Wald's identity."""
         return (1 - discount ** (1 / self.shape)) / self.scale
 
-    def over(self, periods: int) -> Drift:
+    def over(self, periods: float) -> Drift:
         return Drift(periods * self.rate, math.sqrt(periods) * self.spread)
 
     @property

@@ -1,5 +1,7 @@
 """How sure an age, a limit or a schedule is, against integration and against evaluating each sample afresh."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import integrate, optimize
 
 import lpmaint
 from lpmaint import InputError, LpmaintWarning
+from lpmaint.analysis.refitting import refitted
 
 COSTS = {"preventive_cost": 100, "corrective_cost": 900}
 COST_OPTIONS = ["--preventive-cost", 100, "--corrective-cost", 900]
@@ -122,3 +125,65 @@ def test_two_commands_give_a_rule_and_a_third_says_how_sure_it_is(cli, command, 
     assert solved.err.count("reading error") == judged.err.count("reading error matters") == (figure == "limit")
     assert "placeholder" not in solved.err
     assert "Given the records" in cli(*command, "--model", "m.toml", "--bootstrap", 2).out
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "gamma", "gompertz", "loglogistic", "lognormal"])
+def test_lives_in_years_give_a_monthly_model_the_rule_of_the_same_lives_in_months(distribution):
+    years = lives(3).hours / 50
+    model = lpmaint.Lifetime(distribution="exponential", scale=9, period="1 month", **COSTS)
+    with pytest.warns(LpmaintWarning) as given:
+        converted, direct = (
+            lpmaint.robustness(
+                model, lpmaint.fit(ages.to_frame(unit), lifetime=unit, distribution=distribution, bootstrap=3)
+            )
+            for unit, ages in {"years": years, "months": 12 * years}.items()
+        )
+    assert all("takes the place" in str(warning.message) for warning in given)
+    assert converted.solution.age == pytest.approx(direct.solution.age, rel=1e-5)
+    assert converted.best_range == pytest.approx(direct.best_range, rel=1e-2)  # samples are fitted roughly
+    assert "converted from a period of 1 year" in repr(converted) and "converted" not in repr(direct)
+
+
+def test_a_yearly_drift_gives_a_quarterly_model_the_rule_of_a_quarterly_fit(cli):
+    model = lpmaint.Degradation(**WALL, period="3 months")
+    options = {"asset": "pipe", "time": "year", "measurement": "mm", "failure_level": 8, "bootstrap": 2}
+    with pytest.warns(LpmaintWarning, match="typically 12 months apart"):
+        direct = lpmaint.robustness(model, lpmaint.fit(walls(), period="3 months", **options))
+    converted = lpmaint.robustness(model, wall_fit(2))
+    assert converted.solution.objective == pytest.approx(direct.solution.objective, rel=1e-6)
+    assert converted.regret == pytest.approx(direct.regret, rel=1e-3)
+    walls().to_csv("walls.csv", index=False)
+    keys = "".join(f"{key} = {value}\n" for key, value in WALL.items())
+    Path("m.toml").write_text(f'model = "degradation"\nperiod = "3 months"\n{keys}')
+    shown = cli(*MEASUREMENT, "--model", "m.toml", "--bootstrap", 2, "--json").json
+    assert shown["period"] == shown["robustness"]["period"] == "3 months"
+    assert shown["robustness"]["limit"] == pytest.approx(direct.solution.limit)
+
+
+@pytest.mark.parametrize("period", ["2 years", "3 months", "18 months"])
+def test_a_matrix_is_converted_to_the_models_period(period):
+    moves = (np.random.default_rng(0).random((200, 8, 12)) < 0.025).sum(axis=2) * (np.arange(8) > 0)
+    wide = pd.DataFrame(np.minimum(moves.cumsum(axis=1), 2), columns=range(2001, 2009)).reset_index()
+    fit = lpmaint.fit(wide, asset="index", conditions="0,1,2", bootstrap=3)
+    model = lpmaint.Replacement(
+        conditions=3, transitions=np.eye(2, 3), operating_cost=0, replacement_cost=[1, 1, 9], period=period
+    )
+    refit = refitted(model, fit, None)
+    matrices = [np.vstack([refit.model.transitions, [0, 0, 1]]), *refit.samples]
+    if period == "2 years":
+        expected = [matrix @ matrix for matrix in (fit.transitions.to_numpy(), *fit.samples)]
+    else:
+        direct = lpmaint.fit(wide, asset="index", conditions="0,1,2", bootstrap=3, period=period)
+        expected = [direct.transitions.to_numpy(), *direct.samples]
+    assert np.array(matrices) == pytest.approx(np.array(expected), abs=1e-5)
+
+
+def test_periods_that_do_not_convert_are_refused_and_running_hours_are_warned_of():
+    model = lpmaint.Lifetime(distribution="weibull", shape=2, scale=9, period="1 day", **COSTS)
+    with pytest.raises(InputError, match="is 1 day, but the fit is for 1 km, and one cannot be converted"):
+        lpmaint.robustness(model, lpmaint.fit(lives(3), lifetime="hours", time_unit="km"))
+    fit = lpmaint.fit(lives(3), lifetime="hours", bootstrap=1)
+    with pytest.warns(LpmaintWarning, match="at 24 hours a day"):
+        days = lpmaint.robustness(model, fit).solution.age
+    hundreds = lpmaint.robustness(model.with_values(period="100 hours"), fit).solution.age
+    assert 24 * days == pytest.approx(100 * hundreds, rel=1e-5)

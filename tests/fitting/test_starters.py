@@ -79,7 +79,7 @@ def test_options_that_would_be_lost_are_refused(cli, options, words):
     assert not Path("m.toml").exists()
 
 
-def test_a_model_of_another_period_is_warned_of():
+def test_periods_are_warned_of_only_if_they_cannot_be_compared():
     options = {"asset": "unit", "condition": "rating", "conditions": "1,2,3", "period": 6, "bootstrap": 2}
     model = lpmaint.Replacement(
         conditions=3, transitions=[[1, 0, 0]] * 2, operating_cost=0, replacement_cost=[1, 1, 5], period="2 quarters"
@@ -87,7 +87,6 @@ def test_a_model_of_another_period_is_warned_of():
     fit = lpmaint.fit(RATINGS, time="months", **options)
     with warnings.catch_warnings(action="error", category=LpmaintWarning):
         lpmaint.robustness(model, fit)
-    with pytest.warns(LpmaintWarning, match='give --period "1 year"'):
         lpmaint.robustness(model.with_values(period="1 year"), fit)
     with pytest.warns(LpmaintWarning, match="taken to be the same"):
         lpmaint.robustness(model, lpmaint.fit(RATINGS.rename(columns={"months": "t"}), time="t", **options))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +63,7 @@ class Fit:
     _period: Period = Period(1)
     _costs: Costs = Costs()
     _warnings: tuple[str, ...] = ()
+    _fit_again: Callable[[float], np.ndarray] | None = None
 
     @property
     def increasing_failure_rate(self) -> bool:
@@ -91,6 +93,18 @@ class Fit:
             **{name: plain(getattr(self, name)) for name in tables},
             "groups": {name: group.to_dict() for name, group in self.groups.items()},
         }
+
+    def _matrices_over(self, periods: float) -> np.ndarray:
+        """The matrix and then each sample's, for a step of so many periods.
+
+        A whole number is a power. For any other the pairs are fitted again, since a root of a transition matrix may
+        have negative entries.
+        """
+        if math.isclose(periods, round(periods)):
+            powers = np.linalg.matrix_power(np.array([self.transitions.to_numpy(), *self.samples]), round(periods))
+            return powers if periods == 1 else powers / powers.sum(axis=2, keepdims=True)
+        assert self._fit_again
+        return self._fit_again(periods)
 
     def _headline(self) -> str:
         return f"Fit to {self.pairs_used:,} pairs of readings, for a period of {self.period}"

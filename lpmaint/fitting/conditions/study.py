@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from lpmaint.fitting.conditions.likelihood import Likelihood
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.conditions.result import Fit
 from lpmaint.fitting.records.history import LONGEST_GAP, History
-from lpmaint.fitting.records.pairs import Pairs, Readings, Tally, make_pairs, outcomes
+from lpmaint.fitting.records.pairs import Pairs, Readings, Tally, make_pairs, outcomes, without_rounding
 from lpmaint.fitting.resampling import Resampling, interval
 from lpmaint.fitting.starter import Costs
 
@@ -45,8 +46,7 @@ class _Study:
         caution(prefix, self.names, pairs, tally, self.moves)
         likelihood = self._likelihood(pairs)
         best = estimate(likelihood, self.moves)
-        if not best.converged:
-            warn(f"{prefix}the search stopped short of the maximum likelihood; use fewer conditions or a longer period")
+        _check_converged(best, prefix)
         if tally.improved and not (self.moves.improve or self.moves.exact_failure or reversed_scale(self.names, tally)):
             self._compare_with_improved(rows, best, tally, prefix)
         return self._result(pairs, tally, likelihood, best)
@@ -73,7 +73,7 @@ class _Study:
         return pairs, tally
 
     def _likelihood(self, pairs: Pairs) -> Likelihood:
-        return Likelihood(pairs, len(self.names), self.moves.need_rates or not pairs.whole, self.moves.exact_failure)
+        return _likelihood(pairs, len(self.names), self.moves)
 
     def _compare_with_improved(self, rows: np.ndarray, best: Estimate, tally: Tally, prefix: str) -> None:
         """Fit again with the pairs that were left out for improving, to see what that changed."""
@@ -137,4 +137,29 @@ class _Study:
             groups={},
             _period=self.history.layout.period,
             _costs=self.costs,
+            _fit_again=functools.partial(_fit_for_step, pairs, size, self.moves, self.resampling),
         )
+
+
+def _likelihood(pairs: Pairs, size: int, moves: Moves) -> Likelihood:
+    return Likelihood(pairs, size, moves.need_rates or not pairs.whole, moves.exact_failure)
+
+
+def _check_converged(best: Estimate, prefix: str = "") -> None:
+    if not best.converged:
+        warn(f"{prefix}the search stopped short of the maximum likelihood; use fewer conditions or a longer period")
+
+
+def _fit_for_step(pairs: Pairs, size: int, moves: Moves, resampling: Resampling, periods: float) -> np.ndarray:
+    """The matrix and then each bootstrap sample's, had the period been `periods` times as long."""
+    gap = pairs.gap / periods
+    if not 1 / LONGEST_GAP < gap.max() < LONGEST_GAP:
+        raise InputError(
+            f"the longest gap between readings is {gap.max():.3g} of the model's periods, for which no matrix can be "
+            "fitted; give the model a period nearer to the usual gap"
+        )
+    likelihood = _likelihood(replace(pairs, gap=without_rounding(gap)), size, moves)
+    best = estimate(likelihood, moves)
+    _check_converged(best)
+    samples = bootstrap(likelihood, best, pairs.asset, resampling)
+    return np.array([per_period(likelihood, matrix) for matrix in (best.matrix, *samples)])

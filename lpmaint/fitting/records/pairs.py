@@ -146,11 +146,15 @@ def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) ->
     )
     used = ~maintained & ((change >= 0) | allow_improvement)
     earlier, later = earlier[used], later[used]
-    gap = time[later] - time[earlier]
-    whole = np.maximum(np.round(gap), 1)
-    gap = np.where(np.abs(gap - whole) < _WHOLE_WITHIN, whole, gap)
+    gap = without_rounding(time[later] - time[earlier])
     follows = earlier == np.append(-1, later)[:-1]
     return Pairs(readings.owner[rows[later]], condition[earlier], condition[later], gap, follows, rows[later]), tally
+
+
+def without_rounding(gap: np.ndarray) -> np.ndarray:
+    """Gaps that are whole numbers of periods but for rounding are made whole."""
+    whole = np.maximum(np.round(gap), 1)
+    return np.where(np.abs(gap - whole) < _WHOLE_WITHIN, whole, gap)
 
 
 def _check_direction(works: Works, after: np.ndarray, before: np.ndarray) -> None:
