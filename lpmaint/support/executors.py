@@ -59,7 +59,7 @@ def map_tasks(
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
             raise SolverError(
                 f"the workers were lost ({progress(number)}: {type(error).__name__}); see whether they ran out of "
-                "memory, and try again with fewer at a time"
+                "memory, and try again with fewer at a time, or whether one joined that does not have lpmaint"
             ) from error
         raise
     finally:
@@ -135,7 +135,7 @@ def _check_cluster(client: Client, address: str) -> None:
     remedy = f"install lpmaint {_version()} on the scheduler and on every worker"
     try:
         on_scheduler, on_workers = client.run_on_scheduler(_version), client.run(_version)
-    except ImportError as error:
+    except Exception as error:  # Dask raises a plain Exception for a worker that cannot import what it is sent
         raise InputError(f"the cluster at {address} cannot run lpmaint ({error}); {remedy}") from None
     if others := sorted({on_scheduler, *on_workers.values()} - {_version()}):
         raise InputError(f"the cluster at {address} has lpmaint {others[0]}; {remedy}")

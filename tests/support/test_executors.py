@@ -95,3 +95,21 @@ def test_a_scheduler_that_does_not_answer_is_refused(need, monkeypatch):
         for given in (address, address.replace("tcp", "tpc"), address.replace("tcp", "tls"), f"{address}x"):
             with pytest.raises(lpmaint.InputError, match="cannot reach"), executors.open_executor(scheduler=given):
                 pass
+
+
+def test_a_worker_without_lpmaint_is_refused(cli, need, tmp_path):
+    need(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    def uninstall():
+        import sys
+
+        sys.modules.update({name: None for name in ["lpmaint", *sys.modules] if name.startswith("lpmaint")})
+
+    (tmp_path / "pump.toml").write_text(cli("example", "pump").out)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "local_directory": tmp_path}
+    local = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options, **local) as cluster, cluster.get_client() as client:
+        client.run(uninstall)
+        reply = cli("grid", "pump.toml", "--vary", "planned=1,2", "--scheduler", cluster.scheduler_address)
+    assert reply.code != 0 and "cannot run lpmaint" in reply.err and "on every worker" in reply.err
