@@ -144,6 +144,8 @@ def _unsettled(key: str, trials: Refinement[Result]) -> str:
     steps = np.abs(np.diff(costs))
     growing = len(steps) > 1 and steps[-1] > STILL_GROWING * steps[-2]
     verdict = "it keeps changing as fast, so it is probably infinite" if growing else "it is still moving"
+    if growing and key == "age_cap":
+        verdict += ", unless the unit has hardly begun to wear by then"
     remedy = f"Give {key} a number"
     if key == "age_cap":
         remedy = f"If the unit lives that long, use a longer period; otherwise give {key} a number"

@@ -138,7 +138,7 @@ def _sparse(moves: Moves) -> Solver:
     matrix = sparse.csc_array((np.append(-moves.chances, moves.leaving), places), (size, size))
     # Minimum degree gives the smaller factors, but is very slow if some node is entered from, or leads to, most others.
     busiest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max())
-    order = "MMD_AT_PLUS_A" if busiest**2 <= size else "COLAMD"
+    order = "MMD_AT_PLUS_A" if busiest <= np.sqrt(size) else "COLAMD"
     try:
         lu = splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True})
     except RuntimeError:
