@@ -38,7 +38,7 @@ def need(request):
     return check
 
 
-@pytest.fixture(params=["highs", "policy-iteration", "cbc", "glpk"])
+@pytest.fixture(params=["highs", "policy-iteration", "highs-cold", "cbc", "glpk"])
 def solver(request, need):
     if request.param in ("cbc", "glpk"):
         try:

@@ -93,7 +93,8 @@ _OPTIONS = [
         "--solver",
         default="highs",
         metavar="NAME",
-        help="highs (the default), policy-iteration, control-limit, cbc, glpk, or any other that PuLP finds.",
+        help="highs (the default: policy iteration, checked by HiGHS), policy-iteration or control-limit; or, to "
+        "solve the LP unaided, highs-cold, cbc, glpk or any other that PuLP finds.",
     ),
     time_limit_option,
     json_option,

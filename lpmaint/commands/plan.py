@@ -33,7 +33,7 @@ from lpmaint.support.progress import watching
     "--solver",
     default="auto",
     metavar="NAME",
-    help="auto (the default), highs, decomposition, or cbc, glpk or any other that PuLP finds.",
+    help="auto (the default), highs, decomposition, or highs-cold, cbc, glpk or any other that PuLP finds.",
 )
 @time_limit_option
 @json_option

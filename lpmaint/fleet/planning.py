@@ -12,11 +12,13 @@ from lpmaint.fleet.conflicts import best_plan, check_today, explain_conflict
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
 from lpmaint.fleet.inputs.loading import as_fleet
+from lpmaint.fleet.lp.direct import Direct
 from lpmaint.fleet.lp.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
+from lpmaint.fleet.lp.matrix import check_fits_in_one_piece
 from lpmaint.fleet.result import Plan, Planned
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.work_list import work_list
-from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.support.progress import watching
 
 STEEP = "So near the least budget, prices may be steep and hold only for very small changes; `sweep` shows larger ones."
@@ -35,14 +37,15 @@ def plan(
 
     `fleet` is a Fleet or the path of its file, and `changes` are as for `lpmaint.fleet.load`. `least_budget` also
     finds the smallest flat budget that works, and plans with that if the fleet's own is too small. `solver` is "auto",
-    "highs" (the LP in one piece), "decomposition", or a name that PuLP knows. `time_limit` is in seconds.
+    "highs" (the LP in one piece), "decomposition", or one that solves the exported LP unaided, as a check:
+    "highs-cold" or a name that PuLP knows. `time_limit` is in seconds.
     """
     with watching(time_limit):
-        is_own = solver.lower() in OWN_SOLVERS
-        if not is_own:
-            find_solver(solver, OWN_SOLVERS)
+        outside = None if solver.lower() in OWN_SOLVERS else cold_solver(solver, OWN_SOLVERS)
         given = as_fleet(fleet, changes)
         own, least, raised, notes = compiled_fleet(given), None, False, []
+        if outside or solver.lower() == Direct.name:
+            check_fits_in_one_piece(linear_problem(own)[0])
         if least_budget:
             least = _least_budget(own)
             if not can_be_met(linear_problem(own)[0]):
@@ -51,8 +54,8 @@ def plan(
         optimum = priced_for_more(optimum)
         if raised and optimum.answer.prices[rows.is_budget].any():
             notes.append(STEEP)
-        if not is_own:
-            optimum = confirmed_by(solver, optimum)
+        if outside:
+            optimum = confirmed_by(solver, outside, optimum)
         listed = work_list(own, own.register, optimum, rows) if own.register else None
         if listed and not listed.then.certificate.holds:
             notes.append(lumps.shortfall(own, listed, rows))

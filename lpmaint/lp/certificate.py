@@ -28,6 +28,7 @@ class Certificate:
 
     Attributes:
         holds: Whether `bound` is at most 1e-7 of the objective, and the three relative errors are within `tolerance`.
+            A search among restricted policies on a grid stops at the grid's accuracy, which is then the `tolerance`.
         primal_residual: How far the frequencies are from balancing, and from meeting the constraints.
         dual_infeasibility: How much some action improves on the values, in any state, visited or not.
         duality_gap: How far apart the costs are that the frequencies and the values give.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,14 +17,11 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, too_slow
 from lpmaint.lp.pivoting.iteration import optimise
-from lpmaint.lp.solvers.pulp_bridge import run_pulp
+from lpmaint.lp.solvers.cold import ColdSolver
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import TIED
 from lpmaint.process.criterion import Criterion
-
-if TYPE_CHECKING:
-    from pulp import LpSolver
 
 TieBreak = Callable[[Evaluation], np.ndarray]
 Record = Callable[[Evaluation], None]
@@ -85,9 +81,9 @@ def by_highs(lp: LpSolution) -> LpSolution:
     return _judged(lp, "highs", *highs_objection(lp))
 
 
-def by_pulp(problem: Problem, name: str, solver: LpSolver, tie_break: TieBreak | None = None) -> LpSolution:
+def from_cold(problem: Problem, name: str, solver: ColdSolver, tie_break: TieBreak | None = None) -> LpSolution:
     """The solver decides the states that its solution visits; pivoting completes the rest and finds the duals."""
-    reply, start = run_pulp(occupation(problem), solver), None
+    reply, start = solver(occupation(problem)), None
     if reply.primal is not None and np.isfinite(reply.primal).all():
         start = problem.process.cheapest(-reply.primal[: problem.process.choices])
     lp = by_pivoting(problem, tie_break, start)

@@ -19,7 +19,7 @@ import numpy as np
 
 from lpmaint.errors import InfeasibleError, PrecisionError, SolverError, TimeLimitError, listing
 from lpmaint.lp.bound import most_saving
-from lpmaint.lp.certificate import Certificate, dual_objective_terms, objective_size, primal_residual
+from lpmaint.lp.certificate import Certificate, dual_objective_terms, objective_size, primal_residual, rounded_up
 from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
@@ -55,10 +55,13 @@ class Restriction(Protocol):
         """
 
 
-def best_deterministic(relaxed: LpSolution, restriction: Restriction) -> LpSolution:
-    """`relaxed` is the optimum among all policies."""
+def best_deterministic(relaxed: LpSolution, restriction: Restriction, accuracy: float = 0.0) -> LpSolution:
+    """`relaxed` is the optimum among all policies.
+
+    If the LP approximates its model only to a relative `accuracy`, the search stops at a gap of that size.
+    """
     search, problem = _Search(relaxed, restriction), relaxed.problem
-    finished = search.run(PATIENCE if math.isinf(seconds_left()) else SHARE_OF_LIMIT * seconds_left())
+    finished = search.run(PATIENCE if math.isinf(seconds_left()) else SHARE_OF_LIMIT * seconds_left(), accuracy)
     if search.best is None:
         if not finished:
             raise TimeLimitError(
@@ -73,7 +76,8 @@ def best_deterministic(relaxed: LpSolution, restriction: Restriction) -> LpSolut
     size, residual = objective_size(problem, own.chain.flow), primal_residual(problem, own.chain.flow)
     rounding = abs(own.objective - search.least) + rounding_share(problem) * size
     bound = max(own.objective - search.floor, 0) + rounding
-    holds = bound <= NEGLIGIBLE * size and residual <= CERTIFIED
+    tolerance = NEGLIGIBLE if bound <= NEGLIGIBLE * size else NEGLIGIBLE + accuracy
+    holds = bound <= tolerance * size and residual <= CERTIFIED
     if finished and not holds:
         raise SolverError(
             f"the best {restriction.name} policy cannot be told in double precision; look for costs or probabilities "
@@ -81,7 +85,9 @@ def best_deterministic(relaxed: LpSolution, restriction: Restriction) -> LpSolut
         )
     note = f"That is among {restriction.name} policies, by branch and bound."
     gap = bound / size if size else 0.0
-    return LpSolution.of(own, certificate=Certificate(holds, residual, 0.0, gap, NEGLIGIBLE, note=note, bound=bound))
+    if holds and tolerance > NEGLIGIBLE:
+        note += f" It stopped at a gap of {rounded_up(100 * gap)}%, which is within the grid's accuracy."
+    return LpSolution.of(own, certificate=Certificate(holds, residual, 0.0, gap, tolerance, note=note, bound=bound))
 
 
 class _Search:
@@ -97,12 +103,16 @@ class _Search:
         self.cutoff = 2 * float(np.abs(self.process.cost).max()) * self.problem.most_flow + 1
         self.tried: set[int] = set()
 
-    def run(self, seconds: float) -> bool:
-        """Take the branches by their bounds, the lowest first. Return whether that was finished in time."""
+    def run(self, seconds: float, accuracy: float) -> bool:
+        """Take the branches by their bounds, the lowest first. Return whether the gap was closed in time."""
+
+        def is_closed(bound: float) -> bool:
+            return bound >= min(self.cutoff, self.least - accuracy * self.size)
+
         until, numbers, count = time.monotonic() + seconds, itertools.count(1), self.process.choices
         first = self.relaxed.objective - self.relaxed.certificate.bound
         waiting = [(first, 0, np.packbits(np.ones(count, bool)), [self.relaxed.dual.chain.choices])]
-        while waiting and waiting[0][0] < self.cutoff:
+        while waiting and not is_closed(waiting[0][0]):
             bound, _, packed, starts = heapq.heappop(waiting)
             gap = f", within {(self.least - bound) / self.size:.2%}" if self.best and self.size else ""
             with stage(f"searching {self.restriction.name} policies, {len(waiting) + 1:,} branches open{gap}"):
@@ -112,7 +122,7 @@ class _Search:
                 break
         open_bound = waiting[0][0] if waiting else math.inf
         self.floor = min(self.floor, open_bound)
-        return open_bound >= self.cutoff
+        return is_closed(open_bound)
 
     def _explore(
         self, bound: float, allowed: np.ndarray, starts: list[np.ndarray]

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InputError, listing, recording, warn
-from lpmaint.lp.engine import by_highs, by_pivoting, by_pulp
+from lpmaint.lp.engine import by_highs, by_pivoting, from_cold
 from lpmaint.lp.integer import Restriction, best_deterministic
 from lpmaint.lp.lp_solution import LpSolution
-from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.mesh_refinement import afresh, mesh_of, refined
+from lpmaint.solving.mesh_refinement import SAME_COST, afresh, mesh_of, refined
 from lpmaint.solving.policy import monotone, restrictions
 from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties
@@ -47,9 +47,10 @@ def solve(
     """Find the optimal policy in every state, and certify it.
 
     `discount`, `interest` (0.04 or "4%": a year's rate if the model's `period` is a time, else a period's), `average`
-    and `horizon` override the model's own criterion. `solver` is "highs", "policy-iteration",
-    "control-limit" (the papers' searches), "cbc", "glpk" or any other name that PuLP knows. `deterministic` and
-    `control_limit` restrict the policy to that kind. `trace` keeps each policy tried. `time_limit` is in seconds.
+    and `horizon` override the model's own criterion. `solver` is "highs" (policy iteration, checked by HiGHS),
+    "policy-iteration", "control-limit" (the papers' searches), or one that solves the LP unaided: "highs-cold", "cbc",
+    "glpk" or any other name that PuLP knows. `deterministic` and `control_limit` restrict the policy to that kind.
+    `trace` keeps each policy tried. `time_limit` is in seconds.
     """
 
     def solve_cut(cut: Model) -> Result:
@@ -111,7 +112,7 @@ def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = N
     if name == "control-limit":
         return _by_search(instance, steps)
     if name not in OWN_SOLVERS:
-        return Result(instance, by_pulp(problem, solver, find_solver(solver, OWN_SOLVERS), tie_break))
+        return Result(instance, from_cold(problem, solver, cold_solver(solver, OWN_SOLVERS), tie_break))
     lp = by_pivoting(problem, tie_break, start, steps.evaluated if trace else None)
     return Result(instance, by_highs(lp) if name == "highs" else lp, trace=steps.table())
 
@@ -153,7 +154,8 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
     else:
         restriction = restrictions.InBlocks(instance.process)
     optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
-    result = Result(instance, best_deterministic(relaxed.lp, restriction), optimum, relaxed.trace)
+    accuracy = SAME_COST if mesh_of(instance.model) else 0.0
+    result = Result(instance, best_deterministic(relaxed.lp, restriction, accuracy), optimum, relaxed.trace)
     figures = result.figures
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
     extra = figures.units.money(result.gap * figures.scale)

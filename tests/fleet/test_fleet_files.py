@@ -259,7 +259,7 @@ def test_the_exported_lp_has_the_plans_optimum_in_glpk_and_in_pulp(run, program_
     assert pulp.value(problem.objective) > objective * 1.001
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk"], indirect=True)
+@pytest.mark.parametrize("solver", ["highs-cold", "cbc", "glpk"], indirect=True)
 def test_an_outside_solver_confirms_a_small_plan(run, solver):
     certificate = run("--json", "--solver", solver, fleet=PROMISES, more=TARGET).json["certificate"]
     assert certificate["holds"] and certificate["confirmed"] and certificate["solver"] == solver

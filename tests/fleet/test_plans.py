@@ -261,6 +261,15 @@ def test_the_matrix_is_the_same_however_many_periods_are_built_at_once(monkeypat
         matrix.whole_program(problem)
 
 
+@pytest.mark.parametrize("solver", ["highs", "highs-cold", "cbc"], indirect=True)
+@pytest.mark.parametrize("least_budget", [False, True])
+def test_a_fleet_too_large_for_its_solver_is_refused_before_any_solving(solver, least_budget, monkeypatch):
+    monkeypatch.setattr(matrix, "MOST_IN_ONE_PIECE", 1)
+    monkeypatch.setattr("lpmaint.fleet.lp.engine.methods", lambda *_: pytest.fail("solving began"))
+    with pytest.raises(lpmaint.InputError, match="in one piece"):
+        lpmaint.plan(lumpy([20, 20, 20], 3), solver=solver, least_budget=least_budget)
+
+
 def lumpy(budget, by, carry_over=False):
     """Three bad assets of size 10 stay bad unless renewed, at 1 a unit. Two must be good by the period `by`."""
     kind = Kind(np.eye(2), np.zeros(2), {"renew": (np.ones(2), [1], np.eye(2)[[0, 0]])}, [])

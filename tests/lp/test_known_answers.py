@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from reference import as_table
+from scipy.sparse import linalg
 
 import lpmaint
 from lpmaint.lp import confirming, engine, integer
+from lpmaint.lp.algebra.elimination import Moves, factorise
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting import iteration
 from lpmaint.lp.pivoting.chain import Chain
@@ -208,11 +210,13 @@ def test_the_output_says_which_lp_highs_was_given():
     assert "confirmed" not in str(large) and "reduced LP" in str(large) and "cut open" in large.checked_on
 
 
-def test_a_wrong_answer_from_a_solver_is_repaired_and_reported(monkeypatch):
-    monkeypatch.setattr(engine, "run_pulp", lambda program, _: SolverReply("Optimal", np.ones(len(program.cost))))
+def test_a_wrong_answer_from_a_solver_is_repaired_and_reported():
+    def faulty(program):
+        return SolverReply("Optimal", np.ones(len(program.cost)))
+
     model = lpmaint.load_example("pump")
     solution = lpmaint.solve(model)
-    lp = engine.by_pulp(solution._result.lp.problem, "faulty", None)
+    lp = engine.from_cold(solution._result.lp.problem, "faulty", faulty)
     assert lp.objective == pytest.approx(solution.objective)
     assert lp.certificate.repaired and not lp.certificate.confirmed and "faulty" in lp.certificate.note
 
@@ -285,3 +289,12 @@ def test_a_reduced_cost_that_is_not_a_number_fails_the_certificate():
     reduced[np.flatnonzero(lp.flow == 0)[0]] = np.nan
     certificate = LpSolution.of(replace(lp.dual, reduced=reduced)).certificate
     assert not certificate.holds and certificate.bound == np.inf
+
+
+def test_a_node_that_all_others_lead_to_is_not_ordered_by_minimum_degree(monkeypatch):
+    """That ordering takes quadratic time there. The count's square is 0 in 32 bits."""
+    size, orders, splu = 2**16, [], linalg.splu
+    monkeypatch.setattr(linalg, "splu", lambda a, order, **more: orders.append(order) or splu(a, "COLAMD", **more))
+    others = np.arange(1, size, dtype=np.int32)
+    solve = factorise(Moves(others, 0 * others, np.full(size - 1, 0.5), np.full(size, 0.5)))
+    assert orders == ["COLAMD"] and solve(np.ones(size), False) == pytest.approx(2)

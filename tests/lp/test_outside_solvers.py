@@ -2,8 +2,11 @@
 
 import os
 import tempfile
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import highspy
+import numpy as np
 import pulp
 import pytest
 from reference import as_table
@@ -44,6 +47,50 @@ def test_restricted_and_large_problems_can_be_solved_in_threads(monkeypatch):
     assert objectives == {round(lpmaint.solve(model, deterministic=True).objective, 9)}
 
 
+@pytest.mark.parametrize("thread", ["ours", "the user's"])
+def test_a_thread_that_runs_highs_resets_its_scheduler(thread, monkeypatch):
+    calls = []
+
+    class Watched(highspy.Highs):
+        def run(self):
+            calls.append(("run", threading.get_ident()))
+            return super().run()
+
+        def resetThreadScheduler(self, blocking):
+            calls.append(("reset", threading.get_ident()))
+
+    monkeypatch.setattr(highspy, "Highs", Watched)
+    model = lpmaint.load_example("pump")
+    if thread == "ours":
+        monkeypatch.setattr(highs, "QUICK_FROM_BASIS", 0)
+        lpmaint.solve(model)
+    else:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(lpmaint.solve, model).result()
+    used = calls[0][1]
+    assert calls == [("run", used), ("reset", used)] and used != threading.get_ident()
+
+
+@pytest.mark.parametrize("most_for_simplex", [0, 10_000])
+def test_highs_finds_the_optimum_unaided(most_for_simplex, monkeypatch):
+    found = []
+
+    class Unaided(highspy.Highs):
+        def setBasis(self, *_):
+            pytest.fail("HiGHS was given a basis")
+
+        def run(self):
+            super().run()
+            found.append(self.getObjectiveValue())
+
+    monkeypatch.setattr(highspy, "Highs", Unaided)
+    monkeypatch.setattr(highs, "MOST_FOR_SIMPLEX", most_for_simplex)
+    certificate = lpmaint.solve(lpmaint.load_example("pump"), solver="highs-cold").certificate
+    assert certificate.confirmed and certificate.solver == "highs-cold" and certificate.checked_on == "the whole LP"
+    # Replacing at poor or worse, the pump is good, worn, poor and failed in these shares of 300 months.
+    assert found == [pytest.approx(np.dot([170, 100, 23, 7], [100, 250, 4100, 15100]) / 300)]
+
+
 def seldom_failing(bound):
     return lpmaint.Replacement(
         conditions=21,
@@ -58,8 +105,6 @@ def seldom_failing(bound):
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("bound", [1.5e-8, 2e-8, 2.5e-8])
 def test_a_small_bound_survives_default_tolerances(bound, tmp_path):
-    import highspy
-
     model = seldom_failing(bound)
     lpmaint.formulate(model).write(tmp_path / "a.lp")
     solver = highspy.Highs()

@@ -11,9 +11,8 @@ from lpmaint.fleet.lp.highs import KeptModel, objective_size
 from lpmaint.fleet.lp.induction import cost_scale
 from lpmaint.fleet.lp.matrix import whole_program
 from lpmaint.fleet.lp.problem import PrimalDual, Problem
+from lpmaint.lp.solvers.highs import method_from_cold
 from lpmaint.lp.statement.matrix import LinearProgram
-
-MOST_FOR_SIMPLEX = 10_000  # variables; with more, the interior-point method is the faster from cold
 
 
 class Direct:
@@ -38,7 +37,7 @@ class Direct:
         excess = sparse.csc_array((-np.ones(rows), (self.joining, np.arange(rows))), (len(down), rows))
         cost = np.append(program.cost * across, np.full(rows, penalty * self.scale)) / self.cost_unit
         scaled = LinearProgram(cost, sparse.hstack([matrix, excess], "csc"), program.lower / down, program.upper / down)
-        self.model = KeptModel(scaled, solver="simplex" if len(cost) <= MOST_FOR_SIMPLEX else "ipm")
+        self.model = KeptModel(scaled, solver=method_from_cold(scaled))
 
     def solve(self, problem: Problem) -> PrimalDual:
         """`problem` may differ from the first in its start, promises and limits."""

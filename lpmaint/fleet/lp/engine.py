@@ -14,7 +14,7 @@ from lpmaint.fleet.lp.induction import Values, backward, forward, policy_of
 from lpmaint.fleet.lp.matrix import MOST_IN_ONE_PIECE, transitions, whole_program
 from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
-from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
+from lpmaint.lp.solvers.cold import ColdSolver
 from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
 
 Method = Direct | Decomposition
@@ -118,10 +118,10 @@ def priced_for_more(found: Optimum) -> Optimum:
     return found
 
 
-def confirmed_by(name: str, found: Optimum) -> Optimum:
-    """Have a PuLP solver solve the whole LP from cold, and say in the certificate whether its answer stands."""
+def confirmed_by(name: str, solver: ColdSolver, found: Optimum) -> Optimum:
+    """Have an outside solver solve the whole LP from cold, and say in the certificate whether its answer stands."""
     program = whole_program(found.problem)
-    reply = run_pulp(program, find_solver(name, OWN_SOLVERS))
+    reply = solver(program)
     fault = f'it reported "{reply.status}"'
     if reply.primal is not None:
         errors = {

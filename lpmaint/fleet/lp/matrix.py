@@ -24,12 +24,16 @@ def transitions(problem: Problem) -> int:
     return problem.periods * int(problem.dynamics.later.nnz + problem.dynamics.now.nnz)
 
 
-def whole_program(problem: Problem) -> LinearProgram:
+def check_fits_in_one_piece(problem: Problem) -> None:
     if transitions(problem) > MOST_IN_ONE_PIECE:
         raise InputError(
             f"the fleet's LP has {transitions(problem):,} transitions, and the limit for holding it in one piece is "
             f"{MOST_IN_ONE_PIECE:,}; plan it with the default solver, or use fewer periods"
         )
+
+
+def whole_program(problem: Problem) -> LinearProgram:
+    check_fits_in_one_piece(problem)
     parts = list(column_blocks(problem))
     matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, "csc")
     return LinearProgram(objective(problem), matrix, *row_bounds(problem))

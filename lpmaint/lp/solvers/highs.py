@@ -23,6 +23,7 @@ SMALLEST_COEFFICIENT = 1e-12  # the least that HiGHS can be told to keep; its de
 # Up to so many nonzeros, HiGHS is done before anyone would press Ctrl-C.
 QUICK_FROM_BASIS = 5_000_000
 QUICK_FROM_COLD = 20_000
+MOST_FOR_SIMPLEX = 10_000  # variables; with more, the interior-point method is the faster from cold
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ def set_options(highs: Highs, options: Mapping[str, Option]) -> None:
         highs.setOptionValue(name, value)
 
 
+def method_from_cold(program: LinearProgram) -> str:
+    return "simplex" if len(program.cost) <= MOST_FOR_SIMPLEX else "ipm"
+
+
 def pass_program(highs: Highs, program: LinearProgram, most: np.ndarray | None = None) -> bool:
     """Return whether HiGHS takes it. `most` bounds whole-number columns from above, and is infinite for the others."""
     import highspy
@@ -67,7 +72,9 @@ def run_in_time(highs: Highs, *, slow: bool) -> str:
     """Solve within what is left of the time limit, and return HiGHS's status. Ctrl-C can stop a `slow` solve."""
     # HiGHS's clock runs on from one solve to the next.
     set_options(highs, {"time_limit": highs.getRunTime() + max(seconds_left(), LEAST_SECONDS)})
-    if slow:
+    if threading.current_thread() is not threading.main_thread():
+        _run_in_thread(highs)
+    elif slow:
         _run_interruptibly(highs)
     else:
         highs.run()
@@ -102,16 +109,25 @@ def run_highs(
     return SolverReply(status, primal, dual)
 
 
+def _run_in_thread(highs: Highs) -> None:
+    """HiGHS keeps a scheduler for each thread. On Windows, a thread that ends with its scheduler alive can deadlock.
+
+    See https://github.com/ERGO-Code/HiGHS/pull/1886. Older releases of highspy have only the second name.
+    """
+    reset = getattr(highs, "resetThreadScheduler", None) or highs.resetGlobalScheduler
+    try:
+        highs.run()
+    finally:
+        reset(False)  # without waiting for the scheduler's workers
+
+
 def _run_interruptibly(highs: Highs) -> None:
     """Python sees Ctrl-C only while its main thread is outside HiGHS.
 
     The thread is our own, because highspy's `startSolve` has locks that all its instances share.
     """
-    if threading.current_thread() is not threading.main_thread():
-        highs.run()
-        return
     highs.HandleUserInterrupt = True
-    thread = threading.Thread(target=highs.run, daemon=True)
+    thread = threading.Thread(target=_run_in_thread, args=[highs], daemon=True)
     thread.start()
     try:
         while thread.is_alive():
