@@ -77,7 +77,7 @@ class Plan:
 
     @property
     def conditions(self) -> pd.DataFrame:
-        """The size, and the share of the fleet, of each type in each condition as each period starts and at the end."""
+        """Each type's size and share of the fleet by true condition, as each period starts and at the end."""
         return tables.conditions(self._planned.fleet, self._planned.optimum.answer.flows)
 
     @property

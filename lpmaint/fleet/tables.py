@@ -67,7 +67,8 @@ def targets(fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> pd.DataFrame:
 def conditions(fleet: CompiledFleet, flows: np.ndarray) -> pd.DataFrame:
     states = fleet.catalogue.labels[["type", "condition"]].assign(wear=fleet.catalogue.wear)
     states["number"] = fleet.catalogue.dynamics.type_of
-    table = _by_period(states, ["number", "wear"], fleet.labels, size=found_sizes(fleet, flows))
+    true_sizes = found_sizes(fleet, flows) @ fleet.catalogue.belief
+    table = _by_period(states, ["number", "wear"], fleet.labels, size=true_sizes)
     table = table[table.condition.notna()].drop(columns=["number", "wear"])
     return table.assign(share=table["size"] / fleet.start.sum()).reset_index(drop=True)
 

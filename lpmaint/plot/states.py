@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import action_colours, conditions, lay_out
+from lpmaint.process.hidden import Hidden
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 
@@ -20,12 +23,14 @@ INVISIBLE = 1e-5  # of the tallest bar: the axis ends where the rest are lower t
 
 
 def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The share of time in each condition, by action. For a unit that only works or fails, by age."""
+    """The share of time in each true condition, by action. For a unit that only works or fails, by age."""
     style.expect(solution)
     result = result_of(solution)
     table, (name, places) = result.policy, conditions(result)
-    table, stopped = table[table.frequency > 0], None
-    heading = name
+    heading, stopped = name, None
+    if result.process.hidden:
+        table, heading = _by_true_condition(result, result.process.hidden), f"true {name}"
+    table = table[table.frequency > 0]
     if len(places) == 2 and result.process.states.has_age:
         name, (heading, places) = "age", style.age_axis(result.figures.units, range(table.age.max() + 1))
     table = table.assign(place=np.minimum(positions(table[name]), len(places)).astype(int))
@@ -53,6 +58,17 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     if colours:
         style.legend(ax)
     return ax
+
+
+def _by_true_condition(result: Result, hidden: Hidden) -> pd.DataFrame:
+    """The `frequency` of each `action` in each true condition."""
+    process, time = result.process, result.lp.flow * result.lp.problem.share
+    conditions = replace(process.states.columns[hidden.column], codes=np.arange(hidden.belief.shape[1])).values()
+    tables = []
+    for code, action in enumerate(process.action.known):
+        by_node = process.total(time * (process.action.codes == code)).reshape(-1, hidden.belief.shape[0]).sum(axis=0)
+        tables.append(pd.DataFrame({hidden.column: conditions, "action": action, "frequency": by_node @ hidden.belief}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:

@@ -25,7 +25,10 @@ class Step:
 
 
 class TrueUnit(Protocol):
-    """The unit as it really is, for simulation. `true` has a number for each unit, which only these methods read."""
+    """The unit as it really is, for simulation. `true` has a number for each unit, which only these methods read.
+
+    A method's arrays all have the same shape, which may be any.
+    """
 
     def start(self, nodes: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """The true states of units at these nodes, for draws from 0 to 1."""

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lpmaint.errors import InputError, warn
 from lpmaint.fleet.inputs.one_period import OnePeriod, one_period
@@ -135,6 +136,20 @@ class AssetType:
         """The states in which an asset can be found, the youngest and emptiest first."""
         states = np.flatnonzero(self.process.row[self.period.nodes] >= 0)
         return states[np.lexsort([column.codes[states] for column in reversed(list(self.columns.values()))])]
+
+    @cached_property
+    def just_found(self) -> np.ndarray:
+        """By condition, the first state that has it."""
+        return self.find_states({self.condition_name: np.arange(len(self.conditions))})
+
+    @cached_property
+    def belief(self) -> sparse.csr_array:
+        """By state, the chance of each true condition, given as a state that has it. If none is hidden, itself."""
+        count, hidden = self.dynamics.states, self.process.hidden
+        if hidden is None:
+            return sparse.eye_array(count, format="csr")
+        rows = hidden.belief[self.period.nodes]
+        return sparse.csr_array((rows.data, self.just_found[rows.indices], rows.indptr), (count, count))
 
     def labels(self) -> pd.DataFrame:
         """A row for each state. The condition's column is called `condition`, whatever the model calls it."""

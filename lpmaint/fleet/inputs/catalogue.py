@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lpmaint.errors import InputError
 from lpmaint.fleet.inputs.asset_types import SPEND, AssetType
@@ -70,6 +71,10 @@ class Catalogue:
     @cached_property
     def idle(self) -> np.ndarray:
         return np.concatenate([own.idle + first for own, first in zip(self.types, self.first_choices, strict=True)])
+
+    @cached_property
+    def belief(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.block_diag([own.belief for own in self.types], "csr"))
 
     @cached_property
     def wear(self) -> np.ndarray:

@@ -21,6 +21,14 @@ WHOLE_FROM = 100_000  # a total with six digits before the point is shown withou
 
 
 @dataclass(frozen=True, eq=False)
+class Share:
+    """What a unit of size adds to a share, as two factors by state. The condition is apart, since it may be hidden."""
+
+    by_other_labels: np.ndarray
+    by_condition: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Target:
     """A share is found at the start of a period, and so results from the choices of the period before.
 
@@ -29,7 +37,10 @@ class Target:
 
     name: str
     tally: np.ndarray  # by choice
-    weights: np.ndarray | None  # of a share, by state; None for a total
+    types: tuple[str, ...]  # those that count
+    measure: str | None  # of a total
+    share: Share | None  # None for a total
+    weights: np.ndarray | None  # of a share: by state, what a unit of size is expected to add
     today: float  # of a share; NaN for a total
     bound: float
     sense: int  # 1 for at most, -1 for at least
@@ -67,7 +78,7 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
     dynamics = catalogue.dynamics
     within = np.isin(names, chosen)[dynamics.type_of]
 
-    weights = None
+    share = weights = None
     if keys.where is None:
         tally = np.zeros(dynamics.choices)
         tally[within[dynamics.owner]] = _measure(str(keys.measure), types)
@@ -75,8 +86,10 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
     else:
         if not start[within].any():
             raise InputError(f"the fleet has no {listing(chosen)} to take a share of; remove the target")
-        weights = np.zeros(dynamics.states)
-        weights[within] = _where(keys.title, keys.where, types) / start[within].sum()
+        share = Share(np.zeros(dynamics.states), np.zeros(dynamics.states))
+        others, conditions = _where(keys.title, keys.where, types)
+        share.by_other_labels[within], share.by_condition[within] = others / start[within].sum(), conditions
+        weights = share.by_other_labels * (catalogue.belief @ share.by_condition)
         tally = dynamics.later @ weights
 
     today = np.nan if weights is None else float(weights @ start)
@@ -98,7 +111,8 @@ def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, label
     if by not in labels:
         raise InputError(f"by is {by}, which is outside the plan; give a period from {labels[0]} to {labels[-1]}")
     sense = 1 if key == "at_most" else -1
-    return Target(keys.title, tally, weights, today, bound, sense, range(by - labels[0], len(labels)))
+    periods = range(by - labels[0], len(labels))
+    return Target(keys.title, tally, tuple(chosen), keys.measure, share, weights, today, bound, sense, periods)
 
 
 def warn_of_counts(targets: tuple[Target, ...], sizes: np.ndarray) -> None:
@@ -134,10 +148,13 @@ def _measure(name: str, types: list[AssetType]) -> np.ndarray:
 
 
 def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> np.ndarray:
-    """The states that hold the wanted labels. Types may differ in their labels, but each label must be some type's."""
+    """Two rows: the states that hold the wanted labels apart from the condition, and those that hold the condition.
+
+    Types may differ in their labels, but each label must be some type's.
+    """
     if not where:
         raise InputError('where is empty; write it like { condition = ["poor", "failed"] }')
-    found = [np.ones(kind.dynamics.states, bool) for kind in types]
+    found = [np.ones((2, kind.dynamics.states), bool) for kind in types]
     for name, wanted in where.items():
         columns = [kind.condition if name == "condition" else kind.columns.get(name) for kind in types]
         if not any(columns):
@@ -155,14 +172,19 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
             if all(code is None for code in matches):
                 labels = dict.fromkeys(own for column in columns if column for own in column.known)
                 raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
-        for states, column, own in zip(found, columns, codes, strict=True):
+        for kind, (others, conditions), column, own in zip(types, found, columns, codes, strict=True):
             if column and own and isinstance(column.labels, Points):  # a reading stands for itself or worse
                 own = list(range(min(own), len(column.labels)))
+            states = conditions if column is kind.condition else others
             states &= np.isin(column.codes, own) if column else False
-    never = [kind.name for kind, states in zip(types, found, strict=True) if not states.any()]
+    never = [
+        kind.name
+        for kind, (others, conditions) in zip(types, found, strict=True)
+        if not (others * (kind.belief @ conditions)).any()
+    ]
     if never:
         warn(
             f'target "{title}": no state of {listing(never)} has those labels, so those assets count only toward the '
             "fleet's size; add their labels, or limit the target with types = [...]"
         )
-    return np.concatenate(found)
+    return np.hstack(found)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.fleet.allocation import Allocation
+from lpmaint.fleet.rows import SPEND
 from lpmaint.fleet.simulation.rules import RULES, Decide, Rule
 from lpmaint.fleet.simulation.scenario import Scenario
 from lpmaint.lp.tolerances import CERTIFIED
@@ -46,7 +47,7 @@ def run(scenario: Scenario, seed: int, numbers: range) -> dict[str, Outcomes]:
         for period in range(scenario.problem.periods):
             with stage(f"simulating runs {numbers[0] + 1:,} to {numbers[-1] + 1:,}: {kind.name}, period {period + 1}"):
                 runs.advance(period)
-        ending = _totals(runs.states, scenario.assets.sizes, scenario.problem.dynamics.states) @ scenario.bands
+        ending = _totals(runs.revealed(), scenario.assets.sizes, scenario.problem.dynamics.states) @ scenario.bands
         outcomes[kind.name] = Outcomes(runs.cost, runs.estimate, runs.tallies, runs.overspent, ending)
     return outcomes
 
@@ -66,6 +67,11 @@ class _Runs:
             expected = mix * np.bincount(assets.types, assets.sizes, len(problem.type_sizes))[dynamics.type_of]
         else:
             self.states = np.tile(assets.states, (count, 1))
+        self.true = np.zeros(self.states.shape)  # of the assets whose condition is hidden
+        self.seen = np.ones(len(assets.sizes), bool)
+        for kind in scenario.hidden:
+            self.true[:, kind.assets] = kind.start(self.states[:, kind.assets], self._uniform()[:, kind.assets])
+            self.seen[kind.assets] = False
         self.cost, self.estimate = np.zeros(count), np.full(count, scenario.values[0] @ expected)
         self.tallies = np.zeros((count, problem.periods, len(problem.tallies)))
         self.overspent = np.zeros((count, problem.periods))
@@ -73,29 +79,61 @@ class _Runs:
     def _uniform(self) -> np.ndarray:
         return np.array([generator.random(len(self.scenario.assets.sizes)) for generator in self.generators])
 
+    def revealed(self) -> np.ndarray:
+        """For each asset, a state that has its true condition."""
+        states = self.states.copy()
+        for kind in self.scenario.hidden:
+            states[:, kind.assets] = kind.revealed(self.true[:, kind.assets])
+        return states
+
     def advance(self, period: int) -> None:
         scenario, problem = self.scenario, self.scenario.problem
         dynamics, sizes, count = problem.dynamics, scenario.assets.sizes, len(self.states)
         if scenario.assets.alike:
-            self.states.sort(axis=1)  # which keeps the types in order
+            order = self.states.argsort(axis=1, kind="stable")  # which keeps the types in order
+            self.states, self.true = (np.take_along_axis(own, order, axis=1) for own in (self.states, self.true))
         self.rule.start_period(period)
         self.menu, caps = scenario.menu(period), scenario.caps(period)
         self.promised = scenario.assets.promised if period == 0 else np.full(len(sizes), -1)
         limits = problem.limits - self.tallies.reshape(count, -1) @ problem.rows.T
         chosen, deciders = self._first_decisions(limits, caps)
 
-        flows, deciding = np.zeros((count, dynamics.choices)), np.ones(chosen.shape, bool)
+        shocks = [
+            np.array([kind.unit.shocks(generator, len(kind.assets)) for generator in self.generators])
+            for kind in scenario.hidden
+        ]
+        deciding = np.ones(chosen.shape, bool)
         for decision in range(dynamics.depth + 1):
             further = np.flatnonzero(deciding.any(axis=1)) if decision else ()  # the first decisions are made above
             for number in further:
-                own, room = deciding[number], limits[number, caps] - self.menu.needs @ flows[number]
+                own = deciding[number]
+                room = limits[number, caps] - self.tallies[number, period, scenario.rows.tally[caps]]
                 allocation = Allocation(self.menu, self.states[number, own], sizes[own], np.full(own.sum(), -1), room)
                 deciders[number](allocation, False)
                 chosen[number, own] = allocation.chosen
-            flows += _totals(chosen, sizes * deciding, dynamics.choices)
-            again, states = np.divmod(self.successors.pick(chosen, self._uniform()), dynamics.states)
-            self.states, deciding = np.where(deciding, states, self.states), deciding & (again > 0)
-        self._record(period, flows, limits)
+            deciding = self._take(period, chosen, deciding, shocks)
+        self._record(period, limits)
+
+    def _take(self, period: int, chosen: np.ndarray, deciding: np.ndarray, shocks: list[np.ndarray]) -> np.ndarray:
+        """Carry out the choices of the assets that are `deciding`. Return those that decide again in this period."""
+        scenario, problem, dynamics = self.scenario, self.scenario.problem, self.scenario.problem.dynamics
+        sizes, tallies = scenario.assets.sizes * deciding, self.tallies[:, period]
+        self.estimate += (sizes * scenario.regrets[period][chosen]).sum(axis=1)
+        flows = _totals(chosen, sizes * self.seen, dynamics.choices)
+        self.cost += problem.weights[period] * (flows @ problem.cost)
+        tallies += flows @ problem.tallies.T
+        again, states = np.divmod(self.successors.pick(chosen, self._uniform()), dynamics.states)
+        for kind, luck in zip(scenario.hidden, shocks, strict=True):
+            own = np.s_[:, kind.assets]
+            step = kind.take(chosen[own], self.true[own], luck)
+            again[own], states[own] = ~step.elapsed, step.nodes
+            self.true[own] = np.where(deciding[own], step.true, self.true[own])
+            self.cost += problem.weights[period] * (sizes[own] * step.cost).sum(axis=1)
+            for tally, measure in enumerate(kind.measures):
+                amounts = step.amounts[measure] if measure in step.amounts else problem.tallies[tally][chosen[own]]
+                tallies[:, tally] += (sizes[own] * amounts).sum(axis=1)
+        self.states = np.where(deciding, states, self.states)
+        return deciding & (again > 0)
 
     def _first_decisions(self, limits: np.ndarray, caps: np.ndarray) -> tuple[np.ndarray, list[Decide]]:
         sizes, known = self.scenario.assets.sizes, {}
@@ -114,17 +152,15 @@ class _Runs:
             deciders.append(known[situation][1])
         return chosen, deciders
 
-    def _record(self, period: int, flows: np.ndarray, limits: np.ndarray) -> None:
-        scenario, problem = self.scenario, self.scenario.problem
-        found = _totals(self.states, scenario.assets.sizes, problem.dynamics.states)
-        self.cost += problem.weights[period] * (flows @ problem.cost)
+    def _record(self, period: int, limits: np.ndarray) -> None:
+        scenario, problem, sizes = self.scenario, self.scenario.problem, self.scenario.assets.sizes
         if period == problem.periods - 1:
-            self.cost += problem.weights[-1] * (found @ problem.end)
-        self.estimate += flows @ scenario.regrets[period]
-        is_share = scenario.shares.any(axis=1)
-        self.tallies[:, period] = np.where(is_share, found @ scenario.shares.T, flows @ problem.tallies.T)
+            self.cost += problem.weights[-1] * (problem.end[self.states] @ sizes)
+        revealed = self.revealed()
+        for tally, share in scenario.shares.items():
+            self.tallies[:, period, tally] = (share.by_other_labels[self.states] * share.by_condition[revealed]) @ sizes
         for row in np.flatnonzero(scenario.rows.is_budget & (scenario.rows.period == period)):
-            excess = flows @ scenario.spend - np.maximum(limits[:, row], 0)
+            excess = self.tallies[:, period, SPEND] - np.maximum(limits[:, row], 0)
             self.overspent[:, period] = np.where(excess > CERTIFIED * problem.row_scales[row], excess, 0)
 
 

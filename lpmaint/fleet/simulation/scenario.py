@@ -10,9 +10,11 @@ import numpy as np
 from lpmaint.fleet.allocation import Menu
 from lpmaint.fleet.bands import band_weights
 from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.inputs.targets import Share
 from lpmaint.fleet.lp.engine import Optimum
 from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.rows import Rows
+from lpmaint.fleet.simulation.hidden_types import HiddenType, hidden_types
 
 MOST_PIECES = 100_000  # amounts that come to more units than this are cut into larger assets
 # Three amounts of 0.667 are two assets of size 1, and not two that a budget of 1 just cannot renew.
@@ -55,17 +57,15 @@ class Scenario:
     idle: np.ndarray  # by state
     spend: np.ndarray  # by choice
     wear: np.ndarray  # by state
-    shares: np.ndarray  # by tally and state: the weights of a target that is a share, and otherwise 0
+    shares: dict[int, Share]  # by tally, for the targets that are shares
     bands: np.ndarray  # by state and band of condition: the share of the fleet that a unit of size adds to the band
     assets: Assets
+    hidden: tuple[HiddenType, ...]
 
     @classmethod
     def of(cls, fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> Scenario:
-        catalogue = fleet.catalogue
-        shares = np.zeros((1 + len(fleet.targets), catalogue.dynamics.states))
-        for tally, target in enumerate(fleet.targets, 1):
-            if target.weights is not None:
-                shares[tally] = target.weights
+        catalogue, assets = fleet.catalogue, Assets.of(fleet)
+        shares = {tally: target.share for tally, target in enumerate(fleet.targets, 1) if target.share}
         return cls(
             optimum.problem,
             rows,
@@ -76,7 +76,8 @@ class Scenario:
             catalogue.wear,
             shares,
             band_weights(catalogue) / fleet.start.sum(),
-            Assets.of(fleet),
+            assets,
+            hidden_types(fleet, assets.types),
         )
 
     def caps(self, period: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, check_whole, counted
+from lpmaint.errors import InputError, check_whole, counted, listing
 from lpmaint.fleet import lumps, sentences
 from lpmaint.fleet.conflicts import best_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
@@ -82,7 +82,13 @@ def _notes(fleet: CompiledFleet, assets: Assets, outcomes: dict[str, Outcomes]) 
         drawn = "" if assets.states is not None else ", each starting in a condition drawn in those proportions"
         number = counted(len(assets.sizes), "asset")
         notes.append(f"With no register, the amounts are taken as {number} of {size}{drawn}.")
-    if fleet.targets or any(own.overspent.any() for own in outcomes.values()):
+    overspent = any(own.overspent.any() for own in outcomes.values())
+    if overspent and (hidden := [kind.name for kind in fleet.catalogue.types if kind.process.hidden]):
+        notes.append(
+            f"A replacement of {listing(hidden)} without looking is funded at its expected cost, and paid for by the "
+            "true condition. Any excess over the budget counts as forced work."
+        )
+    if fleet.targets or overspent:
         notes.append(
             "A run that misses a target or overspends is charged no penalty, so it can cost less than the bound."
         )
