@@ -10,15 +10,15 @@ from collections.abc import Sequence
 
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from lpmaint.errors import InputError, LpmaintError, listing, suggest
+from lpmaint.errors import InputError, LpmaintError, listing, suggest, warn
 from lpmaint.support.progress import step
+from lpmaint.tables import far_cells
 from lpmaint.tables.cells import HEADER_WITHIN, Cells, best_header, cell_text, column_key
 from lpmaint.tables.numbers import Stored
 from lpmaint.tables.options import column_letters, how_to_set
-from lpmaint.tables.xlsx_marks import XlsxSheet
+from lpmaint.tables.xlsx_marks import XlsxSheet, sheet_path
 
 UNPACKED_LIMIT_BYTES = 500_000_000
-MOST_CELLS = 60_000_000  # calamine holds every cell up to the farthest that is used, at 32 bytes each
 
 
 def read_workbook(content: bytes, name: str, expected: Sequence[str], sheet: str | None) -> Cells:
@@ -43,6 +43,13 @@ class _Book:
                 f"{name} unpacks to {unpacked / 1e6:,.0f} MB, past the limit of {UNPACKED_LIMIT_BYTES / 1e6:g} MB; "
                 "save the sheet that is needed as CSV"
             )
+        self.strays: dict[str, list[far_cells.Value]] = {}
+        if self.archive and "content.xml" in self.archive.namelist():  # calamine reads all its sheets at once
+            xml = self.archive.read("content.xml")
+            for title, survey in far_cells.survey_ods(xml).items():
+                self.strays[title] = _strays(survey, len(xml), f'{name}, sheet "{title}"')
+            if strays := [stray for own in self.strays.values() for stray in own]:
+                content = _repacked(self.archive, "content.xml", far_cells.emptied(xml, strays))
         self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [sheet for sheet in self.book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
@@ -69,37 +76,84 @@ class _Book:
                 f"{self.name} has several sheets that could be meant ({listing(best)}); "
                 f"choose one, as in {how_to_set('sheet', best[0])}"
             )
+        if not self.visible[best[0]]:
+            self._check_hidden(
+                best[0], [title for title, score in scores.items() if self.visible[title] and any(score[:2])]
+            )
         return best[0]
+
+    def _check_hidden(self, title: str, rivals: Sequence[str]) -> None:
+        """A hidden sheet is often an old copy. Its `rivals` are the visible sheets that have some of what is sought."""
+        if rivals:
+            raise InputError(
+                f'{self.name}: the hidden sheet "{title}" has more of the columns needed than any that is visible '
+                f"({listing(rivals)}); choose one, as in {how_to_set('sheet', rivals[0])}"
+            )
+        warn(
+            f'{self.name}: the hidden sheet "{title}" is read, since no visible one has the table; confirm that with '
+            f"{how_to_set('sheet', title)}"
+        )
 
     def cells(self, title: str) -> Cells:
         name = self._name(title)
         sheet, marks = self._open(title)
         text = functools.lru_cache(maxsize=None, typed=True)(_text)
-        rows = [list(map(text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        rows = [
+            list(map(text, row)) if row.count("") < len(row) else [] for row in sheet.to_python(skip_empty_area=False)
+        ]
         faults = _mark(rows, marks, name) if marks else {}
         # A cell merged down a column holds for each of its rows. One merged along a row is a heading, or a title.
         for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
             if left == right and top < len(rows) and left < len(rows[top]):
                 for row in rows[top + 1 : bottom + 1]:
+                    row.extend([""] * (len(rows[top]) - len(row)))
                     row[left] = rows[top][left]
         lines = [number for number, row in enumerate(rows, 1) if any(row)]
-        return Cells(name, [rows[number - 1] for number in lines], lines, faults=faults)
+        remarks = []
+        if strays := self.strays.get(title):
+            remarks.append(
+                f"{name}: what stands in {listing([stray.address for stray in strays], 5)} is far outside the table, "
+                "and was left out; clear it, or move it into the table"
+            )
+        return Cells(name, [rows[number - 1] for number in lines], lines, remarks=tuple(remarks), faults=faults)
 
     def _name(self, title: str) -> str:
         return f'{self.name}, sheet "{title}"' if len(self.visible) > 1 else self.name
 
     def _open(self, title: str) -> tuple[CalamineSheet, XlsxSheet | None]:
-        name, marks = self._name(title), None
+        name, book = self._name(title), self.book
         step(f"reading {name}")
-        if self.archive and "xl/workbook.xml" in self.archive.namelist():
-            marks = XlsxSheet(self.archive, title, name)
-            rows, columns = marks.extent()
-            if rows * columns > MOST_CELLS:
-                raise InputError(
-                    f"{name} has values as far as row {rows:,} and column {column_letters(columns - 1)}, which is "
-                    f"more than {MOST_CELLS:,} cells; clear those outside the table, or save it as CSV"
-                )
-        return self.book.get_sheet_by_name(title), marks
+        if not self.archive or not (path := sheet_path(self.archive, title)):
+            return book.get_sheet_by_name(title), None
+        content, is_binary = self.archive.read(path), path.endswith(".bin")
+        if is_binary or not far_cells.is_compact(content):
+            survey = far_cells.survey_xlsb(content) if is_binary else far_cells.survey_xlsx(content)
+            self.strays[title] = _strays(survey, len(content), name)
+            if self.strays[title]:
+                content = far_cells.emptied(content, self.strays[title])
+                book = CalamineWorkbook.from_filelike(io.BytesIO(_repacked(self.archive, path, content)))
+        return book.get_sheet_by_name(title), None if is_binary else XlsxSheet(self.archive, content, name)
+
+
+def _strays(survey: far_cells.Survey, size: int, name: str) -> list[far_cells.Value]:
+    """The values to leave out of a sheet of `size` bytes. It is refused if it spans too much even so."""
+    strays = survey.strays()
+    rows, columns = survey.extent_without(strays)
+    if rows * columns > (most := far_cells.most_cells(size)):
+        raise InputError(
+            f"{name} has values as far as row {rows:,} and column {column_letters(columns - 1)}, which is "
+            f"more than {most:,} cells; clear those outside the table, or save it as CSV"
+        )
+    return strays
+
+
+def _repacked(archive: zipfile.ZipFile, path: str, content: bytes) -> bytes:
+    """The workbook with other content in one of its files."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as copy:
+        for member in dict.fromkeys(archive.namelist()):
+            copy.writestr(member, content if member == path else archive.read(member))
+    return packed.getvalue()
 
 
 def _text(value: object) -> str:

@@ -23,26 +23,40 @@ _CELL_END = re.compile(rb"</(?:\w+:)?c>")
 _REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)""")
 
 
-class XlsxSheet:
-    """The XML of one sheet. `name` is for messages."""
-
-    def __init__(self, archive: zipfile.ZipFile, title: str, name: str) -> None:
-        self.name = name
+def sheet_path(archive: zipfile.ZipFile, title: str) -> str | None:
+    """Where an .xlsx or .xlsb workbook keeps a sheet. None for other workbooks."""
+    members = archive.namelist()
+    if "xl/workbook.xml" in members:
         book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == title)
         link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
-        self.xml = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
+        targets = _targets(archive, "xl/_rels/workbook.xml.rels")
+    elif "xl/workbook.bin" in members:  # there the link is followed by the title, each after its length
+        binary, targets = archive.read("xl/workbook.bin"), _targets(archive, "xl/_rels/workbook.bin.rels")
+        link = next(link for link in targets if _counted_text(link) + _counted_text(title) in binary)
+    else:
+        return None
+    return posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
+
+
+def _targets(archive: zipfile.ZipFile, path: str) -> dict[str, str]:
+    return {link.attrib["Id"]: link.attrib["Target"] for link in ElementTree.fromstring(archive.read(path))}
+
+
+def _counted_text(text: str) -> bytes:
+    encoded = text.encode("utf-16-le")
+    return (len(encoded) // 2).to_bytes(4, "little") + encoded
+
+
+class XlsxSheet:
+    """The XML of one sheet. `name` is for messages."""
+
+    def __init__(self, archive: zipfile.ZipFile, xml: bytes, name: str) -> None:
+        self.xml, self.name = xml, name
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         self.styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b"<none/>"
         # A program that writes formulas and cannot calculate them asks Excel to, which then drops the request.
         self.awaits_excel = any(own.get("fullCalcOnLoad") in ("1", "true") for own in book.iterfind("{*}calcPr"))
-
-    def extent(self) -> tuple[int, int]:
-        """The last row that holds a value, and the last column if that is past Z, counted from 1."""
-        letters = set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>/]*>', self.xml))
-        last = _REFERENCE.match(self.xml, self.xml.rfind(b'c r="', 0, max(self.xml.rfind(b"</c>"), 0)) + 2)
-        return int(last[2]) if last else 1, max((column_number(own.decode()) + 1 for own in letters), default=26)
 
     def errors(self) -> dict[Position, str]:
         """Such as #DIV/0!, which calamine reads as a blank."""
