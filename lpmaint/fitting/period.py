@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.units import Units
+from lpmaint.modelling.units import Units, unit_pattern
 from lpmaint.support.plain_values import figure
 from lpmaint.tables.numbers import readings
 
@@ -15,7 +15,7 @@ _UNIT_IN_HEADING = re.compile(
     r"(year|yr|quarter|month|week|day|hour|hr|minute|mile|km|kilometre|kilometer|cycle|landing|revolution)s?"
 )
 _MULTIPLIER = re.compile(r"\d+|k|(hundred|thousand|million)s?")
-A_YEAR, A_DAY = Units(1, "year"), Units(1, "day")
+A_YEAR, A_DAY, AN_HOUR = Units(1, "year"), Units(1, "day"), Units(1, "hour")
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ class Period:
 
 def _parse_period(period: str | float) -> Period:
     """A number, a unit, or both."""
-    parts = re.fullmatch(r"(.*?)\s*([^\W\d_]+(?:[ -][^\W\d_]+)*)?", str(period).strip(), re.DOTALL)
+    text = str(period).strip()
+    parts = re.fullmatch(rf"(.*?)\s*({unit_pattern(text)})?", text, re.DOTALL)
     assert parts is not None
     count, unit = parts[1] or ("1" if parts[2] else ""), parts[2]
     amount = readings(count).get(".", math.nan)
@@ -107,6 +108,17 @@ class Timing:
         except InputError:
             raise InputError(f'--time-unit is "{time_unit}"; give a unit such as hours, years or "1000 km"') from None
         return cls(None if period is None else _parse_period(period), unit)
+
+    def of_durations(self, named: Units | None, place: str) -> tuple[Units, float]:
+        """The unit to count durations in, and the hours in it: the unit given, or else the one `named`, or hours."""
+        unit = self.unit or named or AN_HOUR
+        hours = Period(unit.length, unit.unit).length_in(AN_HOUR)
+        if hours is None:
+            raise InputError(
+                f"{place}: the cells are durations, which cannot count {unit.plural}; "
+                "give --time-unit hours, or save them as plain numbers"
+            )
+        return unit, hours
 
     def of_numbers(self, suggested: Units | None, place: str) -> tuple[Period, float]:
         """The period, and its length in a column's numbers, which count the `suggested` unit unless one was given."""

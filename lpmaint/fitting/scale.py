@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -60,8 +61,8 @@ def rating_value(text: str) -> float:
 
 
 def folded(text: str) -> str:
-    """Without differences of letter case and spacing."""
-    return " ".join(text.casefold().split())
+    """Without differences of letter case, spacing and the Unicode form of accents."""
+    return " ".join(unicodedata.normalize("NFC", text.casefold()).split())
 
 
 @dataclass(frozen=True)

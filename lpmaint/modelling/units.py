@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from lpmaint.errors import InputError, warn
@@ -41,7 +42,6 @@ _OTHER_NAMES = {
     "sec": "second",
 }
 _COUNT = r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_PERIOD = re.compile(rf"(?P<count>{_COUNT})?[ -]?(?P<unit>[^\W\d_]+(?:[ -][^\W\d_]+)*)")
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
 MOST_CHARACTERS = 40  # units go into sentences and onto axes
 
@@ -168,9 +168,22 @@ def read_percentage(value: object) -> object:
     return float(f"{found[1]}e-2") if found else value
 
 
+def unit_pattern(text: str) -> str:
+    """A pattern for the words of a unit in `text`. Accents and vowel signs are part of a word, which \\w leaves out."""
+    marks = "".join(sorted({f"|{sign}" for sign in text if unicodedata.category(sign).startswith("M")}))
+    word = rf"[^\W\d_](?:[^\W\d_]{marks})*"
+    return rf"{word}(?:[ -]{word})*"
+
+
+def _tidied(text: object) -> str:
+    """With single spaces and one form of each accent. Empty for anything but text."""
+    return " ".join(unicodedata.normalize("NFC", text).split()) if isinstance(text, str) else ""
+
+
 def _read_period(period: object) -> tuple[float, str]:
-    text = " ".join(period.split()) if isinstance(period, str) else ""
-    found = _PERIOD.fullmatch(text) if len(text) <= MOST_CHARACTERS else None
+    text = _tidied(period)
+    pattern = rf"(?P<count>{_COUNT})?[ -]?(?P<unit>{unit_pattern(text)})"
+    found = re.fullmatch(pattern, text) if len(text) <= MOST_CHARACTERS else None
     length = float((found["count"] or "1").replace(",", "")) if found else 0.0
     if not found or not 0 < length < math.inf:
         raise InputError(
@@ -182,7 +195,7 @@ def _read_period(period: object) -> tuple[float, str]:
 
 
 def _read_currency(currency: object) -> str:
-    text = " ".join(currency.split()) if isinstance(currency, str) else ""
+    text = _tidied(currency)
     if not (0 < len(text) <= MOST_CHARACTERS and text.isprintable()):
         raise InputError(f'currency is {currency!r:.60}; give a sign or a short name in quotes, such as "$" or "EUR"')
     return text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,8 @@ _SHOP = re.compile(r"shop_(\d+)")
 
 
 def _spelling(label: object) -> str:
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
+    text = str(int(label) if isinstance(label, float) and label.is_integer() else label)
+    return unicodedata.normalize("NFC", text).strip()
 
 
 class Points(tuple[float, ...]):

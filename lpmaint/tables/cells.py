@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
+from lpmaint.tables.durations import duration_text
 from lpmaint.tables.numbers import Stored, stored
 from lpmaint.tables.options import ReadOptions
 
 HEADER_WITHIN = 100
 SAMPLE_ROWS = 2 * HEADER_WITHIN  # how a file is written is judged from so many of its first lines
 
+_LONGEST_HEADING = 1000  # characters; a longer cell is data, such as a map's outline, and is slow to search
 _PLACEHOLDERS = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "-", "--", "\u2013", "\u2014"}
 BRACKETED = re.compile(r"[(\[].*[)\]]")
 _GAPS = re.compile(r"[\s_-]+")
@@ -105,7 +107,7 @@ def column_keys(header: Sequence[str], expected: Sequence[str]) -> list[str]:
     """The keys of a header row, where "NextState" and "Cost (€)" stand for an expected name that is not there."""
     keys = [column_key(cell) for cell in header]
     absent = {key.replace("_", ""): key for key in _keys(tuple(expected)) if key not in keys}
-    return [absent.get(_TRIMMINGS.sub("", key), key) for key in keys]
+    return [absent.get(_TRIMMINGS.sub("", key), key) if len(key) <= _LONGEST_HEADING else key for key in keys]
 
 
 @functools.lru_cache(maxsize=8)
@@ -154,4 +156,6 @@ def cell_text(value: object) -> str:
         return stored(float(value))
     if isinstance(value, dt.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, dt.timedelta):
+        return duration_text(value)
     return str(value).strip()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -106,8 +107,9 @@ class SheetColumn:
 
 
 def label_keys(labels: list[str]) -> list[str]:
-    """Labels as they look: any run of spaces, of whatever kind, is one space."""
+    """Labels as they look: any run of spaces, of whatever kind, is one space, and an accent has one form."""
     together = "|".join(labels)
     if together.isascii() and together.isprintable() and "  " not in together and "_x000D_" not in together:
         return labels
-    return [" ".join(_UNSEEN.sub("", label.replace("_x000D_", " ")).split()) for label in labels]
+    seen = (_UNSEEN.sub("", label.replace("_x000D_", " ")) for label in labels)
+    return [" ".join(unicodedata.normalize("NFC", label).split()) for label in seen]

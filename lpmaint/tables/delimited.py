@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import itertools
 import re
+import threading
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from lpmaint.tables.cells import SAMPLE_ROWS, Cells, best_header
+from lpmaint.tables.decoding import LIMIT_BYTES
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.quoting import Splitter
 
 # A spreadsheet would run such text as a formula, so it is written after an apostrophe, which reading removes.
 FORMULA_START = re.compile(r"'*[=+\-@]")
 RULE = re.compile(r"\s*(?:[-=_]{3,}|```\w*)?\s*")  # a line drawn across a pasted table
+_CSV_LIMIT_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def _long_cells() -> Iterator[None]:
+    """Lift the csv module's limit of 131,072 characters to a cell. The whole process shares it, so it is put back."""
+    with _CSV_LIMIT_LOCK:
+        before = csv.field_size_limit(max(csv.field_size_limit(), LIMIT_BYTES))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 @dataclass(frozen=True)
@@ -34,6 +49,7 @@ class Delimited:
             return cls(name, text[declared.end() - 1 :], declared[1])
         return cls(name, text, _separator(text, expected, decimal))
 
+    @_long_cells()
     def cells(self) -> Cells:
         text, separator = self.text, self.separator
         if separator == " ":
@@ -59,6 +75,7 @@ def _unguarded(cell: str) -> str:
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' and cell.count('"') == 2 else cell
 
 
+@_long_cells()
 def _separator(text: str, expected: Sequence[str], decimal: str | None) -> str:
     """The separator that shows the most expected names, or else the rarest in prose that splits most lines."""
     lines = list(itertools.islice(filter(str.strip, (line[0] for line in re.finditer(".+\n?", text))), SAMPLE_ROWS))

@@ -19,6 +19,7 @@ from lpmaint.tables.cells import (
     is_placeholder,
 )
 from lpmaint.tables.dates import is_date
+from lpmaint.tables.durations import hours_in
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import how_to_set
 
@@ -26,6 +27,12 @@ _MOST_ROWS = 3  # of headings, on either side of the one that holds the most nam
 _ROWS_COMPARED = 30  # a possible heading is judged against so many rows below it
 _REPEATS = 4  # a column of labels in which each stands so often, on average, would not begin with a new one
 _NO_NAME = re.compile(r"Unnamed: \d+(?:_level_\d+)?")  # what pandas calls a column that had no heading
+_UNIT = re.compile(  # what no one would mistype for a number: a unit, a currency, or a scale such as 1-9
+    r"[(\[].*[)\]]|#|no\.|id|text|units?:?|einheit|unité|\d+ ?(?:-|\u2013|\.\.|to) ?\d+|(?:10{2,6} ?|k|sq\.? ?)?"
+    r"(?:[%$€£¥]|usd|eur|gbp|[kcm]?m|ft|feet|in|yd|mi|miles|met(?:er|re)s|ha|kg|t|[km]?w|kva|h|hrs?|hours|days|months"
+    r"|a|yrs?|years|each|ea|pcs)(?:\^?[23²³])?",
+    re.IGNORECASE,
+)
 _YEAR = re.compile(r"(?:19|20)\d\d")
 
 
@@ -160,6 +167,8 @@ class _Top:
             return True
         if any(map(_is_figure, row)):
             return False
+        if all(is_placeholder(cell) or _UNIT.fullmatch(cell) for cell in row) and not self._recurs(at):
+            return True
         figures = [
             column
             for column, cells in enumerate(zip(*below, strict=True))
@@ -171,7 +180,10 @@ class _Top:
             cell and len(set(cells)) * _REPEATS <= len(cells) and column not in figures
             for column, (cell, *cells) in enumerate(zip(row, *below, strict=True))
         )
-        enough = words > 1 or (words == 1 and (is_placeholder(row[0]) or repeating))
+        is_unit = any(_UNIT.fullmatch(row[column]) for column in figures)
+        enough = words > 1 or (words == 1 and (is_unit or is_placeholder(row[0]) or repeating))
+        if not figures:  # then the sign is a row that has no name, and is mostly blank
+            enough = is_placeholder(row[0]) and 2 * sum(map(is_placeholder, row)) > len(row)
         return enough and not self._recurs(at)
 
     def _recurs(self, at: int) -> bool:
@@ -230,7 +242,7 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 
 
 def _is_figure(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell) or hours_in(cell) is not None
 
 
 def _is_data(row: Sequence[str]) -> bool:

@@ -273,7 +273,7 @@ def test_groups_are_fitted_as_if_each_had_its_own_file(irregular):
         ("a,0,1 a,1,2 a,2,3", {"conditions": None}, "1 is taken as the best"),
         ("a,0,1 a,1,2 A,2,3", {}, '"A" is not taken for "a"'),
         ("a,3831,1 a,4197,2", {}, "period may be too short"),
-        ("a,43831,1 a,44197,2", {}, "taken as Excel's date numbers"),
+        ("a,43831,1 a,44197,2", {}, "if they are, give --date-format excel"),
         ("a,2020-01,1 a,2020-02,2", {}, "12 readings to a period"),
         (" ".join(f"a,{year},1" for year in range(2000, 2020)) + " a,9999,2", {}, "index 20: the time is 7,989"),
     ],

@@ -4,6 +4,7 @@ import datetime as dt
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from scipy import optimize, special
@@ -177,3 +178,84 @@ def test_no_other_search_finds_a_higher_peak_with_improvement(seed):
     with warnings.catch_warnings(action="ignore", category=LpmaintWarning):
         result = lpmaint.fit(table, before="first", after="second", gap="gap", allow_improvement=True, bootstrap=0)
     assert result.log_likelihood >= best - 1e-4
+
+
+METERS = {
+    "like Excel's dates": lambda step: 40_000 + 500 * step,
+    "like a month and a year": lambda step: 12_000 + 10_000 * step,
+    "like a year and a month": lambda step: 201_001 + step,
+    "like years": lambda step: 1950 + 10 * step,
+}
+
+
+@pytest.mark.parametrize("heading", ["odometer", "Meter reading", "mileage to date", "CycleCounter", "age"])
+@pytest.mark.parametrize("meter", METERS.values(), ids=METERS)
+def test_a_meter_is_never_read_as_dates(records, heading, meter):
+    table = records.assign(**{heading: meter(records.year - 1996)})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = fit(table, time=heading)
+    assert not any("Excel" in str(warning.message) for warning in caught)
+    with warnings.catch_warnings(action="ignore"):
+        assert same(result, fit(table.assign(year=table[heading] - meter(0)), date_format="number"))
+    assert "year" not in str(result)
+
+
+@pytest.mark.parametrize("heading", ["Date", "INSP_DATE", "Prüfdatum", "inspected on", "date of meter reading", "t"])
+def test_date_numbers_need_a_heading_or_an_option_that_says_so(records, heading):
+    table = records.drop(columns="date").assign(
+        **{heading: [(day - dt.date(1899, 12, 30)).days for day in records.date]}
+    )
+    with pytest.warns(LpmaintWarning) as caught:
+        result = fit(table, time=heading)
+    assert ("are read as numbers" if heading == "t" else "taken as Excel's") in str(caught[0].message)
+    assert same(result, fit(records, time="date")) == (heading != "t")
+    assert same(fit(table, time=heading, date_format="excel"), fit(records, time="date"))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "none"), [("%Y%m%d", "00000000"), ("%d.%m.%Y", "00.00.0000"), ("%F", "0000-00-00")]
+)
+def test_a_date_of_zeros_is_a_blank(records, pattern, none):
+    table = records.assign(year=[date.strftime(pattern) for date in records.date[:-1]] + [none])
+    with warnings.catch_warnings(action="ignore"):
+        assert same(fit(table), fit(records[:-1], time="date"))
+
+
+def test_an_unknown_month_is_refused_as_a_date(records):
+    with pytest.raises(InputError, match='"4 січня 1996" is not a date'):
+        fit(records.assign(year=[f"4 січня {year}" for year in records.year]))
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("hours", 1), ("running", 1), ("days", 24)])
+@pytest.mark.parametrize("form", ["frame", "workbook", "text"])
+def test_durations_are_counted_in_the_unit_of_their_heading(tmp_path, heading, hours, form):
+    minutes = np.random.default_rng(1).integers(10, 500_000, 30)
+    table = pd.DataFrame({heading: pd.to_timedelta(minutes, "min"), "seal": "s"})
+    if form == "workbook":
+        book = openpyxl.Workbook()
+        for row in [[heading], *([dt.timedelta(minutes=int(count))] for count in minutes)]:
+            book.active.append(row)
+        book.save(table := tmp_path / "seals.xlsx")
+    elif form == "text":
+        table.to_csv(tmp_path / "seals.csv", index=False)
+        table = tmp_path / "seals.csv"
+    plain = pd.DataFrame({"days" if hours == 24 else "hours": minutes / 60 / hours})
+    with warnings.catch_warnings(action="ignore"):
+        found, expected = (
+            lpmaint.fit(source, lifetime=name, bootstrap=0)
+            for source, name in ((table, heading), (plain, plain.columns[0]))
+        )
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-9)
+    assert ("1 day" if hours == 24 else "1 hour") in str(found)
+
+
+def test_durations_as_times_and_gaps(records):
+    table = records.assign(year=[f"{100 * (year - 1996)}:30:00" for year in records.year])
+    assert same(fit(table, period="100 hours", time_unit="hours"), fit(records))
+    pairs = records.assign(next=records.groupby("asset").grade.shift(-1), gap="36:00").dropna()
+    options = {"time": None, "condition": None, "before": "grade", "after": "next", "gap": "gap"}
+    assert same(fit(pairs, period="1.5 days", **options), fit(records))
+    with pytest.raises(InputError, match='"7" is not a duration'):
+        fit(table.assign(year=[*table.year[:-1], "7"]))
+    with pytest.raises(InputError, match="may be times of day"):
+        fit(records.assign(clock=[f"{year - 1990}:30" for year in records.year]), time="clock")

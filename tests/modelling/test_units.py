@@ -1,5 +1,7 @@
 """The keys period, currency and interest."""
 
+import unicodedata
+
 import pytest
 
 import lpmaint
@@ -104,3 +106,8 @@ def test_words():
     assert [distance.cost_rate(600), Units().cost_rate(807)] == ["£600 per 5,000 km", "807 per period"]
     assert Units.parse("12 months").same_period(Units.parse("1 year"))
     assert not months.same_period(distance)
+
+
+@pytest.mark.parametrize("unit", ["année", "Betriebsstunde ü", "घंटा", "ชั่วโมง"])
+def test_a_unit_may_have_accents_in_either_form(unit):
+    assert Units.parse(unicodedata.normalize("NFD", f"2 {unit}")) == Units(2, unit)

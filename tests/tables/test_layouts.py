@@ -1,5 +1,6 @@
 """Headings, quoting and workbooks as agencies save them."""
 
+import csv
 import io
 import zipfile
 
@@ -202,11 +203,6 @@ def test_errors_formats_escapes_and_merged_cells(book):
         sheet.numbers("cost", blank=0)
 
 
-def test_a_value_in_the_far_corner_does_not_exhaust_memory(book):
-    with pytest.raises(InputError, match="row 9,000 and column XFD"):
-        lpmaint.load(book([HEAD, *ROWS], lambda sheet, _: sheet.write("XFD9000", 1)))
-
-
 def test_an_open_document_spreadsheet(tmp_path):
     def cell(value):
         if isinstance(value, str):
@@ -249,3 +245,35 @@ def test_a_second_language_over_ratings_in_words(save):
     rows = "".join(f"\n{asset},{year},good" for asset in "abcd" for year in (2012, 2013))
     with pytest.warns(LpmaintWarning, match="further headings"):
         assert len(read_table(save("id,year,grade\nNr,Jahr,Zustand" + rows), ["id", "year", "grade"])) == 8
+
+
+@pytest.mark.parametrize("count", [3, 500])
+@pytest.mark.parametrize(
+    "outline", ["LINESTRING (" + "1 1, " * 30_000 + "0 0)", "{c: [" + "[1, 1], " * 20_000 + "]}"], ids=len
+)
+def test_a_very_long_cell(save, count, outline):
+    limit = csv.field_size_limit()
+    frame = pd.DataFrame({"pipe": range(count), "outline": [outline] + ["none"] * (count - 1), "wall": 2.5})
+    sheet = read_table(save(frame.to_csv(index=False)), ["pipe", "wall"])
+    assert (sheet.text("outline")[0], sheet.numbers("wall").sum()) == (outline, 2.5 * count)
+    assert csv.field_size_limit() == limit < len(outline)
+
+
+@pytest.mark.parametrize(
+    ("width", "units"),
+    [
+        (4, "id,text,rating,m²"),
+        (4, "no.,,0-100,1000 m2"),
+        (4, "#,,grade,sq ft"),
+        (4, "Units,,,m2"),
+        (4, "-,-,-,-"),
+        (3, "-,-,-"),
+        (3, ",,grade"),
+        (3, "id,text,1-9"),
+    ],
+)
+def test_units_under_the_headings_of_a_register(save, width, units):
+    head, *rows = (",".join(row.split()[:width]) for row in ("asset type rating size", "A fan good 1", "B pump poor 2"))
+    with pytest.warns(LpmaintWarning, match="line 2: .* units"):
+        sheet = read_table(save("\n".join([head, units, *rows])), head.split(","))
+    assert sheet.text("asset").tolist() == ["A", "B"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpmaint.errors import InputError, counted, listing
 from lpmaint.fitting.period import Period, Timing, unit_in
-from lpmaint.fitting.records.clock import is_time, read_times
+from lpmaint.fitting.records.clock import is_time, read_spans, read_times
 from lpmaint.fitting.scale import Listed, are_missing
 from lpmaint.modelling.units import Units
 from lpmaint.tables.cells import cell_text, column_key
@@ -60,18 +60,23 @@ def read_ages(table: Sheet, columns: LifeColumns, timing: Timing, options: ReadO
         return _from_dates(table, columns, columns.installed, timing, options)
     if options.date_order or options.date_format:
         raise InputError("--date-order and --date-format are for records of dates, which need --installed")
-    exits = _ages(table, columns.lifetime, columns.missing)
-    entries = np.nan_to_num(_ages(table, columns.entry, columns.missing)) if columns.entry else np.zeros(len(table))
     # Ages cannot be dates, so where nothing else names their unit, the period's own can.
     unit = unit_in(table.heading(columns.lifetime))
     if unit is None and timing.period and timing.period.unit:
         unit = Units(1, timing.period.unit)
+    exits, unit = _ages(table, columns.lifetime, columns.missing, timing, unit)
+    entries = np.zeros(len(table))
+    if columns.entry:
+        entries, unit = _ages(table, columns.entry, columns.missing, timing, unit)
+        entries = np.nan_to_num(entries)
     period, length = timing.of_numbers(unit, f"{table.name}, {columns.lifetime}")
     return Ages(entries / length, exits / length, np.zeros(len(table), bool), period)
 
 
-def _ages(table: Sheet, column: str, missing: Listed) -> np.ndarray:
-    """NaN where there is none."""
+def _ages(
+    table: Sheet, column: str, missing: Listed, timing: Timing, unit: Units | None
+) -> tuple[np.ndarray, Units | None]:
+    """The ages, NaN where there is none, and their unit."""
     cells = table.text(column)
     absent = are_missing(cells, missing)
     first = int(absent.argmin())
@@ -80,14 +85,14 @@ def _ages(table: Sheet, column: str, missing: Listed) -> np.ndarray:
             f'{table.place(first)}, {column}: "{cells[first]}" is a date, not an age; name the column of dates on '
             "which the units were new with --installed"
         )
-    ages = table.blanked(column, absent).numbers(column, np.nan)
+    ages, unit = read_spans(table, column, absent, timing, unit)
     if (negative := ages < 0).any():
         row = int(negative.argmax())
         raise InputError(
             f"{table.place(row)}, {column}: the time {cells[row]} is negative{and_more(negative)}; give an age of 0 "
             "or more, or name a code for no age with --missing"
         )
-    return ages
+    return ages, unit
 
 
 def _from_dates(table: Sheet, columns: LifeColumns, installed: str, timing: Timing, options: ReadOptions) -> Ages:
@@ -106,7 +111,8 @@ def _from_dates(table: Sheet, columns: LifeColumns, installed: str, timing: Timi
     def numbers(blank: np.ndarray) -> np.ndarray:
         return table.notation.parse(np.where(blank, "", cells).tolist(), place, np.nan)
 
-    times, period = read_times(cells, numbers, place, timing, options, table.heading(columns.lifetime))
+    headings = table.heading(columns.lifetime), table.heading(installed)
+    times, period = read_times(cells, numbers, place, timing, options, *headings)
     (start, end, *entries), (first_day, until) = times[:-2].reshape(len(named), -1), times[-2:]
     in_service = np.isnan(end) & ~np.isnan(start)
     if in_service.any() and np.isnan(until):

@@ -9,17 +9,21 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
+from lpmaint.fitting.records.time_headings import Meaning, meaning_of
 from lpmaint.modelling.units import DAYS_A_YEAR, Units
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
-from lpmaint.tables.dates import is_date, parse_dates
+from lpmaint.tables.dates import is_date, is_no_date, parse_dates
+from lpmaint.tables.durations import parse_durations
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions, how_to_set
+from lpmaint.tables.sheet import Sheet
 
 _DOTTED_MONTH = re.compile(r"(?:19|20)\d\d\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.(?:19|20)\d\d")
+_YEAR_IN_TEXT = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _TELLING_TIMES = 8  # so many distinct numbers hardly ever all read as recent dates by chance
 _RECENT_YEARS, _POSSIBLE_YEARS = (1900, 2100), (1800, 2200)  # the second where the period is a length of time
-_CALENDAR_UNITS = ("year", "quarter", "month", "week", "day")  # a column headed with one may hold dates
+_SHORTEST_FULL_DATE = 7  # digits, as in 3042020; fewer, as in 32000, are as likely a meter's
 _DATES_TRIED = 200
 _DAYS_A_MONTH = DAYS_A_YEAR / 12
 _SECONDS_A_DAY = 86_400
@@ -35,56 +39,88 @@ def read_times(
     place: Callable[[int], str],
     timing: Timing,
     options: ReadOptions,
-    heading: str = "",
+    *headings: str,
 ) -> tuple[np.ndarray, Period]:
-    """The times in periods (NaN where blank) and the period used. `numbers(skip)` reads cells that are numbers."""
+    """The times in periods (NaN where blank) and the period used. `numbers(skip)` reads cells that are numbers.
+
+    The first of the `headings` above the cells may name their unit.
+    """
     distinct = {text for text in set(cells) if not is_placeholder(text)}
     cells = [text if text in distinct else "" for text in cells]
     pattern, blank = options.date_format, np.array([not text for text in cells])
-    period, named, first = timing.period, unit_in(heading), place(int(np.argmin(blank)))
+    period, named, first = timing.period, unit_in(headings[0]) if headings else None, place(int(np.argmin(blank)))
     if timing.unit and pattern not in (None, NOT_DATES):
         raise InputError("--time-unit is for times that are numbers, and --date-format for dates; give one of them")
-    counted = timing.unit or (named and named.unit not in _CALENDAR_UNITS and all(map(is_number, distinct)))
+    meaning = Meaning.DATES if options.date_order else meaning_of(headings)
+    counted = bool(timing.unit) or (meaning is Meaning.COUNTS and all(map(is_number, distinct)))
+    if pattern in (None, NOT_DATES) and (hours := parse_durations(cells, place)) is not None:
+        if np.nanmax(hours) < 24 and not (named or timing.unit):
+            raise InputError(
+                f"{first}: the times ({listing(sorted(distinct), 3)}) may be times of day; name a column that has "
+                "the date too, or give --time-unit hours if they are durations"
+            )
+        unit, length = timing.of_durations(named, first)
+        return _from_numbers(hours / length, timing, unit, first, counted=True)
     if pattern is None and counted:
         pattern = NOT_DATES
+    dated = {text: text for text in distinct if not is_no_date(text)}
     if pattern is None:
-        if _should_be_dates(distinct, period) and (separated := _separated(distinct)):
-            cells, distinct = [separated.get(text, "") for text in cells], set(separated.values())
-        years = {text: _fiscal_year(text) for text in distinct}
+        may_be_dates = not (period and not period.unit)  # a period that is a bare number says that they are numbers
+        if may_be_dates:
+            dated = _separated(set(dated), meaning) or dated
+        years = {text: _fiscal_year(dated.get(text, text)) for text in distinct}
         if all(years.values()):
             return _from_numbers(np.array([years.get(text) for text in cells], float), timing, None, first)
-        if _are_dates(distinct, period):
-            return _from_dates(lambda days: parse_dates(cells, place, options.date_order, days), place, period)
-        pattern = _pattern_of_digits(distinct, first, period)
+        if _are_dates(set(dated.values()), may_be_dates):
+            texts = [dated.get(text, "") for text in cells]
+            return _from_dates(lambda days: parse_dates(texts, place, options.date_order, days), place, period)
+        pattern = _pattern_of_digits(distinct, first, period, meaning)
     if pattern == NOT_DATES:
-        return _from_numbers(numbers(blank), timing, named, first)
-    return _from_dates(lambda days: parse_formatted(cells, place, pattern, days), place, period)
+        return _from_numbers(numbers(blank), timing, named, first, counted)
+    texts = [dated.get(text, "") for text in cells]
+    return _from_dates(lambda days: parse_formatted(texts, place, pattern, days), place, period)
 
 
-def _should_be_dates(distinct: set[str], period: Period | None) -> bool:
-    """A period that is a bare number says that the times are numbers."""
-    return bool(distinct) and not (period and not period.unit)
+def read_spans(
+    sheet: Sheet, column: str, skip: np.ndarray, timing: Timing, named: Units | None
+) -> tuple[np.ndarray, Units | None]:
+    """A column of ages or gaps (NaN where skipped) and their unit, which is the `named` one unless durations tell."""
+    sheet = sheet.blanked(column, skip)
+    hours = parse_durations(sheet.text(column), lambda row: f"{sheet.place(row)}, {column}")
+    if hours is None:
+        return sheet.numbers(column, np.nan), named
+    unit, length = timing.of_durations(named, f"{sheet.name}, {column}")
+    return hours / length, unit
 
 
-def _separated(distinct: set[str]) -> dict[str, str] | None:
+def _separated(distinct: set[str], meaning: Meaning) -> dict[str, str] | None:
     """2020.03 and 3042020 with separators that make them dates, if every time has such a form."""
     if all(_DOTTED_MONTH.fullmatch(text) for text in distinct):
         return {text: text.replace(".", "-") for text in distinct}
-    return with_separators(distinct)
+    if meaning is Meaning.DATES or min(map(len, distinct)) >= _SHORTEST_FULL_DATE:
+        return with_separators(distinct)
+    return None
 
 
-def _pattern_of_digits(distinct: set[str], place: str, period: Period | None) -> str:
-    """The date format of times that look like numbers. Only Excel's is safe to assume."""
-    patterns, dated = fitting_formats(distinct), _should_be_dates(distinct, period)
-    serials = dated and could_be_serials(distinct)
+def _pattern_of_digits(distinct: set[str], place: str, period: Period | None, meaning: Meaning) -> str:
+    """The date format of times that look like numbers. Only Excel's is assumed, and only under a heading of dates."""
+    patterns, may_be_dates = fitting_formats(distinct), not (period and not period.unit)
+    serials = may_be_dates and could_be_serials(distinct)
     shown = f"{place}: the times ({listing(sorted(distinct), 3)})"
-    if patterns and (len(distinct) >= _TELLING_TIMES or not serials):
+    if meaning is not Meaning.DATES:
+        months = ["%m%Y"] if may_be_dates and with_separators(distinct) else []
+        if formats := ([EXCEL_DATES] if serials else []) + months + patterns:
+            warn(
+                f"{shown} are read as numbers, since no heading says that they are dates; if they are, give "
+                f"--date-format {' or '.join(formats)}, and if not, --date-format {NOT_DATES} confirms it"
+            )
+    elif patterns and (len(distinct) >= _TELLING_TIMES or not serials):
         others = "".join(f" or {pattern}" for pattern in patterns[1:])
         message = (
             f"{shown} look like dates without separators, which sort wrongly as numbers; "
             f"give {how_to_set('date_format', patterns[0])}{others}, or --date-format {NOT_DATES} if they are numbers"
         )
-        if dated and len(distinct) >= _TELLING_TIMES:
+        if may_be_dates and len(distinct) >= _TELLING_TIMES:
             raise InputError(message)
         warn(message)
     elif serials:
@@ -115,10 +151,12 @@ def _from_dates(
     return _days(dates(length >= 1), by_month=period.unit in ("year", "quarter", "month")) / length, period
 
 
-def _from_numbers(times: np.ndarray, timing: Timing, named: Units | None, place: str) -> tuple[np.ndarray, Period]:
-    """Numbers that look like calendar years are taken as such, unless a unit is `named` or given."""
+def _from_numbers(
+    times: np.ndarray, timing: Timing, named: Units | None, place: str, counted: bool = False
+) -> tuple[np.ndarray, Period]:
+    """Numbers that look like calendar years are taken as such, unless they are `counted`, or a unit is `named`."""
     low, high = _POSSIBLE_YEARS if timing.period and timing.period.unit else _RECENT_YEARS
-    if not timing.unit and named in (None, A_YEAR) and not ((times < low) | (times > high)).any():
+    if not counted and named in (None, A_YEAR) and not ((times < low) | (times > high)).any():
         timing, named = Timing(timing.period or Period(1, "year")), A_YEAR
     period, length = timing.of_numbers(named, place)
     return times / length, period
@@ -131,12 +169,14 @@ def _fiscal_year(text: str) -> int | None:
     return int(parts[1]) if (parts := re.fullmatch(r"FY ?(\d{4})", text, re.IGNORECASE)) else None
 
 
-def _are_dates(distinct: set[str], period: Period | None) -> bool:
-    """20200304 and 202003 are numbers too, and count as dates unless the period is a bare number."""
+def _are_dates(distinct: set[str], or_digits: bool) -> bool:
+    """20200304 and 202003 are numbers too, and count as dates only with `or_digits`."""
     sample = sorted(distinct)[:: max(1, len(distinct) // _DATES_TRIED)]
     if any("/" in text or (is_date(text) and not is_number(text)) for text in sample):
         return True
-    return _should_be_dates(distinct, period) and all(map(is_date, distinct))
+    if sample and all(_YEAR_IN_TEXT.search(text) and not is_number(text) for text in sample):
+        return True  # in a spelling that is not known, and is to be refused as a date
+    return or_digits and bool(distinct) and all(map(is_date, distinct))
 
 
 def _days(dates: np.ndarray, by_month: bool) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.period import Period, Timing, unit_in
-from lpmaint.fitting.records.clock import is_time, read_times
+from lpmaint.fitting.records.clock import is_time, read_spans, read_times
 from lpmaint.tables.cells import column_key, is_placeholder
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -66,7 +66,7 @@ def long_layout(sheet: Sheet, time: str, condition: str, timing: Timing, options
 def paired_layout(sheet: Sheet, before: str, after: str, gap: str, timing: Timing) -> Layout:
     """A row for each pair of readings. The gaps' unit is the one that their heading names, if any."""
     blank = np.array([is_placeholder(text) for text in sheet.text(gap)])
-    gaps, unit = sheet.blanked(gap, blank).numbers(gap, np.nan), unit_in(sheet.heading(gap))
+    gaps, unit = read_spans(sheet, gap, blank, timing, unit_in(sheet.heading(gap)))
     if (gaps <= 0).any():
         row = int(np.argmax(gaps <= 0))
         raise InputError(f"{sheet.place(row)}, {gap}: the gap is {gaps[row]:g}; give a time above 0, or leave it blank")
