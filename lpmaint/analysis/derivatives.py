@@ -7,6 +7,10 @@ which reaches into any formula or function. Nothing is solved again.
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
 import numpy as np
 
 from lpmaint.analysis.parametric import ParametricModel
@@ -15,11 +19,17 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.statement.problem import Problem, priced
 
 STEP = 1e-5  # of the input's size: near the cube root of rounding, which is best for a central difference
-# The slopes on the two sides show a corner if they differ by more than all of these together.
-CORNER = 0.01  # of the slopes themselves
+BACK = -0.618  # of the step: with unequal steps, a narrow S-shaped curve cannot pass for a straight line
+SHORTER, LONGER, MOST_LENGTHENINGS = 30, 1e4, 2  # the factors by which a step that does not suit is changed
+SHORTEST = 1e-14  # of the input: a shorter step is lost in its own rounding
+# A step is short enough if two slopes differ by less than all of these together.
+STRAIGHT = 1e-5  # of the slopes themselves; at an inflection, the derivative's error is about as large
 CURVATURE = 1e-3  # of the objective per unit of the input's size, since a smooth curve bends a little within the step
 NO_SLOPE = 1e-9  # absolute, for an objective of 0
-NO_ELASTICITY = 1e-11  # what rounding in the objective, divided by the step, can pass off as an elasticity
+CORNER = 0.01  # of the slopes: if they differ by more however short the step, there is a corner
+# Changes in the objective, as shares of it.
+CLEAR = 1e-10  # a smaller one has fewer than six digits
+ROUNDING = 1e-16  # a smaller one is none
 
 
 def _lagrangian(lp: LpSolution, problem: Problem) -> float:
@@ -33,32 +43,102 @@ def _lagrangian(lp: LpSolution, problem: Problem) -> float:
     return total + values.gain * (problem.criterion.total_time - lp.problem.criterion.total_time)
 
 
-def differentiate(parametric: ParametricModel, lp: LpSolution, value: float, scale: float) -> float | str:
-    """The derivative, or the reason why there is none."""
-    base = _lagrangian(lp, lp.problem)
+class _Difference(NamedTuple):
+    """Two slopes of the Lagrangian over about one `step`, and the `derivative` that they give."""
 
-    def slope(step: float) -> float | None:
+    step: float
+    one: float
+    other: float
+    derivative: float
+
+    @property
+    def gap(self) -> float:
+        return abs(self.one - self.other)
+
+    @property
+    def size(self) -> float:
+        return abs(self.one) + abs(self.other)
+
+    @property
+    def change(self) -> float:
+        return self.size * self.step / 2
+
+
+def differentiate(parametric: ParametricModel, lp: LpSolution, value: float, scale: float) -> tuple[float, float] | str:
+    """The derivative and the scale on which the input matters, or the reason why there is no derivative.
+
+    `scale` is a first guess. It is too large for a level of 120 that fails at 119.95, and may be too small for an
+    input near 0, so the step is shortened until the curve is straight, or lengthened until the change is clear.
+    """
+    differences = _Differences(parametric, lp, value, scale)
+    try:
+        found = differences.shortened()
+    except WholeNumberError:
+        return "a whole number"
+    if isinstance(found, str):
+        return found
+    found = differences.lengthened(found)
+    is_zero = abs(found.derivative) * found.step < ROUNDING * abs(lp.objective)
+    return 0.0 if is_zero else float(found.derivative), found.step / STEP
+
+
+class _Differences:
+    def __init__(self, parametric: ParametricModel, lp: LpSolution, value: float, scale: float) -> None:
+        self.parametric, self.lp, self.value, self.scale = parametric, lp, value, scale
+        self.base, self.clear = _lagrangian(lp, lp.problem), CLEAR * abs(lp.objective)
+
+    def slope(self, step: float) -> float | None:
         try:
-            problem = parametric.at(value + step).problem
+            problem = self.parametric.at(self.value + step).problem
         except WholeNumberError:
             raise
         except InputError:
             return None
-        if problem.process.choices != lp.problem.process.choices:
+        if problem.process.choices != self.lp.problem.process.choices:
             raise WholeNumberError
-        return (_lagrangian(lp, problem) - base) / (value + step - value)
+        return (_lagrangian(self.lp, problem) - self.base) / (self.value + step - self.value)
 
-    try:
-        up, down = slope(STEP * scale), slope(-STEP * scale)
-        if up is not None and down is not None:
-            if abs(up - down) > CORNER * (abs(up) + abs(down)) + CURVATURE * abs(lp.objective) / scale + NO_SLOPE:
-                return "a formula has a step or a corner at this value"
-            return _tidy((up + down) / 2, lp, scale)
-        near, far = (up, slope(2 * STEP * scale)) if down is None else (down, slope(-2 * STEP * scale))
-    except WholeNumberError:
-        return "a whole number"
-    return "no nearby value is valid" if near is None or far is None else _tidy(2 * near - far, lp, scale)
+    def over(self, step: float) -> _Difference | None:
+        """From both sides, or else from two points on the side that is valid."""
+        slopes: dict[float, float] = {}
+        for share in (1, BACK, 2, 2 * BACK):
+            if (slope := self.slope(share * step)) is not None:
+                slopes[share] = slope
+            if len(slopes) == 2:
+                (a, one), (b, other) = slopes.items()
+                return _Difference(step, one, other, (a * other - b * one) / (a - b))
+        return None
 
+    def is_straight(self, found: _Difference, share: float = STRAIGHT) -> bool:
+        return found.gap <= share * found.size + CURVATURE * abs(self.lp.objective) / self.scale + NO_SLOPE
 
-def _tidy(derivative: float, lp: LpSolution, scale: float) -> float:
-    return 0.0 if abs(derivative) * scale < NO_ELASTICITY * abs(lp.objective) else float(derivative)
+    def shortened(self) -> _Difference | str:
+        """On a smooth curve the gap between the slopes closes with the step. At a corner it stays."""
+        step, seen = STEP * self.scale, list[_Difference]()
+        while step > SHORTEST * (abs(self.value) or self.scale):
+            if found := self.over(step):
+                if seen and found.change <= self.clear:
+                    if found.change and found.gap < seen[-1].gap / math.sqrt(SHORTER):
+                        return found
+                    break
+                if self.is_straight(found):
+                    return found
+                seen.append(found)
+            step /= SHORTER
+        if not seen:
+            return "no nearby value is valid"
+        return seen[0] if self.is_straight(seen[0], CORNER) else "a formula has a step or a corner at this value"
+
+    def lengthened(self, found: _Difference) -> _Difference:
+        """A longer step is taken only if it shows a clear and straight change that the short one could miss."""
+        if found.change >= self.clear or found.step < STEP * self.scale:
+            return found
+        with suppress(WholeNumberError):
+            for step in found.step * LONGER ** np.arange(1, MOST_LENGTHENINGS + 1):
+                slope = self.slope(step)
+                if slope is None or abs(slope - found.one) * found.step > self.clear / LONGER:
+                    break
+                if abs(slope) * step > self.clear:
+                    longer = self.over(step)
+                    return longer if longer and longer.gap <= CORNER * longer.size else found
+        return found

@@ -16,7 +16,10 @@ import pandas as pd
 
 from lpmaint.errors import InfeasibleError, InputError, recording, warn
 from lpmaint.modelling.base import Model
-from lpmaint.modelling.values import about
+from lpmaint.modelling.changes import changed, split_entry
+from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.values import Scope, about
+from lpmaint.models.degradation import Degradation
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
@@ -25,6 +28,8 @@ from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import stage
 
 SHIFT = 0.1  # the share by which an input is lowered and raised, to show how the rule moves
+MOST_OF_THE_WAY = 0.5  # a level that moves further than this toward failure describes another unit
+NUDGE = 1e-6  # of an input, to see how fast it moves the levels
 SAMPLES, FEW_SAMPLES = 21, 11
 QUICK = 100_000  # transitions, up to which a solve is quick enough for the larger number of samples
 WIDE = 100  # a range whose ends have a higher ratio is sampled in equal ratios
@@ -32,14 +37,41 @@ HALVINGS = 8  # of the gap between two samples whose rules differ in kind
 NO_POLICY = "No policy meets the constraints."
 
 
-def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
-    """The age or limit with SHIFT less and more of an input: infinite for "only at failure", and NaN if unknown.
+def neighbours(model: Model, name: str, value: float) -> tuple[float, float]:
+    """SHIFT less and more of an input, on the scale on which it matters.
 
-    For a discount factor, the shift is in the rate of interest that it stands for.
+    For a discount factor that is the rate of interest, and for a narrow level it is the way to failure.
     """
+    if name == "discount" and name not in model.parameters:
+        return value ** (1 - SHIFT), value ** (1 + SHIFT)
+    share = SHIFT / _leverage(model, name, value) if is_narrow_level(model, name, value) else SHIFT
+    return value * (1 - share), value * (1 + share)
 
-    def position(share: float) -> float:
-        moved = value**share if name == "discount" and name not in model.parameters else value * share
+
+def is_narrow_level(model: Model, name: str, value: float) -> bool:
+    """Whether SHIFT of an input is much of the way from new to failed, as for a shaft of 120 that fails at 119.95."""
+    return SHIFT * _leverage(model, name, value) > MOST_OF_THE_WAY
+
+
+def _leverage(model: Model, name: str, value: float) -> float:
+    """The per cent by which the way to failure changes for one per cent of an input; 0 if the model has no levels."""
+    if not isinstance(model, Degradation) or not (name.endswith("_level") or split_entry(name)[0] in model.parameters):
+        return 0.0
+
+    def way(keys: dict[str, Any]) -> float:
+        scope = Scope({key: frozen(own) for key, own in keys["parameters"].items()})
+        return scope.number("failure_level", keys["failure_level"]) - scope.number("start_level", keys["start_level"])
+
+    try:
+        return abs(way(changed(dict(model), {name: value * (1 + NUDGE)})) / way(dict(model)) - 1) / NUDGE
+    except InputError:
+        return 0.0
+
+
+def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
+    """The age or limit at an input's two `neighbours`: infinite for "only at failure", and NaN if unknown."""
+
+    def position(moved: float) -> float:
         try:
             with recording(quiet=True):
                 found = quick_optimum(model.with_values({name: moved})).position
@@ -47,7 +79,8 @@ def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
             return math.nan
         return math.inf if found is None else found
 
-    return (position(1 - SHIFT), position(1 + SHIFT)) if value else (math.nan, math.nan)
+    less, more = neighbours(model, name, value)
+    return (position(less), position(more)) if value else (math.nan, math.nan)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.derivatives import STEP, differentiate
-from lpmaint.analysis.moving import shifted
+from lpmaint.analysis.moving import SHIFT, is_narrow_level, shifted
 from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, optimal
 from lpmaint.analysis.ranging import MEANING, cost_ranges, rows_report, variables_report
 from lpmaint.analysis.schedules import edge_of_schedule
@@ -51,7 +51,7 @@ class Sensitivity:
     the other inputs, each with its `reason`, and `notes` say what was left out.
 
     An age or a limit moves by degrees, so it has no such interval. `at_less` and `at_more` then give the best one with
-    10% less and more of the input; infinity is "only at failure".
+    10% less and more of the input, or of the way to failure if that is short; infinity is "only at failure".
     """
 
     solution: Solution
@@ -131,6 +131,8 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
     if mesh:
         moved = [shifted(result.model, row.name, row.value) for row in rows]
         table[["at_less", "at_more"]] = np.reshape(moved, (-1, 2))
+        if levels := [row.name for row in rows if is_narrow_level(result.model, row.name, row.value)]:
+            notes.append(f"For {listing(levels)}, less and more are by {SHIFT:.0%} of the way to failure.")
     order = np.argsort(-np.abs(table.derivative * table.value).to_numpy(float), kind="stable")
     table = table.iloc[order].reset_index(drop=True)
     return Sensitivity(solution, table, pd.DataFrame(rough, columns=["name", "value", "reason"]), tuple(notes), basis)
@@ -209,9 +211,11 @@ class _Analysis:
     def row(self, name: str, value: float) -> _Row | str:
         parametric, result = ParametricModel(self.result.model, name), self.result
         (least, most), scale = parametric.domain, abs(value) or 1.0
-        derivative = differentiate(parametric, result.lp, value, min(scale, 1 - value) if most < 1 else scale)
-        if isinstance(derivative, str):
-            return derivative
+        guess = min(scale, 1 - value) if most < 1 else scale
+        found = differentiate(parametric, result.lp, value, guess)
+        if isinstance(found, str):
+            return found
+        derivative, scale = found[0], scale * (found[1] / guess)
         if mesh_of(result.model):
             return _Row(name, value, derivative + 0.0)
         held = HeldBasis(parametric, result, self.basis)
