@@ -1,21 +1,28 @@
 """The closest call: the smallest change of one input, in per cent, at which another policy is best.
 
-Sensitivity says where that should be. It is believed only once the model has been solved on both sides.
+Sensitivity says where that should be, and the probabilities are then searched for a nearer one. It is believed only
+once the model has been solved on both sides.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.evaluation import cost_of_rule
-from lpmaint.analysis.moving import SHIFT
+from lpmaint.analysis.moving import SHIFT, neighbours
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel
+from lpmaint.analysis.probability_inputs import Probability, largest_probabilities
+from lpmaint.analysis.schedules import edge_of_schedule
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
+from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import constraint_name
 from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.result import Result
@@ -26,21 +33,31 @@ from lpmaint.support.progress import stage
 ROUNDING = 0.05  # of the way to the edge: the most that rounding it may add, so that the percentage keeps two digits
 TIE = 1e-4  # of an input: a nearer edge is stepped over by about this much, which a solver can still tell apart
 MOST_TRIES = 4
+LEFT_OVER = 1e-3  # of a probability's way to 0 or 1, where the states that can be reached may change
+# Probabilities times transitions. A look at a small model costs as much as OVERHEAD transitions, so 60 are tried there.
+MOST_PROBABILITY_WORK, OVERHEAD, FEWEST_PROBABILITIES = 1_500_000, 25_000, 2
 
 
 @dataclass(frozen=True, eq=False)
 class ClosestCall:
-    """With the input `name` at `moved` in place of `value`, `other` is the optimum.
+    """With the input that is `varied` at `moved` in place of `value`, `other` is the optimum.
 
     `stake` is what keeping the first policy would add to the best cost, as a share of it, if the input were off by
-    SHIFT in the same direction. It is None where that is not past the change, or cannot be worked out.
+    SHIFT in the same direction. It is None where that is not past the change, or cannot be worked out. A large model
+    has only its largest probabilities `tried`.
     """
 
-    name: str
+    varied: ParametricModel
     value: float
     moved: float
     other: Result
-    stake: float | None
+    stake: float | None = None
+    tried: int = 0
+    untried: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.varied.name
 
     @property
     def change(self) -> float:
@@ -74,7 +91,19 @@ def closest_call(found: Sensitivity) -> ClosestCall | None:
     with stage("checking the closest call"), recording(quiet=True):
         if result.digest.continuous:
             return _furthest_move(result, _estimates(found))
-        return next(_confirmed(result, edges(found).head(MOST_TRIES)), None)
+        calls = (
+            _confirmed(result, ParametricModel(result.model, name), value, edge, side, abs(value))
+            for name, value, edge, side in edges(found).head(MOST_TRIES).itertuples(index=False)
+        )
+        most = max(MOST_PROBABILITY_WORK // max(result.process.successors.nnz, OVERHEAD), FEWEST_PROBABILITIES)
+        probabilities, count = largest_probabilities(result.model, most)
+        call = _nearer_probability(result, probabilities, next(filter(None, calls), None))
+        if call is None:
+            return None
+        further = call.value + math.copysign(SHIFT * call.value, call.change)
+        is_allowed = not isinstance(call.varied, Probability) or further < call.varied.domain[1]
+        best = _solved(call.varied, further) if abs(call.change) < SHIFT and is_allowed else None
+        return replace(call, stake=_stake(result, best), tried=len(probabilities), untried=count - len(probabilities))
 
 
 def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
@@ -98,30 +127,53 @@ def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
 
 
 def _both_ways(result: Result, name: str, value: float) -> Iterator[ClosestCall]:
-    for moved in (value * (1 - SHIFT), value * (1 + SHIFT)):
-        other = _solved(result, name, moved)
+    varied = ParametricModel(result.model, name)
+    for moved in neighbours(result.model, name, value):
+        other = _solved(varied, moved)
         if other and other.rule != result.rule:
-            yield ClosestCall(name, value, moved, other, _stake(result, other))
+            yield ClosestCall(varied, value, moved, other, _stake(result, other))
 
 
-def _confirmed(result: Result, candidates: pd.DataFrame) -> Iterator[ClosestCall]:
-    for name, value, edge, side in candidates.itertuples(index=False):
-        distance = abs(edge - value)
-        digits = -math.floor(math.log10(max(ROUNDING * distance, TIE * abs(value))))
-        step = 10.0**-digits
-        moved = round(edge + side * 0.6 * step, digits)  # the next round figure that is clear of the edge
-        short = value + side * max(distance - step, 0)
-        before, after = _solved(result, name, short), _solved(result, name, moved)
-        if before and after and differences(result, before).empty and not differences(result, after).empty:
-            is_near = abs(moved / value - 1) < SHIFT
-            further = _solved(result, name, value + side * SHIFT * abs(value)) if is_near else None
-            yield ClosestCall(name, value, moved, after, _stake(result, further))
+def _nearer_probability(
+    result: Result, probabilities: list[Probability], call: ClosestCall | None
+) -> ClosestCall | None:
+    """`call`, or a nearer one. Most probabilities need only a look at the basis as far out as the nearest so far."""
+    basis = Basis.of(result.lp)
+    for varied, side in itertools.product(probabilities, (-1, 1)):
+        value, whole = varied.value, varied.domain[1]
+        room = (1 - LEFT_OVER) * (value if side < 0 else whole - value)
+        end = value + side * min(room, abs(call.change) * value if call else math.inf)
+        held, scale = HeldBasis(varied, result, basis), min(value, whole - value)
+        margins = held(end)
+        if margins is None or (margins.values >= -margins.noise).all():
+            continue
+        edge = Crossing(held, value, scale).toward(end)
+        if result.advice:
+            edge = edge_of_schedule(held, edge, end, scale)[0]
+        nearer = None if edge.margin is None else _confirmed(result, varied, value, edge.value, side, scale)
+        if nearer and (call is None or abs(nearer.change) < abs(call.change)):
+            call = nearer
+    return call
 
 
-def _solved(result: Result, name: str, value: float) -> Result | None:
+def _confirmed(
+    result: Result, varied: ParametricModel, value: float, edge: float, side: int, scale: float
+) -> ClosestCall | None:
+    """A round figure just past an edge, if the policy is another there and the same just short of it."""
+    distance = abs(edge - value)
+    digits = -math.floor(math.log10(max(ROUNDING * distance, TIE * scale)))
+    step = 10.0**-digits
+    moved = round(edge + side * 0.6 * step, digits)  # the next round figure that is clear of the edge
+    before, after = _solved(varied, value + side * max(distance - step, 0)), _solved(varied, moved)
+    if before and after and differences(result, before).empty and not differences(result, after).empty:
+        return ClosestCall(varied, value, moved, after)
+    return None
+
+
+def _solved(varied: ParametricModel, value: float) -> Result | None:
     """None if the model does not allow that value."""
     try:
-        return result_of(solve(result.model.with_values({name: value}), solver="policy-iteration"))
+        return result_of(solve(varied.model.with_values(varied.changes(value)), solver="policy-iteration"))
     except (InputError, PrecisionError):
         return None
 

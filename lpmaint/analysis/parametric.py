@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,12 +29,16 @@ class ParametricModel:
     name: str
     _last: dict[float, Instance] = field(default_factory=dict)
 
+    def changes(self, value: float) -> dict[str, Any]:
+        """As `with_values` takes them."""
+        return {self.name: value}
+
     def at(self, value: float) -> Instance:
         if value not in self._last:
             self._last.clear()
             # The warnings about the model itself have been given once; its neighbours would only repeat them.
             with recording(quiet=True):
-                changes, points = {self.name: value}, compiled(self.model).origin.points
+                changes, points = self.changes(value), compiled(self.model).origin.points
                 model = self.model.with_values(changes) if points is None else on_mesh(self.model, points, changes)
                 self._last[value] = prepare(model)
         return self._last[value]

@@ -52,7 +52,7 @@ def test_the_pumps_first_page_stands_alone(tmp_path, no_pictures):
     text = first_page(tmp_path / "a.html")
     # By renewal reward: a cycle lasts 10 months and costs 24200 / 3; run to failure costs 1456.64 a month.
     wanted = ["Replace at poor or worse.", "made up", "Cost a year $9,680", "run to failure $7,800 a year, or 45%"]
-    wanted.append("“planned” were 1.3% lower, at $3,947 rather than $4,000, the best rule would be: “Replace at worn")
+    wanted += ["staying at good were 0.26% higher, at 0.8522 rather than 0.85", "would be: “Replace at worn"]
     places = [text.index(own) for own in wanted]
     assert places == sorted(places)
     assert not re.search(r"per period|residual|\b3\.1\b|-\$?\d", text)
@@ -85,8 +85,8 @@ def test_no_input_changes_the_policy_sooner_than_the_closest_call(name):
         solution = lpmaint.solve(model.with_values({name: value}), solver="policy-iteration")
         return solution.policy.filter(["action", "target"]).astype(str).to_numpy().tolist()
 
-    now = actions(call.name, call.value)
-    assert actions(call.name, call.moved) != now
+    now = actions("parameters", model.parameters)
+    assert actions(*call.varied.changes(call.moved).popitem()) != now
     for other in found.parameters.query("name != 'discount'").head(4).itertuples():
         assert all(actions(other.name, other.value * (1 + side * call.change)) == now for side in (-0.9, 0.9))
 

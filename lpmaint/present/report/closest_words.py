@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from lpmaint.analysis.closest_call import ClosestCall, differences, edges
 from lpmaint.analysis.moving import SHIFT
+from lpmaint.analysis.probability_inputs import Probability
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, flattened, split_entry
 from lpmaint.modelling.limit_words import state_in_words
@@ -13,6 +16,8 @@ from lpmaint.present.report.wording import exact_money, percent, says_it_all
 from lpmaint.solving.result import Result
 from lpmaint.support.plain_values import figure
 
+MOVE_DIGITS = 3  # to which the move of an input shows in its two values
+
 
 def closest_words(findings: Findings) -> list[str]:
     call, result, found = findings.closest, findings.result, findings.sensitivity
@@ -21,17 +26,20 @@ def closest_words(findings: Findings) -> list[str]:
         if found is None or found.parameters.empty or len(edges(found)) or found.parameters.low.isna().any():
             return []
         return ["None was found among the inputs that were varied, one at a time."]
-    name, is_money = _input_in_words(result.model, call.name)
+    is_probability = isinstance(call.varied, Probability)
+    name, is_money = (call.name, False) if is_probability else _input_in_words(result.model, call.name)
 
     def amount(value: float) -> str:
         if result.digest.continuous:  # there is no edge to be on the right side of
-            value = float(f"{value:.4g}")
+            value = float(f"{value:.{MOVE_DIGITS - math.floor(math.log10(abs(call.change)) + 0.5)}g}")
         if call.name == "interest" and call.name not in result.model.parameters:
             return f"{figure(100 * value, 8)}%"
         return exact_money(result.figures.units, value) if is_money and value > 0 else figure(value, 8)
 
     side = "higher" if call.change > 0 else "lower"
     move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"
+    if is_probability:
+        move += f", leaving {amount(1 - call.moved)} to the other outcomes in their present proportions"
     subject, sentences = name, []
     if result.digest.continuous:
         subject, sentences = "that", [f"The rule moves by degrees with the inputs, and most with {name}."]
@@ -41,6 +49,8 @@ def closest_words(findings: Findings) -> list[str]:
         stake = verb.format(percent(call.stake) if call.stake else "nothing")
         when = "In that case" if result.digest.continuous else f"If it were {SHIFT:.0%} {side}"
         sentences.append(f"{when}, not changing the rule would {stake}.")
+    if call.untried:
+        sentences.append(f"Only the {call.tried} largest of {call.tried + call.untried:,} probabilities were tried.")
     return sentences
 
 
