@@ -126,13 +126,8 @@ def _of_readings(fitted: Result, line: Inspected) -> Trial:
 
 
 def _schedule(fitted: Result) -> pd.DataFrame:
-    """A row with no step stands for looking as late as is allowed."""
-    assert fitted.advice
-    schedule = fitted.advice.figures["schedule"]
-    assert isinstance(schedule, pd.DataFrame)
-    return schedule.assign(
-        after=schedule["after"].astype(float).fillna(np.inf), then=schedule["then"].fillna("inspect")
-    )
+    assert fitted.advice and isinstance(fitted.advice.as_given, pd.DataFrame)
+    return fitted.advice.as_given
 
 
 def _against(instance: Instance, schedule: pd.DataFrame) -> tuple[Result, float]:

@@ -15,11 +15,15 @@ from lpmaint.modelling.units import Units
 from lpmaint.process.process import Process
 
 RUN_TO_FAILURE = ("runtofailure", "never", "onlyatfailure")
+NO_CHANCE = 1e-12  # what rounding leaves of a probability of 0
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    """A policy in the engineer's terms. `figures` are for programs, and in periods; `table` is ready to print."""
+    """A policy in the engineer's terms. `figures` are for programs, and in periods; `table` is ready to print.
+
+    `as_given` is the same rule as a user would give it to `evaluate`, unless that takes the whole policy table.
+    """
 
     rule: str
     figures: Mapping[str, float | pd.DataFrame | None]
@@ -27,6 +31,8 @@ class Advice:
     title: str = ""
     table: pd.DataFrame | None = None
     trends: list[tuple[str, bool]] = field(default_factory=list)
+    as_given: str | pd.DataFrame | None = None
+    randomised: bool = False  # whether the rule leaves a choice to chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,10 @@ class Decisions:
     process: Process
     odds: np.ndarray
     timed: bool  # whether there is a horizon
+
+    @property
+    def randomised(self) -> bool:
+        return bool(((self.odds > 0) & (self.odds < 1)).any())
 
     def chance(self, action: str, nodes: np.ndarray) -> np.ndarray:
         """The chance that the action is taken, by period and then as `nodes` are laid out. It is 0 in their gaps."""
@@ -60,7 +70,10 @@ class Advising(Formulation):
         return None
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
-        """The choices that a user's rule leaves open: one of its words, or a table such as `figures` holds."""
+        """The choices that a user's rule leaves open: one of its words, or a table such as `figures` holds.
+
+        A randomised rule gives the probability of each.
+        """
         raise NotImplementedError
 
 

@@ -13,7 +13,6 @@ A failure is counted at the start of the first period that begins with the unit 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,10 +21,9 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.advice import Advice, Advising, Decisions, is_run_to_failure, only, periods_in
+from lpmaint.modelling.advice import NO_CHANCE, Advice, Advising, Decisions, is_run_to_failure, offers, only, periods_in
 from lpmaint.modelling.assembly import Amount, Assembly
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import joined
 from lpmaint.modelling.nodes import Labels
 from lpmaint.modelling.successors import Successors, by_matrix, either
 from lpmaint.modelling.true_unit import ACTIONS, ChainWear, GammaWear, InspectedUnit
@@ -34,7 +32,6 @@ from lpmaint.process.shape import Shape
 
 SOONER = "the worse the finding, the sooner the next step"
 WHOLE = 0.02  # of a period: "52 weeks" is this close to a whole number of months
-MOST_DRAWS = 3  # that a sentence names
 
 
 @dataclass(frozen=True)
@@ -142,27 +139,46 @@ class Looking(Advising):
         self.process = replace(process, hidden=Hidden(column, belief, unit))
         self.shape = Shape.of("control limit on what is found", self.process, V.numbers[0], {"replace": 1})
 
-    def _after_a_finding(self, decisions: Decisions) -> np.ndarray:
-        """The chance of each action, by periods since and condition, for what is found in the first period."""
-        chances = np.array([decisions.chance(action, self.nodes) for action in ACTIONS])
+    def _chances(self, decisions: Decisions, since: int) -> np.ndarray:
+        """The chance of each action, by periods from now and finding, for a finding that is now so many periods old."""
+        chances = np.array([decisions.chance(action, self.nodes[since:]) for action in ACTIONS])
         if not decisions.timed:
             return chances[:, 0]
-        since = np.arange(min(chances.shape[1:3]))
-        return chances[:, since, since]
+        ahead = np.arange(min(chances.shape[1:3]))
+        return chances[:, ahead, ahead]
+
+    def _next_steps(self, decisions: Decisions, since: int) -> pd.DataFrame:
+        chances = self._chances(decisions, since)
+        waiting = np.cumprod(np.vstack([np.ones(chances.shape[2]), chances[0]]), axis=0)
+        taken = (waiting[:-1] * chances[1:]).T
+        finding, ahead, action = np.nonzero(taken > NO_CHANCE)
+        steps = {"after": pd.array(since + ahead, "Int64"), "then": np.array(ACTIONS[1:], object)[action]}
+        table = pd.DataFrame({"finding": finding, **steps, "probability": taken[finding, ahead, action]})
+        left = 1 - taken.sum(axis=(1, 2))
+        never = np.flatnonzero(left > NO_CHANCE)
+        table = table.reindex(range(len(table) + len(never))).astype({"then": object})
+        table.loc[len(finding) :, ["finding", "probability"]] = np.column_stack([never, left[never]])
+        table = table.assign(
+            since=since, finding=table.finding.astype(int), then=table.then.where(table.then.notna(), None)
+        )
+        return table.sort_values("finding", kind="stable")
 
     def schedule(self, decisions: Decisions) -> pd.DataFrame:
-        """For each condition, the first step that is sure to be taken. Both are blank if none ever comes."""
-        keep, inspect, replace = self._after_a_finding(decisions)
-        due = (keep == 0) & (inspect + replace > 0)
-        after, k = due.argmax(axis=0), np.arange(due.shape[1])
-        then = np.where(inspect[after, k] >= replace[after, k], "inspect", "replace")
-        comes = due.any(axis=0)
-        return pd.DataFrame(
-            {
-                "after": pd.arrays.IntegerArray(after, ~comes),
-                "then": pd.Series(then, dtype=object).where(comes, None),
-            }
-        )
+        """For each `finding`, by its number: `after` how many periods to do what `then`, and with what `probability`.
+
+        Both are blank if no step ever comes. Rows whose `since` is above 0 are for the unit that is there at the start,
+        which was last seen so many periods ago. They are given only if the other rows do not cover it.
+        """
+        table, (since, finding) = self._next_steps(decisions, 0), self.present(decisions)
+        overdue = (table.after[table.finding == finding] < since).any()
+        if overdue or (since and decisions.timed):
+            own = self._next_steps(decisions, since)
+            table = pd.concat([table, own[own.finding == finding]])
+        return table.reset_index(drop=True)
+
+    def present(self, decisions: Decisions) -> list[int]:
+        """The periods since the last finding, and that finding, for the unit that is there at the start."""
+        return np.argwhere(self.nodes == decisions.process.start)[0].tolist()
 
     def in_force(self, decisions: Decisions) -> bytes:
         """The actions in the states that some finding leads to under this policy, for comparing with another's."""
@@ -181,28 +197,30 @@ class Looking(Advising):
             return []
         return [f"The longest wait, {self.units.age(self.looks.longest)}, is max_interval; a longer one may cost less."]
 
-    def step_in_words(self, after: int, then: str | None) -> str:
-        if then is None:
-            return "do nothing more until a failure is known"
-        if after == 0:
-            return "replace at once"
-        return f"{'inspect' if then == 'inspect' else 'replace without looking'} after {self.units.age(after)}"
+    def steps_in_words(self, schedule: pd.DataFrame) -> np.ndarray:
+        """The next step after each finding that some rows of a schedule have, in their order."""
+        words: dict[int, list[tuple[str, float]]] = {}
+        for row in schedule.itertuples():
+            words.setdefault(row.finding, []).append((self._step_in_words(row), row.probability))
+        return np.array([_at_random(steps) for steps in words.values()])
 
-    def draws_in_words(self, decisions: Decisions, name: Callable[[int], str | None]) -> str:
-        """The states with a random choice, as an exception to a rule. A condition without a `name` is left out."""
-        chances = np.array([decisions.chance(action, self.nodes) for action in ACTIONS])
-        draws = []
-        for period, since, k in np.argwhere((chances > 0).sum(axis=0) > 1).tolist():
-            if finding := name(k):
-                own = zip(ACTIONS, chances[:, period, since, k], strict=True)
-                odds = joined([f"{action} {100 * chance:.4g}%" for action, chance in own if chance])
-                when = f"{self.units.age(since)} after finding {finding}" if since else f"on finding {finding}"
-                draws.append(
-                    f"{f'in period {period}, ' if decisions.timed else ''}{when}, choose at random: {odds} of the time"
-                )
-        if len(draws) > MOST_DRAWS:
-            draws[MOST_DRAWS:] = [f"the policy table has {len(draws) - MOST_DRAWS:,} more draws"]
-        return f" But {'; '.join(draws)}." if draws else ""
+    def _step_in_words(self, row: Any) -> str:
+        if row.then is None:
+            return "do nothing more until a failure is known"
+        if row.after == row.since:
+            return f"{row.then} at once"
+        action = "inspect" if row.then == "inspect" else "replace without looking"
+        return f"{action} {'in' if row.since else 'after'} {self.units.age(row.after - row.since)}"
+
+    def exceptions(self, decisions: Decisions, schedule: pd.DataFrame, found: str) -> tuple[str, list[tuple[str, str]]]:
+        """What a schedule's sentence and table add for the present unit, last `found` so, and for later periods."""
+        words, rows = "", []
+        if len(own := schedule[schedule.since > 0]):
+            ago, (step,) = f"{self.units.age(own.since.iloc[0])} ago", self.steps_in_words(own)
+            words, rows = f" For the present unit, last found {found} {ago}: {step}.", [(f"{found}, {ago}", step)]
+        if decisions.timed and decisions.randomised:
+            words += " The policy table has all its random choices, period by period."
+        return words, rows
 
     def every(self, interval: int) -> np.ndarray:
         """The choices left by inspecting at a fixed interval. Whether to replace on a finding stays open."""
@@ -214,17 +232,34 @@ class Looking(Advising):
         wanted = {"keep": np.append(found[:limit], later), "inspect": later, "replace": found[limit:]}
         return only(self.process, wanted)
 
-    def following(self, after: np.ndarray, then: np.ndarray) -> np.ndarray:
-        """The choices left by a schedule, which has an entry for each condition."""
-        due = np.arange(len(self.nodes))[:, None] >= np.minimum(after, self.looks.longest)
-        wanted = {action: self.nodes[due & (then == action)] for action in ACTIONS[1:]}
-        return only(self.process, {"keep": self.nodes[~due], **wanted})
+    def following(self, schedule: pd.DataFrame) -> np.ndarray:
+        """The probability of each choice under a schedule, whose columns are as `schedule` gives them."""
+        chances, waits = np.zeros((len(ACTIONS), *self.nodes.shape)), np.arange(len(self.nodes))[:, None]
+        for since, rows in schedule.groupby("since"):
+            own = self._step_chances(rows)
+            chances = np.where((waits >= since) & own.any(axis=0), own, chances)
+        weights = np.zeros(self.process.choices)
+        for action, own in zip(ACTIONS, chances, strict=True):
+            choices = np.where(self.nodes >= 0, self.process.first_where(offers(self.process, action))[self.nodes], -1)
+            weights[choices[choices >= 0]] = own[choices >= 0]
+        return weights + self.process.spread(self.process.total(weights) == 0)
+
+    def _step_chances(self, rows: pd.DataFrame) -> np.ndarray:
+        """The chance of each action, by periods since and finding, given that no step has been taken yet."""
+        due = np.zeros((2, *self.nodes.shape))
+        after = np.minimum(rows.after.to_numpy(float), self.looks.longest).astype(int)
+        np.add.at(due, ((rows.then == "replace").to_numpy(int), after, rows.finding.to_numpy()), rows.probability)
+        to_come = np.cumsum(due.sum(axis=0)[::-1], axis=0)[::-1]
+        later = np.vstack([to_come[1:], np.zeros(to_come.shape[1])])
+        chances = np.array([later, *due]) / np.where(to_come > 0, to_come, 1)
+        last = np.maximum(np.count_nonzero(to_come, axis=0) - 1, 0)
+        overdue = np.take_along_axis(chances, last[None, None, :], axis=1)
+        return np.where(to_come > 0, chances, overdue)
 
     def by_interval(self, rule: str) -> np.ndarray:
         """The choices left by "6", "every 6 months" or run-to-failure, which looks only when it must."""
         if is_run_to_failure(rule):
-            count = self.nodes.shape[1]
-            return self.following(np.full(count, self.looks.longest), np.full(count, "inspect"))
+            return only(self.process, {"keep": self.nodes[:-1], "inspect": self.nodes[-1]})
         text = re.sub(r"^\W*every\W*", "", rule, flags=re.I)
         if text != rule and text[:1].isalpha():
             text = f"1 {text}"
@@ -241,6 +276,29 @@ class Looking(Advising):
         return self.every(round(periods))
 
 
+def _at_random(steps: list[tuple[str, float]]) -> str:
+    if len(steps) == 1:
+        return steps[0][0]
+    return "choose at random: " + " or ".join(f"{step} ({100 * probability:.4g}%)" for step, probability in steps)
+
+
+def published(schedule: pd.DataFrame, conditions: Any) -> pd.DataFrame:
+    """A schedule as users see it, with its findings as `conditions`, and without the columns that say nothing."""
+    columns = ["condition", "since", "after", "then", "probability"]
+    if not schedule.since.any():
+        columns.remove("since")
+    if not schedule.duplicated(["finding", "since"]).any():
+        columns.remove("probability")
+    return schedule.assign(condition=conditions)[columns].reset_index(drop=True)
+
+
+def as_given(schedule: pd.DataFrame) -> pd.DataFrame:
+    """A published schedule as `allowed` takes it. A row with no step stands for looking as late as is allowed."""
+    defaults = {name: value for name, value in (("since", 0), ("probability", 1.0)) if name not in schedule}
+    steps = {"after": schedule.after.astype(float).fillna(np.inf), "then": schedule.then.fillna("inspect")}
+    return schedule.assign(**defaults, **steps)
+
+
 def comes_sooner(schedule: pd.DataFrame) -> list[tuple[str, bool]]:
-    waits = schedule.after.dropna().to_numpy(int)
+    waits = schedule[schedule.since == 0].dropna(subset="after").groupby("finding").after.min().to_numpy(int)
     return [(SOONER, bool((np.diff(waits) <= 0).all()))]

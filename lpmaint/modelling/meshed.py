@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.advice import Advice, Advising, Decisions
+from lpmaint.modelling.advice import NO_CHANCE, Advice, Advising, Decisions
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.theorem import Condition
@@ -44,30 +44,17 @@ class Costs:
         return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
 
 
-@dataclass(frozen=True)
-class Threshold:
-    """Along a line of points, replacement starts `at` one, with this `chance`, and is certain at `sure`.
+def replacement_points(points: np.ndarray, chances: np.ndarray) -> list[tuple[float, float]]:
+    """Where a unit that passes along `points` is replaced, each with its probability. Infinity is "only at failure".
 
-    Either is infinite if there is no such point.
+    `chances` is that of replacing at each point. A threshold that is randomised between neighbours is interpolated.
     """
-
-    at: float
-    chance: float = 1.0
-    sure: float = math.inf
-
-    @classmethod
-    def of(cls, points: np.ndarray, chances: np.ndarray) -> Threshold:
-        """Lots that are drawn between two neighbours stand for a point between them."""
-        if not chances.any():
-            return cls(math.inf)
-        first = int(np.argmax(chances > 0))
-        chance, certain = float(chances[first]), np.flatnonzero(chances == 1)
-        if not certain.size:
-            return cls(float(points[first]), chance)
-        if certain[0] > first + 1:
-            return cls(float(points[first]), chance, float(points[certain[0]]))
-        between = float(chance * points[first] + (1 - chance) * points[certain[0]])
-        return cls(between, 1.0, between)
+    reaching = np.cumprod(np.append(1, 1 - chances))
+    shares = reaching[:-1] * chances
+    used = np.flatnonzero(shares > NO_CHANCE)
+    groups = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1) if used.size else []
+    found = [(float(np.average(points[own], weights=shares[own])), float(shares[own].sum())) for own in groups]
+    return [*found, (math.inf, float(reaching[-1]))] if reaching[-1] > NO_CHANCE else found
 
 
 class Meshed(Advising):
@@ -82,6 +69,7 @@ class Meshed(Advising):
     line: np.ndarray  # the node at each point, for a unit whose state is known
     costs: Costs
     criterion: Criterion
+    constrained: bool  # if so, a figure is given as it is printed, since rounding could take it past a bound
     narrowest: ClassVar[float] = 0.0  # a step that is no wider is never halved
 
     @property
@@ -90,6 +78,7 @@ class Meshed(Advising):
         return self.costs.operating * self.total_time(self.criterion)
 
     def check_constraints(self, model: Model) -> None:
+        self.constrained = bool(model.constraints)
         for constraint in model.constraints:
             if self.column in (constraint.where or {}):
                 raise InputError(
@@ -130,10 +119,10 @@ class Meshed(Advising):
         raise NotImplementedError
 
     def zoomed(self, decisions: Decisions) -> np.ndarray | None:
-        """A mesh that is finer where replacement starts, or None if it is fine enough there."""
+        """A mesh that is finer where replacement starts or stops, or None if it is fine enough there."""
         points, chances = self.points, decisions.chance("replace", self.line)[0]
         last, extra = len(points) - 1, []
-        for step in np.flatnonzero(np.diff(chances) > 0).tolist():
+        for step in np.flatnonzero(np.diff(chances)).tolist():
             if points[step + 1] - points[step] > self.resolution(points[step + 1]):
                 around = range(max(step - 1, 0), min(step + 2, last))
                 wide = [own for own in around if points[own + 1] - points[own] > self.resolution(points[own + 1])]

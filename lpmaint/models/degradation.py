@@ -24,17 +24,17 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.gamma_process import HAIR, USUAL_STEPS, Drift, LimitReplacement
-from lpmaint.modelling.inspections import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.inspections import Looking, Looks, Outlook, as_given, comes_sooner, published
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import (
     NEAR_BEST,
     Costs,
     Meshed,
-    Threshold,
     by_time_left,
     merged,
     near_best,
+    replacement_points,
     saving_in_words,
 )
 from lpmaint.modelling.reading_error import reading_error_warning
@@ -133,8 +133,8 @@ class DegradationFormulation(Meshed):
         )
 
     def _rounded(self, level: float, share: float) -> str:
-        """A level to within that share of the way."""
-        decimals = max(math.ceil(-math.log10(2 * share * abs(self.way))), 0)
+        """A level to within that share of the way, and with one more digit where it has to meet a bound."""
+        decimals = max(math.ceil(-math.log10(2 * share * abs(self.way))) + self.constrained, 0)
         text = f"{round(level, decimals) + 0.0:,.{decimals}f}"
         return text.rstrip("0").rstrip(".") if decimals else text
 
@@ -144,13 +144,20 @@ class DegradationFormulation(Meshed):
     def onward(self, level: float) -> str:
         return f"{self.in_words(level)} or {'more' if self.way > 0 else 'less'}"
 
-    def _limits(self, decisions: Decisions) -> tuple[float | None, pd.DataFrame]:
-        """The first period's limit, and each period's limit."""
-        found = [Threshold.of(self.points, chances) for chances in decisions.chance("replace", self.line)]
-        limits = pd.DataFrame({"limit": [self.new + self.way * own.at if own.at < 1 else math.nan for own in found]})
-        if decisions.timed:
+    def _figure(self, level: float, words: str) -> float:
+        """A level that is printed as these words, for programs."""
+        return float(words.replace(",", "")) if self.constrained and level != self.failed else level
+
+    def _limits(self, chances: np.ndarray, timed: bool) -> tuple[float | None, pd.DataFrame]:
+        """The first period's limit, and each period's limit. `chances` are those of replacing, by period and point."""
+        found = np.array([replacement_points(self.points, own)[0][0] for own in chances])
+        levels = np.where(found < 1, self.new + self.way * np.minimum(found, 1), math.nan)
+        if found[0] < 1:
+            levels[0] = self._figure(levels[0], self.in_words(levels[0]))
+        limits = pd.DataFrame({"limit": levels})
+        if timed:
             limits.insert(0, "period", limits.index)
-        return float(limits.limit[0]) if found[0].at < 1 else None, limits
+        return float(levels[0]) if found[0] < 1 else None, limits
 
     def _point(self, rule: str) -> float:
         """Where a user's limit lies on the way to failure."""
@@ -198,14 +205,22 @@ class EveryPeriod(DegradationFormulation):
         self.shape = Shape.of("control limit", self.process, V.numbers, {"replace": 1})
 
     def advice(self, decisions: Decisions) -> Advice:
-        limit, limits = self._limits(decisions)
+        chances, draw = decisions.chance("replace", self.line), ""
+        present = np.flatnonzero(self.line == decisions.process.start)
+        # Many units stand for a point of the mesh, and a limit can pass between them; but not through the present one.
+        if present.size and 0 < (chance := chances[0, present[0]]) < 1:
+            odds = f"keep {100 * (1 - chance):.4g}% and replace {100 * chance:.4g}% of the time"
+            draw = f" But for the present unit, at {self.in_words(self.labels[present[0]])}, choose at random: {odds}."
+            chances[0, present] = 0
+        limit, limits = self._limits(chances, decisions.timed)
         when = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
         if limits.limit.nunique(dropna=False) == 1:
-            return Advice(f"Replace {when}.", {"limit": limit}, limits)
+            given = None if draw else "run-to-failure" if limit is None else repr(limit)
+            return Advice(f"Replace {when}.{draw}", {"limit": limit}, limits, as_given=given, randomised=bool(draw))
         left = len(limits) - limits.period.to_numpy()
         table = by_time_left(left, limits.limit.fillna(math.inf).to_numpy(), self.units.age, self.in_words)
-        rule = f"In the first period, replace {when}."
-        return Advice(rule, {"limit": limit}, limits, "The limit as the horizon runs out", table)
+        rule = f"In the first period, replace {when}.{draw}"
+        return Advice(rule, {"limit": limit}, limits, "The limit as the horizon runs out", table, randomised=bool(draw))
 
     def remarks(self, advice: Advice) -> list[str]:
         if self.criterion.horizon:
@@ -272,51 +287,69 @@ class Inspected(DegradationFormulation, Looking):
         return max(super().resolution(point), min(SAME_LIMIT, self.drift.spread / 10))
 
     def advice(self, decisions: Decisions) -> Advice:
-        limit, limits = self._limits(decisions)
-        by_point = self.schedule(decisions)
-        steps = np.array([self.step_in_words(*row) for row in zip(by_point.after, by_point.then, strict=True)])
+        limit, limits = self._limits(decisions.chance("replace", self.line), decisions.timed)
+        by_point, present = self.schedule(decisions), self.present(decisions)[1]
+        # Many units stand for any point but the new unit's and the present one's, so the likelier step serves there.
+        likeliest = by_point.groupby(["finding", "since"]).probability.idxmax()
+        drawn = by_point.finding.isin([0, present])
+        by_point = by_point.assign(probability=by_point.probability.where(drawn, 1.0))
+        by_point = by_point[drawn | by_point.index.isin(likeliest)]
+        steps = self.steps_in_words(by_point[by_point.since == 0])
         firsts = np.array([first for first, _ in runs(steps)])
         points = np.append(self.points, 1)
         starts = self.new + self.way * (points[firsts] + points[np.maximum(firsts - 1, 0)]) / 2
         starts[-1] = self.failed if limit is None else limit
-        schedule = by_point.iloc[firsts].reset_index(drop=True)
-        schedule.insert(0, "condition", starts)
         readings = [*(self._rounded(start, SAME_LIMIT) for start in starts[:-1]), self.in_words(starts[-1])]
         readings[0] = self.in_words(self.new)
-        table = pd.DataFrame({"last reading, from": readings, "next step": steps[firsts]})
+        starts[1:] = [self._figure(*own) for own in zip(starts[1:], readings[1:], strict=True)]
+        more, last_rows = self.exceptions(decisions, by_point, f"at {self.in_words(self.labels[present])}")
+        rows = [*zip(readings, steps[firsts], strict=True), *last_rows]
+        table = pd.DataFrame(rows, columns=["last reading, from", "next step"])
+        listed = by_point[by_point.finding.isin(firsts) | (by_point.since > 0)]
+        band = np.searchsorted(firsts, listed.finding, "right") - 1
+        schedule = published(listed, np.where(listed.since > 0, self.labels[present], starts[band]))
 
         replacing = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
         rule = f"replace {replacing}. When new, {steps[0]}"
-        if by_point.then[0] == "replace":
+        if (by_point.then[by_point.finding == 0] == "replace").all():
             rule = f"when new, {steps[0]}. If a reading is taken even so, follow the schedule"
         elif len(firsts) > 2:
             rule += "; after a reading, follow the schedule"
         elif steps[0].startswith("inspect"):
             rule += ", and as long after each reading"
         rule = f"In the first period, {rule}." if decisions.timed else f"{rule[0].upper()}{rule[1:]}."
-        rule += self.draws_in_words(decisions, lambda point: None if point else "it new")
         figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
-        return Advice(rule, figures, limits, "Schedule", table, comes_sooner(schedule))
+        given, randomised = None if decisions.timed else as_given(schedule), "probability" in schedule
+        return Advice(rule + more, figures, limits, "Schedule", table, comes_sooner(by_point), given, randomised)
 
     def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
         if not isinstance(rule, str):
             return self.including(self._bands(rule))
         return self.points if _is_interval(rule) else super().mesh_for(rule)
 
+    def _readings(self, schedule: pd.DataFrame) -> np.ndarray:
+        return self.place(pd.to_numeric(schedule.condition, errors="coerce").to_numpy(float))
+
     def _bands(self, schedule: pd.DataFrame) -> np.ndarray:
-        """The point from which each row of a user's schedule holds."""
-        points = (pd.to_numeric(schedule.condition, errors="coerce").to_numpy(float) - self.new) / self.way
-        if not (points[0] <= HAIR and (np.diff(points) > 0).all()):
+        """The points from which the rows of a user's schedule hold."""
+        usual = schedule[schedule.since == 0]
+        points = self._readings(usual)
+        if not (len(points) and points[0] <= HAIR and (np.diff(points) >= 0).all()):
             raise InputError(
                 "the schedule's condition must be the reading from which each row holds, in order from start_level, "
                 f"{self.new:g}, toward failure"
             )
-        return points
+        return np.unique(points)
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         if not isinstance(rule, str):
-            rows = np.maximum(np.searchsorted(self._bands(rule), np.append(self.points, 1), "right") - 1, 0)
-            return self.following(rule.after.to_numpy()[rows], rule.then.to_numpy()[rows])
+            bands, points = self._bands(rule), np.append(self.points, 1)
+            rule = rule.assign(point=self._readings(rule))
+            findings = pd.DataFrame({"point": bands[np.maximum(np.searchsorted(bands, points, "right") - 1, 0)]})
+            usual = findings.reset_index(names="finding").merge(rule[rule.since == 0])
+            own = rule[rule.since > 0]
+            own = own.assign(finding=np.abs(points - own.point.to_numpy()[:, None]).argmin(axis=1))
+            return self.following(pd.concat([usual, own]) if len(own) else usual)
         if _is_interval(rule):
             return self.by_interval(rule)
         return self.from_finding(int(np.searchsorted(self.points, self._point(rule))))

@@ -19,7 +19,7 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Decisions
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.inspections import Looking, Looks, Outlook, comes_sooner
+from lpmaint.modelling.inspections import Looking, Looks, Outlook, as_given, comes_sooner, published
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import MOST_ROWS
@@ -48,16 +48,15 @@ class InspectionFormulation(Looking):
         self._column = Column(np.arange(conditions.count), conditions.names)
 
     def advice(self, decisions: Decisions) -> Advice:
-        schedule = self.schedule(decisions)
-        schedule.insert(0, "condition", self._column.values())
-        steps = np.array([self.step_in_words(*row) for row in zip(schedule.after, schedule.then, strict=True)])
+        by_finding = self.schedule(decisions)
+        steps = self.steps_in_words(by_finding[by_finding.since == 0])
         stretches = [(self.conditions.span(first, last), steps[first]) for first, last in runs(steps)]
         if len(stretches) > MOST_CLAUSES:
             rule = f"{stretches[0][0]}, {stretches[0][1]}; at worse findings, follow the schedule"
         else:
             rule = "; ".join(f"{span}, {step}" for span, step in stretches)
         rule = f"For what is known in the first period: {rule}." if decisions.timed else f"{rule[0].upper()}{rule[1:]}."
-        rule += self.draws_in_words(decisions, self.conditions.name)
+        more, last_rows = self.exceptions(decisions, by_finding, self.conditions.name(self.present(decisions)[1]))
         limit = np.argmax(decisions.chance("replace", self.nodes[0]) > 0, axis=1)
         limits = pd.DataFrame({"limit": self._column.take(limit).values()})
         if decisions.timed:
@@ -65,19 +64,23 @@ class InspectionFormulation(Looking):
         rows = [(span.removeprefix("at "), step) for span, step in stretches]
         if self.conditions.count <= MOST_ROWS:
             rows = [(self.conditions.name(k), step) for k, step in enumerate(steps)]
-        table = pd.DataFrame(rows, columns=["last found", "next step"])
-        return Advice(rule, {"schedule": schedule}, limits, "Schedule", table, comes_sooner(schedule))
+        table = pd.DataFrame([*rows, *last_rows], columns=["last found", "next step"])
+        schedule = published(by_finding, self._column.take(by_finding.finding.to_numpy()).values())
+        given, trends = None if decisions.timed else as_given(schedule), comes_sooner(by_finding)
+        return Advice(
+            rule + more, {"schedule": schedule}, limits, "Schedule", table, trends, given, decisions.randomised
+        )
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         if isinstance(rule, str):
             return self._in_words(rule.strip())
-        codes = np.array([self._column.code(name, "the schedule's condition") for name in rule.condition])
-        rows = np.bincount(codes, minlength=self.conditions.count)[:-1]
+        rule = rule.assign(finding=[self._column.code(name, "the schedule's condition") for name in rule.condition])
+        usual = rule[rule.since == 0]
+        rows = np.bincount(usual.finding, usual.probability, self.conditions.count)[:-1].round()
         if (rows != 1).any():
             wrong = int(np.argmax(rows != 1))
-            raise InputError(f"the schedule has {rows[wrong]} rows for {self.conditions.name(wrong)}; give it one")
-        ordered = rule.set_axis(codes).loc[np.arange(self.conditions.working)]
-        return self.following(np.append(ordered.after, 0), np.append(ordered.then, "replace"))
+            raise InputError(f"the schedule has {rows[wrong]:.0f} rows for {self.conditions.name(wrong)}; give it one")
+        return self.following(rule)
 
     def _in_words(self, rule: str) -> np.ndarray:
         """A finding at which to replace, or an interval. Where ratings are numbers, a bare one could be either."""

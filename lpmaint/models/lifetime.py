@@ -10,6 +10,7 @@ Under a horizon the clock matters too, so the steps are equal, and a new part se
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
@@ -29,10 +30,10 @@ from lpmaint.modelling.meshed import (
     NEAR_BEST,
     Costs,
     Meshed,
-    Threshold,
     by_time_left,
     merged,
     near_best,
+    replacement_points,
     saving_in_words,
 )
 from lpmaint.modelling.successors import either
@@ -55,11 +56,14 @@ MOST_STATES = 250_000
 FEWEST_STEPS = 6  # in the median life, and in the best age for the long run: with fewer, the answer is no guide
 OUTLIVED = 1e-5  # the share of parts that outlive the last age, after which they are taken to age no further
 
+Planned = list[tuple[float, float]]  # the ages at which a part is to be replaced, each with its probability
+
 
 class LifetimeFormulation(Meshed):
     """What the model has, with or without a horizon."""
 
     column = moving = "age"
+    start: float  # the age of the part that is there now
 
     def _read(self, model: Lifetime, scope: Scope) -> float:
         """Return the age of the part that is there at the start."""
@@ -83,19 +87,47 @@ class LifetimeFormulation(Meshed):
     def in_words(self, value: float | None) -> str:
         return "failure" if value is None or math.isinf(value) else self.units.age(value)
 
-    def _is_reached(self, age: float) -> bool:
-        return bool(self.life.survival(age) >= UNREACHED)
+    def _is_reached(self, age: float, born: float = 0.0) -> bool:
+        """Whether a part that is now `born` periods old may get to that age."""
+        return bool(self.life.survival(age) >= UNREACHED * self.life.survival(born))
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
-        age = self._age(rule)
-        due = np.arange(len(self.points)) >= np.abs(self.points - age).argmin()
-        due &= age <= self.points[-1]
+        first, last = (np.abs(self.points - min(age, self.points[-1])).argmin() for age in self._ages(rule))
+        due = (np.arange(len(self.points)) >= first) & (np.arange(len(self.points)) <= last)
+        due &= self._ages(rule)[0] <= self.points[-1]
         return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
 
-    def _age(self, rule: str | pd.DataFrame) -> float:
+    def _ages(self, rule: str | pd.DataFrame) -> tuple[float, float]:
+        """The youngest and the oldest age at which a user's rule replaces a part: "4 years", or "4 to 8 years"."""
         if not isinstance(rule, str):
             raise InputError("a lifetime model has no schedule; give the age at which to replace")
-        return math.inf if is_run_to_failure(rule) else periods_in(rule, self.units, "the age at which to replace")
+        if is_run_to_failure(rule):
+            return math.inf, math.inf
+        if not (span := re.fullmatch(r"(.+?) to (\S+)(.*)", rule)):
+            return periods_in(rule, self.units, "the age at which to replace"), math.inf
+        first = span[1] if re.search(r"[^\W\d]\s*$", span[1]) else span[1] + span[3]
+        low, high = (periods_in(age, self.units, "the age at which to replace") for age in (first, span[2] + span[3]))
+        if high < low:
+            raise InputError(f'the policy is "{rule}"; give the younger age first')
+        return low, high
+
+    def _when(self, planned: Planned, now: float = 0.0) -> str:
+        """When to replace a part that is `now` so old."""
+        ages = [
+            "only at failure" if math.isinf(age) else "at once" if age <= now else f"at {self.in_words(age)}"
+            for age, _ in planned
+        ]
+        if len(ages) == 1:
+            return ages[0]
+        odds = (f"{words} ({100 * chance:.4g}%)" for words, (_, chance) in zip(ages, planned, strict=True))
+        return f"{' or '.join(odds)}, chosen at random"
+
+    def _for_a_new_part(self, planned: Planned) -> str:
+        when = self._when(planned)
+        return when if math.isinf(planned[0][0]) else f"{when}, or at failure if that comes first"
+
+    def _for_the_present_part(self, planned: Planned) -> str:
+        return f"the present part, which is {self.in_words(self.start)} old, {self._when(planned, self.start)}."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         humped = self.life.wears_out and self.life.name in ("lognormal", "loglogistic")
@@ -108,8 +140,8 @@ class Endless(LifetimeFormulation):
     promise = "0.1% in the cost and 0.2% in the age"
 
     def __init__(self, model: Lifetime, scope: Scope) -> None:
-        start = self._read(model, scope)
-        self.points = self._first_mesh(start, bool(model.constraints)) if scope.points is None else scope.points
+        self.start = self._read(model, scope)
+        self.points = self._first_mesh(self.start, bool(model.constraints)) if scope.points is None else scope.points
         self.labels = ages = Points(self.points.tolist())
         renewal, costs, i = self.renewal, self.costs, np.arange(len(ages))
         step = renewal.steps(self.points)
@@ -154,28 +186,42 @@ class Endless(LifetimeFormulation):
         return math.ceil(LIVES_SIMULATED * min(self.median, age if isinstance(age, float) else math.inf))
 
     def resolution(self, point: float) -> float:
-        return RESOLUTION * point if self._is_reached(point) else math.inf
+        return RESOLUTION * point if self._is_reached(point, self.start) else math.inf
 
     def agree(self, one: float, other: float) -> bool:
         return math.isclose(one, other, rel_tol=2 * RESOLUTION)
 
     def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
-        age = self._age(rule)
-        return merged(self.points, np.array([age] if age <= self.points[-1] else []))
+        return merged(self.points, np.array([age for age in self._ages(rule) if age <= self.points[-1]]))
+
+    def _planned(self, chances: np.ndarray, born: float) -> Planned:
+        """For a part that is now `born` periods old. An age that it will not reach counts as "only at failure"."""
+        ahead = np.arange(len(self.points)) >= np.abs(self.points - born).argmin()
+        reached = np.array([self._is_reached(age, born) for age in self.points])
+        return replacement_points(self.points[ahead], (chances * reached)[ahead])
+
+    def _figure(self, age: float) -> float:
+        return float(self.units.age_number(age).replace(",", "")) / self.units.length if self.constrained else age
 
     def advice(self, decisions: Decisions) -> Advice:
-        found = Threshold.of(self.points, decisions.chance("replace", self.line)[0])
-        age = found.at if self._is_reached(found.at) else None
-        if age is None:
-            rule = "Replace only at failure."
-        elif found.chance == 1:
-            rule = f"Replace at {self.in_words(age)}, or at failure if that comes first."
-        else:
-            rule = (
-                f"Replace {100 * found.chance:.4g}% of the parts that reach {self.in_words(age)}, at random, and "
-                f"the others at {self.in_words(found.sure)}. Replace any that fails first."
+        chances = decisions.chance("replace", self.line)[0]
+        new, present = self._planned(chances, 0), self._planned(chances, self.start)
+        age = None if math.isinf(new[0][0]) else self._figure(new[0][0])
+        rule, given = f"Replace {self._for_a_new_part(new)}.", "run-to-failure" if age is None else repr(age)
+        figures: dict[str, float | None] = {"age": age}
+        randomised = max(len(new), len(present)) > 1
+        if present != new and len(new) == 1 and self._when(present, self.start) == "at once" and age is not None:
+            rule += f" So replace {self._for_the_present_part(present)}"
+        elif present != new and age is not None and not randomised and math.isinf(present[0][0]):
+            last = figures["last_age"] = self._figure(
+                float(self.points[(chances > 0) & (self.points < self.start)][-1])
             )
-        return Advice(rule, {"age": age}, pd.DataFrame({"limit": [age]}, dtype=float))
+            rule += f" But keep a part that is over {self.in_words(last)} old, as the present one is, until it fails."
+            given += f" to {last!r}"
+        elif present != new:
+            rule, given = f"{rule} But replace {self._for_the_present_part(present)}", ""
+        limits = pd.DataFrame({"limit": [age]}, dtype=float)
+        return Advice(rule, figures, limits, as_given=None if randomised else given or None, randomised=randomised)
 
     def remarks(self, advice: Advice) -> list[str]:
         age = advice.figures["age"]
@@ -187,9 +233,11 @@ class Endless(LifetimeFormulation):
         if math.isfinite(high):
             span = f"from {self.units.age_number(max(low, ages[0]))} to {self.in_words(high)}"
         failing = -100 * math.expm1(-float(self.life.cumulative_hazard(age)))
+        scope = ["These figures are for a new part; the cost above is for the present one."]
         return [
             f"{saving_in_words(float(curve.min()), at_failure)} Under it, {failing:.3g}% of parts fail in service.",
             f"Any age {span} costs within {NEAR_BEST:.0%} of the best.",
+            *(scope if self.start and not self.criterion.average else []),
         ]
 
     def view(self, value: float | None) -> tuple[float, float]:
@@ -272,7 +320,7 @@ class OverHorizon(LifetimeFormulation):
 
     def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
         """The number of steps is chosen so that the age is as nearly a whole number of them as it can be."""
-        age = self._age(rule)
+        age = self._ages(rule)[0]
         if age > self.oldest:
             return self.points
         needed = min(self.horizon / age, MOST_STATES)  # `_mesh` refuses as many, so there is no call to list more
@@ -283,17 +331,26 @@ class OverHorizon(LifetimeFormulation):
 
     def advice(self, decisions: Decisions) -> Advice:
         chances, h = decisions.chance("replace", self.line), self.labels[1]
-        ages = np.array([Threshold.of(self.points, chances[step:].diagonal()).at for step in range(self.steps)])
+        by_step = [replacement_points(self.points, self._along(chances[step:], 0)) for step in range(self.steps)]
+        ages, first = np.array([planned[0][0] for planned in by_step]), int(np.abs(self.points - self.start).argmin())
+        present = replacement_points(self.start + h * np.arange(self.steps), self._along(chances, first))
         limits = pd.DataFrame({"period": h * np.arange(self.steps), "limit": np.where(np.isinf(ages), np.nan, ages)})
-        if np.isinf(ages).all():
-            return Advice("Replace only at failure.", {"age": None}, limits)
+        figures = {"age": None if np.isinf(ages[0]) else float(ages[0])}
+        randomised = any(len(planned) > 1 for planned in [present, *by_step])
+        also = f" Replace {self._for_the_present_part(present)}" if self.start else ""
+        when = self._for_a_new_part(by_step[0])
+        if np.isinf(ages).all() or (chances == chances[0]).all():
+            return Advice(f"Replace {when}.{also}", figures, limits, randomised=randomised)
+        if any(len(planned) > 1 for planned in by_step[1:]):
+            also += " The policy table has the random choices for later parts."
         table = by_time_left(self.horizon - limits.period.to_numpy(), ages, self.units.age, self.in_words, even=True)
-        age = None if np.isinf(ages[0]) else float(ages[0])
-        when = "only at failure" if age is None else f"at {self.in_words(age)}, or at failure if that comes first"
-        if (chances == chances[0]).all():
-            return Advice(f"Replace {when}.", {"age": age}, limits)
-        rule = f"Replace a part that is new at the start {when}."
-        return Advice(rule, {"age": age}, limits, "By the time left when a part is fitted", table)
+        rule = f"Replace a part that is new at the start {when}.{also}"
+        return Advice(rule, figures, limits, "By the time left when a part is fitted", table, randomised=randomised)
+
+    def _along(self, chances: np.ndarray, first: int) -> np.ndarray:
+        """The chance of replacing, in each step from now, a part that is now at the point `first`."""
+        steps = np.arange(len(chances) if first else min(chances.shape))
+        return chances[steps, np.minimum(first + steps, len(self.points) - 1)]
 
     def remarks(self, advice: Advice) -> list[str]:
         reason = _why_only_at_failure(self)

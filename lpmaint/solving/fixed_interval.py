@@ -8,6 +8,8 @@ from functools import cache
 import numpy as np
 
 from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.advice import offers
@@ -21,9 +23,11 @@ LADDER = 7  # otherwise so many are tried in equal ratios, and the search closes
 
 
 def best_among(instance: Instance, allowed: np.ndarray) -> LpSolution:
-    """The best policy that keeps to some of the formulation's choices, in every period."""
-    periods = instance.problem.criterion.horizon or 1
-    return LpSolution.of(optimise(instance.problem, allowed=np.tile(allowed, periods)))
+    """The best policy that keeps to some of the formulation's choices, in every period, or to their probabilities."""
+    problem, allowed = instance.problem, np.tile(allowed, instance.problem.criterion.horizon or 1)
+    if ((allowed > 0) & (allowed < 1)).any():
+        return LpSolution.of(evaluate(Chain.from_weights(problem, allowed, problem.process.first[:-1])))
+    return LpSolution.of(optimise(problem, allowed=allowed > 0))
 
 
 def _with_only(process: Process, allowed: np.ndarray) -> Process:

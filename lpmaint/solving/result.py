@@ -144,7 +144,7 @@ class Result:
         odds = np.zeros(process.choices)
         odds[chain.used] = 1 if chain.odds is None else chain.odds[chain.used]
         odds /= process.spread(process.total(odds))
-        return Decisions(self.instance.formulation.process, odds.reshape(horizon or 1, -1), bool(horizon))
+        return Decisions(compiled(self.model).process, odds.reshape(horizon or 1, -1), bool(horizon))
 
     @cached_property
     def advice(self) -> Advice | None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, counted
 from lpmaint.modelling.meshed import Meshed
-from lpmaint.solving.policy.user_rules import Rule
+from lpmaint.solving.policy.user_rules import ROUNDED_ODDS, Rule
 from lpmaint.tables.reader import Sheet
 
 STEPS = ("inspect", "replace")
@@ -35,13 +35,26 @@ def _schedule(sheet: Sheet) -> pd.DataFrame:
     """A row with no step stands for looking as late as is allowed."""
     after, then = sheet.numbers("after", blank=np.inf), np.array([text.lower() for text in sheet.text("then")], object)
     then[np.isinf(after) & (then == "")] = "inspect"
+    since = sheet.numbers("since", blank=0) if sheet.has("since") else np.zeros(len(sheet))
     for row, (wait, step) in enumerate(zip(after, then, strict=True)):
         if step not in STEPS:
             raise InputError(f'{sheet.place(row)}: then is "{step}"; give inspect or replace')
-        least = int(step == "inspect")
+        if since[row] < 0 or since[row] % 1:
+            raise InputError(f"{sheet.place(row)}: since is {since[row]:g}; give a whole number of periods, 0 or more")
+        least = max(int(step == "inspect"), int(since[row]))
         if wait < least or wait != np.round(wait):
             raise InputError(f"{sheet.place(row)}: after is {wait:g}; give a whole number of periods, {least} or more")
-    return pd.DataFrame({"condition": sheet.text("condition"), "after": after, "then": then})
+    schedule = pd.DataFrame({"condition": sheet.text("condition"), "since": since, "after": after, "then": then})
+    schedule["probability"] = sheet.probabilities("probability", blank=1) if sheet.has("probability") else 1.0
+    groups = schedule.groupby(["condition", "since"]).probability
+    totals, counts = groups.transform("sum"), groups.transform("size")
+    if (wrong := (totals - 1).abs() > ROUNDED_ODDS).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{sheet.place(row)}: the schedule has {counted(counts[row], 'row')} for {schedule.condition[row]}; "
+            "give it one, or rows with a probability that sums to 1"
+        )
+    return schedule
 
 
 def spread_over(sheet: Sheet, mesh: Meshed) -> pd.DataFrame:
