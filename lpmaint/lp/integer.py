@@ -55,13 +55,17 @@ class Restriction(Protocol):
         """
 
 
-def best_deterministic(relaxed: LpSolution, restriction: Restriction, accuracy: float = 0.0) -> LpSolution:
+def best_deterministic(
+    relaxed: LpSolution, restriction: Restriction, accuracy: float = 0.0, most_branches: float = math.inf
+) -> LpSolution:
     """`relaxed` is the optimum among all policies.
 
-    If the LP approximates its model only to a relative `accuracy`, the search stops at a gap of that size.
+    If the LP approximates its model only to a relative `accuracy`, the search stops at a gap of that size. It also
+    stops after `most_branches`, and the certificate then has the gap that is left.
     """
     search, problem = _Search(relaxed, restriction), relaxed.problem
-    finished = search.run(PATIENCE if math.isinf(seconds_left()) else SHARE_OF_LIMIT * seconds_left(), accuracy)
+    seconds = PATIENCE if math.isinf(seconds_left()) else SHARE_OF_LIMIT * seconds_left()
+    finished = search.run(seconds, accuracy, most_branches)
     if search.best is None:
         if not finished:
             raise TimeLimitError(
@@ -103,7 +107,7 @@ class _Search:
         self.cutoff = 2 * float(np.abs(self.process.cost).max()) * self.problem.most_flow + 1
         self.tried: set[int] = set()
 
-    def run(self, seconds: float, accuracy: float) -> bool:
+    def run(self, seconds: float, accuracy: float, most_branches: float) -> bool:
         """Take the branches by their bounds, the lowest first. Return whether the gap was closed in time."""
 
         def is_closed(bound: float) -> bool:
@@ -118,7 +122,8 @@ class _Search:
             with stage(f"searching {self.restriction.name} policies, {len(waiting) + 1:,} branches open{gap}"):
                 for least, part, policies in self._explore(bound, np.unpackbits(packed, count=count) > 0, starts):
                     heapq.heappush(waiting, (least, -next(numbers), np.packbits(part), policies))
-            if time.monotonic() > until:
+            most_branches -= 1
+            if time.monotonic() > until or most_branches <= 0:
                 break
         open_bound = waiting[0][0] if waiting else math.inf
         self.floor = min(self.floor, open_bound)

@@ -152,7 +152,7 @@ class DegradationFormulation(Meshed):
         """The first period's limit, and each period's limit. `chances` are those of replacing, by period and point."""
         found = np.array([replacement_points(self.points, own)[0][0] for own in chances])
         levels = np.where(found < 1, self.new + self.way * np.minimum(found, 1), math.nan)
-        if found[0] < 1:
+        if found[0] < 1 and not timed:
             levels[0] = self._figure(levels[0], self.in_words(levels[0]))
         limits = pd.DataFrame({"limit": levels})
         if timed:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ from matplotlib.axes import Axes
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import NEAR_BEST, Meshed, near_best
+from lpmaint.modelling.units import Units
 from lpmaint.plot import style
 from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
@@ -94,7 +97,7 @@ def _schedule(result: Result, schedule: pd.DataFrame, ax: Axes | None) -> Axes:
         ax.axvline(fixed, color=style.INK, linewidth=1, linestyle="--", label="best fixed interval")
     for row in rows[np.isnan(waits)]:
         ax.text(0, row, "  no further step", verticalalignment="center", fontsize=9)
-    style.name_ticks(ax.yaxis, schedule.condition.tolist())
+    style.name_ticks(ax.yaxis, [_finding(row, units) for row in schedule.to_dict("records")])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlim(0, 1.05 * max(ax.get_xlim()[1], units.length))
     ax.locator_params("x", integer=units.length.is_integer())
@@ -103,12 +106,18 @@ def _schedule(result: Result, schedule: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
+def _finding(row: dict[str, Any], units: Units) -> str:
+    ago = f", {units.age(row['since'])} ago" if row.get("since") else ""
+    return f"{row['condition']}{ago}" + (f" ({row['probability']:.0%})" if row.get("probability", 1) < 1 else "")
+
+
 def _schedule_by_reading(result: Result, schedule: pd.DataFrame, ax: Axes | None) -> Axes:
     mesh = meshed(result)
     first, last = mesh.view(result.position)
     ax = style.axes(ax, "The next step after each reading", "last reading", f"time to it ({mesh.units.plural})")
-    starts = schedule.condition.to_numpy(float)
-    ends, waits = np.append(starts[1:], last), schedule.after.to_numpy(float, na_value=np.nan) * mesh.units.length
+    schedule = schedule[schedule.since == 0] if "since" in schedule else schedule
+    starts, (band, edges) = schedule.condition.to_numpy(float), pd.factorize(schedule.condition)
+    ends, waits = np.append(edges[1:], last)[band], schedule.after.to_numpy(float, na_value=np.nan) * mesh.units.length
     for then, (label, colour, _) in MARKS.items():
         if (own := (schedule.then == then).to_numpy(bool) & (starts != ends)).any():
             ax.hlines(waits[own], starts[own], ends[own], color=colour, linewidth=4, label=label, clip_on=False)

@@ -28,7 +28,7 @@ def show_solution(result: Result, details: bool = False, written_to: str | None 
     if longer := result.figures.over_longer(result.objective):
         say(longer)
     digest = result.digest
-    for sentence in (*digest.sentences, *result.notes):
+    for sentence in (*result.remarks, *result.notes):
         say(sentence)
     if digest.table is not None:
         show_table(digest.table, digest.title, SHORT)

@@ -15,6 +15,7 @@ from lpmaint.support.plain_values import figure
 
 MOST_ACROSS = 12
 MOST_UNMERGED = 12
+AT_RANDOM = " (partly at random)"
 
 
 def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -82,13 +83,27 @@ def tied_limits(result: Result) -> str:
     return "" if lowest == highest else f"Every limit from {lowest} to {highest} is optimal."
 
 
+def _marks(result: Result) -> np.ndarray:
+    """For each row of the limits, a mark if the policy is randomised anywhere along its line."""
+    limits, drawn = result.limits, result.policy[result.policy.probability < 1]
+    others = [name for name in list(result.process.states.columns)[1:] if name in limits]
+    if not others:
+        return np.full(len(limits), AT_RANDOM if len(drawn) else "")
+    lines = limits[others].merge(drawn[others].drop_duplicates(), how="left", indicator="drawn")
+    return np.where(lines.drawn == "both", AT_RANDOM, "")
+
+
+def _limits(limits: pd.Series, marks: np.ndarray) -> list[str]:
+    return [_limit(limit) + mark for limit, mark in zip(limits.astype(object), marks, strict=True)]
+
+
 def _changes_of_action(result: Result) -> pd.DataFrame:
     """The limits of a table with state columns, laid out to be read from left to right."""
     limits, first = result.limits, next(iter(result.process.states.columns))
     never = limits.limit.isna()
     changes = {
         "at first": limits.before.mask(never, limits.action).fillna(""),
-        f"from {first}": [_limit(limit) for limit in limits.limit.astype(object)],
+        f"from {first}": _limits(limits.limit, _marks(result)),
         "then choose": limits.action.astype(object).mask(never, ""),
     }
     return limits.drop(columns=["limit", "action", "before"]).assign(**changes)
@@ -103,7 +118,7 @@ def limit_grid(result: Result) -> pd.DataFrame | None:
         return None
     units = result.figures.units
     for name in limits.columns.intersection(LIMIT_COLUMNS):
-        limits[name] = [_limit(limit) for limit in limits[name].astype(object)]
+        limits[name] = _limits(limits[name], _marks(result))
     others = [name for name in limits if name not in LIMIT_COLUMNS]
     if len(others) > 1 and "replace_limit" not in limits:
         across = min(others[:1] + others[-1:], key=lambda name: limits[name].nunique())

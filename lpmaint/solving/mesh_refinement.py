@@ -47,17 +47,23 @@ def afresh(model: Model) -> Model:
     return model if compiled(model).origin.points is None else on_mesh(model, None)
 
 
+def zoomed(result: Result, solve: Callable[[Model], Result]) -> Result:
+    """What `solve` gives once the mesh is fine wherever the policy changes its action."""
+    for _ in range(MOST_ZOOMS):
+        points = meshed(result).zoomed(result.decisions)
+        if points is None:
+            break
+        result = solve(on_mesh(result.model, points))
+    return result
+
+
 def refined(model: Model, solve: Callable[[Model], Result]) -> Result:
     """What `solve` gives on a mesh that is fine enough, starting from the model's own. It warns if none is found."""
     results: list[Result] = []
 
     def solve_finer(_: int) -> Result:
         result = solve(on_mesh(model, meshed(results[-1]).halved()) if results else model)
-        for _ in range(MOST_ZOOMS):
-            points = None if result.restricted else meshed(result).zoomed(result.decisions)
-            if points is None:
-                break
-            result = solve(on_mesh(model, points))
+        result = result if result.restricted else zoomed(result, solve)
         results.append(result)
         return result
 

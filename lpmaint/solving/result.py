@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,6 +43,8 @@ class Result:
     trace: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # about the result, not the model; `review.reviewed` raises them
+    printed: Advice | None = None  # in place of the LP's own, if that would break a bound once it is rounded
+    find_deterministic: Callable[[], Result | str] | None = None  # for an optimum that is randomised
 
     def noted(self, note: str, *, warning: bool = False) -> Result:
         """A copy with one more note, which may be a warning as well."""
@@ -150,7 +153,7 @@ class Result:
     def advice(self) -> Advice | None:
         """The policy as an age, a limit or a schedule, if the model has such terms."""
         formulation = self.instance.formulation
-        return formulation.advice(self.decisions) if isinstance(formulation, Advising) else None
+        return self.printed or (formulation.advice(self.decisions) if isinstance(formulation, Advising) else None)
 
     @property
     def position(self) -> float | None:
@@ -181,6 +184,26 @@ class Result:
         if self.unhindered and self.fixed_interval:
             sentences.append(against_fixed_interval(formulation, self.objective, *self.fixed_interval))
         return Digest.of(formulation, self.advice, sentences)
+
+    @cached_property
+    def deterministic(self) -> Result | str | None:
+        """Beside a randomised optimum: the best policy without random choices, or why none is given."""
+        return self.find_deterministic() if self.find_deterministic else None
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What is said straight after the rule and its cost."""
+        plain = self.deterministic
+        if not isinstance(plain, Result):
+            return (*self.digest.sentences, *filter(None, [plain]))
+        extra = max(self.process.sign * (plain.objective - self.objective), 0)
+        share = f" ({extra / abs(self.objective):.2%})" if self.objective else ""
+        best = "the best rule" if plain.certificate.holds else "the best rule that a short search found"
+        return (
+            f"Without random choices, {best} within the constraints is: “{plain.rule}”",
+            f"That rule costs {self.figures.units.money(extra * self.figures.scale)} {self.figures.per} more{share}; "
+            "--deterministic (deterministic=True) gives it in full.",
+        )
 
     @cached_property
     def structure(self) -> Structure:

@@ -108,7 +108,13 @@ class Solution:
     @property
     def remarks(self) -> tuple[str, ...]:
         """What else a model says of its rule, such as how far an age may move, or what a schedule saves."""
-        return self._result.digest.sentences
+        return self._result.remarks
+
+    @property
+    def deterministic(self) -> Solution | None:
+        """Beside a randomised policy, the best without random choices that a short search finds. Otherwise None."""
+        found = self._result.deterministic
+        return Solution(found) if isinstance(found, Result) else None
 
     @property
     def account(self) -> pd.DataFrame:
@@ -167,6 +173,10 @@ class Solution:
         keys = {"model": self.model.kind, "criterion": criterion} | {name: getattr(self, name) for name in _JSON_KEYS}
         if result.advice:
             keys |= {**result.advice.figures, "remarks": self.remarks}
+        if result.find_deterministic:
+            other = self.deterministic
+            found = other and {"rule": other.rule, "objective": other.objective, "proved": other.certificate.holds}
+            keys |= {"deterministic": found, "remarks": self.remarks}
         if result.unhindered and result.fixed_interval:
             interval, cost = result.fixed_interval
             keys["fixed_interval"] = {"interval": interval, "objective": cost, "saving": max(cost - self.objective, 0)}
@@ -182,7 +192,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         figures, digest = self._result.figures, self._result.digest
-        lines = [self.rule, self._cost_line(), *digest.sentences]
+        lines = [self.rule, self._cost_line(), *self.remarks]
         lines += [f"Structure: {self.structure}", f"Certificate: {self._result.verdict}"]
         tables = [figures.table(self.constraints)]
         if digest.table is not None:

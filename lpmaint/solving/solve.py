@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InputError, listing, recording, warn
+from lpmaint.errors import InfeasibleError, InputError, SolverError, UnsettledError, listing, recording, warn
 from lpmaint.lp.engine import by_highs, by_pivoting, from_cold
 from lpmaint.lp.integer import Restriction, best_deterministic
 from lpmaint.lp.lp_solution import LpSolution
@@ -16,11 +18,12 @@ from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.mesh_refinement import SAME_COST, afresh, mesh_of, refined
+from lpmaint.solving.mesh_refinement import SAME_COST, afresh, mesh_of, refined, zoomed
 from lpmaint.solving.policy import monotone, restrictions
 from lpmaint.solving.policy.search import search_limits
 from lpmaint.solving.policy.structure import break_ties
 from lpmaint.solving.policy.trace import Trace
+from lpmaint.solving.printed_rule import as_printed
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
@@ -29,6 +32,8 @@ from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
 
 OWN_SOLVERS = ("highs", "policy-iteration", "control-limit")
+# The search for a deterministic rule to show beside a randomised one: a second or two, and the same on any machine.
+SHORT_SEARCH, MOST_BRANCHES = 5_000_000, 100  # branches times transitions; and branches
 
 
 def solve(
@@ -53,18 +58,59 @@ def solve(
     `trace` keeps each policy tried. `time_limit` is in seconds.
     """
 
-    def solve_cut(cut: Model) -> Result:
-        result = solve_instance(prepare(cut), solver, trace=trace)
-        mixed = result.lp.chain.odds is not None or not result.attained
-        if (control_limit and not result.structure.holds) or ((deterministic or control_limit) and mixed):
-            result = _restricted(result, control_limit)
-        return result if result.attained else result.noted(_shortfall(result.lp), warning=True)
-
+    kind = "control-limit" if control_limit else "deterministic" if deterministic else None
     with watching(time_limit), recording() as given:
-        result = solve_cut(bounded(with_criterion(model, discount, average, horizon, interest)))
-        if result.restricted and reaches_hidden(result):  # the truncation was settled for another policy
-            result = settle(result.model, solve_cut)
-        return Solution(reviewed(result, given))
+        solve_one = partial(_of_kind, solver=solver, kind=kind, trace=trace)
+        result = solve_one(prepare(bounded(with_criterion(model, discount, average, horizon, interest))))
+        result = reviewed(_finished(result, solve_one), given)
+    if _is_randomised(result):
+        result = replace(result, find_deterministic=partial(_deterministic, result))
+    return Solution(result)
+
+
+def _of_kind(
+    instance: Instance, solver: str, kind: str | None, trace: bool = False, most_branches: float = math.inf
+) -> Result:
+    """The best policy, or the best that is of the `kind` "deterministic" or "control-limit"."""
+    result = solve_instance(instance, solver, trace=trace)
+    mixed = result.lp.chain.odds is not None or not result.attained
+    if (kind == "control-limit" and not result.structure.holds) or (kind and mixed):
+        result = _restricted(result, kind == "control-limit", most_branches)
+    return result if result.attained else result.noted(_shortfall(result.lp), warning=True)
+
+
+def _finished(result: Result, solve_one: Callable[[Instance], Result]) -> Result:
+    """A truncation or a mesh was chosen for the optimum, and a restricted policy may need another."""
+
+    def solve_model(model: Model) -> Result:
+        return solve_one(prepare(model))
+
+    if result.restricted and reaches_hidden(result):
+        result = settle(result.model, solve_model)
+    if result.restricted and mesh_of(result.model):
+        result = zoomed(result, solve_model)
+    return as_printed(result, solve_one)
+
+
+def _is_randomised(result: Result) -> bool:
+    if result.lp.chain.odds is None:
+        return not result.attained
+    return result.advice.randomised if result.advice else True
+
+
+def _deterministic(relaxed: Result) -> Result | str:
+    """The best deterministic policy that a short search finds, or the reason why there is none."""
+    branches = min(SHORT_SEARCH // relaxed.process.successors.nnz, MOST_BRANCHES)
+    solve_one = partial(_of_kind, solver="policy-iteration", kind="deterministic", most_branches=branches)
+    try:
+        with recording(quiet=True):
+            if branches:
+                return _finished(_restricted(relaxed, False, branches), solve_one)
+    except InfeasibleError:
+        return "No rule without random choices meets the constraints."
+    except (SolverError, UnsettledError):
+        pass
+    return "To search for the best rule without random choices, use --deterministic (deterministic=True)."
 
 
 def solved(model: Model | Solution, **options: Any) -> Solution:
@@ -144,7 +190,7 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
     return Result(instance, found, best.objective, steps.table()).noted(verdict, warning=True)
 
 
-def _restricted(relaxed: Result, control_limit: bool) -> Result:
+def _restricted(relaxed: Result, control_limit: bool, most_branches: float) -> Result:
     instance = relaxed.instance
     restriction: Restriction
     if not control_limit:
@@ -155,7 +201,9 @@ def _restricted(relaxed: Result, control_limit: bool) -> Result:
         restriction = restrictions.InBlocks(instance.process)
     optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
     accuracy = SAME_COST if mesh_of(instance.model) else 0.0
-    result = Result(instance, best_deterministic(relaxed.lp, restriction, accuracy), optimum, relaxed.trace)
+    result = Result(
+        instance, best_deterministic(relaxed.lp, restriction, accuracy, most_branches), optimum, relaxed.trace
+    )
     figures = result.figures
     share = f" ({result.gap / abs(optimum):.2%})" if optimum else ""
     extra = figures.units.money(result.gap * figures.scale)

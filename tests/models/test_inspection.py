@@ -117,7 +117,8 @@ def test_a_wait_that_is_cut_short_by_max_interval_is_pointed_out():
 def test_lots_are_named_where_a_constraint_draws_them():
     model = lpmaint.load_example("weld", constraints=[{"measure": "inspections", "at_most": 0.05}])
     solution = lpmaint.solve(model)
-    assert "But 15 months after finding new, choose at random" in solution.rule and not solution.remarks
+    assert solution.rule.startswith("At new, choose at random: inspect after 15 months (85.11%) or replace without")
+    assert solution.deterministic.rule in solution.remarks[0] and "random" not in solution.deterministic.rule
 
 
 def test_a_unit_that_is_sure_to_fail_has_no_later_states():

@@ -41,7 +41,7 @@ def first_page(findings: Findings, title: str | None) -> FirstPage:
         tiles=list(_tiles(findings)),
         body=[group("pair", beside, group("", image)) if beside else image],
         body_height=max(height, PICTURE_HEIGHT),
-        points={"Good to know": result.digest.sentences, "The closest call": closest_words(findings)},
+        points={"Good to know": result.remarks, "The closest call": closest_words(findings)},
         caveats=list(_caveats(findings)),
     )
 

@@ -30,7 +30,7 @@ def read_rule(instance: Instance, policy: object) -> Rule:
     """The table in a DataFrame, a file or a vector of actions; or else the word or number that was given."""
     expected = [*instance.process.states.columns, "action", "target", "probability", "limit", "replace_limit"]
     if isinstance(instance.formulation, Advising):
-        expected += ["condition", "after", "then"]
+        expected += ["condition", "after", "then", "since"]
         policy = repr(float(policy)) if isinstance(policy, float) else policy
     if isinstance(policy, pd.DataFrame):
         return read_table(policy, expected)
