@@ -69,7 +69,6 @@ class Meshed(Advising):
     line: np.ndarray  # the node at each point, for a unit whose state is known
     costs: Costs
     criterion: Criterion
-    constrained: bool  # if so, a figure is given as it is printed, since rounding could take it past a bound
     narrowest: ClassVar[float] = 0.0  # a step that is no wider is never halved
 
     @property
@@ -78,7 +77,6 @@ class Meshed(Advising):
         return self.costs.operating * self.total_time(self.criterion)
 
     def check_constraints(self, model: Model) -> None:
-        self.constrained = bool(model.constraints)
         for constraint in model.constraints:
             if self.column in (constraint.where or {}):
                 raise InputError(

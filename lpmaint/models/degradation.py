@@ -72,6 +72,7 @@ class DegradationFormulation(Meshed):
         self.check_constraints(model)
         self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), Costs.read(keys)
         self._from_new = model.start is None
+        self.constrained = bool(model.constraints)  # if so, a figure is the printed one, which is held to the bounds
         self.way = self.failed - self.new
         rate, spread, self.noise = keys.number("rate"), keys.number("spread"), keys.number("noise")
         _check(self.new, self.failed, rate, spread, self.noise)

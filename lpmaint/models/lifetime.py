@@ -200,24 +200,26 @@ class Endless(LifetimeFormulation):
         reached = np.array([self._is_reached(age, born) for age in self.points])
         return replacement_points(self.points[ahead], (chances * reached)[ahead])
 
-    def _figure(self, age: float) -> float:
-        return float(self.units.age_number(age).replace(",", "")) / self.units.length if self.constrained else age
+    def _as_printed(self, age: float) -> str:
+        """In periods, as `evaluate` takes it."""
+        return repr(float(self.units.age_number(age).replace(",", "")) / self.units.length)
 
     def advice(self, decisions: Decisions) -> Advice:
         chances = decisions.chance("replace", self.line)[0]
         new, present = self._planned(chances, 0), self._planned(chances, self.start)
-        age = None if math.isinf(new[0][0]) else self._figure(new[0][0])
-        rule, given = f"Replace {self._for_a_new_part(new)}.", "run-to-failure" if age is None else repr(age)
+        age = None if math.isinf(new[0][0]) else new[0][0]
+        rule, given = (
+            f"Replace {self._for_a_new_part(new)}.",
+            "run-to-failure" if age is None else self._as_printed(age),
+        )
         figures: dict[str, float | None] = {"age": age}
         randomised = max(len(new), len(present)) > 1
         if present != new and len(new) == 1 and self._when(present, self.start) == "at once" and age is not None:
             rule += f" So replace {self._for_the_present_part(present)}"
         elif present != new and age is not None and not randomised and math.isinf(present[0][0]):
-            last = figures["last_age"] = self._figure(
-                float(self.points[(chances > 0) & (self.points < self.start)][-1])
-            )
+            last = figures["last_age"] = float(self.points[(chances > 0) & (self.points < self.start)][-1])
             rule += f" But keep a part that is over {self.in_words(last)} old, as the present one is, until it fails."
-            given += f" to {last!r}"
+            given += f" to {self._as_printed(last)}"
         elif present != new:
             rule, given = f"{rule} But replace {self._for_the_present_part(present)}", ""
         limits = pd.DataFrame({"limit": [age]}, dtype=float)
