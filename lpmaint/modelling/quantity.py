@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -129,8 +130,8 @@ class Quantity:
         if not axis.names and set(wanted) != set(headings):
             wanted = columns if columns and set(columns[: len(headings)]) == set(headings) else headings
         exact = {text: at for at, text in enumerate(headings)}
-        place = {text.casefold(): at for at, text in enumerate(headings)} | exact
-        order = [place.get(name, place.get(name.casefold(), -1)) for name in wanted[: len(headings)]]
+        place = {_caseless(text): at for at, text in enumerate(headings)} | exact
+        order = [place.get(name, place.get(_caseless(name), -1)) for name in wanted[: len(headings)]]
         if len(set(order) - {-1}) < len(order):
             stray = next(text for at, text in enumerate(headings) if at not in order)
             raise InputError(
@@ -188,3 +189,8 @@ class Quantity:
             return float(self.function(*((fixed | point)[name] for name in self.arguments)))
         except Exception as error:
             raise InputError(f"{self.key}: the function fails at {self.place(**point)} with {error!r}") from error
+
+
+def _caseless(label: str) -> str:
+    """Without differences of letter case, or in the Unicode form of an accent."""
+    return unicodedata.normalize("NFC", label.casefold())

@@ -45,6 +45,8 @@ class _Book:
             )
         self.strays: dict[str, list[far_cells.Value]] = {}
         if self.archive and "content.xml" in self.archive.namelist():  # calamine reads all its sheets at once
+            if b"encryption-data" in self.archive.read("META-INF/manifest.xml"):
+                raise PasswordError
             xml = self.archive.read("content.xml")
             for title, survey in far_cells.survey_ods(xml).items():
                 self.strays[title] = _strays(survey, len(xml), f'{name}, sheet "{title}"')

@@ -436,3 +436,9 @@ def test_a_saved_policy_evaluates_to_the_optimum(tmp_path, example, table):
 def test_a_policy_is_offered_only_the_actions_it_may_take(save):
     with pytest.raises(InputError, match='line 2, action: there is no "scrap"; choose from keep, replace$'):
         lpmaint.evaluate(pump(), save("condition,action\ngood,scrap"))
+
+
+def test_a_models_conditions_match_a_files_whatever_the_form_of_an_accent(tmp_path):
+    pd.DataFrame(MATRIX, NAMES[:-1], NAMES).iloc[::-1, ::-1].to_csv(tmp_path / "wear.csv")
+    decomposed = [name.replace("é", "e\u0301") for name in NAMES]
+    assert values(pump(conditions=decomposed, transitions=tmp_path / "wear.csv")) == values(pump())

@@ -132,3 +132,9 @@ def test_a_hidden_sheet_is_never_read_in_silence(tmp_path):
         assert len(read_table(with_hidden_sheet(tmp_path, [["Cover"]], old), NAMES)) == 1
     with pytest.warns(LpmaintWarning, match='hidden sheet "old" is read'):
         assert read_array(with_hidden_sheet(tmp_path, [["Cover"]], [[1, 2, 3]])).values.tolist() == [1, 2, 3]
+
+
+def test_an_open_document_with_a_password_says_so(tmp_path):
+    pack(tmp_path / "book", {"META-INF/manifest.xml": "<manifest:encryption-data/>", "content.xml": b"\x93\x01"})
+    with pytest.raises(InputError, match="has a password"):
+        read_table(tmp_path / "book", NAMES)
