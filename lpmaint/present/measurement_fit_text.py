@@ -10,6 +10,8 @@ from lpmaint.present.estimates import show_accounting, show_estimates, with_limi
 from lpmaint.present.terminal import say, show_table
 from lpmaint.support.plain_values import figure
 
+_MOST_JUMPS = 10
+
 
 def show_measurement_fit(fit: MeasurementFit, by: str | None = None) -> None:
     period, moves = fit._period, "rises" if fit.direction > 0 else "falls"
@@ -25,6 +27,9 @@ def show_measurement_fit(fit: MeasurementFit, by: str | None = None) -> None:
         say("No reading goes back, so all are taken as exact.")
     say(f"The model reads it every {each}; these readings are typically {period.span(fit.usual_gap)} apart.")
     _show_estimates(fit)
+    if len(fit.jumps):
+        sizes = fit.jumps["size"].map(lambda size: figure(size, 3))
+        show_table(fit.jumps.assign(size=sizes), "Jumps, which the model does not have", _MOST_JUMPS)
     show_accounting(fit.accounting)
     if fit.groups:
         _show_groups(fit, by or "group")

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from lpmaint.errors import warn
+from lpmaint.errors import counted, listing, warn
 from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, FittedDrift, fit_noisy, given_ratio
+from lpmaint.fitting.measurements.jumps import Jumps, jump_costs
 from lpmaint.fitting.measurements.result import MeasurementFit
+from lpmaint.modelling.meshed import Costs
 from lpmaint.modelling.reading_error import reading_error_warning
 from lpmaint.support.plain_values import figure
 
@@ -23,6 +26,8 @@ _STRAY_SHARE = 0.25  # of the way from start to failure
 _SCATTERED_STARTS = 0.2  # likewise
 _HIDDEN_SPREAD = 0.01  # of the noise, over a usual gap: the search ended at or near its bound
 _UNUSUAL_GAP = 3  # a factor between the period and the usual gap
+_JUMPS_LISTED = 5
+_MATTERS = 0.02  # of the cost: the few jumps on record cannot show a smaller effect
 
 
 def jumps_back(changes: Changes, span: float, place: Callable[[int], str]) -> None:
@@ -47,7 +52,7 @@ def scattered_starts(prefix: str, starts: np.ndarray, fit: MeasurementFit) -> No
         )
 
 
-def caution(prefix: str, changes: Changes, drift: FittedDrift, fit: MeasurementFit) -> None:
+def caution(prefix: str, changes: Changes, drift: FittedDrift, jumps: Jumps | None, fit: MeasurementFit) -> None:
     if len(changes) < _FEW_PAIRS:
         warn(f"{prefix}with only {len(changes)} pairs of readings, the fit is rough and its intervals too narrow")
     if fit.intervals["low"].iloc[0] <= 0:
@@ -63,6 +68,14 @@ def caution(prefix: str, changes: Changes, drift: FittedDrift, fit: MeasurementF
             f"{prefix}readings are typically {usual} apart, but the model takes one in every period of {fit.period}, "
             f'and its limit depends on that; give the time between readings, as in --period "{usual}"'
         )
+    if jumps:
+        # They would pass for a change of pace or for unlike assets, so those are judged without them. The warnings on
+        # reading error are left out, since they advise on a limit as if there were no jumps.
+        warn(f"{prefix}{_jumps_found(changes, fit)}. {_effect_of_jumps(changes, drift, jumps, fit)}")
+        smoothed = replace(changes, change=changes.change - np.bincount(jumps.rows, jumps.sizes, len(changes)))
+        if not _changing_pace(prefix, smoothed, jumps.drift, between_jumps=True):
+            _unlike_assets(prefix, jumps.others, jumps.drift)
+        return
     if not drift.noise:
         _unseen_noise(prefix, changes, drift)
     if not _changing_pace(prefix, changes, drift):
@@ -71,12 +84,46 @@ def caution(prefix: str, changes: Changes, drift: FittedDrift, fit: MeasurementF
         _costly_noise(prefix, fit)
 
 
+def _jumps_found(changes: Changes, fit: MeasurementFit) -> str:
+    each = [
+        f"{figure(size, 3)} ({asset}{', ' if asset else ''}{time})"
+        for asset, time, size in fit.jumps.itertuples(index=False)
+    ]
+    share = min(fit.jumps["size"].sum() / changes.change.sum(), 1)
+    return (
+        f"{len(changes):,} pairs of readings show {counted(len(each), 'jump')} too large to be drift, with "
+        f"{figure(100 * share, 2)}% of all the wear: {listing(each, _JUMPS_LISTED)}"
+    )
+
+
+def _effect_of_jumps(changes: Changes, drift: FittedDrift, jumps: Jumps, fit: MeasurementFit) -> str:
+    way, (preventive, corrective) = fit.failure_level - fit.start_level, fit._costs.replacement
+    prices = Costs(preventive=preventive, corrective=corrective, operating=0.0)
+    costs = jump_costs(drift, jumps, changes.gap.sum(), abs(way), prices)
+    limit, best = (
+        f"at about {figure(fit.start_level + way * at, 3)}" if at < 1 else "only at failure"
+        for at in (costs.limit, costs.best_limit)
+    )
+    error = costs.cost / costs.claimed - 1
+    effect = f"{abs(error):.0%} {'more' if error > 0 else 'less'} than" if abs(error) > _MATTERS else "what"
+    words = f"The model has no jumps. It replaces {limit}, which with them costs about {effect} it says"
+    words += _assumed_costs(fit)
+    if costs.cost > (1 + _MATTERS) * costs.best_cost:
+        fault = "too late" if costs.best_limit < costs.limit else "too early"
+        words += f" and is {fault}: replacing {best} would save {1 - costs.best_cost / costs.cost:.0%}"
+    return f"{words}. Check those readings; if they are right, --condition with --bins fits a model that can jump"
+
+
+def _assumed_costs(fit: MeasurementFit) -> str:
+    preventive, corrective = fit._costs.replacement
+    return "" if fit._costs.given else f" (if a failure costs {corrective / preventive:g} planned replacements)"
+
+
 def _costly_noise(prefix: str, fit: MeasurementFit) -> None:
     preventive, corrective = fit._costs.replacement
     drift = (fit.start_level, fit.failure_level, fit.rate, fit.spread)
     if message := reading_error_warning(*drift, fit.noise, preventive, corrective):
-        assumed = "" if fit._costs.given else f" (if a failure costs {corrective / preventive:g} planned replacements)"
-        warn(f"{prefix}{message}{assumed}")
+        warn(f"{prefix}{message}{_assumed_costs(fit)}")
 
 
 def _variances(gaps: np.ndarray, drift: FittedDrift) -> np.ndarray:
@@ -95,24 +142,24 @@ def _unseen_noise(prefix: str, changes: Changes, drift: FittedDrift) -> None:
         )
 
 
-def _changing_pace(prefix: str, changes: Changes, drift: FittedDrift) -> bool:
+def _changing_pace(prefix: str, changes: Changes, drift: FittedDrift, between_jumps: bool = False) -> bool:
     """Compare the rate in the earlier and the later half of each run."""
-    run, elapsed = changes.run, np.cumsum(changes.gap)
-    length = np.bincount(run, changes.gap)
-    middle = elapsed - changes.gap / 2 - (np.cumsum(length) - length)[run]
-    in_long_run = np.bincount(run)[run] > 1
-    halves = [in_long_run & (middle <= length[run] / 2), in_long_run & (middle > length[run] / 2)]
+    in_long_run, is_late = np.bincount(changes.run)[changes.run] > 1, changes.stage > 0.5
+    halves = [in_long_run & ~is_late, in_long_run & is_late]
     if not all(half.any() for half in halves):
         return False
     early, late = (changes.change[half].sum() / changes.gap[half].sum() for half in halves)
     variance = sum(_variances(changes.gap[half], drift).sum() / changes.gap[half].sum() ** 2 for half in halves)
+    # A gamma process fitted to exact readings understates the variance of changes with a longer tail than its own.
+    variance *= max(np.mean((changes.change - drift.rate * changes.gap) ** 2 / _variances(changes.gap, drift)), 1)
     if special.chdtrc(1, (late - early) ** 2 / variance) > _UNLIKELY or max(early, late) < _LARGE * min(early, late):
         return False
     risk = "too near failure" if late > early else "more cautious than it need be"
+    what, effect = (" between jumps", "") if between_jumps else ("", f", so the model's limit will be {risk}")
     warn(
-        f"{prefix}the drift is not steady: its rate is {figure(early, 3)} in the first half of each asset's readings "
-        f"and {figure(late, 3)} in the second, so the model's limit will be {risk}; fit a measure that drifts "
-        "steadily, such as a logarithm, or cut this one into conditions with --condition and --bins"
+        f"{prefix}the drift{what} is not steady: its rate is {figure(early, 3)} in the first half of each asset's "
+        f"readings and {figure(late, 3)} in the second{effect}; fit a measure that drifts steadily, such as a "
+        "logarithm, or cut this one into conditions with --condition and --bins"
     )
     return True
 

@@ -12,7 +12,7 @@ distributions, and its tridiagonal matrix makes it linear in the number of readi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -49,8 +49,19 @@ class Changes:
     def run(self) -> np.ndarray:
         return np.cumsum(~self.follows) - 1
 
+    @property
+    def stage(self) -> np.ndarray:
+        """How far through its run the middle of each change comes, from 0 to 1."""
+        run = self.run
+        length = np.bincount(run, self.gap)
+        return np.asarray((np.cumsum(self.gap) - self.gap / 2 - (np.cumsum(length) - length)[run]) / length[run])
+
     def take(self, rows: np.ndarray) -> Changes:
         return Changes(self.asset[rows], self.gap[rows], self.change[rows], self.follows[rows])
+
+    def without(self, left_out: np.ndarray) -> Changes:
+        """A run is broken where a change is left out."""
+        return replace(self, follows=self.follows & ~np.roll(left_out, 1)).take(np.flatnonzero(~left_out))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from lpmaint.errors import counted
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, line, write_starter
 from lpmaint.support.notebook_html import block
@@ -34,6 +35,7 @@ class MeasurementFit:
         samples: the `rate`, `spread` and `noise` of each bootstrap sample.
         readings: each `reading` used, with its unbroken `run` and its `time` since the first of that run.
         groups: with `by`, the fit of each group.
+        jumps: the `asset`, `time` and `size` of each change that is too large to be drift, from the largest.
     """
 
     measurement: str
@@ -54,6 +56,7 @@ class MeasurementFit:
     _costs: Costs
     groups: Mapping[str, MeasurementFit] = field(default_factory=dict)
     _warnings: tuple[str, ...] = ()
+    jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def period(self) -> str:
@@ -82,7 +85,7 @@ class MeasurementFit:
         """Everything but the samples and the readings, as strict JSON: tables are lists of rows."""
         names = (
             *("measurement", "start_level", "failure_level", "rate", "spread", "noise", "period", "log_likelihood"),
-            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals"),
+            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals", "jumps"),
         )
         return {
             **{name: plain(getattr(self, name)) for name in names},
@@ -94,6 +97,7 @@ class MeasurementFit:
             f"Fit to {self.pairs_used:,} pairs of readings, for a period of {self.period}",
             f"{self.measurement} drifts from {figure(self.start_level, 4)} to failure at {figure(self.failure_level)}",
             f"Rate {figure(self.rate, 4)}, spread {figure(self.spread, 4)}, noise {figure(self.noise, 4)}",
+            *([f"{counted(len(self.jumps), 'jump')} that drift does not explain"] if len(self.jumps) else []),
         ]
 
     def __repr__(self) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +20,7 @@ from lpmaint.fitting.measurements.estimate import (
     fit_noisy,
     standard_errors_each_way,
 )
+from lpmaint.fitting.measurements.jumps import Jumps, find_jumps
 from lpmaint.fitting.measurements.levels import Levels, first_readings, read_measurements
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
@@ -87,7 +90,9 @@ class _Study:
             self.history.check_times(pairs)
             cautions.jumps_back(changes, span, lambda pair: layout.place(int(pairs.reading[pair])))
         resolution = float(np.diff(self.worsening).min(initial=np.inf))
-        drift = self._drift(changes, resolution, start, source)
+        estimator = fit_noisy if (changes.change < 0).any() else functools.partial(fit_exact, resolution=resolution)
+        drift = self._drift(changes, estimator, start, source)
+        jumps = find_jumps(changes, resolution, estimator)
         samples = bootstrap(changes, drift, resolution, self.resampling)
         result = MeasurementFit(
             measurement=self.history.columns.condition or "reading",
@@ -106,24 +111,27 @@ class _Study:
             readings=self._runs(pairs, changes.run),
             _period=layout.period,
             _costs=self.costs,
+            jumps=self._jump_table(pairs, jumps),
         )
         prefix = f"{group}: " if group else ""
         if self.levels.start is None:
             cautions.scattered_starts(prefix, firsts, result)
-        cautions.caution(prefix, changes, drift, result)
+        cautions.caution(prefix, changes, drift, jumps, result)
         return result
 
     def _values(self, states: np.ndarray) -> np.ndarray:
         return self.direction * self.worsening[states]
 
-    def _drift(self, changes: Changes, resolution: float, start: float, source: str) -> FittedDrift:
+    def _drift(
+        self, changes: Changes, estimator: Callable[[Changes], FittedDrift], start: float, source: str
+    ) -> FittedDrift:
         name, failure = f'{source}: "{self.history.columns.condition}"', figure(self.levels.failure)
         if not changes.change.any():
             raise InputError(f"{name} never changes between an asset's readings, so it has no drift to fit")
         if self.direction * (self.levels.failure - start) <= 0:
             raise InputError(f"{name} starts at {figure(start, 4)}, past the failure level of {failure}")
         paces = changes.change / changes.gap
-        drift = fit_noisy(changes) if (changes.change < 0).any() else fit_exact(changes, resolution)
+        drift = estimator(changes)
         if drift.rate <= 0:
             raise InputError(
                 f"{name} {'falls' if self.direction > 0 else 'rises'} from {figure(start, 4)}, away from the failure "
@@ -133,6 +141,20 @@ class _Study:
         if np.ptp(paces) <= _NO_SPREAD * drift.rate:
             raise InputError(f"{name} moves exactly in proportion to time, so it has no spread; check the column")
         return drift
+
+    def _jump_table(self, pairs: Pairs, jumps: Jumps | None) -> pd.DataFrame:
+        """From the largest, with the asset and the time of the reading that shows each, in the records' own words."""
+        layout, columns, rows = self.history.layout, self.history.columns, []
+        for reading, size in zip(pairs.reading[jumps.rows], jumps.sizes, strict=True) if jumps else ():
+            column, row = divmod(int(reading), len(layout.sheet))
+            asset = " ".join(layout.sheet.text(key)[row] for key in columns.asset)
+            if columns.time:
+                time = f"{layout.sheet.heading(columns.time)} {layout.sheet.text(columns.time)[row]}"
+            else:
+                time = layout.headed[column] if layout.headed else layout.sheet.place(row)
+            rows.append((asset, time, size))
+        table = pd.DataFrame(rows, columns=["asset", "time", "size"])
+        return table.sort_values("size", ascending=False, ignore_index=True)
 
     def _runs(self, pairs: Pairs, run: np.ndarray) -> pd.DataFrame:
         firsts = pd.DataFrame({"run": run, "time": 0.0, "reading": self._values(pairs.start)})[~pairs.follows]
