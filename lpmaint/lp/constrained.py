@@ -56,7 +56,7 @@ def why_infeasible(problem: Problem, pool: list[PolicyColumn]) -> InfeasibleErro
     reach = f"{best:.9g}" if np.isclose(alone, best, CERTIFIED, 0) else f"{best:.9g} while meeting {names}"
     return InfeasibleError(
         f'constraint "{failing.name}": no policy achieves {bound} {failing.bound:.9g}; the {extreme} that can be '
-        f"reached is {reach}. Loosen the bound"
+        f"reached is {reach}. {failing.remedy}"
     )
 
 

@@ -16,6 +16,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Column, Points
 from lpmaint.process.process import Process
 from lpmaint.process.shape import Shape
+from lpmaint.solving import downtime
 
 LIKELY_A_RATE = 0.2  # a discount factor this small is more likely to be a rate of interest
 
@@ -106,7 +107,10 @@ def prepare(model: Model) -> Instance:
             amounts = problem.share * process.chance(constraint.where or {}, f'constraint "{name}"')
         else:
             amounts = process.ledger.amounts(constraint.measure) / own.formulation.total_time(own.criterion)
-        constraints.append(SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1))
+        row = SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1)
+        if downtime.counts_failed_periods(own.formulation, problem, constraint, amounts):
+            row = replace(row, remedy=f"{row.remedy}. It {downtime.OVERSTATED}; {downtime.REMEDY}")
+        constraints.append(row)
     instance = Instance(model, replace(problem, constraints=tuple(constraints)), shape, None)
     if not (own.size and shape):
         return instance

@@ -97,6 +97,9 @@ class FleetSimulation:
             interval = f"95% interval {_signed(plan.gap_low)} to {_signed(plan.gap_high)}"
             found["cost"] += f": {sentences.percent(abs(plan.gap))} {side} the bound ({interval})"
         found["cost"] += "."
+        low, high = fleet.money(plan.run_low), fleet.money(plan.run_high)
+        if low != high:
+            found["cost"] += f" Nine runs in ten cost from {low} to {high}."
         found["rivals"] = " ".join(self._against(name) for name in self._outcomes if name != PLAN)
         if fleet.targets:
             own = self.targets[self.targets.rule == PLAN]

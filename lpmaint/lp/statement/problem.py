@@ -22,6 +22,7 @@ class SideConstraint:
     amounts: np.ndarray
     bound: float
     sense: int
+    remedy: str = "Loosen the bound"  # if no policy meets it
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from lpmaint.present.tidy import tied_limits
 from lpmaint.process.process import SHARES
 from lpmaint.solving.averages import breaks
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import overstated_downtime
 from lpmaint.support.plain_values import figure
 
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
@@ -140,6 +141,7 @@ def _span(result: Result, periods: float) -> str:
 def _caveats(findings: Findings) -> Iterator[str]:
     result, rival, units = findings.result, findings.rival, findings.result.figures.units
     yield from _requirements(findings)
+    yield from overstated_downtime(result)
     if result.gap > 0:
         gap = f"{round_money(units, _rate(result, result.gap))} {units.rate_words}"
         yield f"This is not the best rule of all, which would do better by {gap}."
