@@ -130,7 +130,9 @@ class _Runs:
             self.true[own] = np.where(deciding[own], step.true, self.true[own])
             self.cost += problem.weights[period] * (sizes[own] * step.cost).sum(axis=1)
             for tally, measure in enumerate(kind.measures):
-                amounts = step.amounts[measure] if measure in step.amounts else problem.tallies[tally][chosen[own]]
+                amounts = problem.tallies[tally][chosen[own]]
+                if measure and measure in step.amounts:
+                    amounts = step.amounts[measure]
                 tallies[:, tally] += (sizes[own] * amounts).sum(axis=1)
         self.states = np.where(deciding, states, self.states)
         return deciding & (again > 0)
