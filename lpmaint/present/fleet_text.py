@@ -67,7 +67,7 @@ def show_sweep(result: FleetSweep) -> None:
 def show_simulation(result: FleetSimulation) -> None:
     fleet, rules, targets = simulated_fleet(result), result.rules, result.targets
     _say_summary(result.summary.values(), result.notes)
-    table = rules[["rule", "cost", "low", "high"]].assign(above_bound=rules.gap)
+    table = rules[["rule", "cost", "low", "high"]].assign(above_bound=rules.gap, spend=rules.spend)
     if rules.overspend_chance.any():
         table = table.assign(runs_overspent=rules.overspend_chance, mean_overspend=rules.overspend)
     title = f"Mean cost in {result.runs:,} runs, with its 95% interval; the bound is {fleet.money(result.bound)}"

@@ -14,6 +14,8 @@ import lpmaint
 from lpmaint.analysis.closest_call import closest_call
 from lpmaint.models.examples import example_file, example_fleets
 from lpmaint.present.report import html_pieces
+from lpmaint.present.report.findings import Findings
+from lpmaint.present.report.first_page import first_page as page_one
 from lpmaint.present.report.rule_table import rule_table
 from lpmaint.solving.solution import result_of
 
@@ -204,7 +206,7 @@ def test_each_first_page_prints_on_one_sheet_of_a4_and_of_letter(reports, chromi
 
 def test_a_job_with_brackets_in_its_name_is_varied_and_reported(tmp_path, no_pictures):
     jobs = {"Overlay [50mm]": {"cost": 52, "to": "good"}, "Patch [thin]": {"cost": [500, 500, 500], "improves": 1}}
-    wear = [[0.8, 0.2, 0], [0, 0.7, 0.3], [0, 0, 1]]
+    wear = [["1 - 0.2", 0.2, 0], [0, "1 - 0.3", 0.3], [0, 0, 1]]  # formulas, so that the closest call is a cost
     model = lpmaint.Treatments(
         conditions=["good", "fair", "poor"], transitions=wear, operating_cost="10 * i**2", treatments=jobs
     )
@@ -219,3 +221,62 @@ def test_a_steady_cost_in_continuous_time_is_its_own_cost_a_year(tmp_path, no_pi
     model = lpmaint.Lifetime(**life, operating_cost=400, period="1 year", currency="$", interest="10%")
     lpmaint.report(model, tmp_path / "a.html")
     assert "Cost a year $500 " in first_page(tmp_path / "a.html")
+
+
+def test_a_long_schedule_keeps_every_row_that_says_to_replace(tmp_path, no_pictures):
+    wear = {"start_level": 0, "failure_level": 10, "rate": 0.2, "spread": 0.15, "max_interval": 40}
+    model = lpmaint.Degradation(preventive_cost=100, corrective_cost=3000, inspection_cost=1, **wear)
+    solution = lpmaint.solve(model)
+    findings = Findings(result_of(solution), None, "", None, None, ("A warning leaves less room.",))
+    text, rows = words("".join(page_one(findings, None).body)), result_of(solution).digest.table.to_numpy()
+    assert len(rows) > 22 and rows[-1][1] == "replace at once"
+    assert all(" ".join(row) in text for row in rows if "replace" in row[1])
+    assert f"… {sum(' '.join(row) not in text for row in rows)} more rows" in text
+
+
+@pytest.mark.parametrize("name", ["aging-repair", "minimal-repair", "buffer-3"])
+def test_a_shortened_rule_keeps_every_action(name):
+    result = result_of(lpmaint.solve(lpmaint.load_example(name)))
+    whole, short = rule_table(result, 1000), rule_table(result, 1)
+    assert {step.split()[0] for step in short.rows["what to do"]} == set(whole.actions)
+    assert "do nothing" not in short.note
+
+
+def test_a_saving_that_comes_from_overspending_says_so(tmp_path, no_pictures):
+    # A worn part costs 10 to renew, which the budget allows. Left alone it fails, and costs 4 to replace, which is
+    # forced. Six that fail at once cost 24, so waiting is cheaper, and goes 4 over the budget.
+    part = lpmaint.Replacement(
+        conditions=["good", "worn", "failed"],
+        transitions=[[1, 0, 0], [0, 0, 1]],
+        operating_cost=0,
+        replacement_cost=[10, 10, 4],
+    )
+    fleet = lpmaint.Fleet(periods=3, discount=0.9, budget=20, types={"part": {"model": part, "amounts": [0, 6, 0]}})
+    simulation = lpmaint.fleet.simulate(fleet, runs=2)
+    assert simulation.rules.set_index("rule").loc[["plan", "do nothing"], "spend"].tolist() == [30, 24]
+    said = "overspends more, by 4 on average against 0, so that is not at equal spend"
+    assert said in simulation.to_dict()["summary"]["rivals"] and said in simulation._repr_html_()
+    lpmaint.report(fleet, tmp_path / "a.html", runs=2)
+    assert said in first_page(tmp_path / "a.html")
+
+
+def test_the_nearest_rival_is_on_a_fleets_first_page(reports):
+    text = first_page(reports / "town.html")
+    assert text.index("over benefit-cost, the nearest rival") < text.index("Saving over worst first")
+    assert re.search("benefit-cost misses it in .* and worst first misses it in", text)
+
+
+def test_the_plans_own_overspending_is_set_beside_its_saving(tmp_path, no_pictures):
+    # Only the plan restarts the unit, which then breaks half the time. That costs 4, which is 1 over the budget.
+    unit = lpmaint.Treatments(
+        conditions=["good", "stalled", "broken"],
+        transitions=[[0.5, 0, 0.5], [0, 1, 0], [0, 0, 1]],
+        operating_cost=[0, 50, 0],
+        treatments={"restart": {"cost": 1, "when": ["stalled"], "to": "good"}, "fix": {"cost": 4, "to": "good"}},
+        must_treat=["broken"],
+    )
+    fleet = lpmaint.Fleet(periods=2, discount=0.9, budget=3, types={"unit": {"model": unit, "amounts": [0, 1, 0]}})
+    lpmaint.report(fleet, tmp_path / "a.html", against="do-nothing", runs=400)
+    text = first_page(tmp_path / "a.html")
+    said = re.search(r"Do nothing costs more than the plan, but the plan overspends more, by (\S+) on average", text)
+    assert float(said[1]) == pytest.approx(0.5, abs=0.08) and "would cost; not at equal spend" in text

@@ -45,14 +45,16 @@ class FleetSimulation:
         `cost` is the mean, with its 95% interval from `low` to `high`; `gap`, `gap_low` and `gap_high` are the same as
         shares above the bound. Nine runs in ten cost from `run_low` to `run_high`. `overspend_chance` is the share of
         runs in which forced work ever exceeded the budget, and `overspend` is the mean total by which it did.
+        `spend` is the mean total spent on work, not discounted.
         """
         rows, size = [], abs(self.bound) or np.nan
         for name, own in self._outcomes.items():
             costs = _mean_and_interval(own.steadier)
             gaps = [(cost - self.bound) / size for cost in costs]
             overspent = own.overspent.sum(axis=1)
-            rows.append((name, *costs, *gaps, *np.quantile(own.cost, RANGE), (overspent > 0).mean(), overspent.mean()))
-        columns = "rule cost low high gap gap_low gap_high run_low run_high overspend_chance overspend"
+            spending = (overspent > 0).mean(), overspent.mean(), own.tallies[:, :, 0].sum(axis=1).mean()
+            rows.append((name, *costs, *gaps, *np.quantile(own.cost, RANGE), *spending))
+        columns = "rule cost low high gap gap_low gap_high run_low run_high overspend_chance overspend spend"
         return pd.DataFrame(rows, columns=columns.split())
 
     @property
@@ -129,13 +131,8 @@ class FleetSimulation:
         if not mean:
             return f"{rule} costs the same, as far as these runs can tell."
         sentence = f"{rule} costs {self._fleet.money(abs(mean))} {'more' if mean > 0 else 'less'}"
-        misses = self.targets.groupby("rule").miss_chance.sum()
-        overspends = {rule: own.overspent.sum() for rule, own in self._outcomes.items()}
-        if mean < 0 and len(misses) and misses[name] > misses[PLAN]:
-            return f"{sentence}, but misses targets more often."
-        if mean < 0 and overspends[name] > overspends[PLAN]:
-            return f"{sentence}, but overspends more."
-        return f"{sentence}."
+        reservations = ", and ".join(unfairness(self, name).values())
+        return f"{sentence}, but {reservations}." if reservations else f"{sentence}."
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"rules": self.rules, "targets": self.targets, "forecast": self.forecast}
@@ -174,6 +171,25 @@ def extra_cost(simulation: FleetSimulation, rule: str) -> float:
     mean, low, high = _mean_and_interval(outcomes[rule].steadier - outcomes[PLAN].steadier)
     noise = CERTIFIED * abs(simulation.bound)
     return 0.0 if low <= noise and high >= -noise else mean
+
+
+def unfairness(simulation: FleetSimulation, rule: str) -> dict[str, str]:
+    """How the cheaper of the plan and a rival keeps less well to its limits, by subject: targets, spend.
+
+    Neither is charged a penalty, so a saving may be bought that way. The clauses follow "The rival costs more, but".
+    """
+    extra, money, found = extra_cost(simulation, rule), simulation._fleet.money, {}
+    if not extra:
+        return {}
+    cheaper, dearer, who = (PLAN, rule, "the plan ") if extra > 0 else (rule, PLAN, "")
+    misses = simulation.targets.groupby("rule").miss_chance.sum()
+    if len(misses) and misses[cheaper] > misses[dearer]:
+        found["targets"] = f"{who}misses targets more often"
+    more, less = (simulation._outcomes[name].overspent.sum(axis=1).mean() for name in (cheaper, dearer))
+    if more > less and money(more) != money(less):
+        amounts = f"by {money(more)} on average against {money(less)}"
+        found["spend"] = f"{who}overspends more, {amounts}, so that is not at equal spend"
+    return found
 
 
 def _signed(share: float) -> str:

@@ -15,7 +15,7 @@ from lpmaint.present.report.closest_words import closest_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
 from lpmaint.present.report.page_layout import PICTURE_HEIGHT, FirstPage, Tile, table_height
-from lpmaint.present.report.rule_table import MOST_ROWS, rule_table
+from lpmaint.present.report.rule_table import MOST_ROWS, abridged, rule_table
 from lpmaint.present.report.wording import about_the_file, capital, percent, round_money, says_it_all, subject
 from lpmaint.present.tidy import tied_limits
 from lpmaint.process.process import SHARES
@@ -52,16 +52,19 @@ def _decision(findings: Findings) -> tuple[str, str, float]:
     result, digest = findings.result, findings.result.digest
     most = MOST_ROWS if findings.warnings else 2 * MOST_ROWS
     if digest.table is not None:
-        html = group("", tag("h2", digest.title), table(digest.table, most, brief=True))
+        rows = abridged(digest.table, most)
+        html = group("", tag("h2", digest.title), table(rows, len(rows), brief=True))
         headline = result.rule if len(result.rule) <= LONGEST_HEADLINE else "Follow the table for each finding."
-        return headline, html, table_height(digest.table.head(most))
+        return headline, html, table_height(rows)
     if says_it_all(result.rule) or digest.replaces_policy:
         return result.rule, "", 0
     rule, what = rule_table(result, most), "What to do"
     if result.instance.shape and 0 < len(rule.actions) <= 2:
         what = f"When to {' or '.join(rule.actions)}"
     headline = shortened(f"{what} depends on {rule.goes_by}", LONGEST_HEADLINE) + ": follow the table."
-    html = group("", tag("h2", "The rule"), table(rule.rows, brief=True), aside(rule.note) if rule.note else "")
+    html = group(
+        "", tag("h2", "The rule"), table(rule.rows, len(rule.rows), brief=True), aside(rule.note) if rule.note else ""
+    )
     return headline, html, table_height(rule.rows)
 
 

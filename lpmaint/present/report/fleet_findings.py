@@ -35,6 +35,12 @@ class FleetFindings:
     budgets: pd.DataFrame
     warnings: tuple[str, ...]
 
+    @property
+    def rivals(self) -> list[str]:
+        """The `rival` that was asked for, after the cheapest of all if that is another."""
+        costs = self.simulation.rules.set_index("rule").cost.drop(PLAN)
+        return [self.rival] if costs[self.rival] == costs.min() else [str(costs.idxmin()), self.rival]
+
 
 def gather(given: Fleet | Plan, against: object, runs: int | None = None, **options: Any) -> FleetFindings:
     if not isinstance(given, Fleet | Plan):

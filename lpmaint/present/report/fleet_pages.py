@@ -13,7 +13,7 @@ from lpmaint.errors import counted
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import keys_of
 from lpmaint.fleet.sentences import SHADOW_PRICE, share_of_runs
-from lpmaint.fleet.simulation.result import PLAN, extra_cost
+from lpmaint.fleet.simulation.result import PLAN, extra_cost, unfairness
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.changes import input_table
 from lpmaint.plot.fleet import condition_shares
@@ -23,7 +23,7 @@ from lpmaint.present.report.fleet_headline import LONGEST_NAME, headline
 from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
 from lpmaint.present.report.inputs import folded, inputs
 from lpmaint.present.report.page_layout import FirstPage, Tile
-from lpmaint.present.report.wording import about_the_file, percent, round_money, subject
+from lpmaint.present.report.wording import about_the_file, capital, percent, round_money, subject
 from lpmaint.present.terminal import Formats
 from lpmaint.support.plain_values import figure
 
@@ -32,6 +32,7 @@ MOST_JOBS = 2000  # in the appendix
 MOST_UNFUNDED = 15
 CONDITION_HEIGHT = 2.1  # inches
 BODY_HEIGHT = 35  # em: the picture, and the jobs with room for some long names
+NARROW_TILES_HEIGHT = 3  # em more, as the words in four tiles take more lines than in three
 NO_SAVING = 1e-6  # of the cost: less is the solver's rounding
 MONEY = [
     "spend",
@@ -58,7 +59,7 @@ def first_page(found: FleetFindings, title: str | None) -> FirstPage:
         warnings=[warning.replace(source, Path(source).name) for warning in found.warnings],
         tiles=list(_tiles(found)),
         body=[group("low", image), group("pair", group("", *_first_jobs(found)), group("", *_more_money(found)))],
-        body_height=BODY_HEIGHT,
+        body_height=BODY_HEIGHT + (NARROW_TILES_HEIGHT if len(found.rivals) > 1 else 0),
         points={},
         caveats=[*outcome.caveats, *_caveats(found)],
     )
@@ -72,17 +73,27 @@ def _tiles(found: FleetFindings) -> Iterator[Tile]:
     else:
         jobs = counted(len(plan.work), "job")
         yield Tile(f"Work in {fleet.when(0)}", round_money(units, plan.work_cost), f"{jobs}; {backlog}")
-    costs = found.simulation.rules.set_index("rule").cost
-    own, other = costs[PLAN], costs[found.rival]
+    own = found.simulation.rules.set_index("rule").cost[PLAN]
     after = " and after" if fleet.end_value else ""
     note = f"work and running, over {units.age(fleet.periods)}{after}{'' if fleet.discount == 1 else ', discounted'}"
     yield Tile("Cost of the plan" if own >= 0 else "Net gain of the plan", round_money(units, abs(own)), note)
-    if not extra_cost(found.simulation, found.rival):
-        yield Tile(f"Saving over {found.rival}", "None", "as far as simulation can tell")
-        return
-    share = f"{percent(abs(1 - own / other))} of what that would cost" if min(own, other) > 0 else ""
-    name = "Saving" if other > own else "Extra cost"
-    yield Tile(f"{name} over {found.rival}", round_money(units, abs(other - own)), share)
+    yield from (_saving(found, rival) for rival in found.rivals)
+
+
+def _saving(found: FleetFindings, rival: str) -> Tile:
+    costs = found.simulation.rules.set_index("rule").cost
+    own, other = costs[PLAN], costs[rival]
+    name = f"{rival}, the nearest rival" if rival != found.rival else rival
+    if not extra_cost(found.simulation, rival):
+        return Tile(f"Saving over {name}", "None", "as far as simulation can tell")
+    notes = [f"{percent(abs(1 - own / other))} of what that would cost"] if min(own, other) > 0 else []
+    unfair = unfairness(found.simulation, rival)
+    if "targets" in unfair:
+        notes.append(f"{'the plan' if other > own else 'that'} misses targets more often")
+    if "spend" in unfair:
+        notes.append("not at equal spend")
+    heading = f"{'Saving' if other > own else 'Extra cost'} over {name}"
+    return Tile(heading, round_money(found.fleet.units, abs(other - own)), "; ".join(notes))
 
 
 def _first_jobs(found: FleetFindings) -> Iterator[str]:
@@ -130,21 +141,28 @@ def _more_money(found: FleetFindings) -> Iterator[str]:
 
 def _caveats(found: FleetFindings) -> Iterator[str]:
     simulation, fleet = found.simulation, found.fleet
+    for rival in found.rivals:
+        if "spend" in (unfair := unfairness(simulation, rival)):
+            side = "more" if extra_cost(simulation, rival) > 0 else "less"
+            yield f"{capital(rival)} costs {side} than the plan, but {unfair['spend']}."
     misses = simulation.targets.set_index(["rule", "target"])
     for target in fleet.targets:
-        own, other = (misses.loc[rule, target.name] for rule in (PLAN, found.rival))
+        own, *others = (misses.loc[rule, target.name] for rule in (PLAN, *found.rivals))
         sentence = f"The plan meets the target {target} on average from {fleet.when(target.periods[0])}"
         if own.miss_chance:
             sentence += f", but misses it at some time in {share_of_runs(own.miss_chance)} of simulated runs"
-        fares = "meets it in every run"
-        if other.miss_chance:
-            fares = f"misses it in {share_of_runs(other.miss_chance)} of runs"
-        yield f"{sentence}; {found.rival} {fares}."
+        fares = [
+            f"{rival} misses it in {share_of_runs(other.miss_chance)} of runs"
+            if other.miss_chance
+            else f"{rival} meets it in every run"
+            for rival, other in zip(found.rivals, others, strict=True)
+        ]
+        yield f"{sentence}; {', and '.join(fares)}."
     if overspend := simulation.summary.get("overspend"):
         yield overspend
     yield from found.plan.notes
     yield (
-        f"The plan's cost and the comparison with {found.rival} are means of {simulation.runs:,} simulated runs, with "
+        f"The plan's cost and the comparisons with other rules are means of {simulation.runs:,} simulated runs, with "
         "whole assets and random wear. The chart and the budget table are expected values, in today's prices."
     )
     yield "Plan again each period, from the condition found. The answer is as good as the inputs in the appendix."
@@ -170,8 +188,11 @@ def appendix(found: FleetFindings) -> Iterator[str]:
         "p", " ".join([*simulation.summary.values(), *(own for own in simulation.notes if own not in plan.notes)])
     )
     yield picture(simulation, plot.fleet_rules, "Each rule's simulated cost", HEIGHT)
-    yield _table(fleet, simulation.rules[["rule", "cost", "low", "high"]])
-    yield aside(f"The mean cost in {simulation.runs:,} runs with seed {simulation.seed}, and its 95% interval.")
+    yield _table(fleet, simulation.rules[["rule", "cost", "low", "high", "spend", "overspend"]])
+    yield aside(
+        f"The mean cost in {simulation.runs:,} runs with seed {simulation.seed}, and its 95% interval; the mean total "
+        "spent on work, and the part of it that was beyond the budget."
+    )
     yield from _inputs(found)
     yield from certificate(plan.certificate)
 

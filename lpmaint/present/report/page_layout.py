@@ -28,6 +28,7 @@ LETTER_WIDTH, BOLDER, HEADLINE_SIZES = 0.55, 1.15, (1.9, 1.45)
 LINE_HEIGHT, PARAGRAPH_GAP, ROW_LINE, ROW_GAP = 1.4, 0.2, 1.25, 0.5
 FIXED_HEIGHT, HEADING_HEIGHT, WARNING_HEIGHT = 13, 2.8, 1.6  # the first is the tiles, the last heading and margins
 PICTURE_HEIGHT = 21
+WIDE_TILES = 3  # with more in a row, their figures are set smaller
 ACROSS_HALF = 44  # characters in a line of a table that has half the page
 
 
@@ -83,7 +84,7 @@ def _sheet(first: FirstPage) -> tuple[str, list[str]]:
         tag("h1", first.headline, "long" if len(first.headline) > LONG_HEADLINE else ""),
         tag("p", about, "about") if about else "",
         *(_warning(warning) for warning in warnings),
-        group("tiles", *map(_tile, first.tiles), name="dl"),
+        group("tiles narrow" if len(first.tiles) > WIDE_TILES else "tiles", *map(_tile, first.tiles), name="dl"),
         *first.body,
         *(tag("h2", name) + tag("p", " ".join(texts)) for name, texts in points.items()),
         tag("h2", "Bear in mind") + group("caveats", *(tag("li", text) for text in caveats), name="ul"),

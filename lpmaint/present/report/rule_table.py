@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.limit_words import condition_in_words, joined, span_in_words
+from lpmaint.modelling.limit_words import condition_in_words, joined, runs, span_in_words
 from lpmaint.plot.layout import conditions
 from lpmaint.present.report.wording import percent
 from lpmaint.process.labels import Label
@@ -29,7 +29,7 @@ class RuleTable:
 
 
 def rule_table(result: Result, most: int = MOST_ROWS) -> RuleTable:
-    """A row for each block of states with one action. If there are too many, the `most` that are met most often."""
+    """A row for each block of states with one action. If there are too many, about `most` of them."""
     name, labels = conditions(result)
     others = [column for column in result.process.states.columns if column not in (name, "period")]
     policy = result.policy[_places(result, result.policy, name) < len(labels)]
@@ -41,10 +41,13 @@ def rule_table(result: Result, most: int = MOST_ROWS) -> RuleTable:
     acting = policy[policy.action != IDLE]
     blocks = _blocks(result, acting, others)
     if len(blocks) > most:
-        shown = blocks.nlargest(most, "frequency").sort_index()
+        shown = _main_cases(blocks, most, f"last {len(others)}")
         total = blocks.frequency.sum()
         share = f", which cover {percent(shown.frequency.sum() / total)} of the work" if total else ""
-        notes.append(f"These are the {most} commonest of {len(blocks):,} cases{share}; lpmaint solve --out writes all.")
+        notes.append(
+            f"These are {len(shown)} of the {len(blocks):,} cases that call for work{share}. A case that is not here "
+            "may need work too: lpmaint solve --out writes all."
+        )
         blocks = shown
     elif len(acting) < len(policy):
         notes.insert(0, "Otherwise, do nothing.")
@@ -62,6 +65,34 @@ def rule_table(result: Result, most: int = MOST_ROWS) -> RuleTable:
     return RuleTable(
         pd.DataFrame(columns), [str(action) for action in acting.action.unique()], joined(causes), " ".join(notes)
     )
+
+
+def _main_cases(blocks: pd.DataFrame, most: int, condition: str) -> pd.DataFrame:
+    """The commonest; but however rare they are, each action has its commonest case and its worst `condition`."""
+    common = blocks.sort_values("frequency", ascending=False, kind="stable")
+    worst = common.sort_values(condition, ascending=False, kind="stable")
+    needed = common.drop_duplicates("action").index.union(worst.drop_duplicates("action").index)
+    return blocks.loc[needed.union(common.index.drop(needed)[: max(most - len(needed), 0)])].sort_index()
+
+
+def abridged(schedule: pd.DataFrame, most: int) -> pd.DataFrame:
+    """A model's own table, cut toward `most` rows. Its ends stay, and so does every row that says to replace.
+
+    A row marks each gap, since a reader would otherwise take the row above to hold across it.
+    """
+    if len(schedule) <= most or any("replace" in str(heading) for heading in schedule.columns[1:]):
+        return schedule
+    rows = schedule.astype(object).to_numpy().tolist()
+    kept = np.array([any("replace" in str(step) for step in row[1:]) for row in rows])
+    kept[[0, -1]] = True
+    kept[np.flatnonzero(~kept)[: max(most - 1 - kept.sum(), 0)]] = True
+    shown = []
+    for first, last in runs(kept):
+        if kept[first] or first == last:
+            shown += rows[first : last + 1]
+        else:
+            shown.append(["…", f"{last - first + 1:,} more rows are in the appendix", *[""] * (schedule.shape[1] - 2)])
+    return pd.DataFrame(shown, columns=schedule.columns)
 
 
 def _places(result: Result, policy: pd.DataFrame, column: str) -> np.ndarray:
