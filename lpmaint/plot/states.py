@@ -14,10 +14,14 @@ from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
 from lpmaint.plot.layout import action_colours, conditions, lay_out
 from lpmaint.process.hidden import Hidden
+from lpmaint.process.labels import Label, Points
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
+from lpmaint.support.plain_values import figure
 
 MOST_BARS = 60
+BANDS = 16  # of a continuous level or age; a power of two, as the steps of a mesh are
+ON_THE_EDGE = 1e-9  # of a band: a point that falls short of one only by rounding is in it
 MOST_LINES = 4
 INVISIBLE = 1e-5  # of the tallest bar: the axis ends where the rest are lower than this
 
@@ -31,7 +35,9 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     if result.process.hidden:
         table, heading = _by_true_condition(result, result.process.hidden), f"true {name}"
     table = table[table.frequency > 0]
-    if len(places) == 2 and result.process.states.has_age:
+    if isinstance(result.process.states.columns[name].labels, Points):
+        table, places = _in_bands(table, name, float(places[0]))
+    elif len(places) == 2 and result.process.states.has_age:
         name, (heading, places) = "age", style.age_axis(result.figures.units, range(table.age.max() + 1))
     table = table.assign(place=np.minimum(positions(table[name]), len(places)).astype(int))
     if table.place.max() == len(places):  # maintenance in progress, or the system down
@@ -58,6 +64,15 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     if colours:
         style.legend(ax)
     return ax
+
+
+def _in_bands(table: pd.DataFrame, name: str, first: float) -> tuple[pd.DataFrame, list[Label]]:
+    """Levels or ages as the numbers of equal bands, and where each band starts. The furthest has a band to itself."""
+    offsets = table[name] - first
+    visible = offsets[table.frequency > INVISIBLE * table.frequency.max()]
+    width = visible[visible.abs().idxmax()] / BANDS or 1.0
+    bands = (offsets / width + ON_THE_EDGE).clip(upper=BANDS).astype(int)
+    return table.assign(**{name: bands}), [figure(first + width * band, 4) for band in range(BANDS + 1)]
 
 
 def _by_true_condition(result: Result, hidden: Hidden) -> pd.DataFrame:

@@ -90,10 +90,12 @@ def test_a_unit_that_is_tested_in_every_period_counts_as_one_that_is_seen(hidden
 def test_a_level_that_passes_failure_unread_is_counted_then(discount):
     keys = {"start_level": 0, "failure_level": 10, "rate": 1, "spread": 1, "preventive_cost": 1, "corrective_cost": 5}
     model = lpmaint.Degradation(**keys, inspection_cost=1, max_interval=12, hidden_failure_cost=1, horizon=10)
-    found = measures(lpmaint.evaluate(model, "run-to-failure", discount=discount))
+    solution = lpmaint.evaluate(model, "run-to-failure", discount=discount)
+    found, bars = measures(solution), [bar.get_height() for bar in plot.frequencies(solution).patches]
     failed, time = np.append(0, stats.gamma.sf(10, np.arange(1, 10))), (discount or 1) ** np.arange(10)
     assert found["downtime"] == pytest.approx(np.average(failed, weights=time), rel=1e-6)
     assert found["failures"] == pytest.approx(np.average(np.diff(failed, prepend=0), weights=time), rel=1e-6)
+    assert np.reshape(bars, (-1, 17)).sum(axis=0)[-1] == pytest.approx(found["downtime"], rel=1e-6)
 
 
 def test_simulated_totals_vary_as_the_true_units_do_from_a_start_that_is_not_known():

@@ -193,6 +193,7 @@ def unfairness(simulation: FleetSimulation, rule: str) -> dict[str, str]:
 
 
 def _signed(share: float) -> str:
+    share = share if abs(share) > CERTIFIED else 0.0  # the bound is known no better
     return f"{100 * share:+.2g}%" if abs(share) < 0.1 else f"{share:+.0%}"
 
 
