@@ -227,14 +227,14 @@ class Model(_Immutable):
         copy = _copy(self, with_keys(dict(self), own), same_formulation=False) if own else self
         return copy.with_values(others) if others else copy
 
-    def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False, **selection: Any) -> Self:  # type: ignore[override]
+    def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False, **selection: Any) -> Self:
         """Pydantic's older name for `model_copy`."""
         if any(selection.values()):
             raise InputError(f"a model cannot be copied with {listing(selection)}; use with_values to change its keys")
         return self.model_copy(update=update)
 
     @classmethod
-    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:  # type: ignore[override]
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
         """As the constructor: a model is always checked."""
         return cls(**values)
 

@@ -63,7 +63,7 @@ class ReadOnlyArray(np.ndarray):
             refuse_change()
         super().__setitem__(place, value)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         targets = inputs[:1] if method == "at" else options.get("out", ())
         if any(isinstance(own, ReadOnlyArray) and not own.flags.writeable for own in targets):
             refuse_change()
