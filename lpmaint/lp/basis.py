@@ -68,7 +68,7 @@ class Basis:
     def on(self, problem: Problem) -> Basis:
         """The same basis for other data."""
         own = self.chain.problem
-        chain = Chain(replace(problem, careful=own.careful), self.chain.choices)
+        chain = Chain(replace(problem, careful=own.careful, extended=own.extended), self.chain.choices)
         if own.moves_like(problem):
             chain.share_equations(self.chain)
         return replace(self, chain=chain)

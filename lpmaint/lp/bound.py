@@ -104,4 +104,4 @@ def _where_to_settle(
         successors=successors[order],
         start=start,
     )
-    return Problem(merged, problem.criterion, careful=problem.careful)
+    return Problem(merged, problem.criterion, careful=problem.careful, extended=problem.extended)

@@ -42,15 +42,26 @@ def by_pivoting(
             return lp
         start = lp.chain.choices
     problem = replace(problem, careful=True)
-    lp = _attempt(problem, tie_break, _discounted_optimum(problem) if problem.criterion.average else start, None)
+    if problem.criterion.average:
+        return _slowly_mixing(problem, tie_break)
+    lp = _attempt(problem, tie_break, start, None)
     if lp.certificate.holds:
         return lp
-    if problem.criterion.average:
-        raise too_slow()
     raise SolverError(
         f"no answer passed the certificate: the best found is {lp.certificate}; look for costs or probabilities of "
         "wildly different sizes"
     )
+
+
+def _slowly_mixing(problem: Problem, tie_break: TieBreak | None) -> LpSolution:
+    """Under average cost nothing bounds the values, so double precision may not do."""
+    start = _discounted_optimum(problem)
+    for extended in (False, True):
+        with suppress(PrecisionError):
+            lp = _attempt(replace(problem, extended=extended), tie_break, start, None)
+            if lp.certificate.holds:
+                return lp
+    raise too_slow()
 
 
 def _attempt(

@@ -16,6 +16,7 @@ from lpmaint.errors import PrecisionError
 from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.algebra.vectors import smallest_size
 from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.extended import in_extended_precision
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, STALLED, TIED, TINY, WIDE_RANGE
 
@@ -86,6 +87,10 @@ def evaluate(chain: Chain, cost: np.ndarray | None = None, guess: Values | None 
 
 
 def evaluate_once(chain: Chain, cost: np.ndarray, guess: Values | None = None) -> Evaluation:
+    if chain.problem.extended:
+        values, reduced, drift = in_extended_precision(chain, cost)
+        gains = chain.problem.time * chain.problem.process.spread(values.gains)
+        return Evaluation(chain, cost, values, reduced, np.abs(cost) + np.abs(gains) + np.abs(reduced), drift)
     values = chain.values(cost, guess)
     evaluation = Evaluation(chain, cost, values, values.reduced(chain.problem, cost))
     return refined(evaluation) if chain.several else evaluation

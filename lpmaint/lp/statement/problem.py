@@ -33,6 +33,7 @@ class Problem:
     criterion: Criterion
     constraints: tuple[SideConstraint, ...] = ()
     careful: bool = False  # factorise every linear system, by the slowest and most exact method
+    extended: bool = False  # under average cost, evaluate policies in extended precision
 
     @cached_property
     def unit_steps(self) -> bool:
