@@ -1,7 +1,9 @@
 """Probabilities down to 1e-14, against every policy in exact fractions."""
 
+from decimal import Decimal, localcontext
 from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 import pytest
 import rational
@@ -113,3 +115,70 @@ def test_a_rare_catastrophe_is_weighed_against_guarding(rare, guard, action, sol
     solution = lpmaint.solve(lpmaint.Table([dict(zip(names, row, strict=True)) for row in rows]), solver=solver)
     assert solution.policy.action[0] == action and solution.policy.margin[0] == pytest.approx(abs(1 - guard), rel=1e-4)
     assert solution.objective == pytest.approx(min(guard, 1 / (1 + rare)), rel=1e-12)
+
+
+def rough_table(seed):
+    """A square of states. Each action has three successors close by, with probabilities of very different sizes."""
+    random = np.random.default_rng(seed)
+    side = 8 + int(random.integers(8, 39)) % 9
+    states, rarest, parts = np.arange(side**2), random.choice([6, 10, 14]), []
+    steps = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+    for action in range(random.integers(2, 4)):
+        if seed % 3 == 1:  # on the square
+            points = np.array(np.divmod(states, side)).T[:, None] + steps[random.integers(0, 4, (side**2, 3))]
+            following = np.clip(points, 0, side - 1) @ [side, 1]
+        else:  # along a line
+            following = np.clip(states[:, None] + random.integers(-3, 4, (side**2, 3)), 0, side**2 - 1)
+        weights = 10 ** -random.uniform(0, rarest, following.shape)
+        columns = {
+            "next_state": following.ravel(),
+            "probability": (weights / weights.sum(axis=1, keepdims=True)).ravel(),
+            "cost": np.repeat(random.integers(1, 100, side**2), 3),
+        }
+        parts.append(pd.DataFrame({"state": np.repeat(states, 3), "action": action, **columns}))
+    rows = pd.concat(parts).groupby(["state", "action", "next_state"], as_index=False)
+    return rows.agg({"probability": "sum", "cost": "first"})
+
+
+def average_costs(table, actions, *, improve):
+    """From each state, by Gaussian elimination in 700 digits at a discount of 1 - 1e-300, and policy iteration."""
+    count, actions = len(actions), list(actions)
+    with localcontext(prec=700):
+        discount, choices = 1 - Decimal("1e-300"), [{} for _ in actions]
+        for (state, action), rows in table.groupby(["state", "action"]):
+            weights = np.array([Decimal(weight) for weight in rows.probability])
+            choices[state][action] = (
+                int(rows.cost.iloc[0]),
+                rows.next_state.to_numpy(),
+                discount * weights / sum(weights),
+            )
+        while True:
+            matrix = np.eye(count, count + 1, dtype=int).astype(object) * Decimal(1)
+            for state, action in enumerate(actions):
+                matrix[state, -1], following, weights = choices[state][action]
+                matrix[state, following] -= weights
+            for pivot in range(count):
+                used = np.flatnonzero(matrix[pivot])
+                matrix[pivot, used] /= matrix[pivot, pivot]
+                for row in pivot + 1 + np.flatnonzero(matrix[pivot + 1 :, pivot]):
+                    matrix[row, used] -= matrix[row, pivot] * matrix[pivot, used]
+            values = matrix[:, -1]
+            for state in reversed(range(count)):
+                values[state] -= matrix[state, state + 1 : count] @ values[state + 1 :]
+            before = actions.copy()
+            for state in range(count if improve else 0):
+                for action, (cost, following, weights) in choices[state].items():
+                    if cost + weights @ values[following] < values[state] - Decimal("1e-50"):
+                        actions[state] = action
+            if actions == before:
+                return (values * (1 - discount)).astype(float)
+
+
+@pytest.mark.parametrize("seed", [3125, 3190, 3436])
+def test_regions_that_take_beyond_a_doubles_digits_to_leave_are_solved(seed):
+    table = rough_table(seed)
+    solution = lpmaint.solve(lpmaint.Table(table))
+    actions = solution.policy.action.astype(int)
+    best = average_costs(table, actions, improve=True)
+    assert solution.certificate.holds and solution.objective == pytest.approx(best[0], rel=1e-12)
+    assert average_costs(table, actions, improve=False) == pytest.approx(best, rel=1e-9)

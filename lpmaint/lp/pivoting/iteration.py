@@ -46,7 +46,8 @@ def optimise(
     if not (record or problem.careful or problem.criterion.horizon) and problem.transitions.prepared(iterative_methods):
         start, values = _approach(problem, offered, start)
 
-    chain, tolerance, seen, setbacks, refining = Chain(problem, start), IMPROVES, set[int](), 0, False
+    tolerance = 0.0 if problem.extended else IMPROVES  # in extended precision, no saving is mere rounding
+    chain, seen, setbacks, refining = Chain(problem, start), set[int](), 0, False
     for number in range(1, 100 + 10 * process.nodes):
         step(f"policy iteration, exact step {number}")
         current = evaluate_once(chain, cost, values)
@@ -66,6 +67,8 @@ def optimise(
         # Rounding among tied choices can lead in a circle; a policy met twice shows it.
         fingerprint = hash(chain.choices.tobytes())
         if fingerprint in seen:
+            if not 0 < tolerance < 1:  # then the circle is in the average costs, where no tolerance can break it
+                raise too_slow()
             tolerance, seen = tolerance * 10, set()
         elif number > FEW_STEPS and _improved(current, allowed, TIED) is chain.choices:
             tolerance *= 3
