@@ -80,6 +80,8 @@ def _no_better(result: Result) -> Result:
 
 def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
     problem, process = instance.problem, instance.process
+    if best.lp.problem.extended:
+        problem = replace(problem, careful=True, extended=True)
     weights, undecided = rule_choices(instance, rule)
     if instance.shown is not None:
         weights, undecided, last = carried_on(instance, weights, undecided)

@@ -95,11 +95,12 @@ def queue(size):
     )
 
 
-def test_a_chain_too_slow_for_double_precision_is_refused_and_not_misjudged():
+def test_a_very_slow_chain_is_solved_until_its_values_overflow_and_is_then_refused():
     cost = lpmaint.solve(queue(200)).objective
     assert lpmaint.solve(queue(480)).objective == pytest.approx(cost, rel=1e-8)
+    assert lpmaint.solve(queue(2400)).objective == pytest.approx(cost, rel=1e-8)
     with pytest.raises(lpmaint.SolverError, match="use a discount factor"):
-        lpmaint.solve(queue(2400))
+        lpmaint.solve(queue(14_000))
     assert lpmaint.solve(queue(2400), discount=0.999999).objective / 1e6 == pytest.approx(cost, rel=1e-3)
 
 
@@ -272,7 +273,7 @@ def test_results_cannot_be_changed_through_their_tables():
     table = solution.policy
     table["action"] = "spoilt"
     assert "spoilt" not in set(solution.policy.action)
-    with pytest.raises(ValueError, match="frozen"):
+    with pytest.raises(ValueError, match="cannot be changed"):
         model.discount = 0.5
 
 

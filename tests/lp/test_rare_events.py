@@ -182,3 +182,4 @@ def test_regions_that_take_beyond_a_doubles_digits_to_leave_are_solved(seed):
     best = average_costs(table, actions, improve=True)
     assert solution.certificate.holds and solution.objective == pytest.approx(best[0], rel=1e-12)
     assert average_costs(table, actions, improve=False) == pytest.approx(best, rel=1e-9)
+    assert lpmaint.evaluate(solution, solution.policy).certificate.holds

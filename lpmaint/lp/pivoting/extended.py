@@ -55,7 +55,8 @@ def in_extended_precision(chain: Chain, cost: np.ndarray) -> tuple[Values, np.nd
         reduced = costs - times * gains[process.owner] + expected_rise(relative)
         reduced[np.abs(reduced) <= ROUNDING * longest * dearest] = 0
 
-        gain, drift = float(by_class[0]), None
+        gain: float | np.ndarray = float(by_class[0])
+        drift = None
         if len(references) > 1:
             rise, noise = expected_rise(gains), ROUNDING * dearest
             gain, drift = gains.astype(float), np.select([rise > noise, rise < -noise], [1.0, -1.0], 0.0)
