@@ -33,6 +33,7 @@ class Advice:
     trends: list[tuple[str, bool]] = field(default_factory=list)
     as_given: str | pd.DataFrame | None = None
     randomised: bool = False  # whether the rule leaves a choice to chance
+    abridged: bool = False  # whether `rule` and `table` leave some periods to the policy table
 
 
 @dataclass(frozen=True, eq=False)

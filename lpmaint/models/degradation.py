@@ -153,8 +153,7 @@ class DegradationFormulation(Meshed):
         """The first period's limit, and each period's limit. `chances` are those of replacing, by period and point."""
         found = np.array([replacement_points(self.points, own)[0][0] for own in chances])
         levels = np.where(found < 1, self.new + self.way * np.minimum(found, 1), math.nan)
-        if found[0] < 1 and not timed:
-            levels[0] = self._figure(levels[0], self.in_words(levels[0]))
+        levels[found < 1] = [self._figure(level, self.in_words(level)) for level in levels[found < 1]]
         limits = pd.DataFrame({"limit": levels})
         if timed:
             limits.insert(0, "period", limits.index)
@@ -206,22 +205,39 @@ class EveryPeriod(DegradationFormulation):
         self.shape = Shape.of("control limit", self.process, V.numbers, {"replace": 1})
 
     def advice(self, decisions: Decisions) -> Advice:
-        chances, draw = decisions.chance("replace", self.line), ""
+        chances, draw, drawn = decisions.chance("replace", self.line), "", None
         present = np.flatnonzero(self.line == decisions.process.start)
         # Many units stand for a point of the mesh, and a limit can pass between them; but not through the present one.
         if present.size and 0 < (chance := chances[0, present[0]]) < 1:
+            drawn = self.labels[present[0]], float(f"{chance:.4g}")
             odds = f"keep {100 * (1 - chance):.4g}% and replace {100 * chance:.4g}% of the time"
-            draw = f" But for the present unit, at {self.in_words(self.labels[present[0]])}, choose at random: {odds}."
+            draw = f" But for the present unit, at {self.in_words(drawn[0])}, choose at random: {odds}."
             chances[0, present] = 0
         limit, limits = self._limits(chances, decisions.timed)
         when = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
+        given: str | pd.DataFrame | None
         if limits.limit.nunique(dropna=False) == 1:
-            given = None if draw else "run-to-failure" if limit is None else repr(limit)
+            given = self._as_table(limits, drawn) if draw else "run-to-failure" if limit is None else repr(limit)
             return Advice(f"Replace {when}.{draw}", {"limit": limit}, limits, as_given=given, randomised=bool(draw))
         left = len(limits) - limits.period.to_numpy()
         table = by_time_left(left, limits.limit.fillna(math.inf).to_numpy(), self.units.age, self.in_words)
-        rule = f"In the first period, replace {when}.{draw}"
-        return Advice(rule, {"limit": limit}, limits, "The limit as the horizon runs out", table, randomised=bool(draw))
+        rule, title = f"In the first period, replace {when}.{draw}", "The limit as the horizon runs out"
+        abridged = len(table) < len(limits)
+        given = None if abridged else self._as_table(limits, drawn)
+        return Advice(rule, {"limit": limit}, limits, title, table, [], given, bool(draw), abridged)
+
+    def _as_table(self, limits: pd.DataFrame, drawn: tuple[float, float] | None) -> pd.DataFrame:
+        """Limits as a policy table. `drawn` is the present unit's level, and the chance that it is replaced at once."""
+        ends = limits.limit.fillna(self.failed).to_numpy()
+        levels = np.unique([self.new, self.failed, *ends, *(drawn[:1] if drawn else ())])
+        chances = (self.place(levels) >= self.place(ends)[:, None]).astype(float)
+        if drawn:
+            chances[0, levels == drawn[0]] = drawn[1]
+        odds = np.array([1 - chances, chances])
+        action, period, level = np.nonzero(odds)
+        table = pd.DataFrame({"level": levels[level], "period": period, "probability": odds[action, period, level]})
+        table["action"] = np.array(["keep", "replace"])[action]
+        return table if "period" in limits else table.drop(columns="period")
 
     def remarks(self, advice: Advice) -> list[str]:
         if self.criterion.horizon:
@@ -321,7 +337,8 @@ class Inspected(DegradationFormulation, Looking):
         rule = f"In the first period, {rule}." if decisions.timed else f"{rule[0].upper()}{rule[1:]}."
         figures: dict[str, float | pd.DataFrame | None] = {"limit": limit, "schedule": schedule}
         given, randomised = None if decisions.timed else as_given(schedule), "probability" in schedule
-        return Advice(rule + more, figures, limits, "Schedule", table, comes_sooner(by_point), given, randomised)
+        trends = comes_sooner(by_point)
+        return Advice(rule + more, figures, limits, "Schedule", table, trends, given, randomised, decisions.timed)
 
     def mesh_for(self, rule: str | pd.DataFrame) -> np.ndarray:
         if not isinstance(rule, str):

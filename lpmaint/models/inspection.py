@@ -67,9 +67,8 @@ class InspectionFormulation(Looking):
         table = pd.DataFrame([*rows, *last_rows], columns=["last found", "next step"])
         schedule = published(by_finding, self._column.take(by_finding.finding.to_numpy()).values())
         given, trends = None if decisions.timed else as_given(schedule), comes_sooner(by_finding)
-        return Advice(
-            rule + more, {"schedule": schedule}, limits, "Schedule", table, trends, given, decisions.randomised
-        )
+        figures, randomised = {"schedule": schedule}, decisions.randomised
+        return Advice(rule + more, figures, limits, "Schedule", table, trends, given, randomised, decisions.timed)
 
     def allowed(self, rule: str | pd.DataFrame) -> np.ndarray:
         if isinstance(rule, str):

@@ -347,7 +347,8 @@ class OverHorizon(LifetimeFormulation):
             also += " The policy table has the random choices for later parts."
         table = by_time_left(self.horizon - limits.period.to_numpy(), ages, self.units.age, self.in_words, even=True)
         rule = f"Replace a part that is new at the start {when}.{also}"
-        return Advice(rule, figures, limits, "By the time left when a part is fitted", table, randomised=randomised)
+        title = "By the time left when a part is fitted"
+        return Advice(rule, figures, limits, title, table, randomised=randomised, abridged=True)
 
     def _along(self, chances: np.ndarray, first: int) -> np.ndarray:
         """The chance of replacing, in each step from now, a part that is now at the point `first`."""

@@ -41,7 +41,8 @@ def _cost_curve(result: Result, ax: Axes | None) -> Axes:
     assert result.advice
     mesh, figures = meshed(result), result.figures
     heading, length = position_axis(mesh)
-    ax = style.axes(ax, f"Cost against the {mesh.moving} for replacement", heading, figures.heading)
+    from_new = ", from new" if result.model.start is not None and not result.criterion.average else ""
+    ax = style.axes(ax, f"Cost against the {mesh.moving} for replacement{from_new}", heading, figures.heading)
     values, costs, at_failure = mesh.cost_curve(result.advice)
     first, last = mesh.view(result.position)
     costs, at_failure = costs * figures.scale, at_failure * figures.scale

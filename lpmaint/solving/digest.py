@@ -9,6 +9,8 @@ import pandas as pd
 from lpmaint.modelling.advice import Advice, Advising
 from lpmaint.modelling.meshed import SLIGHT, Meshed
 
+ABRIDGED = "The rule changes as the horizon runs out. The policy table (--out policy.csv) has it for every period."
+
 
 @dataclass(frozen=True, eq=False)
 class Digest:
@@ -22,6 +24,8 @@ class Digest:
 
     @classmethod
     def of(cls, formulation: Advising, advice: Advice, sentences: list[str]) -> Digest:
+        if advice.abridged:
+            sentences = [*sentences, ABRIDGED]
         return cls(tuple(sentences), advice.title, advice.table, True, isinstance(formulation, Meshed))
 
 

@@ -198,11 +198,14 @@ class Result:
             return (*self.digest.sentences, *filter(None, [plain]))
         extra = max(self.process.sign * (plain.objective - self.objective), 0)
         share = f" ({extra / abs(self.objective):.2%})" if self.objective else ""
-        best = "the best rule" if plain.certificate.holds else "the best rule that a short search found"
+        best, more = "the best rule", "gives it in full"
+        if not plain.certificate.holds:
+            best, more = "the best rule that a short search found", "searches on"
         return (
+            *self.digest.sentences,
             f"Without random choices, {best} within the constraints is: “{plain.rule}”",
             f"That rule costs {self.figures.units.money(extra * self.figures.scale)} {self.figures.per} more{share}; "
-            "--deterministic (deterministic=True) gives it in full.",
+            f"--deterministic (deterministic=True) {more}.",
         )
 
     @cached_property
