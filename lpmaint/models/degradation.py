@@ -51,6 +51,7 @@ from lpmaint.process.shape import Shape
 RESOLUTION = 3e-4  # to which a limit is placed, unless the spread or the margin to failure is smaller still
 SAME_LIMIT = 2e-3  # well within the 0.5% that is promised
 FINEST = 1e-6  # and to which it is placed at best
+JUST_PAST = 1e-5  # a band of readings so narrow that only the present unit is in it
 
 OF_MARGIN = 0.02  # of the spread, or of the margin to failure: moving the limit by so little does not show in the cost
 LABEL_DIGITS = 10
@@ -205,31 +206,40 @@ class EveryPeriod(DegradationFormulation):
         self.shape = Shape.of("control limit", self.process, V.numbers, {"replace": 1})
 
     def advice(self, decisions: Decisions) -> Advice:
-        chances, draw, drawn = decisions.chance("replace", self.line), "", None
-        present = np.flatnonzero(self.line == decisions.process.start)
+        chances, draw, drawn, randomised = decisions.chance("replace", self.line), "", None, False
         # Many units stand for a point of the mesh, and a limit can pass between them; but not through the present one.
-        if present.size and 0 < (chance := chances[0, present[0]]) < 1:
-            drawn = self.labels[present[0]], float(f"{chance:.4g}")
-            odds = f"keep {100 * (1 - chance):.4g}% and replace {100 * chance:.4g}% of the time"
-            draw = f" But for the present unit, at {self.in_words(drawn[0])}, choose at random: {odds}."
-            chances[0, present] = 0
+        present = self.line == decisions.process.start
+        own, at = chances[0, present], int(present.argmax())
+        if own.size:
+            randomised, around = bool(0 < own[0] < 1), chances[0, max(at - 1, 0) : at + 2 : 2]
+            if at and len(around) == 2 and around[0] == around[1]:
+                chances[0, at] = around[0]
+            elif randomised:
+                chances[0, at] = 0
         limit, limits = self._limits(chances, decisions.timed)
+        if own.size and self.constrained and own[0] != self._is_due(self.labels[at], limit):
+            drawn = self.labels[at], float(f"{own[0]:.4g}")
+            draw = f" But for the present unit, at {self.in_words(drawn[0])}, {_keep_or_replace(own[0])}."
         when = "only at failure" if limit is None else f"at a reading of {self.onward(limit)}"
         given: str | pd.DataFrame | None
         if limits.limit.nunique(dropna=False) == 1:
             given = self._as_table(limits, drawn) if draw else "run-to-failure" if limit is None else repr(limit)
-            return Advice(f"Replace {when}.{draw}", {"limit": limit}, limits, as_given=given, randomised=bool(draw))
+            return Advice(f"Replace {when}.{draw}", {"limit": limit}, limits, as_given=given, randomised=randomised)
         left = len(limits) - limits.period.to_numpy()
         table = by_time_left(left, limits.limit.fillna(math.inf).to_numpy(), self.units.age, self.in_words)
         rule, title = f"In the first period, replace {when}.{draw}", "The limit as the horizon runs out"
         abridged = len(table) < len(limits)
         given = None if abridged else self._as_table(limits, drawn)
-        return Advice(rule, {"limit": limit}, limits, title, table, [], given, bool(draw), abridged)
+        return Advice(rule, {"limit": limit}, limits, title, table, [], given, randomised, abridged)
+
+    def _is_due(self, level: float, limit: float | None) -> bool:
+        return limit is not None and (level - limit) / self.way >= 0
 
     def _as_table(self, limits: pd.DataFrame, drawn: tuple[float, float] | None) -> pd.DataFrame:
         """Limits as a policy table. `drawn` is the present unit's level, and the chance that it is replaced at once."""
         ends = limits.limit.fillna(self.failed).to_numpy()
-        levels = np.unique([self.new, self.failed, *ends, *(drawn[:1] if drawn else ())])
+        present = [drawn[0], drawn[0] + JUST_PAST * self.way] if drawn else []  # a row holds until the next one
+        levels = np.unique([self.new, self.failed, *ends, *present])
         chances = (self.place(levels) >= self.place(ends)[:, None]).astype(float)
         if drawn:
             chances[0, levels == drawn[0]] = drawn[1]
@@ -371,6 +381,12 @@ class Inspected(DegradationFormulation, Looking):
         if _is_interval(rule):
             return self.by_interval(rule)
         return self.from_finding(int(np.searchsorted(self.points, self._point(rule))))
+
+
+def _keep_or_replace(chance: float) -> str:
+    if chance in (0, 1):
+        return "replace at once" if chance else "keep it for now"
+    return f"choose at random: keep {100 * (1 - chance):.4g}% and replace {100 * chance:.4g}% of the time"
 
 
 def _is_interval(rule: str) -> bool:

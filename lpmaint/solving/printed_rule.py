@@ -32,7 +32,7 @@ def as_printed(result: Result, solve: Callable[[Instance], Result]) -> Result:
         return result
     with recording(quiet=True):
         source, followed = _within_bounds(result, solve)
-    result = replace(result, printed=source.advice)
+    result = replace(result, printed=source.advice, followed=followed)
     for sentence in broken_constraints(followed.lp, "Followed as it is printed, the rule"):
         result = result.noted(sentence, warning=True)
     if abs(followed.objective - result.objective) <= SLIGHT * abs(result.objective):

@@ -44,6 +44,7 @@ class Result:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # about the result, not the model; `review.reviewed` raises them
     printed: Advice | None = None  # in place of the LP's own, if that would break a bound once it is rounded
+    followed: Result | None = None  # what comes of following the rule as it is printed, where that was tried
     find_deterministic: Callable[[], Result | str] | None = None  # for an optimum that is randomised
 
     def noted(self, note: str, *, warning: bool = False) -> Result:
@@ -196,7 +197,7 @@ class Result:
         plain = self.deterministic
         if not isinstance(plain, Result):
             return (*self.digest.sentences, *filter(None, [plain]))
-        extra = max(self.process.sign * (plain.objective - self.objective), 0)
+        extra = max(self.process.sign * ((plain.followed or plain).objective - self.objective), 0)
         share = f" ({extra / abs(self.objective):.2%})" if self.objective else ""
         best, more = "the best rule", "gives it in full"
         if not plain.certificate.holds:

@@ -17,6 +17,7 @@ from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
+from lpmaint.solving.following import broken_constraints
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.mesh_refinement import SAME_COST, afresh, mesh_of, refined, zoomed
 from lpmaint.solving.policy import monotone, restrictions
@@ -105,7 +106,9 @@ def _deterministic(relaxed: Result) -> Result | str:
     try:
         with recording(quiet=True):
             if branches:
-                return _finished(_restricted(relaxed, False, branches), solve_one)
+                plain = _finished(_restricted(relaxed, False, branches), solve_one)
+                if not any(broken_constraints((plain.followed or plain).lp, "")):
+                    return plain
     except InfeasibleError:
         return "No rule without random choices meets the constraints."
     except (SolverError, UnsettledError):

@@ -205,7 +205,9 @@ class Limits:
             assert list(map(number, table["time left"])) == list(range(keys["horizon"], 0, -1))
             assert table["replace at"][0] == self.limits[0]
             self.limits = table["replace at"].tolist()
-        self.chance = number(draw.partition(" and replace ")[2]) / 100 if draw else None
+        self.chance = None  # that the present unit is replaced at once, if it has a sentence of its own
+        if draw:
+            self.chance = number(draw.partition(" and replace ")[2]) / 100 if "random" in draw else "replace" in draw
 
     def act(self, period, found, since, deciding, random):
         limit = self.limits[min(period, len(self.limits) - 1)]
@@ -220,8 +222,9 @@ class Limits:
             return self.limits[0].replace("failure", "run-to-failure")
         limits = [keys["failure_level"] if limit == "failure" else float(limit) for limit in self.limits]
         present, rows = keys["start"]["level"] if drawn else keys["start_level"], []
+        just_past = present + 1e-5 * (keys["failure_level"] - present)  # a row holds until the next one's level
         for period in range(keys.get("horizon", 1)):
-            for level in {keys["start_level"], keys["failure_level"], present, *limits}:
+            for level in {keys["start_level"], keys["failure_level"], present, just_past, *limits}:
                 chance = worn(keys, level) >= worn(keys, limits[min(period, len(limits) - 1)])
                 if drawn and (period, level) == (0, present):
                     chance = self.chance

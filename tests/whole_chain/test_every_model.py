@@ -51,6 +51,7 @@ GRID = 1e-3  # the accuracy that the manual promises for the cost, where an age 
 GRID_MEASURE = 0.02  # at the optimum the cost is flat but its parts are not, so they move by more with the grid
 ERRORS = 4.5  # standard errors, which one comparison in 150,000 exceeds by chance
 UNSEEN = 10  # an event that is expected in fewer runs than this may be seen in none
+FEW = 30  # runs: with fewer that count, a mean is far from normal
 OFTEN = 700  # runs: the mean of a measure that is seen in so many is known well enough to set a bound below it
 TIGHTER = 0.85  # a bound is this share of what the best rule would take without it
 
@@ -88,7 +89,7 @@ def check(printout, keys, path, seed):
     if rounded := printout.after("as they are printed, the rule costs"):
         cost, rounding = amount(rounded)
     assert abs(given.objective - cost) <= rounding + (GRID if on_grid else PRINTED_ODDS) * abs(cost)
-    check_runs(runs["objective"], given.objective, GRID if on_grid else PRINTED_ODDS, "cost")
+    check_runs(runs, "objective", given.objective, GRID if on_grid else PRINTED_ODDS)
 
     slack = GRID_MEASURE if on_grid else PRINTED_ODDS
     for name, value in printout.account().items():
@@ -96,21 +97,24 @@ def check(printout, keys, path, seed):
             name, value = "renewal_rate", 1 / value
             if not value and "horizon" not in keys:
                 continue  # replacements cease for good, but perhaps only after a run has ended
-        check_runs(runs[name], value, slack, name)
+        check_runs(runs, name, value, slack)
     values = given.constraints.set_index("name").value
     for name, sense, bound, value in printout.constraints():
         assert sense == "at most"
         assert max(value, values[name]) <= bound * (1 + PRINTED_ODDS), name
         assert values[name] == pytest.approx(value, rel=slack, abs=1e-9), name
-        check_runs(runs[name], values[name], slack, name)
+        check_runs(runs, name, values[name], slack)
     return runs, given.objective
 
 
-def check_runs(samples, value, slack, name):
-    unseen = UNSEEN * max(np.abs(samples).max(), 1) / len(samples) if np.count_nonzero(samples) < UNSEEN else 0
-    if name.endswith("_cost") and unseen:
-        return  # the count of the same rare events is checked
-    assert abs(samples.mean() - value) <= ERRORS * stats.sem(samples) + unseen + slack * abs(value), name
+def check_runs(runs, name, value, slack):
+    """Where a few runs make up the whole of a total, their spread says little, so a few more events are allowed for."""
+    samples = runs[name]
+    error = ERRORS * stats.sem(samples) + slack * abs(value)
+    if samples.sum() ** 2 <= FEW * (samples**2).sum():
+        one_event = runs["objective"].max() if name.endswith("cost") else 1
+        error += UNSEEN * one_event / len(samples)
+    assert abs(samples.mean() - value) <= error, name
 
 
 def bounds_to_try(runs, printout, random):
@@ -167,3 +171,13 @@ def check_the_rule_beside(cli, randomised, cost, keys, path, seed):
     if not unproven:
         assert randomised.after("within the constraints is: ") == f"“{plain.rule}”"
         assert plain_cost >= cost + extra - error
+
+
+def test_a_present_unit_that_the_limit_does_not_cover_has_a_sentence_of_its_own(cli, tmp_path):
+    keys, _ = random_keys("free-readings", "discounted", 2)
+    keys["constraints"] = [{"name": "downtime", "measure": "downtime", "at_most": 0.0146}]
+    path = models.write(keys, tmp_path / "model.toml")
+    plain = solve(cli, path, "--deterministic")
+    assert plain.rule.endswith("But for the present unit, at 8.25, keep it for now.")
+    assert "as they are printed" not in plain.text
+    check(plain, keys, path, seed=0)
