@@ -42,7 +42,12 @@ CRITERIA = {"average": {}, "discounted": {"discount": 0.9}, "horizon": {"horizon
 ON_GRID = ("lifetime", "degradation")
 
 # Bounds are slow to solve for, so by default each kind has them under one criterion.
-BOUNDED = dict(zip(KINDS, itertools.cycle(CRITERIA))) | {"paid-readings": "discounted", "hidden-readings": "average"}
+BOUNDED = dict(zip(KINDS, itertools.cycle(CRITERIA))) | {
+    "paid-readings": "average",
+    "hidden-readings": "discounted",
+    "shown-failure": "discounted",
+    "hidden-failure": "horizon",
+}
 SEEDS = [int(seed) for seed in os.environ.get("LPMAINT_SEEDS", "").split()]
 CASES = list(itertools.product(KINDS, CRITERIA, SEEDS or [0]))
 
@@ -92,6 +97,8 @@ def check(printout, keys, path, seed):
     check_runs(runs, "objective", given.objective, GRID if on_grid else PRINTED_ODDS)
 
     slack = GRID_MEASURE if on_grid else PRINTED_ODDS
+    counted = {name for name, samples in runs.items() if "=" not in name and np.any(samples)}
+    assert counted - {"objective", "renewal_rate", "availability"} <= set(printout.account())
     for name, value in printout.account().items():
         if name == "mean_time_between_replacements":
             name, value = "renewal_rate", 1 / value
