@@ -88,7 +88,7 @@ def spares(random):
     }
     return keys | {
         "operating_cost": rising(random, (count - 1, 2), 12),
-        "material_cost": rising(random, (count, 2), 12),
+        "material_cost": np.add(12, rising(random, (count, 2), 12)).tolist(),
     }
 
 

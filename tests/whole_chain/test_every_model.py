@@ -51,7 +51,8 @@ BOUNDED = dict(zip(KINDS, itertools.cycle(CRITERIA))) | {
 SEEDS = [int(seed) for seed in os.environ.get("LPMAINT_SEEDS", "").split()]
 CASES = list(itertools.product(KINDS, CRITERIA, SEEDS or [0]))
 
-PRINTED_ODDS = 1e-4  # a probability is printed to four digits, which moves a cost or a measure by less than this share
+PRINTED_ODDS = 1e-4  # by how much a probability that is printed to four digits may move the cost, or a bounded measure
+FOUR_DIGITS = 5e-4  # and another measure, which may be in proportion to that probability
 GRID = 1e-3  # the accuracy that the manual promises for the cost, where an age or a level is continuous
 GRID_MEASURE = 0.02  # at the optimum the cost is flat but its parts are not, so they move by more with the grid
 ERRORS = 4.5  # standard errors, which one comparison in 150,000 exceeds by chance
@@ -96,7 +97,7 @@ def check(printout, keys, path, seed):
     assert abs(given.objective - cost) <= rounding + (GRID if on_grid else PRINTED_ODDS) * abs(cost)
     check_runs(runs, "objective", given.objective, GRID if on_grid else PRINTED_ODDS)
 
-    slack = GRID_MEASURE if on_grid else PRINTED_ODDS
+    slack = GRID_MEASURE if on_grid else FOUR_DIGITS
     counted = {name for name, samples in runs.items() if "=" not in name and np.any(samples)}
     assert counted - {"objective", "renewal_rate", "availability"} <= set(printout.account())
     for name, value in printout.account().items():

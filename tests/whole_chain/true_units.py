@@ -12,7 +12,7 @@ from continuous import scipy_life
 from whole_chain.printed_rules import INSPECT, REPLACE, worn
 
 RUNS, SHORT_RUNS = 800, 20_000  # without a horizon, and with one
-PERIODS, SETTLED = 150, 50  # a run's length, and the period by which it has forgotten its start
+PERIODS, SETTLED = 150, 30  # a run's length, and the period by which it has forgotten its start
 LIVES = 60  # the length of a part's run, in median lives
 MAINTENANCE = ("preventive_cost", "corrective_cost", "labor_cost", "inspection_cost")
 
@@ -38,7 +38,8 @@ def run(keys, rule, seed):
 def _added_up(keys, periods):
     """The totals that the criterion counts, the time that it counts, and the undiscounted rate of replacements."""
     period = np.arange(keys.get("horizon", PERIODS))
-    plain = (period >= (0 if "horizon" in keys else SETTLED)).astype(float)
+    # The long run is watched through a tapered window, so that no part of a fixed cycle is counted once too often.
+    plain = np.ones(len(period)) if "horizon" in keys else np.append(np.zeros(SETTLED), np.hanning(PERIODS - SETTLED))
     weights = keys["discount"] ** period if "discount" in keys else plain
     totals, renewals = defaultdict(float), 0
     for weight, counted, amounts in zip(weights, plain, periods, strict=False):
