@@ -63,7 +63,7 @@ def test_interest_is_a_discount_factor_by_another_name():
 def test_an_infeasible_problem_is_no_policy(when, solver):
     import pulp
 
-    if solver == "policy-iteration":
+    if solver in ("policy-iteration", "highs-cold"):  # which PuLP does not have
         solver = "highs"
     program = lpmaint.formulate(lpmaint.load_example("pump"))
     problem = program.to_pulp()
