@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -46,32 +47,87 @@ class TimeLimitError(SolverError):
 class LpmaintWarning(UserWarning):
     """The input was accepted, but something in it or in the result deserves a look."""
 
+    @property
+    def code(self) -> str:
+        """The kind of warning, such as "age-cap-binds". Unlike the wording, it stays the same between releases."""
+        return str(getattr(self.args[0], "code", "")) if self.args else ""
 
-_records: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("records", default=())
+
+class Caution(str):
+    """The text of a warning, which also has the `code` of its kind. Programs go by the code, and people by the text."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str) -> Caution:
+        caution = super().__new__(cls, text)
+        caution.code = code
+        return caution
+
+    def __reduce__(self) -> tuple[type[Caution], tuple[str, str]]:
+        return Caution, (str(self), self.code)
+
+    def about(self, subject: str) -> Caution:
+        """The same warning, with what it concerns put in front."""
+        return Caution(f"{subject}: {self}", self.code)
 
 
-def warn(message: str) -> None:
+_records: ContextVar[tuple[tuple[list[Caution], bool], ...]] = ContextVar("records", default=())
+_as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
+
+
+def warn(message: str, code: str = "") -> None:
     """Raise an LpmaintWarning, and add it to whatever is `recording`."""
-    for record, quiet in reversed(_records.get()):
-        if message not in record:
-            record.append(message)
-        if quiet:
-            return
-    warnings.warn(message, LpmaintWarning, stacklevel=2)
+    pass_on([Caution(message, code or getattr(message, "code", ""))])
+
+
+def pass_on(cautions: Iterable[Caution]) -> None:
+    """As `warn`, for warnings that were recorded or made earlier."""
+    for caution in cautions:
+        for record, quiet in reversed(_records.get()):
+            if caution not in record:
+                record.append(caution)
+            if quiet:
+                break
+        else:
+            warnings.warn(LpmaintWarning(caution), stacklevel=3)
 
 
 @contextmanager
-def recording(quiet: bool = False) -> Iterator[list[str]]:
+def recording(quiet: bool = False) -> Iterator[list[Caution]]:
     """Yield a list that gains each warning given in the block, once. With `quiet`, the warnings go no further.
 
     Unlike `warnings.catch_warnings`, this is safe among threads and does not depend on the user's filters.
     """
-    record: list[str] = []
+    record: list[Caution] = []
     token = _records.set((*_records.get(), (record, quiet)))
     try:
         yield record
     finally:
         _records.reset(token)
+
+
+@contextmanager
+def naming_flags(wanted: bool = True) -> Iterator[None]:
+    """Within the block, `option` names the command's flags."""
+    token = _as_flags.set(wanted)
+    try:
+        yield
+    finally:
+        _as_flags.reset(token)
+
+
+def on_command_line() -> bool:
+    return _as_flags.get()
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as its user would write it: time_unit="hours" in Python, and --time-unit hours in a command."""
+    if not on_command_line():
+        return name if value is None else f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+    flag, text = f"--{name.replace('_', '-')}", str(value)
+    if value is None or value is True:
+        return flag
+    return f"{flag} {text}" if re.fullmatch(r"[\w.,:%/=-]+", text) else f'{flag} "{text}"'
 
 
 def counted(number: int, noun: str) -> str:

@@ -10,7 +10,10 @@ PACKAGE = Path(lpmaint.__file__).parent
 LAYERS = [
     "errors support",
     "process",
+    "text",
     "tables",
+    "wear",
+    "policy",
     "lp",
     "modelling",
     "models",
@@ -20,7 +23,7 @@ LAYERS = [
     "plot present",
     "commands __main__",
 ]
-STRANGERS = {("modelling", "lp"), ("models", "lp"), ("lp", "tables")}
+STRANGERS = {("modelling", "lp"), ("models", "lp"), ("lp", "tables"), ("lp", "policy"), ("lp", "wear")}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, InputError, counted, recording, warn
+from lpmaint.errors import Caution, InfeasibleError, InputError, counted, recording, warn
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import fixing_option
 from lpmaint.solving.solve import solve
@@ -45,7 +45,7 @@ def grid(
 
 def _solve_point(
     model: Model, options: dict[str, Any], point: dict[str, object]
-) -> tuple[dict[str, object], list[str]]:
+) -> tuple[dict[str, object], list[Caution]]:
     """The point's row, and its warnings."""
     try:
         with recording(quiet=True) as given:
@@ -61,7 +61,7 @@ def _solve_point(
     return row, given
 
 
-def _pass_on(points: list[dict[str, object]], given: list[list[str]]) -> None:
+def _pass_on(points: list[dict[str, object]], given: list[list[Caution]]) -> None:
     """Give each warning once, with the points that it is about unless that is all of them."""
     where: dict[str, list[dict[str, object]]] = {}
     for point, messages in zip(points, given, strict=True):

@@ -24,8 +24,8 @@ from lpmaint.solving.instance import prepare
 from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import quick_optimum, solve_instance
-from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import stage
+from lpmaint.text.words import figure
 
 SHIFT = 0.1  # the share by which an input is lowered and raised, to show how the rule moves
 MOST_OF_THE_WAY = 0.5  # a level that moves further than this toward failure describes another unit

@@ -14,10 +14,7 @@ from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
-from lpmaint.modelling.distributions import PARAMETER_NAMES, family_named
 from lpmaint.modelling.formulas import parse
-from lpmaint.modelling.gamma_process import Drift
-from lpmaint.modelling.units import DAYS_A_YEAR, Units
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions
 from lpmaint.models.degradation import Degradation, DegradationFormulation
@@ -25,6 +22,9 @@ from lpmaint.models.lifetime import Lifetime
 from lpmaint.models.loading import opening_comment
 from lpmaint.models.partial_repair import PartialRepair
 from lpmaint.models.treatments import Treatments
+from lpmaint.text.units import DAYS_A_YEAR, Units
+from lpmaint.wear.drift import Drift
+from lpmaint.wear.lifetime import PARAMETER_NAMES, family_named
 
 _SLOWEST = 0.01  # of the fitted rate: a sample with less drift, or none, is solved with this much
 _SERVED = {

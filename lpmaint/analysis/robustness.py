@@ -20,9 +20,10 @@ from lpmaint.modelling.meshed import NEAR_BEST
 from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve
-from lpmaint.support.notebook_html import block
-from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
+from lpmaint.text.html import block
+from lpmaint.text.words import figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)

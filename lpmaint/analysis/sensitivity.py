@@ -28,9 +28,9 @@ from lpmaint.solving.refinement import refine
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve_instance, solved
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
+from lpmaint.text.html import block
 
 NOT_INPUTS = ("parameters", "constraints", "start", "table", "transitions", "repair_type")
 NOT_INPUTS_OF_A_JOB = ("when", "to", "improves", "transitions", "outcome")

@@ -13,19 +13,21 @@ from scipy import sparse, special
 from lpmaint.analysis.evaluation import Policy, evaluate
 from lpmaint.analysis.hidden_runs import true_totals
 from lpmaint.errors import InputError, check_whole, warn
-from lpmaint.lp.pivoting.chain import Chain, Values
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.pivoting.values import Values
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model
-from lpmaint.modelling.figures import Figures
-from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.sampling import Sampler
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
-from lpmaint.support.notebook_html import block
-from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import step
+from lpmaint.text.figures import Figures
+from lpmaint.text.html import block
+from lpmaint.text.units import Units
+from lpmaint.text.words import figure
 
 DEFAULT_PERIODS = 1000
 MOST_RUNS = 10_000_000

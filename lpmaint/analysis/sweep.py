@@ -23,7 +23,6 @@ from lpmaint.analysis.schedules import change_of_schedule, same_in_practice
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, counted, recording, warn
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.modelling.figures import Figures
 from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.values import about
@@ -36,9 +35,11 @@ from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve, solve_instance
 from lpmaint.solving.truncation import reaches_hidden, truncation_note
-from lpmaint.support.notebook_html import block
-from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
+from lpmaint.text.figures import Figures
+from lpmaint.text.html import block
+from lpmaint.text.words import figure
 
 NUDGE = 1e-9  # of the range: how far beyond an edge the next policy is looked for, ten times the edge's own error
 NARROW_RANGE = 1e-3  # of the input's size: a narrower range gets this one's nudge, which rounding cannot swallow
@@ -108,7 +109,7 @@ class Sweep:
 
 def figures_of_sweep(result: Sweep) -> Figures:
     """Those of the last model swept, since a sweep of the discount or the horizon may bring in the criterion."""
-    return Figures.of(result._parametric.at(result.stretches.high.iloc[-1]).model)
+    return compiled(result._parametric.at(result.stretches.high.iloc[-1]).model).figures
 
 
 def mesh_of_sweep(result: Sweep) -> Meshed | None:

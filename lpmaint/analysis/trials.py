@@ -14,16 +14,17 @@ from lpmaint.analysis.refitting import drift_keys, remade, with_matrix
 from lpmaint.analysis.schedules import change_of_schedule
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.advice import Advising
-from lpmaint.modelling.gamma_process import Drift, LimitReplacement
 from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.meshed import SLIGHT
 from lpmaint.models.degradation import EveryPeriod, Inspected
 from lpmaint.models.lifetime import LifetimeFormulation
+from lpmaint.policy.renewal import LimitReplacement
 from lpmaint.solving.fixed_interval import best_among
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.mesh_refinement import afresh, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
+from lpmaint.wear.drift import Drift
 
 _ROUNDING = 1e-9  # of the cost: a smaller regret is within the certificate's tolerance
 

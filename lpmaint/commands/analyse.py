@@ -93,9 +93,8 @@ def grid(
     import pandas as pd
 
     from lpmaint.analysis import grids
-    from lpmaint.modelling.base import CRITERION_KEYS
+    from lpmaint.modelling.base import CRITERION_KEYS, compiled
     from lpmaint.modelling.changes import UNIT_KEYS
-    from lpmaint.modelling.figures import Figures
     from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import show_table
     from lpmaint.support.executors import open_executor
@@ -118,5 +117,7 @@ def grid(
     else:
         # If the criterion or the units vary, no one heading suits all the objectives.
         if not values.keys() & {*CRITERION_KEYS, *UNIT_KEYS} - model.parameters.keys():
-            table = pd.concat([table[list(values)], Figures.of(model).table(table.drop(columns=list(values)))], axis=1)
+            table = pd.concat(
+                [table[list(values)], compiled(model).figures.table(table.drop(columns=list(values)))], axis=1
+            )
         show_table(table.drop(columns="limits"), most=200, keys=len(values))

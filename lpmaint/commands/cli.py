@@ -20,7 +20,7 @@ from lpmaint.commands.plan import plan
 from lpmaint.commands.report import report
 from lpmaint.commands.solve import solve
 from lpmaint.commands.whatif import evaluate, simulate
-from lpmaint.errors import LpmaintError, LpmaintWarning
+from lpmaint.errors import LpmaintError, LpmaintWarning, naming_flags
 from lpmaint.present.status import StatusLine
 from lpmaint.support.progress import watching
 from lpmaint.support.safe_files import sparing_inputs
@@ -69,7 +69,7 @@ def _plain_warnings() -> Iterator[None]:
 def run(arguments: list[str] | None = None) -> int:
     """Run the command and return its exit code: 0, 1 for a refusal, 2 for wrong usage, 130 if interrupted."""
     try:
-        with _plain_warnings(), StatusLine() as status, watching(listener=status.show), sparing_inputs():
+        with naming_flags(), _plain_warnings(), sparing_inputs(), StatusLine() as status, watching(None, status.show):
             command.main(arguments, "lpmaint", standalone_mode=False)
     except LpmaintError as error:
         _complain("error", error, "red")

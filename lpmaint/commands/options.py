@@ -50,7 +50,7 @@ def read_interest(_context: click.Context, _option: click.Parameter, text: str |
 
 def number_or_percentage(text: str) -> float:
     from lpmaint.modelling.plain_numbers import likely_number
-    from lpmaint.modelling.units import read_percentage
+    from lpmaint.text.units import read_percentage
 
     try:
         return float(str(read_percentage(text)))

@@ -24,7 +24,9 @@ from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.scale import Listed, items, read_scale
 from lpmaint.fitting.starter import Costs
 from lpmaint.support import progress
-from lpmaint.tables.reader import ReadOptions, Sheet, Source, read_tables
+from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.reader import Source, read_tables
+from lpmaint.tables.sheet import Sheet
 
 AnyFit = Fit | LifetimeFit | MeasurementFit
 OneFit = TypeVar("OneFit", Fit, LifetimeFit, MeasurementFit)

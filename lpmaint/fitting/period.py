@@ -7,9 +7,9 @@ import re
 from dataclasses import dataclass
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.units import Units, unit_pattern
-from lpmaint.support.plain_values import figure
 from lpmaint.tables.numbers import readings
+from lpmaint.text.units import Units, unit_pattern
+from lpmaint.text.words import figure
 
 _UNIT_IN_HEADING = re.compile(
     r"(year|yr|quarter|month|week|day|hour|hr|minute|mile|km|kilometre|kilometer|cycle|landing|revolution)s?"

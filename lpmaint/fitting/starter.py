@@ -17,8 +17,8 @@ from lpmaint.errors import InputError, warn
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.scale import Listed, items, rating_value
 from lpmaint.modelling import fit_warnings, placeholders
-from lpmaint.modelling.units import Units
 from lpmaint.support.safe_files import whole_file
+from lpmaint.text.units import Units
 
 _SEAL = "# `lpmaint fit` may overwrite this file until it is edited. Checksum: "
 # What version 0.1 wrote, which has no checksum.

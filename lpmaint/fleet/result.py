@@ -18,8 +18,8 @@ from lpmaint.fleet.rows import Rows
 from lpmaint.fleet.work_list import WorkList
 from lpmaint.fleet.writing import write_result
 from lpmaint.lp.certificate import Certificate
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
 
 MONEY_DIGITS = 12  # a sum of jobs' costs is rounded to so many, so that three at 0.1 do not exceed a budget of 0.3
 

@@ -8,6 +8,7 @@ import pandas as pd
 from lpmaint.errors import counted, listing
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.needs import rounded_up
+from lpmaint.text.words import LEAST_SHARE, percent
 
 BOUND = (
     "This is a bound: the plan meets its limits on average and may split an asset, so no real programme that keeps "
@@ -17,7 +18,6 @@ BUDGET_RAISED = "The fleet's own budget is too small, so this plan has that one 
 SHADOW_PRICE = "A shadow price is the change in cost per unit more of that period's budget, for small changes."
 UNITS_OF_MONEY = {"$": "dollar", "USD": "dollar", "€": "euro", "EUR": "euro", "£": "pound", "GBP": "pound"}
 NEGLIGIBLE_PRICE = 5e-7  # of a unit of money
-LEAST_SHARE = 1e-6  # a smaller one would be printed with an exponent
 POINT = 0.01  # a share's price is quoted for one percentage point
 
 
@@ -28,12 +28,6 @@ def share_of_runs(share: float) -> str:
     if 1 - POINT < share < 1:
         return "over 99%"
     return f"{share:.0%}"
-
-
-def percent(share: float) -> str:
-    if share < LEAST_SHARE:
-        return f"less than {LEAST_SHARE:.4%}"
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
 def cost(fleet: CompiledFleet, objective: float) -> str:

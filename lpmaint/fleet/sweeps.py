@@ -19,9 +19,9 @@ from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.writing import write_result
 from lpmaint.lp.tolerances import NEGLIGIBLE
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
+from lpmaint.text.html import block
 
 BUDGET = "budget"
 POINTS, MOST_POINTS = 11, 1000

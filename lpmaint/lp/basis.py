@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from lpmaint.lp.lp_solution import LpSolution
-from lpmaint.lp.pivoting.chain import Chain, Values
+from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
+from lpmaint.lp.pivoting.values import Values
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import TIED, TINY
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.units import Units
 from lpmaint.process.process import Process
+from lpmaint.text.units import Units
 
 RUN_TO_FAILURE = ("runtofailure", "never", "onlyatfailure")
 NO_CHANCE = 1e-12  # what rounding leaves of a probability of 0

@@ -28,11 +28,12 @@ from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
 from lpmaint.modelling.placeholders import placeholder_warning
 from lpmaint.modelling.read_only import read_only, refuse_change
-from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group, Label
 from lpmaint.process.process import SHARES, Process
+from lpmaint.text.figures import Figures
+from lpmaint.text.units import Units, read_percentage
 
 # These types are for readers and editors. Each value is checked where it is read, which can say much more.
 _UNCHECKED = GetPydanticSchema(lambda _, handler: handler(Any))
@@ -124,6 +125,12 @@ class Compiled:
     @property
     def source(self) -> str:
         return self.origin.source
+
+    @property
+    def figures(self) -> Figures:
+        """How to say the model's amounts in its units."""
+        columns = tuple(name for name, column in self.process.states.columns.items() if column.users_own)
+        return Figures(self.units, self.criterion, self.process.sign, columns)
 
 
 class Model(_Immutable):
@@ -257,7 +264,7 @@ class Model(_Immutable):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from lpmaint.support.notebook_html import block
+        from lpmaint.text.html import block
 
         return block([repr(self)[1:-1]], input_table(dict(self)))
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from lpmaint.modelling.limit_words import limits_in_words
 from lpmaint.modelling.theorem import Theorem, judge
-from lpmaint.modelling.units import Units
 from lpmaint.modelling.values import Scope
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import MOST_NODES, Process
 from lpmaint.process.shape import Shape
+from lpmaint.text.units import Units
 
 LIMIT_COLUMNS = ("limit", "replace_limit", "lowest_limit", "highest_limit")
 

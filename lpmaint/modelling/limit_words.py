@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.modelling.units import Units
 from lpmaint.process.labels import Label, describe
 from lpmaint.process.process import Process
+from lpmaint.text.units import Units
+from lpmaint.text.words import joined, runs
 
 MOST_STEPS = 4  # a sentence names each limit only if there are this few
 BY_TABLE = "to the target in the policy table"
@@ -38,12 +39,6 @@ def limits_in_words(
     return joined(parts)
 
 
-def runs(values: np.ndarray) -> list[tuple[int, int]]:
-    """The first and last place of each run of equal values."""
-    firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    return list(zip(firsts.tolist(), [*(firsts[1:] - 1).tolist(), len(values) - 1], strict=True))
-
-
 def span_in_words(first: Any, last: Any, *, endless: bool = False, units: Units | None = None) -> str:
     """With `units`, the ends are numbers of periods: "300 to 500 hours"."""
     if units and units.unit:
@@ -52,10 +47,6 @@ def span_in_words(first: Any, last: Any, *, endless: bool = False, units: Units 
     if endless:
         return f"{first} or more"
     return f"{first}" if first == last else f"{first} to {last}"
-
-
-def joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def condition_in_words(label: object) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,33 +14,28 @@ from lpmaint.modelling.advice import NO_CHANCE, Advice, Advising, Decisions
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.theorem import Condition
+from lpmaint.policy.renewal import ReplacementCosts
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
+from lpmaint.process.points import merged
 
 NEAR_BEST = 0.01  # the share of extra cost for which a range of ages or limits is quoted
 SLIGHT = 1e-3  # a saving below this share is within the accuracy that is promised for the cost
 ZOOM = 8  # a step in which the policy changes is cut into this many, and so are its neighbours
-SAME_POINT = 1e-9  # relative: points that are closer are one point
 MOST_ROWS, EVEN_ROWS = 12, 10  # of a table for the terminal
 
 
-@dataclass(frozen=True)
-class Costs:
-    preventive: float
-    corrective: float
-    operating: float
+def read_costs(keys: Keys) -> ReplacementCosts:
+    costs = {key: keys.number(key) for key in ("preventive_cost", "corrective_cost", "operating_cost")}
+    for key in ("preventive_cost", "corrective_cost"):
+        if costs[key] <= 0:
+            raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
+    return ReplacementCosts(*costs.values())
 
-    @classmethod
-    def read(cls, keys: Keys) -> Costs:
-        costs = {key: keys.number(key) for key in ("preventive_cost", "corrective_cost", "operating_cost")}
-        for key in ("preventive_cost", "corrective_cost"):
-            if costs[key] <= 0:
-                raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
-        return cls(*costs.values())
 
-    def dearer_failure(self) -> Condition:
-        cheaper = f"{self.corrective:g} is less than {self.preventive:g}" if self.corrective < self.preventive else None
-        return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
+def dearer_failure(costs: ReplacementCosts) -> Condition:
+    cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}" if costs.corrective < costs.preventive else None
+    return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
 
 
 def replacement_points(points: np.ndarray, chances: np.ndarray) -> list[tuple[float, float]]:
@@ -67,7 +61,7 @@ class Meshed(Advising):
     points: np.ndarray  # in rising order
     labels: Points  # the age or level at each, and then any other that is a state
     line: np.ndarray  # the node at each point, for a unit whose state is known
-    costs: Costs
+    costs: ReplacementCosts
     criterion: Criterion
     narrowest: ClassVar[float] = 0.0  # a step that is no wider is never halved
 
@@ -135,18 +129,6 @@ class Meshed(Advising):
         """A mesh with steps half as long."""
         middles = (self.points[:-1] + self.points[1:]) / 2
         return merged(self.points, middles[np.diff(self.points) > self.narrowest])
-
-
-def merged(*meshes: np.ndarray) -> np.ndarray:
-    """The points of them all. Of two that differ only by rounding, the one from the later mesh stays."""
-    points = np.zeros(0)
-    for mesh in map(np.unique, meshes):
-        if mesh.size:
-            mesh = mesh[np.append(True, np.diff(mesh) > SAME_POINT * mesh[1:])]
-            after = np.searchsorted(mesh, points)
-            nearest = np.abs(mesh[np.clip([after - 1, after], 0, len(mesh) - 1)] - points).min(axis=0)
-            points = np.union1d(points[nearest > SAME_POINT * points], mesh)
-    return points
 
 
 def near_best(values: np.ndarray, costs: np.ndarray) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 _LEVELS = 1000
 _LIMITS = 250

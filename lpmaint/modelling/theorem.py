@@ -50,7 +50,7 @@ class Theorem:
         return f"not guaranteed: {name} fails ({failing.counterexample.iloc[0]}){others}"
 
     def _repr_html_(self) -> str:
-        from lpmaint.support.notebook_html import block
+        from lpmaint.text.html import block
 
         return block([f"Theorem: {self}", *self.notes], self.conditions)
 

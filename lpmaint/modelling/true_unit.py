@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.modelling.assembly import MAINTENANCE_KINDS, Amount
-from lpmaint.modelling.gamma_process import Drift
 from lpmaint.process.hidden import Step
 from lpmaint.process.process import Process
 from lpmaint.process.sampling import Sampler
+from lpmaint.wear.drift import Drift
 
 ACTIONS = ("keep", "inspect", "replace")
 KEEP, INSPECT, REPLACE = range(len(ACTIONS))

@@ -11,9 +11,9 @@ import numpy as np
 
 from lpmaint.errors import InputError, WholeNumberError, listing, suggest, warn
 from lpmaint.modelling.formulas import CONSTANTS, Formula, Table, parse
-from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
 from lpmaint.tables.arrays import Grid
+from lpmaint.text.units import Units
 
 VARIABLES = {"i": "condition", "j": "to condition", "t": "age", "k": "shop", "previous": "previous repair type"}
 LARGEST = 1e100  # sums and products of inputs up to this stay finite

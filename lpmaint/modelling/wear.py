@@ -19,6 +19,7 @@ from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Scope
 from lpmaint.process.graph import reachable
 from lpmaint.process.labels import Label
+from lpmaint.wear.chain import ConditionChain
 
 
 class Conditions:
@@ -60,7 +61,7 @@ class Conditions:
         return f"at {name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
 
 
-class Wear:
+class ModelChain(ConditionChain):
     """The model's `transitions`: P(i, j, t), with t only if there are `ages`.
 
     There is a row for each working condition, or with `from_every`, for the last too. With `new_only`, no unit but a
@@ -78,7 +79,7 @@ class Wear:
         new_only: bool = False,
         instead: tuple[str, object] | None = None,
     ) -> None:
-        self.conditions, self.rows = conditions, conditions.count if from_every else conditions.working
+        self.conditions, rows = conditions, conditions.count if from_every else conditions.working
         key, value = instead or ("transitions", model.transitions)
         remainder = model.failure_takes_remainder
         what = "condition but the last, as failure_takes_remainder is set"
@@ -92,26 +93,20 @@ class Wear:
         table = quantity.table
         if table is not None and table.ndim and not remainder and is_transposed(table.sum(-1), table.sum(-2)):
             raise InputError(f"{key}: {TRANSPOSED}")
-        if table is not None and table.ndim and table.shape[-2] > self.rows:
+        if table is not None and table.ndim and table.shape[-2] > rows:
             absorbing = np.arange(table.shape[-1]) == conditions.working
             if not np.allclose(table[..., -1, :], absorbing, rtol=0, atol=NOISE):
                 raise InputError(
                     f"{key}: the last row, for {conditions.name(conditions.working)}, is not 0, ..., 0, 1; the "
                     "last condition is failure, and the model itself decides what follows it. Leave that row out"
                 )
-        self.ages = ages if "t" in quantity.uses else 1
-        self.new_only = new_only and self.ages > 1
-        self.matrix = transition_matrix(quantity, self.ages, remainder, self.new_only)
+        ages = ages if "t" in quantity.uses else 1
+        self.new_only = new_only and ages > 1
+        super().__init__(transition_matrix(quantity, ages, remainder, self.new_only), ages)
 
     def leads(self, i: np.ndarray, onto: Lines, t: np.ndarray | int = 0) -> Successors:
         """A period's wear from conditions `i` at ages `t`. Next period's condition j is the j-th node of a line."""
         return replace(by_matrix(self.matrix, self._row(i, t), onto), stay=onto.table[onto.row, i])
-
-    def failure_chance(self, i: np.ndarray, t: np.ndarray | int = 0) -> np.ndarray:
-        """The chance of being in the last condition a period later."""
-        last = self.matrix.indptr[1:] - 1
-        by_row = np.where(self.matrix.indices[last] == self.conditions.working, self.matrix.data[last], 0)
-        return by_row[self._row(i, t)]
 
     def _row(self, i: np.ndarray, t: np.ndarray | int) -> np.ndarray:
         return t * self.rows + i if self.ages > 1 else i

@@ -25,7 +25,7 @@ from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.buffer import BufferFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size
@@ -70,7 +70,7 @@ class BufferFormulation(Formulation):
             V[t, x, i],
             wear.leads(i, V.line(np.minimum(t + 1, oldest), np.clip(x + p - d, 0, K)), t),
             operating_cost=np.where(x == K, figures.when_full[t, i], figures.operating[t, i]),
-            failures=wear.failure_chance(i, t),
+            failures=wear.failure_chance(wear.state(i, t), within=1),
             **stock(x, p - d),
         )
 
@@ -149,7 +149,7 @@ def _read(model: Buffer, scope: Scope) -> BufferFigures:
     check_size(REMEDY, states=layers * (working + 2), choices=layers * (working + options))
     if max(production, demand) > MOST_RATE:
         raise InputError(f"production_rate or demand_rate is over {MOST_RATE:,}; count in larger units")
-    wear = Wear(scope, model, conditions, oldest + 1 if oldest else 0)
+    wear = ModelChain(scope, model, conditions, oldest + 1 if oldest else 0)
 
     t, i = np.arange(oldest + 1)[:, None], np.arange(working)
     source, target = np.nonzero((i < i[:, None]) | (i == 0)) if model.partial else (i, np.zeros_like(i))

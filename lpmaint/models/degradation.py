@@ -23,17 +23,15 @@ from lpmaint.modelling.advice import Advice, Decisions, is_run_to_failure, only
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.gamma_process import HAIR, USUAL_STEPS, Drift, LimitReplacement
 from lpmaint.modelling.inspections import Looking, Looks, Outlook, as_given, comes_sooner, published
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import (
     NEAR_BEST,
-    Costs,
     Meshed,
     by_time_left,
-    merged,
+    dearer_failure,
     near_best,
+    read_costs,
     replacement_points,
     saving_in_words,
 )
@@ -42,10 +40,14 @@ from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.true_unit import GammaWear
 from lpmaint.modelling.values import Scope
+from lpmaint.policy.renewal import LimitReplacement
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
+from lpmaint.process.points import merged
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
+from lpmaint.text.words import runs
+from lpmaint.wear.drift import HAIR, USUAL_STEPS, Drift
 
 # Shares of the way from the start level to failure.
 RESOLUTION = 3e-4  # to which a limit is placed, unless the spread or the margin to failure is smaller still
@@ -71,7 +73,7 @@ class DegradationFormulation(Meshed):
         """The process will have so many `copies` of the mesh."""
         keys, self.units, self.criterion = Keys(model, scope), scope.units, scope.criterion
         self.check_constraints(model)
-        self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), Costs.read(keys)
+        self.new, self.failed, self.costs = keys.number("start_level"), keys.number("failure_level"), read_costs(keys)
         self._from_new = model.start is None
         self.constrained = bool(model.constraints)  # if so, a figure is the printed one, which is held to the bounds
         self.way = self.failed - self.new
@@ -273,7 +275,7 @@ class EveryPeriod(DegradationFormulation):
         return only(self.process, {"keep": self.line[~due], "replace": self.line[due]})
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
-        return judge("a control limit is optimal", [self.costs.dearer_failure()])
+        return judge("a control limit is optimal", [dearer_failure(self.costs)])
 
 
 class Inspected(DegradationFormulation, Looking):

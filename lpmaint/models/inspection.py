@@ -21,13 +21,13 @@ from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.inspections import Looking, Looks, Outlook, as_given, comes_sooner, published
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import MOST_ROWS
 from lpmaint.modelling.true_unit import ChainWear
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
+from lpmaint.text.words import runs
 
 MOST_CLAUSES = 5  # a longer rule is left to the schedule
 REMEDY = "lower max_interval, or use a longer period or fewer conditions"
@@ -43,7 +43,7 @@ class InspectionFormulation(Looking):
         R = keys.quantity("operating_cost", i=conditions.in_service)(i=np.arange(conditions.working))
         B = keys.quantity("replacement_cost", i=conditions.every)(i=np.arange(conditions.count))
         failed_stays = sparse.eye_array(1, conditions.count, k=conditions.working)
-        P = sparse.vstack([Wear(scope, model, conditions).matrix, failed_stays], format="csr")
+        P = sparse.vstack([ModelChain(scope, model, conditions).matrix, failed_stays], format="csr")
         self.assemble("condition", conditions.labels(), ChainWear(P), _outlook(P, looks), looks, R, B)
         self._column = Column(np.arange(conditions.count), conditions.names)
 

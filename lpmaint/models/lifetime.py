@@ -19,29 +19,30 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.advice import Advice, Decisions, is_run_to_failure, only, periods_in
-from lpmaint.modelling.age_replacement import AgeReplacement
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number, Text
-from lpmaint.modelling.distributions import PARAMETER_NAMES, distribution_from
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.meshed import (
     EVEN_ROWS,
     NEAR_BEST,
-    Costs,
     Meshed,
     by_time_left,
-    merged,
+    dearer_failure,
     near_best,
+    read_costs,
     replacement_points,
     saving_in_words,
 )
 from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope
+from lpmaint.policy.renewal import AgeReplacement
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
+from lpmaint.process.points import merged
 from lpmaint.process.shape import Shape
+from lpmaint.wear.lifetime import PARAMETER_NAMES, distribution_from
 
 RESOLUTION = 5e-4  # of the age: a quarter of the 0.2% that is promised
 YOUNGEST = 1e-3  # of the median life: the mesh needs no shorter first step, unless the best age is near
@@ -72,7 +73,7 @@ class LifetimeFormulation(Meshed):
         if self.criterion.discount == 0:
             raise InputError("discount is 0, which counts nothing at all in continuous time; give a factor above 0")
         given = {key: None if getattr(model, key) is None else keys.number(key) for key in PARAMETER_NAMES}
-        self.life, self.costs = distribution_from(model.distribution, given), Costs.read(keys)
+        self.life, self.costs = distribution_from(model.distribution, given), read_costs(keys)
         self.renewal = AgeReplacement(self.life, self.costs, -math.log(self.criterion.discount or 1))
         self.median = float(self.life.quantile(0.5))
         start = model.start.get("age") if isinstance(model.start, Mapping) else model.start
@@ -133,7 +134,7 @@ class LifetimeFormulation(Meshed):
         humped = self.life.wears_out and self.life.name in ("lognormal", "loglogistic")
         why = f"a {self.life.title} failure rate rises and then falls, so a very old part may be best left alone"
         turns = Condition("monotone failure rate", "the failure rate never turns", why if humped else None)
-        return judge("one age limit is optimal for a part of any age", [turns, self.costs.dearer_failure()])
+        return judge("one age limit is optimal for a part of any age", [turns, dearer_failure(self.costs)])
 
 
 class Endless(LifetimeFormulation):

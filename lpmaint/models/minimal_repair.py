@@ -23,7 +23,7 @@ from lpmaint.modelling.nodes import Lines
 from lpmaint.modelling.successors import Successors, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.minimal_repair import MinimalRepairFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size
@@ -96,7 +96,7 @@ def _read(model: MinimalRepair, scope: Scope) -> MinimalRepairFigures:
     i, unit = np.arange(conditions.count), conditions.in_service
     works, breaks = i < conditions.working, (i > 0) | model.fails_in_place
     return MinimalRepairFigures(
-        wear=Wear(scope, model, conditions),
+        wear=ModelChain(scope, model, conditions),
         in_place=model.fails_in_place,
         risk=keys.quantity("failure_probability", i=unit).probability(works & breaks, i=i),
         repairing=keys.quantity("repair_cost", i=unit)(works & breaks, i=i),

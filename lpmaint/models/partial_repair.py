@@ -22,7 +22,7 @@ from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.limit_words import BY_TABLE
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.partial_repair import PartialRepairFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
@@ -76,7 +76,7 @@ def _read(model: PartialRepair, scope: Scope) -> PartialRepairFigures:
     keys, conditions = Keys(model, scope), Conditions(scope, model.conditions)
     count, every = conditions.count, conditions.every
     check_size("use fewer conditions", choices=3 * count if model.bang_bang else count * (count + 3) // 2)
-    wear = Wear(scope, model, conditions, from_every=True)
+    wear = ModelChain(scope, model, conditions, from_every=True)
     operating = keys.quantity("operating_cost", i=every)(i=np.arange(count))
     repair_cost = keys.quantity("repair_cost", ["ij"], i=every, j=every)
     left = np.arange(count - 1 if model.must_repair_worst else count)

@@ -20,16 +20,17 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation, positions
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import BY_TABLE, MOST_STEPS, condition_in_words, joined, runs, span_in_words
+from lpmaint.modelling.limit_words import BY_TABLE, MOST_STEPS, condition_in_words, span_in_words
 from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import Successors
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.replacement import ReplacementFigures
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
+from lpmaint.text.words import joined, runs
 
 
 class ReplacementFormulation(Formulation):
@@ -135,7 +136,7 @@ def _read(model: Replacement, scope: Scope) -> ReplacementFigures:
     running_ages = oldest if forced else ages
     repairs = 0 if model.repair_cost is None else working * (working - 1) // 2
     check_size("use fewer conditions or ages", states=ages * conditions.count, choices=ages * (2 * working + repairs))
-    wear = Wear(scope, model, conditions, running_ages if oldest else 0, new_only=True)
+    wear = ModelChain(scope, model, conditions, running_ages if oldest else 0, new_only=True)
 
     # With ages, only a new unit has age 0, and it is not replaced.
     t, i = np.arange(ages)[:, None], np.arange(conditions.count)

@@ -30,7 +30,7 @@ from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import Successors, by_matrix, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.shops import Loads
 from lpmaint.models.theorems.spares import SparesFigures
 from lpmaint.process.criterion import Criterion
@@ -171,7 +171,7 @@ def _read(model: Spares, scope: Scope) -> SparesFigures:
     loads_up = math.comb(machines - 1 + shops, shops)
     check_size(REMEDY, states=loads_up * conditions.count * (shops + 2), transitions=machines**2 // 2)
     check_size(REMEDY, states=math.comb(machines + shops, shops) * (shops + 2))
-    wear = Wear(scope, model, conditions)
+    wear = ModelChain(scope, model, conditions)
 
     shop, i, k = Axis(shops, "shop"), np.arange(conditions.count)[:, None], np.arange(shops)
     operating = keys.quantity("operating_cost", i=conditions.in_service, k=shop if known else None)

@@ -24,7 +24,8 @@ from lpmaint.models.tabular.rows import RowReader
 from lpmaint.models.tabular.wording import policy_in_words
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Label
-from lpmaint.tables.reader import Sheet, read_table
+from lpmaint.tables.reader import read_table
+from lpmaint.tables.sheet import Sheet
 
 
 @dataclass(frozen=True, eq=False)

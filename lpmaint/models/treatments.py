@@ -23,16 +23,16 @@ from lpmaint.modelling.assembly import STEP, Assembly
 from lpmaint.modelling.base import Sections, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.probabilities import transition_matrix
 from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, Wear
+from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.process.labels import Column
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 from lpmaint.tables.arrays import Grid
+from lpmaint.text.words import runs
 
 KEEP = "keep"
 EFFECTS = ("to", "improves", "outcome")
@@ -47,7 +47,7 @@ class Job:
     offered: np.ndarray  # the conditions
     cost: np.ndarray  # in each of those
     outcome: sparse.csr_array
-    wear: Wear | None
+    wear: ModelChain | None
     renews: bool  # whether it is to the best condition, and so counts as a replacement
 
 
@@ -60,7 +60,7 @@ class TreatmentsFormulation(Formulation):
         _check_names(model.treatments)
         check_size("use fewer conditions", choices=2 * conditions.count * (1 + len(model.treatments)))
         i = np.arange(conditions.count)
-        wear = Wear(scope, model, conditions, from_every=True)
+        wear = ModelChain(scope, model, conditions, from_every=True)
         operating = Keys(model, scope).quantity("operating_cost", i=conditions.every)(i=i)
         jobs = [_read_job(name, keys, model, scope, conditions) for name, keys in model.treatments.items()]
         forced = np.isin(i, _listed("must_treat", model.must_treat, conditions))
@@ -157,7 +157,9 @@ def _read_job(name: str, keys: Mapping[str, Any], model: Treatments, scope: Scop
         outcome = transition_matrix(_Outcome(scope, f"{place}.outcome", keys["outcome"], axes, offered), 1, False)
     wear = None
     if "transitions" in keys:
-        wear = Wear(scope, model, conditions, from_every=True, instead=(f"{place}.transitions", keys["transitions"]))
+        wear = ModelChain(
+            scope, model, conditions, from_every=True, instead=(f"{place}.transitions", keys["transitions"])
+        )
     cost = _cost(f"{place}.cost", keys["cost"], offered, scope, conditions)
     return Job(name, offered, cost, outcome, wear, renews="to" in keys and not left.any())
 

@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lpmaint.modelling.advice import Advising
-from lpmaint.modelling.limit_words import runs
 from lpmaint.modelling.meshed import NEAR_BEST, Meshed, near_best
-from lpmaint.modelling.units import Units
 from lpmaint.plot import style
 from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
+from lpmaint.text.units import Units
+from lpmaint.text.words import runs
 
 MARKS = {"inspect": ("inspect", style.BLUE, "o"), "replace": ("replace", style.RED, "s")}
 HEADROOM = 2.0  # the cost axis goes up to this many times the least cost, above what running alone costs

@@ -10,10 +10,10 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.formulation import positions
-from lpmaint.modelling.units import Units
 from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES, age_axis
 from lpmaint.process.labels import Label, describe
 from lpmaint.solving.result import Result
+from lpmaint.text.units import Units
 
 FEW_LINES = 16
 OWN_COLOURS = {"keep": GREY, "replace": BLUE, "maintain": BLUE, "repair": ORANGE}

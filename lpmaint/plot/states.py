@@ -17,7 +17,7 @@ from lpmaint.process.hidden import Hidden
 from lpmaint.process.labels import Label, Points
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 MOST_BARS = 60
 BANDS = 16  # of a continuous level or age; a power of two, as the steps of a mesh are

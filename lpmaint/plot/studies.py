@@ -14,14 +14,13 @@ from lpmaint.analysis.frontier import frontier
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.figures import Figures
 from lpmaint.plot import style
 from lpmaint.plot.advice import position_axis
 from lpmaint.process.labels import describe
 from lpmaint.process.process import SHARES
 from lpmaint.solving.policy.structure import line_rows
 from lpmaint.solving.solution import result_of
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 MOST_BARS = 12
 MOST_BREAKS = 60
@@ -136,7 +135,7 @@ def tradeoff(model: Model, ax: Axes | None = None, *, measure: str = "availabili
     Another `measure`, such as "failures", is pushed down instead of up. A constraint on the same measure is set aside.
     """
     curve = frontier(model, measure)
-    figures, words = Figures.of(model), measure.replace("_", " ")
+    figures, words = compiled(model).figures, measure.replace("_", " ")
     rate = 1 if measure in SHARES else figures.units.rate_scale
     curve = curve.assign(bound=curve.bound * rate, objective=curve.objective * figures.scale)
     x = f"{words} ({'share of time' if measure in SHARES else figures.units.rate_words})"

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.units import Units
 from lpmaint.process.labels import Label
 from lpmaint.solving.solution import Solution
-from lpmaint.support.plain_values import figure
+from lpmaint.text.units import Units
+from lpmaint.text.words import figure
 
 BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
     "#0072B2",

@@ -10,10 +10,11 @@ from lpmaint.analysis.simulation import Simulation, spread_in_units
 from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.errors import counted
 from lpmaint.present.moving_text import show_moving_inputs, show_moving_sweep
-from lpmaint.present.terminal import cell, say, show_table
+from lpmaint.present.terminal import say, show_table
 from lpmaint.present.tidy import breakdown, tidy_constraints
 from lpmaint.solving.solution import result_of
-from lpmaint.support.plain_values import figure
+from lpmaint.text.document import cell
+from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
     from lpmaint.analysis.evaluation import Comparison

@@ -7,7 +7,7 @@ import math
 import pandas as pd
 
 from lpmaint.present.terminal import show_table
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 _DIGITS = 4
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
-from lpmaint.modelling.figures import Figures
+from lpmaint.modelling.base import compiled
 from lpmaint.present.condition_fit_text import show_condition_fit
 from lpmaint.present.lifetime_fit_text import show_lifetime_fit
 from lpmaint.present.measurement_fit_text import show_measurement_fit
@@ -36,7 +36,7 @@ def show_robustness(whole: Robustness, groups: Mapping[str, Robustness], by: str
     say("The model's policy with this fit", "bold")
     say(repr(whole))
     if len(whole.rules) > 1:
-        figures = Figures.of(whole.solution.model)
+        figures = compiled(whole.solution.model).figures
 
         def in_money(cost: float) -> str:
             return figures.units.money(cost * figures.scale)

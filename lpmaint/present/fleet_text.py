@@ -13,8 +13,9 @@ from lpmaint.fleet.sentences import SHADOW_PRICE, share_of_runs
 from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
 from lpmaint.fleet.writing import large_amounts
-from lpmaint.present.terminal import Formats, say, show_table
-from lpmaint.support.plain_values import figure
+from lpmaint.present.terminal import say, show_table
+from lpmaint.text.document import Formats
+from lpmaint.text.words import figure
 
 MOST_PERIODS = 40
 MOST_JOBS = 10

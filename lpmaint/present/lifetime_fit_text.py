@@ -8,7 +8,7 @@ from lpmaint.errors import counted
 from lpmaint.fitting import LifetimeFit
 from lpmaint.present.estimates import show_estimates, with_limits
 from lpmaint.present.terminal import say, show_table
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 _LIVES = {"b10": "B10 life (10% have failed)", "median": "median life", "mean": "mean life"}
 _ABOUT_AS_GOOD = 2  # in AIC, by the usual rule of thumb

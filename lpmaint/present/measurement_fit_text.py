@@ -8,7 +8,7 @@ from lpmaint.errors import counted
 from lpmaint.fitting import MeasurementFit
 from lpmaint.present.estimates import show_accounting, show_estimates, with_limits
 from lpmaint.present.terminal import say, show_table
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 _MOST_JUMPS = 10
 

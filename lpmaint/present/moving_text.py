@@ -12,7 +12,7 @@ from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
 from lpmaint.present.terminal import say, show_table
 from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.solution import result_of
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 MOVING_MEANING = "Less, more: when it is best to replace if that input alone moves by so much."
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+import pandas as pd
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -17,12 +17,10 @@ from rich.text import Text
 
 from lpmaint.errors import counted
 from lpmaint.present.status import StatusLine
+from lpmaint.text.document import Block, Formats, Heading, Listing, Sentence
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Formats = dict[str, Callable[[float], str]]  # how to write the numbers of some columns
-
+STYLES = {"plain": "", "lead": "bold", "aside": "dim", "hint": "dim", "good": "green", "doubt": "yellow"}
+LABEL_WIDTH = 13
 GAP = 2  # between columns
 NARROWEST_PROSE = 18
 LONGEST_WORD = 40  # no number is longer; a label that is may be broken
@@ -52,58 +50,45 @@ def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
     console(stderr).print(Text("\n".join(map(harmless, text.split("\n"))), style))
 
 
-def cell(value: object) -> str:
-    import numpy as np
-    import pandas as pd
-
-    from lpmaint.support.plain_values import figure
-
-    if isinstance(value, list):
-        named = any(isinstance(entry, str) and not entry.isdigit() for entry in value)
-        most, gap = (6, ", ") if named else (40, " ")
-        shown = [("never" if named else "-") if entry is None else harmless(entry) for entry in value[:most]]
-        return gap.join([*shown, "..."] if len(value) > most else shown)
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if pd.isna(value):
-        return ""
-    return figure(value) if isinstance(value, float) else harmless(value)
+def show(blocks: Iterable[Block]) -> None:
+    """Print what a result has to say."""
+    labelled = False
+    for block in blocks:
+        if isinstance(block, Listing):
+            _show_listing(block)
+        elif isinstance(block, Heading):
+            say(f"\n{block.text}" if block.text else "", "bold")
+        elif block.label:
+            say(("" if labelled else "\n") + f"{block.label:<{LABEL_WIDTH}}{block.text}", STYLES[block.style])
+        else:
+            say(block.text, STYLES[block.style])
+        labelled = isinstance(block, Sentence) and bool(block.label)
 
 
 def show_table(
-    frame: pd.DataFrame,
-    title: str = "",
-    most: int | None = None,
-    keys: int = 1,
-    formats: Mapping[str, Callable[[float], str]] | None = None,
+    frame: pd.DataFrame, title: str = "", most: int | None = None, keys: int = 1, formats: Formats | None = None
 ) -> None:
-    """Print a table, or its first `most` rows. `formats` has a way to write the numbers of some columns.
+    _show_listing(Listing(frame, title, most, keys, formats or {}))
 
-    Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
-    each led by the first `keys` columns.
-    """
-    import pandas as pd
 
-    def texts(name: str, values: Iterable[float]) -> list[str]:
-        if formats and name in formats:
-            return ["" if pd.isna(value) else formats[name](value) for value in values]
-        return [cell(value) for value in values]
-
-    rows = frame.iloc[:most].astype(object).to_numpy()
+def _show_listing(table: Listing) -> None:
+    """Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
+    each led by the table's keys."""
+    cells = table.cells()
     columns = [
-        _Column(harmless(name).replace("_", " "), texts(name, rows[:, at]), dtype.kind in "iuf")
-        for at, (name, dtype) in enumerate(frame.dtypes.items())
+        _Column(harmless(heading), [harmless(row[at]) for row in cells], numeric)
+        for at, (heading, numeric) in enumerate(zip(table.headings, table.numeric, strict=True))
     ]
     say()
-    if title:
-        say(title, "bold")
+    if table.title:
+        say(table.title, "bold")
     width = console().width
-    for number, part in enumerate(_parts(columns, width, keys)):
+    for number, part in enumerate(_parts(columns, width, table.keys)):
         if number:
             say()
         _show_columns(part, width)
-    if most is not None and len(frame) > most:
-        say(f"... and {counted(len(frame) - most, 'more row')}", "dim")
+    if table.left_out:
+        say(f"... and {counted(table.left_out, 'more row')}", "dim")
 
 
 @dataclass(frozen=True)

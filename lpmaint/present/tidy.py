@@ -11,7 +11,7 @@ from lpmaint.modelling.formulation import LIMIT_COLUMNS
 from lpmaint.process.labels import describe
 from lpmaint.solving.policy.structure import Structure
 from lpmaint.solving.result import Result
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 MOST_ACROSS = 12
 MOST_UNMERGED = 12

@@ -11,7 +11,7 @@ from lpmaint.errors import PrecisionError
 from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.statement.problem import SideConstraint
 from lpmaint.solving.result import Result
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 KEPT = 1e-6  # relative: a bound that is passed by less would print as the same six digits
 MOST_PERIODS = 1000  # of a discounted model, that are looked at one by one; the long run stands for the rest

@@ -23,7 +23,7 @@ from lpmaint.solving.policy.own_terms import in_own_terms, spread_over
 from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
 from lpmaint.solving.result import Result
 from lpmaint.solving.truncation import LARGEST_SPARSE, settle
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 
 def follow_rule(best: Result, policy: object) -> Result:

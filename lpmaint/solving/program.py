@@ -31,8 +31,8 @@ from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.solving.truncation import reaches_hidden
-from lpmaint.support.plain_values import figure
 from lpmaint.support.safe_files import whole_file
+from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
     import pulp

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator
 from typing import TYPE_CHECKING
 
 from lpmaint.errors import InputError
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
     import pulp

@@ -13,7 +13,6 @@ from lpmaint.lp.certificate import Certificate, rounded_up
 from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.figures import Figures
 from lpmaint.modelling.inspections import Looking
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.theorem import Theorem
@@ -25,6 +24,7 @@ from lpmaint.solving.fixed_interval import best_fixed_interval
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.rule_words import rule
 from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
+from lpmaint.text.figures import Figures
 
 SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
 
@@ -267,7 +267,7 @@ class Result:
     @property
     def figures(self) -> Figures:
         """How to say this result's amounts in the model's units."""
-        return Figures.of(self.model)
+        return compiled(self.model).figures
 
     @property
     def cost_line(self) -> str:

@@ -12,7 +12,7 @@ from lpmaint.solving.averages import uneven_constraints
 from lpmaint.solving.mesh_refinement import mesh_note, mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.truncation import truncation_note
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 
 def reviewed(result: Result, given: Iterable[str] = ()) -> Result:

@@ -13,8 +13,8 @@ from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.solving.policy.structure import Structure
 from lpmaint.solving.result import Result
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
 
 _JSON_KEYS = (
     "objective",

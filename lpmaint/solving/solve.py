@@ -29,8 +29,8 @@ from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.truncation import reaches_hidden, settle
-from lpmaint.support.plain_values import figure
 from lpmaint.support.progress import watching
+from lpmaint.text.words import figure
 
 OWN_SOLVERS = ("highs", "policy-iteration", "control-limit")
 # The search for a deterministic rule to show beside a randomised one: a second or two, and the same on any machine.

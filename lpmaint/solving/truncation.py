@@ -17,7 +17,7 @@ from lpmaint.errors import InfeasibleError, UnsettledError, recording
 from lpmaint.modelling.base import FIRST_TRUNCATION, Model, compiled, truncated
 from lpmaint.solving.refinement import Refinement, refine
 from lpmaint.solving.result import Result
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 LARGEST = {"conditions": 4096, "age_cap": 16384}  # however dense the model, while its cost is still moving
 LARGEST_SPARSE = 2**18  # beyond the sizes above, a model is doubled up to this one,

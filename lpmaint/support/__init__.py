@@ -1,1 +1,1 @@
-"""What every layer may use: safe file writing, progress and time limits, plain values and notebook HTML."""
+"""What every layer may use: safe file writing, progress and time limits, executors and JSON values."""

@@ -12,7 +12,17 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import lpmaint
-from lpmaint.errors import InputError, LpmaintWarning, SolverError, recording, warn
+from lpmaint.errors import (
+    Caution,
+    InputError,
+    LpmaintWarning,
+    SolverError,
+    naming_flags,
+    on_command_line,
+    pass_on,
+    recording,
+    warn,
+)
 from lpmaint.support.progress import seconds_left, stage, step, watching
 
 if TYPE_CHECKING:
@@ -42,18 +52,17 @@ def map_tasks(
             yield outcome
         return
     pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    waiting: deque[Future[tuple[Outcome, list[str]]]] = deque()
+    waiting: deque[Future[tuple[Outcome, list[Caution]]]] = deque()
     try:
         for number in range(len(items)):
             for item in items[number + len(waiting) : number + MOST_WAITING]:
                 step(progress(number))
-                waiting.append(pool.submit(_run, task, item, max(seconds_left(), GLANCE)))
+                waiting.append(pool.submit(_run, task, item, max(seconds_left(), GLANCE), on_command_line()))
             while not waiting[0].done():
                 step(progress(number))
                 wait([waiting[0]], GLANCE)
             outcome, given = waiting.popleft().result()
-            for message in given:
-                warn(message)
+            pass_on(given)
             yield outcome
     except Exception as error:
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
@@ -67,9 +76,9 @@ def map_tasks(
             future.cancel()
 
 
-def _run(task: Callable[[Item], Outcome], item: Item, seconds: float) -> tuple[Outcome, list[str]]:
+def _run(task: Callable[[Item], Outcome], item: Item, seconds: float, flags: bool) -> tuple[Outcome, list[Caution]]:
     """A worker knows nothing of the caller's time limit, and its warnings would stay in its own log."""
-    with watching(None if math.isinf(seconds) else seconds), recording(quiet=True) as given:
+    with watching(None if math.isinf(seconds) else seconds), naming_flags(flags), recording(quiet=True) as given:
         return task(item), given
 
 
@@ -140,7 +149,7 @@ def _check_cluster(client: Client, address: str) -> None:
     if others := sorted({on_scheduler, *on_workers.values()} - {_version()}):
         raise InputError(f"the cluster at {address} has lpmaint {others[0]}; {remedy}")
     if not on_workers:
-        warn(f"the cluster at {address} has no workers yet; the work waits until one joins")
+        warn(f"the cluster at {address} has no workers yet; the work waits until one joins", "no-workers")
 
 
 def _version() -> str:

@@ -1,4 +1,4 @@
-"""Results as plain values: strict JSON for programs, and rounded figures for people."""
+"""Results as strict JSON values, for programs."""
 
 from __future__ import annotations
 
@@ -32,12 +32,3 @@ def _column(column: pd.Series) -> list[Any]:
     values = column.astype(object).to_numpy(copy=True)
     values[~np.isfinite(column.to_numpy()) if column.dtype == float else column.isna().to_numpy()] = None
     return values.tolist()
-
-
-def figure(number: float, digits: int = 6) -> str:
-    """A number to so many significant digits, with thousands separated and no exponent unless it is extreme."""
-    if math.isnan(number):
-        return ""
-    if math.isinf(number):
-        return "no limit"
-    return f"{number:,.0f}" if 10**digits - 1 <= abs(number) < 1e15 else f"{number + 0.0:,.{digits}g}"

@@ -12,6 +12,7 @@ from rich.console import Console
 
 import lpmaint
 from lpmaint.present import terminal
+from lpmaint.text.document import cell
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def test_no_number_is_cropped_and_no_column_lost(width, capsys, monkeypatch):
     numbers = {f"column_{at}": [1_186_715.0 + at, -1.23456e-7 * (at + 1)] for at in range(9)}
     terminal.show_table(pd.DataFrame(numbers | {"rule": "Replace at age 12,345, or at failure if that comes first."}))
     out = capsys.readouterr().out
-    assert {terminal.cell(number) for own in numbers.values() for number in own} | {"12,345,"} <= set(out.split())
+    assert {cell(number) for own in numbers.values() for number in own} | {"12,345,"} <= set(out.split())
     assert width < 47 or max(map(len, out.splitlines())) <= width
 
 

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import lpmaint
 from lpmaint import InputError, LpmaintWarning
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives
-from lpmaint.modelling.distributions import Weibull
+from lpmaint.wear.lifetime import Weibull
 
 SCIPY = {
     "weibull": stats.weibull_min,

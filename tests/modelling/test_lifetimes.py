@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from lpmaint import InputError
-from lpmaint.modelling.distributions import distribution_from
+from lpmaint.wear.lifetime import distribution_from
 
 CASES = [
     ("weibull", {"shape": 2.5, "scale": 90}, stats.weibull_min(2.5, scale=90)),

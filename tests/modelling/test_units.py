@@ -6,7 +6,7 @@ import pytest
 
 import lpmaint
 from lpmaint.modelling.base import compiled, with_criterion_keys
-from lpmaint.modelling.units import Units
+from lpmaint.text.units import Units
 
 FILE = """model = "replacement"
 conditions = 3

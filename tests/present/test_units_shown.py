@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import lpmaint
 from lpmaint import plot
-from lpmaint.modelling.figures import Figures
-from lpmaint.modelling.units import Units
 from lpmaint.models.examples import example_file
 from lpmaint.process.criterion import Criterion
+from lpmaint.text.figures import Figures
+from lpmaint.text.units import Units
 
 HOURS = ("--set", 'period="250 hours"', "--set", 'currency="EUR"')
 

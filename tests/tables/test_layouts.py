@@ -12,7 +12,8 @@ import xlsxwriter
 import lpmaint
 from lpmaint import InputError, LpmaintWarning
 from lpmaint.tables.arrays import read_array
-from lpmaint.tables.reader import ReadOptions, read_table
+from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.reader import read_table
 from lpmaint.tables.writer import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error::lpmaint.LpmaintWarning")

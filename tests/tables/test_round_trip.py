@@ -12,7 +12,8 @@ from lpmaint import InputError
 from lpmaint.fitting.period import Timing
 from lpmaint.fitting.records.clock import read_times
 from lpmaint.tables import reader, regular
-from lpmaint.tables.reader import ReadOptions, read_table
+from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.reader import read_table
 from lpmaint.tables.regular import HEAD_LINES
 from lpmaint.tables.sources import open_table
 

@@ -16,7 +16,8 @@ from lpmaint import InputError, LpmaintWarning
 from lpmaint.models.examples import example_file
 from lpmaint.tables.dates import parse_dates
 from lpmaint.tables.decoding import LIMIT_BYTES
-from lpmaint.tables.reader import ReadOptions, read_table
+from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.reader import read_table
 from lpmaint.tables.workbooks import UNPACKED_LIMIT_BYTES
 from lpmaint.tables.writer import write_table
 

@@ -9,8 +9,8 @@ import pytest
 
 from lpmaint import InputError, LpmaintWarning
 from lpmaint.tables.arrays import read_array
-from lpmaint.tables.options import column_letters
-from lpmaint.tables.reader import ReadOptions, read_table
+from lpmaint.tables.options import ReadOptions, column_letters
+from lpmaint.tables.reader import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::lpmaint.LpmaintWarning")
 

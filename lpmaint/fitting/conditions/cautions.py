@@ -9,7 +9,7 @@ import numpy as np
 from lpmaint.errors import listing, warn
 from lpmaint.fitting.conditions.moves import Moves
 from lpmaint.fitting.records.pairs import Pairs, Tally
-from lpmaint.modelling.units import Units
+from lpmaint.text.units import Units
 
 _FEW_PAIRS, _FEW_ASSETS = 20, 5  # behind one row of the matrix
 _SHORT_GAP, _LONG_GAP = 0.2, 50  # in periods: a usual gap outside these suggests that the period is in the wrong unit

@@ -15,8 +15,8 @@ from lpmaint.errors import listing
 from lpmaint.fitting.conditions.writing import write_fit
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
 
 WIDEST_MATRIX = 10
 

@@ -10,12 +10,12 @@ from lpmaint.errors import InputError, counted, listing
 from lpmaint.fitting.period import Period, Timing, unit_in
 from lpmaint.fitting.records.clock import is_time, read_spans, read_times
 from lpmaint.fitting.scale import Listed, are_missing
-from lpmaint.modelling.units import Units
 from lpmaint.tables.cells import cell_text, column_key
 from lpmaint.tables.dates import is_date
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import Sheet
+from lpmaint.text.units import Units
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from lpmaint.fitting.lifetimes.likelihood import Lives
-from lpmaint.modelling.distributions import Distribution
+from lpmaint.wear.lifetime import Distribution
 
 _FAILURES_A_BAND, _MOST_BANDS = 5, 8  # fewer failures in a band would spoil the chi-squared approximation
 

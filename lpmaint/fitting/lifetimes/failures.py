@@ -11,7 +11,7 @@ from lpmaint.fitting.lifetimes.likelihood import Lives
 from lpmaint.fitting.scale import Listed, are_among, items, rating_value
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.numbers import is_number
-from lpmaint.tables.reader import Sheet
+from lpmaint.tables.sheet import Sheet
 
 _FAILED = "1 yes y true t f fail failed failure fault faulty broken breakdown dead died event corrective exact ja oui"
 _WORKING = (

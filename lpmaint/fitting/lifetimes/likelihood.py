@@ -19,8 +19,8 @@ import numpy as np
 from scipy import optimize, special
 
 from lpmaint.fitting.resampling import CONFIDENCE, Resampling
-from lpmaint.modelling.distributions import Distribution, Exponential, Gamma, Gompertz, LogNormal
 from lpmaint.support import progress
+from lpmaint.wear.lifetime import Distribution, Exponential, Gamma, Gompertz, LogNormal
 
 # The forms searched. Beyond them lives are all but equal, or all but exponential, or overflow.
 _FORMS = {Gompertz: (-600.0, 10.0), Gamma: (-4.0, 13.0)}

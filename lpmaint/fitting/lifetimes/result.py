@@ -17,9 +17,10 @@ from lpmaint.fitting.lifetimes.likelihood import Region
 from lpmaint.fitting.lifetimes.verdict import WearOut
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, lines_of, write_starter
-from lpmaint.modelling.distributions import Distribution
-from lpmaint.support.notebook_html import block
-from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
+from lpmaint.text.words import figure
+from lpmaint.wear.lifetime import Distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,11 +19,11 @@ from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.groups import Groups
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.starter import Costs
-from lpmaint.modelling.age_replacement import AgeReplacement
-from lpmaint.modelling.distributions import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
-from lpmaint.modelling.meshed import Costs as ModelCosts
 from lpmaint.models.lifetime import UNREACHED
+from lpmaint.policy.renewal import AgeReplacement
+from lpmaint.policy.renewal import ReplacementCosts as ModelCosts
 from lpmaint.tables.sheet import Sheet
+from lpmaint.wear.lifetime import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 
 _FEW_FAILURES = 10
 _CLEARLY_BETTER = 10  # in AIC; by the usual rule of thumb, a model this far behind has no support

@@ -15,7 +15,7 @@ from scipy import special
 
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Region
 from lpmaint.fitting.period import Period
-from lpmaint.modelling.distributions import Distribution, Exponential, Gompertz, Weibull
+from lpmaint.wear.lifetime import Distribution, Exponential, Gompertz, Weibull
 
 WearOut = Literal["yes", "unclear", "no"]
 

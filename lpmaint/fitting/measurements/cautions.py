@@ -13,9 +13,9 @@ from lpmaint.errors import counted, listing, warn
 from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, FittedDrift, fit_noisy, given_ratio
 from lpmaint.fitting.measurements.jumps import Jumps, jump_costs
 from lpmaint.fitting.measurements.result import MeasurementFit
-from lpmaint.modelling.meshed import Costs
 from lpmaint.modelling.reading_error import reading_error_warning
-from lpmaint.support.plain_values import figure
+from lpmaint.policy.renewal import ReplacementCosts
+from lpmaint.text.words import figure
 
 _FEW_PAIRS = 20
 _UNLIKELY = 0.005  # a departure from the process is reported if chance would give it less often than this
@@ -98,7 +98,7 @@ def _jumps_found(changes: Changes, fit: MeasurementFit) -> str:
 
 def _effect_of_jumps(changes: Changes, drift: FittedDrift, jumps: Jumps, fit: MeasurementFit) -> str:
     way, (preventive, corrective) = fit.failure_level - fit.start_level, fit._costs.replacement
-    prices = Costs(preventive=preventive, corrective=corrective, operating=0.0)
+    prices = ReplacementCosts(preventive=preventive, corrective=corrective, operating=0.0)
     costs = jump_costs(drift, jumps, changes.gap.sum(), abs(way), prices)
     limit, best = (
         f"at about {figure(fit.start_level + way * at, 3)}" if at < 1 else "only at failure"

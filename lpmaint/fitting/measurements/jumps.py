@@ -15,8 +15,8 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 from lpmaint.fitting.measurements.estimate import Changes, FittedDrift
-from lpmaint.modelling.gamma_process import Drift, LimitReplacement
-from lpmaint.modelling.meshed import Costs
+from lpmaint.policy.renewal import LimitReplacement, ReplacementCosts
+from lpmaint.wear.drift import Drift
 
 _FEWEST_PAIRS = 15  # with fewer, the rest say too little of the drift to judge any change by
 _SET_ASIDE = 0.15  # of the changes, at first: jumps that are more common than this are not occasional
@@ -144,7 +144,7 @@ class JumpCosts:
     best_cost: float
 
 
-def jump_costs(fitted: FittedDrift, jumps: Jumps, time: float, span: float, costs: Costs) -> JumpCosts:
+def jump_costs(fitted: FittedDrift, jumps: Jumps, time: float, span: float, costs: ReplacementCosts) -> JumpCosts:
     """Jumps like those found are taken to come at random, as often as in the `time` for which assets were watched."""
     smooth = Drift(fitted.rate / span, fitted.spread / span)
     sizes = tuple(np.quantile(jumps.sizes, (np.arange(_SIZES) + 0.5) / _SIZES, method="inverted_cdf") / span)

@@ -12,8 +12,9 @@ import pandas as pd
 from lpmaint.errors import counted
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, line, write_starter
-from lpmaint.support.notebook_html import block
-from lpmaint.support.plain_values import figure, plain
+from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
+from lpmaint.text.words import figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)

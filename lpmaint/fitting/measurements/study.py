@@ -29,7 +29,7 @@ from lpmaint.fitting.records.strays import placeholder_codes
 from lpmaint.fitting.resampling import Resampling
 from lpmaint.fitting.scale import Listed
 from lpmaint.fitting.starter import Costs
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 _FEWEST_PAIRS = 3
 _NO_SPREAD = 1e-6  # changes that are in proportion to their gaps within this share were computed, not measured

@@ -10,7 +10,6 @@ import numpy as np
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
 from lpmaint.fitting.records.time_headings import Meaning, meaning_of
-from lpmaint.modelling.units import DAYS_A_YEAR, Units
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
 from lpmaint.tables.dates import is_date, is_no_date, parse_dates
@@ -18,6 +17,7 @@ from lpmaint.tables.durations import parse_durations
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions, how_to_set
 from lpmaint.tables.sheet import Sheet
+from lpmaint.text.units import DAYS_A_YEAR, Units
 
 _DOTTED_MONTH = re.compile(r"(?:19|20)\d\d\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.(?:19|20)\d\d")
 _YEAR_IN_TEXT = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")

@@ -11,7 +11,7 @@ from lpmaint.fleet.inputs.catalogue import Catalogue
 from lpmaint.fleet.inputs.register import Register
 from lpmaint.fleet.inputs.targets import Target
 from lpmaint.lp.tolerances import CERTIFIED
-from lpmaint.modelling.units import Units
+from lpmaint.text.units import Units
 
 FIRST_YEAR = 1000  # periods that are numbered from here on are taken for calendar years
 

@@ -10,9 +10,9 @@ from lpmaint.errors import InputError, listing, warn
 from lpmaint.fleet.inputs.keys import Value
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.frozen_inputs import frozen
-from lpmaint.modelling.units import Units, read_percentage
 from lpmaint.modelling.values import Scope
 from lpmaint.solving.instance import LIKELY_A_RATE
+from lpmaint.text.units import Units, read_percentage
 
 
 def fleet_units(period: Value, currency: Value, models: Mapping[str, Model]) -> Units:

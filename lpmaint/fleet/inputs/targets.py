@@ -12,9 +12,9 @@ from lpmaint.fleet.inputs.asset_types import AssetType
 from lpmaint.fleet.inputs.catalogue import Catalogue
 from lpmaint.fleet.inputs.keys import TargetKeys, as_list
 from lpmaint.modelling.frozen_inputs import frozen
-from lpmaint.modelling.units import read_percentage
 from lpmaint.modelling.values import Scope
 from lpmaint.process.labels import Points
+from lpmaint.text.units import read_percentage
 
 NOW = "now"
 WHOLE_FROM = 100_000  # a total with six digits before the point is shown without any after it

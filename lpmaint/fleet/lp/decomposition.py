@@ -21,7 +21,7 @@ from lpmaint.fleet.lp.highs import KeptModel, objective_size
 from lpmaint.fleet.lp.induction import backward, best_policy, cost_scale, forward
 from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.statement.matrix import LinearProgram
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure
 
 GAP = 1e-11  # of the objective's size; well inside the certificate's tolerance
 MOST_GROUPS = 16  # more groups take fewer rounds, but make the master slower

@@ -18,8 +18,8 @@ from lpmaint.fleet.simulation.rules import Replanning
 from lpmaint.fleet.simulation.runs import Outcomes
 from lpmaint.fleet.writing import write_result
 from lpmaint.lp.tolerances import CERTIFIED
-from lpmaint.support.notebook_html import block
 from lpmaint.support.plain_values import plain
+from lpmaint.text.html import block
 
 UPPER_END = 0.975  # of a 95% interval
 RANGE = (0.05, 0.95)  # of single runs

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.limit_words import joined, runs, span_in_words
+from lpmaint.modelling.limit_words import span_in_words
 from lpmaint.process.labels import Label, describe
 from lpmaint.process.lines import Lines, idle_action
 from lpmaint.process.process import Process
+from lpmaint.text.words import joined, runs
 
 MOST_RUNS = 5  # of a lone `state`, that a sentence names
 MOST_SPANS = 8  # and of state columns

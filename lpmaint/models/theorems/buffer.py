@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge
-from lpmaint.modelling.wear import Wear
+from lpmaint.modelling.wear import ModelChain
 
 
 @dataclass(frozen=True, eq=False)
 class BufferFigures:
     """A buffer model's numbers. An option n is a preventive maintenance from one condition to another."""
 
-    wear: Wear
+    wear: ModelChain
     oldest: int  # 0 in a model without ages
     capacity: int
     production: int

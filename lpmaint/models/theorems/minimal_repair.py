@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.modelling.wear import Wear
+from lpmaint.modelling.wear import ModelChain
 
 SAME_COST = 1e-12  # a difference of two costs equals a third if only rounding parts them
 
@@ -16,7 +16,7 @@ SAME_COST = 1e-12  # a difference of two costs equals a third if only rounding p
 class MinimalRepairFigures:
     """A minimal-repair model's numbers, by level. They are NaN at levels where they do not apply."""
 
-    wear: Wear
+    wear: ModelChain
     in_place: bool
     risk: np.ndarray
     repairing: np.ndarray

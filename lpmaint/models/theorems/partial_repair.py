@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.modelling.theorem import Condition, Theorem, falls, first, judge, negative_tail, rises
-from lpmaint.modelling.wear import Wear
+from lpmaint.modelling.wear import ModelChain
 from lpmaint.process.criterion import Criterion
 
 
@@ -15,7 +15,7 @@ from lpmaint.process.criterion import Criterion
 class PartialRepairFigures:
     """A partial-repair model's numbers."""
 
-    wear: Wear
+    wear: ModelChain
     operating: np.ndarray  # r[i]
     leaving: np.ndarray  # d(i, i), for each condition that may be left as it is
     repairs: tuple[np.ndarray, np.ndarray, np.ndarray]  # each one's condition, target and cost

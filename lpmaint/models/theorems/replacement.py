@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, negative_tail, rises
-from lpmaint.modelling.wear import Wear
+from lpmaint.modelling.wear import ModelChain
 
 
 @dataclass(frozen=True, eq=False)
 class ReplacementFigures:
     """A replacement model's numbers. Costs are NaN where there is no such choice."""
 
-    wear: Wear
+    wear: ModelChain
     oldest: int  # 0 in a model without ages
     operating: np.ndarray  # R[t, i]
     replacing: np.ndarray  # B[t, i]

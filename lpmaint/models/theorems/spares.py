@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.modelling.theorem import Condition, Theorem, exceeds, falls, first, judge, rises
-from lpmaint.modelling.wear import Wear
+from lpmaint.modelling.wear import ModelChain
 from lpmaint.process.criterion import Criterion
 
 
@@ -15,7 +15,7 @@ from lpmaint.process.criterion import Criterion
 class SparesFigures:
     """A spares model's numbers, by condition i and shop or repair type k."""
 
-    wear: Wear
+    wear: ModelChain
     machines: int
     shops: int
     known: bool  # whether the repair type is known when deciding

@@ -16,10 +16,9 @@ from lpmaint.modelling.base import compiled
 from lpmaint.models.loading import opening_comment
 from lpmaint.present.moving_text import MOVING_MEANING, moving_inputs
 from lpmaint.present.report.findings import Findings
-from lpmaint.present.report.html_pieces import aside, picture, table, tag
-from lpmaint.present.report.inputs import folded, inputs
+from lpmaint.present.report.html_pieces import picture
+from lpmaint.present.report.inputs import inputs
 from lpmaint.present.report.rule_table import MOST_ROWS
-from lpmaint.present.report.wording import capital
 from lpmaint.present.tidy import (
     breakdown,
     limit_grid,
@@ -31,6 +30,8 @@ from lpmaint.present.tidy import (
 )
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
+from lpmaint.text.html import aside, folded, table, tag
+from lpmaint.text.words import capital
 
 MOST_INPUTS = 12
 MOST_LIMITS = 25

@@ -12,9 +12,9 @@ from lpmaint.modelling.changes import entries, flattened, split_entry
 from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.rule_table import action_in_words
-from lpmaint.present.report.wording import exact_money, percent, says_it_all
+from lpmaint.present.report.wording import says_it_all
 from lpmaint.solving.result import Result
-from lpmaint.support.plain_values import figure
+from lpmaint.text.words import figure, percent
 
 MOVE_DIGITS = 3  # to which the move of an input shows in its two values
 
@@ -34,7 +34,7 @@ def closest_words(findings: Findings) -> list[str]:
             value = float(f"{value:.{MOVE_DIGITS - math.floor(math.log10(abs(call.change)) + 0.5)}g}")
         if call.name == "interest" and call.name not in result.model.parameters:
             return f"{figure(100 * value, 8)}%"
-        return exact_money(result.figures.units, value) if is_money and value > 0 else figure(value, 8)
+        return result.figures.units.money(value, digits=8) if is_money and value > 0 else figure(value, 8)
 
     side = "higher" if call.change > 0 else "lower"
     move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"

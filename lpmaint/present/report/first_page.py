@@ -8,21 +8,22 @@ from functools import partial
 
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.limit_words import state_in_words
-from lpmaint.modelling.units import Units
 from lpmaint.plot.costs import cost_rates, costs
 from lpmaint.plot.maps import policy_map
 from lpmaint.present.report.closest_words import closest_words
 from lpmaint.present.report.findings import Findings
-from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
+from lpmaint.present.report.html_pieces import picture
 from lpmaint.present.report.page_layout import PICTURE_HEIGHT, FirstPage, Tile, table_height
 from lpmaint.present.report.rule_table import MOST_ROWS, abridged, rule_table
-from lpmaint.present.report.wording import about_the_file, capital, percent, round_money, says_it_all, subject
+from lpmaint.present.report.wording import about_the_file, says_it_all, subject
 from lpmaint.present.tidy import tied_limits
 from lpmaint.process.process import SHARES
 from lpmaint.solving.averages import breaks
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import overstated_downtime
-from lpmaint.support.plain_values import figure
+from lpmaint.text.html import aside, group, table, tag
+from lpmaint.text.units import Units
+from lpmaint.text.words import capital, figure, percent, shortened
 
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
 LONGEST_HEADLINE = 160  # characters
@@ -75,7 +76,9 @@ def _picture(findings: Findings, half: bool) -> str:
     if findings.rival and can_be_stacked and not result.digest.replaces_policy:
         description = f"The cost by kind, under this rule and under {findings.rival_name}"
         units = result.figures.units
-        bars = {f"{name}: {round_money(units, _rate(own, own.objective))}": own for name, own in findings.rules.items()}
+        bars = {
+            f"{name}: {units.money(_rate(own, own.objective), rough=True)}": own for name, own in findings.rules.items()
+        }
         return picture(bars, costs, description, BARS_HEIGHT, half=half)
     return picture(result, partial(policy_map, marks=False), f"The policy. {result.rule}", MAP_HEIGHT, half=half)
 
@@ -96,11 +99,11 @@ def _tiles(findings: Findings) -> Iterator[Tile]:
     result, units = findings.result, findings.result.figures.units
     note = "on average in the long run"
     if not result.criterion.average:
-        note = f"or {round_money(units, abs(result.objective))} {result.figures.basis}"
+        note = f"or {units.money(abs(result.objective), rough=True)} {result.figures.basis}"
     elif longer := units.over_longer(abs(result.objective)):
         amount, per = longer[-1]
-        note = f"on average, or {round_money(units, amount)} {per}"
-    rate = round_money(units, abs(_rate(result, result.objective)))
+        note = f"on average, or {units.money(amount, rough=True)} {per}"
+    rate = units.money(abs(_rate(result, result.objective)), rough=True)
     yield Tile(f"{capital(_noun(result))} {units.rate_words}", rate, note)
     if findings.rival:
         yield _saving(result, findings.rival, findings.rival_name)
@@ -121,7 +124,7 @@ def _saving(result: Result, rival: Result, name: str) -> Tile:
     better = "Saving over" if result.process.sign > 0 else "Gain over"
     share = f", or {percent(abs(saving / other))}" if other * own > 0 else ""
     heading = better if saving > 0 else "Extra cost over"
-    return Tile(f"{heading} {name}", round_money(units, abs(saving)), units.rate_words + share)
+    return Tile(f"{heading} {name}", units.money(abs(saving), rough=True), units.rate_words + share)
 
 
 def _time_between(result: Result, measure: str) -> float:
@@ -146,7 +149,7 @@ def _caveats(findings: Findings) -> Iterator[str]:
     yield from _requirements(findings)
     yield from overstated_downtime(result)
     if result.gap > 0:
-        gap = f"{round_money(units, _rate(result, result.gap))} {units.rate_words}"
+        gap = f"{units.money(_rate(result, result.gap), rough=True)} {units.rate_words}"
         yield f"This is not the best rule of all, which would do better by {gap}."
     if ties := tied_limits(result):
         yield ties

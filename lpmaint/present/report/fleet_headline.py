@@ -11,8 +11,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.simulation.result import final_share
 from lpmaint.plot.fleet import condition_shares
 from lpmaint.present.report.fleet_findings import FleetFindings
-from lpmaint.present.report.html_pieces import shortened
-from lpmaint.present.report.wording import round_money
+from lpmaint.text.words import shortened
 
 LONGEST_NAME = 30
 NOTABLE = 0.01  # of the fleet: a smaller difference in a share is not worth a place in the headline
@@ -32,7 +31,7 @@ def headline(found: FleetFindings) -> Headline:
     """
     fleet, shares = found.fleet, condition_shares(found.plan)
     if shares.empty:
-        return Headline(f"{_money(fleet)}, the best plan costs {round_money(fleet.units, found.plan.objective)}.")
+        return Headline(f"{_money(fleet)}, the best plan costs {fleet.units.money(found.plan.objective, rough=True)}.")
     band = shares.shape[1] - 1 if shares.iloc[:, -1].round(3).any() else 0
     path, label = shares.iloc[:, band], shortened(str(shares.columns[band]), LONGEST_NAME)
     subject, end = f"{_money(fleet)}, the share of the fleet rated “{label}”", fleet.when(fleet.periods)

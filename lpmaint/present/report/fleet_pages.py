@@ -20,12 +20,13 @@ from lpmaint.plot.fleet import condition_shares
 from lpmaint.present.report.appendix import HEIGHT, certificate, quoted_comment
 from lpmaint.present.report.fleet_findings import FleetFindings
 from lpmaint.present.report.fleet_headline import LONGEST_NAME, headline
-from lpmaint.present.report.html_pieces import aside, group, picture, shortened, table, tag
-from lpmaint.present.report.inputs import folded, inputs
+from lpmaint.present.report.html_pieces import picture
+from lpmaint.present.report.inputs import inputs
 from lpmaint.present.report.page_layout import FirstPage, Tile
-from lpmaint.present.report.wording import about_the_file, capital, percent, round_money, subject
-from lpmaint.present.terminal import Formats
-from lpmaint.support.plain_values import figure
+from lpmaint.present.report.wording import about_the_file, subject
+from lpmaint.text.document import Formats
+from lpmaint.text.html import aside, folded, group, table, tag
+from lpmaint.text.words import capital, figure, percent, shortened
 
 TOP_JOBS = 5
 MOST_JOBS = 2000  # in the appendix
@@ -67,16 +68,16 @@ def first_page(found: FleetFindings, title: str | None) -> FirstPage:
 
 def _tiles(found: FleetFindings) -> Iterator[Tile]:
     plan, fleet, units = found.plan, found.fleet, found.fleet.units
-    backlog = f"the backlog is {round_money(units, plan.backlog)}"
+    backlog = f"the backlog is {units.money(plan.backlog, rough=True)}"
     if plan.work is None or plan.work_cost is None:
-        yield Tile(f"Work in {fleet.when(0)}", round_money(units, plan.forecast.spend.iloc[0]), backlog)
+        yield Tile(f"Work in {fleet.when(0)}", units.money(plan.forecast.spend.iloc[0], rough=True), backlog)
     else:
         jobs = counted(len(plan.work), "job")
-        yield Tile(f"Work in {fleet.when(0)}", round_money(units, plan.work_cost), f"{jobs}; {backlog}")
+        yield Tile(f"Work in {fleet.when(0)}", units.money(plan.work_cost, rough=True), f"{jobs}; {backlog}")
     own = found.simulation.rules.set_index("rule").cost[PLAN]
     after = " and after" if fleet.end_value else ""
     note = f"work and running, over {units.age(fleet.periods)}{after}{'' if fleet.discount == 1 else ', discounted'}"
-    yield Tile("Cost of the plan" if own >= 0 else "Net gain of the plan", round_money(units, abs(own)), note)
+    yield Tile("Cost of the plan" if own >= 0 else "Net gain of the plan", units.money(abs(own), rough=True), note)
     yield from (_saving(found, rival) for rival in found.rivals)
 
 
@@ -93,7 +94,7 @@ def _saving(found: FleetFindings, rival: str) -> Tile:
     if "spend" in unfair:
         notes.append("not at equal spend")
     heading = f"{'Saving' if other > own else 'Extra cost'} over {name}"
-    return Tile(heading, round_money(found.fleet.units, abs(other - own)), "; ".join(notes))
+    return Tile(heading, found.fleet.units.money(abs(other - own), rough=True), "; ".join(notes))
 
 
 def _first_jobs(found: FleetFindings) -> Iterator[str]:
@@ -130,9 +131,9 @@ def _more_money(found: FleetFindings) -> Iterator[str]:
             return "misses a target" if fleet.targets else "is too little"
         if abs(saving) <= NO_SAVING * abs(objective):
             return "changes nothing"
-        return f"{'saves' if saving > 0 else 'costs'} {round_money(fleet.units, abs(saving))}"
+        return f"{'saves' if saving > 0 else 'costs'} {fleet.units.money(abs(saving), rough=True)}"
 
-    amounts = [round_money(fleet.units, fleet.budget.mean() * (1 + change)) for change in found.budgets.change]
+    amounts = [fleet.units.money(fleet.budget.mean() * (1 + change), rough=True) for change in found.budgets.change]
     changes = [f"{change:+.0%}".replace("-", "−") for change in found.budgets.change]
     rows = {"budget": changes, fleet.each_period: amounts, "effect": map(effect, objective - found.budgets.objective)}
     yield table(pd.DataFrame(rows))

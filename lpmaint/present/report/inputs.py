@@ -12,8 +12,8 @@ from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, entry_labels, flattened, input_table
 from lpmaint.models.table import Contents
 from lpmaint.models.tabular.choices import Choices
-from lpmaint.present.report.html_pieces import MOST_ROWS, aside, group, table, tag
-from lpmaint.tables.reader import Sheet
+from lpmaint.tables.sheet import Sheet
+from lpmaint.text.html import aside, folded, table, tag
 
 MOST_ACROSS = 8  # a wider matrix is given as lines of text
 MOST_ENTRIES = 20_000  # of one input, beyond which the report would be a copy of its file
@@ -80,14 +80,6 @@ def _transitions(choices: Choices) -> tuple[pd.DataFrame, int]:
 def _listed(name: str, rows: pd.DataFrame) -> Iterator[str]:
     yield tag("h3", name)
     yield folded(rows)
-
-
-def folded(rows: pd.DataFrame, html: str | None = None) -> str:
-    """A whole table. A long one opens at a click, and is not printed until it has been opened."""
-    html = html or table(rows, len(rows))
-    if len(rows) <= MOST_ROWS:
-        return html
-    return group("", tag("summary", f"{len(rows):,} rows; open this on screen to see them"), html, name="details")
 
 
 def _array(values: np.ndarray, labels: list[Sequence[str] | None]) -> pd.DataFrame:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from lpmaint import __version__
 from lpmaint.errors import counted
-from lpmaint.present.report.html_pieces import LONGEST_CELL, group, shortened, tag
+from lpmaint.text.html import LONGEST_CELL, group, tag
+from lpmaint.text.words import shortened
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.modelling.limit_words import condition_in_words, joined, runs, span_in_words
+from lpmaint.modelling.limit_words import condition_in_words, span_in_words
 from lpmaint.plot.layout import conditions
-from lpmaint.present.report.wording import percent
 from lpmaint.process.labels import Label
 from lpmaint.solving.result import Result
+from lpmaint.text.words import joined, percent, runs
 
 MOST_ROWS = 11
 IDLE = "keep"

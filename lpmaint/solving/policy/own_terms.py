@@ -8,7 +8,7 @@ import pandas as pd
 from lpmaint.errors import InputError, counted
 from lpmaint.modelling.meshed import Meshed
 from lpmaint.solving.policy.user_rules import ROUNDED_ODDS, Rule
-from lpmaint.tables.reader import Sheet
+from lpmaint.tables.sheet import Sheet
 
 STEPS = ("inspect", "replace")
 

@@ -16,7 +16,7 @@ from lpmaint.process.lines import Lines
 from lpmaint.process.shape import Shape
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy import blocks, monotone
-from lpmaint.support.notebook_html import block
+from lpmaint.text.html import block
 
 
 @dataclass(frozen=True, eq=False)

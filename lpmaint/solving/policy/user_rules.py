@@ -17,7 +17,8 @@ from lpmaint.process.lines import idle_action
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import Instance
 from lpmaint.solving.policy.structure import condition_labels, line_rows
-from lpmaint.tables.reader import Sheet, read_table
+from lpmaint.tables.reader import read_table
+from lpmaint.tables.sheet import Sheet
 
 NEVER = ("", "never", "none")
 ROUNDED_ODDS = 0.01  # probabilities typed to two places may miss a sum of 1 by this much

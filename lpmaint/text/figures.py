@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.units import Units
 from lpmaint.process.criterion import Criterion
-from lpmaint.support.plain_values import figure
+from lpmaint.text.units import Units
+from lpmaint.text.words import figure
 
 # How the library's tables name their columns of each kind. A name may go on, as in objective_low.
 LIKE_THE_OBJECTIVE = ("objective", "gain", "derivative", "shadow_price", "saving")
@@ -27,12 +26,6 @@ class Figures:
     sign: int = 1
     own_columns: tuple[str, ...] = ()  # state columns that the user named, which hold labels whatever they are called
 
-    @classmethod
-    def of(cls, model: Model) -> Figures:
-        own = compiled(model)
-        columns = tuple(name for name, column in own.process.states.columns.items() if column.users_own)
-        return cls(own.units, own.criterion, own.process.sign, columns)
-
     @property
     def noun(self) -> str:
         return "cost" if self.sign > 0 else "reward"
@@ -42,13 +35,10 @@ class Figures:
         """An objective times this is the figure to show: a cost per period becomes one a year, and a total stays."""
         return self.units.rate_scale if self.criterion.average else 1.0
 
-    def money(self, amount: float) -> str:
-        """A sum as it stands. With no currency it may be a paper's figure, so it keeps six digits."""
-        return self.units.money(amount) if self.units.currency else figure(amount)
-
     def amount(self, objective: float) -> str:
-        """The figure alone: "$9,680"."""
-        return self.money(objective * self.scale)
+        """The figure alone: "$9,680". With no currency it may be a paper's figure, so it keeps six digits."""
+        scaled = objective * self.scale
+        return self.units.money(scaled) if self.units.currency else figure(scaled)
 
     def pair(self, first: float, second: float) -> tuple[str, str]:
         """Two objectives to the same decimal place, and to enough places to tell them apart if six digits can."""

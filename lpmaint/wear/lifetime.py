@@ -66,6 +66,25 @@ class Distribution(ABC):
         """The age by which this share of units has failed."""
         return self.age_at(-np.log1p(-np.asarray(share, float)))
 
+    def failure_chance(self, state: ArrayLike, within: float) -> np.ndarray:
+        """As for all `Wear`, here and below. The state is the age, and a failed part's is infinite."""
+        age = np.asarray(state, float)
+        with np.errstate(invalid="ignore"):
+            rise = self.cumulative_hazard(age + within) - self.cumulative_hazard(age)
+        return np.where(np.isnan(rise), 1.0, -np.expm1(-rise))
+
+    def remaining_life(self, state: ArrayLike, share: float) -> np.ndarray:
+        age = np.asarray(state, float)
+        working = np.where(np.isinf(age), 0, age)
+        left = self.age_at(self.cumulative_hazard(working) - math.log1p(-share)) - working
+        return np.where(np.isinf(age), 0.0, np.maximum(left, 0))
+
+    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return random.random(count)
+
+    def worn(self, state: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        return np.where(shocks < self.failure_chance(state, 1), np.inf, state + 1)
+
     @property
     @abstractmethod
     def mean(self) -> float:

@@ -8,6 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from lpmaint.errors import InputError, warn
+from lpmaint.text.words import in_full
 
 DAYS_A_YEAR = 365.25
 _IN_A_YEAR = {
@@ -43,6 +44,7 @@ _OTHER_NAMES = {
 }
 _COUNT = r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
+SMALLEST_SUM, LARGEST_SUM = 1e-7, 1e15  # beyond these, a sum has an exponent
 MOST_CHARACTERS = 40  # units go into sentences and onto axes
 
 
@@ -105,13 +107,20 @@ class Units:
 
     def age_number(self, periods: float) -> str:
         """The same without the unit's name. A whole number of periods is given exactly."""
-        return _rounded(periods * self.length, digits=10 if float(periods).is_integer() else 4)
+        return in_full(periods * self.length, digits=10 if float(periods).is_integer() else 4)
 
-    def money(self, amount: float) -> str:
-        """A sum in words: "$9,680", "$12.50", "9,680 EUR", or the bare number if the currency is unknown."""
-        number = _rounded(abs(amount), digits=3)
-        if self.has_cents and 1 <= abs(amount) < 100 and round(amount, 2) % 1:
-            number = f"{abs(amount):.2f}"
+    def money(self, amount: float, digits: int = 3, *, rough: bool = False) -> str:
+        """A sum to so many significant digits: "$9,683", "$12.50", "9,683 EUR", or the bare number.
+
+        Every digit before the point is kept, unless the sum is to be `rough`: "$9,680".
+        """
+        size = abs(amount)
+        number = in_full(float(f"{size:.{digits}g}") if rough else size, digits)
+        if size and not SMALLEST_SUM < size < LARGEST_SUM:
+            number = f"{size:.{digits}g}"
+        elif self.has_cents and size >= 1 and len(number.partition(".")[2]) < 2:
+            has_cents = "." in number or (size < 100 and (rough or round(size, 2) % 1))
+            number = f"{size:,.2f}" if has_cents else number
         return ("-" if amount < 0 else "") + self.in_currency(number)
 
     @property
@@ -216,12 +225,3 @@ def _singular(unit: str) -> str:
         return "foot"
     stem = re.sub(r"(?<=ch|sh|ss)es$|(?<=x)es$|(?<![isu])s$", "", unit)
     return stem if _plural(stem) != stem or stem.endswith("ss") else unit
-
-
-def _rounded(number: float, digits: int) -> str:
-    """Every digit before the point, and enough after it to make up `digits` significant ones."""
-    if not number or not math.isfinite(number):
-        return f"{number:g}"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
-    text = f"{number:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text

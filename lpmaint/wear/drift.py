@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
-from lpmaint.modelling.meshed import Costs, merged
+from lpmaint.process.points import merged
 
 HAIR = 1e-7  # the last point is this far short of failure, and a limit's twin this far short of the limit
 NEGLIGIBLE = 1e-13  # drift that is less likely than this is counted with the nearest that is not
@@ -98,42 +97,47 @@ class Drift:
         return matrix
 
 
-@dataclass(frozen=True, eq=False)
-class LimitReplacement:
-    """The cost of replacing at a fixed limit, by the renewal-reward theorem. `discount` is None for average cost.
+@dataclass(frozen=True)
+class DriftingLevel:
+    """A reading that drifts from `new`, up or down, until the unit fails at `failed`. It is a kind of `Wear`.
 
-    The level never falls, so below any limit a unit spends as long at each point as if it were run to failure. One
-    pass therefore costs every limit.
+    `rate` and `spread` are the mean and standard deviation of one period's drift toward failure, in the reading's unit.
+    `noise` is the standard deviation of a reading's error.
     """
 
-    drift: Drift
-    costs: Costs
-    discount: float | None
-    points: np.ndarray
+    new: float
+    failed: float
+    rate: float
+    spread: float
+    noise: float = 0.0
 
-    @cached_property
-    def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """Limits, of which the last is failure itself, and the objective for a new unit at each."""
-        from scipy.sparse.linalg import spsolve_triangular
+    @property
+    def way(self) -> float:
+        """From new to failed. It is negative for a reading that falls."""
+        return self.failed - self.new
 
-        points, costs, factor = self.points, self.costs, 1.0 if self.discount is None else self.discount
-        moves = self.drift.moves(points)
-        staying = sparse.csr_array(sparse.eye_array(len(points)) - factor * moves[:, :-1].T)
-        # SciPy 1.14 solves only with 32-bit indices.
-        staying.indices, staying.indptr = staying.indices.astype(np.int32), staying.indptr.astype(np.int32)
-        periods = spsolve_triangular(staying, np.arange(len(points)) == 0.0)
-        time = np.cumsum(periods)
-        failures = factor * np.cumsum(periods * moves[:, [-1]].toarray()[:, 0])
-        replacements = 1 - (1 - factor) * time
-        rate = costs.operating + (costs.preventive * (replacements - failures) + costs.corrective * failures) / time
-        limits = np.append((points[:-1] + points[1:]) / 2, 1)
-        return limits, rate if self.discount is None else rate / (1 - factor)
+    @property
+    def drift(self) -> Drift:
+        """The same in shares of the way."""
+        return Drift(self.rate / abs(self.way), self.spread / abs(self.way))
 
-    def cost(self, limits: ArrayLike) -> np.ndarray:
-        """The objective at each of these limits. 1 or more is "only at failure"."""
-        return np.asarray(np.interp(np.asarray(limits, float), *self.curve))
+    def share(self, level: ArrayLike) -> np.ndarray:
+        """How much of the way to failure a reading has come."""
+        return (np.asarray(level, float) - self.new) / self.way
 
-    def best(self) -> tuple[float, float]:
-        """The best limit that the mesh tells apart, and its objective."""
-        limits, costs = self.curve
-        return float(limits[costs.argmin()]), float(costs.min())
+    def level(self, share: ArrayLike) -> np.ndarray:
+        return self.new + self.way * np.asarray(share, float)
+
+    def failure_chance(self, state: ArrayLike, within: float) -> np.ndarray:
+        left = np.maximum(1 - self.share(state), 0)
+        return np.where(left > 0, special.gammaincc(within * self.drift.shape, left / self.drift.scale), 1.0)
+
+    def remaining_life(self, state: ArrayLike, share: float) -> np.ndarray:
+        left = np.maximum(1 - self.share(state), 0)
+        return np.where(left > 0, special.gdtrib(1 / self.drift.scale, 1 - share, left) / self.drift.shape, 0.0)
+
+    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return random.gamma(self.drift.shape, self.drift.scale, count)
+
+    def worn(self, state: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        return state + self.way * shocks

@@ -1,6 +1,7 @@
-"""Replacing a part at a fixed age or at failure, in continuous time: its cost by the renewal-reward theorem.
+"""The cost of replacing at a fixed age or at a fixed limit, by the renewal-reward theorem and with no LP.
 
-With the survival S, its density f, and money fading at the rate d (0 under average cost), the cost per period is
+For an age, with the survival S, its density f, and money fading at the rate d (0 under average cost), the cost
+per period is
 
     operating + [preventive exp(-dT) S(T) + corrective int_0^T exp(-dt) f(t) dt] / int_0^T exp(-dt) S(t) dt
 
@@ -15,9 +16,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from lpmaint.modelling.distributions import Distribution
-from lpmaint.modelling.meshed import Costs, merged
+from lpmaint.process.points import merged
+from lpmaint.wear.drift import Drift
+from lpmaint.wear.lifetime import Distribution
 
 OLDEST_HAZARD = 40.0  # the cumulative hazard at the last age that is looked at; 4e-18 of all parts get there
 HAZARDS = np.concatenate([np.geomspace(1e-12, 1, 61), np.linspace(1.5, 8, 14), np.geomspace(10, OLDEST_HAZARD, 7)])
@@ -31,6 +34,15 @@ SMALLEST = 1e-300
 AGE_PRECISION = 1e-9  # relative, in the search for the best age
 SECTIONS = 32  # into which each round of that search cuts its range
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)  # enough for exp(-FADED x) on one panel
+
+
+@dataclass(frozen=True)
+class ReplacementCosts:
+    """Of replacing a working unit, of replacing a failed one, and of running for a period."""
+
+    preventive: float
+    corrective: float
+    operating: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +64,7 @@ class AgeReplacement:
     """`fading` is d, the continuous rate of interest per period. The ages are in periods."""
 
     life: Distribution
-    costs: Costs
+    costs: ReplacementCosts
     fading: float = 0.0
 
     @cached_property
@@ -141,3 +153,44 @@ class AgeReplacement:
         ages = np.array([self.turning_age, math.inf])
         costs = self.cost(ages)
         return float(ages[costs.argmin()]), float(costs.min())
+
+
+@dataclass(frozen=True, eq=False)
+class LimitReplacement:
+    """The cost of replacing at a fixed limit, by the renewal-reward theorem. `discount` is None for average cost.
+
+    The level never falls, so below any limit a unit spends as long at each point as if it were run to failure. One
+    pass therefore costs every limit.
+    """
+
+    drift: Drift
+    costs: ReplacementCosts
+    discount: float | None
+    points: np.ndarray
+
+    @cached_property
+    def curve(self) -> tuple[np.ndarray, np.ndarray]:
+        """Limits, of which the last is failure itself, and the objective for a new unit at each."""
+        from scipy.sparse.linalg import spsolve_triangular
+
+        points, costs, factor = self.points, self.costs, 1.0 if self.discount is None else self.discount
+        moves = self.drift.moves(points)
+        staying = sparse.csr_array(sparse.eye_array(len(points)) - factor * moves[:, :-1].T)
+        # SciPy 1.14 solves only with 32-bit indices.
+        staying.indices, staying.indptr = staying.indices.astype(np.int32), staying.indptr.astype(np.int32)
+        periods = spsolve_triangular(staying, np.arange(len(points)) == 0.0)
+        time = np.cumsum(periods)
+        failures = factor * np.cumsum(periods * moves[:, [-1]].toarray()[:, 0])
+        replacements = 1 - (1 - factor) * time
+        rate = costs.operating + (costs.preventive * (replacements - failures) + costs.corrective * failures) / time
+        limits = np.append((points[:-1] + points[1:]) / 2, 1)
+        return limits, rate if self.discount is None else rate / (1 - factor)
+
+    def cost(self, limits: ArrayLike) -> np.ndarray:
+        """The objective at each of these limits. 1 or more is "only at failure"."""
+        return np.asarray(np.interp(np.asarray(limits, float), *self.curve))
+
+    def best(self) -> tuple[float, float]:
+        """The best limit that the mesh tells apart, and its objective."""
+        limits, costs = self.curve
+        return float(limits[costs.argmin()]), float(costs.min())

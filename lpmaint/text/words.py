@@ -1,0 +1,57 @@
+"""Numbers, shares and lists as people read them."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+LEAST_SHARE = 1e-4  # nobody decides anything on less
+
+
+def figure(number: float, digits: int = 6) -> str:
+    """A number to so many significant digits, with thousands separated and no exponent unless it is extreme."""
+    if math.isnan(number):
+        return ""
+    if math.isinf(number):
+        return "no limit"
+    return f"{number:,.0f}" if 10**digits - 1 <= abs(number) < 1e15 else f"{number + 0.0:,.{digits}g}"
+
+
+def in_full(number: float, digits: int) -> str:
+    """Every digit before the point, and enough after it to make up `digits` significant ones."""
+    if not number or not math.isfinite(number):
+        return f"{number:g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percent(share: float) -> str:
+    """Two digits, or whole per cents; but never so that a little reads as none, or most as all."""
+    if 0 < share < LEAST_SHARE:
+        return f"less than {LEAST_SHARE:.2%}"
+    if 0.99 < share < 1:
+        return "over 99%"
+    return f"{figure(100 * share, 2)}%"
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def shortened(text: str, longest: int) -> str:
+    """Cut between words, unless the first is too long."""
+    return text if len(text) <= longest else textwrap.wrap(text, longest - 1)[0] + "…"
+
+
+def runs(values: np.ndarray) -> list[tuple[int, int]]:
+    """The first and last place of each run of equal values."""
+    firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return list(zip(firsts.tolist(), [*(firsts[1:] - 1).tolist(), len(values) - 1], strict=True))

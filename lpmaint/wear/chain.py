@@ -1,0 +1,70 @@
+"""Wear through a list of conditions, by a transition matrix that may depend on age."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from lpmaint.process.sampling import Sampler
+
+LONGEST_LIFE = 100_000  # periods: a remaining life is followed no further, and is then given as infinite
+
+
+class ConditionChain:
+    """A kind of `Wear`. The last of `count` conditions is failure.
+
+    `matrix` has a column for each condition, and for each of the `ages` a row for each condition, or for each working
+    one. The last age stands for all later ones. A unit's state is its age times `count`, plus its condition.
+    """
+
+    def __init__(self, matrix: sparse.csr_array | np.ndarray, ages: int = 1) -> None:
+        self.matrix = matrix if isinstance(matrix, sparse.csr_array) else sparse.csr_array(matrix)
+        self.ages, self.rows, self.count = ages, matrix.shape[0] // ages, matrix.shape[1]
+
+    def state(self, condition: ArrayLike, age: ArrayLike = 0) -> np.ndarray:
+        return np.minimum(age, self.ages - 1) * self.count + np.asarray(condition)
+
+    @cached_property
+    def one_period(self) -> sparse.csr_array:
+        """From each state to each state. A unit that has failed stays so."""
+        moves, size = self.matrix.tocoo(), self.ages * self.count
+        age, condition = np.divmod(moves.row, self.rows)
+        working, failed = condition < self.count - 1, self.state(self.count - 1, np.arange(self.ages))
+        origins = np.append(self.state(condition, age)[working], failed)
+        targets = np.append(self.state(moves.col, age + 1)[working], failed)
+        return sparse.csr_array((np.append(moves.data[working], np.ones(self.ages)), (origins, targets)), (size, size))
+
+    @property
+    def _failed(self) -> np.ndarray:
+        return (np.arange(self.ages * self.count) % self.count == self.count - 1).astype(float)
+
+    def failure_chance(self, state: ArrayLike, within: float) -> np.ndarray:
+        """Only whole periods count."""
+        chance = self._failed
+        for _ in range(int(within)):
+            chance = self.one_period @ chance
+        return chance[np.asarray(state)]
+
+    def remaining_life(self, state: ArrayLike, share: float) -> np.ndarray:
+        """In whole periods."""
+        chance, life = self._failed, np.full(self.ages * self.count, np.inf)
+        wanted = np.unique(np.asarray(state))
+        for periods in range(LONGEST_LIFE):
+            life[(chance >= share) & np.isinf(life)] = periods
+            before, chance = chance, self.one_period @ chance
+            if np.isfinite(life[wanted]).all() or np.array_equal(before, chance):
+                break
+        return life[np.asarray(state)]
+
+    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return random.random(count)
+
+    def worn(self, state: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        return self._sampler.pick(state, shocks)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.one_period)
