@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import Caution, InfeasibleError, InputError, counted, recording, warn
+from lpmaint.errors import Caution, InfeasibleError, InputError, counted, pass_on, recording, warn
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.instance import fixing_option
 from lpmaint.solving.solve import solve
@@ -63,14 +63,14 @@ def _solve_point(
 
 def _pass_on(points: list[dict[str, object]], given: list[list[Caution]]) -> None:
     """Give each warning once, with the points that it is about unless that is all of them."""
-    where: dict[str, list[dict[str, object]]] = {}
-    for point, messages in zip(points, given, strict=True):
-        for message in messages:
-            where.setdefault(message, []).append(point)
-    for message, own in list(where.items())[:MOST_WARNINGS]:
-        first = ", ".join(f"{name} = {value}" for name, value in own[0].items())
-        more = f" and {counted(len(own) - 1, 'more point')}" if len(own) > 1 else ""
-        warn(message if len(own) == len(points) else f"at {first}{more}: {message}")
+    where: dict[Caution, list[dict[str, object]]] = {}
+    for point, cautions in zip(points, given, strict=True):
+        for caution in cautions:
+            where.setdefault(caution, []).append(point)
+    for caution, concerned in list(where.items())[:MOST_WARNINGS]:
+        first = ", ".join(f"{name} = {value}" for name, value in concerned[0].items())
+        more = f" and {counted(len(concerned) - 1, 'more point')}" if len(concerned) > 1 else ""
+        pass_on([caution if len(concerned) == len(points) else caution.about(f"at {first}{more}")])
     if len(where) > MOST_WARNINGS:
         more = counted(len(where) - MOST_WARNINGS, "more warning")
-        warn(f"{more} left out; solve a point by itself to see its own")
+        warn(f"{more} left out; solve a point by itself to see its own", "warnings-left-out")

@@ -18,7 +18,7 @@ from lpmaint.support.progress import step
 def true_totals(result: Result, unit: TrueUnit, periods: int, runs: int, random: np.random.Generator) -> np.ndarray:
     """Each run's cost, discounted if the model is."""
     chain, one_period, criterion = result.lp.chain, result.instance.formulation.process, result.criterion
-    odds = np.ones(len(chain.used)) if chain.odds is None else chain.odds[chain.used]
+    odds = np.ones(len(chain.used)) if chain.probabilities is None else chain.probabilities[chain.used]
     policy = Sampler(sparse.csr_array((odds, (result.process.owner[chain.used], chain.used % one_period.choices))))
     nodes, totals = np.full(runs, result.process.start), np.zeros(runs)
     true = unit.start(nodes, random.random(runs))

@@ -160,10 +160,10 @@ def _step_variance(chain: Chain, per_node: np.ndarray, cost: np.ndarray) -> np.n
     moves, factor, owner = problem.process.successors[used].tocoo(), problem.factor[used], problem.process.owner[used]
     mean = moves @ per_node
     within = np.bincount(moves.row, moves.data * (per_node[moves.col] - mean[moves.row]) ** 2, len(used)) * factor**2
-    if chain.odds is None:
+    if chain.probabilities is None:
         return within
     between = (cost[used] + factor * mean - per_node[owner]) ** 2
-    return np.bincount(owner, chain.odds[used] * (within + between), problem.process.nodes)
+    return np.bincount(owner, chain.probabilities[used] * (within + between), problem.process.nodes)
 
 
 def _run(
@@ -176,8 +176,8 @@ def _run(
     problem, process, used = chain.problem, chain.problem.process, chain.used
     moves = Sampler(process.successors[used])
     picks = None
-    if chain.odds is not None:
-        picks = Sampler(sparse.csr_array((chain.odds[used], (process.owner[used], np.arange(len(used))))))
+    if chain.probabilities is not None:
+        picks = Sampler(sparse.csr_array((chain.probabilities[used], (process.owner[used], np.arange(len(used))))))
     cost, duration, factor = process.cost[used], process.duration[used], problem.factor[used]
     totals, clock, weight, node = np.zeros(runs), np.zeros(runs), np.ones(runs), np.full(runs, process.start)
     variance = 0.0

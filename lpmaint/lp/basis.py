@@ -46,7 +46,7 @@ class Basis:
     def of(cls, lp: LpSolution) -> Basis | None:
         """None if constraints make the answer a mixture over several recurrent classes, which is no such basis."""
         problem, none = lp.problem, np.zeros(0, int)
-        chain = lp.chain if lp.chain.odds is None else Chain(problem, lp.chain.choices)
+        chain = lp.chain if lp.chain.probabilities is None else Chain(problem, lp.chain.choices)
         if not problem.constraints:
             return cls(chain, none, none, lp.dual.values)
         if chain.several or not lp.attained:

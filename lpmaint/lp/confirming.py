@@ -95,7 +95,7 @@ def _dual_errors(lp: LpSolution, reduced: np.ndarray, primal: np.ndarray, terms:
 
 def _basis(lp: LpSolution, program: Occupation) -> tuple[np.ndarray, np.ndarray]:
     """The basic columns and rows. Each recurrent class makes one balance row redundant, so its slack is basic."""
-    problem, chain = lp.problem, lp.chain if lp.chain.odds is None else lp.dual.chain
+    problem, chain = lp.problem, lp.chain if lp.chain.probabilities is None else lp.dual.chain
     columns, slack = chain.choices, np.arange(len(program.lower) - len(problem.constraints), len(program.lower))
     if not problem.criterion.average:
         return columns, slack

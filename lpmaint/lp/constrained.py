@@ -123,4 +123,4 @@ def _candidates(mixture: Mixture) -> Iterator[Chain]:
         # The mixed policies may settle in different classes. Then the way there has to be mixed too.
         flow = np.where(process.spread(process.total(flow) > 0), flow, mixture.passing())
         yield Chain.from_weights(problem, flow, fill)
-    yield Chain.from_weights(problem, flow, fill, least_odds=0)
+    yield Chain.from_weights(problem, flow, fill, least_probability=0)

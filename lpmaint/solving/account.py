@@ -17,7 +17,9 @@ def undiscounted_flow(lp: LpSolution) -> np.ndarray:
     criterion = lp.problem.criterion
     if criterion.discount is None:
         return lp.flow
-    return Chain(Problem(lp.problem.process, Criterion(None, criterion.horizon)), lp.chain.choices, lp.chain.odds).flow
+    return Chain(
+        Problem(lp.problem.process, Criterion(None, criterion.horizon)), lp.chain.choices, lp.chain.probabilities
+    ).flow
 
 
 def account(lp: LpSolution, criterion: Criterion, total_time: float) -> pd.DataFrame:

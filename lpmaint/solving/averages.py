@@ -72,7 +72,7 @@ def _distant_long_run(result: Result) -> Iterator[str]:
     No period adds more to that than the measure's range, which gives the least time that settling can take.
     """
     lp = result.lp
-    if lp.chain.odds is None or not lp.attained or lp.chain.several:
+    if lp.chain.probabilities is None or not lp.attained or lp.chain.several:
         return
     process = lp.problem.process
     visits = process.total(lp.flow)
@@ -97,7 +97,7 @@ def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:
     used = chain.used
     if not np.isin(process.duration[used], (0, 1)).all():
         return
-    odds = np.ones(len(used)) if chain.odds is None else chain.odds[used]
+    odds = np.ones(len(used)) if chain.probabilities is None else chain.probabilities[used]
     picks = sparse.csr_array((odds, (process.owner[used], np.arange(len(used)))), (process.nodes, len(used)))
     instant, successors = process.duration[used] == 0, process.successors[used]
     at_once, next_period = ((picks[:, own] @ successors[own]).T.tocsr() for own in (instant, ~instant))

@@ -146,7 +146,7 @@ class Result:
         """The policy as a formulation reads it."""
         process, chain, horizon = self.process, self.lp.chain, self.lp.problem.criterion.horizon
         odds = np.zeros(process.choices)
-        odds[chain.used] = 1 if chain.odds is None else chain.odds[chain.used]
+        odds[chain.used] = 1 if chain.probabilities is None else chain.probabilities[chain.used]
         odds /= process.spread(process.total(odds))
         return Decisions(compiled(self.model).process, odds.reshape(horizon or 1, -1), bool(horizon))
 
@@ -255,7 +255,7 @@ class Result:
         margin[np.abs(margin) <= dual.noise[rows]] = 0
         margin[np.bincount(process.owner[used], minlength=process.nodes)[nodes] > 1] = 0
         table = process.frame(rows)
-        table["probability"] = 1.0 if chain.odds is None else chain.odds[rows]
+        table["probability"] = 1.0 if chain.probabilities is None else chain.probabilities[rows]
         table["value"] = process.sign * dual.values.absolute(problem)[nodes] + 0.0
         if problem.criterion.average:
             priced = lp.objective - dual.objective  # what the constraints' prices took out of the costs

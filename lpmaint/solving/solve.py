@@ -74,7 +74,7 @@ def _of_kind(
 ) -> Result:
     """The best policy, or the best that is of the `kind` "deterministic" or "control-limit"."""
     result = solve_instance(instance, solver, trace=trace)
-    mixed = result.lp.chain.odds is not None or not result.attained
+    mixed = result.lp.chain.probabilities is not None or not result.attained
     if (kind == "control-limit" and not result.structure.holds) or (kind and mixed):
         result = _restricted(result, kind == "control-limit", most_branches)
     return result if result.attained else result.noted(_shortfall(result.lp), warning=True)
@@ -94,7 +94,7 @@ def _finished(result: Result, solve_one: Callable[[Instance], Result]) -> Result
 
 
 def _is_randomised(result: Result) -> bool:
-    if result.lp.chain.odds is None:
+    if result.lp.chain.probabilities is None:
         return not result.attained
     return result.advice.randomised if result.advice else True
 

@@ -69,8 +69,8 @@ def test_each_structure_of_some_hundred_states_agrees_with_value_iteration(shape
         process[state] = {}
         for action in range(3):
             row = Counter()
-            for to, odds in zip(following(state, action), random.dirichlet([3, 3, 9, 9]), strict=True):
-                row[int(to)] += odds
+            for to, probabilities in zip(following(state, action), random.dirichlet([3, 3, 9, 9]), strict=True):
+                row[int(to)] += probabilities
             process[state][action] = state / 50 + random.random(), 1, row
     solution = lpmaint.solve(lpmaint.Table(as_table(process)), **criterion)
     policy = solution.policy.query("period == 0") if "horizon" in criterion else solution.policy
@@ -132,7 +132,8 @@ def test_margin_is_the_cost_of_the_next_best_action():
         policy = lpmaint.solve(lpmaint.Table(as_table(process)), discount=0.9).policy
         for state, actions in process.items():
             costs = sorted(
-                cost + 0.9 * sum(odds * best[to] for to, odds in row.items()) for cost, _, row in actions.values()
+                cost + 0.9 * sum(probabilities * best[to] for to, probabilities in row.items())
+                for cost, _, row in actions.values()
             )
             assert policy.margin[state] == pytest.approx(
                 costs[1] - costs[0] if costs[1:] else np.nan, abs=1e-9, nan_ok=True

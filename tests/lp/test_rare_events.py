@@ -16,8 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 
 def policy_of(solution):
     mixes = [{} for _ in solution.policy.state.unique()]
-    for state, action, odds in solution.policy[["state", "action", "probability"]].to_numpy():
-        mixes[int(state)][int(action)] = odds
+    for state, action, probabilities in solution.policy[["state", "action", "probability"]].to_numpy():
+        mixes[int(state)][int(action)] = probabilities
     return mixes
 
 

@@ -23,28 +23,28 @@ from lpmaint.process.graph import reachable, recurrent_classes
 
 
 class Chain:
-    """`choices` holds each node's choice. A randomised policy also has `odds`, a probability for every choice."""
+    """`choices` holds each node's choice. A randomised policy also has `probabilities`, one for every choice."""
 
     def __init__(
         self,
         problem: Problem,
         choices: np.ndarray,
-        odds: np.ndarray | None = None,
+        probabilities: np.ndarray | None = None,
         system: Callable[..., LinearSystem] = LinearSystem,
     ) -> None:
-        self.problem, self.choices, self.odds, self._make_system = problem, choices, odds, system
+        self.problem, self.choices, self.probabilities, self._make_system = problem, choices, probabilities, system
 
     @classmethod
     def from_weights(
-        cls, problem: Problem, weights: np.ndarray, otherwise: np.ndarray, least_odds: float = FEASIBLE
+        cls, problem: Problem, weights: np.ndarray, otherwise: np.ndarray, least_probability: float = FEASIBLE
     ) -> Chain:
         """The policy that picks choices in proportion to `weights`, and `otherwise` at nodes with no weight.
 
-        Odds up to `least_odds` are taken for rounding, and dropped.
+        Probabilities up to `least_probability` are taken for rounding, and dropped.
         """
         process = problem.process
         total = process.total(weights)
-        weights = np.where(weights > least_odds * process.spread(total), weights, 0)
+        weights = np.where(weights > least_probability * process.spread(total), weights, 0)
         weights[otherwise[total <= 0]] = 1
         choices = process.cheapest(-weights)
         if np.count_nonzero(weights) == process.nodes:
@@ -59,16 +59,16 @@ class Chain:
 
     @property
     def used(self) -> np.ndarray:
-        return self.choices if self.odds is None else np.flatnonzero(self.odds)
+        return self.choices if self.probabilities is None else np.flatnonzero(self.probabilities)
 
     def gather(self, per_choice: np.ndarray) -> np.ndarray:
-        if self.odds is None:
+        if self.probabilities is None:
             return per_choice[self.choices]
-        return self.problem.process.total(self.odds * per_choice)
+        return self.problem.process.total(self.probabilities * per_choice)
 
     def scatter(self, per_node: np.ndarray) -> np.ndarray:
-        if self.odds is not None:
-            return self.odds * self.problem.process.spread(per_node)
+        if self.probabilities is not None:
+            return self.probabilities * self.problem.process.spread(per_node)
         per_choice = np.zeros(self.problem.process.choices)
         per_choice[self.choices] = per_node
         return per_choice
@@ -77,9 +77,9 @@ class Chain:
     def matrix(self) -> sparse.csr_array:
         """The discounted transitions from node to node."""
         process, used = self.problem.process, self.used
-        if self.odds is None:
+        if self.probabilities is None:
             return self.problem.transitions.take(used)
-        weights = self.odds[used] * self.problem.factor[used]
+        weights = self.probabilities[used] * self.problem.factor[used]
         places = process.owner[used], used.astype(np.int32)
         return sparse.csr_array((weights, places), (process.nodes, process.choices)) @ process.successors
 
@@ -101,7 +101,7 @@ class Chain:
     def system(self) -> LinearSystem:
         problem, nodes = self.problem, np.arange(self.problem.process.nodes, dtype=np.int32)
         transitions, picked = problem.transitions, self.choices
-        if self.odds is not None:
+        if self.probabilities is not None:
             transitions = Transitions(self.matrix, nodes, None, self.gather(problem.stopping), transitions.periods)
             picked = nodes
         classes = self.classes if problem.criterion.average else None

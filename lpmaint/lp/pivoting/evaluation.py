@@ -116,7 +116,9 @@ def refined(evaluation: Evaluation) -> Evaluation:
         return Evaluation(chain, evaluation.cost, values, reduced, terms, drift)
     if problem.careful:
         raise too_slow()
-    return refined(evaluate_once(Chain(replace(problem, careful=True), chain.choices, chain.odds), evaluation.cost))
+    return refined(
+        evaluate_once(Chain(replace(problem, careful=True), chain.choices, chain.probabilities), evaluation.cost)
+    )
 
 
 def _drift(chain: Chain, gains: np.ndarray) -> np.ndarray:
@@ -131,7 +133,7 @@ def _drift(chain: Chain, gains: np.ndarray) -> np.ndarray:
     noise = rounding + problem.process.spread(own) + expected_rise(problem, direct.until_stopped(own))[1]
     # A fall has to be clearer than a rise, or a rise that passed for a tie could be undone, and so on for ever.
     sign = np.select([drift > noise, drift < -CLEARER * noise], [1.0, -1.0], 0.0)
-    if chain.odds is None:
+    if chain.probabilities is None:
         sign[chain.choices] = 0
     return sign
 

@@ -34,16 +34,16 @@ def in_extended_precision(chain: Chain, cost: np.ndarray) -> tuple[Values, np.nd
         raise _too_large()
     with localcontext(Context(prec=DIGITS)):
         chances, costs, times = _decimals(successors.data), _decimals(cost), _decimals(problem.time)
-        odds = _decimals(chain.scatter(np.ones(process.nodes)))
+        probabilities = _decimals(chain.scatter(np.ones(process.nodes)))
 
         def of_policy(per_choice: np.ndarray) -> np.ndarray:
-            return np.add.reduceat(odds * per_choice, process.first[:-1])
+            return np.add.reduceat(probabilities * per_choice, process.first[:-1])
 
         def expected_rise(per_node: np.ndarray) -> np.ndarray:
             rise = per_node[successors.indices] - np.repeat(per_node[process.owner], np.diff(successors.indptr))
             return np.add.reduceat(chances * rise, successors.indptr[:-1])
 
-        eliminated = Elimination(_moves(chain, odds, chances), references.tolist())
+        eliminated = Elimination(_moves(chain, probabilities, chances), references.tolist())
         own_cost, own_time, nothing = of_policy(costs), of_policy(times), _decimals(np.zeros(process.nodes))
         by_class = eliminated.over_a_cycle(own_cost) / eliminated.over_a_cycle(own_time)
         gains = eliminated.until_a_reference(nothing, by_class)
@@ -67,7 +67,7 @@ def _decimals(doubles: np.ndarray) -> np.ndarray:
     return np.array([Decimal(double) for double in doubles.tolist()], object)
 
 
-def _moves(chain: Chain, odds: np.ndarray, chances: np.ndarray) -> list[Row]:
+def _moves(chain: Chain, probabilities: np.ndarray, chances: np.ndarray) -> list[Row]:
     """The policy's probabilities from each node to the others."""
     process = chain.problem.process
     pointers, targets = process.successors.indptr, process.successors.indices.tolist()
@@ -76,7 +76,7 @@ def _moves(chain: Chain, odds: np.ndarray, chances: np.ndarray) -> list[Row]:
         source = int(process.owner[choice])
         for entry in range(pointers[choice], pointers[choice + 1]):
             if (target := targets[entry]) != source:
-                rows[source][target] = rows[source].get(target, 0) + odds[choice] * chances[entry]
+                rows[source][target] = rows[source].get(target, 0) + probabilities[choice] * chances[entry]
     return rows
 
 

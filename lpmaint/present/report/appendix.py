@@ -123,7 +123,7 @@ def _sensitivity(result: Result, found: Sensitivity | None) -> Iterator[str]:
 def _structure(result: Result) -> Iterator[str]:
     structure, theorem = result.structure, result.theorem
     yield tag("h2", "Is the rule a simple one?")
-    if result.lp.chain.odds is not None:
+    if result.lp.chain.probabilities is not None:
         otherwise = f" Apart from that, it has the expected shape: {structure.shape}." if structure.holds else ""
         remedy = "The best rule that is not randomised is found with --deterministic."
         yield tag("p", f"No. In some states the action is chosen at random.{otherwise} {remedy}")

@@ -73,10 +73,10 @@ def judge_structure(instance: Instance, chain: Chain, trends: list[tuple[str, bo
 
 def _level_range(shape: Shape, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest level used in each cell. They differ where the policy randomises."""
-    if chain.odds is None:
+    if chain.probabilities is None:
         levels = shape.levels(chain.choices)
         return levels, levels
-    process, used = chain.problem.process, chain.odds > 0
+    process, used = chain.problem.process, chain.probabilities > 0
     ends = (sign * process.least(np.where(used, sign * shape.level, shape.top + 1)) for sign in (1, -1))
     low, high = (np.where(shape.grid >= 0, end[shape.grid], -1) for end in ends)
     return low, high
