@@ -9,10 +9,10 @@ import numpy as np
 
 from lpmaint.errors import InfeasibleError, listing
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.lp.engine import Optimum, can_be_met, optimise
-from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.needs import least_budget, rounded_up
 from lpmaint.fleet.rows import SPEND, Rows, linear_problem
+from lpmaint.lp.periods.engine import Optimum, can_be_met, optimise
+from lpmaint.lp.periods.problem import Problem
 from lpmaint.support.progress import stage
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from lpmaint.errors import listing
 from lpmaint.fleet import needs
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.lp.engine import TRACE, Optimum
 from lpmaint.fleet.rows import SPEND, Rows
 from lpmaint.fleet.work_list import WorkList
+from lpmaint.lp.periods.engine import TRACE, Optimum
 from lpmaint.lp.tolerances import CERTIFIED
 
 

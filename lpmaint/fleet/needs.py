@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.lp.engine import can_be_met, optimise
-from lpmaint.fleet.lp.induction import backward, best_policy, forward
-from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.rows import SPEND, linear_problem
+from lpmaint.lp.periods.engine import can_be_met, optimise
+from lpmaint.lp.periods.induction import backward, best_policy, forward
+from lpmaint.lp.periods.problem import Problem
 from lpmaint.support.progress import stage
 
 FEWEST_DIGITS, MOST_DIGITS = 3, 5  # of a quoted budget; money is never printed with fewer than its whole part or three

@@ -12,12 +12,12 @@ from lpmaint.fleet.conflicts import best_plan, check_today, explain_conflict
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
 from lpmaint.fleet.inputs.loading import as_fleet
-from lpmaint.fleet.lp.direct import Direct
-from lpmaint.fleet.lp.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
-from lpmaint.fleet.lp.matrix import check_fits_in_one_piece
 from lpmaint.fleet.result import Plan, Planned
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.work_list import work_list
+from lpmaint.lp.periods.direct import Direct
+from lpmaint.lp.periods.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
+from lpmaint.lp.periods.matrix import check_fits_in_one_piece
 from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.support.progress import watching
 

@@ -14,10 +14,10 @@ from lpmaint.errors import InputError, suggest
 from lpmaint.fleet.conflicts import check_today
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
-from lpmaint.fleet.lp.matrix import whole_program
 from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.rows import Rows, linear_problem
 from lpmaint.fleet.tables import choice_labels
+from lpmaint.lp.periods.matrix import whole_program
 from lpmaint.lp.solvers.pulp_bridge import to_pulp
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.statement.names import LONGEST_NODE, unique, word

@@ -13,11 +13,11 @@ from lpmaint.fleet import needs, sentences, tables
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, compiled_fleet
 from lpmaint.fleet.inputs.loading import as_fleet
-from lpmaint.fleet.lp.engine import Optimum
 from lpmaint.fleet.rows import Rows
 from lpmaint.fleet.work_list import WorkList
 from lpmaint.fleet.writing import write_result
 from lpmaint.lp.certificate import Certificate
+from lpmaint.lp.periods.engine import Optimum
 from lpmaint.support.plain_values import plain
 from lpmaint.text.html import block
 

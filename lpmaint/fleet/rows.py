@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.lp.problem import Problem
+from lpmaint.lp.periods.problem import Problem
 
 SPEND = 0  # the first tally; target k is tally k + 1
 

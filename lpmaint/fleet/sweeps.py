@@ -14,10 +14,10 @@ from lpmaint.errors import InputError, check_whole, suggest
 from lpmaint.fleet import needs, sentences, tables
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
-from lpmaint.fleet.lp.engine import optimise, priced_for_more
 from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.writing import write_result
+from lpmaint.lp.periods.engine import optimise, priced_for_more
 from lpmaint.lp.tolerances import NEGLIGIBLE
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching

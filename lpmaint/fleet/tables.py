@@ -8,9 +8,9 @@ import pandas as pd
 from lpmaint.fleet.allocation import REAL_GAIN
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.register import Register
-from lpmaint.fleet.lp.engine import TRACE, Optimum
 from lpmaint.fleet.rows import SPEND, Rows
 from lpmaint.fleet.work_list import WorkList
+from lpmaint.lp.periods.engine import TRACE, Optimum
 from lpmaint.lp.tolerances import CERTIFIED
 
 

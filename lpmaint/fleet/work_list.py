@@ -16,9 +16,9 @@ from lpmaint.errors import SolverError, TimeLimitError
 from lpmaint.fleet.allocation import ROUNDING, Allocation, Guide, Menu, alternatives, uncapped_value
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.register import Register
-from lpmaint.fleet.lp.engine import PENALTIES, Optimum, solve_with
-from lpmaint.fleet.lp.highs import KeptModel
 from lpmaint.fleet.rows import Rows
+from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
+from lpmaint.lp.periods.highs import KeptModel
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import stage

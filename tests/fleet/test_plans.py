@@ -10,10 +10,10 @@ import pytest
 from fleet_reference import Case, Kind, joint_optimum, plain_lp, random_case
 
 import lpmaint
-from lpmaint.fleet.lp import matrix
-from lpmaint.fleet.lp.certificate import certify
-from lpmaint.fleet.lp.induction import backward, best_policy, forward
 from lpmaint.fleet.result import planned_of
+from lpmaint.lp.periods import matrix
+from lpmaint.lp.periods.certificate import certify
+from lpmaint.lp.periods.induction import backward, best_policy, forward
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 
@@ -265,7 +265,7 @@ def test_the_matrix_is_the_same_however_many_periods_are_built_at_once(monkeypat
 @pytest.mark.parametrize("least_budget", [False, True])
 def test_a_fleet_too_large_for_its_solver_is_refused_before_any_solving(solver, least_budget, monkeypatch):
     monkeypatch.setattr(matrix, "MOST_IN_ONE_PIECE", 1)
-    monkeypatch.setattr("lpmaint.fleet.lp.engine.methods", lambda *_: pytest.fail("solving began"))
+    monkeypatch.setattr("lpmaint.lp.periods.engine.methods", lambda *_: pytest.fail("solving began"))
     with pytest.raises(lpmaint.InputError, match="in one piece"):
         lpmaint.plan(lumpy([20, 20, 20], 3), solver=solver, least_budget=least_budget)
 

@@ -10,7 +10,7 @@ from fleet_reference import Case, Kind, joint_optimum, random_case
 
 import lpmaint
 from lpmaint.fleet import simulate
-from lpmaint.fleet.lp import engine
+from lpmaint.lp.periods import engine
 
 # Tu, Adulyasak, Akbarzadeh and Delage (arXiv 2411.09804): machines, of which one a period can be replaced.
 MACHINE = Kind(

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from lpmaint.fleet.allocation import Allocation, Guide, uncapped_value
-from lpmaint.fleet.lp.decomposition import Decomposition
-from lpmaint.fleet.lp.direct import Direct
-from lpmaint.fleet.lp.engine import Method, methods
-from lpmaint.fleet.lp.induction import backward, cost_scale, policy_of
-from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.simulation.scenario import Scenario
+from lpmaint.lp.periods.decomposition import Decomposition
+from lpmaint.lp.periods.direct import Direct
+from lpmaint.lp.periods.engine import Method, methods
+from lpmaint.lp.periods.induction import backward, cost_scale, policy_of
+from lpmaint.lp.periods.problem import Problem
 
 LOOK_AHEAD = 30  # periods; what lies beyond is valued as the first plan valued it
 ROUGH_GAP = 1e-6  # rounding to whole assets loses more than this

@@ -11,10 +11,10 @@ from lpmaint.fleet.allocation import Menu
 from lpmaint.fleet.bands import band_weights
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.targets import Share
-from lpmaint.fleet.lp.engine import Optimum
-from lpmaint.fleet.lp.problem import Problem
 from lpmaint.fleet.rows import Rows
 from lpmaint.fleet.simulation.hidden_types import HiddenType, hidden_types
+from lpmaint.lp.periods.engine import Optimum
+from lpmaint.lp.periods.problem import Problem
 
 MOST_PIECES = 100_000  # amounts that come to more units than this are cut into larger assets
 # Three amounts of 0.667 are two assets of size 1, and not two that a budget of 1 just cannot renew.

@@ -11,11 +11,11 @@ import pandas as pd
 from lpmaint.errors import InputError, listing, recording, suggest
 from lpmaint.fleet import Fleet, FleetSimulation, Plan, plan, simulate
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.lp.engine import optimise
 from lpmaint.fleet.result import planned_of
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.simulation.result import PLAN
 from lpmaint.fleet.simulation.rules import RULES, WorstFirst
+from lpmaint.lp.periods.engine import optimise
 from lpmaint.modelling.base import compiled
 from lpmaint.support.progress import stage
 

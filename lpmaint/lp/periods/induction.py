@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.fleet.lp.problem import Problem
+from lpmaint.lp.periods.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

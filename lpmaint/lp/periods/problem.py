@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lpmaint.fleet.lp.dynamics import Dynamics
+from lpmaint.lp.periods.dynamics import Dynamics
 
 SMALLEST_LIMIT = 1e-4  # a limit near 0 is measured against this share of the most that its row could come to
 

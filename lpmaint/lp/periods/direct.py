@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lpmaint.fleet.lp.highs import KeptModel, objective_size
-from lpmaint.fleet.lp.induction import cost_scale
-from lpmaint.fleet.lp.matrix import whole_program
-from lpmaint.fleet.lp.problem import PrimalDual, Problem
+from lpmaint.lp.periods.highs import KeptModel, objective_size
+from lpmaint.lp.periods.induction import cost_scale
+from lpmaint.lp.periods.matrix import whole_program
+from lpmaint.lp.periods.problem import PrimalDual, Problem
 from lpmaint.lp.solvers.highs import method_from_cold
 from lpmaint.lp.statement.matrix import LinearProgram
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from lpmaint.fleet.lp.induction import Values, backward
-from lpmaint.fleet.lp.matrix import column_blocks, objective, row_bounds
-from lpmaint.fleet.lp.problem import PrimalDual, Problem
 from lpmaint.lp.certificate import Certificate
+from lpmaint.lp.periods.induction import Values, backward
+from lpmaint.lp.periods.matrix import column_blocks, objective, row_bounds
+from lpmaint.lp.periods.problem import PrimalDual, Problem
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE
 
 ROUNDING = 8 * EPSILON  # allowed for in each sum, as a share of the size of its terms

@@ -17,9 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lpmaint.fleet.lp.highs import KeptModel, objective_size
-from lpmaint.fleet.lp.induction import backward, best_policy, cost_scale, forward
-from lpmaint.fleet.lp.problem import PrimalDual, Problem
+from lpmaint.lp.periods.highs import KeptModel, objective_size
+from lpmaint.lp.periods.induction import backward, best_policy, cost_scale, forward
+from lpmaint.lp.periods.problem import PrimalDual, Problem
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.text.words import figure
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.fleet.lp.problem import Problem
+from lpmaint.lp.periods.problem import Problem
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import step
 
