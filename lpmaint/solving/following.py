@@ -128,7 +128,6 @@ def broken_constraints(lp: LpSolution, subject: str) -> Iterator[str]:
     for constraint in lp.problem.constraints:
         value = constraint.amounts @ lp.flow
         if breaks(constraint, value):
-            yield (
-                f'{subject} breaks the constraint "{constraint.name}": {figure(value)} '
-                f"against a bound of {figure(constraint.bound)}."
-            )
+            bound = figure(constraint.bound)
+            amount = f"{value:.8g}" if figure(value) == bound else figure(value)
+            yield f'{subject} breaks the constraint "{constraint.name}": {amount} against a bound of {bound}.'

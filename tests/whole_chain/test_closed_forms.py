@@ -86,6 +86,13 @@ def test_a_random_interval_is_printed_with_its_probabilities_and_read_back(solve
     assert (given.objective, given.constraints.value.item()) == pytest.approx(valve_rates(schedule.probability[0]))
 
 
+def test_a_bound_that_is_barely_broken_is_shown_with_enough_digits(solved):
+    printout, model = solved(VALVE)
+    schedule = read_rule(printout, VALVE).given().assign(probability=[0.9286, 0.0714, 1])
+    (note,) = (note for note in lpmaint.evaluate(model, schedule).notes if "breaks" in note)
+    assert 0.01 < number(note) == pytest.approx(valve_rates(0.9286)[1], rel=1e-7)
+
+
 def test_the_rule_beside_a_random_interval_is_the_longest_fixed_one_within_the_bound(solved):
     printout, _ = solved(VALVE)
     assert valve_rates(1)[1] < 0.01 < valve_rates(0)[1]
