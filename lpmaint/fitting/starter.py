@@ -16,7 +16,7 @@ from pathlib import Path
 from lpmaint.errors import InputError, warn
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.scale import Listed, items, rating_value
-from lpmaint.modelling import fit_warnings, placeholders
+from lpmaint.modelling import fit_notes
 from lpmaint.support.safe_files import whole_file
 from lpmaint.text.units import Units
 
@@ -72,7 +72,7 @@ class Costs:
     @property
     def replacement(self) -> tuple[float, float]:
         """The preventive and the corrective cost, or their placeholders."""
-        return self.preventive or placeholders.PREVENTIVE, self.corrective or placeholders.CORRECTIVE
+        return self.preventive or fit_notes.PREVENTIVE, self.corrective or fit_notes.CORRECTIVE
 
     def replacement_lines(self, preventive_key: str, corrective_key: str) -> list[str]:
         preventive, corrective = self.replacement
@@ -133,7 +133,7 @@ def write_starter(
     lines = [f"# {origin}, for a period of {period}."]
     if any("  # PLACEHOLDER: " in own for own in body):
         lines.append("# THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.")
-    lines += fit_warnings.as_comments(warnings)
+    lines += fit_notes.as_comments(warnings)
     lines.append(line("model", model))
     if period.unit:
         lines.append(line("period", str(period)))
@@ -152,7 +152,7 @@ def _is_unedited(path: Path) -> bool:
     try:
         text = path.read_text("utf-8")
         if _UNSEALED.fullmatch(text):
-            return placeholders.placeholder_warning(["operating_cost"], tomllib.loads(text), "") is not None
+            return fit_notes.placeholder_warning(["operating_cost"], tomllib.loads(text), "") is not None
     except (OSError, ValueError):
         return False
     return not text or text == _sealed(text.rpartition(_SEAL)[0])

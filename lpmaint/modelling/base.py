@@ -24,9 +24,9 @@ from pydantic import (
 from lpmaint.errors import InputError, counted, listing, recording, suggest
 from lpmaint.modelling.changes import changed, input_table, with_keys
 from lpmaint.modelling.constructor import explain, show_keys
+from lpmaint.modelling.fit_notes import placeholder_warning
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
-from lpmaint.modelling.placeholders import placeholder_warning
 from lpmaint.modelling.read_only import read_only, refuse_change
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.criterion import Criterion
@@ -100,6 +100,7 @@ class Origin:
     source: str = ""  # the file, for messages
     size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
     placeholders: tuple[str, ...] = ()  # the names that the file marks as made up
+    fit_warnings: tuple[str, ...] = ()  # of the fit that made the model, which its report repeats
     warnings: tuple[str, ...] = ()  # those of reading tables, which a copy does not read again
     points: np.ndarray | None = None  # the mesh, if one has been chosen for a continuous age or level
 

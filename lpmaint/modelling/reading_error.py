@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from lpmaint.errors import Caution
 from lpmaint.text.words import figure
+from lpmaint.wear.drift import Drift
 
 _LEVELS = 1000
 _LIMITS = 250
@@ -73,27 +75,26 @@ def reading_error_warning(
     noise: float,
     preventive_cost: float,
     corrective_cost: float,
-) -> str:
-    """What to tell a user if the error is large enough to matter to the rule, and otherwise nothing."""
+) -> Caution | None:
+    """What to tell a user if the error is large enough to matter to the rule, and otherwise None."""
     span = failure_level - start_level
     found = reading_error_cost(abs(span), rate, spread, noise, preventive_cost, corrective_cost)
     if found.extra_share <= _MATTERS:
-        return ""
+        return None
     limit, safer = (figure(start_level + np.sign(span) * at, 3) for at in (found.limit, found.safer_limit))
     remedy = "average several readings before acting"
     if found.cost > (1 + _MATTERS) * found.safer_cost and np.isfinite(found.safer_limit):
         remedy += f", or replace at {safer}, which costs {found.safer_cost / found.exact_cost - 1:.1%} more"
-    return (
+    return Caution(
         f"reading error matters to the rule: the model takes readings as exact, and with an error of "
         f"{figure(noise, 2)} its limit of about {limit} costs {found.extra_share:.1%} more in replacements than it "
-        f"says; {remedy}"
+        f"says; {remedy}",
+        "reading-error-matters",
     )
 
 
 def _moves(step: float, rate: float, spread: float) -> np.ndarray:
-    """The chance of moving so many levels in a period. Drift between two is shared by them, which keeps its mean."""
-    shape, scale = (rate / spread) ** 2, spread**2 / rate
-    x = step * np.arange(_LEVELS + 1)
-    mean_excess = rate * special.gammaincc(shape + 1, x / scale) - x * special.gammaincc(shape, x / scale)
-    beyond = -np.diff(mean_excess) / step
-    return -np.diff(beyond, prepend=1.0)
+    """The probability of moving so many levels in a period. On an even grid it is the same from every level."""
+    length = step * _LEVELS
+    from_the_first = Drift(rate / length, spread / length).moves(np.linspace(0, 1, _LEVELS + 1), np.array([0]))
+    return from_the_first.toarray()[0, :_LEVELS]

@@ -15,8 +15,8 @@ from typing import Any
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.base import Model, Origin
 from lpmaint.modelling.changes import LATER_KEYS, with_keys
+from lpmaint.modelling.fit_notes import marked, placeholder_warning, warnings_in
 from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES, file_reference
-from lpmaint.modelling.placeholders import marked, placeholder_warning
 from lpmaint.modelling.plain_numbers import likely_number
 from lpmaint.modelling.values import about
 from lpmaint.tables.decoding import read_text
@@ -54,11 +54,16 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     else:
         text = read_text(path, changes.pop("encoding", None), limit_bytes=MOST_BYTES)
         keys = _parse(text, path)
-        origin = Origin(str(path), placeholders=marked(text, keys))
+        origin = Origin(str(path), placeholders=marked(text, keys), fit_warnings=warnings_in(text))
     with about(str(path)):
         kind = _kind(keys)
     if path.suffix.lower() not in TABLE_SUFFIXES:
         _locate_tables(keys, kind, path)
+    return model_from(kind, keys, origin, changes)
+
+
+def model_from(kind: type[Model], keys: dict[str, Any], origin: Origin, changes: dict[str, Any]) -> Model:
+    """The model that a file's keys describe, with `changes` as for `load`."""
     parameters = keys.get("parameters")
     new_keys, later = {}, {}
     # Changes that need no compiled model are made first, so that they can mend or shrink the file's own values.

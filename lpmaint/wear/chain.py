@@ -59,6 +59,29 @@ class ConditionChain:
                 break
         return life[np.asarray(state)]
 
+    def mean_stays(self) -> np.ndarray:
+        """The expected periods that a stay in each working condition lasts, at the last age."""
+        leaving = self._moves.sum(axis=1)
+        return np.divide(1, leaving, out=np.full(len(leaving), np.inf), where=leaving > 0)
+
+    def mean_lives(self) -> np.ndarray:
+        """Likewise the expected periods to failure, which are infinite if a unit may never fail."""
+        between, failing = self._moves[:, :-1], self._moves[:, -1]
+        reaches = transitive_closure(between)
+        cannot_fail = reaches @ failing == 0
+        must_fail = ~(reaches @ cannot_fail)
+        equations = (np.diag(self._moves.sum(axis=1)) - between)[np.ix_(must_fail, must_fail)]
+        lives = np.full(len(failing), np.inf)
+        lives[must_fail] = np.linalg.solve(equations, np.ones(len(equations)))
+        return lives
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """The last age's rows for the working conditions, less the probabilities of staying."""
+        moves = self.matrix.toarray()[-self.rows :][: self.count - 1]
+        np.fill_diagonal(moves, 0)
+        return moves
+
     def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
         return random.random(count)
 
@@ -68,3 +91,11 @@ class ConditionChain:
     @cached_property
     def _sampler(self) -> Sampler:
         return Sampler(self.one_period)
+
+
+def transitive_closure(moves: np.ndarray) -> np.ndarray:
+    """Whether some chain of the `moves`, or none at all, leads from each condition to each."""
+    reaches = (moves > 0) + np.eye(len(moves))
+    for _ in range(len(moves).bit_length()):
+        reaches = np.sign(reaches @ reaches)
+    return reaches > 0

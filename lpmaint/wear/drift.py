@@ -7,7 +7,7 @@ as reading the value function off the straight line between them, so the error f
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -134,7 +134,20 @@ class DriftingLevel:
 
     def remaining_life(self, state: ArrayLike, share: float) -> np.ndarray:
         left = np.maximum(1 - self.share(state), 0)
-        return np.where(left > 0, special.gdtrib(1 / self.drift.scale, 1 - share, left) / self.drift.shape, 0.0)
+        if self.rate <= 0:  # as a bootstrap sample of noisy readings may be
+            return np.where(left > 0, np.inf, 0.0)
+        life = special.gdtrib(1 / self.drift.scale, 1 - share, left) / self.drift.shape
+        steady = left / self.drift.rate  # where the spread is too small for the inverse to be found
+        return np.where((left > 0) & np.isfinite(life), life, steady)
+
+    def quantile(self, ages: np.ndarray, share: float) -> np.ndarray:
+        """The true level that this share of units has not yet passed, at each age."""
+        return self.level(self.drift.scale * special.gammaincinv(ages * self.drift.shape, share))
+
+    def over(self, periods: float) -> DriftingLevel:
+        """The same wear, with so many periods counted as one."""
+        drift = Drift(self.rate, self.spread).over(periods)
+        return replace(self, rate=drift.rate, spread=drift.spread)
 
     def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
         return random.gamma(self.drift.shape, self.drift.scale, count)

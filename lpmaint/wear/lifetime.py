@@ -10,7 +10,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
@@ -65,6 +65,11 @@ class Distribution(ABC):
     def quantile(self, share: ArrayLike) -> np.ndarray:
         """The age by which this share of units has failed."""
         return self.age_at(-np.log1p(-np.asarray(share, float)))
+
+    def over(self, periods: float) -> Distribution:
+        """The same lifetime, with so many periods counted as one."""
+        ages = {name: value / periods for name, value in self.parameters.items() if name in ("scale", "median")}
+        return replace(self, **ages)
 
     def failure_chance(self, state: ArrayLike, within: float) -> np.ndarray:
         """As for all `Wear`, here and below. The state is the age, and a failed part's is infinite."""

@@ -8,16 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.fitting.resampling import interval
+from lpmaint.wear.chain import transitive_closure
 
 _ROUNDING = 1e-9  # in a sum of probabilities
-
-
-def reachable(moves: np.ndarray) -> np.ndarray:
-    """Whether some chain of the `moves`, or none at all, leads from each condition to each."""
-    reaches = (moves > 0) + np.eye(len(moves))
-    for _ in range(len(moves).bit_length()):
-        reaches = np.sign(reaches @ reaches)
-    return reaches > 0
 
 
 def expected_periods(transitions: np.ndarray) -> np.ndarray:
@@ -26,7 +19,7 @@ def expected_periods(transitions: np.ndarray) -> np.ndarray:
     moves = transitions[:size] * ~np.eye(size, size + 1, dtype=bool)
     leaving = moves.sum(axis=1)
     stay = np.divide(1, leaving, out=np.full(size, np.inf), where=leaving > 0)
-    reaches = reachable(moves[:, :size])
+    reaches = transitive_closure(moves[:, :size])
     stuck = reaches @ moves[:, size] == 0
     sure = ~(reaches @ stuck)
     to_failure = np.full(size, np.inf)

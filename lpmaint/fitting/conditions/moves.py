@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from lpmaint.errors import InputError, listing
-from lpmaint.fitting.conditions.implications import reachable
 from lpmaint.fitting.scale import Listed, folded, items
+from lpmaint.wear.chain import transitive_closure
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Moves:
     @cached_property
     def possible(self) -> np.ndarray:
         """Whether one reading may follow another, after any number of moves."""
-        return reachable(self.direct)
+        return transitive_closure(self.direct)
 
     def free(self, observed: np.ndarray) -> np.ndarray:
         """The moves that can be estimated from these counts of pairs. The others are never made."""

@@ -11,7 +11,7 @@ import pandas as pd
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.starter import Costs, check_starter_path, line, toml, write_starter
-from lpmaint.modelling.placeholders import OPERATING_STEP
+from lpmaint.modelling.fit_notes import OPERATING_STEP
 from lpmaint.tables.writer import check_table_path, write_table
 
 

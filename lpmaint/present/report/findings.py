@@ -9,7 +9,6 @@ from lpmaint.analysis.closest_call import ClosestCall, closest_call
 from lpmaint.analysis.evaluation import Policy, cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
 from lpmaint.errors import UnsettledError, recording, warn
-from lpmaint.modelling import fit_warnings
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.values import about
 from lpmaint.solving.age_cap import binding_age_cap
@@ -44,9 +43,10 @@ def gather(solution: Solution, against: Policy | None) -> Findings:
         rival = _rival(result, against, name)
         found = None if result.restricted else sensitivity(solution)
     # A reader needs a file's name, and not the folders of whoever made the report.
-    source = compiled(result.model).source
+    origin = compiled(result.model).origin
     warnings = dict.fromkeys(
-        text.replace(source, Path(source).name) for text in (*solution.warnings, *given, *fit_warnings.kept_in(source))
+        text.replace(origin.source, Path(origin.source).name)
+        for text in (*solution.warnings, *given, *origin.fit_warnings)
     )
     return Findings(result, rival, name, found, closest_call(found) if found else None, tuple(warnings))
 

@@ -1,18 +1,20 @@
-"""The made-up costs that `fit` writes into a starter model, and whether they are still there."""
+"""What a fit notes in the model file that it writes: which costs are made up, and its warnings."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from lpmaint.errors import listing
+from lpmaint.errors import Caution, listing
 
 # Files already written hold these values, so they can be added to but never changed.
 PREVENTIVE, CORRECTIVE, OPERATING_STEP = 4000, 15000, 100
 _VALUES = {"planned": PREVENTIVE, "preventive_cost": PREVENTIVE, "breakdown": CORRECTIVE, "corrective_cost": CORRECTIVE}
 _MARKED = re.compile(r"^[ \t]*(\w+)[ \t]*=[^#\n]*#[ \t]*PLACEHOLDER", re.M)
 _STARTER = ("operating_cost", "planned", "breakdown")
+
+_WARNING = "# FIT WARNING: "
 
 
 def marked(text: str, keys: Mapping[str, Any]) -> tuple[str, ...]:
@@ -22,7 +24,7 @@ def marked(text: str, keys: Mapping[str, Any]) -> tuple[str, ...]:
     return _STARTER if len(_unedited(_STARTER, keys)) == len(_STARTER) else ()
 
 
-def placeholder_warning(names: Collection[str], keys: Mapping[str, Any], source: str) -> str | None:
+def placeholder_warning(names: Collection[str], keys: Mapping[str, Any], source: str) -> Caution | None:
     """A warning if any of the marked `names` still has its made-up value among a model's `keys`."""
     left = _unedited(names, keys)
     if not left:
@@ -30,10 +32,10 @@ def placeholder_warning(names: Collection[str], keys: Mapping[str, Any], source:
     which = (
         f"{left[0]} is still a placeholder" if len(left) == 1 else f"the costs {listing(left)} are still placeholders"
     )
-    return (
-        f"{which} made up by fit, so do not act on the policy or its cost; enter your own costs, or delete the "
-        f"PLACEHOLDER comment beside one that is right ({source})"
-    )
+    remedy = "enter your own costs"
+    if source:
+        remedy += f", or delete the PLACEHOLDER comment beside one that is right ({source})"
+    return Caution(f"{which} made up by fit, so do not act on the policy or its cost; {remedy}", "placeholder-costs")
 
 
 def _unedited(names: Collection[str], keys: Mapping[str, Any]) -> list[str]:
@@ -46,3 +48,15 @@ def _is_made_up(name: str, value: object) -> bool:
     if name == "operating_cost" and isinstance(value, list | tuple):
         return list(value) == [OPERATING_STEP * (place + 1) for place in range(len(value))]
     return isinstance(value, int | float) and value == _VALUES.get(name)
+
+
+def as_comments(warnings: Iterable[str]) -> list[str]:
+    """A line each, whatever the records' own words hold. A blank line first ends the file's opening comment."""
+    lines = [_WARNING + "".join(letter if letter.isprintable() else " " for letter in text) for text in warnings]
+    return ["", "# The report repeats each warning until you delete its line.", *lines, ""] if lines else []
+
+
+def warnings_in(text: str) -> tuple[Caution, ...]:
+    """The warnings that still stand in a model file."""
+    kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
+    return tuple(Caution(f"From the fit: {warning}", "from-the-fit") for warning in kept)
