@@ -8,8 +8,9 @@ import platform
 import warnings
 from importlib.metadata import PackageNotFoundError, version
 
-from benchmarks import constraints, scaling, side_by_side, tasks
 from benchmarks.peers import PEERS
+from benchmarks.side_by_side import constraints_table, peers_table
+from benchmarks.tasks import scaling_table, tasks_table
 from benchmarks.workloads import FAMILIES, WEAR_MODELS
 
 PARTS = ("peers", "constraints", "scaling", "tasks")
@@ -37,10 +38,10 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print(versions())
     tables = {
-        "peers": side_by_side.table(options.workloads, options.peers, options.cap),
-        "constraints": constraints.table(options.cap),
-        "scaling": scaling.table(),
-        "tasks": tasks.table(),
+        "peers": peers_table(options.workloads, options.peers, options.cap),
+        "constraints": constraints_table(options.cap),
+        "scaling": scaling_table(),
+        "tasks": tasks_table(),
     }
     for part in options.parts:
         print()

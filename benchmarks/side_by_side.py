@@ -1,19 +1,25 @@
-"""The same models solved by lpmaint and by each peer."""
+"""The same models solved by lpmaint and by each peer; with side constraints, by LP solvers on the exported LP."""
 
 from __future__ import annotations
 
 import math
+import re
+import shutil
 import statistics
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import highspy
+
 import lpmaint
-from benchmarks.arrays import Arrays, arrays_of
 from benchmarks.isolated import isolated, repeats, timed
-from benchmarks.peers import PEERS
-from benchmarks.workloads import CRITERIA, criteria_of, model_of
+from benchmarks.peers import PEERS, Arrays, arrays_of
+from benchmarks.workloads import CRITERIA, criteria_of, model_of, random_successors, repair_queue
 
 DEFAULT, PIVOTING = "highs", "policy-iteration"
 AGREEMENT = 1e-6
@@ -75,7 +81,7 @@ def fastest_peer(rows: dict[str, Row]) -> tuple[str, float]:
     return "", min((row["stopped_at"] for row in rows.values() if "stopped_at" in row), default=math.nan)
 
 
-def table(names: Sequence[str], peers: Sequence[str], cap: float) -> Iterator[str]:
+def peers_table(names: Sequence[str], peers: Sequence[str], cap: float) -> Iterator[str]:
     yield "| Workload | States | Default (ms) | Policy iteration (ms) | Fastest peer | Its time (ms) | Lead |"
     yield "|---|--:|--:|--:|---|--:|--:|"
     leads = []
@@ -89,3 +95,78 @@ def table(names: Sequence[str], peers: Sequence[str], cap: float) -> Iterator[st
             theirs = f"{winner or 'none in time'} | {over}{1000 * seconds:,.0f} | {over}{leads[-1]:.1f}"
             yield f"| {name}, {criterion} | {rows[PIVOTING]['states']:,} | {own_times} | {theirs} |"
     yield f"| geometric mean | | | | | | {statistics.geometric_mean(leads):.1f} |"
+
+
+def availability(capacity: int, discount: float | None) -> lpmaint.Model:
+    return lpmaint.load_example("buffer-availability", capacity=capacity, discount=discount)
+
+
+def crew(size: int) -> lpmaint.Model:
+    return lpmaint.Table(repair_queue(size), constraints=[{"measure": "crew", "at_most": 0.78}])
+
+
+def resources(size: int) -> lpmaint.Model:
+    constraints = [{"measure": f"use_{number}", "at_most": 0.44} for number in range(5)]
+    return lpmaint.Table(random_successors(size), discount=0.99, constraints=constraints)
+
+
+CONSTRAINED: dict[str, Callable[[], lpmaint.Model]] = {
+    "buffer-availability, 30 states, average": partial(availability, 4, None),
+    "the same, 606 states": partial(availability, 100, None),
+    "the same, 6,006 states": partial(availability, 1000, None),
+    "the same at 0.999": partial(availability, 1000, 0.999),
+    "queue, 8,000 states, average": partial(crew, 8000),
+    "random, five constraints, 500 states, 0.99": partial(resources, 500),
+    "the same, 5,000 states": partial(resources, 5000),
+}
+
+
+def _highs(method: str, path: str) -> Callable[[], float]:
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(path)
+    highs.setOptionValue("solver", method)
+
+    def solve() -> float:
+        highs.run()
+        return highs.getObjectiveValue()
+
+    return solve
+
+
+def _cbc(path: str) -> Callable[[], float]:
+    """Its time includes reading the file. The limit on its seconds ends it if it is left behind."""
+
+    def solve() -> float:
+        log = subprocess.run(["cbc", path, "-sec", "60", "solve"], capture_output=True, text=True, check=True).stdout
+        return float(re.findall(r"Optimal objective (\S+)", log)[-1])
+
+    return solve
+
+
+SOLVERS = {"HiGHS simplex": partial(_highs, "simplex"), "HiGHS interior point": partial(_highs, "ipm")}
+if shutil.which("cbc"):
+    SOLVERS["CBC"] = _cbc
+
+
+def _cold(name: str, path: str, cap: float) -> Iterator[Row]:
+    yield from measure(partial(SOLVERS[name], path), cap)
+
+
+def constraints_table(cap: float) -> Iterator[str]:
+    yield "| Workload | Default (ms) | Fastest cold solver | Its time (ms) | Lead |\n|---|--:|---|--:|--:|"
+    for name, make in CONSTRAINED.items():
+        ours, rows, left = isolated(own, DEFAULT, make), {}, cap
+        with tempfile.TemporaryDirectory() as folder:
+            path = str(Path(folder, "model.mps"))
+            lpmaint.formulate(make()).write(path)
+            for solver in SOLVERS:
+                row = rows[solver] = isolated(_cold, solver, path, left)
+                # A solver's default tolerances leave five digits, and those are not held against it.
+                if "solve" in row and abs(row["objective"] / ours["objective"] - 1) <= 10 * AGREEMENT:
+                    row["error"], left = 0, min(left, max(LEAST_CAP, OUTRUN * row["solve"]))
+        print(f"{name}: {ours}, {rows}", file=sys.stderr)
+        winner, seconds = fastest_peer(rows)
+        over = "" if winner else "> "
+        theirs = f"{winner or 'none in time'} | {over}{1000 * seconds:,.1f} | {over}{seconds / ours['solve']:.2g}"
+        yield f"| {name} | {1000 * ours['solve']:,.0f} | {theirs} |"

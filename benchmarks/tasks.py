@@ -1,4 +1,4 @@
-"""Loading, sensitivity, export and start-up, each against its own yardstick."""
+"""lpmaint by itself: everyday tasks against their yardsticks, and how time and memory grow with a model's size."""
 
 from __future__ import annotations
 
@@ -14,12 +14,20 @@ import highspy
 import pandas as pd
 
 import lpmaint
-from benchmarks import families
-from benchmarks.isolated import fastest
-from benchmarks.workloads import MODELS
+from benchmarks.isolated import fastest, isolated, peak_megabytes, timed
+from benchmarks.workloads import FAMILIES, MODELS, components
 from lpmaint.models.examples import example_file
 
 REQUIRED = "import highspy, numpy, pandas, pulp, scipy.sparse"
+
+# For each model, two sizes whose LPs differ about tenfold in nonzeros.
+SIZES = {
+    "replacement": (500, 5000),
+    "minimal-repair": (500, 1585),
+    "partial-repair": (500, 1582),
+    "buffer": (50, 509),
+    "spares": (10, 21),
+} | {name: tuple(sizes) for name, (_, *sizes) in FAMILIES.items()}
 
 
 def _python(*arguments: str) -> Callable[[], Any]:
@@ -32,7 +40,7 @@ def _row(task: str, work: Callable[[], Any], yardstick: str, measure: Callable[[
 
 
 def _loading() -> Iterator[str]:
-    frame = families.components(6)
+    frame = components(6)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
         frame.to_csv(path, index=False)
@@ -41,7 +49,7 @@ def _loading() -> Iterator[str]:
         yield _row("`Table` from that DataFrame", lambda: lpmaint.Table(frame), *yardstick)
 
 
-def table() -> Iterator[str]:
+def tasks_table() -> Iterator[str]:
     yield "| Task | Seconds | Yardstick | Seconds | Ratio |\n|---|--:|---|--:|--:|"
     yield from _loading()
     model = lpmaint.load(MODELS / "buffer.toml", discount=0.99)
@@ -65,3 +73,54 @@ def table() -> Iterator[str]:
     )
     pump = _python("-m", "lpmaint", "solve", str(example_file("pump")))
     yield _row("`lpmaint solve pump.toml`", pump, f"`{REQUIRED}`", _python("-c", REQUIRED))
+
+
+def _model_of_size(kind: str, size: int) -> Any:
+    if kind == "replacement":
+        slowly = {"operating_cost": f"1 + 0.05*i + {0.25 / size}*i*t", "max_age": size}
+        step = "(0.6*(j == i) + 0.25*(j == i + 1) + 0.1*(j == i + 2) + 0.05*(j == i + 3))"
+        return lpmaint.load(
+            MODELS / "aging.toml", transitions=f"{step} * (1 - {0.025 / size}*(t + 1) - 0.0002*i)", **slowly
+        )
+    if kind == "minimal-repair":
+        costs = {"repair_cost": f"5 + 20*i/{size}", "preventive_cost": 20, "emergency_cost": 35}
+        wear = {"transitions": f"(j >= i) / ({size} - i)", "failure_probability": f"i / {size}"}
+        return lpmaint.MinimalRepair(conditions=size, **wear, **costs)
+    if kind in FAMILIES:
+        return lpmaint.Table(FAMILIES[kind][0](size))
+    name, key = {"partial-repair": ("bruns", "N"), "buffer": ("buffer", "capacity"), "spares": ("spares", "spares")}[
+        kind
+    ]
+    return lpmaint.load(MODELS / f"{name}.toml", **{key: size})
+
+
+def _grow(kind: str, size: int) -> Iterator[dict[str, Any]]:
+    lpmaint.solve(lpmaint.load_example("buffer-1"))
+    before = peak_megabytes()
+    model = _model_of_size(kind, size).with_values(discount=0.99)
+    confirmed = lpmaint.solve(model).certificate.confirmed
+    memory = peak_megabytes() - before
+    seconds = fastest(lambda: lpmaint.solve(model))
+    yield {"seconds": seconds, "memory": memory, "confirmed": confirmed, **lpmaint.formulate(model).size}
+
+
+def _million() -> Iterator[dict[str, Any]]:
+    model = lpmaint.load(MODELS / "million.toml", discount=0.99)
+    seconds, solution = timed(lambda: lpmaint.solve(model))
+    confirmed = solution.certificate.confirmed
+    yield {"seconds": seconds, "states": len(solution.policy), "memory": peak_megabytes(), "confirmed": confirmed}
+
+
+def scaling_table() -> Iterator[str]:
+    yield "| Model | Nonzeros | Solve (s) | Added memory (MB) | Growth in nonzeros, time, memory |"
+    yield "|---|--:|--:|--:|--:|"
+    for kind, sizes in SIZES.items():
+        small, large = (isolated(_grow, kind, size) for size in sizes)
+        formats = {"nonzeros": ",", "seconds": ".2g", "memory": ",.0f"}
+        cells = [f"{small[key]:{form}} to {large[key]:{form}}" for key, form in formats.items()]
+        growth = ", ".join(f"{large[key] / small[key]:.1f}" for key in formats)
+        flag = "" if small["confirmed"] and large["confirmed"] else " (not confirmed by HiGHS)"
+        yield f"| {kind}{flag} | {' | '.join(cells)} | {growth} |"
+    row = isolated(_million)
+    flag = "" if row["confirmed"] else " (not confirmed by HiGHS)"
+    yield f"| buffer, {row['states']:,} states{flag} | | {row['seconds']:.2g} | {row['memory']:,.0f} in all | |"

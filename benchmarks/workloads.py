@@ -1,23 +1,89 @@
-"""What is solved: four models that wear one way, and four families that do not, each in two sizes."""
+"""What is solved: four models that wear one way, and four families that do not, each in two sizes.
+
+The families are decision tables. All figures are made up.
+"""
 
 from __future__ import annotations
 
+import itertools
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import lpmaint
-from benchmarks import families
 
 MODELS = Path(__file__).parent / "models"
 WEAR_MODELS = ("aging", "buffer", "spares", "bruns")
-# The second size has about ten times the nonzeros of the first.
-FAMILIES = {
-    "queue": (families.repair_queue, 8000, 80_000),
-    "two queues": (families.two_queues, 100, 316),
-    "random": (families.random_successors, 10_000, 100_000),
-    "components": (families.components, 8, 14),
-}
 CRITERIA: dict[str, dict[str, float]] = {"0.99": {"discount": 0.99}, "average": {}, "horizon 30": {"horizon": 30}}
 WITH_HORIZON = ("spares", "two queues")
+
+
+def _table(parts: list[dict[str, object]]) -> pd.DataFrame:
+    table = pd.concat([pd.DataFrame(part) for part in parts])
+    table = table[table.probability > 0].sort_values(["state", "action"], kind="stable")
+    return table.reset_index(drop=True)
+
+
+def repair_queue(size: int) -> pd.DataFrame:
+    """Jobs arrive at a shop, which works at one of three speeds."""
+    waiting, parts = np.arange(size), []
+    for action, (speed, price) in enumerate([(0.2, 0), (0.4, 20), (0.6, 60)]):
+        for step, chance in ((1, 0.35), (-1, speed), (0, 0.65 - speed)):
+            following = np.clip(waiting + step, 0, size - 1)
+            own = {"cost": waiting + price * 1.0, "crew": action}
+            parts.append({"state": waiting, "action": action, "next_state": following, "probability": chance, **own})
+    return _table(parts)
+
+
+def two_queues(side: int) -> pd.DataFrame:
+    """One crew serves either of two queues."""
+    state, parts = np.arange(side * side), []
+    first, second = np.divmod(state, side)
+    cost = first + 0.02 * first**2 + 1.5 * second
+    for action, served in enumerate([(-1, 0, 0.5), (0, -1, 0.45)]):
+        for one, other, chance in ((1, 0, 0.2), (0, 1, 0.2), served, (0, 0, 0.6 - served[2])):
+            following = np.clip(first + one, 0, side - 1) * side + np.clip(second + other, 0, side - 1)
+            parts.append(
+                {"state": state, "action": action, "next_state": following, "probability": chance, "cost": cost}
+            )
+    return _table(parts)
+
+
+def random_successors(size: int, actions: int = 4, successors: int = 5) -> pd.DataFrame:
+    random, count = np.random.default_rng(0), size * actions
+    state, action = np.divmod(np.repeat(np.arange(count), successors), actions)
+    columns = {
+        "next_state": random.integers(size, size=count * successors),
+        "probability": random.dirichlet(np.ones(successors), count).ravel(),
+        "cost": np.repeat(100 * random.random(count), successors),
+    }
+    uses = {f"use_{number}": np.repeat(random.random(count), successors) for number in range(5)}
+    return _table([{"state": state, "action": action, **columns, **uses}])
+
+
+def components(conditions: int, count: int = 4) -> pd.DataFrame:
+    """Any set of the components may be replaced, for one set-up cost. Each then stays as it is, or wears one step."""
+    state, shape, parts = np.arange(conditions**count), (conditions,) * count, []
+    levels, wear = np.array(np.unravel_index(state, shape)), np.linspace(0.15, 0.3, count)[:, None]
+    for action, renewed in enumerate(itertools.product([False, True], repeat=count)):
+        left = levels * ~np.array(renewed)[:, None]
+        cost = 30.0 * any(renewed) + 20 * sum(renewed) + (left + 100 * (left == conditions - 1)).sum(axis=0)
+        chance = wear * (left < conditions - 1)
+        for worn in (np.array(own)[:, None] for own in itertools.product([0, 1], repeat=count)):
+            following = np.ravel_multi_index(left + worn, shape, mode="clip")
+            odds = np.where(worn, chance, 1 - chance).prod(axis=0)
+            parts.append({"state": state, "action": action, "next_state": following, "probability": odds, "cost": cost})
+    return _table(parts)
+
+
+# The second size has about ten times the nonzeros of the first.
+FAMILIES = {
+    "queue": (repair_queue, 8000, 80_000),
+    "two queues": (two_queues, 100, 316),
+    "random": (random_successors, 10_000, 100_000),
+    "components": (components, 8, 14),
+}
 
 
 def model_of(name: str, criterion: str, large: bool = False) -> lpmaint.Model:

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from lpmaint.commands.cli import run
 from lpmaint.errors import SolverError
-from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.lp.pulp_bridge import find_solver
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lpmaint.analysis.parametric import ParametricModel
 from lpmaint.errors import InputError, WholeNumberError
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.statement.problem import Problem, priced
 
 STEP = 1e-5  # of the input's size: near the cube root of rounding, which is best for a central difference

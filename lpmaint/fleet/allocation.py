@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.lp.periods.dynamics import Dynamics
 from lpmaint.lp.periods.induction import Values
-from lpmaint.lp.periods.problem import Problem
+from lpmaint.lp.periods.problem import Dynamics, Problem
 
 ROUNDING = 1e-12  # of a cap: ten jobs at 0.1 fit a budget of 1
 WHOLE = 1e-9  # of a state's size: an LP's 2.9999999999 assets are three

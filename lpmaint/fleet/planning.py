@@ -15,10 +15,10 @@ from lpmaint.fleet.inputs.loading import as_fleet
 from lpmaint.fleet.result import Plan, Planned
 from lpmaint.fleet.rows import linear_problem
 from lpmaint.fleet.work_list import work_list
-from lpmaint.lp.periods.direct import Direct
+from lpmaint.lp.confirming import cold_solver
 from lpmaint.lp.periods.engine import OWN_SOLVERS, can_be_met, confirmed_by, priced_for_more
 from lpmaint.lp.periods.matrix import check_fits_in_one_piece
-from lpmaint.lp.solvers.cold import cold_solver
+from lpmaint.lp.periods.methods import Direct
 from lpmaint.support.progress import watching
 
 STEEP = "So near the least budget, prices may be steep and hold only for very small changes; `sweep` shows larger ones."

@@ -18,9 +18,9 @@ from lpmaint.fleet.result import Plan, fleet_of
 from lpmaint.fleet.rows import Rows, linear_problem
 from lpmaint.fleet.tables import choice_labels
 from lpmaint.lp.periods.matrix import whole_program
-from lpmaint.lp.solvers.pulp_bridge import to_pulp
+from lpmaint.lp.pulp_bridge import to_pulp
+from lpmaint.lp.statement.export import LONGEST_NODE, unique, word
 from lpmaint.lp.statement.matrix import LinearProgram
-from lpmaint.lp.statement.names import LONGEST_NODE, unique, word
 from lpmaint.solving.program import write_program
 
 if TYPE_CHECKING:

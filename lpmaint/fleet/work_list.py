@@ -17,8 +17,8 @@ from lpmaint.fleet.allocation import ROUNDING, Allocation, Guide, Menu, alternat
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.register import Register
 from lpmaint.fleet.rows import Rows
+from lpmaint.lp.highs import KeptModel
 from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
-from lpmaint.lp.periods.highs import KeptModel
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import stage

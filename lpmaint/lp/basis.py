@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pivoting.values import Values

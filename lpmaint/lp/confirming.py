@@ -11,30 +11,78 @@ the policy's own.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from lpmaint.errors import LpmaintError
 from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.certificate import (
     CUT_OPEN,
+    WHOLE_FROM_COLD,
     WHOLE_FROM_POLICY,
+    LpSolution,
     dual_objective_terms,
+    objective_size,
     primal_residual,
     relative_gap,
 )
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.engine import TieBreak, by_pivoting
+from lpmaint.lp.highs import QUICK_FROM_COLD, SolverReply, method_from_cold, run_highs
 from lpmaint.lp.pivoting.evaluation import Evaluation
-from lpmaint.lp.solvers.highs import SolverReply, run_highs
-from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
+from lpmaint.lp.pulp_bridge import find_solver, run_pulp
+from lpmaint.lp.statement.matrix import SMALL_BOUND, LinearProgram, Occupation, occupation
+from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
 from lpmaint.support.progress import step
+
+ColdSolver = Callable[[LinearProgram], SolverReply]
+HIGHS_COLD = "highs-cold"
 
 WHOLE_UP_TO = 20_000  # transitions
 # From an optimal basis, many pivots mean that HiGHS is chasing its own rounding.
 OPTIONS: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_iteration_limit": 300}
+
+DROPPED = 1e-9  # HiGHS's default smallest coefficient; other solvers' are similar
+FAINT = 1e-5  # a chance below which a solver's tolerance of 1e-7 is more than a hundredth of the flow
+VISIBLE = 1e-5  # a change in the optimum that shows in the six digits printed
+
+
+def cold_solver(name: str, others: Sequence[str] = ()) -> ColdSolver:
+    """HiGHS, or a solver that PuLP finds. `others` are further names to suggest."""
+    if name.lower().replace("_", "-") == HIGHS_COLD:
+        return _by_highs
+    return partial(run_pulp, solver=find_solver(name, [*others, HIGHS_COLD]))
+
+
+def _by_highs(program: LinearProgram) -> SolverReply:
+    step("solving the LP with HiGHS")
+    return run_highs(program, solver=method_from_cold(program))
+
+
+def by_highs(lp: LpSolution) -> LpSolution:
+    return _judged(lp, "highs", *highs_objection(lp))
+
+
+def from_cold(problem: Problem, name: str, solver: ColdSolver, tie_break: TieBreak | None = None) -> LpSolution:
+    """The solver decides the states that its solution visits; pivoting completes the rest and finds the duals."""
+    reply, start = solver(occupation(problem)), None
+    if reply.primal is not None and np.isfinite(reply.primal).all():
+        start = problem.process.cheapest(-reply.primal[: problem.process.choices])
+    lp = by_pivoting(problem, tie_break, start)
+    return _judged(lp, name, objection(reply, lp), WHOLE_FROM_COLD)
+
+
+def _judged(lp: LpSolution, solver: str, fault: str, checked_on: str) -> LpSolution:
+    note = (
+        f"The answer from {solver} was not accepted ({fault}), so this is lpmaint's own, by pivoting." if fault else ""
+    )
+    verdict = {"confirmed": not fault, "repaired": bool(fault)}
+    return replace(lp, certificate=replace(lp.certificate, solver=solver, note=note, checked_on=checked_on, **verdict))
 
 
 def objection(reply: SolverReply, lp: LpSolution, dual_errors: dict[str, float] | None = None) -> str:
@@ -136,3 +184,38 @@ def cut_open(lp: LpSolution) -> str:
     dual = Evaluation(lp.dual.chain, lp.dual.cost, theirs, theirs.reduced(problem, lp.dual.cost), None, lp.dual.drift)
     errors = _dual_errors(lp, dual.advantage, flow, dual_objective_terms(dual, lp.prices))
     return objection(SolverReply(reply.status, flow), lp, errors)
+
+
+def export_doubt(problem: Problem, program: Occupation, from_start: bool = True) -> str:
+    """Why a solver with its default settings may give another optimum for `program`; empty if nothing suggests so.
+
+    A small LP with faint probabilities or a small bound is tried in HiGHS, if it is the LP `from_start`.
+    """
+    bounds = {own.name: abs(own.bound) / float(np.abs(own.amounts).max() or 1) for own in problem.constraints}
+    bounds = {name: bound for name, bound in bounds.items() if 0 < bound < SMALL_BOUND}
+    if not bounds and problem.process.successors.data.min(initial=1) >= FAINT:
+        return ""
+    try:
+        lp = by_pivoting(problem)
+    except LpmaintError:
+        return ""  # there is no optimum to lose
+    size = objective_size(problem, lp.flow)
+    if from_start and program.matrix.nnz <= QUICK_FROM_COLD:
+        reply = run_highs(program, small_matrix_value=DROPPED)
+        if reply.primal is None:
+            return f'HiGHS with its default settings reports "{reply.status}", where the optimum is {lp.objective:.6g}'
+        if abs((found := dot(program.cost, reply.primal)) - lp.objective) > VISIBLE * size:
+            return f"HiGHS with its default settings finds {found:.6g}, where the optimum is {lp.objective:.6g}"
+    elif _worth_of_dropped(lp, program) > VISIBLE * size:
+        return f"its optimum depends on probabilities below {DROPPED:g}, which solvers take for 0"
+    for name, price in zip((own.name for own in problem.constraints), lp.prices, strict=True):
+        if price and bounds.get(name, 1) < SOLVER_TOLERANCE:
+            return f'the constraint "{name}" bounds flows so small that solvers may take them for 0'
+    return ""
+
+
+def _worth_of_dropped(lp: LpSolution, program: Occupation) -> float:
+    """To first order, the most that the objective moves when the coefficients that solvers drop are left out."""
+    dropped = lp.problem.process.successors.copy()
+    dropped.data *= dropped.data * program.lift[dropped.indices] <= DROPPED
+    return dot(dropped @ np.abs(lp.dual.values.absolute(lp.problem)), lp.flow)

@@ -19,9 +19,15 @@ import numpy as np
 
 from lpmaint.errors import InfeasibleError, PrecisionError, SolverError, TimeLimitError, listing
 from lpmaint.lp.bound import most_saving
-from lpmaint.lp.certificate import Certificate, dual_objective_terms, objective_size, primal_residual, rounded_up
+from lpmaint.lp.certificate import (
+    Certificate,
+    LpSolution,
+    dual_objective_terms,
+    objective_size,
+    primal_residual,
+    rounded_up,
+)
 from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
-from lpmaint.lp.lp_solution import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pivoting.iteration import optimise

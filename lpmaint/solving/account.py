@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.process.criterion import Criterion

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pivoting.iteration import optimise

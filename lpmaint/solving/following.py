@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpmaint.errors import InputError, counted
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.modelling.advice import Advising

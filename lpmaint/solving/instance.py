@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpmaint.errors import InputError, warn
-from lpmaint.lp.statement.horizon import unroll
-from lpmaint.lp.statement.problem import Problem, SideConstraint
+from lpmaint.lp.statement.problem import Problem, SideConstraint, unroll
 from lpmaint.modelling.base import Model, compiled, constraint_name, with_criterion_keys
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.process.criterion import Criterion

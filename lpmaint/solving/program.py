@@ -14,18 +14,16 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, listing, suggest, warn
-from lpmaint.lp.fragility import export_doubt
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import LpSolution
+from lpmaint.lp.confirming import export_doubt
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
-from lpmaint.lp.solvers.pulp_bridge import to_pulp
+from lpmaint.lp.pulp_bridge import SOLVER_FEASIBILITY, check_solved, to_pulp
+from lpmaint.lp.statement.export import column_names, lp_text, mps_text, row_names
 from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
-from lpmaint.lp.statement.names import column_names, row_names
-from lpmaint.lp.statement.writers import lp_text, mps_text
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.pulp_check import SOLVER_FEASIBILITY, check_solved
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lpmaint.lp.certificate import Certificate, rounded_up
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp.certificate import Certificate, LpSolution, rounded_up
 from lpmaint.modelling.advice import Advice, Advising, Decisions
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.inspections import Looking

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InfeasibleError, InputError, SolverError, UnsettledError, listing, recording, warn
-from lpmaint.lp.engine import by_highs, by_pivoting, from_cold
+from lpmaint.lp.certificate import LpSolution
+from lpmaint.lp.confirming import by_highs, cold_solver, from_cold
+from lpmaint.lp.engine import by_pivoting
 from lpmaint.lp.integer import Restriction, best_deterministic
-from lpmaint.lp.lp_solution import LpSolution
-from lpmaint.lp.solvers.cold import cold_solver
 from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.solving.following import broken_constraints

@@ -12,8 +12,8 @@ from fleet_reference import Case, Kind, joint_optimum, plain_lp, random_case
 import lpmaint
 from lpmaint.fleet.result import planned_of
 from lpmaint.lp.periods import matrix
-from lpmaint.lp.periods.certificate import certify
 from lpmaint.lp.periods.induction import backward, best_policy, forward
+from lpmaint.lp.periods.matrix import certify
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 

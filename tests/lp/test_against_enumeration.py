@@ -9,7 +9,7 @@ from reference import CRITERIA, as_table, criterion_id, random_process
 from scipy import sparse
 
 import lpmaint
-from lpmaint.lp.algebra import direct, elimination, linear, substitution
+from lpmaint.lp.algebra import direct, linear, substitution
 from lpmaint.lp.pivoting import iteration
 
 
@@ -41,7 +41,7 @@ def test_the_methods_for_large_models_agree(criterion, method, monkeypatch):
         monkeypatch.setattr(linear, "iterative_methods", lambda _: [method])
         monkeypatch.setattr(iteration, "iterative_methods", linear.iterative_methods)
     else:
-        monkeypatch.setattr(direct, "factorise", lambda moves, *_, **__: getattr(elimination, method)(moves))
+        monkeypatch.setattr(direct, "factorise", lambda moves, *_, **__: getattr(direct, method)(moves))
     for seed in range(50):
         check(seed, criterion, "policy-iteration")
 

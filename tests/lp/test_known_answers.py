@@ -11,14 +11,14 @@ from reference import as_table
 from scipy.sparse import linalg
 
 import lpmaint
-from lpmaint.lp import confirming, engine, integer
-from lpmaint.lp.algebra.elimination import Moves, factorise
-from lpmaint.lp.lp_solution import LpSolution
+from lpmaint.lp import confirming, integer
+from lpmaint.lp.algebra.direct import Moves, factorise
+from lpmaint.lp.certificate import LpSolution
+from lpmaint.lp.highs import SolverReply
 from lpmaint.lp.pivoting import iteration
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
-from lpmaint.lp.solvers.highs import SolverReply
-from lpmaint.lp.solvers.pulp_bridge import find_solver, run_pulp
+from lpmaint.lp.pulp_bridge import find_solver, run_pulp
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.models.examples import example_files
 from lpmaint.solving import truncation
@@ -217,7 +217,7 @@ def test_a_wrong_answer_from_a_solver_is_repaired_and_reported():
 
     model = lpmaint.load_example("pump")
     solution = lpmaint.solve(model)
-    lp = engine.from_cold(solution._result.lp.problem, "faulty", faulty)
+    lp = confirming.from_cold(solution._result.lp.problem, "faulty", faulty)
     assert lp.objective == pytest.approx(solution.objective)
     assert lp.certificate.repaired and not lp.certificate.confirmed and "faulty" in lp.certificate.note
 

@@ -12,8 +12,8 @@ import pytest
 from reference import as_table
 
 import lpmaint
-from lpmaint.lp.fragility import export_doubt
-from lpmaint.lp.solvers import highs, pulp_bridge
+from lpmaint.lp import highs, pulp_bridge
+from lpmaint.lp.confirming import export_doubt
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.solving.instance import prepare
 
@@ -123,7 +123,7 @@ def doubt(model):
 
 @pytest.mark.parametrize("tried", [True, False])
 def test_an_lp_that_rests_on_a_dropped_coefficient_is_doubted(tried, monkeypatch):
-    monkeypatch.setattr("lpmaint.lp.fragility.QUICK_FROM_COLD", 1000 if tried else 0)
+    monkeypatch.setattr("lpmaint.lp.confirming.QUICK_FROM_COLD", 1000 if tried else 0)
     # The dear state can also be entered at will, so its row cannot be scaled up.
     up = {"run": (1, 1, {0: 1 - 1e-11, 1: 1e-11}), "wreck": (1, 1, {1: 1})}
     assert doubt(lpmaint.Table(as_table({0: up, 1: {"mend": (1e11, 1, {0: 1})}}), discount=0.9))

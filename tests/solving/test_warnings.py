@@ -7,7 +7,7 @@ import pytest
 from reference import as_table
 
 import lpmaint
-from lpmaint.lp.solvers.pulp_bridge import find_solver
+from lpmaint.lp.pulp_bridge import find_solver
 
 pytestmark = pytest.mark.filterwarnings("error::lpmaint.LpmaintWarning")
 WEAR = np.array([[0.7, 0.25, 0.05], [0, 0.6, 0.4]])

@@ -13,7 +13,7 @@ from scipy import sparse
 from lpmaint.errors import InputError, warn
 from lpmaint.fleet.inputs.one_period import OnePeriod, one_period
 from lpmaint.lp.engine import by_pivoting
-from lpmaint.lp.periods.dynamics import Dynamics
+from lpmaint.lp.periods.problem import Dynamics
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.criterion import Criterion

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from lpmaint.errors import InputError
 from lpmaint.fleet.inputs.asset_types import SPEND, AssetType
-from lpmaint.lp.periods.dynamics import Dynamics
+from lpmaint.lp.periods.problem import Dynamics
 
 # A user's table may have a state column with one of these names, which the results need for themselves.
 RESULT_COLUMNS = ("period", "type", "rank", "asset", "name", "size", "share", "spend", "cost", "reason", "instead")

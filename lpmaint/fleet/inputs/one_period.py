@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.lp.periods.dynamics import Dynamics
+from lpmaint.lp.periods.problem import Dynamics
 from lpmaint.process.process import Process
 
 MOST_DECISIONS = 50  # in one period

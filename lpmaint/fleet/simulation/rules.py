@@ -9,10 +9,9 @@ import numpy as np
 
 from lpmaint.fleet.allocation import Allocation, Guide, uncapped_value
 from lpmaint.fleet.simulation.scenario import Scenario
-from lpmaint.lp.periods.decomposition import Decomposition
-from lpmaint.lp.periods.direct import Direct
 from lpmaint.lp.periods.engine import Method, methods
 from lpmaint.lp.periods.induction import backward, cost_scale, policy_of
+from lpmaint.lp.periods.methods import Decomposition, Direct
 from lpmaint.lp.periods.problem import Problem
 
 LOOK_AHEAD = 30  # periods; what lies beyond is valued as the first plan valued it

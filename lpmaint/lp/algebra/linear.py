@@ -12,20 +12,17 @@ An iterative method that has taken as long as a factorisation would is given up,
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.direct import Direct
-from lpmaint.lp.algebra.elimination import NARROW_BAND
-from lpmaint.lp.algebra.periods import Periods
+from lpmaint.lp.algebra.direct import NARROW_BAND, Direct
 from lpmaint.lp.algebra.products import Products
-from lpmaint.lp.algebra.structure import Movement, Ordering, products_per_factorisation
 from lpmaint.lp.algebra.substitution import SweepRows, Sweeps, substitution
-from lpmaint.lp.algebra.transitions import Solved, Transitions
+from lpmaint.lp.algebra.transitions import Movement, Ordering, Solved, Transitions, products_per_factorisation
 
 FACTORISED_UP_TO = 150  # nodes
 FREE_STEPS = 30  # an iterative method may take so many before the cost of factorising is even estimated
@@ -33,8 +30,10 @@ MOST_STEPS = 5000
 POLICIES_A_SOLVE = 8  # about how many a solve evaluates
 CHEAP_FACTORISATION = 150  # products; at less, approaching the optimum with rough solutions saves nothing
 
-Method = Sweeps | Products | Periods
+Method: TypeAlias = "Sweeps | Products | Periods"
 Found = TypeVar("Found")
+
+MOST_STAGES = 8  # a pass settles one stage of a period; instant steps that go deeper, or in circles, are factorised
 
 
 def iterative_methods(transitions: Transitions) -> list[str]:
@@ -147,3 +146,69 @@ class LinearSystem:
         if classes is not None and not self.several:
             transitions.busy_node = int(direct.references[0])
         return direct
+
+
+class EmbeddedSystem(LinearSystem):
+    """The other nodes are replaced by the cost, time and place of the next return to the `embedded` ones."""
+
+    def __init__(self, embedded: np.ndarray, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.embedded = embedded | (np.arange(len(embedded)) == self.anchor)
+
+    def values(self, cost: np.ndarray, guess: Solved | None = None) -> Solved:
+        from scipy.sparse.linalg import splu
+
+        if self.several or self.anchor is None:
+            return super().values(cost, guess)
+        inner, outer = np.flatnonzero(self.embedded), np.flatnonzero(~self.embedded)
+        from_inner, from_outer = self.matrix[inner], self.matrix[outer]
+        returning = from_outer[:, inner]
+        entries = np.unique(returning.indices)
+        amounts = np.column_stack([cost, self.time, self.transitions.stopping[self.picked]])
+        excursion = splu((sparse.eye_array(len(outer)) - from_outer[:, outer]).tocsc())
+        until_return = excursion.solve(np.column_stack([amounts[outer], returning[:, entries].toarray()]))
+        detour = from_inner[:, outer] @ until_return
+        places = sparse.csr_array(detour[:, 3:]) @ sparse.eye_array(len(inner), format="csr")[entries]
+        costs, times, stopping = (amounts[inner] + detour[:, :3]).T
+        reference = np.searchsorted(inner, [self.anchor])
+        solved = Direct(from_inner[:, inner] + places, times, stopping, reference).values(costs)
+        relative = np.empty(len(cost))
+        relative[inner] = solved.relative
+        relative[outer] = until_return @ np.concatenate([[1, -solved.gain, 0], solved.relative[entries]])
+        return Solved(relative, solved.gain)
+
+
+def row_block(matrix: sparse.csr_array, start: int, end: int) -> sparse.csr_array:
+    """Some adjacent rows, without copying their entries."""
+    pointers = matrix.indptr[start : end + 1]
+    block = sparse.csr_array((end - start, matrix.shape[1]))
+    block.data, block.indices = (entries[pointers[0] : pointers[-1]] for entries in (matrix.data, matrix.indices))
+    block.indptr = pointers - pointers[0]
+    return block
+
+
+class Periods:
+    """Each period has the same number of nodes, and no step leads to an earlier period."""
+
+    def __init__(self, matrix: sparse.csr_array, periods: int, staged: bool) -> None:
+        self.matrix, self.periods, self.staged = matrix, periods, staged
+
+    def values(self, cost: np.ndarray, guess: Solved | None, rough: float = 0) -> Solved | None:
+        found = self._solve(self.matrix, cost, reversed(range(self.periods)))
+        return None if found is None else Solved(found, 0.0)
+
+    def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
+        return self._solve(self.matrix.T.tocsr(), inflow, range(self.periods))
+
+    def _solve(self, matrix: sparse.csr_array, constant: np.ndarray, order: Iterable[int]) -> np.ndarray | None:
+        y, size = np.zeros(len(constant)), len(constant) // self.periods
+        for period in order:
+            here = slice(period * size, (period + 1) * size)
+            block = row_block(matrix, here.start, here.stop)
+            for _ in range(MOST_STAGES):
+                before, y[here] = y[here].copy(), constant[here] + block @ y
+                if not self.staged or np.array_equal(before, y[here]):
+                    break
+            else:
+                return None
+        return y

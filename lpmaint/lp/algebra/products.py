@@ -12,8 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.krylov import Worthwhile
-from lpmaint.lp.algebra.transitions import Solved
+from lpmaint.lp.algebra.transitions import Solved, Worthwhile
 from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.tolerances import IMPROVES, SOLVED, STALLED
 from lpmaint.process.graph import reachable

@@ -8,13 +8,18 @@ import numpy as np
 
 from lpmaint.errors import SolverError
 from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
-from lpmaint.lp.periods.certificate import certify, primal_residual, proves_conflict
-from lpmaint.lp.periods.decomposition import Decomposition
-from lpmaint.lp.periods.direct import Direct
+from lpmaint.lp.confirming import ColdSolver
 from lpmaint.lp.periods.induction import Values, backward, forward, policy_of
-from lpmaint.lp.periods.matrix import MOST_IN_ONE_PIECE, transitions, whole_program
+from lpmaint.lp.periods.matrix import (
+    MOST_IN_ONE_PIECE,
+    certify,
+    primal_residual,
+    proves_conflict,
+    transitions,
+    whole_program,
+)
+from lpmaint.lp.periods.methods import Decomposition, Direct
 from lpmaint.lp.periods.problem import PrimalDual, Problem
-from lpmaint.lp.solvers.cold import ColdSolver
 from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
 
 Method = Direct | Decomposition

@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from lpmaint.errors import SolverError
-from lpmaint.lp.algebra.linear import LinearSystem, iterative_methods
+from lpmaint.lp.algebra.linear import MOST_STAGES, LinearSystem, iterative_methods, row_block
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate_once, refined, too_slow
-from lpmaint.lp.pivoting.induction import backward_induction
 from lpmaint.lp.pivoting.values import Values
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED, IMPROVES, SOLVER_TOLERANCE, TIED
@@ -149,3 +148,24 @@ def _best(process: Process, choices: np.ndarray, cost: np.ndarray, least: np.nda
     choices = choices.copy()
     choices[owner[winners]] = better[winners]
     return choices
+
+
+def backward_induction(problem: Problem, cost: np.ndarray) -> np.ndarray:
+    """The best choice at every node, from the last period to the first."""
+    process, horizon = problem.process, problem.criterion.horizon or 1
+    nodes, choices = process.nodes // horizon, process.choices // horizon
+    values, best = np.zeros(process.nodes), np.empty(process.nodes, int)
+    owner, passes = process.owner[:choices], 1 if process.duration[:choices].all() else MOST_STAGES
+    for period in reversed(range(horizon)):
+        rows, here = slice(period * choices, (period + 1) * choices), slice(period * nodes, (period + 1) * nodes)
+        successors = row_block(process.successors, rows.start, rows.stop)
+        for _ in range(passes):
+            outlook = cost[rows] + problem.factor[rows] * (successors @ values)
+            least = np.full(nodes, np.inf)
+            np.minimum.at(least, owner, outlook)
+            if np.array_equal(least, values[here]):
+                break
+            values[here] = least
+        winners = np.flatnonzero(outlook == least.take(owner))[::-1]
+        best[here][owner[winners]] = rows.start + winners
+    return best

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from lpmaint.lp.algebra.embedded import EmbeddedSystem
+from lpmaint.lp.algebra.linear import EmbeddedSystem
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate
 from lpmaint.lp.tolerances import TIED

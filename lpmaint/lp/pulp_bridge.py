@@ -1,4 +1,4 @@
-"""PuLP, in both of its versions: building an LpProblem, and the solvers that it finds."""
+"""PuLP, in both of its versions: building an LpProblem, finding and running a solver, and checking what it left."""
 
 from __future__ import annotations
 
@@ -9,19 +9,21 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lpmaint.errors import InputError, SolverError, suggest
-from lpmaint.lp.solvers.highs import SolverReply
+from lpmaint.lp.highs import SolverReply
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.support.progress import seconds_left, step
+from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
     import pulp
+
 
 SHORT_NAMES = {"cbc": "COIN_CMD", "glpk": "GLPK_CMD"}
 HOW_TO_INSTALL = {
@@ -29,6 +31,11 @@ HOW_TO_INSTALL = {
     "GLPK_CMD": "install it with `apt install glpk-utils`, `brew install glpk` or `conda install glpk`",
 }
 _output_lock = threading.Lock()
+
+
+SOLVER_FEASIBILITY = 1e-5  # relative: solvers work to about 1e-7 on their own scaling, and CBC prints eight digits
+SOLVER_SLACK = 1e-7  # absolute, for each variable: the usual feasibility tolerance
+FAILED = {-1: "infeasible", -2: "unbounded"}  # PuLP 3 keeps a status on the problem
 
 
 def to_pulp(
@@ -129,3 +136,36 @@ def _silenced() -> Iterator[None]:
                 ctypes.CDLL(None).fflush(None)
             os.dup2(usual, 1)
             os.close(usual)
+
+
+def check_solved(problem: pulp.LpProblem, own_rows: Container[str]) -> None:
+    """Refuse values that break an added row, a bound or a whole-number condition, whatever the status says."""
+    if fault := next(_faults(problem, own_rows), None):
+        raise InputError(
+            f"these values do not satisfy the program: {fault}. Solve it first and, if it is infeasible, loosen what "
+            "you added"
+        )
+
+
+def _faults(problem: pulp.LpProblem, own_rows: Container[str]) -> Iterator[str]:
+    if verdict := FAILED.get(getattr(problem, "status", 0)):
+        yield f"the solver found it {verdict}"
+    for row in problem.constraints():
+        if row.name in own_rows:
+            continue
+        terms = [weight * (variable.varValue or 0.0) for variable, weight in row.items()]
+        excess = row.constant + sum(terms)
+        miss = abs(excess) if row.sense == 0 else -row.sense * excess
+        slack = SOLVER_SLACK * max((abs(weight) for _, weight in row.items()), default=0.0)
+        if not miss <= SOLVER_FEASIBILITY * (abs(row.constant) + sum(map(abs, terms))) + slack:
+            name = f'the constraint "{row.name}"' if row.name else "an added constraint"
+            yield f"they miss {name} by {figure(miss)}"
+    for variable in problem.variables():
+        value = variable.varValue
+        if value is None:
+            continue
+        low = -math.inf if variable.lowBound is None else variable.lowBound
+        high = math.inf if variable.upBound is None else variable.upBound
+        allowed = min(max(round(value) if variable.cat == "Integer" else value, low), high)
+        if abs(value - allowed) > SOLVER_FEASIBILITY * max(abs(value), 1):
+            yield f"{variable.name} cannot be {figure(value)}"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from lpmaint.lp.master import Master
+from lpmaint.lp.column_generation import Master
 
 
 def test_it_agrees_with_scipy_where_rows_are_held_equal_and_columns_repeat():
