@@ -16,7 +16,7 @@ from lpmaint.commands.analyse import grid, sensitivity, sweep
 from lpmaint.commands.example import example
 from lpmaint.commands.export import export
 from lpmaint.commands.fit import fit
-from lpmaint.commands.plan import plan
+from lpmaint.commands.fleet_files import plan
 from lpmaint.commands.report import report
 from lpmaint.commands.solve import solve
 from lpmaint.commands.whatif import evaluate, simulate

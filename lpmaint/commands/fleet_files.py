@@ -1,4 +1,4 @@
-"""What simulate, sweep and export do when they are given a fleet file in place of a model."""
+"""The commands for a fleet file: plan, and what the others do when they are given one in place of a model."""
 
 from __future__ import annotations
 
@@ -11,16 +11,28 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from lpmaint.commands.options import LAYOUT_KEYS, parse_setting
+from lpmaint.commands.options import (
+    LAYOUT_KEYS,
+    discount_option,
+    interest_option,
+    json_option,
+    layout_options,
+    parse_setting,
+    plot_option,
+    set_option,
+    time_limit_option,
+)
 from lpmaint.commands.outputs import check_outputs, save_plot, wrote
 from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
 
 if TYPE_CHECKING:
-    from lpmaint.fleet import Fleet, FleetSimulation, FleetSweep, Plan
+    from lpmaint.fleet import Fleet
+    from lpmaint.fleet.results import FleetResult
+    from lpmaint.text.document import Block
 
 Command = Callable[..., None]
-FLEET_KEYS = ("discount", "interest", "encoding", *LAYOUT_KEYS)  # the options that `load_fleet` takes
+FLEET_KEYS = ("discount", "interest", "encoding", *LAYOUT_KEYS)  # the options that `_load_fleet` takes
 
 
 def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Command], Command]:
@@ -39,7 +51,7 @@ def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Comm
             unused = options.keys() - {*wanted, *FLEET_KEYS, "settings", "time_limit"}
             _refuse_given(unused, f"has no meaning for a fleet; leave it out, or change {path}'s keys with --set")
             with watching(options["time_limit"]):
-                fleet = load_fleet(path, options["settings"], **{key: options.get(key) for key in FLEET_KEYS})
+                fleet = _load_fleet(path, options["settings"], **{key: options.get(key) for key in FLEET_KEYS})
                 handler(fleet, **{name: options[name] for name in wanted})
 
         return command
@@ -66,24 +78,22 @@ def _refuse_given(names: Iterable[str], reason: str) -> None:
             raise InputError(f"{parameter.opts[0]} {reason}")
 
 
-def load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
+def _load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
     """`keys` that are None were not given. Those that say how to read a table are for the register."""
     from lpmaint.fleet import load
 
-    given = {f"register.{key}" if key in LAYOUT_KEYS else key: own for key, own in keys.items() if own is not None}
+    given = {
+        f"register.{key}" if key in LAYOUT_KEYS else key: value for key, value in keys.items() if value is not None
+    }
     return load(path, **dict(map(parse_setting, settings)) | given)
 
 
-def finish(
-    result: Plan | FleetSweep | FleetSimulation,
-    show: Callable[[], None],
-    as_json: bool,
-    out: str | None,
-    plot: str | None,
-    *panels: str,
+def _finish(
+    result: FleetResult, blocks: Iterable[Block], as_json: bool, out: str | None, plot: str | None, *panels: str
 ) -> None:
     """Write the files that were asked for, and print the result."""
     from lpmaint.present.json_output import emit
+    from lpmaint.present.terminal import show
 
     if out:
         result.write(out)
@@ -92,7 +102,57 @@ def finish(
     if as_json:
         emit(result)
     else:
-        show()
+        show(blocks)
+
+
+@click.command()
+@click.argument("path", metavar="FLEET")
+@click.option("--least-budget", is_flag=True, help="Find the smallest flat budget that meets targets and forced work.")
+@set_option
+@discount_option
+@interest_option
+@click.option(
+    "--out", metavar="FILE", help="Write every table to .xlsx, or the work list (or else the forecast) to .csv."
+)
+@plot_option
+@click.option("--details", is_flag=True, help="Show the conditions, jobs and targets of every period.")
+@click.option(
+    "--solver",
+    default="auto",
+    metavar="NAME",
+    help="auto (the default), highs, decomposition, or highs-cold, cbc, glpk or any other that PuLP finds.",
+)
+@time_limit_option
+@json_option
+@click.option("--encoding", metavar="NAME", help="The text encoding of the fleet file, such as cp1252.")
+@layout_options
+def plan(
+    path: str,
+    least_budget: bool,
+    settings: tuple[str, ...],
+    discount: float | str | None,
+    interest: float | str | None,
+    out: str | None,
+    plot: str | None,
+    details: bool,
+    solver: str,
+    time_limit: float | None,
+    as_json: bool,
+    **reading: str | None,
+) -> None:
+    """Plan a fleet under a budget, and list the assets to treat first.
+
+    FLEET is a TOML file with model = "fleet"; `lpmaint example town --into town` writes one to start from. The
+    commands simulate, sweep and export take it too. --sheet, --header-row, --cell-range and --decimal are for its
+    register.
+    """
+    from lpmaint.fleet import planning
+
+    with watching(time_limit):
+        fleet = _load_fleet(path, settings, discount=discount, interest=interest, **reading)
+        check_outputs(out, plot)
+        result = planning.plan(fleet, least_budget=least_budget, solver=solver)
+        _finish(result, result._blocks(details), as_json, out, plot, "fleet_condition", "fleet_spend")
 
 
 def simulate_fleet(
@@ -106,21 +166,19 @@ def simulate_fleet(
     plot: str | None,
 ) -> None:
     from lpmaint.fleet.simulation.simulate import RUNS, simulate
-    from lpmaint.present.fleet_text import show_simulation
     from lpmaint.support.executors import open_executor
 
     check_outputs(out, plot)
     with open_executor(jobs, scheduler) as executor:
         result = simulate(fleet, runs=runs if _was_given("runs") else RUNS, seed=seed, executor=executor)
-    finish(result, lambda: show_simulation(result), as_json, out, plot, "fleet_rules")
+    _finish(result, result._blocks(), as_json, out, plot, "fleet_rules")
 
 
 def sweep_fleet(
     fleet: Fleet, name: str, low: float, high: float, points: int, as_json: bool, out: str | None, plot: str | None
 ) -> None:
     from lpmaint.fleet import sweep
-    from lpmaint.present.fleet_text import show_sweep
 
     check_outputs(out, plot)
     result = sweep(fleet, name, low, high, points=points)
-    finish(result, lambda: show_sweep(result), as_json, out, plot, "fleet_cost", "fleet_condition")
+    _finish(result, result._blocks(), as_json, out, plot, "fleet_cost", "fleet_condition")

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, suggest
-from lpmaint.fleet.conflicts import check_today
-from lpmaint.fleet.inputs.compiled import CompiledFleet
+from lpmaint.fleet.feasibility import check_today
+from lpmaint.fleet.inputs.compiled import CompiledFleet, SideConstraints
 from lpmaint.fleet.inputs.definition import Fleet
-from lpmaint.fleet.result import Plan, fleet_of
-from lpmaint.fleet.rows import Rows, linear_problem
+from lpmaint.fleet.planning import Plan, fleet_of
 from lpmaint.fleet.tables import choice_labels
 from lpmaint.lp.periods.matrix import whole_program
 from lpmaint.lp.pulp_bridge import to_pulp
@@ -37,8 +36,7 @@ def formulate(fleet: Fleet | Plan | str | os.PathLike[str], /, **changes: Any) -
     """The fleet's whole LP, in its own units. Its optimum is the objective that `plan` reports."""
     own = fleet_of(fleet, changes)
     check_today(own)
-    problem, rows = linear_problem(own)
-    return FleetProgram(own, rows, whole_program(problem))
+    return FleetProgram(own, own.side_constraints, whole_program(own.problem))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +44,7 @@ class FleetProgram:
     """A linear program whose variable x_<period>_<type>_<state>_<action> is the size that is given that action."""
 
     _fleet: CompiledFleet
-    _rows: Rows
+    _rows: SideConstraints
     _program: LinearProgram
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,27 +12,28 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, check_whole, suggest
-from lpmaint.fleet import needs, sentences, tables
+from lpmaint.fleet import feasibility, tables
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
-from lpmaint.fleet.result import Plan, fleet_of
-from lpmaint.fleet.rows import linear_problem
-from lpmaint.fleet.writing import write_result
+from lpmaint.fleet.planning import Plan, fleet_of
+from lpmaint.fleet.results import FleetResult, least_budget_sentence, shown, shown_by_band
 from lpmaint.lp.periods.engine import optimise, priced_for_more
 from lpmaint.lp.tolerances import NEGLIGIBLE
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
-from lpmaint.text.html import block
+from lpmaint.text.document import Block, Sentence
+from lpmaint.text.words import figure
 
 BUDGET = "budget"
 POINTS, MOST_POINTS = 11, 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FleetSweep:
+class FleetSweep(FleetResult):
     """Certified plans at several values of the input `name`.
 
     Attributes:
+        name: "budget", or the name of a target.
         points: A row for each `value`: `objective`, its `slope`, the mean `spend`, and each target's last value.
             Where `meets_targets` is false, the row is the best plan without targets, or is blank if even forced work
             cannot be paid for.
@@ -43,26 +45,26 @@ class FleetSweep:
     points: pd.DataFrame
     conditions: pd.DataFrame
     least_budget: float | None
-    _fleet: CompiledFleet
+    _compiled: CompiledFleet
 
     @property
     def summary(self) -> dict[str, str]:
         """The result in sentences, by subject: range, least_budget, failures. Empty subjects are left out."""
-        fleet, met, found = self._fleet, self.points[self.points.meets_targets], {}
+        fleet, met, found = self._compiled, self.points[self.points.meets_targets], {}
         if len(met) > 1:
             first, last = met.iloc[0], met.iloc[-1]
             if self.name == BUDGET:
                 change = f"the budget from {fleet.money(first.value)} to {fleet.money(last.value)} {fleet.each_period}"
             else:
-                figure = next(target for target in fleet.targets if target.name == self.name).figure
-                change = f'the bound on "{self.name}" from {figure(first.value)} to {figure(last.value)}'
+                bound = next(target for target in fleet.targets if target.name == self.name).figure
+                change = f'the bound on "{self.name}" from {bound(first.value)} to {bound(last.value)}'
             saving = first.objective - last.objective
             effect = f"{'saves' if saving > 0 else 'costs'} {fleet.money(abs(saving))} in all"
             if abs(saving) <= NEGLIGIBLE * abs(first.objective):
                 effect = "does not change the cost"
             found["range"] = f"Raising {change} {effect}."
         if self.least_budget:
-            found["least_budget"] = sentences.least_budget(fleet, self.least_budget)
+            found["least_budget"] = least_budget_sentence(fleet, self.least_budget)
         failed = self.points[~self.points.meets_targets]
         reasons = []
         if failed.objective.notna().any():
@@ -75,21 +77,22 @@ class FleetSweep:
         """What `lpmaint sweep --json` prints for a fleet."""
         return {"model": "fleet", **plain(self), "summary": self.summary}
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook with a sheet for each table, or a CSV file of `points`."""
-        write_result(
-            path, self._fleet, list(self.summary.values()), {"points": self.points, "conditions": self.conditions}
-        )
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"points": self.points, "conditions": self.conditions}
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from self._opening()
+        name = BUDGET if self.name == BUDGET else "bound"
+        points = self.points.drop(columns="meets_targets") if self.points.meets_targets.all() else self.points
+        table = points.rename(columns={"value": name, "objective": "cost", "spend": "mean spend"})
+        yield from shown(table, "", formats=self._share_targets | {"slope": lambda slope: figure(slope, 4)})
+        meaning = f"the change in cost for each unit more of the {name}, in every period at once"
+        yield Sentence(f"The slope is {meaning}.", "aside")
+        at_end = self.conditions.rename(columns={"value": name})
+        yield from shown_by_band(self._compiled, at_end, name, "Condition at the end")
 
     def __repr__(self) -> str:
         return "\n".join([*self.summary.values(), self.points.to_string(index=False)])
-
-    def _repr_html_(self) -> str:
-        return block([f"Sweep of {self.name}", *self.summary.values()], self.points)
-
-
-def swept_fleet(result: FleetSweep) -> CompiledFleet:
-    return result._fleet
 
 
 def sweep(
@@ -103,30 +106,37 @@ def sweep(
     time_limit: float | None = None,
     **changes: Any,
 ) -> FleetSweep:
-    """Plan at evenly spaced values of "budget", as a flat amount, or of the bound of the target with this `name`.
+    """Plan at evenly spaced values of the budget, or of a target's bound.
 
-    A sweep of the budget adds the least that works, if it lies in the range. `changes` are as for `load`.
+    Args:
+        fleet: A Fleet, the path of its file, or a Plan of it.
+        name: "budget", for a flat amount, or the name of a target.
+        low: The first value.
+        high: The last value.
+        points: How many values. A sweep of the budget adds the least that works, if it lies in the range.
+        time_limit: In seconds.
+        **changes: As for `load`.
     """
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise InputError(f"the sweep is from {low:g} to {high:g}; give two finite numbers, the lower first")
     check_whole("points", points, 2, MOST_POINTS)
     with watching(time_limit):
-        own = fleet_of(fleet, changes)
-        _check_range(own, name, low, high)
+        compiled = fleet_of(fleet, changes)
+        _check_range(compiled, name, low, high)
         values, least = np.linspace(low, high, points), None
         if name == BUDGET:
-            least = needs.least_budget(own)
+            least = feasibility.least_budget(compiled)
             if least is not None and low < least < high:
-                values = np.union1d(values, [min(needs.rounded_up(least), high)])
+                values = np.union1d(values, [min(feasibility.rounded_up(least), high)])
         rows, conditions = [], []
         for number, value in enumerate(values.tolist(), 1):
             with stage(f"planning at point {number} of {len(values)}"):
-                row, at_end = _point(_changed(own, name, value), name)
+                row, at_end = _point(_changed(compiled, name, value), name)
             rows.append({"value": value, **row})
             conditions += [{"value": value, **entry} for entry in at_end]
-    columns = ["value", "meets_targets", "objective", "slope", "spend", *(target.name for target in own.targets)]
+    columns = ["value", "meets_targets", "objective", "slope", "spend", *(target.name for target in compiled.targets)]
     at_ends = pd.DataFrame(conditions, columns=["value", "type", "condition", "size", "share"])
-    return FleetSweep(name, pd.DataFrame(rows, columns=columns), at_ends, least, own)
+    return FleetSweep(name, pd.DataFrame(rows, columns=columns), at_ends, least, compiled)
 
 
 def _check_range(fleet: CompiledFleet, name: str, low: float, high: float) -> None:
@@ -144,17 +154,15 @@ def _check_range(fleet: CompiledFleet, name: str, low: float, high: float) -> No
 def _changed(fleet: CompiledFleet, name: str, value: float) -> CompiledFleet:
     if name == BUDGET:
         return fleet.with_flat_budget(value)
-    return replace(
-        fleet, targets=tuple(replace(own, bound=value) if own.name == name else own for own in fleet.targets)
-    )
+    targets = [replace(target, bound=value) if target.name == name else target for target in fleet.targets]
+    return replace(fleet, targets=tuple(targets))
 
 
 def _point(fleet: CompiledFleet, name: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    problem, rows = linear_problem(fleet)
-    found = None if fleet.missed_today else optimise(problem)
+    found = None if fleet.missed_today else optimise(fleet.problem)
     row: dict[str, Any] = {"meets_targets": found is not None}
     if found is None and fleet.targets:
-        found = optimise(problem.only(rows.is_budget))
+        found = optimise(fleet.problem.only(fleet.side_constraints.is_budget))
     if found is None:
         return row, []
     found = priced_for_more(found)
@@ -163,7 +171,7 @@ def _point(fleet: CompiledFleet, name: str) -> tuple[dict[str, Any], list[dict[s
     if name == BUDGET:
         row["slope"] = tables.budget_prices(fleet, found).sum()
     elif row["meets_targets"]:
-        prices = tables.targets(fleet, found, rows)
+        prices = tables.targets(fleet, found)
         row["slope"] = prices.shadow_price[prices.target == name].sum()
     values = tables.target_values(fleet, flows)
     row |= {target.name: values[target.name][target.periods[-1]] for target in fleet.targets}

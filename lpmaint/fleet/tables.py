@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from lpmaint.fleet.allocation import REAL_GAIN
-from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.inputs.register import Register
-from lpmaint.fleet.rows import SPEND, Rows
-from lpmaint.fleet.work_list import WorkList
+from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.lp.periods.engine import TRACE, Optimum
 from lpmaint.lp.tolerances import CERTIFIED
+
+
+def clean_flows(optimum: Optimum) -> np.ndarray:
+    """The flows by period and choice, with 0 for those that are only rounding."""
+    flows, problem = optimum.answer.flows, optimum.problem
+    return np.where(flows > TRACE * problem.state_units[problem.dynamics.owner], flows, 0)
 
 
 def found_sizes(fleet: CompiledFleet, flows: np.ndarray) -> np.ndarray:
@@ -30,7 +32,7 @@ def target_values(fleet: CompiledFleet, flows: np.ndarray) -> dict[str, np.ndarr
 
 def budget_prices(fleet: CompiledFleet, optimum: Optimum) -> np.ndarray:
     """d objective / d budget. With carry-over a period's budget loosens every later row too, as its spend uses them."""
-    return 0.0 - optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND]
+    return 0.0 - optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND_TALLY]
 
 
 def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
@@ -50,12 +52,12 @@ def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
     return table
 
 
-def targets(fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> pd.DataFrame:
-    values, entries = target_values(fleet, optimum.answer.flows), []
+def targets(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
+    values, rows, entries = target_values(fleet, optimum.answer.flows), fleet.side_constraints, []
     for tally, target in enumerate(fleet.targets, 1):
-        own = rows.tally == tally
+        its_rows = rows.tally == tally
         prices = np.zeros(fleet.periods + 1)
-        prices[rows.period[own] + target.lead] -= target.sense * optimum.answer.prices[own]
+        prices[rows.period[its_rows] + target.lead] -= target.sense * optimum.answer.prices[its_rows]
         sense = "at most" if target.sense > 0 else "at least"
         entries += [
             (target.name, fleet.labels[period], sense, target.bound, values[target.name][period], prices[period])
@@ -73,10 +75,16 @@ def conditions(fleet: CompiledFleet, flows: np.ndarray) -> pd.DataFrame:
     return table.assign(share=table["size"] / fleet.start.sum()).reset_index(drop=True)
 
 
+def band_shares(fleet: CompiledFleet, by_condition: pd.DataFrame, by: str = "period") -> pd.DataFrame:
+    """A table of `conditions` with the types added up, and a column for each band of condition from best to worst."""
+    bands = fleet.catalogue.bands
+    named = fleet.catalogue.labels[["type", "condition"]].assign(band=bands.astype(object))
+    table = by_condition.astype({"condition": object}).merge(named.drop_duplicates(["type", "condition"]))
+    return table.pivot_table("share", by, "band", "sum").reindex(columns=bands.categories).fillna(0)
+
+
 def actions(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
-    catalogue, flows = fleet.catalogue, optimum.answer.flows
-    owner = catalogue.dynamics.owner
-    flows = np.where(flows > TRACE * optimum.problem.state_units[owner], flows, 0)
+    catalogue, flows, owner = fleet.catalogue, clean_flows(optimum), fleet.catalogue.dynamics.owner
     choices = pd.DataFrame({"type": catalogue.labels.type.to_numpy()[owner], "action": catalogue.actions})
     choices["number"] = catalogue.dynamics.type_of[owner]
     choices["code"] = np.concatenate([kind.process.action.codes[kind.period.choices] for kind in catalogue.types])
@@ -87,7 +95,7 @@ def actions(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
 def policy(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
     catalogue, flows = fleet.catalogue, optimum.answer.flows
     owner = catalogue.dynamics.owner
-    period, choice = np.nonzero(flows > TRACE * optimum.problem.state_units[owner])
+    period, choice = np.nonzero(clean_flows(optimum))
     sizes = flows[period, choice]
     table = choice_labels(fleet, choice)
     table.insert(0, "period", period + fleet.labels[0])
@@ -108,48 +116,5 @@ def _by_period(labels: pd.DataFrame, keys: list[str], periods: range, **amounts:
     groups, firsts = grouped.ngroup().to_numpy(), grouped.head(1).sort_values(keys)
     table = firsts.take(np.tile(np.arange(len(firsts)), len(periods))).reset_index(drop=True)
     table.insert(0, "period", np.repeat(periods, len(firsts)))
-    totals = {name: np.concatenate([np.bincount(groups, row) for row in own]) for name, own in amounts.items()}
+    totals = {name: np.concatenate([np.bincount(groups, row) for row in rows]) for name, rows in amounts.items()}
     return table.assign(**totals)
-
-
-def work(fleet: CompiledFleet, register: Register, listed: WorkList) -> pd.DataFrame:
-    """Work that cannot be put off comes first, and the rest by what a period's delay would cost."""
-    catalogue = fleet.catalogue
-    assets = np.flatnonzero(catalogue.is_work[listed.chosen])
-    chosen, idle = listed.chosen[assets], catalogue.idle[register.states[assets]]
-    reason = np.where(register.promised[assets] >= 0, "promised", np.where(chosen == idle, "forced", "planned"))
-    gain = np.where(chosen == idle, np.nan, listed.value[idle] - listed.value[chosen])
-    table = _jobs(fleet, register, assets, chosen, catalogue.spend[chosen], gain).assign(reason=reason)
-    order = np.lexsort((-table.delay_cost.fillna(np.inf).to_numpy(), reason == "planned"))
-    return _ranked(table.take(order))
-
-
-def unfunded(fleet: CompiledFleet, register: Register, listed: WorkList) -> pd.DataFrame:
-    """Each asset's best job at later periods' prices, where the list has no room for it and gives less `instead`."""
-    catalogue, value, chosen = fleet.catalogue, listed.value, listed.chosen
-    best = catalogue.dynamics.cheapest(value)[register.states]
-    gain, extra = value[chosen] - value[best], catalogue.spend[best] - catalogue.spend[chosen]
-    worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[best] & (extra >= 0)
-    assets = np.flatnonzero(worthwhile & (register.promised < 0) & (register.sizes > 0))
-    table = _jobs(fleet, register, assets, best[assets], extra[assets], gain[assets])
-    table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[chosen[assets]])
-    return _ranked(table.sort_values("delay_cost", ascending=False, kind="stable"))
-
-
-def _jobs(
-    fleet: CompiledFleet,
-    register: Register,
-    assets: np.ndarray,
-    choices: np.ndarray,
-    cost: np.ndarray,
-    gain: np.ndarray,
-) -> pd.DataFrame:
-    table, sizes = choice_labels(fleet, choices), register.sizes[assets]
-    table.insert(0, "asset", register.names[assets])
-    return table.assign(size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
-
-
-def _ranked(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.reset_index(drop=True)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    return table

@@ -10,14 +10,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import SolverError, TimeLimitError
-from lpmaint.fleet.allocation import ROUNDING, Allocation, Guide, Menu, alternatives, uncapped_value
-from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.inputs.register import Register
-from lpmaint.fleet.rows import Rows
-from lpmaint.lp.highs import KeptModel
+from lpmaint.fleet.allocation import REAL_GAIN, ROUNDING, Allocation, Knapsack, Relaxation, alternatives, uncapped_value
+from lpmaint.fleet.feasibility import extra_budget, rounded_up
+from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
+from lpmaint.fleet.inputs.inventory import Register
+from lpmaint.fleet.tables import choice_labels
 from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED
@@ -34,24 +35,87 @@ GAP_UNIT = 1e-4  # of the objective: the unit in which the integer program count
 
 @dataclass(frozen=True, eq=False)
 class WorkList:
+    fleet: CompiledFleet
+    register: Register
     chosen: np.ndarray  # by asset
-    value: np.ndarray  # by choice: as in a Guide, but money spent now is free even where it could be carried over
+    value: np.ndarray  # by choice: as in a Relaxation, but money spent now is free even where it could be carried over
     then: Optimum  # the plan with this first period; its certificate fails if a later budget or target cannot be met
 
+    def funded(self) -> pd.DataFrame:
+        """Work that cannot be put off comes first, and the rest by what a period's delay would cost."""
+        catalogue, register = self.fleet.catalogue, self.register
+        assets = np.flatnonzero(catalogue.is_work[self.chosen])
+        chosen, idle = self.chosen[assets], catalogue.idle[register.states[assets]]
+        reason = np.where(register.promised[assets] >= 0, "promised", np.where(chosen == idle, "forced", "planned"))
+        gain = np.where(chosen == idle, np.nan, self.value[idle] - self.value[chosen])
+        table = self._jobs(assets, chosen, catalogue.spend[chosen], gain).assign(reason=reason)
+        order = np.lexsort((-table.delay_cost.fillna(np.inf).to_numpy(), reason == "planned"))
+        return _ranked(table.take(order))
 
-def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum, rows: Rows) -> WorkList:
-    problem, caps = optimum.problem, rows.is_cap & (rows.period == 0)
-    menu = Menu(problem.dynamics, fleet.catalogue.idle, fleet.catalogue.spend, problem.tallies[rows.tally[caps]])
+    def unfunded(self) -> pd.DataFrame:
+        """Each asset's best job at later periods' prices, where there is no room for it and it gets less `instead`."""
+        catalogue, register, value, chosen = self.fleet.catalogue, self.register, self.value, self.chosen
+        best = catalogue.dynamics.cheapest(value)[register.states]
+        gain, extra = value[chosen] - value[best], catalogue.spend[best] - catalogue.spend[chosen]
+        worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[best] & (extra >= 0)
+        assets = np.flatnonzero(worthwhile & (register.promised < 0) & (register.sizes > 0))
+        table = self._jobs(assets, best[assets], extra[assets], gain[assets])
+        table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[chosen[assets]])
+        return _ranked(table.sort_values("delay_cost", ascending=False, kind="stable"))
+
+    def _jobs(self, assets: np.ndarray, choices: np.ndarray, cost: np.ndarray, gain: np.ndarray) -> pd.DataFrame:
+        table, sizes = choice_labels(self.fleet, choices), self.register.sizes[assets]
+        table.insert(0, "asset", self.register.names[assets])
+        return table.assign(size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.reset_index(drop=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table
+
+
+def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum) -> WorkList:
+    problem, rows, caps = optimum.problem, fleet.side_constraints, fleet.side_constraints.caps(0)
+    knapsack = Knapsack.of(problem, fleet.catalogue.idle, rows.tally[caps])
     value = uncapped_value(problem, optimum.answer.prices, optimum.values, caps)
-    guide = Guide.of(problem, optimum.answer.flows, optimum.policy, value, menu)
+    relaxation = Relaxation.of(problem, optimum.answer.flows, optimum.policy, value, knapsack)
     with stage("choosing whole assets"):
         room = problem.limits[caps]
-        rounded = Allocation(menu, register.states, register.sizes, register.promised, room - guide.reserved)
-        rounded.follow(guide)
+        rounded = Allocation(knapsack, register.states, register.sizes, register.promised, room - relaxation.reserved)
+        rounded.follow(relaxation)
         rounded.fill(value)
-        chosen, then = _Search(optimum, rounded, room).best()
+        chosen, then = _BendersSearch(optimum, rounded, room).best()
     money_is_free = uncapped_value(problem, optimum.answer.prices, optimum.values, caps | rows.is_budget)
-    return WorkList(chosen, money_is_free, then)
+    return WorkList(fleet, register, chosen, money_is_free, then)
+
+
+def shortfall(listed: WorkList) -> str:
+    """What the best list that was found still misses by most, and what would mend that."""
+    fleet, problem, rows = listed.fleet, listed.then.problem, listed.fleet.side_constraints
+    excess = problem.used(listed.then.answer.flows) - problem.limits
+    row = int(np.argmax(excess / problem.row_scales))
+    if rows.tally[row] == SPEND_TALLY:
+        missed = f"the budget is {fleet.money(excess[row])} short in {fleet.when(rows.period[row])}"
+    else:
+        target = fleet.targets[rows.tally[row] - 1]
+        reached = target.figure(target.bound + target.sense * excess[row])
+        missed = f"the target {target} comes to {reached} in {fleet.when(rows.period[row] + target.lead)}"
+    return (
+        "The plan works by splitting assets. No list of whole assets was found that keeps every budget "
+        f"and target within reach: after this one, {missed}. {_remedy(fleet, problem.promised)}"
+    )
+
+
+def _remedy(fleet: CompiledFleet, first_period: np.ndarray) -> str:
+    extra = extra_budget(fleet, first_period)
+    if extra is None or fleet.budget is None:
+        return f"Later money cannot make up for that: allow more work in {fleet.when(0)}, or ease the target."
+    if np.ptp(fleet.budget) == 0:
+        enough = f"a budget of {fleet.money(rounded_up(fleet.budget[0] + extra))}"
+    else:
+        enough = f"another {fleet.money(rounded_up(extra))}"
+    return f"With {enough} {fleet.each_period}, this list keeps them all; another may need less."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +134,8 @@ class _Moves:
         return (per_choice[:, self.to] - per_choice[:, self.away]) * self.sizes
 
 
-class _Search:
-    """Each LP that has been solved is a cut: its prices give a floor under the objective of any list."""
+class _BendersSearch:
+    """Each LP that has been solved is a cut: its prices give a lower bound on the objective of any list."""
 
     def __init__(self, optimum: Optimum, rounded: Allocation, room: np.ndarray) -> None:
         self.optimum, self.rounded, self.room = optimum, rounded, room + ROUNDING * np.abs(room)
@@ -87,10 +151,10 @@ class _Search:
             if best.values.bound - self.optimum.objective <= self.close:
                 break
             rival = self._propose(chosen, best.values.bound)
-            if rival is None or self._floors(rival).max() >= best.values.bound - self.close:
+            if rival is None or self._lower_bounds(rival).max() >= best.values.bound - self.close:
                 break
             found = self._solve(rival)
-            if _rank(found) < _rank(best):
+            if _merit(found) < _merit(best):
                 chosen, best = rival, found
         return chosen, best
 
@@ -107,17 +171,17 @@ class _Search:
         self.cuts.append(found)
         return found
 
-    def _floors(self, chosen: np.ndarray) -> np.ndarray:
+    def _lower_bounds(self, chosen: np.ndarray) -> np.ndarray:
         """Each cut's lower bound on the objective of a list."""
         flows, limits = self._flows(chosen), self.optimum.problem.limits
         return np.array([cut.values.of_choices[0] @ flows - cut.answer.prices @ limits for cut in self.cuts])
 
     def _propose(self, chosen: np.ndarray, to_beat: float) -> np.ndarray | None:
         """The list that the cuts allow to be best, if HiGHS finds one that really fits."""
-        moves, needs = self._moves(chosen, to_beat), self.rounded.menu.needs
+        moves, usage = self._moves(chosen, to_beat), self.rounded.knapsack.usage
         if not moves.to.size:
             return None
-        spare = np.maximum(self.room - needs @ self._flows(chosen), 0)
+        spare = np.maximum(self.room - usage @ self._flows(chosen), 0)
         most = np.append(moves.batch_counts[moves.batch], np.inf)
         options = {"mip_max_nodes": MOST_NODES, "mip_rel_gap": 0, "mip_abs_gap": self.close / (GAP_UNIT * self.size)}
         model = KeptModel(self._program(chosen, moves, spare), most, mip_feasibility_tolerance=CERTIFIED, **options)
@@ -132,7 +196,7 @@ class _Search:
             members = self.rounded.open[moves.batch_of == moves.batch[move]]
             unmoved = members[rival[members] == moves.away[move]]
             rival[unmoved[: counts[move]]] = moves.to[move]
-        return rival if (needs @ (self._flows(rival) - self._flows(chosen)) <= spare).all() else None
+        return rival if (usage @ (self._flows(rival) - self._flows(chosen)) <= spare).all() else None
 
     def _moves(self, chosen: np.ndarray, to_beat: float) -> _Moves:
         """The changes that are worth trying: those that lose least at the LP's own prices."""
@@ -151,7 +215,7 @@ class _Search:
     def _program(self, chosen: np.ndarray, moves: _Moves, spare: np.ndarray) -> LinearProgram:
         """With y[m] assets making move m, minimise g, the list's objective above the LP's, subject to
 
-        floor[k] + slope[k].y <= objective + g     for each cut k
+        bound[k] + slope[k].y <= objective + g     for each cut k
         extra[c].y <= spare[c]                     for each cap c
         a batch's y add up to at most its count
         """
@@ -160,10 +224,10 @@ class _Search:
         batches, batch_row = np.unique(moves.batch, return_inverse=True)
         blocks = [
             moves.change_in(values) / unit,
-            moves.change_in(self.rounded.menu.needs),
+            moves.change_in(self.rounded.knapsack.usage),
             np.eye(len(batches))[:, batch_row],
         ]
-        limits = [(self.optimum.objective - self._floors(chosen)) / unit, spare, moves.batch_counts[batches]]
+        limits = [(self.optimum.objective - self._lower_bounds(chosen)) / unit, spare, moves.batch_counts[batches]]
         rows, upper = np.vstack(blocks), np.concatenate(limits)
         rows = np.column_stack([rows, np.where(np.arange(len(rows)) < len(self.cuts), -1.0, 0.0)])
         scales = np.sqrt(np.abs(rows).max(axis=1))  # halfway to 1, so that g's own coefficient is not lost
@@ -174,5 +238,6 @@ class _Search:
         )
 
 
-def _rank(found: Optimum) -> tuple[bool, float]:
+def _merit(found: Optimum) -> tuple[bool, float]:
+    """Lower is better: a list that keeps every limit within reach comes first, whatever it costs."""
     return not found.certificate.holds, found.values.bound

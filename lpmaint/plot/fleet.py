@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from lpmaint.fleet.bands import state_bands
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.result import Plan, planned_of
-from lpmaint.fleet.simulation.result import FleetSimulation, simulated_fleet
-from lpmaint.fleet.sweeps import BUDGET, FleetSweep, swept_fleet
+from lpmaint.fleet.planning import Plan
+from lpmaint.fleet.results import compiled_fleet
+from lpmaint.fleet.simulation.simulate import FleetSimulation
+from lpmaint.fleet.sweeps import BUDGET, FleetSweep
+from lpmaint.fleet.tables import band_shares
 from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, is_narrow, legend, text
 
 MOST_BARS = 60
@@ -22,19 +22,24 @@ SUFFIXES = {0: "", 3: "k", 6: "M", 9: "bn", 12: "tn"}
 
 
 def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
-    """The share of the fleet in each condition: over time for a plan, or at the end against a sweep's input."""
+    """The share of the fleet in each condition.
+
+    Args:
+        result: A plan, for the shares over time; or a sweep, for those at the end against its input.
+        ax: The axes to draw on. By default, new ones.
+    """
     if isinstance(result, FleetSweep):
-        fleet, by = swept_fleet(result), "value"
+        fleet, by = compiled_fleet(result), "value"
         ax = axes(
             ax, f"Condition at the start of {fleet.when(fleet.periods)}", _input_label(result), "share of the fleet"
         )
         _input_ticks(ax, result)
     else:
         expect(result, Plan, "plan")
-        fleet, by = planned_of(result).fleet, "period"
+        fleet, by = compiled_fleet(result), "period"
         ax = axes(ax, "Condition over time", _period_label(fleet), "share of the fleet")
         ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
-    shares = _bands(result.conditions, fleet, by)
+    shares = band_shares(fleet, result.conditions, by)
     if shares.size:
         colours = colormaps["RdYlBu_r"](np.linspace(0.1, 0.95, shares.shape[1]))
         labels = [f" {text(name)}" for name in shares]
@@ -45,23 +50,15 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def condition_shares(plan: Plan) -> pd.DataFrame:
-    """What `fleet_condition` draws for a plan: a row for each period, and a column for each condition, best first."""
-    return _bands(plan.conditions, planned_of(plan).fleet, "period")
-
-
-def _bands(conditions: pd.DataFrame, fleet: CompiledFleet, by: str) -> pd.DataFrame:
-    """A column for each band of condition, from best to worst."""
-    bands = state_bands(fleet.catalogue)
-    named = fleet.catalogue.labels[["type", "condition"]].assign(band=bands.astype(object))
-    table = conditions.astype({"condition": object}).merge(named.drop_duplicates(["type", "condition"]))
-    return table.pivot_table("share", by, "band", "sum").reindex(columns=bands.categories).fillna(0)
-
-
 def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
-    """Each period's spend by job, against the budget."""
+    """Each period's spend by job, against the budget.
+
+    Args:
+        plan: From `lpmaint.plan`.
+        ax: The axes to draw on. By default, new ones.
+    """
     expect(plan, Plan, "plan")
-    fleet, actions = planned_of(plan).fleet, plan.actions
+    fleet, actions = compiled_fleet(plan), plan.actions
     ax = axes(ax, "Spend by job", _period_label(fleet), fleet.units.money_heading("spend"))
     periods, actions = np.array(fleet.labels[:-1]), actions[actions.spend != 0]
     spend = actions.pivot_table("spend", "period", "action", "sum").reindex(periods).fillna(0)
@@ -94,9 +91,14 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
 
 
 def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
-    """The plan's cost against the budget, or against a target's bound."""
+    """The plan's cost against the budget, or against a target's bound.
+
+    Args:
+        result: From `lpmaint.fleet.sweep`.
+        ax: The axes to draw on. By default, new ones.
+    """
     expect(result, FleetSweep, "fleet.sweep")
-    fleet, points = swept_fleet(result), result.points
+    fleet, points = compiled_fleet(result), result.points
     title = "Cost against budget" if result.name == BUDGET else f"Cost against the bound on {result.name}"
     ax = axes(ax, title, _input_label(result), fleet.units.money_heading("cost of the plan"))
     met, missed = points[points.meets_targets], points[~points.meets_targets].dropna(subset="objective")
@@ -118,10 +120,15 @@ def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
 
 
 def fleet_rules(result: FleetSimulation, ax: Axes | None = None) -> Axes:
-    """Each simulated rule's mean cost and the range of nine runs in ten, beside the LP's bound."""
+    """Each simulated rule's mean cost and the range of nine runs in ten, beside the LP's bound.
+
+    Args:
+        result: From `lpmaint.fleet.simulate`.
+        ax: The axes to draw on. By default, new ones.
+    """
     expect(result, FleetSimulation, "fleet.simulate")
     rules = result.rules
-    ax = axes(ax, "The plan and its rivals, simulated", simulated_fleet(result).units.money_heading("cost"))
+    ax = axes(ax, "The plan and its rivals, simulated", compiled_fleet(result).units.money_heading("cost"))
     rows = np.arange(len(rules))
     ax.hlines(rows, rules.run_low, rules.run_high, GREY, linewidth=9, label="nine runs in ten")
     ax.plot(rules.cost, rows, "o", color=BLUE, label="mean")
@@ -142,14 +149,14 @@ def _period_label(fleet: CompiledFleet) -> str:
 
 
 def _input_label(result: FleetSweep) -> str:
-    fleet = swept_fleet(result)
+    fleet = compiled_fleet(result)
     if result.name == BUDGET:
         return fleet.units.money_heading(f"budget {fleet.each_period}")
     return f"bound on {result.name}"
 
 
 def _input_ticks(ax: Axes, result: FleetSweep) -> None:
-    is_share = any(target.is_share for target in swept_fleet(result).targets if target.name == result.name)
+    is_share = any(target.is_share for target in compiled_fleet(result).targets if target.name == result.name)
     ax.xaxis.set_major_locator(MaxNLocator(6))
     ax.xaxis.set_major_formatter(PercentFormatter(1) if is_share else _short_numbers())
 

@@ -9,11 +9,11 @@ from true_runs import FAILED, VALVE, agrees, valve_runs
 
 import lpmaint
 from lpmaint.fleet import simulate
-from lpmaint.fleet.conflicts import best_plan
-from lpmaint.fleet.result import fleet_of
+from lpmaint.fleet.feasibility import best_plan
+from lpmaint.fleet.planning import fleet_of
 from lpmaint.fleet.simulation.runs import run
 from lpmaint.fleet.simulation.scenario import Scenario
-from lpmaint.plot.fleet import condition_shares
+from lpmaint.fleet.tables import band_shares
 
 PERIODS = 8
 TARGETS = [
@@ -44,7 +44,9 @@ def test_forecasts_and_simulations_are_those_of_the_true_units(hidden_cost, sinc
     runs = valve_runs(following(plan), PERIODS + 1, 200 * 100, hidden_cost, since)
     forecast, simulated = plan.forecast, result.forecast.query("rule == 'plan'")
     for code, name in enumerate(VALVE["conditions"]):
-        assert agrees((runs["condition"] == code).mean(axis=0), condition_shares(plan)[name].mean())
+        assert agrees(
+            (runs["condition"] == code).mean(axis=0), band_shares(fleet_of(plan, {}), plan.conditions)[name].mean()
+        )
     assert agrees((runs["condition"] >= 2).mean(axis=0), forecast.bad.mean())
     assert simulated.bad.to_numpy() == pytest.approx(forecast.bad.to_numpy(), abs=0.03)
     for column, name in [("failures", "failures"), ("down", "downtime"), ("spend", "maintenance_cost")]:
@@ -95,6 +97,6 @@ def test_a_hidden_level_beside_a_type_that_is_seen():
 
 def test_the_true_units_can_be_sent_to_another_process():
     fleet = fleet_of(valves(150, budget=900), {})
-    scenario = Scenario.of(fleet, *best_plan(fleet))
+    scenario = Scenario(fleet, best_plan(fleet))
     here, there = (run(own, 0, range(3))["plan"].cost for own in (scenario, pickle.loads(pickle.dumps(scenario))))
     assert here.tolist() == there.tolist() and np.ptp(here) > 0

@@ -10,7 +10,6 @@ import pytest
 from fleet_reference import Case, Kind, joint_optimum, plain_lp, random_case
 
 import lpmaint
-from lpmaint.fleet.result import planned_of
 from lpmaint.lp.periods import matrix
 from lpmaint.lp.periods.induction import backward, best_policy, forward
 from lpmaint.lp.periods.matrix import certify
@@ -174,9 +173,9 @@ def test_each_kind_of_conflict_is_told_apart(keys, words):
 
 
 def test_the_certificate_fails_for_a_worse_plan_a_plan_over_budget_and_wrong_values():
-    optimum = planned_of(lpmaint.plan(pumps(budget=65_650))).optimum
+    optimum = lpmaint.plan(pumps(budget=65_650))._optimum
     problem, answer, values, scale = optimum.problem, optimum.answer, optimum.values, optimum.method.scale
-    frugal = planned_of(lpmaint.plan(pumps(budget=65_600))).optimum
+    frugal = lpmaint.plan(pumps(budget=65_600))._optimum
     worse = certify(problem, replace(answer, flows=frugal.answer.flows), values, scale)
     assert not worse.holds and worse.bound == pytest.approx(frugal.objective - optimum.objective, rel=1e-6)
     lavish = forward(problem, best_policy(problem, backward(problem, 0 * answer.prices)))
@@ -251,7 +250,7 @@ def test_the_tables_add_up():
 
 
 def test_the_matrix_is_the_same_however_many_periods_are_built_at_once(monkeypatch):
-    problem = planned_of(lpmaint.plan(feasible(itertools.count(400), assets=200).as_fleet())).optimum.problem
+    problem = lpmaint.plan(feasible(itertools.count(400), assets=200).as_fleet())._optimum.problem
     whole = matrix.whole_program(problem).matrix
     monkeypatch.setattr(matrix, "TRANSITIONS_AT_ONCE", 1)
     assert problem.promised.any() and len(list(matrix.column_blocks(problem))) == problem.periods

@@ -1,8 +1,8 @@
-"""One type of asset: its model, put in the fleet's terms. All amounts are per unit of size."""
+"""The types of asset: each model in the fleet's terms, and all of them as one. Amounts are per unit of size."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,10 @@ from lpmaint.solving.solve import bounded
 
 SPEND = "maintenance_cost"
 KEEP = "keep"
+# A user's table may have a state column with one of these names, which the results need for themselves.
+RESULT_COLUMNS = ("period", "type", "rank", "asset", "name", "size", "share", "spend", "cost", "reason", "instead")
+MOST_BANDS = 8
+FIFTHS = ("best fifth", "second fifth", "middle fifth", "fourth fifth", "worst fifth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,7 @@ class AssetType:
                 "its model has [[constraints]], which bind a single unit; remove them, and give the fleet [[targets]]"
             )
         if model.horizon is not None:
-            warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon")
+            warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon", "horizon-ignored")
         if compiled(model).size or mesh_of(model):
             one_period(compiled(model).process)  # to refuse it before the work of refining it
             model = with_criterion(model, None, True, None)
@@ -121,7 +125,13 @@ class AssetType:
 
     @property
     def condition_name(self) -> str:
+        """The first state column, unless a user's table gives the name "condition" to a later one."""
         return "condition" if "condition" in self.columns else next(iter(self.columns))
+
+    @property
+    def age_name(self) -> str | None:
+        """The state column that counts the periods since an asset was new, if there is one."""
+        return "age" if self.process.states.has_age else None
 
     @property
     def condition(self) -> Column:
@@ -138,18 +148,18 @@ class AssetType:
         return states[np.lexsort([column.codes[states] for column in reversed(list(self.columns.values()))])]
 
     @cached_property
-    def just_found(self) -> np.ndarray:
+    def first_with_condition(self) -> np.ndarray:
         """By condition, the first state that has it."""
         return self.find_states({self.condition_name: np.arange(len(self.conditions))})
 
     @cached_property
     def belief(self) -> sparse.csr_array:
-        """By state, the chance of each true condition, given as a state that has it. If none is hidden, itself."""
+        """By state, the probability of each true condition, given as a state that has it. If none is hidden, itself."""
         count, hidden = self.dynamics.states, self.process.hidden
         if hidden is None:
             return sparse.eye_array(count, format="csr")
         rows = hidden.belief[self.period.nodes]
-        return sparse.csr_array((rows.data, self.just_found[rows.indices], rows.indptr), (count, count))
+        return sparse.csr_array((rows.data, self.first_with_condition[rows.indices], rows.indptr), (count, count))
 
     def labels(self) -> pd.DataFrame:
         """A row for each state. The condition's column is called `condition`, whatever the model calls it."""
@@ -159,11 +169,6 @@ class AssetType:
             table["condition" if name == self.condition_name else name] = pd.Series(known[column.codes], dtype=object)
         return pd.DataFrame(table)
 
-    @property
-    def has_age(self) -> bool:
-        """Whether `age` counts periods. In a table it is a column like any other, with labels of its own."""
-        return self.process.states.has_age
-
     def warn_of_unnamed(self, named: Collection[str], source: str, remedy: str) -> None:
         """Say which state columns `find_states` has to assume. `remedy` has a {} for a column's name."""
         for name, column in self.columns.items():
@@ -172,12 +177,63 @@ class AssetType:
                 warn(
                     f'type "{self.name}": "{name}" is part of its state but is not in {source}, so each asset is '
                     f"taken to have {name} {column.known[codes.min()]}, or the first that its condition allows; "
-                    f"{remedy.format(name)}"
+                    f"{remedy.format(name)}",
+                    "state-assumed",
                 )
 
     def find_states(self, codes: Mapping[str, np.ndarray]) -> np.ndarray:
         """For each entry of `codes`, the first state with those codes in those columns, or -1."""
-        own = pd.MultiIndex.from_arrays([self.columns[name].codes[self.visible] for name in codes])
-        firsts = ~own.duplicated()
-        found = own[firsts].get_indexer(pd.MultiIndex.from_arrays(list(codes.values())))
+        labelled = pd.MultiIndex.from_arrays([self.columns[name].codes[self.visible] for name in codes])
+        firsts = ~labelled.duplicated()
+        found = labelled[firsts].get_indexer(pd.MultiIndex.from_arrays(list(codes.values())))
         return np.where(found < 0, -1, self.visible[firsts][found])
+
+
+class Catalogue:
+    """All the types as one. Their states and choices are numbered through, and each array joins theirs of that name."""
+
+    def __init__(self, types: Sequence[AssetType]) -> None:
+        self.types = tuple(types)
+        self.dynamics = Dynamics.side_by_side([kind.dynamics for kind in types])
+        self.first_states = np.searchsorted(self.dynamics.type_of, np.arange(len(types)))
+        self.first_choices = self.dynamics.first[self.first_states]
+        self.cost = np.concatenate([kind.cost for kind in types])
+        self.spend = np.concatenate([kind.spend for kind in types])
+        self.jobs = np.concatenate([kind.jobs for kind in types])
+        self.actions = np.concatenate([kind.actions for kind in types])
+        self.is_work = np.concatenate([kind.is_work for kind in types])
+        self.idle = np.concatenate([kind.idle + first for kind, first in zip(types, self.first_choices, strict=True)])
+        self.belief = sparse.csr_array(sparse.block_diag([kind.belief for kind in types], "csr"))
+        # By state, how far its condition lies from its type's best (0) to its worst (1).
+        self.wear = np.concatenate([kind.condition.codes / max(len(kind.conditions) - 1, 1) for kind in types])
+        # The types whose models do not tell maintenance from other costs, as a plain table does not.
+        self.without_spend = [kind.name for kind in types if SPEND not in kind.process.ledger.entries]
+
+    def check_spend_is_known(self) -> None:
+        if names := self.without_spend:
+            raise InputError(f'types.{names[0]}: its table does not say what a budget pays for; add a column "{SPEND}"')
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.concatenate([kind.values for kind in self.types])
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """A row for each state: its type, its condition, and any other state columns."""
+        table = pd.concat([kind.labels() for kind in self.types], ignore_index=True)
+        names = np.array([kind.name for kind in self.types], object)
+        table = table.rename(columns={name: f"state {name}" for name in RESULT_COLUMNS}).assign(
+            type=names[self.dynamics.type_of]
+        )
+        return table[["type", "condition", *table.columns.drop(["type", "condition"])]]
+
+    @cached_property
+    def bands(self) -> pd.Categorical:
+        """Each state's condition on one scale for all types, from best to worst. Many conditions make five bands."""
+        states = self.labels[["type", "condition"]].assign(wear=self.wear)
+        rated = states[states.condition.notna()]
+        names = rated.condition.astype(str)
+        if names.nunique() > MOST_BANDS:
+            names = (rated.wear * len(FIFTHS)).clip(upper=len(FIFTHS) - 1).astype(int).map(FIFTHS.__getitem__)
+        distinct = rated.assign(band=names).drop_duplicates(["type", "condition"])
+        return pd.Categorical(names.reindex(states.index), distinct.groupby("band").wear.mean().sort_values().index)

@@ -1,16 +1,21 @@
-"""The keys of a fleet file, and what to say when one is wrong."""
+"""The keys of a fleet file: what they are, what to say when one is wrong, and how to change them by name."""
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError
 
-from lpmaint.errors import listing, suggest
+from lpmaint.errors import InputError, listing, suggest
+from lpmaint.modelling.base import Model
+from lpmaint.modelling.values import about
+from lpmaint.models.loading import load
 
 CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
 Value = Any  # a number, a formula, or where the key allows it a list or table of them
 Words = str | list[str]
+Keys = dict[str, Any]  # as given, before they are checked
 
 
 class TypeKeys(BaseModel):
@@ -126,3 +131,45 @@ def explain(error: ValidationError) -> str:
         return f'{within}the key "{key}" is missing; add it{"" if within else " above any [section] line"}'
     remedies = {"bool_type": "give true or false", "string_type": "give a name in quotes"}
     return f"{within}{key} is {found!r:.60}; {remedies.get(kind, problem['msg'].lower())}"
+
+
+def type_sections(types: object) -> dict[str, Keys]:
+    """The well-formed sections only. `Fleet` will say what is wrong with the others."""
+    sections = types if isinstance(types, dict) else {}
+    return {name: section for name, section in sections.items() if isinstance(section, dict)}
+
+
+def changed_keys(keys: Keys, changes: Keys) -> Keys:
+    """`keys` are changed in place. `load` says what a change may be."""
+    types = type_sections(keys.get("types"))
+    listed = keys["targets"] if isinstance(keys.get("targets"), list) else []
+    targets = {target.get("name") or target.get("measure"): target for target in listed if isinstance(target, dict)}
+    parameters = keys["parameters"] if isinstance(keys.get("parameters"), dict) else {}
+    for_models: dict[str, Keys] = {}
+    if {"discount", "interest"} & (changes.keys() - parameters.keys()):
+        keys["discount"] = keys["interest"] = None
+    for name, value in changes.items():
+        section, _, key = name.removeprefix("types.").partition(".")
+        if name in parameters:
+            parameters[name] = value
+        elif name in FLEET_KEYS:
+            keys[name] = value
+        elif name in targets:
+            targets[name]["at_least" if targets[name].get("at_most") is None else "at_most"] = value
+        elif section == "register" and key and isinstance(keys.get("register"), dict):
+            keys["register"][key] = value
+        elif section in types and key in ("model", "amounts", "matches"):
+            types[section][key] = value
+        elif section in types and key:
+            for_models.setdefault(section, {})[key] = value
+        else:
+            known = [*FLEET_KEYS, *parameters, *filter(None, targets), *(f"{kind}.KEY" for kind in types)]
+            raise InputError(f'cannot set "{name}": the fleet has no such key, target or type; {suggest(name, known)}')
+    for name, values in for_models.items():
+        model = types[name].get("model")
+        with about(f"types.{name}"):
+            if isinstance(model, str | os.PathLike):
+                types[name]["model"] = load(model, **values)
+            elif isinstance(model, Model):
+                types[name]["model"] = model.with_values(values)
+    return keys

@@ -23,7 +23,7 @@ class OnePeriod:
     dynamics: Dynamics
     nodes: np.ndarray
     choices: np.ndarray
-    # How often each choice leads through each of the process's own choices, before and after the period's time passes.
+    # How often each choice leads through each of the process's choices, before and after the period's time passes.
     before: sparse.csr_array
     after: sparse.csr_array
 

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lpmaint.errors import InputError, listing, suggest, warn
-from lpmaint.fleet.inputs.asset_types import AssetType
-from lpmaint.fleet.inputs.catalogue import Catalogue
+from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.fleet.inputs.keys import TargetKeys, as_list
 from lpmaint.modelling.frozen_inputs import frozen
-from lpmaint.modelling.values import Scope
+from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.text.units import read_percentage
+from lpmaint.text.words import figure
 
 NOW = "now"
-WHOLE_FROM = 100_000  # a total with six digits before the point is shown without any after it
+# Each target has a column in the results, beside these.
+RESERVED_NAMES = {
+    *("period", "spend", "budget", "carried_over", "shadow_price", "operating_cost"),  # of a plan
+    *("objective", "meets_targets", "value", "slope"),  # of a sweep
+    "rule",  # of a simulation
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +60,26 @@ class Target:
         return 1 if self.is_share else 0
 
     def figure(self, value: float) -> str:
-        if self.is_share:
-            return f"{100 * value:.4g}%"
-        return f"{value:,.0f}" if abs(value) >= WHOLE_FROM else f"{value:,.6g}"
+        return f"{figure(100 * value, 4)}%" if self.is_share else figure(value)
 
     def __str__(self) -> str:
         return f'"{self.name}" ({"at most" if self.sense > 0 else "at least"} {self.figure(self.bound)})'
 
 
-def read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, labels: range, scope: Scope) -> Target:
+def read_targets(
+    sections: Sequence[TargetKeys], catalogue: Catalogue, start: np.ndarray, labels: range, scope: Scope
+) -> tuple[Target, ...]:
     """`labels` are those of the periods, and last that of the end."""
+    targets: dict[str, Target] = {}
+    for keys in sections:
+        with about(f'target "{keys.title}"'):
+            if keys.title in targets or keys.title in RESERVED_NAMES:
+                raise InputError('that name is taken; give it another with name = "..."')
+            targets[keys.title] = _read_target(keys, catalogue, start, labels, scope)
+    return tuple(targets.values())
+
+
+def _read_target(keys: TargetKeys, catalogue: Catalogue, start: np.ndarray, labels: range, scope: Scope) -> Target:
     if (keys.where is None) == (keys.measure is None):
         raise InputError('give either where = { condition = [...] } or measure = "name", and not both')
     if (keys.at_most is None) == (keys.at_least is None):
@@ -122,7 +137,8 @@ def warn_of_counts(targets: tuple[Target, ...], sizes: np.ndarray) -> None:
         if counts_jobs and 1 <= target.bound < (typical := np.median(sizes)):
             warn(
                 f"the target {target} adds up the sizes that are treated, not the number of assets, and a typical "
-                f"asset has size {target.figure(typical)}; give the bound in that unit"
+                f"asset has size {target.figure(typical)}; give the bound in that unit",
+                "target-counts-sizes",
             )
 
 
@@ -133,14 +149,17 @@ def _check_share(title: str, key: str, given: object, share: float) -> None:
     if share > 1:
         raise InputError(f'{key} is {share:g}, but a share is from 0 to 1; for {share:g}%, write "{share:g}%"')
     if share == 1 and key == "at_most" and not is_percentage:
-        warn(f'target "{title}": at_most is 1, which is the whole fleet and limits nothing; for 1%, write "1%"')
+        warn(
+            f'target "{title}": at_most is 1, which is the whole fleet and limits nothing; for 1%, write "1%"',
+            "target-limits-nothing",
+        )
 
 
 def _measure(name: str, types: list[AssetType]) -> np.ndarray:
     """A type that lacks the measure counts as 0."""
     parts = [kind.measure(name) for kind in types]
     if all(part is None for part in parts):
-        known = dict.fromkeys(own for kind in types for own in (*kind.process.ledger.entries, *kind.actions))
+        known = dict.fromkeys(entry for kind in types for entry in (*kind.process.ledger.entries, *kind.actions))
         raise InputError(f'no type has a measure or an action "{name}"; {suggest(name, known)}')
     return np.concatenate(
         [np.zeros(kind.dynamics.choices) if part is None else part for kind, part in zip(types, parts, strict=True)]
@@ -158,7 +177,7 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
     for name, wanted in where.items():
         columns = [kind.condition if name == "condition" else kind.columns.get(name) for kind in types]
         if not any(columns):
-            known = dict.fromkeys(own for kind in types for own in kind.columns)
+            known = dict.fromkeys(column for kind in types for column in kind.columns)
             remedy = (
                 'to limit a target to some types, give it types = ["..."]' if name == "type" else suggest(name, known)
             )
@@ -166,17 +185,17 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
         codes: list[list[int]] = [[] for _ in types]
         for label in wanted if isinstance(wanted, list | tuple | range) else [wanted]:
             matches = [column.find(label) if column else None for column in columns]
-            for own, code in zip(codes, matches, strict=True):
+            for held, code in zip(codes, matches, strict=True):
                 if code is not None:
-                    own.append(code)
+                    held.append(code)
             if all(code is None for code in matches):
-                labels = dict.fromkeys(own for column in columns if column for own in column.known)
+                labels = dict.fromkeys(known for column in columns if column for known in column.known)
                 raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
-        for kind, (others, conditions), column, own in zip(types, found, columns, codes, strict=True):
-            if column and own and isinstance(column.labels, Points):  # a reading stands for itself or worse
-                own = list(range(min(own), len(column.labels)))
+        for kind, (others, conditions), column, held in zip(types, found, columns, codes, strict=True):
+            if column and held and isinstance(column.labels, Points):  # a reading stands for itself or worse
+                held = list(range(min(held), len(column.labels)))
             states = conditions if column is kind.condition else others
-            states &= np.isin(column.codes, own) if column else False
+            states &= np.isin(column.codes, held) if column else False
     never = [
         kind.name
         for kind, (others, conditions) in zip(types, found, strict=True)
@@ -185,6 +204,7 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
     if never:
         warn(
             f'target "{title}": no state of {listing(never)} has those labels, so those assets count only toward the '
-            "fleet's size; add their labels, or limit the target with types = [...]"
+            "fleet's size; add their labels, or limit the target with types = [...]",
+            "target-misses-type",
         )
     return np.hstack(found)

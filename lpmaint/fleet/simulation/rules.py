@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpmaint.fleet.allocation import Allocation, Guide, uncapped_value
+from lpmaint.fleet.allocation import Allocation, Relaxation, uncapped_value
 from lpmaint.fleet.simulation.scenario import Scenario
 from lpmaint.lp.periods.engine import Method, methods
 from lpmaint.lp.periods.induction import backward, cost_scale, policy_of
@@ -36,7 +36,10 @@ class Rule:
 
     def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
         """`found` is the size in each state, and `limits` are what the run has left of each row."""
-        return lambda allocation, first: None
+        return self._decide
+
+    def _decide(self, allocation: Allocation, first: bool) -> None:
+        """An allocation starts with the least that can be done."""
 
 
 class _Unplanned(Rule):
@@ -52,9 +55,6 @@ class WorstFirst(_Unplanned):
 
     name = "worst first"
 
-    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
-        return self._decide
-
     def _decide(self, allocation: Allocation, first: bool) -> None:
         best = self.scenario.problem.dynamics.cheapest(self.values[self.period])
         assets = allocation.open[best[allocation.states[allocation.open]] != allocation.chosen[allocation.open]]
@@ -67,11 +67,8 @@ class BenefitCost(_Unplanned):
 
     name = "benefit-cost"
 
-    def decider(self, found: np.ndarray, limits: np.ndarray) -> Decide:
-        return self._decide
-
     def _decide(self, allocation: Allocation, first: bool) -> None:
-        allocation.skim(self.values[self.period])
+        allocation.fund_above_cutoff(self.values[self.period])
         allocation.fill(self.values[self.period])
 
 
@@ -83,8 +80,8 @@ class Replanning(Rule):
     def start_period(self, period: int) -> None:
         scenario, self.period = self.scenario, period
         self.problem, self.rows = _window(scenario, period)
-        self.caps = np.isin(self.rows, scenario.caps(period))
-        self.menu = scenario.menu(period)
+        self.caps = scenario.rows.caps(period)[self.rows]
+        self.knapsack = scenario.knapsack(period)
         prices = scenario.prices[self.rows] / _weight(scenario.problem, period)
         self.method: Method
         if methods(self.problem)[0] is Direct:
@@ -101,12 +98,14 @@ class Replanning(Rule):
         answer = self.method.solve(problem)
         values = backward(problem, answer.prices)
         value = uncapped_value(problem, answer.prices, values, self.caps)
-        guide = Guide.of(problem, answer.flows, policy_of(problem, answer.flows, values), value, self.menu)
+        relaxation = Relaxation.of(
+            problem, answer.flows, policy_of(problem, answer.flows, values), value, self.knapsack
+        )
 
         def decide(allocation: Allocation, first: bool) -> None:
             if first:
-                allocation.room = allocation.room - guide.reserved
-            allocation.follow(guide)
+                allocation.room = allocation.room - relaxation.reserved
+            allocation.follow(relaxation)
             allocation.fill(value)
 
         return decide

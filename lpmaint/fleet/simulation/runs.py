@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.fleet.allocation import Allocation
-from lpmaint.fleet.rows import SPEND
+from lpmaint.fleet.inputs.compiled import SPEND_TALLY
 from lpmaint.fleet.simulation.rules import RULES, Decide, Rule
 from lpmaint.fleet.simulation.scenario import Scenario
 from lpmaint.lp.tolerances import CERTIFIED
@@ -24,7 +24,7 @@ class Outcomes:
     """Each array has a row for each run."""
 
     cost: np.ndarray
-    estimate: np.ndarray  # the cost without the luck of the draws
+    estimate: np.ndarray  # the cost less a control variate
     tallies: np.ndarray  # by period and tally, as they turned out
     overspent: np.ndarray  # by period
     ending: np.ndarray  # the share of the fleet in each band of condition at the end
@@ -34,13 +34,13 @@ class Outcomes:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     @property
-    def steadier(self) -> np.ndarray:
+    def least_variable(self) -> np.ndarray:
         """`cost` or `estimate`, whichever varies less. Both have the same expectation."""
         return self.estimate if self.estimate.var() <= self.cost.var() else self.cost
 
 
 def run(scenario: Scenario, seed: int, numbers: range) -> dict[str, Outcomes]:
-    """These runs of every rule. A run's draws depend only on the seed and its number, so all meet the same luck."""
+    """These runs of every rule, with common random numbers: a run's draws depend only on the seed and its number."""
     outcomes = {}
     for kind in RULES:
         runs = _Runs(scenario, kind(scenario), [np.random.default_rng([seed, number]) for number in numbers])
@@ -91,9 +91,9 @@ class _Runs:
         dynamics, sizes, count = problem.dynamics, scenario.assets.sizes, len(self.states)
         if scenario.assets.alike:
             order = self.states.argsort(axis=1, kind="stable")  # which keeps the types in order
-            self.states, self.true = (np.take_along_axis(own, order, axis=1) for own in (self.states, self.true))
+            self.states, self.true = np.take_along_axis(self.states, order, 1), np.take_along_axis(self.true, order, 1)
         self.rule.start_period(period)
-        self.menu, caps = scenario.menu(period), scenario.caps(period)
+        self.knapsack, caps = scenario.knapsack(period), scenario.rows.caps(period)
         self.promised = scenario.assets.promised if period == 0 else np.full(len(sizes), -1)
         limits = problem.limits - self.tallies.reshape(count, -1) @ problem.rows.T
         chosen, deciders = self._first_decisions(limits, caps)
@@ -102,15 +102,15 @@ class _Runs:
             np.array([kind.unit.shocks(generator, len(kind.assets)) for generator in self.generators])
             for kind in scenario.hidden
         ]
-        deciding = np.ones(chosen.shape, bool)
-        for decision in range(dynamics.depth + 1):
-            further = np.flatnonzero(deciding.any(axis=1)) if decision else ()  # the first decisions are made above
-            for number in further:
-                own = deciding[number]
+        deciding = self._take(period, chosen, np.ones(chosen.shape, bool), shocks)
+        for _ in range(dynamics.depth):  # further decisions in the period, as after an inspection
+            for number in np.flatnonzero(deciding.any(axis=1)):
+                assets = np.flatnonzero(deciding[number])
                 room = limits[number, caps] - self.tallies[number, period, scenario.rows.tally[caps]]
-                allocation = Allocation(self.menu, self.states[number, own], sizes[own], np.full(own.sum(), -1), room)
+                states, unpromised = self.states[number, assets], np.full(len(assets), -1)
+                allocation = Allocation(self.knapsack, states, sizes[assets], unpromised, room)
                 deciders[number](allocation, False)
-                chosen[number, own] = allocation.chosen
+                chosen[number, assets] = allocation.chosen
             deciding = self._take(period, chosen, deciding, shocks)
         self._record(period, limits)
 
@@ -118,22 +118,22 @@ class _Runs:
         """Carry out the choices of the assets that are `deciding`. Return those that decide again in this period."""
         scenario, problem, dynamics = self.scenario, self.scenario.problem, self.scenario.problem.dynamics
         sizes, tallies = scenario.assets.sizes * deciding, self.tallies[:, period]
-        self.estimate += (sizes * scenario.regrets[period][chosen]).sum(axis=1)
+        self.estimate += (sizes * scenario.advantages[period][chosen]).sum(axis=1)
         flows = _totals(chosen, sizes * self.seen, dynamics.choices)
         self.cost += problem.weights[period] * (flows @ problem.cost)
         tallies += flows @ problem.tallies.T
         again, states = np.divmod(self.successors.pick(chosen, self._uniform()), dynamics.states)
-        for kind, luck in zip(scenario.hidden, shocks, strict=True):
-            own = np.s_[:, kind.assets]
-            step = kind.take(chosen[own], self.true[own], luck)
-            again[own], states[own] = ~step.elapsed, step.nodes
-            self.true[own] = np.where(deciding[own], step.true, self.true[own])
-            self.cost += problem.weights[period] * (sizes[own] * step.cost).sum(axis=1)
+        for kind, shock in zip(scenario.hidden, shocks, strict=True):
+            hidden = np.s_[:, kind.assets]
+            step = kind.take(chosen[hidden], self.true[hidden], shock)
+            again[hidden], states[hidden] = ~step.elapsed, step.nodes
+            self.true[hidden] = np.where(deciding[hidden], step.true, self.true[hidden])
+            self.cost += problem.weights[period] * (sizes[hidden] * step.cost).sum(axis=1)
             for tally, measure in enumerate(kind.measures):
-                amounts = problem.tallies[tally][chosen[own]]
+                amounts = problem.tallies[tally][chosen[hidden]]
                 if measure and measure in step.amounts:
                     amounts = step.amounts[measure]
-                tallies[:, tally] += (sizes[own] * amounts).sum(axis=1)
+                tallies[:, tally] += (sizes[hidden] * amounts).sum(axis=1)
         self.states = np.where(deciding, states, self.states)
         return deciding & (again > 0)
 
@@ -146,8 +146,8 @@ class _Runs:
                 (states.tobytes(), limits[number, ahead].tobytes()) if len(sizes) <= REMEMBERED_UP_TO else number
             )
             if situation not in known:
-                decide = self.rule.decider(np.bincount(states, sizes, self.menu.dynamics.states), limits[number])
-                allocation = Allocation(self.menu, states, sizes, self.promised, limits[number, caps])
+                decide = self.rule.decider(np.bincount(states, sizes, self.knapsack.dynamics.states), limits[number])
+                allocation = Allocation(self.knapsack, states, sizes, self.promised, limits[number, caps])
                 decide(allocation, True)
                 known[situation] = allocation.chosen, decide
             chosen[number] = known[situation][0]
@@ -162,7 +162,7 @@ class _Runs:
         for tally, share in scenario.shares.items():
             self.tallies[:, period, tally] = (share.by_other_labels[self.states] * share.by_condition[revealed]) @ sizes
         for row in np.flatnonzero(scenario.rows.is_budget & (scenario.rows.period == period)):
-            excess = self.tallies[:, period, SPEND] - np.maximum(limits[:, row], 0)
+            excess = self.tallies[:, period, SPEND_TALLY] - np.maximum(limits[:, row], 0)
             self.overspent[:, period] = np.where(excess > CERTIFIED * problem.row_scales[row], excess, 0)
 
 

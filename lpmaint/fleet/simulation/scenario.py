@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lpmaint.fleet.allocation import Menu
-from lpmaint.fleet.bands import band_weights
+from lpmaint.fleet.allocation import Knapsack
+from lpmaint.fleet.inputs.asset_types import SPEND
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.inputs.targets import Share
-from lpmaint.fleet.rows import Rows
-from lpmaint.fleet.simulation.hidden_types import HiddenType, hidden_types
 from lpmaint.lp.periods.engine import Optimum
-from lpmaint.lp.periods.problem import Problem
+from lpmaint.process.hidden import Step, TrueUnit
 
 MOST_PIECES = 100_000  # amounts that come to more units than this are cut into larger assets
 # Three amounts of 0.667 are two assets of size 1, and not two that a budget of 1 just cannot renew.
@@ -48,52 +45,61 @@ class Assets:
         return cls(sizes[types], types, states, np.full(len(types), -1), alike=True)
 
 
-@dataclass(frozen=True, eq=False)
+class HiddenType:
+    """The assets of a type whose condition is hidden. Rules see only their states, while their true units wear.
+
+    States and choices are in the fleet's numbering, and the methods' arrays have a row for each run.
+    """
+
+    def __init__(self, fleet: CompiledFleet, number: int, unit: TrueUnit, assets: np.ndarray) -> None:
+        catalogue, kind = fleet.catalogue, fleet.catalogue.types[number]
+        self.unit, self.assets = unit, assets
+        self.first_state, self.first_choice = catalogue.first_states[number], catalogue.first_choices[number]
+        self.nodes, self.choices = kind.period.nodes, kind.period.choices  # the process's; they are in order
+        self.first_with_condition = self.first_state + kind.first_with_condition
+        # By tally, the measure that it takes from this type.
+        self.measures = (SPEND, *(target.measure if kind.name in target.types else None for target in fleet.targets))
+
+    def start(self, states: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        return self.unit.start(self.nodes[states - self.first_state], uniform)
+
+    def take(self, choices: np.ndarray, true: np.ndarray, shocks: np.ndarray) -> Step:
+        """As the unit's, but the step's `nodes` are the fleet's states."""
+        step = self.unit.take(self.choices[choices - self.first_choice], true, shocks)
+        return replace(step, nodes=self.first_state + np.searchsorted(self.nodes, step.nodes))
+
+    def revealed(self, true: np.ndarray) -> np.ndarray:
+        """The states that the assets would be in if their condition were seen."""
+        return self.first_with_condition[self.unit.condition(true)]
+
+
 class Scenario:
-    problem: Problem
-    rows: Rows
-    prices: np.ndarray  # of the rows, in the plan
-    values: np.ndarray  # in the plan, by period and state
-    idle: np.ndarray  # by state
-    spend: np.ndarray  # by choice
-    wear: np.ndarray  # by state
-    shares: dict[int, Share]  # by tally, for the targets that are shares
-    bands: np.ndarray  # by state and band of condition: the share of the fleet that a unit of size adds to the band
-    assets: Assets
-    hidden: tuple[HiddenType, ...]
+    """A fleet with its plan."""
 
-    @classmethod
-    def of(cls, fleet: CompiledFleet, optimum: Optimum, rows: Rows) -> Scenario:
-        catalogue, assets = fleet.catalogue, Assets.of(fleet)
-        shares = {tally: target.share for tally, target in enumerate(fleet.targets, 1) if target.share}
-        return cls(
-            optimum.problem,
-            rows,
-            optimum.answer.prices,
-            optimum.values.of_states,
-            catalogue.idle,
-            catalogue.spend,
-            catalogue.wear,
-            shares,
-            band_weights(catalogue) / fleet.start.sum(),
-            assets,
-            hidden_types(fleet, assets.types),
-        )
+    def __init__(self, fleet: CompiledFleet, optimum: Optimum) -> None:
+        catalogue, bands = fleet.catalogue, fleet.catalogue.bands
+        self.problem, self.rows, self.assets = optimum.problem, fleet.side_constraints, Assets.of(fleet)
+        self.prices = optimum.answer.prices  # by row
+        self.values = optimum.values.of_states  # by period and state
+        self.idle, self.wear = catalogue.idle, catalogue.wear
+        self.shares = {tally: target.share for tally, target in enumerate(fleet.targets, 1) if target.share}
+        # By state and band of condition: the share of the fleet that a unit of size adds to the band.
+        self.bands = (bands.codes[:, None] == np.arange(len(bands.categories))) / fleet.start.sum()
+        self.hidden = [
+            HiddenType(fleet, number, kind.process.hidden.unit, np.flatnonzero(self.assets.types == number))
+            for number, kind in enumerate(catalogue.types)
+            if kind.process.hidden
+        ]
 
-    def caps(self, period: int) -> np.ndarray:
-        """The rows that limit what is done in a period."""
-        return np.flatnonzero(self.rows.is_cap & (self.rows.period == period))
-
-    def menu(self, period: int) -> Menu:
-        needs = self.problem.tallies[self.rows.tally[self.caps(period)]]
-        return Menu(self.problem.dynamics, self.idle, self.spend, needs)
+    def knapsack(self, period: int) -> Knapsack:
+        return Knapsack.of(self.problem, self.idle, self.rows.tally[self.rows.caps(period)])
 
     @cached_property
-    def regrets(self) -> np.ndarray:
+    def advantages(self) -> np.ndarray:
         """By period and choice: its cost, plus the plan's expected value of where it leads, less that of its state.
 
-        Added up over a run, these come to its cost less the value of the start, less the luck of the draws. That luck
-        averages 0 whatever the values are, so they estimate the mean cost without bias, and with far less noise.
+        Added up over a run, these come to its cost less the value of the start, less a control variate. That has
+        mean 0 whatever the values are, so they estimate the mean cost without bias, and with far less variance.
         """
         dynamics, values = self.problem.dynamics, self.values
         following = np.vstack([values[1:], np.zeros(dynamics.states)])  # the end's value is in the costs

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, recording, suggest
+from lpmaint.errors import InputError, recording, suggest
 from lpmaint.fleet import Fleet, FleetSimulation, Plan, plan, simulate
 from lpmaint.fleet.inputs.compiled import CompiledFleet
-from lpmaint.fleet.result import planned_of
-from lpmaint.fleet.rows import linear_problem
-from lpmaint.fleet.simulation.result import PLAN
+from lpmaint.fleet.results import compiled_fleet
 from lpmaint.fleet.simulation.rules import RULES, WorstFirst
+from lpmaint.fleet.simulation.simulate import PLAN
 from lpmaint.lp.periods.engine import optimise
 from lpmaint.modelling.base import compiled
 from lpmaint.support.progress import stage
@@ -42,23 +42,20 @@ class FleetFindings:
         return [self.rival] if costs[self.rival] == costs.min() else [str(costs.idxmin()), self.rival]
 
 
-def gather(given: Fleet | Plan, against: object, runs: int | None = None, **options: Any) -> FleetFindings:
-    if not isinstance(given, Fleet | Plan):
-        raise InputError(
-            f"expected a model, a solution, a fleet or a plan, but found {given!r:.60}; read a file with lpmaint.load "
-            "or lpmaint.fleet.load"
-        )
-    if isinstance(given, Plan) and options:
-        raise InputError(f"{listing(options)}: a plan is already made; pass its .fleet to plan it another way")
+def gather(
+    given: Fleet | Plan | str | os.PathLike[str], against: object, runs: int | None = None, **options: Any
+) -> FleetFindings:
+    if not isinstance(given, Fleet | Plan | str | os.PathLike):
+        raise InputError(f"expected a model, a solution, a fleet, a plan or a file's path, but found {given!r:.60}")
     rival = _rival(against)
     with recording() as warnings:
-        planned = given if isinstance(given, Plan) else plan(given, **options)
-        fleet = planned_of(planned).fleet
+        planned = given if isinstance(given, Plan) and not options else plan(given, **options)
+        fleet = compiled_fleet(planned)
         assets = len(fleet.register.names) if fleet.register else fleet.start.sum()
         if runs is None:
             runs = int(np.clip(ASSETS_IN_ALL_RUNS / assets, FEWEST_RUNS, MOST_RUNS))
         simulation = simulate(planned, runs=runs)
-    models = (own for kind in fleet.catalogue.types for own in compiled(kind.model).warnings)
+    models = (warning for kind in fleet.catalogue.types for warning in compiled(kind.model).warnings)
     return FleetFindings(planned, fleet, simulation, rival, _budgets(fleet), tuple(dict.fromkeys([*models, *warnings])))
 
 
@@ -75,6 +72,6 @@ def _budgets(fleet: CompiledFleet) -> pd.DataFrame:
     if fleet.budget is not None and fleet.budget.any():
         for change in BUDGET_CHANGES:
             with stage(f"planning with a budget changed by {change:+.0%}"):
-                found = optimise(linear_problem(replace(fleet, budget=fleet.budget * (1 + change)))[0])
+                found = optimise(replace(fleet, budget=fleet.budget * (1 + change)).problem)
             rows.append((change, found.objective if found else np.nan))
     return pd.DataFrame(rows, columns=["change", "objective"])

@@ -1,7 +1,11 @@
-"""The asset register: each row becomes a named asset of some size in some state. No row is dropped in silence."""
+"""What a fleet has at the start: the assets in its register, or else each type's `amounts`.
+
+Each row of a register becomes a named asset of some size in some state. No row is dropped in silence.
+"""
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,9 +16,10 @@ import pandas as pd
 
 from lpmaint.errors import InputError, counted, listing, suggest, warn
 from lpmaint.fitting.scale import Ratings, binned, folded, items, rating_value
-from lpmaint.fleet.inputs.asset_types import AssetType
-from lpmaint.fleet.inputs.catalogue import Catalogue
-from lpmaint.fleet.inputs.keys import RegisterKeys, as_list
+from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
+from lpmaint.fleet.inputs.keys import FleetKeys, RegisterKeys, Value, as_list
+from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.support.progress import step
 from lpmaint.tables.options import READ_KEYS, ReadOptions
@@ -29,6 +34,7 @@ LIKELY_HEADINGS = {  # for each optional key: words that give its column away, a
     "committed": ({"committed", "promised"}, "no job is promised"),
 }
 LEFT_OUT, UNKNOWN = -1, -2
+FORMS = "give a list by condition, a table such as { good = 60, worn = 40 }, or a list of states with their sizes"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +48,39 @@ class Register:
     left_out: Mapping[str, int]  # the number of assets of each type that is not planned
 
 
-def read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str, list[str]]) -> Register:
+def read_inventory(keys: FleetKeys, catalogue: Catalogue, scope: Scope) -> tuple[np.ndarray, Register | None]:
+    """The size in each state, and the register if there is one."""
+    for name, section in keys.types.items():
+        if keys.assets and section.amounts is not None:
+            raise InputError(f"types.{name}: the register says what there is, so remove amounts")
+        if not keys.assets and section.amounts is None:
+            raise InputError(f"types.{name}: give its amounts by condition, or give the fleet a [register]")
+        if not keys.assets and section.matches is not None:
+            raise InputError(f"types.{name}: matches are words in a register; add a [register], or remove them")
+    if keys.assets:
+        matches = {name: as_list(section.matches) or [name] for name, section in keys.types.items()}
+        register = _read_register(keys.assets, catalogue, matches)
+        return np.bincount(register.states, register.sizes, catalogue.dynamics.states), register
+    parts = []
+    for kind in catalogue.types:
+        with about(f"types.{kind.name}"):
+            parts.append(_read_amounts(kind, keys.types[kind.name].amounts, scope))
+    return np.concatenate(parts), None
+
+
+def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str, list[str]]) -> Register:
     """`matches` gives the register's words for each type."""
+    if not isinstance(keys.file, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"register: file is {keys.file!r:.60}; give a file's name in quotes")
     step("reading the register")
     state_columns = keys.columns | ({"age": keys.age} if keys.age else {})
-    headings = [keys.asset, keys.type or "type", keys.condition, keys.size, keys.committed, *state_columns.values()]
+    wanted = [keys.asset, keys.type or "type", keys.condition, keys.size, keys.committed, *state_columns.values()]
+    headings = [heading for heading in wanted if heading]
     options = ReadOptions(**{key: value for key, value in keys if key in READ_KEYS})
-    sheet = read_table(keys.file, [heading for heading in headings if heading], options)
+    sheet = read_table(keys.file, headings, options)
     if not 0 < len(sheet) <= MOST_ASSETS:
         raise InputError(f"{sheet.name} has {len(sheet):,} assets; give from 1 to {MOST_ASSETS:,}")
-    _warn_of_unused(sheet, keys, [heading for heading in headings if heading])
+    _warn_of_unused(sheet, keys, headings)
     for name in state_columns:
         if not any(name in kind.columns for kind in catalogue.types):
             raise InputError(f'register: no type\'s model has a state column "{name}"; remove that key')
@@ -66,12 +95,12 @@ def read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str
     for number, kind in enumerate(catalogue.types):
         rows = in_order[edges[number] : edges[number + 1]]
         if not rows.size:
-            warn(f'{sheet.name} has no asset of the type "{kind.name}"')
+            warn(f'{sheet.name} has no asset of the type "{kind.name}"', "type-without-assets")
             continue
-        own = reader.states(kind, rows)
-        states[rows] = own + catalogue.first_states[number]
+        found = reader.states(kind, rows)
+        states[rows] = found + catalogue.first_states[number]
         if keys.committed:
-            choices = reader.promises(kind, rows, own)
+            choices = reader.promises(kind, rows, found)
             promised[rows] = np.where(choices < 0, -1, choices + catalogue.first_choices[number])
     return Register(names[planned], states[planned], sizes[planned], promised[planned], left_out)
 
@@ -79,12 +108,14 @@ def read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[str
 def _warn_of_unused(sheet: Sheet, keys: RegisterKeys, used: list[str]) -> None:
     """A column that seems to hold sizes or promises would otherwise be passed over in silence."""
     taken = {sheet.heading(heading) for heading in used if sheet.has(heading)}
+    unused = [heading for heading in sheet.headings if heading not in taken]
     for key, (words, meanwhile) in LIKELY_HEADINGS.items():
-        likely = [own for own in sheet.headings if own not in taken and words & set(re.findall("[a-z]+", own.lower()))]
+        likely = [text for text in unused if words & set(re.findall("[a-z]+", text.lower()))]
         if likely and getattr(keys, key) is None:
             warn(
                 f'{sheet.name}: the column "{likely[0]}" is not used, so {meanwhile}; to use it, add '
-                f'{key} = "{likely[0]}" under [register]'
+                f'{key} = "{likely[0]}" under [register]',
+                "column-unused",
             )
 
 
@@ -124,11 +155,6 @@ class _Reader:
         self.sheet, self.keys, self.columns, self.planned = sheet, keys, columns, planned
         self._numbers: dict[str, np.ndarray] = {}
 
-    def texts(self, heading: str) -> tuple[np.ndarray, list[str]]:
-        """A code for each row, and the text that each code stands for."""
-        labels = self.sheet.labels(heading)
-        return labels.codes, labels.distinct
-
     def numbers(self, heading: str, rows: np.ndarray, what: str) -> np.ndarray:
         if heading not in self._numbers:
             sheet = self.sheet if self.planned.all() else self.sheet.blanked(heading, ~self.planned)
@@ -161,24 +187,27 @@ class _Reader:
         return sizes
 
     def states(self, kind: AssetType, rows: np.ndarray) -> np.ndarray:
-        """The type's own state for each of these rows."""
-        codes = {kind.condition_name: self._conditions(kind, rows)}
+        """The state of each of these rows, in the type's numbering. `columns` may name the condition's heading too."""
+        condition = kind.condition_name
+        if condition in self.columns:
+            codes = {condition: self._labels(kind, rows, self.columns[condition], condition)}
+        else:
+            codes = {condition: self._conditions(kind, rows)}
         for name, heading in self.columns.items():
-            if name == "age" and kind.has_age:
-                codes[name] = self._ages(kind, rows, heading, codes[kind.condition_name])
-            elif name in kind.columns:
+            if name == kind.age_name:
+                codes[name] = self._ages(kind, rows, heading, name, codes[condition])
+            elif name in kind.columns and name != condition:
                 codes[name] = self._labels(kind, rows, heading, name)
-        if kind.has_age and "age" not in codes:
+        if kind.age_name and kind.age_name not in codes:
             raise InputError(
                 f'type "{kind.name}" wears with age, so name the column of ages under [register]: age = "..."'
             )
         kind.warn_of_unnamed(codes, "the register", 'name its column under [register]: columns = {{ {} = "..." }}')
         states = kind.find_states(codes)
         if (absent := np.flatnonzero(states < 0)).size:
-            state = ", ".join(f"{name} {kind.columns[name].known[own[absent[0]]]}" for name, own in codes.items())
-            _refuse(
-                self.sheet, rows[absent], self.keys.condition, f'type "{kind.name}" has no state {state}; correct it'
-            )
+            state = ", ".join(f"{name} {kind.columns[name].known[codes[name][absent[0]]]}" for name in codes)
+            heading = self.columns.get(condition, self.keys.condition)
+            _refuse(self.sheet, rows[absent], heading, f'type "{kind.name}" has no state {state}; correct it')
         return states
 
     def _conditions(self, kind: AssetType, rows: np.ndarray) -> np.ndarray:
@@ -205,16 +234,17 @@ class _Reader:
         exact = {folded(label): code for code, label in enumerate(known)} | {x: at for at, x in enumerate(known)}
         if isinstance(kind.columns[name].known[0], bool):
             exact |= YES_AND_NO
-        own = [Ratings.parse(label) for label in known]
+        groups = [Ratings.parse(label) for label in known]
         renamed = [Ratings.parse(entry) for entry in items(self.keys.conditions)] if name == kind.condition_name else []
 
         def code_of(text: str) -> int:
             text = next((entry.name for entry in renamed if entry.holds(text, rating_value(text))), text)
             if text in exact or folded(text) in exact:
                 return exact[text if text in exact else folded(text)]
-            return next((code for code, entry in enumerate(own) if entry.holds(text, rating_value(text))), -1)
+            return next((code for code, entry in enumerate(groups) if entry.holds(text, rating_value(text))), -1)
 
-        cells, texts = self.texts(heading)
+        labels = self.sheet.labels(heading)
+        cells, texts = labels.codes, labels.distinct
         codes = np.zeros(len(texts), int)
         for cell in pd.unique(cells[rows]):
             codes[cell] = code_of(texts[cell])
@@ -229,25 +259,27 @@ class _Reader:
                 )
         return codes[cells[rows]]
 
-    def _ages(self, kind: AssetType, rows: np.ndarray, heading: str, conditions: np.ndarray) -> np.ndarray:
+    def _ages(self, kind: AssetType, rows: np.ndarray, heading: str, name: str, conditions: np.ndarray) -> np.ndarray:
         """Completed periods, brought within the ages that the model has for each condition."""
         ages = np.floor(self.numbers(heading, rows, "age"))
         if (ages < 0).any():
             _refuse(self.sheet, rows[ages < 0], heading, f"the age is {ages[ages < 0][0]:g}; give 0 or more periods")
-        own = pd.Series(kind.columns["age"].codes[kind.visible]).groupby(kind.condition.codes[kind.visible])
-        within = np.clip(ages, own.min().to_numpy()[conditions], own.max().to_numpy()[conditions])
+        possible = pd.Series(kind.columns[name].codes[kind.visible]).groupby(kind.condition.codes[kind.visible])
+        within = np.clip(ages, possible.min().to_numpy()[conditions], possible.max().to_numpy()[conditions])
         if (moved := np.flatnonzero(within != ages)).size:
             more = f", and likewise for {counted(len(moved) - 1, 'more asset')}" if len(moved) > 1 else ""
             warn(
                 f'{self.sheet.place(rows[moved[0]])}, {heading}: type "{kind.name}" has no age {ages[moved[0]]:g} in '
-                f"that condition, so the nearest, {within[moved[0]]:g}, is taken{more}"
+                f"that condition, so the nearest, {within[moved[0]]:g}, is taken{more}",
+                "age-moved",
             )
         return within.astype(int)
 
     def promises(self, kind: AssetType, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """The type's own choice that each row is committed to, or -1."""
+        """The choice that each row is committed to, in the type's numbering; or -1."""
         heading = str(self.keys.committed)
-        cells, texts = self.texts(heading)
+        labels = self.sheet.labels(heading)
+        cells, texts = labels.codes, labels.distinct
         pairs, distinct = pd.factorize(cells[rows] * kind.dynamics.states + states)
         choices = np.full(len(distinct), -1)
         for pair, (cell, state) in enumerate(zip(*np.divmod(distinct, kind.dynamics.states), strict=True)):
@@ -281,3 +313,58 @@ def _refuse(sheet: Sheet, rows: np.ndarray, heading: str, problem: str) -> NoRet
 
 def _quoted(text: str) -> str:
     return f'"{text[:60]}"'
+
+
+def _read_amounts(kind: AssetType, amounts: Value, scope: Scope) -> np.ndarray:
+    """By state, from a list or a table by condition, or from rows such as { condition = 2, age = 5, size = 9 }."""
+    start = np.zeros(kind.dynamics.states)
+    rows = _amount_rows(kind, amounts)
+    codes = {name: np.zeros(len(rows), int) for name in rows[0][0]}
+    sizes = np.zeros(len(rows))
+    for number, (labels, size) in enumerate(rows):
+        if labels.keys() != codes.keys():
+            raise InputError(f"amounts: row {number + 1} names {listing(labels)}; name {listing(codes)} in every row")
+        for name, label in labels.items():
+            if name not in kind.columns:
+                raise InputError(f'amounts: "{name}" is not a state column; {suggest(name, kind.columns)}')
+            codes[name][number] = kind.columns[name].code(label, "amounts")
+        sizes[number] = scope.number(f"amounts, {listing(labels.values())}", frozen(size))
+        if sizes[number] < 0:
+            raise InputError(f"amounts: the size for {listing(labels.values())} is {sizes[number]:g}; give 0 or more")
+    states = kind.find_states(codes)
+    absent = np.flatnonzero((states < 0) & (sizes > 0))
+    if absent.size:
+        raise InputError(f"amounts: the model has no state {rows[absent[0]][0]}; correct or remove it")
+    named = list(codes)
+    if kind.age_name and kind.age_name not in codes:
+        named.append(kind.age_name)
+        example = f"{{ {kind.condition_name} = ..., {kind.age_name} = ..., size = ... }}"
+        warn(
+            f'type "{kind.name}": its amounts give no ages, so every asset is taken to be as young as its condition '
+            f"allows; give rows such as {example}",
+            "state-assumed",
+        )
+    kind.warn_of_unnamed(named, "its amounts", "give rows such as {{ ..., {} = ..., size = ... }}")
+    np.add.at(start, states, sizes)
+    return start
+
+
+def _amount_rows(kind: AssetType, amounts: Value) -> list[tuple[dict[str, object], Value]]:
+    """Each amount, with the labels of its state."""
+    name = kind.condition_name
+    if isinstance(amounts, Mapping | pd.Series) and len(amounts):
+        return [({name: label}, size) for label, size in amounts.items()]
+    if isinstance(amounts, pd.DataFrame):
+        amounts = amounts.to_dict("records")
+    if not isinstance(amounts, list | tuple | np.ndarray) or not len(amounts):
+        raise InputError(f"amounts is {amounts!r:.40}; {FORMS}")
+    if all(isinstance(row, Mapping) for row in amounts):
+        if not all("size" in row and len(row) > 1 for row in amounts):
+            raise InputError(f"amounts: give each row its {name} and its size")
+        return [({key: label for key, label in row.items() if key != "size"}, row["size"]) for row in amounts]
+    if len(amounts) != len(kind.conditions):
+        raise InputError(
+            f"amounts: found {len(amounts)} entries; give {len(kind.conditions)}, one for each condition "
+            f"({listing(kind.conditions)})"
+        )
+    return [({name: label}, size) for label, size in zip(kind.conditions, amounts, strict=True)]
