@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY
-from lpmaint.lp.periods.dynamics import Dynamics
 from lpmaint.lp.periods.induction import Values
 from lpmaint.lp.periods.problem import Dynamics, Problem
 

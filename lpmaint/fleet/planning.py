@@ -27,11 +27,11 @@ from lpmaint.fleet.results import (
 )
 from lpmaint.fleet.work_list import WorkList, shortfall, work_list
 from lpmaint.lp.certificate import Certificate
-from lpmaint.lp.periods.direct import Direct
+from lpmaint.lp.confirming import cold_solver
 from lpmaint.lp.periods.engine import OWN_SOLVERS, Optimum, can_be_met, confirmed_by, priced_for_more
 from lpmaint.lp.periods.induction import backward, best_policy, forward
 from lpmaint.lp.periods.matrix import check_fits_in_one_piece
-from lpmaint.lp.solvers.cold import cold_solver
+from lpmaint.lp.periods.methods import Direct
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
 from lpmaint.text.document import Block, Sentence

@@ -19,6 +19,7 @@ from lpmaint.fleet.feasibility import extra_budget, rounded_up
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.fleet.inputs.inventory import Register
 from lpmaint.fleet.tables import choice_labels
+from lpmaint.lp.highs import KeptModel
 from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED

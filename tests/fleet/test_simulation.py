@@ -72,7 +72,7 @@ def test_a_rare_overspend_is_not_said_to_come_in_no_runs():
     kind = Kind(np.array([[0.997, 0.003], [0, 1]]), np.zeros(2), {"renew": (np.ones(2), [1], np.eye(2)[[0, 0]])}, [1])
     result = simulate(Case([kind], [(0, 0, 1, "")], 2, 0.5, np.zeros(2) + 0.5, False).as_fleet(), runs=2000)
     assert 0 < result.rules.overspend_chance[0] < 0.005
-    assert "in under 1% of the plan's runs" in result.summary["overspend"]
+    assert f"in {result.rules.overspend_chance[0]:.2%} of the plan's runs" in result.summary["overspend"]
 
 
 @pytest.mark.parametrize("method", ["highs", "decomposition"])
