@@ -58,7 +58,7 @@ if TYPE_CHECKING:
     from lpmaint.solving.solution import Solution as Solution
     from lpmaint.solving.solve import solve as solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMES = {
     "analysis.evaluation": "Comparison evaluate",

@@ -11,7 +11,7 @@ import lpmaint
 from lpmaint.modelling.base import compiled
 from lpmaint.models.loading import model_classes
 
-# As version 0.1.0 wrote it.
+# As the first release wrote it.
 STARTER = """\
 # Transitions fitted to 20 pairs of readings, for a period of 1 year.
 # THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.

@@ -1,6 +1,9 @@
-"""What a program can rely on, as plain data. Run under a release, this file prints that release's record:
+"""What a program can rely on, as plain data. Run under a release, this file writes that release's record:
 
-python tests/released/surface.py > tests/released/0.1.0.json
+PYTHONPATH=/a/checkout/of/the/release python tests/released/surface.py release-2
+
+A release's folder has that record, the model files that its `fit` wrote, and those of its examples that no earlier
+release had, byte for byte.
 """
 
 import builtins
@@ -8,6 +11,7 @@ import contextlib
 import inspect
 import io
 import json
+import sys
 import tempfile
 import warnings
 from importlib import import_module
@@ -16,9 +20,12 @@ from pathlib import Path
 
 import lpmaint
 
-EXAMPLES = Path(__file__).parent / "examples"
+HERE = Path(__file__).parent
 FIT = "fit records.csv --asset unit --time year --condition state --bootstrap 5"
-COMMANDS = [
+FIT_LIVES = "fit lives.csv --lifetime hours --failed failed --bootstrap 5"
+FIT_LEVELS = "fit levels.csv --asset unit --time month --measurement level --bootstrap 5"
+COMMANDS = {}
+COMMANDS["release-1"] = [
     "solve pump.toml --trace",
     "solve aging-repair.toml --horizon 2",
     "solve buffer-availability.toml",
@@ -39,6 +46,50 @@ COMMANDS = [
     f"{FIT} --model pump.toml",
     f"{FIT} --by site",
 ]
+COMMANDS["release-2"] = [
+    *COMMANDS["release-1"],
+    "solve buffer-availability.toml --deterministic",
+    "solve minimal-repair-unbounded.toml",
+    "solve road.toml",
+    "solve two-components.csv",
+    "solve bearing.toml",
+    "solve vibration.toml",
+    "solve pipe-wall.toml --set max_interval=3",
+    "solve weld.toml",
+    "solve relief-valve.toml",
+    "sensitivity machine.csv",
+    "sensitivity bearing.toml --only corrective_cost",
+    "sensitivity vibration.toml --only corrective_cost",
+    "sensitivity weld.toml --only inspection_cost",
+    "sweep buffer-availability.toml uptime 0.84 0.85",
+    "sweep bearing.toml corrective_cost 3900 4000",
+    "sweep vibration.toml corrective_cost 8900 9000",
+    "sweep weld.toml inspection_cost 15 15.1",
+    *(
+        line
+        for model, rule in (("bearing.toml", "3000"), ("vibration.toml", "8"), ("weld.toml", "cracked"))
+        for line in (
+            f"evaluate {model} {rule}",
+            f"grid {model} --vary discount=0.999",
+            f"simulate {model} --periods 20 --runs 20",
+        )
+    ),
+    "plan town/town.toml",
+    "plan town/town.toml --least-budget",
+    "simulate town/town.toml --runs 2",
+    "sweep town/town.toml budget 1000000 3000000 --points 2",
+    "export town/town.toml out.lp",
+    "report town/town.toml out.html --runs 2",
+    f"{FIT} --moves next",
+    FIT_LIVES,
+    f"{FIT_LIVES} --distribution best",
+    f"{FIT_LIVES} --model bearing.toml",
+    f"{FIT_LIVES} --by site",
+    f"{FIT_LEVELS} --failure-level 12",
+    f"{FIT_LEVELS} --model vibration.toml",
+    f"{FIT_LEVELS} --failure-level 12 --by site",
+]
+FITS = {"ratings.toml": FIT, "lives.toml": FIT_LIVES, "levels.toml": f"{FIT_LEVELS} --failure-level 12"}
 
 
 def command_line():
@@ -49,15 +100,17 @@ def command_line():
 def arguments(function):
     """Each argument as [name, kind, default], where the default is text, or None if the argument is required."""
     return [
-        [own.name, own.kind.name, None if own.default is own.empty else repr(own.default)]
-        for own in inspect.signature(function).parameters.values()
+        [parameter.name, parameter.kind.name, None if parameter.default is parameter.empty else repr(parameter.default)]
+        for parameter in inspect.signature(function).parameters.values()
     ]
 
 
 def public():
-    return {name: getattr(lpmaint, name) for name in lpmaint.__all__} | {
-        f"plot.{name}": getattr(lpmaint.plot, name) for name in lpmaint.plot.__all__
-    }
+    names = {name: getattr(lpmaint, name) for name in lpmaint.__all__}
+    for title in ("plot", "fleet"):
+        if module := getattr(lpmaint, title, None):
+            names |= {f"{title}.{name}": getattr(module, name) for name in module.__all__}
+    return names
 
 
 def members(kind):
@@ -78,10 +131,10 @@ def python():
         for member in members(value):
             if inspect.isfunction(method := inspect.getattr_static(value, member, None)):
                 found["functions"][f"{name}.{member}"] = arguments(method)
-        if issubclass(value, lpmaint.Model):
+        if hasattr(value, "model_fields"):
             fields = value.model_fields.items()
             found["keys"][name] = [
-                [key, "KEYWORD_ONLY", None if own.is_required() else repr(own.default)] for key, own in fields
+                [key, "KEYWORD_ONLY", None if field.is_required() else repr(field.default)] for key, field in fields
             ]
     return found
 
@@ -91,19 +144,23 @@ def flags():
     found = {}
     for name, command in command_line().command.commands.items():
         accepted = []
-        for place, own in enumerate(command.params):
-            if own.param_type_name == "argument":
+        for place, parameter in enumerate(command.params):
+            if parameter.param_type_name == "argument":
                 accepted.append(
                     f"argument {sum(other.param_type_name == 'argument' for other in command.params[:place])}"
                 )
                 continue
-            for flag in (*own.opts, *own.secondary_opts):
-                accepted.append(flag if own.is_flag else f"{flag} VALUE")
-                accepted += [f"{flag} {choice}" for choice in getattr(own.type, "choices", ())]
-                accepted += [f"{flag} again"] if own.multiple else []
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                accepted.append(flag if parameter.is_flag else f"{flag} VALUE")
+                accepted += [f"{flag} {choice}" for choice in getattr(parameter.type, "choices", ())]
+                accepted += [f"{flag} again"] if parameter.multiple else []
         found[name] = {
             "accepted": accepted,
-            "required": [own.opts[0] for own in command.params if own.required and own.param_type_name == "option"],
+            "required": [
+                parameter.opts[0]
+                for parameter in command.params
+                if parameter.required and parameter.param_type_name == "option"
+            ],
         }
     return found
 
@@ -117,33 +174,67 @@ def paths(value, above=""):
     return set()
 
 
-def json_keys(line):
-    words = [str(EXAMPLES / word) if (EXAMPLES / word).is_file() else word for word in line.split()]
-    records = [
+def example(release, name):
+    """The file of this name as the release had it, or None."""
+    folders = [HERE / earlier / "examples" for earlier in COMMANDS if earlier <= release]
+    return next((folder / name for folder in reversed(folders) if (folder / name).is_file()), None)
+
+
+def write_records():
+    """Made-up records for each kind of fit, in the working folder."""
+    ratings = [
         f"{unit},{unit % 2},{year},{min(year * (unit % 4 + 1) // 4, 3)}" for unit in range(24) for year in range(7)
     ]
+    lives = [f"{unit % 2},{3000 + 250 * unit},{int(unit % 5 > 0)}" for unit in range(40)]
+    levels = [
+        f"{unit},{unit % 2},{month},{2 + 0.4 * month + 0.1 * ((unit + month**2) % 4):.1f}"
+        for unit in range(12)
+        for month in range(10)
+    ]
+    Path("records.csv").write_text("\n".join(["unit,site,year,state", *ratings]))
+    Path("lives.csv").write_text("\n".join(["site,hours,failed", *lives]))
+    Path("levels.csv").write_text("\n".join(["unit,site,month,level", *levels]))
+
+
+def run(words):
+    """What the command prints, in a folder that has only the records."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        Path("records.csv").write_text("\n".join(["unit,site,year,state", *records]))
+        write_records()
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            assert command_line().run([*words, "--json"]) == 0, line
-    return sorted(path.removeprefix(".") for path in paths(json.loads(printed.getvalue())))
+            assert command_line().run([str(word) for word in words]) == 0, words
+    return printed.getvalue()
 
 
-def objective(name):
+def json_keys(release, line):
+    printed = run([*(example(release, word) or word for word in line.split()), "--json"])
+    return sorted(path.removeprefix(".") for path in paths(json.loads(printed)))
+
+
+def objective(path):
+    """Of a model file, or of a fleet's folder."""
     with warnings.catch_warnings(action="ignore", category=lpmaint.LpmaintWarning):
-        return lpmaint.solve(lpmaint.load(EXAMPLES / name), solver="policy-iteration").objective
+        if path.is_dir():
+            return lpmaint.plan(path / f"{path.name}.toml").objective
+        return lpmaint.solve(lpmaint.load(path), solver="policy-iteration").objective
 
 
-if __name__ == "__main__":
+def write_record(release):
+    folder = HERE / release
+    for name, line in FITS.items():
+        run([*line.split(), "--out", folder / "fitted" / name])
     record = python() | {
         "flags": flags(),
-        "json": {line: json_keys(line) for line in COMMANDS},
-        "objectives": {path.name: objective(path.name) for path in sorted(EXAMPLES.iterdir())},
+        "json": {line: json_keys(release, line) for line in COMMANDS[release]},
+        "objectives": {path.name: objective(path) for path in sorted(folder.glob("examples/*"))},
     }
     parts = (
         f'"{part}": {{\n'
-        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(own)}" for key, own in entries.items())
+        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items())
         + "\n}"
         for part, entries in record.items()
     )
-    print("{\n" + ",\n".join(parts) + "\n}")
+    (folder / "record.json").write_text("{\n" + ",\n".join(parts) + "\n}\n", "utf-8")
+
+
+if __name__ == "__main__":
+    write_record(sys.argv[1])
