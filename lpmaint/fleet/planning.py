@@ -259,11 +259,11 @@ class Plan(FleetResult):
         if details:
             yield from shown(self.targets, "Targets")
             yield from shown(actions, "Jobs")
-        elif not self._work_list:
-            first = actions[actions.period == fleet.labels[0]].drop(columns="period")
-            yield from shown(first, f"Jobs in {fleet.when(0)}", MOST_ROWS)
         if self._work_list:
             yield from _work_blocks(self._work_list, most_jobs)
+        else:
+            first = actions[actions.period == fleet.labels[0]].drop(columns="period")
+            yield from shown(first, f"Jobs in {fleet.when(0)}", max(most_jobs, MOST_ROWS))
         yield Sentence(str(self.certificate), label="Certificate")
 
 
