@@ -6,8 +6,6 @@ Run it with `python -m benchmarks.fleet`. Every fleet is made up, from a fixed s
 from __future__ import annotations
 
 import argparse
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 import lpmaint
-from benchmarks.isolated import fastest, isolated, peak_megabytes, timed
+from benchmarks.isolated import fastest, isolated, peak_megabytes, python, timed
+from benchmarks.peers import highs_on_file
 from lpmaint.models.examples import example_file, example_fleets
 
 PERIODS = 30
@@ -29,7 +28,7 @@ MACHINES = {2: 3.8275, 3: 3.9031, 4: 3.9908}
 
 
 def write_network(folder: Path, types: int, states: int) -> Path:
-    """Types that wear at their own pace, with four jobs each, under a budget that binds in most periods."""
+    """Types that wear at different rates, with four jobs each, under a budget that binds in most periods."""
     random = np.random.default_rng(0)
     lines = ['model = "fleet"', f"periods = {PERIODS}", "discount = 0.96", f"budget = {30 * types * states}"]
     for number in range(types):
@@ -78,32 +77,25 @@ def _plan(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def _highs(path: Path, method: str) -> Iterator[dict[str, Any]]:
-    """HiGHS's own time on the exported LP, with its default settings."""
-    import highspy
-
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("solver", method)
-    highs.readModel(str(path))
-    seconds, _ = timed(highs.run)
-    yield {"seconds": seconds, "objective": highs.getObjectiveValue()}
+    seconds, objective = timed(highs_on_file(method, str(path)))
+    yield {"seconds": seconds, "objective": objective}
 
 
 def against_highs(folder: Path, path: Path | None = None, cap: float = CAP) -> list[str]:
     path = path or write_network(folder, 10, 40)
     program = lpmaint.fleet.formulate(path)
     program.write(folder / "fleet.mps")
-    own = isolated(_plan, path, cap=CAP)
+    ours = isolated(_plan, path, cap=CAP)
     lines = [
         f"| {program.size['variables']:,} variables | Seconds | Times lpmaint's | Objective |",
         "|---|--:|--:|--:|",
     ]
-    runs = {f"lpmaint, files to {'certified' if own['holds'] else 'UNCERTIFIED'} plan": own}
+    runs = {f"lpmaint, files to {'certified' if ours['holds'] else 'UNCERTIFIED'} plan": ours}
     runs |= {f"HiGHS, {name}": isolated(_highs, folder / "fleet.mps", name, cap=cap) for name in ("ipm", "simplex")}
     for name, run in runs.items():
         if "seconds" in run:
             lines.append(
-                f"| {name} | {run['seconds']:.2f} | {run['seconds'] / own['seconds']:.1f} | {run['objective']:,.4f} |"
+                f"| {name} | {run['seconds']:.2f} | {run['seconds'] / ours['seconds']:.1f} | {run['objective']:,.4f} |"
             )
         else:
             lines.append(f"| {name} | {run.get('failure', f'over {cap:g}')} | | |")
@@ -111,12 +103,9 @@ def against_highs(folder: Path, path: Path | None = None, cap: float = CAP) -> l
 
 
 def command(folder: Path, path: Path | None = None) -> list[str]:
-    def seconds(*arguments: object) -> float:
-        line = [sys.executable, "-m", "lpmaint", *map(str, arguments)]
-        return fastest(lambda: subprocess.run(line, check=True, capture_output=True))
-
     path = path or write_city(folder, CITY)
-    pump, plan = seconds("solve", example_file("pump")), seconds("plan", path, "--out", folder / "work.csv")
+    pump = fastest(python("-m", "lpmaint", "solve", example_file("pump")))
+    plan = fastest(python("-m", "lpmaint", "plan", path, "--out", folder / "work.csv"))
     return [
         "| Command, start-up included | Seconds | Times the pump's |",
         "|---|--:|--:|",

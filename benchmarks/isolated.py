@@ -1,9 +1,10 @@
-"""Running one measurement in a process of its own, so that it can be capped and its peak memory is its own."""
+"""Running one measurement in a separate process, so that its time can be capped and its peak memory read."""
 
 from __future__ import annotations
 
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 import warnings
@@ -40,6 +41,11 @@ def repeats() -> Iterator[int]:
 
 def fastest(work: Callable[[], Any]) -> float:
     return min(timed(work)[0] for _ in repeats())
+
+
+def python(*arguments: object) -> Callable[[], Any]:
+    """A function that runs a new interpreter with these arguments."""
+    return lambda: subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
 
 
 def isolated(

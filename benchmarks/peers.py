@@ -81,7 +81,7 @@ def pulp_highs(arrays: Arrays, tolerance: float) -> Solve:
     for state in range(arrays.states):
         span = slice(entering.indptr[state], entering.indptr[state + 1])
         pairs = zip(entering.indices[span].tolist(), entering.data[span].tolist(), strict=True)
-        inflow = pulp.lpSum(factor * odds * x[row] for row, odds in pairs)
+        inflow = pulp.lpSum(factor * probability * x[row] for row, probability in pairs)
         begins = float(bool(arrays.discount) and state == arrays.start)
         problem += pulp.lpSum(x[arrays.first[state] : arrays.first[state + 1]]) - inflow == begins
     if not arrays.discount:
@@ -172,6 +172,22 @@ def storm(arrays: Arrays, tolerance: float) -> Solve:
     query = stormpy.parse_property(f"Rmin=? [C<={arrays.horizon}]" if arrays.horizon else f"Rmin=? [{total}]")
     steps = 1 if arrays.discount else arrays.steps
     return lambda: steps * stormpy.model_checking(model, query).get_value(arrays.start)
+
+
+def highs_on_file(method: str, path: str) -> Solve:
+    """HiGHS with its default settings, on an exported LP."""
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(path)
+    highs.setOptionValue("solver", method)
+
+    def solve() -> float:
+        highs.run()
+        return highs.getObjectiveValue()
+
+    return solve
 
 
 def _without_horizon(arrays: Arrays) -> None:

@@ -14,11 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import highspy
-
 import lpmaint
 from benchmarks.isolated import isolated, repeats, timed
-from benchmarks.peers import PEERS, Arrays, arrays_of
+from benchmarks.peers import PEERS, Arrays, arrays_of, highs_on_file
 from benchmarks.workloads import CRITERIA, criteria_of, model_of, random_successors, repair_queue
 
 DEFAULT, PIVOTING = "highs", "policy-iteration"
@@ -40,7 +38,7 @@ def measure(build: Callable[[], Callable[[], float]], cap: float = math.inf) -> 
         yield {"solve": best, "objective": objective}
 
 
-def own(solver: str, make: Callable[[], lpmaint.Model]) -> Iterator[Row]:
+def by_lpmaint(solver: str, make: Callable[[], lpmaint.Model]) -> Iterator[Row]:
     def solve(model: lpmaint.Model) -> float:
         solution = lpmaint.solve(model, solver=solver)
         if not solution.certificate.holds or solution.certificate.confirmed != (solver == DEFAULT):
@@ -59,7 +57,7 @@ def peer(name: str, tiny: Arrays, arrays: Arrays, objective: float, cap: float) 
 def race(name: str, criterion: str, peers: Sequence[str], cap: float, large: bool = False) -> dict[str, Row]:
     """A row for each of lpmaint's two solvers and each peer."""
     make = partial(model_of, name, criterion, large)
-    rows = {solver: isolated(own, solver, make) for solver in (DEFAULT, PIVOTING)}
+    rows = {solver: isolated(by_lpmaint, solver, make) for solver in (DEFAULT, PIVOTING)}
     objective, settings = rows[PIVOTING]["objective"], CRITERIA[criterion]
     tiny, arrays = (arrays_of(model, **settings) for model in (lpmaint.load_example("pump"), make()))
     rows[PIVOTING]["states"] = arrays.states // arrays.steps
@@ -91,9 +89,9 @@ def peers_table(names: Sequence[str], peers: Sequence[str], cap: float) -> Itera
             winner, seconds = fastest_peer(rows)
             leads.append(seconds / rows[PIVOTING]["solve"])
             over = "" if winner else "> "
-            own_times = " | ".join(f"{1000 * rows[solver]['solve']:,.0f}" for solver in (DEFAULT, PIVOTING))
+            our_times = " | ".join(f"{1000 * rows[solver]['solve']:,.0f}" for solver in (DEFAULT, PIVOTING))
             theirs = f"{winner or 'none in time'} | {over}{1000 * seconds:,.0f} | {over}{leads[-1]:.1f}"
-            yield f"| {name}, {criterion} | {rows[PIVOTING]['states']:,} | {own_times} | {theirs} |"
+            yield f"| {name}, {criterion} | {rows[PIVOTING]['states']:,} | {our_times} | {theirs} |"
     yield f"| geometric mean | | | | | | {statistics.geometric_mean(leads):.1f} |"
 
 
@@ -121,19 +119,6 @@ CONSTRAINED: dict[str, Callable[[], lpmaint.Model]] = {
 }
 
 
-def _highs(method: str, path: str) -> Callable[[], float]:
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(path)
-    highs.setOptionValue("solver", method)
-
-    def solve() -> float:
-        highs.run()
-        return highs.getObjectiveValue()
-
-    return solve
-
-
 def _cbc(path: str) -> Callable[[], float]:
     """Its time includes reading the file. The limit on its seconds ends it if it is left behind."""
 
@@ -144,7 +129,7 @@ def _cbc(path: str) -> Callable[[], float]:
     return solve
 
 
-SOLVERS = {"HiGHS simplex": partial(_highs, "simplex"), "HiGHS interior point": partial(_highs, "ipm")}
+SOLVERS = {"HiGHS simplex": partial(highs_on_file, "simplex"), "HiGHS interior point": partial(highs_on_file, "ipm")}
 if shutil.which("cbc"):
     SOLVERS["CBC"] = _cbc
 
@@ -156,7 +141,7 @@ def _cold(name: str, path: str, cap: float) -> Iterator[Row]:
 def constraints_table(cap: float) -> Iterator[str]:
     yield "| Workload | Default (ms) | Fastest cold solver | Its time (ms) | Lead |\n|---|--:|---|--:|--:|"
     for name, make in CONSTRAINED.items():
-        ours, rows, left = isolated(own, DEFAULT, make), {}, cap
+        ours, rows, left = isolated(by_lpmaint, DEFAULT, make), {}, cap
         with tempfile.TemporaryDirectory() as folder:
             path = str(Path(folder, "model.mps"))
             lpmaint.formulate(make()).write(path)

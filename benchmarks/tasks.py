@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import compileall
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,7 +12,7 @@ import highspy
 import pandas as pd
 
 import lpmaint
-from benchmarks.isolated import fastest, isolated, peak_megabytes, timed
+from benchmarks.isolated import fastest, isolated, peak_megabytes, python, timed
 from benchmarks.workloads import FAMILIES, MODELS, components
 from lpmaint.models.examples import example_file
 
@@ -30,13 +28,9 @@ SIZES = {
 } | {name: tuple(sizes) for name, (_, *sizes) in FAMILIES.items()}
 
 
-def _python(*arguments: str) -> Callable[[], Any]:
-    return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-
-
 def _row(task: str, work: Callable[[], Any], yardstick: str, measure: Callable[[], Any]) -> str:
-    own, other = fastest(work), fastest(measure)
-    return f"| {task} | {own:.2g} | {yardstick} | {other:.2g} | {own / other:.2f} |"
+    ours, other = fastest(work), fastest(measure)
+    return f"| {task} | {ours:.2g} | {yardstick} | {other:.2g} | {ours / other:.2f} |"
 
 
 def _loading() -> Iterator[str]:
@@ -68,11 +62,9 @@ def tasks_table() -> Iterator[str]:
                 lambda highs=highs, path=theirs: highs.writeModel(path),
             )
     compileall.compile_dir(Path(lpmaint.__file__).parent, quiet=1)  # as pip does on installing
-    yield _row(
-        "`lpmaint --help`", _python("-m", "lpmaint", "--help"), "`import pandas`", _python("-c", "import pandas")
-    )
-    pump = _python("-m", "lpmaint", "solve", str(example_file("pump")))
-    yield _row("`lpmaint solve pump.toml`", pump, f"`{REQUIRED}`", _python("-c", REQUIRED))
+    yield _row("`lpmaint --help`", python("-m", "lpmaint", "--help"), "`import pandas`", python("-c", "import pandas"))
+    pump = python("-m", "lpmaint", "solve", example_file("pump"))
+    yield _row("`lpmaint solve pump.toml`", pump, f"`{REQUIRED}`", python("-c", REQUIRED))
 
 
 def _model_of_size(kind: str, size: int) -> Any:

@@ -19,8 +19,13 @@ CRITERIA: dict[str, dict[str, float]] = {"0.99": {"discount": 0.99}, "average": 
 WITH_HORIZON = ("spares", "two queues")
 
 
-def _table(parts: list[dict[str, object]]) -> pd.DataFrame:
-    table = pd.concat([pd.DataFrame(part) for part in parts])
+def _rows(state: object, action: object, following: object, probability: object, **amounts: object) -> pd.DataFrame:
+    columns = {"state": state, "action": action, "next_state": following, "probability": probability}
+    return pd.DataFrame(columns | amounts)
+
+
+def _table(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat(parts)
     table = table[table.probability > 0].sort_values(["state", "action"], kind="stable")
     return table.reset_index(drop=True)
 
@@ -29,10 +34,9 @@ def repair_queue(size: int) -> pd.DataFrame:
     """Jobs arrive at a shop, which works at one of three speeds."""
     waiting, parts = np.arange(size), []
     for action, (speed, price) in enumerate([(0.2, 0), (0.4, 20), (0.6, 60)]):
-        for step, chance in ((1, 0.35), (-1, speed), (0, 0.65 - speed)):
+        for step, probability in ((1, 0.35), (-1, speed), (0, 0.65 - speed)):
             following = np.clip(waiting + step, 0, size - 1)
-            own = {"cost": waiting + price * 1.0, "crew": action}
-            parts.append({"state": waiting, "action": action, "next_state": following, "probability": chance, **own})
+            parts.append(_rows(waiting, action, following, probability, cost=waiting + price * 1.0, crew=action))
     return _table(parts)
 
 
@@ -42,24 +46,20 @@ def two_queues(side: int) -> pd.DataFrame:
     first, second = np.divmod(state, side)
     cost = first + 0.02 * first**2 + 1.5 * second
     for action, served in enumerate([(-1, 0, 0.5), (0, -1, 0.45)]):
-        for one, other, chance in ((1, 0, 0.2), (0, 1, 0.2), served, (0, 0, 0.6 - served[2])):
+        for one, other, probability in ((1, 0, 0.2), (0, 1, 0.2), served, (0, 0, 0.6 - served[2])):
             following = np.clip(first + one, 0, side - 1) * side + np.clip(second + other, 0, side - 1)
-            parts.append(
-                {"state": state, "action": action, "next_state": following, "probability": chance, "cost": cost}
-            )
+            parts.append(_rows(state, action, following, probability, cost=cost))
     return _table(parts)
 
 
 def random_successors(size: int, actions: int = 4, successors: int = 5) -> pd.DataFrame:
     random, count = np.random.default_rng(0), size * actions
     state, action = np.divmod(np.repeat(np.arange(count), successors), actions)
-    columns = {
-        "next_state": random.integers(size, size=count * successors),
-        "probability": random.dirichlet(np.ones(successors), count).ravel(),
-        "cost": np.repeat(100 * random.random(count), successors),
-    }
+    following = random.integers(size, size=count * successors)
+    probability = random.dirichlet(np.ones(successors), count).ravel()
+    cost = np.repeat(100 * random.random(count), successors)
     uses = {f"use_{number}": np.repeat(random.random(count), successors) for number in range(5)}
-    return _table([{"state": state, "action": action, **columns, **uses}])
+    return _table([_rows(state, action, following, probability, cost=cost, **uses)])
 
 
 def components(conditions: int, count: int = 4) -> pd.DataFrame:
@@ -69,11 +69,11 @@ def components(conditions: int, count: int = 4) -> pd.DataFrame:
     for action, renewed in enumerate(itertools.product([False, True], repeat=count)):
         left = levels * ~np.array(renewed)[:, None]
         cost = 30.0 * any(renewed) + 20 * sum(renewed) + (left + 100 * (left == conditions - 1)).sum(axis=0)
-        chance = wear * (left < conditions - 1)
-        for worn in (np.array(own)[:, None] for own in itertools.product([0, 1], repeat=count)):
+        probability = wear * (left < conditions - 1)
+        for worn in (np.array(steps)[:, None] for steps in itertools.product([0, 1], repeat=count)):
             following = np.ravel_multi_index(left + worn, shape, mode="clip")
-            odds = np.where(worn, chance, 1 - chance).prod(axis=0)
-            parts.append({"state": state, "action": action, "next_state": following, "probability": odds, "cost": cost})
+            joint = np.where(worn, probability, 1 - probability).prod(axis=0)
+            parts.append(_rows(state, action, following, joint, cost=cost))
     return _table(parts)
 
 

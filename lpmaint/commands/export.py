@@ -40,9 +40,9 @@ def export(model: Model, solver: str, as_json: bool, out: str, names: str | None
 
 
 def _write(make: Callable[[], Program | FleetProgram], out: str, names: str | None, as_json: bool) -> None:
+    from lpmaint.lp.statement.export import writer_for
     from lpmaint.present.json_output import emit
     from lpmaint.present.terminal import say
-    from lpmaint.solving.program import writer_for
     from lpmaint.tables.writer import write_table
 
     writer_for(out)

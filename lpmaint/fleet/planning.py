@@ -28,7 +28,7 @@ from lpmaint.fleet.results import (
 from lpmaint.fleet.work_list import WorkList, shortfall, work_list
 from lpmaint.lp.certificate import Certificate
 from lpmaint.lp.confirming import cold_solver
-from lpmaint.lp.periods.engine import OWN_SOLVERS, Optimum, can_be_met, confirmed_by, priced_for_more
+from lpmaint.lp.periods.engine import METHOD_NAMES, Optimum, can_be_met, confirmed_by, priced_for_more
 from lpmaint.lp.periods.induction import backward, best_policy, forward
 from lpmaint.lp.periods.matrix import check_fits_in_one_piece
 from lpmaint.lp.periods.methods import Direct
@@ -64,7 +64,7 @@ def plan(
         **changes: As for `lpmaint.fleet.load`.
     """
     with watching(time_limit):
-        outside = None if solver.lower() in OWN_SOLVERS else cold_solver(solver, OWN_SOLVERS)
+        outside = None if solver.lower() in METHOD_NAMES else cold_solver(solver, METHOD_NAMES)
         given = as_fleet(fleet.fleet if isinstance(fleet, Plan) else fleet, changes)
         compiled = compiled_fleet(fleet if isinstance(fleet, Plan) and not changes else given)
         if outside or solver.lower() == Direct.name:

@@ -19,7 +19,7 @@ from lpmaint.fleet.feasibility import extra_budget, rounded_up
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.fleet.inputs.inventory import Register
 from lpmaint.fleet.tables import choice_labels
-from lpmaint.lp.highs import KeptModel
+from lpmaint.lp.highs import PersistentModel
 from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.tolerances import CERTIFIED
@@ -185,7 +185,9 @@ class _BendersSearch:
         spare = np.maximum(self.room - usage @ self._flows(chosen), 0)
         most = np.append(moves.batch_counts[moves.batch], np.inf)
         options = {"mip_max_nodes": MOST_NODES, "mip_rel_gap": 0, "mip_abs_gap": self.close / (GAP_UNIT * self.size)}
-        model = KeptModel(self._program(chosen, moves, spare), most, mip_feasibility_tolerance=CERTIFIED, **options)
+        model = PersistentModel(
+            self._program(chosen, moves, spare), most, mip_feasibility_tolerance=CERTIFIED, **options
+        )
         try:
             counts = np.rint(model.run("choosing whole assets")[0][:-1]).astype(int)
         except TimeLimitError:

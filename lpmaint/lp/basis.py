@@ -20,7 +20,7 @@ from lpmaint.lp.tolerances import TIED, TINY
 
 MOST_TIES_TRIED = 200  # to complete a degenerate basis; without one, the analyses solve afresh at each point
 INDEPENDENT = 1e-10  # the least singular value of scaled effects whose inverse keeps six digits
-LOOSELY = 100  # a basis rebuilt from a mixture's flows carries the rounding of several solves
+NOISE_FACTOR = 100  # a basis rebuilt from a mixture's flows carries the rounding of several solves
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +64,13 @@ class Basis:
             return None
         basis = cls(chain, extras, binding)
         margins = basis.margins()
-        return basis if (margins.values >= -LOOSELY * margins.noise).all() else None
+        return basis if (margins.values >= -NOISE_FACTOR * margins.noise).all() else None
 
     def on(self, problem: Problem) -> Basis:
         """The same basis for other data."""
-        own = self.chain.problem
-        chain = Chain(replace(problem, careful=own.careful, extended=own.extended), self.chain.choices)
-        if own.moves_like(problem):
+        before = self.chain.problem
+        chain = Chain(replace(problem, careful=before.careful, extended=before.extended), self.chain.choices)
+        if before.moves_like(problem):
             chain.share_equations(self.chain)
         return replace(self, chain=chain)
 
@@ -108,20 +108,20 @@ class Basis:
 
     def margins(self) -> Margins:
         problem = self.chain.problem
-        own = evaluate(self.chain, guess=self.guess)
+        dual = evaluate(self.chain, guess=self.guess)
         if not problem.constraints:
-            return Margins(own.advantage, own.noise, own.objective)
+            return Margins(dual.advantage, dual.noise, dual.objective)
         if self.chain.several:
             raise np.linalg.LinAlgError
-        reduced, prices = self.prices(own.advantage)
+        reduced, prices = self.prices(dual.advantage)
         bounds, senses = np.array([(constraint.bound, constraint.sense) for constraint in problem.constraints]).T
         flow = self.flow(problem.inflow(), problem.criterion.total_time, bounds)
         slack = senses * (bounds - [constraint.amounts @ flow for constraint in problem.constraints])
         size = np.abs(bounds) + np.abs(slack)
         slack[self.binding] = -senses[self.binding] * prices
-        size[self.binding] = own.values.scale.max() / np.abs(self._effects).max(axis=1, initial=0)
+        size[self.binding] = dual.values.scale.max() / np.abs(self._effects).max(axis=1, initial=0)
         priced = np.abs(prices) @ (np.abs(self._effects) + np.abs(self._effects).mean(axis=1, keepdims=True))
-        noise = [own.noise + TIED * priced, np.full(len(self.columns), TIED * flow.max() / 10), TIED * size]
+        noise = [dual.noise + TIED * priced, np.full(len(self.columns), TIED * flow.max() / 10), TIED * size]
         values = np.concatenate([reduced, flow[self.columns], slack])
         return Margins(values, np.concatenate(noise), float(problem.process.cost @ flow))
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from lpmaint.errors import PrecisionError
-from lpmaint.lp.pivoting.evaluation import Evaluation, refined, too_slow
+from lpmaint.lp.pivoting.evaluation import Evaluation, mixes_too_slowly, refined
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import EPSILON
@@ -47,7 +47,7 @@ def _coarse(dual: Evaluation, allowed: np.ndarray | None) -> float:
     least = dual.reduced - dual.rounding
     worst = -float(least.min() if allowed is None else least[allowed].min())
     if np.isnan(worst):
-        raise too_slow()
+        raise mixes_too_slowly()
     return worst * dual.chain.problem.most_flow if worst > 0 else 0.0
 
 
@@ -65,16 +65,16 @@ def _across_classes(dual: Evaluation, goal: float, allowed: np.ndarray | None, r
     count, component = csgraph.connected_components(graph, connection="strong")
     inside = process.total(staying.astype(float)) > 0
 
-    least_cost, own = np.zeros(count), dual
+    least_cost, current = np.zeros(count), dual
     for remaining in reversed(range(MOST_ROUNDS)):
-        own, lowest = refined(own), np.full(count, np.inf)
-        np.minimum.at(lowest, component, own.values.gains)
+        current, lowest = refined(current), np.full(count, np.inf)
+        np.minimum.at(lowest, component, current.values.gains)
         least_cost += lowest
-        if (coarse := _coarse(own, staying)) <= goal / 2 or not remaining:
+        if (coarse := _coarse(current, staying)) <= goal / 2 or not remaining:
             break
-        cost = np.where(staying, own.reduced - own.rounding, 0)
+        cost = np.where(staying, current.reduced - current.rounding, 0)
         offered = staying | (allowed & ~process.spread(inside))
-        own = optimise(problem, cost, start=process.cheapest(np.where(offered, cost, np.inf)), allowed=offered)
+        current = optimise(problem, cost, start=process.cheapest(np.where(offered, cost, np.inf)), allowed=offered)
     ends = np.unique(component[inside])
     least_cost -= MOST_ROUNDS * EPSILON * np.abs(least_cost)
     best = optimise(_where_to_settle(problem, allowed & ~staying, component, ends, least_cost[ends]))

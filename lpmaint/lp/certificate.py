@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -20,7 +20,7 @@ from lpmaint.lp.tolerances import CERTIFIED, EPSILON, NEGLIGIBLE, TINY
 # What an outside solver was given.
 WHOLE_FROM_COLD = "the whole LP"
 WHOLE_FROM_POLICY = "the whole LP, started from this policy"
-CUT_OPEN = "a reduced LP of this policy's own columns, cut open at its renewals"
+REDUCED_LP = "a reduced LP of this policy's columns, with the renewal flows fixed"
 
 FEW_USED = 8  # where fewer than one choice in so many has flow, picking out their rows is quicker than using all
 
@@ -38,9 +38,9 @@ class Certificate:
         tolerance: The most that each of those three may be.
         solver: The solver that was asked for.
         confirmed: Whether that outside solver reached the same answer, on the LP that `checked_on` describes.
-        repaired: Whether it did not, so that the answer rests on lpmaint's own pivoting and this certificate.
+        repaired: Whether it did not, so that the answer rests on lpmaint's pivoting and this certificate.
         note: Anything more that there is to say.
-        bound: The most by which any policy could beat this one, in the objective's own unit, rounding included.
+        bound: The most by which any policy could beat this one, in the objective's unit, rounding included.
         checked_on: What the outside solver was given, in words; empty if there was none.
     """
 
@@ -63,7 +63,7 @@ class Certificate:
     def _in_words(self, bound: str) -> str:
         """The verdict, with the bound as it should be shown."""
         verdict = "optimal" if self.holds else "not optimal"
-        if self.confirmed and self.checked_on == CUT_OPEN:
+        if self.confirmed and self.checked_on == REDUCED_LP:
             verdict += f", rechecked by {self.solver} on a reduced LP only"
         elif self.confirmed:
             verdict += f", confirmed by {self.solver}"
@@ -71,6 +71,14 @@ class Certificate:
         if not self.holds:
             limit = f"another may be up to {bound} better"
         return f"{verdict} ({limit}){'. ' + self.note if self.note else ''}"
+
+
+def with_verdict(certificate: Certificate, solver: str, checked_on: str, objection: str) -> Certificate:
+    """Record an outside solver's check. The `objection` to its answer is empty if that was accepted."""
+    if not objection:
+        return replace(certificate, solver=solver, checked_on=checked_on, confirmed=True)
+    note = f"The answer from {solver} was not accepted ({objection}), so lpmaint's is given."
+    return replace(certificate, solver=solver, checked_on=checked_on, repaired=True, note=note)
 
 
 def rounded_up(bound: float) -> str:
@@ -84,7 +92,8 @@ def rounded_up(bound: float) -> str:
 def certify(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, used: np.ndarray | None = None) -> Certificate:
     """`dual` must evaluate the costs as priced by `prices`. The `used` choices must attain its values, flow or not."""
     problem = dual.chain.problem
-    errors = primal_residual(problem, flow), _dual_infeasibility(dual, prices, used), duality_gap(flow, dual, prices)
+    gap = relative_gap(problem, flow, dual_objective_terms(dual, prices))
+    errors = primal_residual(problem, flow), _dual_infeasibility(dual, prices, used), gap
     size = objective_size(problem, flow)
     bound = _bound(flow, dual, prices, NEGLIGIBLE * size / 10)
     return Certificate(all(error <= CERTIFIED for error in errors) and bound <= NEGLIGIBLE * size, *errors, bound=bound)
@@ -107,7 +116,7 @@ def _bound(flow: np.ndarray, dual: Evaluation, prices: np.ndarray, goal: float) 
     if not cost[used].any() and cost.min() >= 0:
         return 0.0
     residuals = np.abs(dual.reduced[used]) + np.broadcast_to(dual.rounding, flow.shape)[used]
-    # The flows are computed too. Their errors are far below their own size, so twice them is safe.
+    # The flows are computed too. Their errors are far below their size, so twice them is safe.
     above = abs(dot(cost[used], flow[used]) - terms.sum()) + 2 * dot(residuals, flow[used])
     return float(above + rounding_share(problem) * np.abs(terms).sum() + max(most_saving(dual, goal), 0))
 
@@ -143,10 +152,6 @@ def primal_residual(problem: Problem, flow: np.ndarray) -> float:
     return float(np.max(errors))
 
 
-def duality_gap(flow: np.ndarray, dual: Evaluation, prices: np.ndarray) -> float:
-    return relative_gap(dual.chain.problem, flow, dual_objective_terms(dual, prices))
-
-
 def relative_gap(problem: Problem, flow: np.ndarray, terms: np.ndarray) -> float:
     """How far the flow's cost is from the sum of `terms`."""
     size = objective_size(problem, np.abs(flow)) + np.abs(terms).sum() + TINY
@@ -179,9 +184,8 @@ class LpSolution:
     ) -> LpSolution:
         """The solution for an evaluated policy, or for a `chain` that differs from it only among tied choices."""
         chain = chain or evaluation.chain
-        count = len(chain.problem.constraints)
-        certificate = certificate or certify(chain.flow, evaluation, np.zeros(count), chain.used)
-        used = chain.used
+        used, count = chain.used, len(chain.problem.constraints)
+        certificate = certificate or certify(chain.flow, evaluation, np.zeros(count), used)
         paid = chain.problem.process.cost[used][chain.flow[used] > 0].any()
         objective = evaluation.objective if paid else 0.0  # where nothing is ever paid, the rest is rounding
         return cls(chain, chain.flow, evaluation, objective, certificate, np.full(count, np.nan))

@@ -1,17 +1,17 @@
-"""Comparing a solution with what an outside solver makes of the same LP.
+"""What outside solvers make of the LP: whether they confirm a solution, and whether an export will survive them.
 
 HiGHS gets a small LP whole, with the policy as its starting basis, and pivots on if it can. On a large one its
-factorisation is slow and can blow up. There it gets only the policy's own columns, cut open at the renewals: what flows
-back becomes right-hand side, and each step back is charged the value that it leads to. That basis is triangular, and
-solving it is a recheck of the policy's equations, not a second search.
+factorisation is slow and can blow up. There it gets a reduced LP: only the policy's columns, with the renewal flows
+fixed. What flows back to an earlier node becomes right-hand side, and each such step is charged the value that it leads
+to. That basis is triangular, and solving it is a recheck of the policy's equations, not a second search.
 
-Either way HiGHS's flows and duals are then tested on every row and column of the whole, uncut LP, and must agree with
-the policy's own.
+Either way HiGHS's flows and duals are then tested on every row and column of the whole LP, and must agree with the
+policy's.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ from scipy import sparse
 from lpmaint.errors import LpmaintError
 from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.certificate import (
-    CUT_OPEN,
+    REDUCED_LP,
     WHOLE_FROM_COLD,
     WHOLE_FROM_POLICY,
     LpSolution,
@@ -30,9 +30,10 @@ from lpmaint.lp.certificate import (
     objective_size,
     primal_residual,
     relative_gap,
+    with_verdict,
 )
 from lpmaint.lp.engine import TieBreak, by_pivoting
-from lpmaint.lp.highs import QUICK_FROM_COLD, SolverReply, method_from_cold, run_highs
+from lpmaint.lp.highs import QUICK_FROM_COLD, ColdSolver, SolverReply, method_from_cold, run_highs
 from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.lp.pulp_bridge import find_solver, run_pulp
 from lpmaint.lp.statement.matrix import SMALL_BOUND, LinearProgram, Occupation, occupation
@@ -40,32 +41,27 @@ from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
 from lpmaint.support.progress import step
 
-ColdSolver = Callable[[LinearProgram], SolverReply]
 HIGHS_COLD = "highs-cold"
 
 WHOLE_UP_TO = 20_000  # transitions
-# From an optimal basis, many pivots mean that HiGHS is chasing its own rounding.
+# From an optimal basis, many pivots mean that HiGHS is chasing rounding errors.
 OPTIONS: dict[str, Any] = {"simplex_scale_strategy": 0, "simplex_iteration_limit": 300}
 
 DROPPED = 1e-9  # HiGHS's default smallest coefficient; other solvers' are similar
-FAINT = 1e-5  # a chance below which a solver's tolerance of 1e-7 is more than a hundredth of the flow
+SMALL_PROBABILITY = 1e-5  # a probability below which a solver's tolerance of 1e-7 is more than a hundredth of the flow
 VISIBLE = 1e-5  # a change in the optimum that shows in the six digits printed
 
 
 def cold_solver(name: str, others: Sequence[str] = ()) -> ColdSolver:
     """HiGHS, or a solver that PuLP finds. `others` are further names to suggest."""
     if name.lower().replace("_", "-") == HIGHS_COLD:
-        return _by_highs
+        return _highs_from_cold
     return partial(run_pulp, solver=find_solver(name, [*others, HIGHS_COLD]))
 
 
-def _by_highs(program: LinearProgram) -> SolverReply:
+def _highs_from_cold(program: LinearProgram) -> SolverReply:
     step("solving the LP with HiGHS")
     return run_highs(program, solver=method_from_cold(program))
-
-
-def by_highs(lp: LpSolution) -> LpSolution:
-    return _judged(lp, "highs", *highs_objection(lp))
 
 
 def from_cold(problem: Problem, name: str, solver: ColdSolver, tie_break: TieBreak | None = None) -> LpSolution:
@@ -74,60 +70,48 @@ def from_cold(problem: Problem, name: str, solver: ColdSolver, tie_break: TieBre
     if reply.primal is not None and np.isfinite(reply.primal).all():
         start = problem.process.cheapest(-reply.primal[: problem.process.choices])
     lp = by_pivoting(problem, tie_break, start)
-    return _judged(lp, name, objection(reply, lp), WHOLE_FROM_COLD)
+    return replace(lp, certificate=with_verdict(lp.certificate, name, WHOLE_FROM_COLD, objection(reply, lp)))
 
 
-def _judged(lp: LpSolution, solver: str, fault: str, checked_on: str) -> LpSolution:
-    note = (
-        f"The answer from {solver} was not accepted ({fault}), so this is lpmaint's own, by pivoting." if fault else ""
-    )
-    verdict = {"confirmed": not fault, "repaired": bool(fault)}
-    return replace(lp, certificate=replace(lp.certificate, solver=solver, note=note, checked_on=checked_on, **verdict))
+def by_highs(lp: LpSolution) -> LpSolution:
+    """The same solution, with HiGHS's verdict in its certificate."""
+    step("confirming with HiGHS")
+    if lp.problem.process.successors.nnz <= WHOLE_UP_TO and not check_whole_lp(lp):
+        return replace(lp, certificate=with_verdict(lp.certificate, "highs", WHOLE_FROM_POLICY, ""))
+    return replace(lp, certificate=with_verdict(lp.certificate, "highs", REDUCED_LP, check_reduced_lp(lp)))
 
 
 def objection(reply: SolverReply, lp: LpSolution, dual_errors: dict[str, float] | None = None) -> str:
     """Why a solver's answer does not confirm `lp`; empty if it does."""
-    if reply.primal is None:
-        return f'it reported "{reply.status}"'
-    if not np.isfinite(reply.primal).all():
-        return "its solution is not finite"
-    problem = lp.problem
-    flow, own_cost = reply.primal[: problem.process.choices], dot(problem.process.cost, lp.flow)
-    errors = {
-        "primal residual": primal_residual(problem, flow),
-        "gap to this policy's cost": relative_gap(problem, flow, np.array([own_cost])),
-        **(dual_errors or {}),
-    }
-    faults = [f"its {name} was {error:.1e}" for name, error in errors.items() if not error <= SOLVER_TOLERANCE]
-    if not faults:
-        return ""
-    return faults[0] if reply.status == "Optimal" else f'it reported "{reply.status}"'
+
+    def errors(primal: np.ndarray) -> dict[str, float]:
+        problem = lp.problem
+        flow, policy_cost = primal[: problem.process.choices], dot(problem.process.cost, lp.flow)
+        return {
+            "primal residual": primal_residual(problem, flow),
+            "gap to this policy's cost": relative_gap(problem, flow, np.array([policy_cost])),
+            **(dual_errors or {}),
+        }
+
+    return reply.objection(errors)
 
 
-def highs_objection(lp: LpSolution) -> tuple[str, str]:
-    """Why HiGHS does not confirm the solution, which is empty if it does; and what HiGHS was given."""
-    step("confirming with HiGHS")
-    if lp.problem.process.successors.nnz <= WHOLE_UP_TO and not whole(lp):
-        return "", WHOLE_FROM_POLICY
-    return cut_open(lp), CUT_OPEN
-
-
-def whole(lp: LpSolution) -> str:
+def check_whole_lp(lp: LpSolution) -> str:
+    """The objection, if any, to what HiGHS finds from the policy's basis."""
     problem, program = lp.problem, occupation(lp.problem)
     columns, rows = _basis(lp, program)
     # With the last node's row first, HiGHS eliminates in the stable direction.
     matrix, last = program.matrix, len(program.lower) - 1
-    turned = sparse.csc_array((matrix.data, last - matrix.indices, matrix.indptr), matrix.shape)
-    own = LinearProgram(program.cost, turned, program.lower[::-1].copy(), program.upper[::-1].copy())
-    reply = run_highs(own, (columns, last - rows), **OPTIONS)
+    matrix = sparse.csc_array((matrix.data, last - matrix.indices, matrix.indptr), matrix.shape)
+    reordered = LinearProgram(program.cost, matrix, program.lower[::-1].copy(), program.upper[::-1].copy())
+    reply = run_highs(reordered, (columns, last - rows), **OPTIONS)
     if reply.primal is None or reply.dual is None:
         return objection(reply, lp)
-    reduced = program.cost - turned.T @ reply.dual
-    terms = reply.dual * np.where(np.isinf(own.lower), own.upper, own.lower)
-    errors = _dual_errors(lp, reduced, reply.primal, terms)
+    reduced = program.cost - matrix.T @ reply.dual
+    errors = _dual_errors(lp, reduced, reply.primal, reply.dual * reordered.right_side)
     if not (problem.constraints or program.multichain):  # those LPs' duals are not unique in unvisited states
-        used = lp.chain.used
-        errors["objection to this policy"] = (reduced[used] / lp.dual.values.scale[problem.process.owner[used]]).max()
+        used, scale = lp.chain.used, lp.dual.values.scale
+        errors["reduced cost for this policy"] = (reduced[used] / scale[problem.process.owner[used]]).max()
     return objection(reply, lp, errors)
 
 
@@ -157,7 +141,8 @@ def _basis(lp: LpSolution, program: Occupation) -> tuple[np.ndarray, np.ndarray]
     return columns, np.concatenate([anchors, slack])
 
 
-def cut_open(lp: LpSolution) -> str:
+def check_reduced_lp(lp: LpSolution) -> str:
+    """The objection, if any, to what HiGHS finds with the renewal flows fixed."""
     problem, process, values, basic = lp.problem, lp.problem.process, lp.dual.values, lp.chain.choices
     onward, nodes = problem.transitions.take(basic), np.arange(process.nodes, dtype=np.int32)
     sources = np.repeat(nodes, np.diff(onward.indptr))
@@ -186,14 +171,14 @@ def cut_open(lp: LpSolution) -> str:
     return objection(SolverReply(reply.status, flow), lp, errors)
 
 
-def export_doubt(problem: Problem, program: Occupation, from_start: bool = True) -> str:
+def export_risk(problem: Problem, program: Occupation, from_start: bool = True) -> str:
     """Why a solver with its default settings may give another optimum for `program`; empty if nothing suggests so.
 
-    A small LP with faint probabilities or a small bound is tried in HiGHS, if it is the LP `from_start`.
+    A small LP with small probabilities or a small bound is tried in HiGHS, if it is the LP `from_start`.
     """
-    bounds = {own.name: abs(own.bound) / float(np.abs(own.amounts).max() or 1) for own in problem.constraints}
+    bounds = {row.name: abs(row.bound) / float(np.abs(row.amounts).max() or 1) for row in problem.constraints}
     bounds = {name: bound for name, bound in bounds.items() if 0 < bound < SMALL_BOUND}
-    if not bounds and problem.process.successors.data.min(initial=1) >= FAINT:
+    if not bounds and problem.process.successors.data.min(initial=1) >= SMALL_PROBABILITY:
         return ""
     try:
         lp = by_pivoting(problem)
@@ -208,9 +193,9 @@ def export_doubt(problem: Problem, program: Occupation, from_start: bool = True)
             return f"HiGHS with its default settings finds {found:.6g}, where the optimum is {lp.objective:.6g}"
     elif _worth_of_dropped(lp, program) > VISIBLE * size:
         return f"its optimum depends on probabilities below {DROPPED:g}, which solvers take for 0"
-    for name, price in zip((own.name for own in problem.constraints), lp.prices, strict=True):
-        if price and bounds.get(name, 1) < SOLVER_TOLERANCE:
-            return f'the constraint "{name}" bounds flows so small that solvers may take them for 0'
+    for constraint, price in zip(problem.constraints, lp.prices, strict=True):
+        if price and bounds.get(constraint.name, 1) < SOLVER_TOLERANCE:
+            return f'the constraint "{constraint.name}" bounds flows so small that solvers may take them for 0'
     return ""
 
 

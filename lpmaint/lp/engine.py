@@ -15,7 +15,7 @@ from lpmaint.lp.certificate import LpSolution, certify, objective_size
 from lpmaint.lp.column_generation import Mixture, PolicyColumn, best_mixture
 from lpmaint.lp.highs import TIGHT, run_highs
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.lp.pivoting.evaluation import Evaluation, too_slow
+from lpmaint.lp.pivoting.evaluation import Evaluation, mixes_too_slowly
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.lp.statement.matrix import LinearProgram, occupation
 from lpmaint.lp.statement.problem import Problem, SideConstraint
@@ -61,7 +61,7 @@ def _slowly_mixing(problem: Problem, tie_break: TieBreak | None) -> LpSolution:
             lp = _attempt(replace(problem, extended=extended), tie_break, start, None)
             if lp.certificate.holds:
                 return lp
-    raise too_slow()
+    raise mixes_too_slowly()
 
 
 def _attempt(
@@ -154,7 +154,7 @@ def _price_ranges(mixture: Mixture) -> np.ndarray:
 
     ranges = []
     for number, constraint in enumerate(problem.constraints):
-        others = [own for other in range(len(mixture.prices)) if other != number for own in held(other)] + only_tied
+        others = [row for other in range(len(mixture.prices)) if other != number for row in held(other)] + only_tied
         ends = []
         for direction in (1, -1):
             if mixture.prices[number] == 0 and direction == -constraint.sense:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from lpmaint.errors import SolverError
 from lpmaint.lp.statement.matrix import LinearProgram
+from lpmaint.lp.tolerances import SOLVER_TOLERANCE
 from lpmaint.support.progress import seconds_left, step
 
 if TYPE_CHECKING:
@@ -28,9 +29,6 @@ QUICK_FROM_BASIS = 5_000_000
 QUICK_FROM_COLD = 20_000
 MOST_FOR_SIMPLEX = 10_000  # variables; with more, the interior-point method is the faster from cold
 
-# Solvers see an objective of about this size, so that their absolute tolerances lie far below the certificate's.
-OBJECTIVE_SIZE = 1e3
-LARGEST_COST = 1e6  # HiGHS's simplex method gives up on costs far above this
 # If HiGHS gives no answer, it starts afresh with each of these in turn, and the looser settings then stay.
 RETRIES: tuple[dict[str, Option], ...] = (
     {},
@@ -46,6 +44,21 @@ class SolverReply:
     status: str
     primal: np.ndarray | None = None
     dual: np.ndarray | None = None
+
+    def objection(self, measure: Callable[[np.ndarray], dict[str, float]]) -> str:
+        """Why the reply does not confirm a solution; empty if it does. `measure` names the primal's relative errors."""
+        reported = f'it reported "{self.status}"'
+        if self.primal is None:
+            return reported
+        if not np.isfinite(self.primal).all():
+            return "its solution is not finite"
+        for name, error in measure(self.primal).items():
+            if not error <= SOLVER_TOLERANCE:
+                return f"its {name} was {error:.1e}" if self.status == "Optimal" else reported
+        return ""
+
+
+ColdSolver = Callable[[LinearProgram], SolverReply]  # is given the whole LP, and no starting basis
 
 
 def new_highs(options: Mapping[str, Option]) -> Highs:
@@ -137,7 +150,7 @@ def _run_in_thread(highs: Highs) -> None:
 def _run_interruptibly(highs: Highs) -> None:
     """Python sees Ctrl-C only while its main thread is outside HiGHS.
 
-    The thread is our own, because highspy's `startSolve` has locks that all its instances share.
+    highspy's `startSolve` would start a thread too, but it has locks that all its instances share.
     """
     highs.HandleUserInterrupt = True
     thread = threading.Thread(target=_run_in_thread, args=[highs], daemon=True)
@@ -151,12 +164,8 @@ def _run_interruptibly(highs: Highs) -> None:
         raise
 
 
-def objective_size(penalty: float | np.ndarray) -> float:
-    return min(OBJECTIVE_SIZE, LARGEST_COST / float(np.max(penalty, initial=1)))
-
-
-class KeptModel:
-    """`most` bounds whole-number columns from above, and is infinite for the others."""
+class PersistentModel:
+    """A HiGHS model that, after a change, goes on from its last basis. `most` is as for `pass_program`."""
 
     def __init__(self, program: LinearProgram, most: np.ndarray | None = None, **options: Option) -> None:
         self.highs = new_highs(TIGHT | options)

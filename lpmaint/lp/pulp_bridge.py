@@ -33,7 +33,7 @@ HOW_TO_INSTALL = {
 _output_lock = threading.Lock()
 
 
-SOLVER_FEASIBILITY = 1e-5  # relative: solvers work to about 1e-7 on their own scaling, and CBC prints eight digits
+SOLVER_FEASIBILITY = 1e-5  # relative: solvers work to about 1e-7 on their scaled LP, and CBC prints eight digits
 SOLVER_SLACK = 1e-7  # absolute, for each variable: the usual feasibility tolerance
 FAILED = {-1: "infeasible", -2: "unbounded"}  # PuLP 3 keeps a status on the problem
 
@@ -52,9 +52,9 @@ def to_pulp(
     terms = list(zip(map(variables.__getitem__, matrix.indices.tolist()), matrix.data.tolist(), strict=True))
     for row, name in enumerate(rows):
         lower, upper = float(program.lower[row]), float(program.upper[row])
-        own = terms[matrix.indptr[row] : matrix.indptr[row + 1]]
-        if own or not lower <= 0 <= upper:  # GLPK cannot read the empty rows that PuLP writes
-            left = expression(own)
+        row_terms = terms[matrix.indptr[row] : matrix.indptr[row + 1]]
+        if row_terms or not lower <= 0 <= upper:  # GLPK cannot read the empty rows that PuLP writes
+            left = expression(row_terms)
             if lower == upper:
                 problem.addConstraint(left == lower, name)
             else:
@@ -68,9 +68,9 @@ def find_solver(name: str, others: Sequence[str] = ()) -> pulp.LpSolver:
 
     known = {solver.lower(): solver for solver in pulp.listSolvers()} | SHORT_NAMES | {"pulp_cbc_cmd": "COIN_CMD"}
     # "scip" stands for SCIP_CMD and SCIP_PY, whichever is installed.
-    family = [known[own] for own in sorted(known) if own == name.lower() or own.startswith(f"{name.lower()}_")]
+    family = [known[key] for key in sorted(known) if key == name.lower() or key.startswith(f"{name.lower()}_")]
     if not family:
-        names = [*others, *SHORT_NAMES, *(own for own in pulp.listSolvers() if own.lower() not in others)]
+        names = [*others, *SHORT_NAMES, *(solver for solver in pulp.listSolvers() if solver.lower() not in others)]
         raise InputError(f'there is no solver "{name}"; {suggest(name, names)}')
     for candidate in family:
         try:
@@ -96,7 +96,7 @@ def run_pulp(program: LinearProgram, solver: pulp.LpSolver) -> SolverReply:
     if math.isfinite(seconds_left()):
         solver.timeLimit = math.ceil(seconds_left())
     try:
-        with _own_folder(solver) if isinstance(solver, pulp.LpSolver_CMD) else _silenced():
+        with _scratch_folder(solver) if isinstance(solver, pulp.LpSolver_CMD) else _silenced():
             outcome = problem.solve(solver)
     except pulp.PulpSolverError as error:
         raise SolverError(f"{solver.name} failed ({error}); try the default solver, highs") from None
@@ -109,13 +109,13 @@ def run_pulp(program: LinearProgram, solver: pulp.LpSolver) -> SolverReply:
 
 
 @contextmanager
-def _own_folder(solver: pulp.LpSolver_CMD) -> Iterator[None]:
+def _scratch_folder(solver: pulp.LpSolver_CMD) -> Iterator[None]:
     """A folder for a solver's files. PuLP splits CBC's command at spaces, so the path must have none."""
     usual = tempfile.gettempdir()
     places = [usual, "/var/tmp", os.curdir]
     with suppress(ValueError):  # on another drive
         places.insert(1, os.path.relpath(usual))
-    place = next((own for own in places if len(own.split()) == 1 and os.access(own, os.W_OK)), usual)
+    place = next((path for path in places if len(path.split()) == 1 and os.access(path, os.W_OK)), usual)
     with tempfile.TemporaryDirectory(dir=place) as folder:
         solver.tmpDir = os.path.join(place, os.path.basename(folder))
         yield
@@ -138,20 +138,23 @@ def _silenced() -> Iterator[None]:
             os.close(usual)
 
 
-def check_solved(problem: pulp.LpProblem, own_rows: Container[str]) -> None:
-    """Refuse values that break an added row, a bound or a whole-number condition, whatever the status says."""
-    if fault := next(_faults(problem, own_rows), None):
+def check_solved(problem: pulp.LpProblem, program_rows: Container[str]) -> None:
+    """Refuse values that break an added row, a bound or a whole-number condition, whatever the status says.
+
+    Solvers leave values behind even when they fail. The `program_rows` are those that the user did not add.
+    """
+    if fault := next(_faults(problem, program_rows), None):
         raise InputError(
             f"these values do not satisfy the program: {fault}. Solve it first and, if it is infeasible, loosen what "
             "you added"
         )
 
 
-def _faults(problem: pulp.LpProblem, own_rows: Container[str]) -> Iterator[str]:
+def _faults(problem: pulp.LpProblem, program_rows: Container[str]) -> Iterator[str]:
     if verdict := FAILED.get(getattr(problem, "status", 0)):
         yield f"the solver found it {verdict}"
     for row in problem.constraints():
-        if row.name in own_rows:
+        if row.name in program_rows:
             continue
         terms = [weight * (variable.varValue or 0.0) for variable, weight in row.items()]
         excess = row.constant + sum(terms)

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import gzip
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,12 +12,12 @@ import pandas as pd
 
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.lp.certificate import LpSolution
-from lpmaint.lp.confirming import export_doubt
+from lpmaint.lp.confirming import export_risk
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
-from lpmaint.lp.pulp_bridge import SOLVER_FEASIBILITY, check_solved, to_pulp
-from lpmaint.lp.statement.export import column_names, lp_text, mps_text, row_names
-from lpmaint.lp.statement.matrix import LinearProgram, Occupation, occupation
+from lpmaint.lp.pulp_bridge import SOLVER_FEASIBILITY, check_solved
+from lpmaint.lp.statement.export import NamedProgram, column_names, row_names
+from lpmaint.lp.statement.matrix import Occupation, occupation
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
@@ -29,7 +26,6 @@ from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.solving.truncation import reaches_hidden
-from lpmaint.support.safe_files import whole_file
 from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
@@ -37,9 +33,6 @@ if TYPE_CHECKING:
 
 SOLVER_ZERO = 1e-9  # a flow below this share of the largest is a solver's rounding
 NO_COST = 1e-12  # absolute: what rounding leaves of an objective of 0
-
-Writer = Callable[[LinearProgram, np.ndarray, np.ndarray, list[str]], Iterable[str]]
-WRITERS: dict[str, Writer] = {".lp": lp_text, ".mps": mps_text}
 
 
 def formulate(
@@ -53,25 +46,26 @@ def formulate(
 ) -> Program:
     """The model's occupation-measure LP. Its optimum is the objective that `solve` reports, negated for rewards.
 
-    With `every_state`, the start is spread evenly over all states. The discounted LP then decides each of them, and
-    its optimum is their mean value.
+    Args:
+        model: The model.
+        discount: A discount factor per period, in place of the model's criterion.
+        interest: In place of a discount factor, a rate such as 0.04 or "4%", as for `solve`.
+        average: Whether to minimise the long-run average cost instead.
+        horizon: A number of periods, after which nothing counts.
+        every_state: Whether to spread the start evenly over all states. The discounted LP then decides each of them,
+            and its optimum is their mean value.
     """
     instance = prepare(bounded(with_criterion(model, discount, average, horizon, interest)))
     return Program(instance, occupation(instance.problem, every_state=every_state), every_state)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Program:
+class Program(NamedProgram):
     """A linear program whose variable x_<state>_<action> is how often that action is taken in that state."""
 
     _instance: Instance
     _matrix: Occupation
     _every_state: bool
-
-    @property
-    def size(self) -> dict[str, int]:
-        """The numbers of `variables`, `rows` and `nonzeros`."""
-        return self._matrix.size
 
     @property
     def variables(self) -> pd.DataFrame:
@@ -89,25 +83,14 @@ class Program:
         table = beside(table, name=self._rows[states.nodes], scale=self._matrix.lift[states.nodes])
         return table[["name", *table.columns.drop("name")]]
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a file whose name ends in .lp, .mps, .lp.gz or .mps.gz."""
-        write_program(path, self._matrix, self._columns, self._rows, self._header())
-        self._warn_if_fragile()
-
-    def to_pulp(self) -> pulp.LpProblem:
-        """A new pulp.LpProblem. Find its variables with `variable` and `select`, and read it back with `solution`."""
-        self._warn_if_fragile()
-        return to_pulp(self._matrix, self._columns.tolist(), self._rows.tolist())[0]
-
-    def select(self, problem: pulp.LpProblem, /, **labels: object) -> list[pulp.LpVariable]:
-        """The variables of `problem` with these labels, such as action="replace" or condition=["worn", "poor"]."""
-        variables = problem.variablesDict()
-        return [
-            variables[name] for name in self._columns[np.flatnonzero(self._instance.process.matches(labels, "select"))]
-        ]
-
     def variable(self, problem: pulp.LpProblem, /, *state_and_action: object, **labels: object) -> pulp.LpVariable:
-        """The one variable with these labels: variable(problem, "worn", "replace"), or by column name."""
+        """The one variable with these labels, as in variable(problem, "worn", "replace").
+
+        Args:
+            problem: What `to_pulp` returned.
+            *state_and_action: A label for each of the state's columns, in order, and then the action.
+            **labels: The same by column name, such as action="replace".
+        """
         columns = [*self._instance.process.states.columns, "action", "target"]
         found = self.select(problem, **dict(zip(columns, state_and_action, strict=False)), **labels)
         if len(found) != 1:
@@ -120,6 +103,9 @@ class Program:
         """The policy in a solved LpProblem, or in a mapping from variable names to values, evaluated exactly.
 
         States that it never visits take the action that is optimal for the model itself.
+
+        Args:
+            solved: What `to_pulp` returned, once it is solved; or each variable's value by name, with 0 for the rest.
         """
         if hasattr(solved, "variables"):
             check_solved(solved, set(self._rows))
@@ -165,11 +151,15 @@ class Program:
     def _rows(self) -> np.ndarray:
         return row_names(self._instance.problem, self._matrix.multichain)
 
+    def _matching(self, labels: Mapping[str, object]) -> np.ndarray:
+        return self._instance.process.matches(labels, "select")
+
     def _warn_if_fragile(self) -> None:
-        if doubt := export_doubt(self._instance.problem, self._matrix, from_start=not self._every_state):
+        if risk := export_risk(self._instance.problem, self._matrix, from_start=not self._every_state):
             warn(
-                f"this LP may not survive a solver's default tolerances: {doubt}. Tighten the solver's feasibility "
-                "tolerances, and compare its optimum with `lpmaint solve`"
+                f"this LP may not survive a solver's default tolerances: {risk}. Tighten the solver's feasibility "
+                "tolerances, and compare its optimum with `lpmaint solve`",
+                "fragile-lp",
             )
 
     def _header(self) -> list[str]:
@@ -188,29 +178,3 @@ class Program:
         if matrix.lift.max() > 1:
             lines.append("Rows of rarely entered states, and of small bounds, are multiplied by a power of 2.")
         return lines
-
-    def __repr__(self) -> str:
-        return "<linear program: " + ", ".join(f"{count:,} {name}" for name, count in self.size.items()) + ">"
-
-
-def write_program(
-    path: str | os.PathLike[str], program: LinearProgram, columns: np.ndarray, rows: np.ndarray, header: list[str]
-) -> None:
-    """Write any LP, with these names and opening comments, in the format that the file's name asks for."""
-    writer, zipped = writer_for(path)
-    text = writer(program, columns, rows, header)
-    with (
-        whole_file(path) as scratch,
-        open(scratch, "wb") as raw,
-        gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else raw as file,
-    ):
-        file.writelines(part.encode("ascii") for part in text)
-
-
-def writer_for(path: str | os.PathLike[str]) -> tuple[Writer, bool]:
-    """The writer for a file name, and whether the file is to be compressed."""
-    name = Path(path).name.lower()
-    writer = WRITERS.get(Path(name.removesuffix(".gz")).suffix)
-    if not writer:
-        raise InputError(f"cannot write {path}: end the name in .lp, .mps, .lp.gz or .mps.gz")
-    return writer, name.endswith(".gz")

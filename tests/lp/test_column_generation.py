@@ -1,4 +1,4 @@
-"""The master LP's own simplex method, against SciPy on small degenerate LPs."""
+"""The master LP's simplex method, against SciPy on small degenerate LPs."""
 
 import numpy as np
 import pytest

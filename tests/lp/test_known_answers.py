@@ -123,7 +123,7 @@ def test_duals_from_highs_must_reach_the_objective(monkeypatch):
     assert lpmaint.solve(lpmaint.load_example("pump")).certificate.repaired
 
 
-def test_the_lp_can_be_cut_open_under_constraints_and_with_several_classes():
+def test_the_reduced_lp_is_confirmed_under_constraints_and_with_several_classes():
     process = {
         0: {"a": (1, 1, {1: 0.5, 2: 0.5}), "b": (0, 1, {2: 1})},
         1: {"a": (2, 1, {1: 1})},
@@ -131,12 +131,12 @@ def test_the_lp_can_be_cut_open_under_constraints_and_with_several_classes():
     }
     models = [lpmaint.load_example("buffer-availability", discount=discount) for discount in (None, 0.98)]
     for model in [*models, lpmaint.Table(as_table(process))]:
-        assert confirming.cut_open(lpmaint.solve(model)._result.lp) == ""
+        assert confirming.check_reduced_lp(lpmaint.solve(model)._result.lp) == ""
 
 
 def test_a_search_for_a_plain_policy_that_runs_out_of_time_says_how_good_it_is(monkeypatch):
     model = lpmaint.load_example("buffer-1", constraints=[{"measure": "availability", "at_least": 0.6}])
-    monkeypatch.setattr(integer, "PATIENCE", 0)
+    monkeypatch.setattr(integer, "DEFAULT_SECONDS", 0)
     with pytest.warns(lpmaint.LpmaintWarning, match="ran out of time"):
         solution = lpmaint.solve(model, deterministic=True)
     assert (solution.policy.probability == 1).all() and solution.constraints.value[0] >= 0.6
@@ -165,10 +165,10 @@ def test_a_long_chain_of_ages_agrees_with_factorisation_and_with_highs(discount)
     careful = iteration.optimise(replace(lp.problem, careful=True), start=lp.chain.choices)
     assert solution.objective == pytest.approx(careful.objective, rel=1e-11)
     assert np.array_equal(careful.chain.choices, lp.chain.choices)
-    assert confirming.cut_open(lp) == ""
+    assert confirming.check_reduced_lp(lp) == ""
 
 
-@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open])
+@pytest.mark.parametrize("route", [confirming.check_whole_lp, confirming.check_reduced_lp])
 @pytest.mark.parametrize("name", ["buffer-1", "bruns-b", "spares"])
 def test_confirmation_fails_for_a_policy_that_is_not_optimal(route, name):
     lp = lpmaint.solve(lpmaint.load_example(name))._result.lp
@@ -190,7 +190,7 @@ def from_cold(name):
     return lambda lp: confirming.objection(run_pulp(occupation(lp.problem), find_solver(name)), lp)
 
 
-@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open, from_cold("HiGHS")])
+@pytest.mark.parametrize("route", [confirming.check_whole_lp, confirming.check_reduced_lp, from_cold("HiGHS")])
 @pytest.mark.parametrize("criterion", [{"horizon": 3}, {"discount": 0.9}, {}], ids=str)
 def test_each_route_by_itself_rejects_a_policy_that_is_wrong_in_one_state(route, criterion):
     right, wrong = altered_at_the_start("buffer-2", **criterion)
@@ -199,7 +199,7 @@ def test_each_route_by_itself_rejects_a_policy_that_is_wrong_in_one_state(route,
     assert wrong.certificate.bound == pytest.approx(wrong.objective - right.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("route", [confirming.whole, confirming.cut_open])
+@pytest.mark.parametrize("route", [confirming.check_whole_lp, confirming.check_reduced_lp])
 def test_highs_rejects_a_wrong_policy_that_comes_with_the_right_duals(route):
     right, wrong = altered_at_the_start("buffer-2", discount=0.9)
     assert route(LpSolution.of(right.dual, wrong.chain)) != ""
@@ -208,7 +208,7 @@ def test_highs_rejects_a_wrong_policy_that_comes_with_the_right_duals(route):
 def test_the_output_says_which_lp_highs_was_given():
     small, large = (lpmaint.solve(lpmaint.load_example("buffer-1"), horizon=n).certificate for n in (1, 5))
     assert "confirmed by highs" in str(small) and "whole LP" in small.checked_on
-    assert "confirmed" not in str(large) and "reduced LP" in str(large) and "cut open" in large.checked_on
+    assert "confirmed" not in str(large) and "reduced LP" in str(large) and "renewal flows fixed" in large.checked_on
 
 
 def test_a_wrong_answer_from_a_solver_is_repaired_and_reported():

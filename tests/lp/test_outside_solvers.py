@@ -13,7 +13,7 @@ from reference import as_table
 
 import lpmaint
 from lpmaint.lp import highs, pulp_bridge
-from lpmaint.lp.confirming import export_doubt
+from lpmaint.lp.confirming import export_risk
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.solving.instance import prepare
 
@@ -116,9 +116,9 @@ def test_a_small_bound_survives_default_tolerances(bound, tmp_path):
     assert solver.getObjectiveValue() == pytest.approx(solution.objective, rel=1e-6)
 
 
-def doubt(model):
+def risk(model):
     problem = prepare(model).problem
-    return export_doubt(problem, occupation(problem))
+    return export_risk(problem, occupation(problem))
 
 
 @pytest.mark.parametrize("tried", [True, False])
@@ -126,10 +126,28 @@ def test_an_lp_that_rests_on_a_dropped_coefficient_is_doubted(tried, monkeypatch
     monkeypatch.setattr("lpmaint.lp.confirming.QUICK_FROM_COLD", 1000 if tried else 0)
     # The dear state can also be entered at will, so its row cannot be scaled up.
     up = {"run": (1, 1, {0: 1 - 1e-11, 1: 1e-11}), "wreck": (1, 1, {1: 1})}
-    assert doubt(lpmaint.Table(as_table({0: up, 1: {"mend": (1e11, 1, {0: 1})}}), discount=0.9))
-    assert not doubt(lpmaint.Table(as_table({0: up, 1: {"mend": (10, 1, {0: 1})}}), discount=0.9))
+    assert risk(lpmaint.Table(as_table({0: up, 1: {"mend": (1e11, 1, {0: 1})}}), discount=0.9))
+    assert not risk(lpmaint.Table(as_table({0: up, 1: {"mend": (10, 1, {0: 1})}}), discount=0.9))
 
 
 def test_a_bound_below_solvers_tolerances_is_doubted_and_ordinary_ones_are_not():
-    assert '"f"' in doubt(seldom_failing(2e-8))
-    assert not doubt(seldom_failing(1e-3)) and not doubt(lpmaint.load_example("buffer-availability"))
+    assert '"f"' in risk(seldom_failing(2e-8))
+    assert not risk(seldom_failing(1e-3)) and not risk(lpmaint.load_example("buffer-availability"))
+
+
+@pytest.mark.parametrize(("factor", "objection"), [(1, ""), (0.5, "primal residual"), (np.nan, "not finite")])
+@pytest.mark.parametrize("whole_fleet", [False, True])
+def test_a_cold_solvers_answer_is_judged_alike_for_a_unit_and_a_fleet(whole_fleet, factor, objection, monkeypatch):
+    def spoilt(program, **options):
+        return highs.SolverReply("Optimal", factor * highs.run_highs(program, **options).primal)
+
+    monkeypatch.setattr("lpmaint.lp.confirming.run_highs", spoilt)
+    pump = lpmaint.load_example("pump")
+    if whole_fleet:
+        types = {"pump": {"model": pump, "amounts": [3, 2, 1, 0]}}
+        answer = lpmaint.plan(lpmaint.Fleet(periods=3, discount=0.9, budget=20_000, types=types), solver="highs-cold")
+    else:
+        answer = lpmaint.solve(pump, solver="highs-cold")
+    certificate = answer.certificate
+    assert certificate.holds and objection in certificate.note
+    assert (certificate.confirmed, certificate.repaired) == (not objection, bool(objection))

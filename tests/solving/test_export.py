@@ -11,7 +11,7 @@ import pytest
 from reference import as_table
 
 import lpmaint
-from lpmaint.solving.program import WRITERS
+from lpmaint.lp.statement.export import WRITERS
 
 AWKWARD = ["a b", "a_b", "a-b", "größe", "好", "1e3", "x\nEnd", "\\ *", "e" * 300, "e" * 301]
 RING = {

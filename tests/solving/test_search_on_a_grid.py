@@ -18,7 +18,7 @@ def test_the_search_stops_at_the_grids_accuracy_and_gives_its_gap(monkeypatch):
         return explore(search, *branch)
 
     monkeypatch.setattr(integer._Search, "_explore", counted)
-    monkeypatch.setattr(integer, "PATIENCE", math.inf)
+    monkeypatch.setattr(integer, "DEFAULT_SECONDS", math.inf)
     fan = {"start_level": 2, "failure_level": 11.2, "rate": 0.3, "spread": 0.25}
     bound = {"measure": "failures", "at_most": 5e-6}
     model = lpmaint.Degradation(**fan, preventive_cost=1000, corrective_cost=9000, constraints=[bound])

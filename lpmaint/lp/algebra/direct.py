@@ -23,9 +23,9 @@ from lpmaint.lp.algebra.transitions import Solved
 from lpmaint.lp.tolerances import SAME_GAIN
 
 # A reference node is given up for one that is visited this many times more often: long cycles cost digits.
-BUSIER = 1e3
-# Where a cycle is too long to work out at all, the busy nodes are found in a chain that stops with this chance.
-RESTLESS = 1e-9
+MORE_VISITED = 1e3
+# Where a cycle is too long to work out at all, the most visited nodes are found in a chain killed at this rate.
+KILLING_RATE = 1e-9
 
 # Sizes, in nodes, from timings: they choose between methods and never change an answer beyond rounding.
 ALWAYS_CAREFUL_UP_TO = 60
@@ -38,12 +38,12 @@ MOST_BAND_ENTRIES = 50_000_000
 Solver = Callable[[np.ndarray, bool], np.ndarray]  # (right-hand side, transposed) -> solution
 
 
-class Direct:
+class DirectSolver:
     """`matrix` is the policy's discounted transitions, and `stopping` what each row lacks of 1.
 
     Under a finite horizon there are no `references`. Under average cost, `classes` names each node's recurrent class,
-    or is -1, and a reference that is seldom visited is exchanged for a busier node of its class. `place` is as for
-    `factorise`.
+    or is -1, and a reference that is seldom visited is exchanged for a more frequent node of its class. `place` is as
+    for `factorise`.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Direct:
         self.matrix, self.time, self.stopping, self.classes, self.careful = matrix, time, stopping, classes, careful
         self._refer_to(references)
         if classes is not None:
-            self._find_busy_references(classes)
+            self._choose_references(classes)
 
     def _refer_to(self, references: np.ndarray) -> None:
         self.references = references
@@ -83,16 +83,16 @@ class Direct:
     def _solver(self) -> Solver:
         return factorise(self._moves(self.references), self.careful, self.place)
 
-    def _find_busy_references(self, classes: np.ndarray) -> None:
+    def _choose_references(self, classes: np.ndarray) -> None:
         if not np.isfinite(self._cycle_visits).all():
             moves = self._moves(self.references[:0])
-            restless = replace(moves, stopping=RESTLESS * moves.leaving + (moves.leaving == 0))
-            solver = factorise(restless, place=self.place)
-            self._refer_to(_busiest(solver((classes >= 0).astype(float), True), classes))
+            killed = replace(moves, stopping=KILLING_RATE * moves.leaving + (moves.leaving == 0))
+            solver = factorise(killed, place=self.place)
+            self._refer_to(_most_visited(solver((classes >= 0).astype(float), True), classes))
         visits = np.abs(self._cycle_visits)  # where rounding has swamped them, their sizes still point the way
-        if np.isfinite(visits).all() and visits.max() > BUSIER:
-            busiest = _busiest(visits, classes)
-            self._refer_to(np.where(visits[busiest] > BUSIER, busiest, self.references))
+        if np.isfinite(visits).all() and visits.max() > MORE_VISITED:
+            frequent = _most_visited(visits, classes)
+            self._refer_to(np.where(visits[frequent] > MORE_VISITED, frequent, self.references))
 
     @cached_property
     def _cycle_visits(self) -> np.ndarray:
@@ -113,7 +113,7 @@ class Direct:
         """The expected visits to each node, from `inflow` until the chain next enters a reference."""
         return _finite(self._solver(inflow, True))
 
-    def values(self, cost: np.ndarray, guess: Solved | None = None) -> Solved:
+    def values(self, cost: np.ndarray) -> Solved:
         references = self.references
         if not references.size:
             return Solved(self.until_stopped(cost), 0.0)
@@ -152,13 +152,13 @@ class Direct:
         """With several classes, the visits per period in the long run from `start`."""
         assert self.classes is not None
         classes, cycles = self.classes, _finite(self._cycle_visits)
-        chances = (self.passing((np.arange(len(classes)) == start).astype(float)) @ self.matrix)[self.references]
+        probabilities = (self.passing((np.arange(len(classes)) == start).astype(float)) @ self.matrix)[self.references]
         cycles_a_period = np.zeros(len(classes))
-        cycles_a_period[classes[self.references]] = chances / self._time_to_stop[self.references]
+        cycles_a_period[classes[self.references]] = probabilities / self._time_to_stop[self.references]
         return np.where(classes >= 0, cycles * cycles_a_period[classes], 0)
 
 
-def _busiest(visits: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _most_visited(visits: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """The most visited node of each class, in the order of the classes' names."""
     nodes = np.flatnonzero(classes >= 0)
     nodes = nodes[np.lexsort([-visits[nodes], classes[nodes]])]
@@ -186,11 +186,11 @@ def _finite(solution: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """The chance of each move between two different nodes, and each node's chance of stopping."""
+    """The probability of each move between two different nodes, and each node's probability of stopping."""
 
     sources: np.ndarray
     targets: np.ndarray
-    chances: np.ndarray
+    probabilities: np.ndarray
     stopping: np.ndarray
 
     @property
@@ -199,7 +199,7 @@ class Moves:
 
     @cached_property
     def leaving(self) -> np.ndarray:
-        return self.stopping + np.bincount(self.sources, self.chances, self.size)
+        return self.stopping + np.bincount(self.sources, self.probabilities, self.size)
 
     @cached_property
     def band(self) -> tuple[int, int]:
@@ -212,7 +212,7 @@ class Moves:
         return sum(self.band) <= 2 * NARROW_BAND and 2 * sum(self.band) * self.size <= MOST_BAND_ENTRIES
 
     def dense(self, width: int) -> np.ndarray:
-        return _summed(self.sources * np.int64(width) + self.targets, self.chances, (self.size, width))
+        return _summed(self.sources * np.int64(width) + self.targets, self.probabilities, (self.size, width))
 
 
 def _summed(places: np.ndarray, amounts: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -229,13 +229,13 @@ def factorise(moves: Moves, careful: bool = False, place: np.ndarray | None = No
         return _without_subtraction(moves)
     if place is not None:
         order = np.argsort(place)
-        reordered = Moves(place[moves.sources], place[moves.targets], moves.chances, moves.stopping[order])
+        reordered = Moves(place[moves.sources], place[moves.targets], moves.probabilities, moves.stopping[order])
         if reordered.narrow and sum(reordered.band) < sum(moves.band):
             solve = _banded(reordered)
             return lambda b, transposed: solve(b[order], transposed)[place]
     if moves.narrow:
         return _banded(moves)
-    if size <= DENSE_UP_TO or len(moves.chances) > DENSE_SHARE * size**2:
+    if size <= DENSE_UP_TO or len(moves.probabilities) > DENSE_SHARE * size**2:
         return _dense(moves)
     return _sparse(moves)
 
@@ -243,7 +243,7 @@ def factorise(moves: Moves, careful: bool = False, place: np.ndarray | None = No
 def _without_subtraction(moves: Moves) -> Solver:
     """Grassmann, Taksar and Heyman's elimination, which is exact to rounding however slowly the chain moves.
 
-    Every pivot, and not only the first, is found as a sum of chances of leaving. The last column is for stopping.
+    Every pivot, not only the first, is a sum of probabilities of leaving. The last column is for stopping.
     """
     from scipy.linalg.lapack import dgetrs
 
@@ -281,7 +281,7 @@ def _banded(moves: Moves) -> Solver:
     back, forward = (max(reach, 1) for reach in moves.band)
     width, middle = 2 * forward + back + 1, forward + back
     places = moves.sources * np.int64(width - 1) + moves.targets + middle
-    bands = _summed(places, -moves.chances, (moves.size, width))
+    bands = _summed(places, -moves.probabilities, (moves.size, width))
     bands[:, middle] = moves.leaving
     if back == forward == 1 and moves.size > 2:
         three = dgttrf(bands[:-1, middle + 1], moves.leaving, bands[1:, middle - 1])[:-1]
@@ -295,10 +295,10 @@ def _sparse(moves: Moves) -> Solver:
 
     size, nodes = moves.size, np.arange(moves.size, dtype=moves.sources.dtype)
     places = np.append(moves.sources, nodes), np.append(moves.targets, nodes)
-    matrix = sparse.csc_array((np.append(-moves.chances, moves.leaving), places), (size, size))
+    matrix = sparse.csc_array((np.append(-moves.probabilities, moves.leaving), places), (size, size))
     # Minimum degree gives the smaller factors, but is very slow if some node is entered from, or leads to, most others.
-    busiest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max())
-    order = "MMD_AT_PLUS_A" if busiest <= np.sqrt(size) else "COLAMD"
+    degree = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max())
+    order = "MMD_AT_PLUS_A" if degree <= np.sqrt(size) else "COLAMD"
     try:
         lu = splu(matrix, order, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True})
     except RuntimeError:

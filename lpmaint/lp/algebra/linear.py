@@ -19,10 +19,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.direct import NARROW_BAND, Direct
+from lpmaint.lp.algebra.direct import NARROW_BAND, DirectSolver
 from lpmaint.lp.algebra.products import Products
 from lpmaint.lp.algebra.substitution import SweepRows, Sweeps, substitution
-from lpmaint.lp.algebra.transitions import Movement, Ordering, Solved, Transitions, products_per_factorisation
+from lpmaint.lp.algebra.transitions import Ordering, Solved, Structure, Transitions, products_per_factorisation
 
 FACTORISED_UP_TO = 150  # nodes
 FREE_STEPS = 30  # an iterative method may take so many before the cost of factorising is even estimated
@@ -33,16 +33,16 @@ CHEAP_FACTORISATION = 150  # products; at less, approaching the optimum with rou
 Method: TypeAlias = "Sweeps | Products | Periods"
 Found = TypeVar("Found")
 
-MOST_STAGES = 8  # a pass settles one stage of a period; instant steps that go deeper, or in circles, are factorised
+MOST_STAGES = 8  # a pass settles one stage of a period; instant steps that go deeper, or in cycles, are factorised
 
 
 def iterative_methods(transitions: Transitions) -> list[str]:
-    """The methods that are worth trying, in order. The list is the process's own, and loses those that fail."""
+    """The methods that are worth trying, in order. The list is kept with the process, and loses those that fail."""
     if transitions.periods:
         return ["periods"] if transitions.size > NARROW_BAND * transitions.periods else []
-    if transitions.size <= FACTORISED_UP_TO or (movement := transitions.prepared(Movement.of)).local:
+    if transitions.size <= FACTORISED_UP_TO or (structure := transitions.prepared(Structure.of)).local:
         return []
-    return ["products"] if movement.two_way or not substitution() else ["sweeps", "products"]
+    return ["products"] if structure.two_way or not substitution() else ["sweeps", "products"]
 
 
 class LinearSystem:
@@ -81,7 +81,7 @@ class LinearSystem:
     def costly(self) -> bool:
         """Whether solving took a factorisation that is worth many products with every choice's row."""
         factorised = "direct" in vars(self) and self.transitions.size > FACTORISED_UP_TO and not self.several
-        return factorised and not self._own_rows and not self.transitions.prepared(Movement.of).local
+        return factorised and not self._policy_rows and not self.transitions.prepared(Structure.of).local
 
     def _iterated(self, solve: Callable[[Method], Found | None]) -> Found | None:
         if self.careful or self.several or "direct" in vars(self):
@@ -112,10 +112,10 @@ class LinearSystem:
 
     @cached_property
     def _factorisation_cost(self) -> float:
-        return products_per_factorisation(self.transitions.prepared(Ordering.of, self._own_rows), self._entries)
+        return products_per_factorisation(self.transitions.prepared(Ordering.of, self._policy_rows), self._entries)
 
     @cached_property
-    def _own_rows(self) -> Transitions | None:
+    def _policy_rows(self) -> Transitions | None:
         """The policy's rows by themselves, if they are so few of all that preparing all would be more work."""
         whole = self.transitions
         if POLICIES_A_SOLVE * self._entries >= whole.matrix.nnz:
@@ -129,27 +129,30 @@ class LinearSystem:
     @cached_property
     def sweeps(self) -> Sweeps:
         assert self.anchor is not None
-        if self._own_rows:
-            return Sweeps(SweepRows.of(self._own_rows), self.time, self.anchor, self._worthwhile, remember=False)
+        if self._policy_rows:
+            return Sweeps(SweepRows.of(self._policy_rows), self.time, self.anchor, self._worthwhile, remember=False)
         rows = self.transitions.prepared(SweepRows.of).take(self.picked)
         return Sweeps(rows, self.time, self.anchor, self._worthwhile)
 
     @cached_property
-    def direct(self) -> Direct:
+    def direct(self) -> DirectSolver:
         transitions, classes = self.transitions, self.classes
         references = np.array([] if self.anchor is None else [self.anchor], int)
         if classes is not None and self.several:
             references = np.unique(classes[classes >= 0])
         ordering = transitions.if_prepared(Ordering.of)
         stopping, place = transitions.stopping[self.picked], ordering.place if ordering else None
-        direct = Direct(self.matrix, self.time, stopping, references, classes, self.careful, place)
+        direct = DirectSolver(self.matrix, self.time, stopping, references, classes, self.careful, place)
         if classes is not None and not self.several:
-            transitions.busy_node = int(direct.references[0])
+            transitions.frequent_node = int(direct.references[0])
         return direct
 
 
 class EmbeddedSystem(LinearSystem):
-    """The other nodes are replaced by the cost, time and place of the next return to the `embedded` ones."""
+    """Tijms's embedding technique: the equations are solved on the `embedded` nodes only.
+
+    The other nodes are replaced by the cost, time and place of the next return to those.
+    """
 
     def __init__(self, embedded: np.ndarray, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -171,7 +174,7 @@ class EmbeddedSystem(LinearSystem):
         places = sparse.csr_array(detour[:, 3:]) @ sparse.eye_array(len(inner), format="csr")[entries]
         costs, times, stopping = (amounts[inner] + detour[:, :3]).T
         reference = np.searchsorted(inner, [self.anchor])
-        solved = Direct(from_inner[:, inner] + places, times, stopping, reference).values(costs)
+        solved = DirectSolver(from_inner[:, inner] + places, times, stopping, reference).values(costs)
         relative = np.empty(len(cost))
         relative[inner] = solved.relative
         relative[outer] = until_return @ np.concatenate([[1, -solved.gain, 0], solved.relative[entries]])
@@ -188,7 +191,10 @@ def row_block(matrix: sparse.csr_array, start: int, end: int) -> sparse.csr_arra
 
 
 class Periods:
-    """Each period has the same number of nodes, and no step leads to an earlier period."""
+    """A policy's equations under a finite horizon: values from the last period, and flows from the first.
+
+    Each period has the same number of nodes, and no step leads to an earlier period.
+    """
 
     def __init__(self, matrix: sparse.csr_array, periods: int, staged: bool) -> None:
         self.matrix, self.periods, self.staged = matrix, periods, staged

@@ -1,6 +1,6 @@
 """A policy's equations by repeated products with its matrix, for chains that move both ways.
 
-Where the chain forgets its start quickly, plain successive approximation is the cheapest. Otherwise BiCGSTAB takes
+Where the chain mixes quickly, plain successive approximation is the cheapest. Otherwise BiCGSTAB takes
 over. As in the sweeps, the gain is read off the anchor's value, which removes the slow mode that discounting leaves.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.lp.algebra.transitions import Solved, Worthwhile
-from lpmaint.lp.algebra.vectors import dot
+from lpmaint.lp.algebra.vectors import dot, largest_size
 from lpmaint.lp.tolerances import IMPROVES, SOLVED, STALLED
 from lpmaint.process.graph import reachable
 
@@ -57,10 +57,6 @@ class Products:
         return _fixed_point(product, inflow, inflow, 0, self.worthwhile)
 
 
-def _largest(vector: np.ndarray) -> float:
-    return max(vector.max(), -vector.min())
-
-
 def _fixed_point(
     product: Product, constant: np.ndarray, y: np.ndarray, rough: float, worthwhile: Worthwhile
 ) -> np.ndarray | None:
@@ -70,21 +66,21 @@ def _fixed_point(
         for _ in range(STEPS_A_CHECK if goal else 1):
             before, y = y, product(y)
             y += constant
-        earlier, error = error, _largest(y - before)
+        earlier, error = error, largest_size(y - before)
         goal = goal or rough * error or np.finfo(float).tiny
-        if error <= max(goal, SOLVED * _largest(y)):
+        if error <= max(goal, SOLVED * largest_size(y)):
             return y
         if rough and checks * STEPS_A_CHECK >= ROUGH_STEPS:
             return y
         if not (rough or error <= QUICK * earlier):
             break
-    for _ in range(MOST_RESTARTS):  # each starts from the true residual, from which the method's own drifts away
+    for _ in range(MOST_RESTARTS):  # each starts from the true residual, from which the updated one drifts away
         with np.errstate(all="ignore"):
-            y, finished = _bicgstab(product, constant, y, SOLVED * _largest(y), worthwhile)
-        earlier, error = error, _largest(constant + product(y) - y)
-        if not finished or error <= STALLED * _largest(y) or error > earlier / 2:
+            y, finished = _bicgstab(product, constant, y, SOLVED * largest_size(y), worthwhile)
+        earlier, error = error, largest_size(constant + product(y) - y)
+        if not finished or error <= STALLED * largest_size(y) or error > earlier / 2:
             break
-    return y if finished and error <= IMPROVES * _largest(y) else None
+    return y if finished and error <= IMPROVES * largest_size(y) else None
 
 
 def _bicgstab(
@@ -96,7 +92,7 @@ def _bicgstab(
     """
     residual = constant + product(y) - y
     shadow, direction = np.random.default_rng(0).random(len(y)) - 0.5, residual.copy()
-    overlap, best, least, steps = dot(shadow, residual), y, _largest(residual), 0
+    overlap, best, least, steps = dot(shadow, residual), y, largest_size(residual), 0
     while least > goal and worthwhile(steps):
         image = direction - product(direction)
         length = overlap / dot(shadow, image)
@@ -105,7 +101,7 @@ def _bicgstab(
         weight = dot(smoothed, residual) / (dot(smoothed, smoothed) or 1)
         y = y + length * direction + weight * residual
         residual -= weight * smoothed
-        if (error := _largest(residual)) < least:
+        if (error := largest_size(residual)) < least:
             best, least = y, error
         if not np.isfinite(error):
             break

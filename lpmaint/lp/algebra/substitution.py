@@ -17,18 +17,19 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from lpmaint.lp.algebra.transitions import Memory, Solved, Transitions, Worthwhile
+from lpmaint.lp.algebra.transitions import Preconditioner, Solved, Transitions, Worthwhile
 from lpmaint.lp.algebra.vectors import dot
 from lpmaint.lp.tolerances import SOLVED, STALLED, TIED
 
-# A loop that is left less often than this is treated as a step back, since dividing by its chance would swamp the rest.
+# A loop that is left less often than this is treated as a step back, since dividing it out would swamp the rest.
 LEAST_PIVOT = 1e-12
-# Below this, 1 minus the chance of staying has lost four digits, and the chances of leaving are added up instead.
-STICKY = 1e-4
+# Below this, 1 minus the probability of staying has lost four digits, so those of leaving are added up instead.
+NEARLY_ABSORBING = 1e-4
 
 MOST_STEPS = 200
+MOST_RESTARTS = 3  # of GMRES, which serve as iterative refinement
 MOST_NUMBERS = 50_000_000  # in GMRES's basis: 400 MB
-VANISHED = 1e-100  # a new direction this short, from unit vectors, means that the space is exhausted
+BREAKDOWN = 1e-100  # a new direction this short, from unit vectors, means that the space is exhausted
 
 Sweep = Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray]]
 
@@ -55,11 +56,11 @@ def substitution() -> tuple[Callable[..., None], Callable[..., None]] | None:
 class SweepRows:
     """Rows as a sweep reads them, what each was multiplied by, and the renewal states.
 
-    Loops are divided out. Values are swept from the last node to the first, so the matrix is turned end to end. A
+    Loops are divided out. Values are swept from the last node to the first, so the matrix is stored in reverse. A
     step back reads its renewal state's trial value, which stands after the nodes.
     """
 
-    turned: sparse.csr_array
+    reversed_rows: sparse.csr_array
     scale: np.ndarray
     renewals: np.ndarray
 
@@ -71,8 +72,8 @@ class SweepRows:
         back, loops = matrix.indices < sources, np.flatnonzero(matrix.indices == sources)
         looping = np.searchsorted(matrix.indptr, loops.astype(matrix.indptr.dtype), "right") - 1
         leaving = 1 - matrix.data[loops] * factor[looping]
-        if (sticky := np.flatnonzero(leaving < STICKY)).size:
-            leaving[sticky] = _chance_of_leaving(transitions, looping[sticky])
+        if (absorbing := np.flatnonzero(leaving < NEARLY_ABSORBING)).size:
+            leaving[absorbing] = _probability_of_leaving(transitions, looping[absorbing])
         divisible = leaving > LEAST_PIVOT
         back[loops[~divisible]] = True
         scale = np.ones(len(lengths))
@@ -90,10 +91,10 @@ class SweepRows:
         return cls(sparse.csr_array((data, indices, pointers), shape), scale, renewals)
 
     def take(self, picked: np.ndarray) -> SweepRows:
-        return SweepRows(self.turned[len(self.scale) - 1 - picked[::-1]], self.scale[picked], self.renewals)
+        return SweepRows(self.reversed_rows[len(self.scale) - 1 - picked[::-1]], self.scale[picked], self.renewals)
 
 
-def _chance_of_leaving(transitions: Transitions, choices: np.ndarray) -> np.ndarray:
+def _probability_of_leaving(transitions: Transitions, choices: np.ndarray) -> np.ndarray:
     rows = transitions.take(choices).tocoo()
     away = rows.col != transitions.owner[choices][rows.row]
     return transitions.stopping[choices] + np.bincount(rows.row, rows.data * away, len(choices))
@@ -108,7 +109,7 @@ class Sweeps:
     def __init__(
         self, rows: SweepRows, time: np.ndarray, anchor: int, worthwhile: Worthwhile, remember: bool = True
     ) -> None:
-        self.worthwhile, self.room = worthwhile, rows.turned.nnz // 10 if remember else 0
+        self.worthwhile, self.room = worthwhile, rows.reversed_rows.nnz // 10 if remember else 0
         self.rows, self.size, self.anchor = rows, len(time), anchor
         self.weight = time * rows.scale
         products = substitution()
@@ -117,11 +118,13 @@ class Sweeps:
 
     def _goes_on(self, steps: float) -> bool:
         """Each step of GMRES is a sweep, and four passes over every earlier step's trial values."""
-        return self.worthwhile(steps * (1 + steps * len(self.rows.renewals) / (self.rows.turned.nnz + 5 * self.size)))
+        return self.worthwhile(
+            steps * (1 + steps * len(self.rows.renewals) / (self.rows.reversed_rows.nnz + 5 * self.size))
+        )
 
     def values(self, cost: np.ndarray, guess: Solved | None, rough: float = 0) -> Solved | None:
         """None if the sweeps do not converge. With `rough`, they only cut the guess's error by that factor."""
-        a, size, unknown = self.rows.turned, self.size, np.append(self.rows.renewals, self.anchor)
+        a, size, unknown = self.rows.reversed_rows, self.size, np.append(self.rows.renewals, self.anchor)
         cost, weight = (cost * self.rows.scale)[::-1], self.weight[::-1].copy()
         read, work = size - 1 - unknown, np.empty(a.shape[1])
 
@@ -134,12 +137,16 @@ class Sweeps:
             return y, y[read]
 
         trial = guess.relative[unknown] if guess else np.zeros(len(read))
-        found = fixed_point(sweep, trial, self._goes_on, rough, guess.memory if guess and self.room else (), self.room)
-        return found and Solved(found[0][::-1].copy(), *found[1:])
+        preconditioner = guess.preconditioner if guess and self.room else ()
+        found = _fixed_point(sweep, trial, self._goes_on, rough, preconditioner, self.room)
+        if found is None:
+            return None
+        backward, gain, preconditioner = found
+        return Solved(backward[::-1].copy(), gain, preconditioner)
 
     def visits(self, inflow: np.ndarray, total_time: float) -> np.ndarray | None:
         """Flows are pushed from the first node to the last; what steps back is gathered in front of them."""
-        a, size, renewals = self.rows.turned, self.size, self.rows.renewals
+        a, size, renewals = self.rows.reversed_rows, self.size, self.rows.renewals
         count = len(renewals)
         arrays = a.nnz - a.indptr[::-1], size + count - 1 - a.indices[::-1], a.data[::-1].copy()
         work, inflow = np.empty(size + count), inflow.copy()
@@ -155,7 +162,7 @@ class Sweeps:
             self.by_columns(len(work), size, *arrays, y, work)
             return y, np.append(work[:count][::-1], dot(self.weight, y))
 
-        found = fixed_point(sweep, np.zeros(count + 1), self._goes_on)
+        found = _fixed_point(sweep, np.zeros(count + 1), self._goes_on)
         return None if found is None else found[0] * self.rows.scale
 
 
@@ -172,48 +179,55 @@ def _project(vector: np.ndarray, onto: np.ndarray, along: np.ndarray) -> tuple[n
     return weights, np.einsum("k,ki", weights, along)
 
 
-def fixed_point(
-    sweep: Sweep, trial: np.ndarray, worthwhile: Worthwhile, rough: float = 0, memory: Memory = (), room: int = 0
-) -> tuple[np.ndarray, float, Memory] | None:
+def _fixed_point(
+    sweep: Sweep,
+    trial: np.ndarray,
+    worthwhile: Worthwhile,
+    rough: float = 0,
+    preconditioner: Preconditioner = (),
+    room: int = 0,
+) -> tuple[np.ndarray, float, Preconditioner] | None:
     """`sweep(trial, whole)` gives a vector y and the trial values that it implies; unless `whole`, their linear part.
 
     Return y and the last trial value where the two agree, or None. With `rough`, cut the disagreement by that factor
-    only. The memory that is returned holds at most `room` numbers.
+    only. The preconditioner that is returned holds at most `room` numbers.
     """
-    memory = memory if memory and memory[0][0].shape[1] == len(trial) else ()
+    if preconditioner and preconditioner[0][0].shape[1] != len(trial):
+        preconditioner = ()
 
-    def recalled(vector: np.ndarray) -> np.ndarray:
-        for images, differences in memory:
+    def preconditioned(vector: np.ndarray) -> np.ndarray:
+        for images, differences in preconditioner:
             vector = vector + _project(vector, images, differences)[1]
         return vector
 
     def apply(vector: np.ndarray) -> np.ndarray:
-        vector = recalled(vector)
+        vector = preconditioned(vector)
         return vector - sweep(vector, False)[1]
 
     y, implied = sweep(trial, True)
-    for _ in range(3):  # the restarts are iterative refinement
+    for _ in range(MOST_RESTARTS):
         residual = implied - trial
         floor = SOLVED * max(_norm(trial), _norm(implied) / 1000)
         goal = max(floor, rough * _norm(residual))
-        found = _gmres(apply, residual, goal, worthwhile, room - sum(images.size for images, _ in memory))
+        found = _gmres(apply, residual, goal, worthwhile, room - sum(images.size for images, _ in preconditioner))
         if found is None:
             return None
-        trial, memory = trial + recalled(found[0]), (*found[1], *memory)
+        trial, preconditioner = trial + preconditioned(found[0]), (*found[1], *preconditioner)
         y, implied = sweep(trial, True)
         if rough:
-            return y, float(trial[-1]), memory
+            return y, float(trial[-1]), preconditioner
         error = np.abs(implied - trial)
         typical = np.median(np.abs(y[:: len(y) // 200 + 1]))
         if (error <= STALLED * (np.abs(trial) + typical)).all() or error.max() > np.abs(residual).max() / 4:
             break
-    return (y, float(trial[-1]), memory) if error.max() <= TIED * max(np.abs(y).max(), abs(trial[-1])) else None
+    converged = error.max() <= TIED * max(np.abs(y).max(), abs(trial[-1]))
+    return (y, float(trial[-1]), preconditioner) if converged else None
 
 
 def _gmres(
     apply: Callable[[np.ndarray], np.ndarray], residual: np.ndarray, goal: float, worthwhile: Worthwhile, room: int
-) -> tuple[np.ndarray, Memory] | None:
-    """The solution, and a factor for the memory. SciPy's GMRES would cost more in its Python loops than the sweeps."""
+) -> tuple[np.ndarray, Preconditioner] | None:
+    """The solution, and a factor of the preconditioner. The Python loops in SciPy's GMRES would outweigh the sweeps."""
     norm = _norm(residual)
     if norm == 0 or not np.isfinite(norm):
         return (residual, ()) if norm == 0 else None
@@ -227,8 +241,8 @@ def _gmres(
             vector -= part
             column[:step] += overlap
         column[step] = length = _norm(vector)
-        basis[step] = vector / max(length, VANISHED)
-        if not length > VANISHED or step == len(residual):
+        basis[step] = vector / max(length, BREAKDOWN)
+        if not length > BREAKDOWN or step == len(residual):
             break
         # The least-squares residual is norm / |null|, where null spans the Hessenberg matrix's left null space.
         null[step] = -(null[:step] @ column[:step]) / length

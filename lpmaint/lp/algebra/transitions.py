@@ -18,24 +18,24 @@ GOLDEN_STEP = 0.6180339887
 SAMPLED_NODES = 100
 SAMPLED_ENTRIES = 10_000
 THIN_BAND = 20  # within so many neighbours, a factorisation costs no more than a few dozen products
-# Sweeps stop paying where a choice has this chance of moving against its main direction, unless most nodes also have a
-# choice that only moves forward.
+# Sweeps stop paying where a choice has this probability of moving against its main direction, unless most nodes also
+# have a choice that only moves forward.
 TWO_WAY = 0.1
 MOSTLY = 0.8
 HUB = 50  # a node with so many times the usual number of neighbours is left for last by any factorisation
 
 Prepared = TypeVar("Prepared")
 Worthwhile = Callable[[float], bool]  # whether to go on after so many steps
-Memory = tuple[tuple[np.ndarray, np.ndarray], ...]  # factors I + D'W as pairs (W, D), the newest first
+Preconditioner = tuple[tuple[np.ndarray, np.ndarray], ...]  # factors I + D'W as pairs (W, D), the newest first
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A solution of  relative = cost - gain * time + Q relative.  `memory` speeds up solving a similar system."""
+    """A solution of  relative = cost - gain * time + Q relative.  The `preconditioner` serves a similar system."""
 
     relative: np.ndarray
     gain: float | np.ndarray  # one per node where there are several recurrent classes
-    memory: Memory = ()
+    preconditioner: Preconditioner = ()
 
 
 class Transitions:
@@ -54,7 +54,7 @@ class Transitions:
     ) -> None:
         self.matrix, self.owner, self.factor, self.stopping = matrix, owner, factor, stopping
         self.size, self.periods = matrix.shape[1], periods
-        self.busy_node: int | None = None  # a node that the last policy visited often
+        self.frequent_node: int | None = None  # a node that the last policy visited often
         self._prepared: dict[Any, Any] = {}
 
     def prepared(self, prepare: Callable[[Transitions], Prepared], sample: Transitions | None = None) -> Prepared:
@@ -77,26 +77,26 @@ class Transitions:
 
 
 @dataclass(frozen=True)
-class Movement:
+class Structure:
     """From a sample of the nodes: whether every step is short, and whether the process goes to and fro."""
 
     local: bool
     two_way: bool
 
     @classmethod
-    def of(cls, transitions: Transitions) -> Movement:
+    def of(cls, transitions: Transitions) -> Structure:
         matrix, owner = transitions.matrix, transitions.owner
         count = min(SAMPLED_NODES, SAMPLED_ENTRIES * transitions.size // max(matrix.nnz, 1) + 10)
         # Steps of the golden ratio spread evenly, and fall in with no pattern in the numbering.
         nodes = (np.arange(count) * GOLDEN_STEP % 1 * transitions.size).astype(owner.dtype)
         node, choices = _ranges(np.searchsorted(owner, nodes), np.searchsorted(owner, nodes, "right"))
         row, entries = _ranges(matrix.indptr[choices], matrix.indptr[choices + 1])
-        steps, chances = matrix.indices[entries] - nodes[node[row]], matrix.data[entries]
-        forward, back = (np.bincount(row, chances * way, len(choices)) for way in (steps > 0, steps < 0))
+        steps, probabilities = matrix.indices[entries] - nodes[node[row]], matrix.data[entries]
+        forward, back = (np.bincount(row, probabilities * way, len(choices)) for way in (steps > 0, steps < 0))
         moving = forward + back > 0
         against = np.minimum(forward, back)[moving] / (forward + back)[moving]
-        wearing = np.bincount(node, back == 0, count) > 0
-        two_way = against.size > 0 and against.mean() > TWO_WAY and wearing.mean() < MOSTLY
+        one_way = np.bincount(node, back == 0, count) > 0
+        two_way = against.size > 0 and against.mean() > TWO_WAY and one_way.mean() < MOSTLY
         return cls(bool(np.ptp(np.append(steps, 0)) <= THIN_BAND), bool(two_way))
 
 

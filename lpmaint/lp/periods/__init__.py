@@ -1,1 +1,1 @@
-"""The fleet's LP and its solution. Nothing here knows of files, names or assets."""
+"""An LP over so many periods, solved a period at a time and never unrolled. It knows nothing of files or assets."""

@@ -1,4 +1,4 @@
-"""From the fleet's LP to a certified optimum, or to a proof that its rows conflict."""
+"""From the LP to a certified optimum, or to a proof that its rows conflict."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpmaint.errors import SolverError
-from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate
-from lpmaint.lp.confirming import ColdSolver
+from lpmaint.lp.certificate import WHOLE_FROM_COLD, Certificate, with_verdict
+from lpmaint.lp.highs import ColdSolver
 from lpmaint.lp.periods.induction import Values, backward, forward, policy_of
 from lpmaint.lp.periods.matrix import (
     MOST_IN_ONE_PIECE,
@@ -20,14 +20,14 @@ from lpmaint.lp.periods.matrix import (
 )
 from lpmaint.lp.periods.methods import Decomposition, Direct
 from lpmaint.lp.periods.problem import PrimalDual, Problem
-from lpmaint.lp.tolerances import CERTIFIED, SOLVER_TOLERANCE
+from lpmaint.lp.tolerances import CERTIFIED
 
 Method = Direct | Decomposition
-OWN_SOLVERS = ("auto", Direct.name, Decomposition.name)
+METHOD_NAMES = ("auto", Direct.name, Decomposition.name)
 PENALTIES = (1e2, 1e5)  # the lower keeps more digits; the higher is needed only near the edge of what can be met
 # HiGHS is the faster up to about this many variables for each budget or target row; beyond MANY_ROWS, up to more.
 DIRECT_UP_TO, MANY_ROWS = 200, 50
-NUDGE = 1e-5  # of a row's size: far enough past a kink for the solvers to tell
+PERTURBATION = 1e-5  # of a row's size: far enough past a kink for the solvers to tell
 SAME_BOUND = 1e-13  # of the objective's size: prices that bound it as closely as this are equally optimal
 TRACE = 1e-10  # of a type's size: a smaller flow is rounding
 
@@ -60,6 +60,11 @@ def methods(problem: Problem, solver: str = "auto") -> list[type[Method]]:
     return [Direct, Decomposition] if small else [Decomposition, Direct]
 
 
+def _certified(method: Method, problem: Problem, answer: PrimalDual, values: Values) -> Optimum:
+    certificate = replace(certify(problem, answer, values, method.scale), solver=method.name)
+    return Optimum(problem, answer, values, certificate, method)
+
+
 def optimise(problem: Problem, solver: str = "auto") -> Optimum | None:
     """The certified optimum, or None if the rows are proved to conflict."""
     for kind in methods(problem, solver):
@@ -84,12 +89,10 @@ def solve_with(method: Method, problem: Problem) -> Optimum:
     answer = method.solve(problem)
     prices = answer.prices
     if problem.relief is not None:
-        prices = prices / max(problem.relief @ prices, 1)  # z's own reduced cost may not be negative
+        prices = prices / max(problem.relief @ prices, 1)  # z's reduced cost may not be negative
     values = backward(problem, prices)
     flows = forward(problem, policy_of(problem, answer.flows, values))
-    answer = PrimalDual(flows, prices, max(answer.relieved, 0))
-    certificate = replace(certify(problem, answer, values, method.scale), solver=method.name)
-    return Optimum(problem, answer, values, certificate, method)
+    return _certified(method, problem, PrimalDual(flows, prices, max(answer.relieved, 0)), values)
 
 
 def _conflict_is_proved(found: Optimum, kind: type[Method]) -> bool:
@@ -115,28 +118,22 @@ def priced_for_more(found: Optimum) -> Optimum:
     in_use = dynamics.total((chosen > TRACE * problem.state_units[dynamics.owner]).astype(int))
     if np.maximum(in_use - 1, 0).sum() >= np.count_nonzero(answer.prices):
         return found
-    prices = found.method.solve(replace(problem, limits=problem.limits + NUDGE * problem.row_scales)).prices
-    values, answer = backward(problem, prices), replace(answer, prices=prices)
-    certificate = replace(certify(problem, answer, values, found.method.scale), solver=found.method.name)
-    if certificate.holds and values.bound >= found.values.bound - SAME_BOUND * found.method.scale:
-        return replace(found, answer=answer, values=values, certificate=certificate)
+    prices = found.method.solve(replace(problem, limits=problem.limits + PERTURBATION * problem.row_scales)).prices
+    repriced = _certified(found.method, problem, replace(answer, prices=prices), backward(problem, prices))
+    if repriced.certificate.holds and repriced.values.bound >= found.values.bound - SAME_BOUND * found.method.scale:
+        return repriced
     return found
 
 
 def confirmed_by(name: str, solver: ColdSolver, found: Optimum) -> Optimum:
     """Have an outside solver solve the whole LP from cold, and say in the certificate whether its answer stands."""
     program = whole_program(found.problem)
-    reply = solver(program)
-    fault = f'it reported "{reply.status}"'
-    if reply.primal is not None:
-        errors = {
-            "primal residual": primal_residual(found.problem, reply.primal, program.matrix @ reply.primal),
-            "duality gap": abs(program.cost @ reply.primal - found.values.bound) / found.method.scale,
+
+    def errors(primal: np.ndarray) -> dict[str, float]:
+        return {
+            "primal residual": primal_residual(found.problem, primal, program.matrix @ primal),
+            "duality gap": abs(program.cost @ primal - found.values.bound) / found.method.scale,
         }
-        faults = [f"its {what} was {error:.1e}" for what, error in errors.items() if not error <= SOLVER_TOLERANCE]
-        fault = faults[0] if faults else ""
-    note = f"The answer from {name} was not accepted ({fault}), so lpmaint's own is given." if fault else ""
-    certificate = replace(
-        found.certificate, solver=name, confirmed=not fault, repaired=bool(fault), note=note, checked_on=WHOLE_FROM_COLD
-    )
-    return replace(found, certificate=certificate)
+
+    objection = solver(program).objection(errors)
+    return replace(found, certificate=with_verdict(found.certificate, name, WHOLE_FROM_COLD, objection))

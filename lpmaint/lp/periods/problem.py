@@ -19,17 +19,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-MOST_FILLING = 2  # times the number of choices
+MOST_FILLING = 2  # the size of a padded table of choices, over their number
 
 SMALLEST_LIMIT = 1e-4  # a limit near 0 is measured against this share of the most that its row could come to
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """State s owns choices first[s] to first[s + 1] - 1. No choice leads from one type to another.
+    """One period of every type, side by side. No choice leads from one type to another.
 
-    A choice leads to a state of the next period, with the probabilities in `later`, or to a further decision in this
-    one (as an inspection does), with those in `now`. At most `depth` further decisions follow one another.
+    State s owns choices first[s] to first[s + 1] - 1. A choice leads to a state of the next period, with the
+    probabilities in `later`, or to a further decision in this one (as an inspection does), with those in `now`. At
+    most `depth` further decisions follow one another.
     """
 
     first: np.ndarray

@@ -117,7 +117,7 @@ class Chain:
             return None
         if not problem.criterion.average:
             return problem.process.start
-        for node in (problem.transitions.busy_node, problem.process.start):
+        for node in (problem.transitions.frequent_node, problem.process.start):
             if node is not None and self.classes[node] >= 0:
                 return node
         return int(self.classes.max())

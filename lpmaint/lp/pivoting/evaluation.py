@@ -1,8 +1,8 @@
 """Evaluating a policy: its values, every choice's advantage, and how far rounding may have moved those.
 
-Ordinarily one solve is enough. Where the values dwarf the cost per period, as with a rare and very dear event, the
-advantages are worked out in differences and refined: the policy's own, which should be 0, are taken as costs and
-solved for again. The corrections are never added to the values first, so in effect the values have twice the digits.
+Ordinarily one solve is enough. Where the values dwarf the cost per period, as with a rare and very costly event, the
+advantages are worked out in differences and refined: those of the policy's choices, which should be 0, are taken as
+costs and solved for again. The corrections are never added to the values first, which in effect doubles their digits.
 """
 
 from __future__ import annotations
@@ -20,7 +20,8 @@ from lpmaint.lp.pivoting.extended import in_extended_precision
 from lpmaint.lp.pivoting.values import Values, expected_rise, reduced_in_differences, rounding_share
 from lpmaint.lp.tolerances import CERTIFIED, EPSILON, STALLED, TIED, TINY, WIDE_RANGE
 
-CLEARER = 4
+# A fall in the average cost must exceed its noise so many times, or undoing a rise that passed for a tie could cycle.
+FALL_MARGIN = 4
 MOST_REFINEMENTS = 6  # each gains several digits, or else the method is failing
 
 
@@ -56,7 +57,7 @@ class Evaluation:
         problem, values = self.chain.problem, self.values
         if self.terms is not None:
             return rounding_share(problem) * self.terms
-        # Near 0, a reduced cost's own cost term is at most the sum of the others.
+        # Near 0, the cost term of a reduced cost is at most the sum of the others.
         return 2 * rounding_share(problem) * (2 * values.largest + problem.longest_time * abs(values.gains[0]))
 
     @cached_property
@@ -81,7 +82,7 @@ class Evaluation:
 
 
 def evaluate(chain: Chain, cost: np.ndarray | None = None, guess: Values | None = None) -> Evaluation:
-    """`cost` is the process's own by default. `guess` holds the values of a similar policy, or for similar costs."""
+    """`cost` is the process's by default. `guess` holds the values of a similar policy, or for similar costs."""
     evaluation = evaluate_once(chain, chain.problem.process.cost if cost is None else cost, guess)
     return refined(evaluation) if evaluation.needs_refining else evaluation
 
@@ -107,7 +108,7 @@ def refined(evaluation: Evaluation) -> Evaluation:
         size = chain.gather(terms) + np.abs(values.gain)
         if (np.abs(residual) <= STALLED * size).all() or number == MOST_REFINEMENTS:
             break
-        correction = chain.system.values(residual, Solved(np.zeros(len(residual)), 0.0, values.memory))
+        correction = chain.system.values(residual, Solved(np.zeros(len(residual)), 0.0, values.preconditioner))
         reduced, more = reduced_in_differences(problem, reduced, correction)
         terms += more
         values = replace(values, relative=values.relative + correction.relative, gain=values.gain + correction.gain)
@@ -115,7 +116,7 @@ def refined(evaluation: Evaluation) -> Evaluation:
     if (np.abs(residual) <= CERTIFIED * size + EPSILON * smallest_size(evaluation.cost)).all():
         return Evaluation(chain, evaluation.cost, values, reduced, terms, drift)
     if problem.careful:
-        raise too_slow()
+        raise mixes_too_slowly()
     return refined(
         evaluate_once(Chain(replace(problem, careful=True), chain.choices, chain.probabilities), evaluation.cost)
     )
@@ -129,16 +130,15 @@ def _drift(chain: Chain, gains: np.ndarray) -> np.ndarray:
     drift += correction
     # Each gain carries the rounding of every step on its way to a class.
     rounding = rounding_share(problem) * (terms + more)
-    own = chain.gather(rounding)
-    noise = rounding + problem.process.spread(own) + expected_rise(problem, direct.until_stopped(own))[1]
-    # A fall has to be clearer than a rise, or a rise that passed for a tie could be undone, and so on for ever.
-    sign = np.select([drift > noise, drift < -CLEARER * noise], [1.0, -1.0], 0.0)
+    carried = chain.gather(rounding)
+    noise = rounding + problem.process.spread(carried) + expected_rise(problem, direct.until_stopped(carried))[1]
+    sign = np.select([drift > noise, drift < -FALL_MARGIN * noise], [1.0, -1.0], 0.0)
     if chain.probabilities is None:
         sign[chain.choices] = 0
     return sign
 
 
-def too_slow() -> PrecisionError:
+def mixes_too_slowly() -> PrecisionError:
     return PrecisionError(
         "some part of the process takes so long to leave that its actions cannot be compared in double precision; use "
         "a discount factor such as 0.999999, or set probabilities below 1e-10 to 0"

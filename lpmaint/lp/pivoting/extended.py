@@ -14,6 +14,7 @@ from decimal import Context, Decimal, localcontext
 import numpy as np
 
 from lpmaint.errors import PrecisionError
+from lpmaint.lp.algebra.vectors import decimals
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values
 from lpmaint.support.progress import step
@@ -33,41 +34,37 @@ def in_extended_precision(chain: Chain, cost: np.ndarray) -> tuple[Values, np.nd
     if successors.nnz > MOST_PRODUCTS:
         raise _too_large()
     with localcontext(Context(prec=DIGITS)):
-        chances, costs, times = _decimals(successors.data), _decimals(cost), _decimals(problem.time)
-        probabilities = _decimals(chain.scatter(np.ones(process.nodes)))
+        probabilities, costs, times = decimals(successors.data), decimals(cost), decimals(problem.time)
+        policy = decimals(chain.scatter(np.ones(process.nodes)))
 
         def of_policy(per_choice: np.ndarray) -> np.ndarray:
-            return np.add.reduceat(probabilities * per_choice, process.first[:-1])
+            return np.add.reduceat(policy * per_choice, process.first[:-1])
 
         def expected_rise(per_node: np.ndarray) -> np.ndarray:
             rise = per_node[successors.indices] - np.repeat(per_node[process.owner], np.diff(successors.indptr))
-            return np.add.reduceat(chances * rise, successors.indptr[:-1])
+            return np.add.reduceat(probabilities * rise, successors.indptr[:-1])
 
-        eliminated = Elimination(_moves(chain, probabilities, chances), references.tolist())
-        own_cost, own_time, nothing = of_policy(costs), of_policy(times), _decimals(np.zeros(process.nodes))
-        by_class = eliminated.over_a_cycle(own_cost) / eliminated.over_a_cycle(own_time)
-        gains = eliminated.until_a_reference(nothing, by_class)
-        relative = eliminated.until_a_reference(own_cost - gains * own_time, nothing[references])
-        longest = eliminated.until_a_reference(own_time, nothing[references]).max()
-        dearest = np.abs(own_cost).max()
-        if longest * max(dearest, 1) > LARGEST:
+        eliminated = Elimination(_moves(chain, policy, probabilities), references.tolist())
+        policy_cost, policy_time, zeros = of_policy(costs), of_policy(times), decimals(np.zeros(process.nodes))
+        by_class = eliminated.over_a_cycle(policy_cost) / eliminated.over_a_cycle(policy_time)
+        gains = eliminated.until_a_reference(zeros, by_class)
+        relative = eliminated.until_a_reference(policy_cost - gains * policy_time, zeros[references])
+        longest = eliminated.until_a_reference(policy_time, zeros[references]).max()
+        largest_cost = np.abs(policy_cost).max()
+        if longest * max(largest_cost, 1) > LARGEST:
             raise PrecisionError("some part of the process takes longer to leave than a double can count")
         reduced = costs - times * gains[process.owner] + expected_rise(relative)
-        reduced[np.abs(reduced) <= ROUNDING * longest * dearest] = 0
+        reduced[np.abs(reduced) <= ROUNDING * longest * largest_cost] = 0
 
         gain: float | np.ndarray = float(by_class[0])
         drift = None
         if len(references) > 1:
-            rise, noise = expected_rise(gains), ROUNDING * dearest
+            rise, noise = expected_rise(gains), ROUNDING * largest_cost
             gain, drift = gains.astype(float), np.select([rise > noise, rise < -noise], [1.0, -1.0], 0.0)
-    return Values(relative.astype(float), gain, own_cost=chain.gather(cost)), reduced.astype(float), drift
+    return Values(relative.astype(float), gain, policy_cost=chain.gather(cost)), reduced.astype(float), drift
 
 
-def _decimals(doubles: np.ndarray) -> np.ndarray:
-    return np.array([Decimal(double) for double in doubles.tolist()], object)
-
-
-def _moves(chain: Chain, probabilities: np.ndarray, chances: np.ndarray) -> list[Row]:
+def _moves(chain: Chain, policy: np.ndarray, probabilities: np.ndarray) -> list[Row]:
     """The policy's probabilities from each node to the others."""
     process = chain.problem.process
     pointers, targets = process.successors.indptr, process.successors.indices.tolist()
@@ -76,7 +73,7 @@ def _moves(chain: Chain, probabilities: np.ndarray, chances: np.ndarray) -> list
         source = int(process.owner[choice])
         for entry in range(pointers[choice], pointers[choice + 1]):
             if (target := targets[entry]) != source:
-                rows[source][target] = rows[source].get(target, 0) + probabilities[choice] * chances[entry]
+                rows[source][target] = rows[source].get(target, 0) + policy[choice] * probabilities[entry]
     return rows
 
 
@@ -88,7 +85,7 @@ class Elimination:
 
     def __init__(self, rows: list[Row], references: list[int]) -> None:
         self.references = references
-        self.steps: list[tuple[int, Decimal, Row, Row]] = []  # a node, its chance of leaving, whence and whither
+        self.steps: list[tuple[int, Decimal, Row, Row]] = []  # node, probability of leaving, sources, targets
         sources: list[set[int]] = [set() for _ in rows]
         for source, row in enumerate(rows):
             for target in row:
@@ -113,13 +110,13 @@ class Elimination:
     def _remove(self, node: int, rows: list[Row], sources: list[set[int]]) -> Iterable[int]:
         """Send what enters the node straight on to where it leads. Return the nodes that this changes."""
         leaving = sum(rows[node].values(), Decimal(0))
-        onward = {target: chance / leaving for target, chance in rows[node].items()}
+        onward = {target: probability / leaving for target, probability in rows[node].items()}
         entering = {source: rows[source].pop(node) for source in sorted(sources[node])}
         for target, share in onward.items():
             sources[target].remove(node)
-            for source, chance in entering.items():
+            for source, probability in entering.items():
                 if source != target:
-                    rows[source][target] = rows[source].get(target, 0) + chance * share
+                    rows[source][target] = rows[source].get(target, 0) + probability * share
                     sources[target].add(source)
         self.steps.append((node, leaving, entering, onward))
         return [*entering, *onward]
@@ -140,8 +137,8 @@ class Elimination:
         totals = amounts.copy()
         for node, leaving, entering, _ in self.steps:
             totals[node] /= leaving
-            for source, chance in entering.items():
-                totals[source] += chance * totals[node]
+            for source, probability in entering.items():
+                totals[source] += probability * totals[node]
         return totals
 
 

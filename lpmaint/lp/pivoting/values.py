@@ -9,29 +9,30 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.lp.algebra.transitions import Solved
+from lpmaint.lp.algebra.vectors import largest_size
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.lp.tolerances import EPSILON, STALLED, TINY
 
 
 @dataclass(frozen=True, eq=False)
 class Values(Solved):
-    own_cost: np.ndarray = field(kw_only=True)  # for each node, of the policy's choice
+    policy_cost: np.ndarray = field(kw_only=True)  # by node
 
     @classmethod
-    def of(cls, solved: Solved, own_cost: np.ndarray) -> Values:
-        return cls(solved.relative, solved.gain, solved.memory, own_cost=own_cost)
+    def of(cls, solved: Solved, policy_cost: np.ndarray) -> Values:
+        return cls(solved.relative, solved.gain, solved.preconditioner, policy_cost=policy_cost)
 
     @cached_property
     def scale(self) -> np.ndarray:
         """The size of the terms in each node's equation. A solver's error spreads, so the mean value counts too."""
         size = np.abs(self.relative)
         size += np.abs(self.gain) + size.mean() + TINY
-        size += np.abs(self.own_cost)
+        size += np.abs(self.policy_cost)
         return size
 
     @cached_property
     def largest(self) -> float:
-        return float(max(self.relative.max(), -self.relative.min()))
+        return float(largest_size(self.relative))
 
     @cached_property
     def gains(self) -> np.ndarray:
@@ -55,22 +56,24 @@ class Values(Solved):
         from_start = 0 if problem.criterion.average else self.relative[start]
         return self.gains[start] * problem.criterion.total_time, from_start
 
-    def outlook(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
+    def action_values(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
         """What each choice costs if the policy is followed after it, up to a constant for each node."""
         process, discount = problem.process, problem.criterion.discount
         if problem.unit_steps:
-            outlook = process.successors @ (self.relative if discount is None else discount * self.relative)
+            action_values = process.successors @ (self.relative if discount is None else discount * self.relative)
         else:
-            outlook = process.successors @ self.relative
+            action_values = process.successors @ self.relative
             if discount is not None:
-                outlook *= problem.factor
-            outlook -= problem.time * (process.spread(self.gain) if isinstance(self.gain, np.ndarray) else self.gain)
-        outlook += cost
-        return outlook
+                action_values *= problem.factor
+            action_values -= problem.time * (
+                process.spread(self.gain) if isinstance(self.gain, np.ndarray) else self.gain
+            )
+        action_values += cost
+        return action_values
 
     def reduced(self, problem: Problem, cost: np.ndarray) -> np.ndarray:
         """What each choice costs, taken once, beyond following the policy."""
-        reduced = self.outlook(problem, cost)
+        reduced = self.action_values(problem, cost)
         reduced -= problem.process.spread(self.relative + self.gain if problem.unit_steps else self.relative)
         return reduced
 
@@ -86,7 +89,7 @@ def rounding_share(problem: Problem) -> float:
 def reduced_in_differences(problem: Problem, cost: np.ndarray, solved: Solved) -> tuple[np.ndarray, np.ndarray]:
     """The reduced costs, and the size of each one's terms.
 
-    Each successor's value is first compared with the node's own. Huge values then cancel exactly, and a huge one that
+    Each successor's value is first compared with the node's. Huge values then cancel exactly, and a huge one that
     is seldom reached counts only as often as it is reached.
     """
     process = problem.process

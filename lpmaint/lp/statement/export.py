@@ -7,25 +7,104 @@ part at a time.
 
 from __future__ import annotations
 
+import gzip
+import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lpmaint.errors import InputError
+from lpmaint.lp.pulp_bridge import to_pulp
 from lpmaint.lp.statement.matrix import LinearProgram
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.process.labels import Column
 from lpmaint.process.process import Process
 from lpmaint.support.progress import step
+from lpmaint.support.safe_files import whole_file
+
+if TYPE_CHECKING:
+    import pulp
 
 LONGEST_LABEL = 24
 LONGEST_NODE = 50
 
 TERMS_A_LINE = 4
 TERMS_AT_ONCE = 500_000
+
+
+class NamedProgram(ABC):
+    """What the LP of one unit and that of a fleet have in common. A subclass supplies the matrix and its names."""
+
+    _matrix: LinearProgram
+
+    @property
+    def size(self) -> dict[str, int]:
+        """The numbers of `variables`, `rows` and `nonzeros`."""
+        rows, columns = self._matrix.matrix.shape
+        return {"variables": columns, "rows": rows, "nonzeros": int(self._matrix.matrix.nnz)}
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the LP to a file, for any solver to read.
+
+        Args:
+            path: A name that ends in .lp, .mps, .lp.gz or .mps.gz, which sets the format.
+        """
+        writer, zipped = writer_for(path)
+        text = writer(self._matrix, self._columns, self._rows, self._header())
+        with (
+            whole_file(path) as scratch,
+            open(scratch, "wb") as raw,
+            gzip.GzipFile("", "wb", 3, raw, mtime=0) if zipped else raw as file,
+        ):
+            file.writelines(part.encode("ascii") for part in text)
+        self._warn_if_fragile()
+
+    def to_pulp(self) -> pulp.LpProblem:
+        """A new pulp.LpProblem, to extend and solve. Find its variables with `select`."""
+        self._warn_if_fragile()
+        return to_pulp(self._matrix, self._columns.tolist(), self._rows.tolist())[0]
+
+    def select(self, problem: pulp.LpProblem, /, **labels: object) -> list[pulp.LpVariable]:
+        """The variables with these labels, as in select(problem, action="replace", condition=["worn", "poor"]).
+
+        Args:
+            problem: What `to_pulp` returned.
+            **labels: A label, or a list of them, for any of the columns by which `variables` describes a variable.
+        """
+        variables = problem.variablesDict()
+        return [variables[name] for name in self._columns[np.flatnonzero(self._matching(labels))]]
+
+    @property
+    @abstractmethod
+    def _columns(self) -> np.ndarray:
+        """The name of each variable."""
+
+    @property
+    @abstractmethod
+    def _rows(self) -> np.ndarray:
+        """The name of each row."""
+
+    @abstractmethod
+    def _header(self) -> Sequence[str]:
+        """The comments with which a file opens."""
+
+    @abstractmethod
+    def _matching(self, labels: Mapping[str, object]) -> np.ndarray:
+        """Whether each variable has these labels."""
+
+    def _warn_if_fragile(self) -> None:
+        """Warn if a solver's default tolerances may spoil the LP, where there is a way to tell."""
+        return
+
+    def __repr__(self) -> str:
+        return "<linear program: " + ", ".join(f"{count:,} {name}" for name, count in self.size.items()) + ">"
 
 
 def word(label: object) -> str:
@@ -54,11 +133,11 @@ def unique(names: np.ndarray) -> np.ndarray:
 def _nodes(process: Process) -> np.ndarray:
     names = np.empty(process.nodes, object)
     for group in (process.states, *process.stages):
-        own = np.full(len(group.nodes), f"_{word(group.name)}" if group.name else "", object)
+        joined = np.full(len(group.nodes), f"_{word(group.name)}" if group.name else "", object)
         for name, column in group.columns.items():
             prefix = {"condition": "", "state": "", "repair_type": "type"}.get(name, word(name))
-            own += _words(column, f"{prefix.replace('_', '')}_" if prefix[-1:].isdigit() else prefix)
-        names[group.nodes] = [name[:LONGEST_NODE] for name in own]
+            joined += _words(column, f"{prefix.replace('_', '')}_" if prefix[-1:].isdigit() else prefix)
+        names[group.nodes] = [name[:LONGEST_NODE] for name in joined]
     return names
 
 
@@ -104,8 +183,7 @@ def _with_objective(program: LinearProgram) -> sparse.csc_array:
 
 def _senses(program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
     """For each row, 0 for =, 1 for <= or 2 for >=, and its right-hand side."""
-    sense = np.isinf(program.lower) + 2 * np.isinf(program.upper)
-    return sense, np.where(sense == 1, program.upper, program.lower)
+    return np.isinf(program.lower) + 2 * np.isinf(program.upper), program.right_side
 
 
 def lp_text(program: LinearProgram, columns: np.ndarray, rows: np.ndarray, header: Sequence[str]) -> Iterator[str]:
@@ -149,3 +227,16 @@ def mps_text(program: LinearProgram, columns: np.ndarray, rows: np.ndarray, head
         + "".join(f" rhs {rows[row]} {_number(float(right[row]))}\n" for row in np.flatnonzero(right))
         + "ENDATA\n"
     )
+
+
+Writer = Callable[[LinearProgram, np.ndarray, np.ndarray, Sequence[str]], Iterator[str]]
+WRITERS: dict[str, Writer] = {".lp": lp_text, ".mps": mps_text}
+
+
+def writer_for(path: str | os.PathLike[str]) -> tuple[Writer, bool]:
+    """The writer for a file name, and whether the file is to be compressed."""
+    name = Path(path).name.lower()
+    writer = WRITERS.get(Path(name.removesuffix(".gz")).suffix)
+    if not writer:
+        raise InputError(f"cannot write {path}: end the name in .lp, .mps, .lp.gz or .mps.gz")
+    return writer, name.endswith(".gz")

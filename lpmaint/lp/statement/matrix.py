@@ -33,9 +33,9 @@ class LinearProgram:
     upper: np.ndarray
 
     @property
-    def size(self) -> dict[str, int]:
-        rows, columns = self.matrix.shape
-        return {"variables": columns, "rows": rows, "nonzeros": int(self.matrix.nnz)}
+    def right_side(self) -> np.ndarray:
+        """Each row's finite bound."""
+        return np.where(np.isinf(self.lower), self.upper, self.lower)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ def _row(amounts: np.ndarray) -> sparse.csr_array:
 
 
 def _lift(entering: np.ndarray) -> np.ndarray:
-    """A factor for each node's row, which brings the chance of entering a rarely entered one halfway to 1."""
+    """A factor for each node's row, which brings the probability of entering a rarely entered one halfway to 1."""
     lift = np.ones(len(entering))
     rare = np.flatnonzero((entering > 0) & (entering < RARELY_ENTERED))
     lift[rare] = _power_of_two(entering[rare] ** -0.5)

@@ -114,7 +114,10 @@ def priced(cost: np.ndarray, constraints: Sequence[SideConstraint], prices: np.n
 
 
 def unroll(process: Process, horizon: int) -> Process:
-    """Node s in period t becomes node t * nodes + s, and likewise for choices."""
+    """A finite horizon as a process: a copy of every node for each period, and nothing after the last.
+
+    Node s in period t becomes node t * nodes + s, and likewise for choices.
+    """
     nodes, choices, base = process.nodes, process.choices, process.successors
     remedy = f"shorten the horizon of {horizon:,} periods, or leave it out"
     check_size(remedy, states=nodes * horizon, choices=choices * horizon, transitions=int(base.nnz) * horizon)
@@ -164,8 +167,8 @@ def _unroll_successors(base: sparse.csr_array, duration: np.ndarray, inside: np.
     np.add(targets, offsets, out=indices[: whole * base.nnz].reshape(whole, base.nnz), casting="unsafe")
     for period in range(whole, horizon):
         kept = np.repeat(inside[period], lengths)
-        own = slice(pointers[period * len(lengths)], pointers[(period + 1) * len(lengths)])
-        data[own], indices[own] = base.data[kept], targets[kept] + period * nodes
+        entries = slice(pointers[period * len(lengths)], pointers[(period + 1) * len(lengths)])
+        data[entries], indices[entries] = base.data[kept], targets[kept] + period * nodes
     return sparse.csr_array((data, indices, pointers), (inside.size, nodes * horizon))
 
 
