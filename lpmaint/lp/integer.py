@@ -138,9 +138,8 @@ class _Search:
         allowed = self.restriction.narrowed(allowed)
         if not process.total(allowed.astype(float)).all():
             return
-        fallback = process.cheapest(
-            np.where(allowed, np.minimum(self.relaxed.dual.advantage, 1 / LEAST_WEIGHT), np.inf)
-        )
+        finite_advantage = np.minimum(self.relaxed.dual.advantage, 1 / LEAST_WEIGHT)
+        fallback = process.cheapest(np.where(allowed, finite_advantage, np.inf))
         chains = [Chain(problem, np.where(allowed[choices], choices, fallback)) for choices in starts]
         try:
             pool = [PolicyColumn.of(chain) for chain in chains]
