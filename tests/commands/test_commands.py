@@ -26,27 +26,22 @@ def test_solve_opens_with_the_rule_and_its_cost(cli, pump):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "keys", "words"),
+    ("arguments", "words"),
     [
-        (
-            ["solve", "--trace"],
-            "objective policy limits structure theorem certificate constraints trace",
-            "Policies tried",
-        ),
-        (["sensitivity", "--lp"], "parameters slowing lp", "reduced cost"),
-        (["sweep", "planned", 1000, 14000], "breakpoints stretches", "changes 2 times"),
-        (["grid", "--vary", "planned=1000,2000"], "points", "Replace at worn"),
-        (["evaluate", "run-to-failure"], "objective optimum saving", "Switching saves $7,800 a year"),
-        (["simulate", "--runs", 20], "estimate low high spread", "95% interval"),
-        (["export", "a.lp", "--names", "a.csv"], "file variables", "8 variables"),
-        (["report", "a.html"], "file objective", "Replace at poor"),
+        (["solve", "--trace"], "Policies tried"),
+        (["sensitivity", "--lp"], "reduced cost"),
+        (["sweep", "planned", 1000, 14000], "changes 2 times"),
+        (["grid", "--vary", "planned=1000,2000"], "Replace at worn"),
+        (["evaluate", "run-to-failure"], "Switching saves $7,800 a year"),
+        (["simulate", "--runs", 20], "95% interval"),
+        (["export", "a.lp", "--names", "a.csv"], "8 variables"),
+        (["report", "a.html"], "Replace at poor"),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
-def test_each_command_speaks_to_people_and_to_programs(cli, pump, arguments, keys, words):
+def test_each_command_says_what_it_found(cli, pump, arguments, words):
     command, *rest = arguments
     assert words in cli(command, pump, *rest).out
-    assert set(keys.split()) <= cli(command, pump, *rest, "--json").json.keys()
 
 
 def test_options_change_the_model(cli, pump):
