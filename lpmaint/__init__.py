@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     from lpmaint.fitting import LifetimeFit as LifetimeFit
     from lpmaint.fitting import MeasurementFit as MeasurementFit
     from lpmaint.fitting import fit as fit
+    from lpmaint.fitting import fit_lifetime as fit_lifetime
+    from lpmaint.fitting import fit_measurements as fit_measurements
+    from lpmaint.fitting import fit_ratings as fit_ratings
     from lpmaint.fleet import Fleet as Fleet
     from lpmaint.fleet import Plan as Plan
     from lpmaint.fleet import plan as plan
@@ -69,7 +72,7 @@ _NAMES = {
     "analysis.robustness": "Robustness robustness",
     "errors": "InfeasibleError InputError LpmaintError LpmaintWarning SolverError TimeLimitError",
     "models.examples": "load_example",
-    "fitting": "Fit LifetimeFit MeasurementFit fit",
+    "fitting": "Fit LifetimeFit MeasurementFit fit fit_lifetime fit_measurements fit_ratings",
     "fleet": "Fleet Plan plan",
     "modelling.base": "Model",
     "models.buffer": "Buffer",

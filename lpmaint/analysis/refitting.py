@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,6 @@ from lpmaint.models.loading import opening_comment
 from lpmaint.models.partial_repair import PartialRepair
 from lpmaint.models.treatments import Treatments
 from lpmaint.text.units import DAYS_A_YEAR, Units
-from lpmaint.wear.drift import Drift
 from lpmaint.wear.lifetime import PARAMETER_NAMES, family_named
 
 _SLOWEST = 0.01  # of the fitted rate: a sample with less drift, or none, is solved with this much
@@ -89,23 +88,17 @@ def refitted(model: Model, fit: AnyFit, horizon: int | None) -> Refitted:
     length = period_length(model, fit)
     if isinstance(fit, LifetimeFit):
         _check_distribution(model, fit)
-        life, *lives = (_life_over(length, own) for own in [fit.parameters, *fit.samples.to_dict("records")])
+        life, *lives = (wear.parameters for wear in fit._wear_over(length))
         keys = dict.fromkeys(PARAMETER_NAMES) | {"distribution": fit.distribution, **life}
         return Refitted(remade(model, keys), lives, length)
     if isinstance(fit, MeasurementFit):
         _check_levels(model, fit)
-        drift = Drift(fit.rate, fit.spread).over(length)
-        drifts = [asdict(Drift(own["rate"], own["spread"]).over(length)) for own in fit.samples.to_dict("records")]
-        return Refitted(remade(model, asdict(drift) | {"noise": fit.noise}), drifts, length)
+        drift, *drifts = ({"rate": wear.rate, "spread": wear.spread} for wear in fit._wear_over(length))
+        return Refitted(remade(model, drift | {"noise": fit.noise}), drifts, length)
     assert isinstance(model, WearModel)
     _check_conditions(model, fit)
-    matrix, *matrices = fit._matrices_over(length)
+    matrix, *matrices = (wear.matrix.toarray() for wear in fit._wear_over(length))
     return Refitted(with_matrix(model, matrix), matrices, length)
-
-
-def _life_over(length: float, parameters: Mapping[str, float]) -> dict[str, float]:
-    """The same lifetime, counted in periods that are `length` times as long."""
-    return {name: value / length if name in ("scale", "median") else value for name, value in parameters.items()}
 
 
 def remade(model: Model, keys: Mapping[str, object], points: np.ndarray | None = None) -> Model:
@@ -130,7 +123,7 @@ def _source(model: Model) -> str:
 def _check_distribution(model: Model, fit: LifetimeFit) -> None:
     own = family_named(str(options_from(model)["distribution"]))
     if own.name != fit.distribution:
-        warn(f"the fitted {fit._life.title} distribution takes the place of the {own.title} in {_source(model)}")
+        warn(f"the fitted {fit._wear.title} distribution takes the place of the {own.title} in {_source(model)}")
 
 
 def _check_levels(model: Model, fit: MeasurementFit) -> None:

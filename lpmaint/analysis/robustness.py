@@ -14,7 +14,7 @@ from lpmaint.analysis.refitting import refitted
 from lpmaint.analysis.trials import Outcome, trial_of
 from lpmaint.errors import recording, warn
 from lpmaint.fitting import AnyFit, LifetimeFit, MeasurementFit
-from lpmaint.fitting.resampling import CONFIDENCE, interval
+from lpmaint.fitting.intervals import CONFIDENCE, interval
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.meshed import NEAR_BEST
 from lpmaint.solving.mesh_refinement import mesh_of

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +20,9 @@ if TYPE_CHECKING:
     from lpmaint.analysis.robustness import Robustness
     from lpmaint.fitting import AnyFit
     from lpmaint.modelling.base import Model
+    from lpmaint.text.document import Block
 
-_PANELS = {
-    "Fit": ("fit", "lifetimes"),
-    "LifetimeFit": ("survival", "failure_rate"),
-    "MeasurementFit": ("drift", "variogram"),
-}
+_MOST_RULES = 6
 
 
 @click.command("fit", cls=FitCommand, short_help="Fit wear to inspection records, measurements or lifetimes.")
@@ -46,9 +44,11 @@ def fit(
     lpmaint fit bearings.csv --lifetime hours --failed status --out bearing.toml
     """
     from lpmaint import fitting
+    from lpmaint.fitting.fitters import kind_asked_for
 
+    kind = kind_asked_for(options)
     check_outputs(plot=plot)
-    _check_out(out, options)
+    _check_out(kind, out, options)
     source, solver = options.pop("model"), options.pop("solver")
     settings = options.pop("settings")
     criterion = [options.pop(key) for key in ("discount", "average", "horizon", "interest")]
@@ -63,8 +63,8 @@ def fit(
     model = None if source is None else load_model(source, settings, {}, False, *criterion)
     options["missing"] = ",".join(missing) or None
     if model is not None:
-        _suit_model(model, options, writing=bool(out))
-        if options["measurement"] and options["period"] is None:
+        _suit_model(kind, model, options, writing=bool(out))
+        if kind._judges_rule and options["period"] is None:
             options["period"] = _period_of_readings(model, records, options)
     result = fitting.fit(records, **options)
     parts = [result, *result.groups.values()]
@@ -78,26 +78,22 @@ def fit(
         verdicts = [robustness(model, part, solver=solver or "highs") for part in parts]
     for path, part in files.items():
         part.write(path)
-    save_plot(result, plot, *_PANELS[type(result).__name__])
+    save_plot(result, plot, *result._panels)
     if as_json:
         _emit(result, verdicts)
     else:
-        _show(result, verdicts, options["by"], list(files))
+        from lpmaint.present.terminal import show
+
+        show([*result._blocks(), *_robustness_blocks(result, verdicts), *_next_steps(result, list(files), verdicts)])
 
 
-def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
+def _check_out(kind: type[AnyFit], out: Path | None, options: Mapping[str, Any]) -> None:
     """Refuse a bad name, or costs that would go nowhere, before the work starts."""
-    from lpmaint.fitting.conditions.writing import check_fit_path
-    from lpmaint.fitting.starter import check_starter_path
-
-    if out and (options["lifetime"] or options["measurement"]):
-        check_starter_path(out)
-    elif out:
-        check_fit_path(out)
+    if out:
+        kind._check_path(out)
     if out and out.suffix.lower() == ".toml":
         return
-    # A measurement's fit also uses the costs of replacement, to judge reading error.
-    unused = ["operating_cost", "currency"] + ([] if options["measurement"] else ["preventive_cost", "corrective_cost"])
+    unused = ["operating_cost", "currency"] + ([] if kind._judges_rule else ["preventive_cost", "corrective_cost"])
     for name in unused:
         if options[name] is not None:
             raise InputError(
@@ -106,18 +102,14 @@ def _check_out(out: Path | None, options: Mapping[str, Any]) -> None:
             )
 
 
-def _suit_model(model: Model, options: dict[str, Any], writing: bool) -> None:
+def _suit_model(kind: type[AnyFit], model: Model, options: dict[str, Any], writing: bool) -> None:
     """Refuse a model of another kind than the fit, and take from it the options that were not given."""
     from lpmaint.analysis.refitting import check_model, costs_from, options_from
-    from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
 
-    if options["lifetime"]:
-        check_model(model, LifetimeFit)
-    else:
-        check_model(model, MeasurementFit if options["measurement"] else Fit)
+    check_model(model, kind)
     known = options_from(model)
-    if options["measurement"] and not writing:
-        known |= costs_from(model)  # by which to judge reading error
+    if kind._judges_rule and not writing:
+        known |= costs_from(model)
     options.update({name: value for name, value in known.items() if options[name] is None})
 
 
@@ -147,13 +139,54 @@ def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
     emit(whole)
 
 
-def _show(result: AnyFit, verdicts: list[Robustness], by: str | None, written: list[Path]) -> None:
-    from lpmaint.present.fit_text import show_fit, show_robustness, show_written
+def _robustness_blocks(result: AnyFit, verdicts: list[Robustness]) -> Iterator[Block]:
+    from lpmaint.modelling.base import compiled
+    from lpmaint.text.document import Heading, Listing, Sentence
 
-    show_fit(result, by)
+    if not verdicts:
+        return
+    whole, *of_groups = verdicts
+    yield Heading("The model's policy with this fit")
+    yield Sentence(repr(whole))
+    if len(whole.rules) > 1:
+        figures = compiled(whole.solution.model).figures
+        money = (whole.rules[["mean_regret", "largest_regret"]] * figures.scale).map(figures.units.money)
+        money.columns = [f"mean extra cost {figures.per}", "largest"]
+        table = whole.rules[["share"]].map("{:.1%}".format).join(money).join(whole.rules["rule"].rename("optimal rule"))
+        yield Listing(table, "What is optimal in the bootstrap samples, and the cost of not following it", _MOST_RULES)
+    for name, verdict in zip(result.groups, of_groups, strict=True):
+        yield Heading(f"{result._by} {name}")
+        yield Sentence(repr(verdict))
+
+
+def _next_steps(result: AnyFit, written: list[Path], verdicts: list[Robustness]) -> Iterator[Block]:
+    from lpmaint.modelling.fit_notes import marked
+    from lpmaint.text.document import Heading, Sentence
+
+    if written or not verdicts:
+        yield Heading()
+    for path in written:
+        yield Sentence(f"Wrote {path}")
     if verdicts:
-        show_robustness(verdicts[0], dict(zip(result.groups, verdicts[1:], strict=True)), by)
-    show_written(result, written, judged=bool(verdicts))
+        return
+    if not written:
+        table = f", or --out {result._as_table}.csv for the {result._as_table} alone" if result._as_table else ""
+        yield Sentence(f"Add --out model.toml for a model to solve{table}.", "hint")
+        return
+    if written[0].suffix.lower() == ".toml":
+        placeholders = marked(result._model_text(result._costs, {}), {})
+        if placeholders:
+            yield Sentence("Its costs are placeholders. Edit them, or give your own:")
+        settings = "".join(f" --set {name}=..." for name in placeholders)
+        yield Sentence(f"  lpmaint solve {shlex.quote(str(written[0]))}{settings}", "lead")
+    else:
+        period = f'period = "{result._period}"' if result._period.unit else f"a period of {result._period}"
+        yield Sentence(
+            f"The {result._as_table} holds only for {period}; give its model that period, and costs for that long."
+        )
+    yield Sentence(
+        "To see how sure a model's policy is, fit again with --model FILE in place of --out and any costs.", "hint"
+    )
 
 
 def _paths(out: Path, groups: Iterable[str]) -> list[Path]:

@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, option
 from lpmaint.tables.numbers import readings
 from lpmaint.text.units import Units, unit_pattern
 from lpmaint.text.words import figure
@@ -64,10 +64,10 @@ class Period:
 
     def length_in(self, unit: Units) -> float | None:
         """How many of `unit` make one period, or None if the two cannot be compared."""
-        own = Units(1, self.unit)
-        if own.periods_a_year and unit.periods_a_year:
-            return self.amount * unit.periods_a_year / own.periods_a_year
-        return self.amount / unit.length if own.same_period(Units(1, unit.unit)) else None
+        one = Units(1, self.unit)
+        if one.periods_a_year and unit.periods_a_year:
+            return self.amount * unit.periods_a_year / one.periods_a_year
+        return self.amount / unit.length if one.same_period(Units(1, unit.unit)) else None
 
 
 def _parse_period(period: str | float) -> Period:
@@ -106,7 +106,9 @@ class Timing:
         try:
             unit = None if time_unit is None else Units.parse(time_unit)
         except InputError:
-            raise InputError(f'--time-unit is "{time_unit}"; give a unit such as hours, years or "1000 km"') from None
+            raise InputError(
+                f'{option("time_unit")} is "{time_unit}"; give a unit such as hours, years or "1000 km"'
+            ) from None
         return cls(None if period is None else _parse_period(period), unit)
 
     def of_durations(self, named: Units | None, place: str) -> tuple[Units, float]:
@@ -115,8 +117,8 @@ class Timing:
         hours = Period(unit.length, unit.unit).length_in(AN_HOUR)
         if hours is None:
             raise InputError(
-                f"{place}: the cells are durations, which cannot count {unit.plural}; "
-                "give --time-unit hours, or save them as plain numbers"
+                f"{place}: the cells are durations, which cannot count {unit.plural}; give "
+                f"{option('time_unit', 'hours')}, or save them as plain numbers"
             )
         return unit, hours
 
@@ -129,12 +131,13 @@ class Timing:
         if unit is None:
             raise InputError(
                 f'{place}: the time is neither a date nor a year, so a period of "{period}" has no meaning; say what '
-                f"the times count, as in --time-unit {period.plural}, or give --date-format if they are dates"
+                f"the times count, as in {option('time_unit', period.plural)}, or give {option('date_format')} if "
+                "they are dates"
             )
         length = period.length_in(unit)
         if length is None:
             raise InputError(
-                f'{place}: the times count {Period(1, unit.unit).plural}, but the period is "{period}"; give --period '
-                "in that unit, or say what they count with --time-unit"
+                f'{place}: the times count {Period(1, unit.unit).plural}, but the period is "{period}"; give '
+                f"{option('period')} in that unit, or say what they count with {option('time_unit')}"
             )
         return period, length

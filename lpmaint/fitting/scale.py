@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, counted, listing, warn
-from lpmaint.fitting.records.strays import placeholder_codes
+from lpmaint.errors import InputError, counted, listing, option, warn
 from lpmaint.tables.cells import cell_text, is_placeholder
 from lpmaint.tables.numbers import readings
 
 MOST_CONDITIONS = 200
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?)\s*\.\.\s*(-?\d+(?:\.\d+)?)")
+_USUAL_CODE = re.compile(r"0|-1|-9|-?(?:9{2,}[89]?|8{3,})(?:\.9+)?|-32768|32767|65535")
+_APART = 0.25  # a code lies this share of the other readings' spread beyond them
 
 Listed = str | float | Iterable[object] | None
 
@@ -124,7 +125,9 @@ def read_scale(
         dtype=bool,
     )
     if absent.all():
-        raise InputError(f"{place(0)}: every reading is blank or missing; check --condition and --missing")
+        raise InputError(
+            f"{place(0)}: every reading is blank or missing; check {option('condition')} and {option('missing')}"
+        )
     if bins is not None:
         measures = numbers(absent[codes])
         names, found = binned(measures, items(bins), items(conditions))
@@ -140,8 +143,8 @@ def read_scale(
                 raise InputError(f"{at} is in each of {listing(names[i] for i in homes[strays[0]])}; list it once")
             others = f" (nor are {listing(distinct[strays[1:]])})" if strays[1:] else ""
             raise InputError(
-                f"{at} is not among the conditions {listing(names)}{others}; "
-                "add it to --conditions, or to --missing if it means that there is no rating"
+                f"{at} is not among the conditions {listing(names)}{others}; add it to {option('conditions')}, or to "
+                f"{option('missing')} if it means that there is no rating"
             )
         found = np.array([home[0] if home else -1 for home in homes])[codes]
     return _checked(names), np.where(absent[codes], -1, found)
@@ -151,8 +154,8 @@ def _checked(names: Sequence[str]) -> tuple[str, ...]:
     if not 2 <= len(names) <= MOST_CONDITIONS:
         raise InputError(
             f"the scale has {counted(len(names), 'condition')} ({listing(names)}), and a fit needs 2 to "
-            f"{MOST_CONDITIONS}; list them as in --conditions 9,8,7,6,5,1..4, where a range is one condition, "
-            "or cut a measurement with --bins"
+            f"{MOST_CONDITIONS}; list them as in {option('conditions', '9,8,7,6,5,1..4')}, where a range is one "
+            f"condition, or cut a measurement with {option('bins')}"
         )
     if "" in names or len(set(map(folded, names))) < len(names):
         raise InputError(f"the conditions are {listing(names, 30)}; give each a name of its own, and none a blank")
@@ -171,8 +174,8 @@ def binned(measures: np.ndarray, entries: list[str], names: list[str]) -> tuple[
         )
     if names and len(names) != cuts.size + 1:
         raise InputError(
-            f"{cuts.size} cuts make {cuts.size + 1} conditions, but {len(names)} are named ({listing(names)}); "
-            "with --bins, --conditions gives one name to each"
+            f"{cuts.size} cuts make {cuts.size + 1} conditions, but {len(names)} are named ({listing(names)}); with "
+            f"{option('bins')}, {option('conditions')} gives one name to each"
         )
     between = [f"{low:.12g} to {high:.12g}" for low, high in itertools.pairwise(cuts)]
     spans = [f"under {cuts[0]:.12g}", *between, f"{cuts[-1]:.12g} and over"]
@@ -186,9 +189,33 @@ def _ascending(
     if (odd := np.flatnonzero(rated & (values != np.round(values)))).size:
         raise InputError(
             f"{place(int(odd[0]))}: the readings are {listing(pd.unique(cells[rated]), 5)}; list ratings from best to "
-            "worst with --conditions, cut a measurement with --bins, or name codes for no rating with --missing"
+            f"worst with {option('conditions')}, cut a measurement with {option('bins')}, or name codes for no rating "
+            f"with {option('missing')}"
         )
     levels = np.unique(values[rated])
     names = _checked([str(int(level)) for level in levels])
-    warn(f"--conditions is not given, so {names[0]} is taken as the best rating and {names[-1]} as the worst")
+    warn(
+        f"{option('conditions')} is not given, so {names[0]} is taken as the best rating and {names[-1]} as the worst",
+        "assumed-order",
+    )
     return names, np.searchsorted(levels, values)
+
+
+def placeholder_codes(measures: np.ndarray, place: Callable[[int], str]) -> None:
+    """Warn of a value such as 0 or 999 that lies apart from the other measurements, and so may mean "no reading"."""
+    values, counts = np.unique(measures[~np.isnan(measures)], return_counts=True)
+    usual = np.array([bool(_USUAL_CODE.fullmatch(f"{value + 0.0:.12g}")) for value in values], bool)
+    if not usual.any() or (~usual).sum() < 2:
+        return
+    low, high = np.quantile(np.repeat(values[~usual], counts[~usual]), [0.01, 0.99])
+    beyond = np.maximum(low - values, values - high)
+    # The end of a coarse scale is one step from its neighbour, and the end of a long tail is seen only once.
+    least = np.maximum(np.where(counts > 1, _APART, 1) * (high - low), 2 * np.median(np.diff(values[~usual])))
+    if (apart := usual & (beyond > least)).any():
+        codes = ",".join(f"{value:.12g}" for value in values[apart])
+        warn(
+            f"{place(int(np.argmax(np.isin(measures, values[apart]))))}: {codes} lies far from the other readings, "
+            f"nearly all of which are from {low:.4g} to {high:.4g}, and is taken as a measurement "
+            f"({counts[apart].sum():,} in all); if it means that there is no reading, give {option('missing', codes)}",
+            "possible-missing-code",
+        )

@@ -1,4 +1,7 @@
-"""A fit as a model file to start from. Costs that the user has not given are marked as placeholders."""
+"""A fit as the text of a model file to start from, which is written or loaded.
+
+Costs that the user has not given are marked as placeholders.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +12,18 @@ import os
 import re
 import tomllib
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from lpmaint.errors import InputError, warn
+from lpmaint.errors import Caution, InputError, on_command_line, option
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.scale import Listed, items, rating_value
 from lpmaint.modelling import fit_notes
+from lpmaint.modelling.base import Model, Origin
+from lpmaint.models.loading import model_classes, model_from
+from lpmaint.policy.renewal import ReplacementCosts
 from lpmaint.support.safe_files import whole_file
 from lpmaint.text.units import Units
 
@@ -45,25 +52,45 @@ class Costs:
     ) -> Costs:
         Units.parse(currency=currency)
         if (preventive is None) != (corrective is None):
-            raise InputError("give both --preventive-cost and --corrective-cost, since the rule depends on their ratio")
+            raise InputError(
+                f"give both {option('preventive_cost')} and {option('corrective_cost')}, since the rule depends on "
+                "their ratio"
+            )
         for name, cost in (("preventive", preventive), ("corrective", corrective)):
             if cost is not None and not (isinstance(cost, numbers.Real) and 0 < cost < math.inf):
-                raise InputError(f"--{name}-cost is {cost!r}; give a number above 0")
-        if preventive and corrective and corrective <= preventive:
-            warn(
-                f"a failure costs {corrective:g}, no more than the {preventive:g} of a planned replacement; "
-                "--corrective-cost is the whole cost of a failure, with the new unit"
-            )
+                raise InputError(f"{option(name + '_cost')} is {cost!r}; give a number above 0")
         running = tuple(map(rating_value, items(operating)))
         if not all(map(math.isfinite, running)):
-            raise InputError(f"--operating-cost is {operating!r}; give a number, or a list such as 0,100,400")
+            raise InputError(f"{option('operating_cost')} is {operating!r}; give a number, or a list such as 0,100,400")
         return cls(preventive, corrective, running, currency)
+
+    def warnings(self) -> Iterator[Caution]:
+        preventive, corrective = self.replacement
+        if corrective <= preventive:
+            yield Caution(
+                f"a failure costs {corrective:g}, no more than the {preventive:g} of a planned replacement; "
+                f"{option('corrective_cost')} is the whole cost of a failure, with the new unit",
+                "cheap-failure",
+            )
+
+    def updated(
+        self, preventive: float | None, corrective: float | None, operating: Listed, currency: str | None
+    ) -> Costs:
+        """With those of the arguments that are not None in place of these."""
+        return self.parse(
+            self.preventive if preventive is None else preventive,
+            self.corrective if corrective is None else corrective,
+            self.operating if operating is None else operating,
+            self.currency if currency is None else currency,
+        )
 
     def check_operating(self, working: int) -> None:
         """Refuse a list of costs that does not suit so many working conditions."""
         if len(self.operating) not in (0, 1, working):
             each = f", or one for each of the {working} working conditions" if working > 1 else ""
-            raise InputError(f"--operating-cost has {len(self.operating)} costs; give one, with no commas in it{each}")
+            raise InputError(
+                f"{option('operating_cost')} has {len(self.operating)} costs; give one, with no commas in it{each}"
+            )
 
     @property
     def given(self) -> bool:
@@ -74,6 +101,11 @@ class Costs:
         """The preventive and the corrective cost, or their placeholders."""
         return self.preventive or fit_notes.PREVENTIVE, self.corrective or fit_notes.CORRECTIVE
 
+    @property
+    def for_renewal(self) -> ReplacementCosts:
+        preventive, corrective = self.replacement
+        return ReplacementCosts(preventive=preventive, corrective=corrective, operating=0.0)
+
     def replacement_lines(self, preventive_key: str, corrective_key: str) -> list[str]:
         preventive, corrective = self.replacement
         return [
@@ -83,6 +115,7 @@ class Costs:
 
     def lines(self) -> list[str]:
         """For a model with one working condition."""
+        self.check_operating(1)
         lines = self.replacement_lines("preventive_cost", "corrective_cost")
         if self.operating:
             lines.append(line("operating_cost", self.operating[0], "a period of running"))
@@ -105,42 +138,44 @@ def line(key: str, value: object, comment: str = "", placeholder: bool = False) 
     return f"{key} = {toml(value)}" + (f"  # {comment}" if comment else "")
 
 
-def lines_of(keys: Mapping[str, object]) -> list[str]:
-    return [line(key, value) for key, value in keys.items()]
-
-
 def check_starter_path(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() != ".toml":
         raise InputError(f"cannot write {path}; this fit is saved as a model file, so end the name in .toml")
     if Path(path).is_file() and not _is_unedited(Path(path)):
         raise InputError(
             f"writing {path} would replace the model that is there, costs and all; choose another name, or give it "
-            "as --model to solve it with this fit"
+            f"{'as ' + option('model') if on_command_line() else 'to lpmaint.robustness'} to solve it with this fit"
         )
 
 
-def write_starter(
-    path: str | os.PathLike[str],
-    origin: str,
-    model: str,
-    period: Period,
-    currency: str | None,
-    body: Sequence[str],
-    warnings: Sequence[str],
-) -> None:
-    """`origin` says what was fitted, `body` is the lines of the model's own keys, and `warnings` are the fit's."""
-    check_starter_path(path)
+def starter_text(
+    origin: str, kind: str, period: Period, currency: str | None, body: Sequence[str], warnings: Sequence[str]
+) -> str:
+    """`origin` says what was fitted, `body` is the lines of this `kind` of model, and `warnings` are the fit's."""
     lines = [f"# {origin}, for a period of {period}."]
-    if any("  # PLACEHOLDER: " in own for own in body):
+    if any("  # PLACEHOLDER: " in text for text in body):
         lines.append("# THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.")
     lines += fit_notes.as_comments(warnings)
-    lines.append(line("model", model))
+    lines.append(line("model", kind))
     if period.unit:
         lines.append(line("period", str(period)))
     if currency:
         lines.append(line("currency", currency))
+    return "\n".join([*lines, *body, "", ""])
+
+
+def write_starter(text: str, path: str | os.PathLike[str]) -> None:
     with whole_file(path) as scratch:
-        scratch.write_text(_sealed("\n".join([*lines, *body, "", ""])), encoding="utf-8")
+        scratch.write_text(_sealed(text), encoding="utf-8")
+
+
+def load_starter(text: str, changes: Mapping[str, Any]) -> Model:
+    """As `load` would read the file. New `parameters` are added to the file's, which its costs may need."""
+    keys, changes = tomllib.loads(text), dict(changes)
+    origin = Origin(placeholders=fit_notes.marked(text, keys), fit_warnings=fit_notes.warnings_in(text))
+    if isinstance(changes.get("parameters"), Mapping):
+        keys["parameters"] = {**keys.get("parameters", {}), **changes.pop("parameters")}
+    return model_from(model_classes()[keys.pop("model")], keys, origin, changes)
 
 
 def _sealed(text: str) -> str:

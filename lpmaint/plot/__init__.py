@@ -1,10 +1,8 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
-from lpmaint.plot.condition_fits import fit, lifetimes
+from lpmaint.plot.fits import drift, failure_rate, fit, lifetimes, survival, variogram
 from lpmaint.plot.fleet import fleet_condition, fleet_cost, fleet_rules, fleet_spend
-from lpmaint.plot.lifetime_fits import failure_rate, survival
 from lpmaint.plot.maps import policy
-from lpmaint.plot.measurement_fits import drift, variogram
 from lpmaint.plot.states import frequencies, margins, values
 from lpmaint.plot.studies import sensitivity, sweep, sweep_limits, tradeoff
 

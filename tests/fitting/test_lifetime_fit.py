@@ -168,11 +168,11 @@ def test_the_unit_comes_from_the_heading_or_an_option_and_changes_only_the_scale
         ({"event": [1, 1, 2, 0]}, {}, 'index 2, event: "2" does not say whether the unit failed'),
         ({"event": [0, 0, 0, 1]}, {}, "failures at one age only"),
         ({"age": ["2020-03-04"] * 4}, {}, "is a date, not an age"),
-        ({"censored": [0, 0, 0, 1]}, {"failed": "censored"}, "--failed-when 0"),
+        ({"censored": [0, 0, 0, 1]}, {"failed": "censored"}, "failed_when=0"),
         ({}, {"failed_when": "broke"}, 'no row has "broke"'),
         ({"age": [1, 2, 90, 900]}, {"distribution": "gompertz"}, "has no maximum"),
         ({}, {"distribution": "normal"}, "is not known"),
-        ({}, {"bins": "1,2"}, "--bins does not apply"),
+        ({}, {"bins": "1,2"}, "bins does not apply"),
         ({}, {"time_unit": "km", "period": "1 year"}, "the times count km"),
     ],
 )
@@ -187,7 +187,7 @@ def test_a_forgotten_column_and_a_missing_age_are_warned_of():
     with pytest.warns(LpmaintWarning) as given:
         assert lpmaint.fit(table, lifetime="age").left_out == 1
     said = " ".join(str(warning.message) for warning in given)
-    assert all(words in said for words in ('--failed "event"', '--entry "entry"', "index 3, age: a row with no age"))
+    assert all(words in said for words in ('failed="event"', 'entry="entry"', "index 3, age: a row with no age"))
 
 
 def dated_records():
@@ -217,8 +217,8 @@ def test_dates_give_the_same_fit_as_the_ages_between_them():
     ("change", "options", "words"),
     [
         ({}, {"until": None}, "give the date on which the records end"),
-        ({}, {"until": "2015-01-01"}, "ends after --until"),
-        ({}, {"until": "soon"}, '--until: "soon"'),
+        ({}, {"until": "2015-01-01"}, "ends after until"),
+        ({}, {"until": "soon"}, '^until: "soon"'),
         ({"new": "2019-06-01"}, {}, "ends before it begins"),
         ({"event": 1}, {}, "the unit failed .event., but out is blank"),
     ],

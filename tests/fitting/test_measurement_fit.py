@@ -135,7 +135,7 @@ def test_replacements_must_be_marked():
         (records(pace=np.linspace(0.4, 1.6, 40)[:, None]), {}, "some assets drift steadily faster"),
         (records(100, gaps=[2]).round(0), {}, "successive changes offset each other"),
         (records(gaps=[6]), {}, "typically 6 apart"),
-        (records(readings=20).query("t >= unit / 2"), {}, "give --start-level"),
+        (records(readings=20).query("t >= unit / 2"), {}, "give start_level"),
         (records(noise=0.8), {}, "reading error matters"),
     ],
 )
@@ -154,12 +154,12 @@ def test_whether_reading_error_matters_depends_on_the_costs():
     [
         ({}, {"failure_level": 1}, "rises from 2, away from the failure level of 1"),
         ({}, {"failure_level": 2}, "is also the reading of a new unit"),
-        ({}, {"failure_level": None}, "needs --failure-level"),
-        ({}, {"failure_level": float("nan")}, "--failure-level is nan"),
+        ({}, {"failure_level": None}, "needs failure_level"),
+        ({}, {"failure_level": float("nan")}, "failure_level is nan"),
         ({"level": 3.0}, {}, "never changes"),
         ({"level": lambda table: table.t / 10}, {}, "exactly in proportion"),
         ({"unit": range(480)}, {}, "0 pairs of readings"),
-        ({}, {"moves": "next"}, "--moves does not apply"),
+        ({}, {"moves": "next"}, "moves does not apply"),
     ],
 )
 def test_bad_records_are_refused_by_name(change, options, words):

@@ -116,7 +116,7 @@ def test_a_row_per_pair(records):
     assert fit(worked, period=12, maintenance="work", **options).pairs_used == 200
     with pytest.raises(InputError, match="index 0, months: the gap is -1"):
         fit(pairs.assign(months=-1), **options)
-    with pytest.raises(InputError, match="needs --before, --after and --gap"):
+    with pytest.raises(InputError, match="needs before, after and gap"):
         fit(pairs, before="grade")
 
 
@@ -134,7 +134,7 @@ def test_a_code_among_measurements_is_noticed(records, code):
     coded = records.assign(grade=index.mask(records.index % 31 == 3, code))
     with pytest.warns(LpmaintWarning) as caught:
         fit(coded, conditions=None, bins="85,65")
-    assert f"--missing={code}" in str(caught[0].message)
+    assert f'missing="{code}"' in str(caught[0].message)
     fit(coded, conditions=None, bins="85,65", missing=code)
 
 
@@ -188,7 +188,9 @@ METERS = {
 }
 
 
-@pytest.mark.parametrize("heading", ["odometer", "Meter reading", "mileage to date", "CycleCounter", "age"])
+@pytest.mark.parametrize(
+    "heading", ["odometer", "Meter reading", "mileage to date", "CycleCounter", "age", "hours inspected"]
+)
 @pytest.mark.parametrize("meter", METERS.values(), ids=METERS)
 def test_a_meter_is_never_read_as_dates(records, heading, meter):
     table = records.assign(**{heading: meter(records.year - 1996)})
@@ -200,7 +202,10 @@ def test_a_meter_is_never_read_as_dates(records, heading, meter):
     assert "year" not in str(result)
 
 
-@pytest.mark.parametrize("heading", ["Date", "INSP_DATE", "Prüfdatum", "inspected on", "date of meter reading", "t"])
+DATE_HEADINGS = ["Date", "INSP_DATE", "Prüfdatum", "inspected on", "date of meter reading", "inspected", "removed_at"]
+
+
+@pytest.mark.parametrize("heading", [*DATE_HEADINGS, "t"])
 def test_date_numbers_need_a_heading_or_an_option_that_says_so(records, heading):
     table = records.drop(columns="date").assign(
         **{heading: [(day - dt.date(1899, 12, 30)).days for day in records.date]}

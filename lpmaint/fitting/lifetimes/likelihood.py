@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from lpmaint.fitting.resampling import CONFIDENCE, Resampling
+from lpmaint.fitting.intervals import CONFIDENCE, Resampling
 from lpmaint.support import progress
 from lpmaint.wear.lifetime import Distribution, Exponential, Gamma, Gompertz, LogNormal
 
@@ -55,7 +55,7 @@ class Lives:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Maximum:
     """The end of a search. If not `found`, the likelihood was still rising at the edge of the forms searched."""
 
     distribution: Distribution
@@ -97,7 +97,7 @@ class Likelihood:
             total = float(failures - self._exits_less_entries @ life.cumulative_hazard(self._ages))
         return max(total, _IMPOSSIBLE) if math.isfinite(total) else _IMPOSSIBLE
 
-    def maximise(self, near: Peak | None = None) -> Peak:
+    def maximise(self, near: Maximum | None = None) -> Maximum:
         """The maximum. A bootstrap sample's is `near` that of all the records, and is found more roughly."""
         progress.step(f"fitting the {self.family.title} distribution")
         if self.family is Exponential:
@@ -119,20 +119,20 @@ class Likelihood:
                 },
             ).x
         found = self._forms[0] + _NEAR_A_BOUND < form < self._forms[1] - _NEAR_A_BOUND
-        return Peak(self.distribution(form, level), self.value(form, level), form, level, bool(found))
+        return Maximum(self.distribution(form, level), self.value(form, level), form, level, bool(found))
 
-    def region(self, peak: Peak) -> Region:
+    def region(self, maximum: Maximum) -> Region:
         """The edge of the region in which the likelihood-ratio test rejects nothing."""
         progress.step("finding the intervals")
-        floor = peak.log_likelihood - _DROP
+        floor = maximum.log_likelihood - _DROP
         if self.family is Exponential:
             return Region(self._slice(0.0, floor), [])
         low, high = (
-            _crossing(lambda form: self._best_level(form)[1] - floor, peak.form, bound) for bound in self._forms
+            _crossing(lambda form: self._best_level(form)[1] - floor, maximum.form, bound) for bound in self._forms
         )
         # Closer together near the two ends, where the edge turns fastest.
         angles = np.linspace(-math.pi / 2, math.pi / 2, _SLICES)
-        forms = peak.form + np.sin(angles) * np.where(angles < 0, peak.form - low, high - peak.form)
+        forms = maximum.form + np.sin(angles) * np.where(angles < 0, maximum.form - low, high - maximum.form)
         forms[[0, -1]] = low, high
         slices = {form: self._slice(form, floor) for form in forms}
         edge = [life for pair in slices.values() for life in pair]
@@ -185,13 +185,13 @@ def _crossing(height: Callable[[float], float], inside: float, bound: float) -> 
     return bound
 
 
-def bootstrap(lives: Lives, peak: Peak, resampling: Resampling) -> tuple[Distribution, ...]:
+def bootstrap(lives: Lives, maximum: Maximum, resampling: Resampling) -> tuple[Distribution, ...]:
     """Fits to units drawn with replacement. A draw with too few failures to fit is made again."""
-    family, samples, random = type(peak.distribution), resampling.samples, np.random.default_rng(resampling.seed)
+    family, samples, random = type(maximum.distribution), resampling.samples, np.random.default_rng(resampling.seed)
     found: list[Distribution] = []
     while len(found) < samples:
         drawn = lives.take(random.integers(len(lives), size=len(lives)))
         if drawn.can_fit(family):
             with progress.stage(f"bootstrap sample {len(found) + 1:,} of {samples:,}"):
-                found.append(Likelihood(drawn, family).maximise(near=peak).distribution)
+                found.append(Likelihood(drawn, family).maximise(near=maximum).distribution)
     return tuple(found)

@@ -1,10 +1,9 @@
-"""The result of a fit to lifetimes."""
+"""A fitted lifetime distribution: its evidence, its model, and what it has to say."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,19 +11,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpmaint.errors import counted
+from lpmaint.errors import Caution, counted, option
+from lpmaint.fitting.base import BaseFit
+from lpmaint.fitting.intervals import estimates_table, with_limits
+from lpmaint.fitting.lifetimes.diagnostics import WearOut
 from lpmaint.fitting.lifetimes.likelihood import Region
-from lpmaint.fitting.lifetimes.verdict import WearOut
-from lpmaint.fitting.period import Period
-from lpmaint.fitting.starter import Costs, lines_of, write_starter
-from lpmaint.support.plain_values import plain
-from lpmaint.text.html import block
-from lpmaint.text.words import figure
+from lpmaint.fitting.starter import Costs, line
+from lpmaint.models.lifetime import UNREACHED
+from lpmaint.policy.renewal import AgeReplacement
+from lpmaint.text.document import Block, Listing, Sentence
+from lpmaint.text.words import capital, figure, percent
 from lpmaint.wear.lifetime import Distribution
+
+_LIVES = {"b10": "B10 life (10% have failed)", "median": "median life", "mean": "mean life"}
+_ABOUT_AS_GOOD = 2  # in AIC, by the usual rule of thumb
+_MOSTLY_ALIVE = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifetimeFit:
+class LifetimeFit(BaseFit):
     """A lifetime distribution fitted to failures and survivors, with the evidence for it. Ages are in periods.
 
     Attributes:
@@ -41,7 +46,11 @@ class LifetimeFit:
         kaplan_meier: the share that survives each age of failure, with no distribution assumed.
         counts: in bands of age, the time at risk (`exposure`) and the observed and predicted failures.
         groups: with `by`, the fit of each group.
+        warnings: those that the fit gave, each a string with a `code`.
     """
+
+    _argument = "lifetime"
+    _panels = ("survival", "failure_rate")
 
     log_likelihood: float
     failures: int
@@ -55,24 +64,20 @@ class LifetimeFit:
     kaplan_meier: pd.DataFrame
     counts: pd.DataFrame
     _youngest: float
-    _life: Distribution
+    _distribution: Distribution
     _region: Region
-    _period: Period
-    _costs: Costs
     _resample: Callable[[], tuple[Distribution, ...]]
-    groups: Mapping[str, LifetimeFit] = field(default_factory=dict)
-    _warnings: tuple[str, ...] = ()
     verdict: str = ""
 
     @property
     def distribution(self) -> str:
         """Its name in a model file, such as "weibull"."""
-        return self._life.name
+        return self._wear.name
 
     @property
     def parameters(self) -> dict[str, float]:
         """By their names in a model file, such as `shape` and `scale`."""
-        return self._life.parameters
+        return self._wear.parameters
 
     @property
     def period(self) -> str:
@@ -82,51 +87,134 @@ class LifetimeFit:
     @cached_property
     def samples(self) -> pd.DataFrame:
         """The parameters fitted to each bootstrap sample of the units. They are drawn when first asked for."""
-        return pd.DataFrame([life.parameters for life in self._resample()], columns=list(self.parameters))
+        return pd.DataFrame([life.parameters for life in self._samples], columns=list(self.parameters))
 
     def survival(self, age: ArrayLike) -> np.ndarray:
-        """The fitted chance that a new unit outlives so many periods."""
-        return self._life.survival(age)
+        """The fitted probability that a new unit outlives an age.
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a `lifetime` model (.toml). Costs that `fit` was not given are placeholders."""
-        body = [*lines_of({"distribution": self.distribution, **self.parameters}), *self._costs.lines()]
-        doubts = [self.verdict] if self.wear_out == "unclear" else []
-        write_starter(
-            path,
-            f"Lifetime fitted to {self._records()}",
-            "lifetime",
-            self._period,
-            self._costs.currency,
-            body,
-            [*doubts, *self._warnings],
-        )
+        Args:
+            age: In periods; a number or an array.
+        """
+        return self._wear.survival(age)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the samples, as strict JSON: tables are lists of rows, and "no limit" is None."""
-        names = ("period", "log_likelihood", "failures", "survivors", "late_entries", "left_out", "oldest", "wear_out")
-        tables = ("intervals", "comparison", "kaplan_meier", "counts")
+    @property
+    def _wear(self) -> Distribution:
+        return self._distribution
+
+    @cached_property
+    def _samples(self) -> tuple[Distribution, ...]:
+        return self._resample()
+
+    def _wear_over(self, periods: float) -> list[Distribution]:
+        return [life.over(periods) for life in (self._wear, *self._samples)]
+
+    def _json(self) -> dict[str, Any]:
         return {
             "distribution": self.distribution,
             **self.parameters,
-            **{name: plain(getattr(self, name)) for name in (*names, "verdict", *tables)},
-            "groups": {name: group.to_dict() for name, group in self.groups.items()},
+            **self._attributes("period", "log_likelihood", "failures", "survivors", "late_entries", "left_out"),
+            **self._attributes("oldest", "wear_out", "verdict", "intervals", "comparison", "kaplan_meier", "counts"),
         }
+
+    def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
+        parameters = [line(name, value) for name, value in self.parameters.items()]
+        body = [line("distribution", self.distribution), *parameters, *costs.lines()]
+        return f"Lifetime fitted to {self._records()}", "lifetime", body
+
+    def _warnings_at(self, costs: Costs) -> list[str]:
+        doubts = [self.verdict] if self.wear_out == "unclear" else []
+        return [*doubts, *super()._warnings_at(costs)]
+
+    def _cost_warnings(self, costs: Costs) -> Iterator[Caution]:
+        if not costs.given or self.wear_out != "yes":
+            return
+        age, _ = AgeReplacement(self._wear, costs.for_renewal).best()
+        if self._wear.survival(age) < UNREACHED:
+            yield Caution(
+                "at these costs the wear-out is too slight for early replacement to pay, so the model replaces only "
+                "at failure",
+                "slight-wear-out",
+            )
+        elif age > self.oldest:
+            yield Caution(
+                f"at these costs the best age to replace, about {self._period.span(age)}, is beyond the oldest on "
+                f"record, {self._period.span(self.oldest)}. It rests on the shape of the {self._wear.title} "
+                f"distribution alone; see how far it moves with another {option('distribution')}",
+                "age-beyond-records",
+            )
 
     def _records(self) -> str:
         return f"{counted(self.failures, 'failure')} and {counted(self.survivors, 'survivor')}"
 
-    def _lines(self) -> list[str]:
-        parameters = ", ".join(f"{name} {figure(value, 4)}" for name, value in self.parameters.items())
-        return [
-            f"Fit to {self._records()}, for a period of {self.period}",
-            f"{self._life.title.capitalize()}: {parameters}",
-            f"Wear-out: {self.wear_out}",
-            self.verdict,
-        ]
-
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        parameters = ", ".join(f"{name} {figure(value, 4)}" for name, value in self.parameters.items())
+        return (
+            f"Fit to {self._records()}, for a period of {self.period}\n{capital(self._wear.title)}: {parameters}\n"
+            f"Wear-out: {self.wear_out}\n{self.verdict}"
+        )
 
-    def _repr_html_(self) -> str:
-        return block(self._lines(), self.intervals, self.comparison.drop(columns="parameters"))
+    def _blocks(self) -> Iterator[Block]:
+        late = f" ({self.late_entries:,} entered the records late)" if self.late_entries else ""
+        yield Sentence(f"Fitted the {self._wear.title} distribution to {self._records()}{late}", "lead")
+        yield Sentence(self.verdict, "good" if self.wear_out == "yes" else "doubt")
+        yield from _estimate_blocks(self)
+        yield _comparison_table(self)
+        if len(self.counts) > 1:
+            yield _count_table(self)
+        if self.groups:
+            yield _group_table(self)
+
+
+def _estimate_blocks(fit: LifetimeFit) -> Iterator[Block]:
+    table, period = fit.intervals.set_index("quantity"), fit._period
+    is_age = table.index.isin(["scale", *_LIVES])
+    table.loc[is_age] *= period.amount
+    unit = f"; ages in {period.plural}" if period.unit else ""
+    yield estimates_table(table.rename(index=_LIVES), f"Estimates{unit}")
+    if (alive := float(fit.survival(fit.oldest))) > _MOSTLY_ALIVE:
+        yield Sentence(
+            f"The records end at an age of {period.span(fit.oldest)}, when only {percent(1 - alive)} have "
+            "failed. Later ages are extrapolated."
+        )
+    if not period.unit:
+        yield Sentence(
+            f"Ages are in the records' own unit. Name it, as in {option('time_unit', 'hours')}, and the rule will use "
+            "it.",
+            "aside",
+        )
+
+
+def _comparison_table(fit: LifetimeFit) -> Listing:
+    rows = fit.comparison
+    behind = rows["aic"] - rows["aic"].min()
+    table = pd.DataFrame(
+        {
+            "distribution": [f"{name} (used)" if name == fit.distribution else name for name in rows["distribution"]],
+            "log-likelihood": rows["log_likelihood"].map("{:,.2f}".format),
+            "AIC": rows["aic"].map("{:,.2f}".format),
+            "above the best": behind.map("{:,.1f}".format),
+        }
+    )
+    return Listing(table, f"Distributions compared; within {_ABOUT_AS_GOOD} of the best AIC is about as good")
+
+
+def _count_table(fit: LifetimeFit) -> Listing:
+    ages = fit.counts[["from", "to"]].map(fit._period.number)
+    table = pd.DataFrame(
+        {
+            "age": ages["from"] + " to " + ages["to"],
+            "observed": fit.counts["observed"],
+            "predicted": fit.counts["predicted"].round(1),
+        }
+    )
+    return Listing(table, "Failures by age")
+
+
+def _group_table(fit: LifetimeFit) -> Listing:
+    rows = []
+    for name, group in fit.groups.items():
+        lives = group.intervals.set_index("quantity") * fit._period.amount
+        ages = [with_limits(*lives.loc[quantity]) for quantity in ("b10", "median")]
+        rows.append((name, group.failures, group.survivors, group.distribution, group.wear_out, *ages))
+    columns = [fit._by, "failures", "survivors", "distribution", "wear-out", "B10 life", "median life"]
+    return Listing(pd.DataFrame(rows, columns=columns), f"{counted(len(rows), 'group')} (95% interval)")

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, counted, warn
-from lpmaint.fitting.lifetimes.ages import Ages, LifeColumns
-from lpmaint.fitting.lifetimes.evidence import failures_by_age, kaplan_meier, misfit_chance
-from lpmaint.fitting.lifetimes.failures import read_lives
-from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Peak, Region, bootstrap
+from lpmaint.errors import Caution, InputError, counted, on_command_line, option, warn
+from lpmaint.fitting.base import Settings, fit_with_groups
+from lpmaint.fitting.intervals import Resampling
+from lpmaint.fitting.lifetimes.diagnostics import failures_by_age, judge, kaplan_meier, misfit_p_value
+from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Maximum, Region, bootstrap
+from lpmaint.fitting.lifetimes.records import LifeColumns, read_ages, read_lives
 from lpmaint.fitting.lifetimes.result import LifetimeFit
-from lpmaint.fitting.lifetimes.verdict import judge
 from lpmaint.fitting.period import Period
-from lpmaint.fitting.records.groups import Groups
-from lpmaint.fitting.resampling import Resampling
+from lpmaint.fitting.records.source import Groups
 from lpmaint.fitting.starter import Costs
-from lpmaint.models.lifetime import UNREACHED
-from lpmaint.policy.renewal import AgeReplacement
-from lpmaint.policy.renewal import ReplacementCosts as ModelCosts
 from lpmaint.tables.sheet import Sheet
 from lpmaint.wear.lifetime import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 
@@ -38,24 +35,20 @@ def chosen_family(name: str | None) -> type[Distribution] | None:
     return None if str(name).casefold() == "best" else family_named(name)
 
 
-def fit_lifetimes(
-    table: Sheet,
-    columns: LifeColumns,
-    ages: Ages,
-    family: type[Distribution] | None,
-    costs: Costs,
-    resampling: Resampling,
+def study_lifetimes(
+    table: Sheet, columns: LifeColumns, family: type[Distribution] | None, settings: Settings, given: Sequence[Caution]
 ) -> LifetimeFit:
-    costs.check_operating(1)
+    """`given` is as for `fit_with_groups`."""
+    settings.costs.check_operating(1)
+    ages = read_ages(table, columns, settings.timing, settings.reading)
     lives, rows = read_lives(table, columns, ages)
-    study = _Study(family, ages.period, costs, resampling)
+    study = _Study(family, ages.period, settings.costs, settings.resampling)
 
-    def fit_rows(chosen: np.ndarray, source: str) -> LifetimeFit:
-        own = lives.take(chosen[rows])
-        return study.fit(own, int(chosen.sum()) - len(own), source)
+    def fit_rows(chosen: np.ndarray, group: str) -> LifetimeFit:
+        in_group = lives.take(chosen[rows])
+        return study.fit(in_group, int(chosen.sum()) - len(in_group), group or table.name)
 
-    groups = Groups.of(table, columns.by)
-    return replace(fit_rows(np.ones(len(table), bool), table.name), groups=groups.fit_each(fit_rows))
+    return fit_with_groups(fit_rows, Groups.of(table, columns.by), given, table.name)
 
 
 @dataclass(frozen=True)
@@ -71,19 +64,19 @@ class _Study:
         """`source` names the records in messages."""
         self._check(lives, source)
         likelihoods = {family: Likelihood(lives, family) for family in DISTRIBUTIONS.values() if lives.can_fit(family)}
-        peaks = {family: likelihood.maximise() for family, likelihood in likelihoods.items()}
-        ranked = sorted((peak for peak in peaks.values() if peak.found), key=lambda peak: peak.aic)
-        peak = peaks[self.family] if self.family else ranked[0]
-        life = peak.distribution
-        if not peak.found:
+        maxima = {family: likelihood.maximise() for family, likelihood in likelihoods.items()}
+        ranked = sorted((maximum for maximum in maxima.values() if maximum.found), key=lambda maximum: maximum.aic)
+        maximum = maxima[self.family] if self.family else ranked[0]
+        life = maximum.distribution
+        if not maximum.found:
             raise InputError(
                 f"{source}: the {life.title} distribution cannot describe these lives, as its likelihood has no "
-                f"maximum; give --distribution best, which is {ranked[0].distribution.name}"
+                f"maximum; give {option('distribution', 'best')}, which is {ranked[0].distribution.name}"
             )
-        regions = {own: likelihoods[own].region(peaks[own]) for own in {type(life), Weibull} if own in peaks}
+        regions = {kind: likelihoods[kind].region(maxima[kind]) for kind in {type(life), Weibull} if kind in maxima}
         verdict = judge(lives, life, regions[type(life)], regions.get(Weibull), self.period)
         result = LifetimeFit(
-            log_likelihood=peak.log_likelihood,
+            log_likelihood=maximum.log_likelihood,
             failures=int(lives.failed.sum()),
             survivors=int((~lives.failed).sum()),
             late_entries=int((lives.entry > 0).sum()),
@@ -96,61 +89,53 @@ class _Study:
             kaplan_meier=kaplan_meier(lives),
             counts=failures_by_age(lives, life),
             _youngest=float(lives.entry.min()),
-            _life=life,
+            _distribution=life,
             _region=regions[type(life)],
             _period=self.period,
             _costs=self.costs,
-            _resample=functools.partial(bootstrap, lives, peak, self.resampling),
+            _resample=functools.partial(bootstrap, lives, maximum, self.resampling),
         )
-        self._caution(result, lives, ranked[0], peak, source)
+        self._warn(result, lives, ranked[0], maximum)
         return result
 
     def _check(self, lives: Lives, source: str) -> None:
         if not lives.failed.any():
             raise InputError(
                 f"{source} has no failures, only {counted(len(lives), 'survivor')}, so no lifetime can be fitted; "
-                "check --failed, or write a lifetime model from the maker's figures"
+                f"check {option('failed')}, or write a lifetime model from the maker's figures"
             )
         if not lives.can_fit(Exponential):
-            raise InputError(f"{source}: every unit's entry is also its exit; give --entry the age when records began")
+            raise InputError(
+                f"{source}: every unit's entry is also its exit; give {option('entry')} the age when records began"
+            )
         if self.family and not lives.can_fit(self.family):
             raise InputError(
                 f"{source} has failures at one age only, and the {self.family.title} distribution needs two; "
-                "--distribution exponential gives a failure rate, but says nothing of wear-out"
+                f"{option('distribution', 'exponential')} gives a failure rate, but says nothing of wear-out"
             )
 
-    def _caution(self, fit: LifetimeFit, lives: Lives, best: Peak, chosen: Peak, source: str) -> None:
+    def _warn(self, fit: LifetimeFit, lives: Lives, best: Maximum, chosen: Maximum) -> None:
         life = chosen.distribution
         if fit.failures < _FEW_FAILURES:
-            warn(f"{source}: with only {counted(fit.failures, 'failure')}, the fit is rough, and so are its intervals")
+            warn(
+                f"with only {counted(fit.failures, 'failure')}, the fit is rough, and so are its intervals",
+                "few-failures",
+            )
         if chosen.aic - best.aic > _CLEARLY_BETTER:
             warn(
-                f"{source}: the {best.distribution.title} distribution fits much better than the {life.title} "
-                f"(AIC {best.aic:,.1f} against {chosen.aic:,.1f}); give --distribution best"
+                f"the {best.distribution.title} distribution fits much better than the {life.title} (AIC "
+                f"{best.aic:,.1f} against {chosen.aic:,.1f}); give {option('distribution', 'best')}",
+                "poor-fit",
             )
-        elif misfit_chance(fit.counts, life) < _UNLIKELY_MISFIT:
+        elif misfit_p_value(fit.counts, life) < _UNLIKELY_MISFIT:
             warn(
-                f"{source}: the failures do not fall at the ages that the {life.title} distribution predicts; see "
-                "--plot. If there are several kinds of unit or of failure, separate them with --by or --failed-when"
+                f"the failures do not fall at the ages that the {life.title} distribution predicts; "
+                f"see {option('plot') if on_command_line() else 'lpmaint.plot.failure_rate'}. If there are "
+                f"several kinds of unit or of failure, separate them with {option('by')} or {option('failed_when')}",
+                "poor-fit",
             )
         if fit.wear_out == "yes" and fit.oldest > _STRAY * np.quantile(lives.exit, 0.9, method="lower"):
-            warn(f"{source}: an age of {self.period.span(fit.oldest)} is far above the others; check it")
-        if self.costs.given and fit.wear_out == "yes":
-            preventive, corrective = self.costs.replacement
-            age, _ = AgeReplacement(
-                life, ModelCosts(preventive=preventive, corrective=corrective, operating=0.0)
-            ).best()
-            if life.survival(age) < UNREACHED:
-                warn(
-                    f"{source}: at these costs the wear-out is too slight for early replacement to pay, so the model "
-                    "replaces only at failure"
-                )
-            elif age > fit.oldest:
-                warn(
-                    f"{source}: at these costs the best age to replace, about {self.period.span(age)}, is beyond the "
-                    f"oldest on record, {self.period.span(fit.oldest)}. It rests on the shape of the {life.title} "
-                    "distribution alone; see how far it moves with another --distribution"
-                )
+            warn(f"an age of {self.period.span(fit.oldest)} is far above the others; check it", "stray-time")
 
 
 def _intervals(life: Distribution, region: Region) -> pd.DataFrame:
@@ -163,6 +148,9 @@ def _intervals(life: Distribution, region: Region) -> pd.DataFrame:
     return pd.DataFrame([(name, *row) for name, row in rows.items()], columns=["quantity", "estimate", "low", "high"])
 
 
-def _comparison(ranked: list[Peak]) -> pd.DataFrame:
-    rows = [(peak.distribution.name, peak.distribution.parameters, peak.log_likelihood, peak.aic) for peak in ranked]
+def _comparison(ranked: list[Maximum]) -> pd.DataFrame:
+    rows = [
+        (maximum.distribution.name, maximum.distribution.parameters, maximum.log_likelihood, maximum.aic)
+        for maximum in ranked
+    ]
     return pd.DataFrame(rows, columns=["distribution", "parameters", "log_likelihood", "aic"])

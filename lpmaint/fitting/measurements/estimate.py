@@ -18,8 +18,9 @@ import numpy as np
 from scipy import optimize, special
 from scipy.linalg import lapack
 
-from lpmaint.fitting.resampling import CONFIDENCE, Resampling
+from lpmaint.fitting.intervals import CONFIDENCE, Resampling
 from lpmaint.support import progress
+from lpmaint.wear.drift import Drift
 
 # The logarithm of noise^2 over a usual gap's spread^2. At the ends, one is a thousandth of the other.
 _LOG_RATIOS = np.linspace(-14, 14, 8)
@@ -65,9 +66,9 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class FittedDrift:
-    rate: float
-    spread: float
+class FittedDrift(Drift):
+    """In the unit of the readings."""
+
     noise: float
     log_likelihood: float
 
@@ -108,7 +109,7 @@ def fit_noisy(changes: Changes) -> FittedDrift:
     def loss(log_ratio: float) -> float:
         return -given_ratio(changes, usual_gap * math.exp(log_ratio)).log_likelihood
 
-    # There may be a peak at either end as well as between them, so look over the whole range first.
+    # There may be a maximum at either end as well as between them, so look over the whole range first.
     best = int(np.argmin([loss(log_ratio) for log_ratio in _LOG_RATIOS]))
     around = _LOG_RATIOS[max(best - 1, 0) : best + 2]
     found = optimize.minimize_scalar(
@@ -143,7 +144,7 @@ def bootstrap(changes: Changes, drift: FittedDrift, resolution: float, resamplin
             drawn = _simulated(changes, drift, random)
         if drawn.change.any():
             found.append(fit_noisy(drawn) if drift.noise else fit_exact(drawn, resolution))
-    return np.array([(own.rate, own.spread, own.noise) for own in found]).reshape(samples, 3)
+    return np.array([(sample.rate, sample.spread, sample.noise) for sample in found]).reshape(samples, 3)
 
 
 def standard_errors_each_way(changes: Changes) -> float:
@@ -156,8 +157,7 @@ def standard_errors_each_way(changes: Changes) -> float:
 
 def _simulated(changes: Changes, drift: FittedDrift, random: np.random.Generator) -> Changes:
     """Readings of the fitted process at the same times."""
-    scale = drift.spread**2 / drift.rate
-    true = random.gamma(changes.gap * drift.rate / scale, scale)
+    true = random.gamma(changes.gap * drift.rate / drift.scale, drift.scale)
     at_end, at_new_start = random.normal(0, drift.noise, (2, len(changes)))
     at_start = np.where(changes.follows, np.roll(at_end, 1), at_new_start)
     return Changes(changes.asset, changes.gap, true + (at_end - at_start), changes.follows)

@@ -16,7 +16,7 @@ from scipy import linalg, optimize, sparse, special
 
 from lpmaint.fitting.measurements.estimate import Changes, FittedDrift
 from lpmaint.policy.renewal import LimitReplacement, ReplacementCosts
-from lpmaint.wear.drift import Drift
+from lpmaint.wear.drift import Drift, DriftingLevel
 
 _FEWEST_PAIRS = 15  # with fewer, the rest say too little of the drift to judge any change by
 _SET_ASIDE = 0.15  # of the changes, at first: jumps that are more common than this are not occasional
@@ -32,14 +32,15 @@ _LEAST_SPREAD = 0.5  # of the noise, over a usual gap: reading error can hide th
 _UNDONE = 0.5  # of a large change: if the change beside it takes this much back, one reading was wrong
 _RUNNING_IN = 0.75  # of the large changes: if more are assets' first, new units are bedding in
 _ERRORS = np.linspace(-7, 7, 57)  # standard deviations of reading error, over which its density is summed
-_MESH_COPIES = 100  # asks for a mesh of a few hundred points at most, as the matrices here are dense
+_GRID_COPIES = 100  # asks for a grid of a few hundred points at most, as the matrices here are dense
 _SIZES = 50  # quantiles of the jumps, which stand for them all
 
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """The jumps are at `rows` of the changes, and exceed the drift by `sizes`. `drift` is that of the `others`."""
+    """The jumps are at `rows` of the `changes`, and exceed the drift by `sizes`. `drift` is that of the `others`."""
 
+    changes: Changes
     rows: np.ndarray
     sizes: np.ndarray
     others: Changes
@@ -65,25 +66,25 @@ def find_jumps(changes: Changes, resolution: float, fit: Callable[[Changes], Fit
         margin = 1 + (_NOISY_MARGIN if drift.noise else _EXACT_MARGIN) / len(changes)
         spread = margin * max(drift.spread, _LEAST_SPREAD * drift.noise / math.sqrt(usual_gap))
         least, fast = changes.change[rows] - resolution, np.maximum(paces[rows], 1)
-        chances = _chance_of_more(least, changes.gap[rows], fast, Drift(between, spread), margin * drift.noise)
-        if (chances <= _SUSPECT).all():
+        p_values = _tail_probability(least, changes.gap[rows], fast, Drift(between, spread), margin * drift.noise)
+        if (p_values <= _SUSPECT).all():
             break
-        aside[rows[chances > _SUSPECT]] = False
+        aside[rows[p_values > _SUSPECT]] = False
     sizes = changes.change[rows] - paces[rows] * between * changes.gap[rows]
-    chances[~_lasting(changes, rows, sizes)] = 1
-    named = _discoveries(chances, len(changes))
+    p_values[~_lasting(changes, rows, sizes)] = 1
+    named = _significant(p_values, len(changes))
     if not named.any() or _are_running_in(changes, rows[named]):
         return None
     others = changes.without(np.isin(np.arange(len(changes)), rows[named]))
     drift = fit(others)
-    return Jumps(rows[named], sizes[named], others, replace(drift, rate=max(drift.rate, _LEAST_RATE * rate)))
+    return Jumps(changes, rows[named], sizes[named], others, replace(drift, rate=max(drift.rate, _LEAST_RATE * rate)))
 
 
-def _discoveries(chances: np.ndarray, tests: int) -> np.ndarray:
+def _significant(p_values: np.ndarray, tests: int) -> np.ndarray:
     """Benjamini and Hochberg's rule, by which many rather unlikely changes are as telling as one very unlikely."""
-    ranked = np.sort(chances)
+    ranked = np.sort(p_values)
     passed = ranked[ranked <= _FALSE_ALARMS * np.arange(1, len(ranked) + 1) / tests]
-    return np.asarray(chances <= passed.max(initial=-1))
+    return np.asarray(p_values <= passed.max(initial=-1))
 
 
 def _paces(changes: Changes, counted: np.ndarray, rate: float) -> np.ndarray:
@@ -107,8 +108,8 @@ def _paces(changes: Changes, counted: np.ndarray, rate: float) -> np.ndarray:
     return np.asarray(np.maximum(1 + leads @ weights, _SLOWEST_PACE))
 
 
-def _chance_of_more(change: np.ndarray, gap: np.ndarray, pace: np.ndarray, drift: Drift, noise: float) -> np.ndarray:
-    """The chance that `pace` times the drift over each gap, with the errors of two readings, exceeds each change."""
+def _tail_probability(change: np.ndarray, gap: np.ndarray, pace: np.ndarray, drift: Drift, noise: float) -> np.ndarray:
+    """The probability that `pace` times the drift over a change's gap, with the errors of two readings, exceeds it."""
     errors = _ERRORS if noise else np.zeros(1)
     true = np.maximum(change[:, None] - math.sqrt(2) * noise * errors, 0)
     beyond = special.gammaincc(drift.shape * gap[:, None], true / (drift.scale * pace[:, None]))
@@ -125,8 +126,8 @@ def _lasting(changes: Changes, rows: np.ndarray, sizes: np.ndarray) -> np.ndarra
 def _are_running_in(changes: Changes, rows: np.ndarray) -> bool:
     """Whether the large changes start their runs, far more often than chance would have it."""
     first = ~changes.follows
-    chance = special.bdtrc(first[rows].sum() - 1, len(rows), first.mean())
-    return bool(first[rows].mean() > _RUNNING_IN and chance < _FALSE_ALARMS)
+    p_value = special.bdtrc(first[rows].sum() - 1, len(rows), first.mean())
+    return bool(first[rows].mean() > _RUNNING_IN and p_value < _FALSE_ALARMS)
 
 
 @dataclass(frozen=True)
@@ -144,12 +145,12 @@ class JumpCosts:
     best_cost: float
 
 
-def jump_costs(fitted: FittedDrift, jumps: Jumps, time: float, span: float, costs: ReplacementCosts) -> JumpCosts:
-    """Jumps like those found are taken to come at random, as often as in the `time` for which assets were watched."""
-    smooth = Drift(fitted.rate / span, fitted.spread / span)
+def jump_costs(fitted: DriftingLevel, jumps: Jumps, costs: ReplacementCosts) -> JumpCosts:
+    """Jumps like those found are taken to come at random, as often as they did in the records."""
+    smooth, span, time = fitted.drift, abs(fitted.way), jumps.changes.gap.sum()
     sizes = tuple(np.quantile(jumps.sizes, (np.arange(_SIZES) + 0.5) / _SIZES, method="inverted_cdf") / span)
     jumpy = _JumpyDrift(jumps.drift.rate / span, jumps.drift.spread / span, len(jumps.rows) / time, sizes)
-    points = smooth.mesh(_MESH_COPIES)
+    points = smooth.mesh(_GRID_COPIES)
     limit, claimed = LimitReplacement(smooth, costs, None, points).best()
     true = LimitReplacement(jumpy, costs, None, points)
     return JumpCosts(limit, claimed, float(true.cost(limit)), *true.best())

@@ -1,24 +1,31 @@
-"""The result of a fit to a drifting measurement."""
+"""A fitted drift: its evidence, its model, and what it has to say."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from lpmaint.errors import counted
-from lpmaint.fitting.period import Period
-from lpmaint.fitting.starter import Costs, line, write_starter
-from lpmaint.support.plain_values import plain
-from lpmaint.text.html import block
-from lpmaint.text.words import figure
+from lpmaint.errors import Caution, counted, listing, option
+from lpmaint.fitting.base import BaseFit
+from lpmaint.fitting.intervals import estimates_table, with_limits
+from lpmaint.fitting.measurements.estimate import Changes
+from lpmaint.fitting.measurements.jumps import JumpCosts, Jumps, jump_costs
+from lpmaint.fitting.records.pairs import accounting_table
+from lpmaint.fitting.starter import Costs, line
+from lpmaint.modelling.reading_error import reading_error_warning
+from lpmaint.text.document import Block, Listing, Sentence
+from lpmaint.text.words import figure, percent
+from lpmaint.wear.drift import DriftingLevel
+
+_JUMPS_SHOWN, _JUMPS_NAMED = 10, 5  # in the table, and in the warning
+_MATTERS = 0.02  # of the cost: the few jumps on record cannot show a smaller effect
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeasurementFit:
+class MeasurementFit(BaseFit):
     """A gamma process fitted to readings of a measurement, with the evidence for it. Times are in periods.
 
     Attributes:
@@ -37,7 +44,12 @@ class MeasurementFit:
         readings: each `reading` used, with its unbroken `run` and its `time` since the first of that run.
         groups: with `by`, the fit of each group.
         jumps: the `asset`, `time` and `size` of each change that is too large to be drift, from the largest.
+        warnings: those that the fit gave, each a string with a `code`.
     """
+
+    _argument = "measurement"
+    _panels = ("drift", "variogram")
+    _judges_rule = True
 
     measurement: str
     start_level: float
@@ -53,11 +65,8 @@ class MeasurementFit:
     intervals: pd.DataFrame
     samples: pd.DataFrame
     readings: pd.DataFrame
-    _period: Period
-    _costs: Costs
-    groups: Mapping[str, MeasurementFit] = field(default_factory=dict)
-    _warnings: tuple[str, ...] = ()
     jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _jumps: Jumps | None = None
 
     @property
     def period(self) -> str:
@@ -69,40 +78,127 @@ class MeasurementFit:
         """1 if the measurement rises toward failure, and -1 if it falls."""
         return 1 if self.failure_level > self.start_level else -1
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a `degradation` model (.toml). Costs that `fit` was not given are placeholders."""
+    @property
+    def _wear(self) -> DriftingLevel:
+        return DriftingLevel(self.start_level, self.failure_level, self.rate, self.spread, self.noise)
+
+    def _wear_over(self, periods: float) -> list[DriftingLevel]:
+        samples = [replace(self._wear, **sample) for sample in self.samples.to_dict("records")]
+        return [wear.over(periods) for wear in (self._wear, *samples)]
+
+    def _json(self) -> dict[str, Any]:
+        return self._attributes(
+            *("measurement", "start_level", "failure_level", "rate", "spread", "noise", "period", "log_likelihood"),
+            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals", "jumps"),
+        )
+
+    def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
         body = [
             line("start_level", self.start_level, "the reading of a new unit"),
             line("failure_level", self.failure_level),
             line("rate", self.rate, "the mean drift in a period"),
             line("spread", self.spread, "its standard deviation"),
             *([line("noise", self.noise, "that of a reading's error")] if self.noise else []),
-            *self._costs.lines(),
+            *costs.lines(),
         ]
-        origin = f"Drift fitted to {self.pairs_used:,} pairs of readings"
-        write_starter(path, origin, "degradation", self._period, self._costs.currency, body, self._warnings)
+        return f"Drift fitted to {self.pairs_used:,} pairs of readings", "degradation", body
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the samples and the readings, as strict JSON: tables are lists of rows."""
-        names = (
-            *("measurement", "start_level", "failure_level", "rate", "spread", "noise", "period", "log_likelihood"),
-            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals", "jumps"),
-        )
-        return {
-            **{name: plain(getattr(self, name)) for name in names},
-            "groups": {name: group.to_dict() for name, group in self.groups.items()},
-        }
+    def _cost_warnings(self, costs: Costs) -> Iterator[Caution]:
+        """The warning of reading error advises on a limit as if there were no jumps, so it gives way to theirs."""
+        preventive, corrective = costs.replacement
+        assumed = "" if costs.given else f" (if a failure costs {corrective / preventive:g} planned replacements)"
+        if self._jumps:
+            effect = _effect_of_jumps(self._wear, jump_costs(self._wear, self._jumps, costs.for_renewal), assumed)
+            yield Caution(f"{_jumps_found(self.jumps, self._jumps.changes)}. {effect}", "jumps")
+        elif self.noise:
+            drift = (self.start_level, self.failure_level, self.rate, self.spread)
+            if caution := reading_error_warning(*drift, self.noise, preventive, corrective):
+                yield Caution(caution + assumed, caution.code)
 
-    def _lines(self) -> list[str]:
-        return [
+    def __repr__(self) -> str:
+        lines = [
             f"Fit to {self.pairs_used:,} pairs of readings, for a period of {self.period}",
             f"{self.measurement} drifts from {figure(self.start_level, 4)} to failure at {figure(self.failure_level)}",
             f"Rate {figure(self.rate, 4)}, spread {figure(self.spread, 4)}, noise {figure(self.noise, 4)}",
-            *([f"{counted(len(self.jumps), 'jump')} that drift does not explain"] if len(self.jumps) else []),
         ]
+        if len(self.jumps):
+            lines.append(f"{counted(len(self.jumps), 'jump')} that drift does not explain")
+        return "\n".join(lines)
 
-    def __repr__(self) -> str:
-        return "\n".join(self._lines())
+    def _blocks(self) -> Iterator[Block]:
+        period, moves = self._period, "rises" if self.direction > 0 else "falls"
+        each = str(period).removeprefix("1 ") if period.unit else f"period of {period}"
+        yield Sentence(
+            f"Fitted the drift in {self.pairs_used:,} pairs of readings; log-likelihood {self.log_likelihood:,.2f}",
+            "lead",
+        )
+        yield Sentence(
+            f'"{self.measurement}" {moves} by {figure(self.rate, 3)} every {each}, from {figure(self.start_level, 4)} '
+            f"when new to failure at {figure(self.failure_level)}."
+        )
+        if self.noise:
+            yield Sentence(
+                f"The reading goes back in {counted(self.pairs_improved, 'pair')}, so reading error is fitted too."
+            )
+        else:
+            yield Sentence("No reading goes back, so all are taken as exact.")
+        yield Sentence(
+            f"The model reads it every {each}; these readings are typically {period.span(self.usual_gap)} apart."
+        )
+        yield _estimate_table(self)
+        if len(self.jumps):
+            sizes = self.jumps["size"].map(lambda size: figure(size, 3))
+            yield Listing(self.jumps.assign(size=sizes), "Jumps, which the model does not have", _JUMPS_SHOWN)
+        yield accounting_table(self.accounting)
+        if self.groups:
+            yield _group_table(self)
 
-    def _repr_html_(self) -> str:
-        return block(self._lines(), self.intervals.dropna(axis=1))
+
+def _jumps_found(jumps: pd.DataFrame, changes: Changes) -> str:
+    each = [f"{figure(size, 3)} ({', '.join(filter(None, place))})" for *place, size in jumps.itertuples(index=False)]
+    share = min(jumps["size"].sum() / changes.change.sum(), 1)
+    return (
+        f"{len(changes):,} pairs of readings show {counted(len(each), 'jump')} too large to be drift, with "
+        f"{percent(share)} of all the wear: {listing(each, _JUMPS_NAMED)}"
+    )
+
+
+def _effect_of_jumps(wear: DriftingLevel, costs: JumpCosts, assumed: str) -> str:
+    limit, best = (
+        f"at about {figure(float(wear.level(share)), 3)}" if share < 1 else "only at failure"
+        for share in (costs.limit, costs.best_limit)
+    )
+    error = costs.cost / costs.claimed - 1
+    effect = f"{abs(error):.0%} {'more' if error > 0 else 'less'} than" if abs(error) > _MATTERS else "what"
+    words = f"The model has no jumps. It replaces {limit}, which with them costs about {effect} it says{assumed}"
+    if costs.cost > (1 + _MATTERS) * costs.best_cost:
+        fault = "too late" if costs.best_limit < costs.limit else "too early"
+        words += f" and is {fault}: replacing {best} would save {1 - costs.best_cost / costs.cost:.0%}"
+    return (
+        f"{words}. Check those readings; if they are right, {option('condition')} with {option('bins')} fits a model "
+        "that can jump"
+    )
+
+
+def _estimate_table(fit: MeasurementFit) -> Listing:
+    table, period = fit.intervals.set_index("quantity"), fit._period
+    table.loc[["b10", "median"]] *= period.amount
+    unit = f" in {period.plural}" if period.unit else ""
+    names = {
+        "rate": f"rate (mean drift in {period if period.unit else 'a period'})",
+        "spread": "spread (its standard deviation)",
+        "noise": "noise (that of reading error)",
+        "b10": f"B10 life{unit} (10% have failed)",
+        "median": f"median life{unit}",
+    }
+    return estimates_table((table if fit.noise else table.drop("noise")).rename(index=names), "Estimates")
+
+
+def _group_table(fit: MeasurementFit) -> Listing:
+    rows = []
+    for name, group in fit.groups.items():
+        table = group.intervals.set_index("quantity")
+        rate, life = with_limits(*table.loc["rate"]), with_limits(*table.loc["median"] * fit._period.amount)
+        rows.append((name, group.pairs_used, rate, figure(group.spread, 3), figure(group.noise, 3), life))
+    title = counted(len(rows), "group") + (" (95% interval)" if len(fit.samples) else "")
+    return Listing(pd.DataFrame(rows, columns=[fit._by, "pairs used", "rate", "spread", "noise", "median life"]), title)

@@ -1,16 +1,18 @@
-"""Fits the drift of a measurement to all the readings and to each group, and lays the outcome out in tables."""
+"""Fits the drift of a measurement to a set of readings, and lays the outcome out in tables."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from lpmaint.errors import InputError, counted
+from lpmaint.errors import Caution, InputError, counted, option
+from lpmaint.fitting.base import Settings, fit_with_groups
 from lpmaint.fitting.measurements import cautions
 from lpmaint.fitting.measurements.estimate import (
     Changes,
@@ -21,15 +23,15 @@ from lpmaint.fitting.measurements.estimate import (
     standard_errors_each_way,
 )
 from lpmaint.fitting.measurements.jumps import Jumps, find_jumps
-from lpmaint.fitting.measurements.levels import Levels, first_readings, read_measurements
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
 from lpmaint.fitting.records.pairs import Pairs, Readings, make_pairs, outcomes
-from lpmaint.fitting.records.strays import placeholder_codes
-from lpmaint.fitting.resampling import Resampling
-from lpmaint.fitting.scale import Listed
-from lpmaint.fitting.starter import Costs
+from lpmaint.fitting.scale import Listed, are_missing, placeholder_codes
 from lpmaint.text.words import figure
+from lpmaint.wear.drift import DriftingLevel
+
+_START_DIGITS = 6  # a median of readings has no more that mean anything
+_MEAN_DIGITS = 12  # so that means which differ by rounding alone are equal
 
 _FEWEST_PAIRS = 3
 _NO_SPREAD = 1e-6  # changes that are in proportion to their gaps within this share were computed, not measured
@@ -41,20 +43,74 @@ _MEANINGS = {
 }
 
 
-def fit_measurement(
-    history: History, levels: Levels, missing: Listed, costs: Costs, resampling: Resampling
+@dataclass(frozen=True)
+class Levels:
+    """As the user gave them. A `start` of None is to be taken from the records."""
+
+    failure: float
+    start: float | None
+
+    @classmethod
+    def parse(cls, failure: float | None, start: float | None) -> Levels:
+        if failure is None:
+            raise InputError(
+                f"{option('measurement')} needs {option('failure_level')}, the reading at which a unit counts as failed"
+            )
+        for name, level in (("failure", failure), ("start", start)):
+            if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
+                raise InputError(f"{option(name + '_level')} is {level!r}; give a number in the measurement's own unit")
+        return cls(float(failure), None if start is None else float(start))
+
+    def start_from(self, first_readings: np.ndarray) -> float:
+        start = float(f"{np.median(first_readings):.{_START_DIGITS}g}") if self.start is None else self.start
+        if start == self.failure:
+            raise InputError(
+                f"the failure level, {start:g}, is also the reading of a new unit; check {option('failure_level')}, "
+                f"or give {option('start_level')}"
+            )
+        return start + 0.0  # not -0
+
+
+def _read_values(history: History, missing: Listed) -> np.ndarray:
+    """Each reading, or NaN. Readings of one asset at one time all become their mean."""
+    layout, series = history.layout, history.series
+    values = layout.measures(are_missing(layout.cells(), missing))
+    usable = ~np.isnan(values) & (series >= 0) & ~np.isnan(layout.times)
+    if not usable.any():
+        raise InputError(
+            f"{layout.place(0)}: no reading has a value, an asset and a time; check {option('measurement')} and "
+            f"{option('missing')}"
+        )
+    visits = pd.Series(values[usable]).groupby([series[usable], layout.times[usable]])
+    means = visits.transform("mean").to_numpy(copy=True)
+    repeated = visits.transform("size").to_numpy() > 1
+    means[repeated] = [float(f"{mean:.{_MEAN_DIGITS}g}") for mean in means[repeated]]
+    values[usable] = means
+    return values
+
+
+def _first_readings(history: History, values: np.ndarray) -> np.ndarray:
+    """True for the earliest reading of each asset."""
+    times = pd.Series(history.layout.times)[~np.isnan(values) & (history.series >= 0)].dropna()
+    first = np.zeros(len(values), bool)
+    first[times.groupby(history.series[times.index]).idxmin()] = True
+    return first
+
+
+def study_measurements(
+    history: History, levels: Levels, settings: Settings, given: Sequence[Caution]
 ) -> MeasurementFit:
-    costs.check_operating(1)
-    values = read_measurements(history, missing)
-    first = first_readings(history, values)
+    """`given` is as for `fit_with_groups`."""
+    settings.costs.check_operating(1)
+    values = _read_values(history, settings.missing)
+    first = _first_readings(history, values)
     start = levels.start_from(values[first])
     placeholder_codes(np.where(first & (values == start), np.nan, values), history.layout.place)
     # A reading's rank stands for its condition, so that readings are paired just as ratings are.
     direction = 1 if levels.failure > start else -1
     states, worsening = pd.factorize(direction * values, sort=True)
-    study = _Study(history, history.readings(states), worsening, direction, first, levels, costs, resampling)
-    whole = study.fit(np.ones(len(history.layout.sheet), bool))
-    return replace(whole, groups=history.groups.fit_each(study.fit))
+    study = _Study(history, history.readings(states), worsening, direction, first, levels, settings)
+    return fit_with_groups(study.fit, history.groups, given)
 
 
 @dataclass(frozen=True)
@@ -67,18 +123,17 @@ class _Study:
     direction: int
     first: np.ndarray
     levels: Levels
-    costs: Costs
-    resampling: Resampling
+    settings: Settings
 
-    def fit(self, table_rows: np.ndarray, group: str = "") -> MeasurementFit:
+    def fit(self, table_rows: np.ndarray, group: str) -> MeasurementFit:
         layout = self.history.layout
         source, chosen = group or layout.sheet.name, layout.spread(table_rows)
         pairs, tally = make_pairs(self.readings, np.flatnonzero(chosen), allow_improvement=True)
-        accounting = tally.table(self.readings.works, _MEANINGS)
+        accounting = tally.table(self.readings.maintenance, _MEANINGS)
         if len(pairs) < _FEWEST_PAIRS:
             raise InputError(
                 f"{source} has {counted(len(pairs), 'pair')} of readings ({outcomes(accounting)}), and a fit needs "
-                f"{_FEWEST_PAIRS}; check --asset and --time"
+                f"{_FEWEST_PAIRS}; check {option('asset')} and {option('time')}"
             )
         firsts = self._values(self.readings.condition[self.first & chosen])
         start = self.levels.start_from(firsts)
@@ -88,14 +143,14 @@ class _Study:
         )
         if not group:
             self.history.check_times(pairs)
-            cautions.jumps_back(changes, span, lambda pair: layout.place(int(pairs.reading[pair])))
+            cautions.warn_of_falls(changes, span, lambda pair: layout.place(int(pairs.reading[pair])))
         resolution = float(np.diff(self.worsening).min(initial=np.inf))
         estimator = fit_noisy if (changes.change < 0).any() else functools.partial(fit_exact, resolution=resolution)
         drift = self._drift(changes, estimator, start, source)
         jumps = find_jumps(changes, resolution, estimator)
-        samples = bootstrap(changes, drift, resolution, self.resampling)
+        samples = bootstrap(changes, drift, resolution, self.settings.resampling)
         result = MeasurementFit(
-            measurement=self.history.columns.condition or "reading",
+            measurement=self.history.columns.measurement or "reading",
             start_level=start,
             failure_level=self.levels.failure,
             rate=drift.rate,
@@ -106,17 +161,17 @@ class _Study:
             pairs_improved=tally.improved,
             usual_gap=float(np.median(pairs.gap)),
             accounting=accounting,
-            intervals=_intervals(drift, samples, span, standard_errors_each_way(changes)),
+            intervals=_intervals(drift, samples, start, self.levels.failure, standard_errors_each_way(changes)),
             samples=pd.DataFrame(samples, columns=["rate", "spread", "noise"]),
             readings=self._runs(pairs, changes.run),
             _period=layout.period,
-            _costs=self.costs,
+            _costs=self.settings.costs,
             jumps=self._jump_table(pairs, jumps),
+            _jumps=jumps,
         )
-        prefix = f"{group}: " if group else ""
         if self.levels.start is None:
-            cautions.scattered_starts(prefix, firsts, result)
-        cautions.caution(prefix, changes, drift, jumps, result)
+            cautions.warn_of_starts(firsts, result)
+        cautions.warn_of_fit(changes, drift, jumps, result)
         return result
 
     def _values(self, states: np.ndarray) -> np.ndarray:
@@ -125,7 +180,7 @@ class _Study:
     def _drift(
         self, changes: Changes, estimator: Callable[[Changes], FittedDrift], start: float, source: str
     ) -> FittedDrift:
-        name, failure = f'{source}: "{self.history.columns.condition}"', figure(self.levels.failure)
+        name, failure = f'{source}: "{self.history.columns.measurement}"', figure(self.levels.failure)
         if not changes.change.any():
             raise InputError(f"{name} never changes between an asset's readings, so it has no drift to fit")
         if self.direction * (self.levels.failure - start) <= 0:
@@ -135,8 +190,8 @@ class _Study:
         if drift.rate <= 0:
             raise InputError(
                 f"{name} {'falls' if self.direction > 0 else 'rises'} from {figure(start, 4)}, away from the failure "
-                f"level of {failure}; check --failure-level and --start-level, and mark any replacements with "
-                "--maintenance"
+                f"level of {failure}; check {option('failure_level')} and {option('start_level')}, and mark any "
+                f"replacements with {option('maintenance')}"
             )
         if np.ptp(paces) <= _NO_SPREAD * drift.rate:
             raise InputError(f"{name} moves exactly in proportion to time, so it has no spread; check the column")
@@ -145,7 +200,8 @@ class _Study:
     def _jump_table(self, pairs: Pairs, jumps: Jumps | None) -> pd.DataFrame:
         """From the largest, with the asset and the time of the reading that shows each, in the records' own words."""
         layout, columns, rows = self.history.layout, self.history.columns, []
-        for reading, size in zip(pairs.reading[jumps.rows], jumps.sizes, strict=True) if jumps else ():
+        found = zip(pairs.reading[jumps.rows], jumps.sizes, strict=True) if jumps else ()
+        for reading, size in found:
             column, row = divmod(int(reading), len(layout.sheet))
             asset = " ".join(layout.sheet.text(key)[row] for key in columns.asset)
             if columns.time:
@@ -163,19 +219,14 @@ class _Study:
         return pd.concat([firsts, others]).sort_values(["run", "time"], ignore_index=True)
 
 
-def _intervals(drift: FittedDrift, samples: np.ndarray, span: float, each_way: float) -> pd.DataFrame:
+def _intervals(drift: FittedDrift, samples: np.ndarray, start: float, failure: float, each_way: float) -> pd.DataFrame:
     """A life's limits come from those of its reciprocal, which is finite, and about normal like the rate."""
     rows = np.vstack([[drift.rate, drift.spread, drift.noise], samples])
-    rows = np.hstack([rows, 1 / _lives(rows[:, :1], rows[:, 1:2], span)])
+    wears = [DriftingLevel(start, failure, *row) for row in rows]
+    lives = np.array([[wear.remaining_life(start, share) for share in (0.1, 0.5)] for wear in wears])
+    rows = np.hstack([rows, 1 / lives])
     margin = each_way * rows[1:].std(axis=0, ddof=1) if len(samples) > 1 else np.nan
     columns = {"estimate": rows[0], "low": rows[0] - margin, "high": rows[0] + margin}
     table = pd.DataFrame(columns, pd.Index(["rate", "spread", "noise", "b10", "median"], name="quantity")).clip(lower=0)
     table.loc[["b10", "median"]] = (1 / table.loc[["b10", "median"], ["estimate", "high", "low"]]).to_numpy()
     return table.reset_index()
-
-
-def _lives(rate: np.ndarray, spread: np.ndarray, span: float) -> np.ndarray:
-    """The B10 and the median life: the times at which 10% and 50% of the drift's distribution lie beyond `span`."""
-    lives = special.gdtrib(rate / spread**2, [0.9, 0.5], span) * (spread / rate) ** 2
-    steady = span / rate  # where the spread is too small for the inverse to be found
-    return np.where(rate <= 0, np.inf, np.where(np.isfinite(lives), lives, steady))

@@ -1,1 +1,1 @@
-"""From a table of readings, in any layout, to the pairs of successive readings of each asset."""
+"""From records in any layout to a table, its times in periods, and each asset's pairs of successive readings."""

@@ -1,32 +1,55 @@
-"""The time of each reading, counted in periods."""
+"""The time of each reading, counted in periods.
+
+A heading says what the numbers under it are: 43894 is a date under "Date", and a distance under "Odometer".
+"""
 
 from __future__ import annotations
 
+import enum
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lpmaint.errors import InputError, listing, warn
+from lpmaint.errors import InputError, listing, option, warn
 from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
-from lpmaint.fitting.records.time_headings import Meaning, meaning_of
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
 from lpmaint.tables.dates import is_date, is_no_date, parse_dates
 from lpmaint.tables.durations import parse_durations
 from lpmaint.tables.numbers import is_number
-from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions, how_to_set
+from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.units import DAYS_A_YEAR, Units
 
 _DOTTED_MONTH = re.compile(r"(?:19|20)\d\d\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.(?:19|20)\d\d")
-_YEAR_IN_TEXT = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 _TELLING_TIMES = 8  # so many distinct numbers hardly ever all read as recent dates by chance
 _RECENT_YEARS, _POSSIBLE_YEARS = (1900, 2100), (1800, 2200)  # the second where the period is a length of time
 _SHORTEST_FULL_DATE = 7  # digits, as in 3042020; fewer, as in 32000, are as likely a meter's
 _DATES_TRIED = 200
 _DAYS_A_MONTH = DAYS_A_YEAR / 12
 _SECONDS_A_DAY = 86_400
+
+_CALENDAR_UNITS = ("year", "quarter", "month", "week", "day")  # a column headed with one may hold dates
+_QUALIFIER = re.compile(r"\b(?:to|since|from|until|at|per)\b.*")  # "mileage to date" is a mileage
+_DATE_WORDS = re.compile(
+    r"\b(?:(?!update|candidate)\w*dat(?:e|es|ed|um|o)?|date\w+|dt|timestamp|when|fecha|дата|yyyy\w*|\w*yy)\b"
+    r"|^data(?: d[aeio]\b|$)|\bon$|日期|日付|年月|날짜|일자"
+)
+_METER_WORDS = re.compile(
+    r"\b(?:odo\w*|\w*meter|\w*metre|mileage|milage|kilomet\w+|distance|counter|count|age|usage|runtime|elapsed"
+    r"|starts|shots|strokes|tonnes|tons|tonnage|kms?|hours|hrs|miles|cycles|\w*stunden|laufleistung)\b"
+)
+_CALENDAR_WORDS = re.compile(r"\b(?:year|yr|quarter|month|week|day|jahr|monat|année|mois|año|mes|anno|jaar)\b")
+# A column named for an event alone says when it happened.
+_EVENT_WORDS = re.compile(
+    r"\b(?:(?:re)?install(?:ed|ation)?|(?:de)?commission(?:ed|ing)|inspect(?:ed|ion)|remov(?:ed|al)|replace(?:d|ment)"
+    r"|survey(?:ed)?|built|fitted|laid|constructed|manufactured|purchased|started|ended|failed|repaired|renewed"
+    r"|retired|scrapped|measured|tested|checked|visited|examined|assessed|observed|recorded|sampled|serviced"
+    r"|last seen)$"
+)
 
 
 def is_time(text: str) -> bool:
@@ -50,14 +73,17 @@ def read_times(
     pattern, blank = options.date_format, np.array([not text for text in cells])
     period, named, first = timing.period, unit_in(headings[0]) if headings else None, place(int(np.argmin(blank)))
     if timing.unit and pattern not in (None, NOT_DATES):
-        raise InputError("--time-unit is for times that are numbers, and --date-format for dates; give one of them")
+        raise InputError(
+            f"{option('time_unit')} is for times that are numbers, and {option('date_format')} for dates; give one of "
+            "them"
+        )
     meaning = Meaning.DATES if options.date_order else meaning_of(headings)
     counted = bool(timing.unit) or (meaning is Meaning.COUNTS and all(map(is_number, distinct)))
     if pattern in (None, NOT_DATES) and (hours := parse_durations(cells, place)) is not None:
         if np.nanmax(hours) < 24 and not (named or timing.unit):
             raise InputError(
-                f"{first}: the times ({listing(sorted(distinct), 3)}) may be times of day; name a column that has "
-                "the date too, or give --time-unit hours if they are durations"
+                f"{first}: the times ({listing(sorted(distinct), 3)}) may be times of day; name a column that has the "
+                f"date too, or give {option('time_unit', 'hours')} if they are durations"
             )
         unit, length = timing.of_durations(named, first)
         return _from_numbers(hours / length, timing, unit, first, counted=True)
@@ -112,22 +138,25 @@ def _pattern_of_digits(distinct: set[str], place: str, period: Period | None, me
         if formats := ([EXCEL_DATES] if serials else []) + months + patterns:
             warn(
                 f"{shown} are read as numbers, since no heading says that they are dates; if they are, give "
-                f"--date-format {' or '.join(formats)}, and if not, --date-format {NOT_DATES} confirms it"
+                f"{' or '.join(option('date_format', name) for name in formats)}, and if not, "
+                f"{option('date_format', NOT_DATES)} confirms it",
+                "ambiguous-times",
             )
     elif patterns and (len(distinct) >= _TELLING_TIMES or not serials):
         others = "".join(f" or {pattern}" for pattern in patterns[1:])
         message = (
-            f"{shown} look like dates without separators, which sort wrongly as numbers; "
-            f"give {how_to_set('date_format', patterns[0])}{others}, or --date-format {NOT_DATES} if they are numbers"
+            f"{shown} look like dates without separators, which sort wrongly as numbers; give "
+            f"{option('date_format', patterns[0])}{others}, or {option('date_format', NOT_DATES)} if they are numbers"
         )
         if may_be_dates and len(distinct) >= _TELLING_TIMES:
             raise InputError(message)
-        warn(message)
+        warn(message, "ambiguous-times")
     elif serials:
         if period is None:
             warn(
-                f"{shown} are taken as Excel's date numbers; confirm that with --date-format {EXCEL_DATES}, "
-                f"or give --date-format {NOT_DATES} if they are not dates"
+                f"{shown} are taken as Excel's date numbers; confirm that with {option('date_format', EXCEL_DATES)}, "
+                f"or give {option('date_format', NOT_DATES)} if they are not dates",
+                "ambiguous-times",
             )
         return EXCEL_DATES
     return NOT_DATES
@@ -140,7 +169,8 @@ def _from_dates(
     period = period or Period(1, "year")
     if not period.unit:
         raise InputError(
-            f'{place(0)}: the times are dates, so the period {period} needs a unit, as in --period "{period} year"'
+            f"{place(0)}: the times are dates, so the period {period} needs a unit, as in "
+            f"{option('period', str(period) + ' year')}"
         )
     length = period.length_in(A_DAY)
     if length is None:
@@ -174,7 +204,7 @@ def _are_dates(distinct: set[str], or_digits: bool) -> bool:
     sample = sorted(distinct)[:: max(1, len(distinct) // _DATES_TRIED)]
     if any("/" in text or (is_date(text) and not is_number(text)) for text in sample):
         return True
-    if sample and all(_YEAR_IN_TEXT.search(text) and not is_number(text) for text in sample):
+    if sample and all(re.search(YEAR, text) and not is_number(text) for text in sample):
         return True  # in a spelling that is not known, and is to be refused as a date
     return or_digits and bool(distinct) and all(map(is_date, distinct))
 
@@ -189,3 +219,27 @@ def _days(dates: np.ndarray, by_month: bool) -> np.ndarray:
     else:
         days = dates.astype(np.int64) / _SECONDS_A_DAY
     return np.where(np.isnat(dates), np.nan, days)
+
+
+class Meaning(enum.Enum):
+    DATES = enum.auto()
+    COUNTS = enum.auto()
+    UNSAID = enum.auto()
+
+
+def meaning_of(headings: Sequence[str]) -> Meaning:
+    """The meaning of the first heading that has one."""
+    return next((meaning for meaning in map(_meaning, headings) if meaning is not Meaning.UNSAID), Meaning.UNSAID)
+
+
+def _meaning(heading: str) -> Meaning:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", heading))
+    words = " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
+    subject, unit = _QUALIFIER.sub("", words).strip(), unit_in(heading)
+    if unit and unit.unit not in _CALENDAR_UNITS:
+        return Meaning.COUNTS
+    if _DATE_WORDS.search(subject):
+        return Meaning.DATES
+    if _METER_WORDS.search(words):
+        return Meaning.COUNTS
+    return Meaning.DATES if _CALENDAR_WORDS.search(subject) or _EVENT_WORDS.search(subject) else Meaning.UNSAID

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.errors import InputError, listing, warn
+from lpmaint.errors import InputError, listing, option, warn
 from lpmaint.fitting.period import Period, Timing, unit_in
-from lpmaint.fitting.records.clock import is_time, read_spans, read_times
+from lpmaint.fitting.records.clock import YEAR, is_time, read_spans, read_times
 from lpmaint.tables.cells import column_key, is_placeholder
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
-
-YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +79,17 @@ def yearly_layout(sheet: JoinedSheet, condition: str, timing: Timing) -> Layout:
     for part in sheet.parts:
         if len(found := set(re.findall(YEAR, part.name))) != 1:
             raise InputError(
-                f"{part.name}: the file's name does not give one year; name the column of times with --time, "
-                "or name each file as in survey-2019.csv"
+                f"{part.name}: the file's name does not give one year; name the column of times with "
+                f"{option('time')}, or name each file as in survey-2019.csv"
             )
         years.append(found.pop())
     times, period = read_times(
         years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, timing, ReadOptions()
     )
-    warn(f"--time is not given, so each file's name gives the year of its readings: {listing(years)}")
+    warn(
+        f"{option('time')} is not given, so each file's name gives the year of its readings: {listing(years)}",
+        "assumed-times",
+    )
     return Layout(sheet, (condition,), np.repeat(times, [len(part) for part in sheet.parts]), period)
 
 
@@ -115,25 +116,32 @@ def _family(sheet: Sheet, taken: Sequence[str], stem: str | None, or_bare: bool)
     families = {name: family for name, family in found.items() if len(family) > 1}
     if stem is None and len(families) > 1 and "" not in families:
         raise InputError(
-            f"{sheet.name} has a column per time for each of {listing(families)}; choose one with --condition"
+            f"{sheet.name} has a column per time for each of {listing(families)}; choose one with {option('condition')}"
         )
     family = families.get(column_key(stem)) if stem else families.get("", next(iter(families.values()), None))
     if stem and not family:  # as in "Roughness" above "year 1"
-        longer = [own for name, own in families.items() if name.startswith(f"{column_key(stem)}_")]
+        longer = [columns for name, columns in families.items() if name.startswith(f"{column_key(stem)}_")]
         family = longer[0] if len(longer) == 1 else None
     if not family and or_bare:
         family = families.get("")
     if not family:
-        bare = "leave out --condition if the headings are years alone, and " if "" in families else ""
+        bare = f"leave out {option('condition')} if the headings are years alone, and " if "" in families else ""
         raise InputError(
-            f"{sheet.name} has no column per year or date, such as {column_key(stem or 'rating')}_2019; {bare}"
-            f"if it has a row per reading, give --time and its column. Its columns are {listing(sheet.headings, 30)}"
+            f"{sheet.name} has no column per year or date, such as {column_key(stem or 'rating')}_2019; {bare}if it "
+            f"has a row per reading, give {option('time')} and its column. Its columns are "
+            f"{listing(sheet.headings, 30)}"
         )
     if stem is None and "" not in families and not any(re.search(YEAR, time) for time in family.values()):
-        warn(f"--time is not given, so {listing(family, 5)} are taken as readings at successive times")
-    lone = [item for name, own in found.items() if name not in families for item in own.items()]
+        warn(
+            f"{option('time')} is not given, so {listing(family, 5)} are taken as readings at successive times",
+            "assumed-times",
+        )
+    lone = [item for name, times in found.items() if name not in families for item in times.items()]
     if strays := [column for column, time in lone if re.search(YEAR, time) and time not in family.values()]:
-        warn(f"{sheet.name}: {listing(strays)} was left out; if it holds readings, name it like {next(iter(family))}")
+        warn(
+            f"{sheet.name}: {listing(strays)} was left out; if it holds readings, name it like {next(iter(family))}",
+            "unused-column",
+        )
     return family
 
 

@@ -8,8 +8,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import warn
-from lpmaint.fitting.records.works import MEANINGS, Works
+from lpmaint.errors import option, warn
+from lpmaint.fitting.records.maintenance import MEANINGS, MaintenanceMarks
+from lpmaint.text.document import Listing
 
 _WHOLE_WITHIN = 1e-6  # periods: what converting units can leave of a whole gap
 _SAME_TIME = 1e-9  # periods: rounding alone
@@ -37,7 +38,7 @@ class Readings:
     asset: np.ndarray
     time: np.ndarray
     condition: np.ndarray
-    works: Works | None
+    maintenance: MaintenanceMarks | None
     owner: np.ndarray
 
 
@@ -91,11 +92,11 @@ class Tally:
     worsened: int
     ruled_out: int = 0
 
-    def table(self, works: Works | None, meanings: Mapping[str, str]) -> pd.DataFrame:
+    def table(self, maintenance: MaintenanceMarks | None, meanings: Mapping[str, str]) -> pd.DataFrame:
         """Each outcome with its count. `meanings` take the place of the usual words."""
         words = _MEANINGS | dict(meanings)
-        if works:
-            words["maintained"] += f" ({works})"
+        if maintenance:
+            words["maintained"] += f" ({maintenance})"
         counts = asdict(self)
         if not self.ruled_out:
             del counts["ruled_out"]
@@ -106,6 +107,13 @@ class Tally:
 def outcomes(accounting: pd.DataFrame) -> str:
     """A tally's table in one line."""
     return "; ".join(f"{row.meaning}: {row.readings:,}" for row in accounting.itertuples() if row.readings)
+
+
+def accounting_table(accounting: pd.DataFrame) -> Listing:
+    """A tally's table, to be shown."""
+    rows = accounting.loc[accounting["readings"] > 0, ["readings", "meaning"]].rename(columns={"meaning": "outcome"})
+    title = f"What became of the {rows['readings'].sum():,} readings"
+    return Listing(rows, title, formats={"readings": "{:,}".format})
 
 
 def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) -> tuple[Pairs, Tally]:
@@ -123,16 +131,16 @@ def make_pairs(readings: Readings, rows: np.ndarray, allow_improvement: bool) ->
     earlier, later = kept[:-1][same_asset], kept[1:][same_asset]
     change = condition[later] - condition[earlier]
 
-    def marked(works: Works, meaning: str) -> np.ndarray:
+    def marked(maintenance: MaintenanceMarks, meaning: str) -> np.ndarray:
         # Summed over all visits, so that work noted on a row with no rating still breaks the pair around it.
-        so_far = np.append(0, np.cumsum(works.between(rows, visit, meaning)))
+        so_far = np.append(0, np.cumsum(maintenance.between(rows, visit, meaning)))
         return so_far[visit[later]] > so_far[visit[earlier]]
 
     maintained = np.zeros(len(later), bool)
-    if (works := readings.works) and len(later):
-        maintained = marked(works, works.meaning)
-        if works.meaning == "after" and not works.chosen_by_user and given == len(readings.asset):
-            _check_direction(works, maintained[change < 0], marked(works, "before")[change < 0])
+    if (maintenance := readings.maintenance) and len(later):
+        maintained = marked(maintenance, maintenance.meaning)
+        if maintenance.meaning == "after" and not maintenance.chosen_by_user and given == len(readings.asset):
+            _check_direction(maintenance, maintained[change < 0], marked(maintenance, "before")[change < 0])
     tally = Tally(
         no_asset_or_time=given - len(rows),
         no_rating=int((~rated).sum()),
@@ -157,10 +165,11 @@ def without_rounding(gap: np.ndarray) -> np.ndarray:
     return np.where(np.abs(gap - whole) < _WHOLE_WITHIN, whole, gap)
 
 
-def _check_direction(works: Works, after: np.ndarray, before: np.ndarray) -> None:
+def _check_direction(maintenance: MaintenanceMarks, after: np.ndarray, before: np.ndarray) -> None:
     if before.sum() > after.sum():
         warn(
-            f"{works.column} was read as a column that {MEANINGS['after']}, but {before.sum():,} improvements come "
-            f"just before a mark and {after.sum():,} just after one; if a mark means work since the previous reading, "
-            "give --maintenance-marks before"
+            f"{maintenance.column} was read as a column that {MEANINGS['after']}, but {before.sum():,} improvements "
+            f"come just before a mark and {after.sum():,} just after one; if a mark means work since the previous "
+            f"reading, give {option('maintenance_marks', 'before')}",
+            "maintenance-marks",
         )

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, warn
-from lpmaint.fitting.records.layout import YEAR, Layout
+from lpmaint.errors import InputError, listing, option, warn
+from lpmaint.fitting.records.clock import YEAR
+from lpmaint.fitting.records.layout import Layout
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.dates import is_date, years_of
 from lpmaint.tables.numbers import readings
@@ -25,7 +26,7 @@ _NO = {"no", "n", "false", "f", "none", "nein", "non", "falsch", "faux"}
 
 
 @dataclass(frozen=True, eq=False)
-class Works:
+class MaintenanceMarks:
     """A code per reading: 0 for no mark, and otherwise equal where the marks are equal.
 
     `rule` says in words how the column was read, where `meaning` alone does not.
@@ -50,14 +51,16 @@ class Works:
         return (highest[:-1] != lowest[1:]) | (lowest[:-1] != highest[1:])
 
 
-def read_works(column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarray, meaning: str | None) -> Works:
+def read_marks(
+    column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarray, meaning: str | None
+) -> MaintenanceMarks:
     _check_meaning(meaning)
     codes, distinct = pd.factorize(cells)
     values = np.array([0.0 if _means_no(text) else min(readings(text).values(), default=np.nan) for text in distinct])
     keys = [text.casefold() if np.isnan(value) else value for text, value in zip(distinct, values, strict=True)]
     marks = pd.factorize(np.array([0.0, *keys], dtype=object))[0][1:][codes]
     if meaning:
-        return Works(column, marks, meaning, True)
+        return MaintenanceMarks(column, marks, meaning, True)
     # A flag is raised and lowered again. A counter, or the date of the last work, keeps its value until the next.
     order = np.lexsort((time, asset))
     following = (np.diff(asset[order]) == 0) & (np.diff(time[order]) > 0) & (marks[order][:-1] > 0)
@@ -71,13 +74,14 @@ def read_works(column: str, cells: np.ndarray, asset: np.ndarray, time: np.ndarr
     )
     if counts and not np.diff(marks[order])[np.diff(asset[order]) == 0].any():
         warn(
-            f"{column} never changes between an asset's readings, so it marks no work; "
-            "give --maintenance a column that marks the readings next to each job"
+            f"{column} never changes between an asset's readings, so it marks no work; give {option('maintenance')} a "
+            "column that marks the readings next to each job",
+            "maintenance-marks",
         )
-    return Works(column, marks, "change" if counts else "after", False)
+    return MaintenanceMarks(column, marks, "change" if counts else "after", False)
 
 
-def read_work_years(layout: Layout, columns: Sequence[str], meaning: str | None) -> Works:
+def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | None) -> MaintenanceMarks:
     """Columns beside a wide table that give the years in which each asset had work.
 
     A reading in such a year may have come before the work or after it, so unless `meaning` says which, the pairs on
@@ -88,11 +92,12 @@ def read_work_years(layout: Layout, columns: Sequence[str], meaning: str | None)
     headed = [_years(text) for text in layout.headed]
     if meaning == "change" or not all(headed):
         raise InputError(
-            f"{sheet.name}: beside a wide table, --maintenance gives the years of work, so the readings' headings "
-            f"must be years or dates (they are {listing(layout.headed, 4)}), and --maintenance-marks before or after"
+            f"{sheet.name}: beside a wide table, {option('maintenance')} gives the years of work, so the readings' "
+            f"headings must be years or dates (they are {listing(layout.headed, 4)}), and "
+            f"{option('maintenance_marks')} before or after"
         )
     order = np.argsort(layout.times[:: len(sheet)])
-    years = np.array([min(own) for own in headed])[order]
+    years = np.array([min(in_heading) for in_heading in headed])[order]
     earliest, latest = years[:-1] + (meaning == "before"), years[1:] - (meaning == "after")
     marks = np.zeros((len(years), len(sheet)), np.int64)
     for column in columns:
@@ -108,7 +113,7 @@ def read_work_years(layout: Layout, columns: Sequence[str], meaning: str | None)
                 spanned[:, code] |= (earliest <= year) & (year <= latest)
         marks[order[:-1]] |= spanned[:, labels.codes]
     rule = "gives the years of work" + (f", done {meaning} that year's reading" if meaning else "")
-    return Works(listing(columns), marks.ravel(), "after", True, rule)
+    return MaintenanceMarks(listing(columns), marks.ravel(), "after", True, rule)
 
 
 def _years(text: str) -> set[int]:
@@ -125,4 +130,4 @@ def _means_no(text: str) -> bool:
 
 def _check_meaning(meaning: str | None) -> None:
     if meaning not in (None, *MEANINGS):
-        raise InputError(f'--maintenance-marks is "{meaning}"; choose from {", ".join(MEANINGS)}')
+        raise InputError(f'{option("maintenance_marks")} is "{meaning}"; choose from {", ".join(MEANINGS)}')

@@ -1,4 +1,4 @@
-"""The maximum of the likelihood, and its bootstrap over assets.
+"""The moves that a fit may use, the maximum of the likelihood, and its bootstrap over assets.
 
 The search is over the square roots of the expected numbers of moves from i to j. In those terms all curvatures are
 alike, and a probability of zero is an ordinary minimum rather than a bound, so a quasi-Newton method needs few steps.
@@ -7,32 +7,114 @@ A step of expectation-maximisation before and after sets the scale and clears wh
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize
 
-from lpmaint.fitting.conditions.likelihood import Likelihood
-from lpmaint.fitting.conditions.moves import Moves
-from lpmaint.fitting.resampling import Resampling
+from lpmaint.errors import InputError, listing, option
+from lpmaint.fitting.intervals import Resampling
+from lpmaint.fitting.ratings.likelihood import Likelihood
+from lpmaint.fitting.scale import Listed, folded, items
 from lpmaint.support import progress
+from lpmaint.wear.chain import transitive_closure
 
 _MOST_STEPS = 3000
 _NO_MOVES = 1e-7  # an expected number of moves below this is what the search leaves of a zero
 _FASTEST = 1e3  # moves per median gap; a condition that is never seen twice running would have an infinite rate
 
-# A start gives every move some chance, since a root of zero has no gradient and would stay zero.
+# A start gives every move some probability, since a root of zero has no gradient and would stay zero.
 _START_MOVES, _LEAST_MOVES = 0.1, 0.05
-_MOST_LEAVING = 0.9  # in a period, so that staying has some chance too
+_MOST_LEAVING = 0.9  # in a period, so that staying has some probability too
 _EVEN_SHARE = 0.03  # of each random row, spread over all its entries
 _LEAST_TIME = 0.1  # in usual gaps: the scale of a condition that is hardly visited
 
 # The search ends when the gradient is below a tolerance. Its unit is log-likelihood per root of a move.
 _EXACT, _ROUGH = 1e-7, 5e-3
 _CONVERGED = 0.05
-_HIGHER = 1e-6  # in log-likelihood: two climbs of one peak differ by less
+_HIGHER = 1e-6  # in log-likelihood: two searches that reach one maximum differ by less
 _MOST_STARTS, _ENTRIES_FOR_STARTS = 40, 1500  # random starts: 40 up to six conditions, 15 for ten, none from 39
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """`direct[i, j]` allows a move from i to j. They are `listed` if the user chose them."""
+
+    direct: np.ndarray
+    listed: bool = False
+    exact_failure: bool = False
+
+    @classmethod
+    def parse(cls, moves: Listed, names: Sequence[str], allow_improvement: bool, exact_failure: bool) -> Moves:
+        size = len(names)
+        direct = np.zeros((size, size), bool)
+        for entry in ["any"] if moves is None else items(moves):
+            if entry.casefold() in ("any", "next"):
+                forward = np.eye(size, k=1, dtype=bool) if entry.casefold() == "next" else ~np.tri(size, dtype=bool)
+                direct |= forward | forward.T if allow_improvement else forward
+                continue
+            start, end = _move(entry, names)
+            if exact_failure and start == size - 1:
+                raise InputError(
+                    f'{option("moves")} has {entry}, but with {option("exact_failure")} "{names[-1]}" cannot be left'
+                )
+            direct[start, end] = True
+        if exact_failure:
+            direct[-1] = False
+        found = cls(direct, moves is not None, exact_failure)
+        if allow_improvement and not found.improve:
+            raise InputError(
+                f"{option('allow_improvement')} is given, but no move may go back; list one in {option('moves')}, or "
+                "drop it"
+            )
+        return found
+
+    @property
+    def improve(self) -> bool:
+        return bool(np.tril(self.direct).any())
+
+    @property
+    def need_rates(self) -> bool:
+        """Whether the fit must be in continuous time, even where all gaps are whole."""
+        return self.listed or self.exact_failure
+
+    @cached_property
+    def possible(self) -> np.ndarray:
+        """Whether one reading may follow another, after any number of moves."""
+        return transitive_closure(self.direct)
+
+    def free(self, observed: np.ndarray) -> np.ndarray:
+        """The moves that can be estimated from these counts of pairs. The others are never made."""
+        seen = observed > 0
+        if self.listed:  # a condition may be passed through without ever being read
+            passed = (self.possible.T @ seen & self.possible).any(axis=1)
+            return self.direct & passed[:, None]
+        # A condition from which no pair starts stays as it is, and one in no pair at all is never entered.
+        return self.direct & np.outer(seen.any(axis=1), seen.any(axis=0) | seen.any(axis=1))
+
+
+def _move(entry: str, names: Sequence[str]) -> tuple[int, int]:
+    """A condition's name may itself hold a colon."""
+    keys = [folded(name) for name in names]
+    splits = [(entry[:at], entry[at + 1 :]) for at, letter in enumerate(entry) if letter == ":"]
+    if not splits:
+        raise InputError(
+            f'{option("moves")} has "{entry}"; write each move as {names[0]}:{names[1]}, or give '
+            f"{option('moves', 'next')}"
+        )
+    for start, end in splits:
+        if folded(start) in keys and folded(end) in keys:
+            if folded(start) == folded(end):
+                raise InputError(
+                    f"{option('moves')} has {entry}, from a condition to itself; staying is always allowed"
+                )
+            return keys.index(folded(start)), keys.index(folded(end))
+    unknown = next(name for name in splits[0] if folded(name) not in keys)
+    raise InputError(
+        f'{option("moves")} has {entry}, but "{unknown}" is not a condition; choose from {listing(names, 30)}'
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +129,7 @@ class Estimate:
 
 
 def estimate(likelihood: Likelihood, allowed: Moves, rough: bool = False) -> Estimate:
-    """The highest peak found. A `rough` estimate, which is good to about three digits, takes far less search."""
+    """The highest local maximum found. A `rough` one is good to about three digits, and takes far less search."""
     size, counts = likelihood.size, likelihood.counts
     observed = likelihood.observed()
     free = allowed.free(observed)
@@ -59,26 +141,26 @@ def estimate(likelihood: Likelihood, allowed: Moves, rough: bool = False) -> Est
             rates /= np.maximum(1, rates.sum(axis=1, keepdims=True) / _MOST_LEAVING)
         return _complete(likelihood, rates)
 
-    def peak(start: np.ndarray, tolerance: float) -> Estimate:
-        matrix, converged = _climb(likelihood, counts, start, free, tolerance)
+    def search(start: np.ndarray, tolerance: float) -> Estimate:
+        matrix, converged = _ascend(likelihood, counts, start, free, tolerance)
         value = likelihood.evaluate(matrix, counts)[0]
         return Estimate(matrix, per_period(likelihood, matrix), value, free, converged)
 
     def higher(one: Estimate, other: Estimate) -> Estimate:
         return other if other.log_likelihood > one.log_likelihood + _HIGHER else one
 
-    # The likelihood may have several peaks: start once from the moves as seen, and once from single steps.
-    best = peak(from_moves(observed + _START_MOVES), _ROUGH if rough else _EXACT)
+    # There may be several local maxima: start once from the moves as seen, and once from single steps.
+    best = search(from_moves(observed + _START_MOVES), _ROUGH if rough else _EXACT)
     if rough:
         return best
     single_steps = _START_MOVES + np.eye(size, k=1) * np.triu(observed, 1).sum(axis=1, keepdims=True)
-    best = higher(best, peak(from_moves(single_steps), _EXACT))
+    best = higher(best, search(from_moves(single_steps), _EXACT))
     if not allowed.improve:
         return best
-    # A chain that can go back may also go round between two readings, and each way of doing so has a peak.
+    # A chain that can go back may also go round between two readings, and each way has a local maximum.
     for start in _random_starts(likelihood, free):
-        if peak(start, _ROUGH).log_likelihood > best.log_likelihood + _HIGHER:
-            best = higher(best, peak(start, _EXACT))
+        if search(start, _ROUGH).log_likelihood > best.log_likelihood + _HIGHER:
+            best = higher(best, search(start, _EXACT))
     return best
 
 
@@ -101,7 +183,7 @@ def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, resamp
         drawn = np.bincount(random.integers(len(distinct), size=len(distinct)), minlength=len(distinct))
         counts = np.bincount(likelihood.kind, drawn[asset])
         with progress.stage(f"bootstrap sample {sample + 1:,} of {samples:,}"):
-            found[sample] = _climb(likelihood, counts, best.matrix, best.free, _ROUGH)[0]
+            found[sample] = _ascend(likelihood, counts, best.matrix, best.free, _ROUGH)[0]
     return found
 
 
@@ -128,7 +210,7 @@ def _expectation_step(
     return _complete(likelihood, rates * free), time
 
 
-def _climb(
+def _ascend(
     likelihood: Likelihood, counts: np.ndarray, matrix: np.ndarray, free: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, bool]:
     matrix, time = _expectation_step(likelihood, counts, matrix, free)

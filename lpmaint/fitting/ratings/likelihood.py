@@ -1,7 +1,8 @@
 """The likelihood of pairs of readings, and its gradient.
 
 A pair that goes from i to j in t periods has probability (P^t)[i, j] for a chain P in whole periods, and
-exp(Qt)[i, j] for a generator Q. With a pace c no less than any rate of leaving, R = I + Q/c is a transition matrix and
+exp(Qt)[i, j] for a generator Q. By uniformisation, with a rate c no less than any rate of leaving, R = I + Q/c is a
+transition matrix and
 
     exp(Qt) = M^w * sum over k of Poisson(k; r) R^k,    where ct = w + r, w is whole, and M = exp(Q/c).
 
@@ -63,8 +64,8 @@ class Likelihood:
 
     def evaluate(self, matrix: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-likelihood of P or Q, and its derivative in each entry."""
-        pace = self._pace(matrix)
-        products = self._multiply(matrix, pace)
+        rate = self._uniform_rate(matrix)
+        products = self._multiply(matrix, rate)
         plan, size = products.plan, self.size
         value, by_table, by_last_move = self._from_table(products, matrix, counts)
         by_rows = by_table @ np.hstack(products.powers).T
@@ -79,7 +80,7 @@ class Likelihood:
         for k in range(_TERMS - 1, 0, -1):
             carried = carried @ products.powers[1].T + by_powers[:, k] + by_square / (math.e * _FACTORIALS[k])
             by_step += products.powers[k - 1].T @ carried
-        return value, by_step / pace + by_last_move
+        return value, by_step / rate + by_last_move
 
     def _from_table(
         self, products: _Products, matrix: np.ndarray, counts: np.ndarray
@@ -107,25 +108,25 @@ class Likelihood:
 
     def predicted(self, matrix: np.ndarray) -> np.ndarray:
         """The same as P or Q expects it, given where each pair starts and how long its gap is."""
-        products = self._multiply(matrix, self._pace(matrix))
+        products = self._multiply(matrix, self._uniform_rate(matrix))
         shape = (len(products.rows), -1, self.size)
         mass = (products.plan.transposed @ self.counts).reshape(shape).sum(axis=2, keepdims=True)
         expected = np.zeros((self.size, self.size))
         np.add.at(expected, products.plan.start, (mass * products.table.reshape(shape)).sum(axis=1))
         return expected
 
-    def _pace(self, matrix: np.ndarray) -> float:
+    def _uniform_rate(self, matrix: np.ndarray) -> float:
         """A power of two, so that a search needs few plans."""
         if not self.continuous:
             return 1.0
         return 2.0 ** math.ceil(math.log2(max(-matrix.diagonal().min(), 1 / self.gap[-1])))
 
-    def _multiply(self, matrix: np.ndarray, pace: float) -> _Products:
-        if pace not in self._plans:
-            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {pace: self._plan(pace)}
-        plan, powers, square = self._plans[pace], [np.eye(self.size)], matrix
+    def _multiply(self, matrix: np.ndarray, rate: float) -> _Products:
+        if rate not in self._plans:
+            self._plans = dict(list(self._plans.items())[-_PLANS_KEPT:]) | {rate: self._plan(rate)}
+        plan, powers, square = self._plans[rate], [np.eye(self.size)], matrix
         if self.continuous:
-            step = powers[0] + matrix / pace
+            step = powers[0] + matrix / rate
             while len(powers) < _TERMS:
                 powers.append(powers[-1] @ step)
             square = np.einsum("k,kij->ij", 1 / (math.e * _FACTORIALS), np.array(powers))
@@ -137,9 +138,9 @@ class Likelihood:
             square = square @ square
         return _Products(plan, powers, squares, factors, rows, rows @ np.hstack(powers))
 
-    def _plan(self, pace: float) -> _Plan:
+    def _plan(self, rate: float) -> _Plan:
         size, terms = self.size, _TERMS if self.continuous else 1
-        rest, whole = np.modf(self.gap * pace)
+        rest, whole = np.modf(self.gap * rate)
         keys, row = np.unique(whole.astype(np.int64) * size + self.start, return_inverse=True)
         exponent, k = keys // size, np.arange(terms)
         bits = [np.flatnonzero(exponent >> bit & 1) for bit in range(int(exponent.max()).bit_length())]

@@ -1,7 +1,7 @@
-"""Whether the units wear out, in a word and in sentences that the fitted model cannot contradict.
+"""What the records say with no distribution assumed, how far a fit departs from it, and whether the units wear out.
 
-The Weibull judges the records, since its failure rate may rise or fall. The answer is "yes" or "no" only if the whole
-of its confidence region says so, and the whole of the chosen distribution's too.
+The Weibull judges wear-out, since its failure rate may rise or fall. The answer is "yes" or "no" only if the whole of
+its confidence region says so, and the whole of the chosen distribution's too.
 """
 
 from __future__ import annotations
@@ -11,11 +11,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from lpmaint.errors import option
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Region
 from lpmaint.fitting.period import Period
 from lpmaint.wear.lifetime import Distribution, Exponential, Gompertz, Weibull
+
+_FAILURES_A_BAND, _MOST_BANDS = 5, 8  # fewer failures in a band would spoil the chi-squared approximation
 
 WearOut = Literal["yes", "unclear", "no"]
 
@@ -25,16 +29,57 @@ _UNLIKELY = 0.01  # for each of those tests, so that together they seldom find w
 _FINDINGS = {"yes": "finds it", "unclear": "cannot tell it from failure at random", "no": "rules it out"}
 
 
+def kaplan_meier(lives: Lives) -> pd.DataFrame:
+    """The product-limit estimate at each age of failure. A unit is at risk after its entry, and up to its exit."""
+    ages, failures = np.unique(lives.exit[lives.failed], return_counts=True)
+    # A unit that fails at the very age of its entry was at risk for that instant.
+    entry = np.where(lives.failed & (lives.entry == lives.exit), np.nextafter(lives.entry, 0), lives.entry)
+    at_risk = np.searchsorted(np.sort(entry), ages) - np.searchsorted(np.sort(lives.exit), ages)
+    survival = np.cumprod(1 - failures / at_risk)
+    return pd.DataFrame({"age": ages, "at_risk": at_risk, "failures": failures, "survival": survival})
+
+
+def failures_by_age(lives: Lives, life: Distribution) -> pd.DataFrame:
+    """Bands of age with about as many failures in each, and the number that `life` predicts of the units at risk."""
+    ages = lives.exit[lives.failed]
+    bands = int(np.clip(len(ages) // _FAILURES_A_BAND, 1, _MOST_BANDS))
+    cuts = np.quantile(ages, np.arange(1, bands) / bands, method="lower")
+    edges = np.unique([0, *cuts, lives.exit.max()])
+    spans = (lives.entry, lives.exit, edges)
+    return pd.DataFrame(
+        {
+            "from": edges[:-1],
+            "to": edges[1:],
+            "exposure": _overlaps(*spans),
+            "observed": np.diff(np.searchsorted(np.sort(ages), edges, side="right")),
+            "predicted": _overlaps(*map(life.cumulative_hazard, spans)),
+        }
+    )
+
+
+def _overlaps(starts: np.ndarray, ends: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The total length of the spans that lies in each band."""
+    return np.diff([(np.minimum(ends, edge) - np.minimum(starts, edge)).sum() for edge in edges])
+
+
+def misfit_p_value(bands: pd.DataFrame, life: Distribution) -> float:
+    """The probability of so poor a match if `life` were right, by the deviance; 1 if the bands are too few to tell."""
+    freedom = len(bands) - len(life.parameter_names())
+    if freedom < 1:
+        return 1.0
+    return float(special.chdtrc(freedom, 2 * special.kl_div(bands["observed"], bands["predicted"]).sum()))
+
+
 @dataclass(frozen=True)
 class Verdict:
     wear_out: WearOut
     words: str
 
 
-def judge(lives: Lives, life: Distribution, own: Region, weibull: Region | None, period: Period) -> Verdict:
-    """`own` is the confidence region of the chosen `life`. `weibull` is None where no Weibull can be fitted."""
-    by_own, by_weibull = _throughout(own), _throughout(weibull) if weibull else "unclear"
-    if by_own == by_weibull == "yes":
+def judge(lives: Lives, life: Distribution, region: Region, weibull: Region | None, period: Period) -> Verdict:
+    """The confidence regions are those of the chosen `life`, and of the `weibull` if one can be fitted."""
+    by_chosen, by_weibull = _throughout(region), _throughout(weibull) if weibull else "unclear"
+    if by_chosen == by_weibull == "yes":
         return Verdict(
             "yes", "These units wear out: their failure rate rises with age, so replacing them early can pay."
         )
@@ -42,16 +87,16 @@ def judge(lives: Lives, life: Distribution, own: Region, weibull: Region | None,
         doubt = (
             f"The failure rate rises among units older than {period.span(age)}, but not clearly over life as a whole. "
             "Early failures may be mixed with wear-out (a bathtub curve), which no distribution here describes; "
-            "separate them with --failed-when or --by."
+            f"separate them with {option('failed_when')} or {option('by')}."
         )
-    elif by_own == by_weibull == "no":
+    elif by_chosen == by_weibull == "no":
         return Verdict(
             "no",
             f"These records show no wear-out: up to the oldest age in them, {period.span(lives.exit.max())}, the "
             "failure rate does not rise. A new unit is then no safer than an old one, so replace only at failure, "
             "whatever the costs.",
         )
-    elif by_weibull == "unclear" and by_own != "yes":
+    elif by_weibull == "unclear" and by_chosen != "yes":
         doubt = "These records cannot tell wear-out from failure at random."
     else:
         doubt = f"Wear-out depends on the distribution that is fitted: the Weibull {_FINDINGS[by_weibull]}."

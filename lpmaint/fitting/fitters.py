@@ -1,0 +1,311 @@
+"""The public fitters. Each checks its arguments, reads the records, and hands them to its kind of fit."""
+
+from __future__ import annotations
+
+import datetime
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
+
+from lpmaint.errors import InputError, option, pass_on, recording
+from lpmaint.fitting.base import Settings
+from lpmaint.fitting.lifetimes.records import LifeColumns
+from lpmaint.fitting.lifetimes.result import LifetimeFit
+from lpmaint.fitting.lifetimes.study import chosen_family, study_lifetimes
+from lpmaint.fitting.measurements.result import MeasurementFit
+from lpmaint.fitting.measurements.study import Levels, study_measurements
+from lpmaint.fitting.ratings.estimate import Moves
+from lpmaint.fitting.ratings.result import Fit
+from lpmaint.fitting.ratings.study import study_ratings
+from lpmaint.fitting.records.history import Columns, History
+from lpmaint.fitting.records.source import Column, Data, Records
+from lpmaint.fitting.scale import Listed, items, read_scale
+from lpmaint.fitting.starter import Costs
+from lpmaint.tables.options import READ_KEYS
+
+AnyFit = Fit | LifetimeFit | MeasurementFit
+
+
+def fit_lifetime(
+    lifetime: Column,
+    *,
+    data: Records | None = None,
+    failed: Column | None = None,
+    failed_when: Listed = None,
+    entry: Column | datetime.date | None = None,
+    installed: Column | None = None,
+    until: str | float | datetime.date | None = None,
+    distribution: str | None = None,
+    by: Column | None = None,
+    missing: Listed = None,
+    period: str | float | None = None,
+    time_unit: str | None = None,
+    bootstrap: int = 200,
+    seed: int = 0,
+    **reading: Any,
+) -> LifetimeFit:
+    """Fit a lifetime distribution to the ages of failures and of survivors, by maximum likelihood.
+
+    Each column is an array, as in `fit_lifetime(ages, failed=flags)`, or with `data` the name of one of its columns.
+
+    Args:
+        lifetime: Each unit's age when it failed or was last seen working.
+        data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
+        failed: Which of the two, as in True/False, 1/0, yes/no or F/S. Without it, every unit failed.
+        failed_when: The values of `failed` that mean failure, where they are not plain.
+        entry: Each unit's age when its records began, if that is not 0.
+        installed: The date on which each unit was new. `lifetime` and `entry` are then dates too, and `entry` may be
+            one date for all.
+        until: With `installed`, the date on which the records end. A unit with no other date was working then.
+        distribution: "weibull" (the default), "gamma", "gompertz", "loglogistic", "lognormal", "exponential", or
+            "best" for the lowest AIC.
+        by: A column whose groups are also fitted apart, in the result's `groups`.
+        missing: The codes that mean "no value", besides blanks and NaN.
+        period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
+        time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
+        bootstrap: The number of samples of the records; 0 for none.
+        seed: Of the bootstrap.
+        **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
+            `fit`.
+    """
+    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    family = chosen_family(distribution)
+    records = Data(data, lifetime=lifetime, failed=failed, entry=entry, installed=installed, by=by)
+    columns = LifeColumns(**records.names, failed_when=failed_when, until=until, missing=missing)
+    with recording() as given:
+        return study_lifetimes(records.read(columns.expected(), settings.reading), columns, family, settings, given)
+
+
+def fit_ratings(
+    condition: Column | None = None,
+    *,
+    data: Records | None = None,
+    asset: Column | Sequence[str] | None = None,
+    time: Column | None = None,
+    conditions: Listed = None,
+    bins: Listed = None,
+    allow_improvement: bool = False,
+    moves: Listed = None,
+    exact_failure: bool = False,
+    before: Column | None = None,
+    after: Column | None = None,
+    gap: Column | None = None,
+    maintenance: Column | None = None,
+    maintenance_marks: str | None = None,
+    by: Column | None = None,
+    missing: Listed = None,
+    period: str | float | None = None,
+    time_unit: str | None = None,
+    bootstrap: int = 200,
+    seed: int = 0,
+    **reading: Any,
+) -> Fit:
+    """Fit a transition matrix to ratings of assets over time, by maximum likelihood.
+
+    Each column is an array, as in `fit_ratings(ratings, asset=names, time=dates, conditions=["good", "poor"])`, or
+    with `data` the name of one of its columns.
+
+    Args:
+        condition: Each rating, or each measurement to cut into `bins`. In a table with a column per year, the name
+            that those columns share, if any.
+        data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
+        asset: Whose each reading is. With `data`, it may be a list of columns.
+        time: Each reading's date, or a number. Leave it out for a table with a column per year.
+        conditions: The ratings from best to worst, as a list or as in "9,8,7,6,5,1..4". With `bins`, their names.
+        bins: The cuts in a measurement, from best to worst.
+        allow_improvement: Fit moves to better conditions too, where by default such pairs are left out.
+        moves: The only direct moves, in continuous time: "next", or a list such as "1:2,1:4,2:1".
+        exact_failure: A reading of the last condition gives the moment at which it was reached.
+        before, after, gap: In place of `condition` and `time`, pairs of ratings and the time between them.
+        maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
+            with a column per year, one or more columns that give the years of work.
+        maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
+        by: A column whose groups are also fitted apart, in the result's `groups`.
+        missing: The codes that mean "no value", besides blanks and NaN.
+        period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
+        time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
+        bootstrap: The number of samples of the records; 0 for none.
+        seed: Of the bootstrap.
+        **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
+            `fit`.
+    """
+    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    records = Data(
+        data,
+        asset=asset,
+        time=time,
+        condition=condition,
+        before=before,
+        after=after,
+        gap=gap,
+        maintenance=maintenance,
+        by=by,
+    )
+    with recording() as given:
+        history = _history(records, settings, maintenance_marks)
+        layout = history.layout
+        names, states = read_scale(layout.cells(), layout.measures, layout.place, conditions, bins, missing)
+        allowed = Moves.parse(moves, names, allow_improvement, exact_failure)
+        return study_ratings(history, names, states, allowed, settings, given)
+
+
+def fit_measurements(
+    measurement: Column,
+    *,
+    failure_level: float,
+    data: Records | None = None,
+    asset: Column | Sequence[str] | None = None,
+    time: Column | None = None,
+    start_level: float | None = None,
+    maintenance: Column | None = None,
+    maintenance_marks: str | None = None,
+    by: Column | None = None,
+    missing: Listed = None,
+    period: str | float | None = None,
+    time_unit: str | None = None,
+    bootstrap: int = 200,
+    seed: int = 0,
+    **reading: Any,
+) -> MeasurementFit:
+    """Fit a gamma process, and any reading error, to a measurement that drifts toward failure.
+
+    Each column is an array, as in `fit_measurements(walls, asset=pipes, time=dates, failure_level=8)`, or with `data`
+    the name of one of its columns.
+
+    Args:
+        measurement: Each reading. In a table with a column per year, the name that those columns share.
+        failure_level: The reading at which a unit has failed.
+        data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
+        asset: Whose each reading is. With `data`, it may be a list of columns.
+        time: Each reading's date, or a number. Leave it out for a table with a column per year.
+        start_level: The reading of a new unit; by default, the median of the assets' first readings.
+        maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
+            with a column per year, one or more columns that give the years of work.
+        maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
+        by: A column whose groups are also fitted apart, in the result's `groups`.
+        missing: The codes that mean "no value", besides blanks and NaN.
+        period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
+        time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
+        bootstrap: The number of samples of the records; 0 for none.
+        seed: Of the bootstrap.
+        **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
+            `fit`.
+    """
+    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    levels = Levels.parse(failure_level, start_level)
+    records = Data(data, asset=asset, time=time, measurement=measurement, maintenance=maintenance, by=by)
+    with recording() as given:
+        return study_measurements(_history(records, settings, maintenance_marks), levels, settings, given)
+
+
+def _history(records: Data, settings: Settings, maintenance_marks: str | None) -> History:
+    names: dict[str, Any] = {**records.names, "asset": items(records.names["asset"])}
+    columns = Columns(**names, maintenance_marks=maintenance_marks)
+    return History.of(records.read(columns.expected(), settings.reading), columns, settings.timing, settings.reading)
+
+
+_FITTERS: dict[type[AnyFit], Callable[..., AnyFit]] = {
+    LifetimeFit: fit_lifetime,
+    MeasurementFit: fit_measurements,
+    Fit: fit_ratings,
+}
+
+
+@overload
+def fit(records: Records, *, lifetime: str, **options: Any) -> LifetimeFit: ...
+@overload
+def fit(records: Records, *, measurement: str, **options: Any) -> MeasurementFit: ...
+@overload
+def fit(records: Records, **options: Any) -> Fit: ...
+def fit(  # type: ignore[misc]
+    records: Records,
+    *,
+    asset: str | Sequence[str] | None = None,
+    time: str | None = None,
+    condition: str | None = None,
+    before: str | None = None,
+    after: str | None = None,
+    gap: str | None = None,
+    conditions: Listed = None,
+    bins: Listed = None,
+    allow_improvement: bool = False,
+    moves: Listed = None,
+    exact_failure: bool = False,
+    measurement: str | None = None,
+    failure_level: float | None = None,
+    start_level: float | None = None,
+    maintenance: str | None = None,
+    maintenance_marks: str | None = None,
+    lifetime: str | None = None,
+    failed: str | None = None,
+    failed_when: Listed = None,
+    entry: str | None = None,
+    installed: str | None = None,
+    until: str | float | datetime.date | None = None,
+    distribution: str | None = None,
+    missing: Listed = None,
+    period: str | float | None = None,
+    time_unit: str | None = None,
+    by: str | None = None,
+    bootstrap: int = 200,
+    seed: int = 0,
+    preventive_cost: float | None = None,
+    corrective_cost: float | None = None,
+    operating_cost: Listed = None,
+    currency: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    date_format: str | None = None,
+    header_row: int | str | None = None,
+    cell_range: str | None = None,
+) -> AnyFit:
+    """Fit the wear in a model to records, by maximum likelihood.
+
+    With `lifetime` the result is a `LifetimeFit`, with `measurement` a `MeasurementFit`, and otherwise a `Fit`, which
+    holds a transition matrix. `fit_lifetime`, `fit_measurements` and `fit_ratings` do the work, and take arrays too.
+
+    Args:
+        records: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
+        condition, before, after, gap, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
+        measurement, failure_level, start_level: As for `fit_measurements`.
+        asset, time, maintenance, maintenance_marks: As for both of those.
+        lifetime, failed, failed_when, entry, installed, until, distribution: As for `fit_lifetime`.
+        missing, period, time_unit, by, bootstrap, seed: As for all three.
+        preventive_cost, corrective_cost, operating_cost, currency: For the result's `write` and `to_model`.
+        sheet, encoding, decimal: For a file that is ambiguous without them.
+        date_order: "dmy", "mdy" or "ymd", if 03/04/2020 is in doubt.
+        date_format: For dates that look like numbers: a pattern such as "%m%y", or "excel".
+        header_row, cell_range: Where the headings or the table are, as in 4 and "B3:F40", if they are not found.
+    """
+    arguments = dict(locals())
+    kind = kind_asked_for(arguments)
+    _check_arguments(kind, [name for name, value in arguments.items() if value is not None and value is not False])
+    taken = {name: value for name, value in arguments.items() if name in _arguments(kind) or name in READ_KEYS}
+    costs = Costs.parse(preventive_cost, corrective_cost, operating_cost, currency)
+    pass_on(costs.warnings())
+    return _FITTERS[kind](data=records, **taken, _costs=costs)
+
+
+def kind_asked_for(arguments: Mapping[str, object]) -> type[AnyFit]:
+    """The kind of result that `fit` gives for these arguments."""
+    return next((kind for kind in _FITTERS if arguments.get(kind._argument) is not None), Fit)
+
+
+def _arguments(kind: type[AnyFit]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(_FITTERS[kind]).parameters
+
+
+def _check_arguments(kind: type[AnyFit], given: Sequence[str]) -> None:
+    """Refuse an argument that this kind of fit would ignore."""
+    for name in given:
+        takers = [other._argument for other in _FITTERS if name in _arguments(other)]
+        if not takers or kind._argument in takers:
+            continue
+        if name in takers:
+            raise InputError(f"{option(kind._argument)} and {option(name)} ask for different fits; give one of them")
+        raise InputError(
+            f"{option(name)} does not apply to a fit of {kind._argument}s; drop it, or use it with "
+            f"{' or '.join(map(option, takers))}"
+        )

@@ -1,0 +1,180 @@
+"""Each kind of fit against the records that it came from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import PercentFormatter
+
+from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
+from lpmaint.plot import style
+
+_MOST_BARS = 30
+
+_POINTS = 300
+
+_MOST_PATHS, _TIMES = 150, 200
+_MOST_LAGS, _BINS = 8, 10
+
+
+def fit(result: Fit, ax: Axes | None = None) -> Axes:
+    """The condition in which each run of readings ends, beside what the matrix predicts from its first reading.
+
+    Args:
+        result: What `fit_ratings` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, Fit, "fit")
+    table, places = result.forecast, np.arange(len(result.forecast))
+    ax = style.axes(ax, "Fitted deterioration against the records", "condition at the last reading", "runs of readings")
+    few = len(table) <= _MOST_BARS
+    ax.bar(places, table.observed, 0.8 if few else 1, color=style.SKY, label="observed")
+    if table.predicted.notna().all():
+        ax.plot(places, table.predicted, "D" if few else "-", color=style.INK, label="predicted from the first reading")
+    style.name_ticks(ax.xaxis, table.condition.tolist())
+    style.number_ticks(ax.yaxis)
+    style.legend(ax)
+    return ax
+
+
+def lifetimes(result: Fit, ax: Axes | None = None) -> Axes:
+    """The expected time from each condition to the last, with its 95% interval.
+
+    Args:
+        result: What `fit_ratings` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, Fit, "fit")
+    units = result._period.for_times
+    table = result.times.set_index("condition").filter(like="to_failure").replace(np.inf, np.nan) * units.length
+    places = np.arange(len(table))
+    ax = style.axes(ax, f"Expected time to reach {result.conditions[-1]}", "condition", units.plural)
+    ax.plot(places, table.to_failure, "o-", color=style.BLUE, markevery=len(table) // 25 + 1, label="fitted")
+    if table.to_failure_high.notna().any():
+        ax.vlines(places, table.to_failure_low, table.to_failure_high, style.ORANGE, linewidth=3, label="95% interval")
+    ax.set_ylim(bottom=0)
+    style.name_ticks(ax.xaxis, table.index.tolist())
+    style.number_ticks(ax.yaxis)
+    style.legend(ax)
+    return ax
+
+
+def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
+    """The fitted share that survives each age, with its 95% band, beside the Kaplan-Meier estimate.
+
+    Args:
+        result: What `fit_lifetime` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, LifetimeFit, "fit")
+    ax = style.axes(ax, "Fitted survival against the records", _age_label(result), "still working")
+    ages, unit = np.linspace(0, result.oldest, _POINTS), result._period.amount
+    low, high = result._region.limits(lambda life: life.survival(ages))
+    ax.plot(unit * ages, result.survival(ages), color=style.BLUE, label=result._wear.title)
+    ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
+    # The records say nothing of failures before the youngest entry, so their curve starts on the fitted one there.
+    steps, start = result.kaplan_meier, result._youngest
+    ax.step(
+        unit * np.array([start, *steps["age"], result.oldest]),
+        result.survival(start) * np.array([1, *steps["survival"], steps["survival"].iloc[-1]]),
+        where="post",
+        color=style.INK,
+        linewidth=1,
+        label="Kaplan-Meier",
+    )
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    _finished(ax).yaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+def failure_rate(result: LifetimeFit, ax: Axes | None = None) -> Axes:
+    """The fitted failure rate at each age, with its 95% band, beside the rate seen in each band of age.
+
+    Args:
+        result: What `fit_lifetime` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, LifetimeFit, "fit")
+    period = result._period
+    ax = style.axes(ax, "Failure rate by age", _age_label(result), f"failures per {period.unit or 'unit of age'}")
+    ages, unit = np.linspace(0, result.oldest, _POINTS)[1:], period.amount
+    fitted = result._wear.hazard(ages) / unit
+    low, high = result._region.limits(lambda life: life.hazard(ages) / unit)
+    ax.plot(unit * ages, fitted, color=style.BLUE, label=result._wear.title)
+    ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
+    bands = result.counts[result.counts["exposure"] > 0]
+    seen = bands["observed"] / bands["exposure"] / unit
+    ax.hlines(
+        seen, unit * bands["from"], unit * bands["to"], style.INK, linewidth=1.5, label="failures over time at risk"
+    )
+    ax.set_ylim(0, 1.25 * max(seen.max(), np.quantile(fitted, 0.95)))  # a rate may be infinite at age 0
+    return _finished(ax)
+
+
+def _age_label(result: LifetimeFit) -> str:
+    return f"age in {result._period.plural}" if result._period.unit else "age"
+
+
+def drift(result: MeasurementFit, ax: Axes | None = None) -> Axes:
+    """Each run of readings, over the fitted mean and the band that holds 90% of the true levels of new units.
+
+    Args:
+        result: What `fit_measurements` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, MeasurementFit, "fit")
+    readings, unit = result.readings, result._period.amount
+    ax = style.axes(
+        ax, "Fitted drift against the readings", _time_label(result, "since the first reading"), result.measurement
+    )
+    runs = readings["run"].unique()
+    shown = readings[readings["run"].isin(runs[:: len(runs) // _MOST_PATHS + 1])]
+    paths = [np.column_stack([unit * run["time"], run["reading"]]) for _, run in shown.groupby("run")]
+    label = "readings" if len(paths) == len(runs) else f"readings, {len(paths)} of {len(runs):,} runs"
+    ax.add_collection(LineCollection(paths, colors=style.INK, linewidths=0.6, alpha=0.35, label=label))
+    times = np.linspace(0, readings["time"].max(), _TIMES)[1:]
+    low, high = (result._wear.quantile(times, share) for share in (0.05, 0.95))
+    mean = result.start_level + result.direction * result.rate * times
+    ax.plot(unit * times, mean, color=style.BLUE, linewidth=2, label="fitted mean")
+    ax.fill_between(unit * times, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="90% of new units")
+    ax.axhline(result.failure_level, color=style.RED, linestyle="--", label="failure level")
+    return _finished(ax)
+
+
+def variogram(result: MeasurementFit, ax: Axes | None = None) -> Axes:
+    """The variance of the change between two readings. Drift makes it grow with time, and reading error lifts it.
+
+    Args:
+        result: What `fit_measurements` returns.
+        ax: Where to draw; by default, on a new figure.
+    """
+    style.expect(result, MeasurementFit, "fit")
+    ax = style.axes(
+        ax, "Real drift and reading error", _time_label(result, "between two readings"), "variance of the change"
+    )
+    runs = result.readings.groupby("run")[["time", "reading"]]
+    pairs = pd.concat([runs.diff(lag) for lag in range(1, _MOST_LAGS + 1)], ignore_index=True).dropna()
+    pairs["variance"] = (result.direction * pairs["reading"] - result.rate * pairs["time"]) ** 2
+    seen = pairs.groupby(np.ceil(_BINS * pairs["time"].rank(pct=True))).mean()
+    unit, ends, error = result._period.amount, np.array([0, seen["time"].max()]), 2 * result.noise**2
+    ax.plot(unit * seen["time"], seen["variance"], "o", color=style.INK, label="readings")
+    ax.plot(unit * ends, error + result.spread**2 * ends, color=style.BLUE, label="fitted")
+    if result.noise:
+        ax.axhline(error, color=style.ORANGE, linestyle="--", label="reading error alone")
+    ax.set_ylim(bottom=0)
+    return _finished(ax)
+
+
+def _time_label(result: MeasurementFit, which: str) -> str:
+    return f"{result._period.plural or 'time'} {which}"
+
+
+def _finished(ax: Axes) -> Axes:
+    """For a plot against age or time."""
+    ax.set_xlim(left=0)
+    style.number_ticks(ax.xaxis)
+    style.number_ticks(ax.yaxis)
+    style.legend(ax)
+    return ax
