@@ -184,9 +184,12 @@ def table(duration, **more):
         (lambda: [table(0.5)], "takes 0.5 periods"),
         (lambda: [table(1)], 'add a column "maintenance_cost"'),
         (lambda: [lpmaint.load_example("buffer-availability")], "constraints"),
-        (lambda: [lpmaint.load_example("road", period=own) for own in ("1 year", "1 month")], "1 month, but .* 1 year"),
-        (lambda: [lpmaint.load_example("road", currency=own) for own in ("$", "EUR")], "is EUR, but"),
-        (lambda: [lpmaint.load_example("road", interest=own) for own in (0.03, 0.04)], "discounted differently"),
+        (
+            lambda: [lpmaint.load_example("road", period=value) for value in ("1 year", "1 month")],
+            "1 month, but .* 1 year",
+        ),
+        (lambda: [lpmaint.load_example("road", currency=value) for value in ("$", "EUR")], "is EUR, but"),
+        (lambda: [lpmaint.load_example("road", interest=value) for value in (0.03, 0.04)], "discounted differently"),
         (lambda: [lpmaint.load_example("bruns-a", N=150)], "too large: .* variables"),
     ],
 )

@@ -53,9 +53,9 @@ def test_forecasts_and_simulations_are_those_of_the_true_units(hidden_cost, sinc
         totals = runs[name][:PERIODS].sum(axis=0)
         assert agrees(200 * totals, forecast[column].sum())
         assert simulated[column].sum() == pytest.approx(200 * totals.mean(), abs=4 * 200 * totals.std() / 3000**0.5)
-    own, costs = result.rules.iloc[0], runs["cost"][:PERIODS].sum(axis=0)
-    assert (own.run_low + own.run_high) / 2 == pytest.approx(200 * costs.mean(), abs=200**0.5 * costs.std())
-    assert own.run_high - own.run_low == pytest.approx(3 * 200**0.5 * costs.std(), rel=0.4)
+    planned, costs = result.rules.iloc[0], runs["cost"][:PERIODS].sum(axis=0)
+    assert (planned.run_low + planned.run_high) / 2 == pytest.approx(200 * costs.mean(), abs=200**0.5 * costs.std())
+    assert planned.run_high - planned.run_low == pytest.approx(3 * 200**0.5 * costs.std(), rel=0.4)
 
 
 def test_a_target_is_not_met_by_not_looking():
@@ -98,5 +98,5 @@ def test_a_hidden_level_beside_a_type_that_is_seen():
 def test_the_true_units_can_be_sent_to_another_process():
     fleet = fleet_of(valves(150, budget=900), {})
     scenario = Scenario(fleet, best_plan(fleet))
-    here, there = (run(own, 0, range(3))["plan"].cost for own in (scenario, pickle.loads(pickle.dumps(scenario))))
+    here, there = (run(copy, 0, range(3))["plan"].cost for copy in (scenario, pickle.loads(pickle.dumps(scenario))))
     assert here.tolist() == there.tolist() and np.ptp(here) > 0

@@ -60,7 +60,7 @@ def test_shadow_prices_are_the_slopes_of_the_plain_lp(first_seed, solver):
     assert plan.forecast.shadow_price[:-1].tolist() == pytest.approx(slopes, abs=1e-4)
     for target in case.targets:
         key = "at_most" if "at_most" in target else "at_least"
-        moved = [own | {key: own[key] * (1 + 1e-6)} if own is target else own for own in case.targets]
+        moved = [other | {key: other[key] * (1 + 1e-6)} if other is target else other for other in case.targets]
         change = plain_lp(replace(case, targets=moved)) - base
         price = plan.targets.query("target == @target['name']").shadow_price.sum()
         assert price * target[key] * 1e-6 == pytest.approx(change, rel=1e-3, abs=1e-12 * base)
@@ -80,7 +80,7 @@ def test_the_price_of_a_budget_of_nothing_is_what_the_first_dollar_saves(seed, s
 def test_a_small_fleets_work_list_is_the_best_of_all_lists(first_seed):
     case = feasible(itertools.count(first_seed), assets=4)
     offered = [
-        [promised] if promised else [own[1] for own in case.kinds[kind].choices() if own[0] == condition]
+        [promised] if promised else [choice[1] for choice in case.kinds[kind].choices() if choice[0] == condition]
         for kind, condition, _, promised in case.assets
     ]
     costs = [cost for jobs in itertools.product(*offered) if (cost := plain_lp(case, first=jobs)) is not None]
@@ -112,7 +112,7 @@ def test_a_delays_cost_is_what_leaving_that_asset_out_adds(carry_over):
     top, missed = plan.work.iloc[0], plan.unfunded.iloc[0]
 
     def with_job(asset, job, more=0):
-        changed = [job if f"a{number}" == asset else own for number, own in enumerate(first)]
+        changed = [job if f"a{number}" == asset else present for number, present in enumerate(first)]
         return plain_lp(replace(case, budget=case.budget + more * np.eye(case.periods)[0]), first=changed)
 
     assert with_job(top.asset, "keep", -top.cost) - plan.work_objective == pytest.approx(top.delay_cost, rel=1e-2)
