@@ -124,7 +124,13 @@ def test_a_row_per_pair(records):
 def test_years_of_work_beside_a_wide_table(records, marks, lost):
     wide = records.pivot(index="asset", columns="year", values="grade").iloc[:, ::-1]
     wide = wide.assign(major=["1999", "1996; 2000", "1970", *[""] * 37], minor=[*["0"] * 39, "4-Mar-02"])
-    result = fit(wide, time=None, condition=None, maintenance="major,minor", maintenance_marks=marks)
+    result = fit(
+        wide,
+        time=None,
+        condition=None,
+        maintenance=["major", "minor"] if marks else "major,minor",
+        maintenance_marks=marks,
+    )
     assert result.pairs_used == 240 - lost
 
 

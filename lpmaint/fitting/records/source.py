@@ -74,8 +74,8 @@ class Data:
 
 
 def _lists_columns(name: str, value: Any) -> bool:
-    """Several columns together may identify an asset."""
-    return name == "asset" and not isinstance(value, pd.Series)
+    """Several columns together may identify an asset, or give the years of work."""
+    return name in ("asset", "maintenance") and not isinstance(value, pd.Series)
 
 
 def _series(name: str, value: Any) -> pd.Series:
