@@ -23,8 +23,7 @@ from lpmaint.models.table import Table
 from lpmaint.models.tabular.choices import Choices
 from lpmaint.models.tabular.rows import RowReader
 from lpmaint.tables.arrays import Grid
-from lpmaint.tables.columns import SheetColumn
-from lpmaint.tables.sheet import Sheet
+from lpmaint.tables.sheet import Sheet, SheetColumn
 
 PROBABILITY_KEYS = ("transitions", "outcome", "repair_type")
 

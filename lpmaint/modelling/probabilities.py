@@ -31,7 +31,7 @@ def _all_near(sums: np.ndarray, whole: float) -> bool:
 
 
 def normalised(
-    matrix: sparse.csr_array, describe: Callable[[int], str], warn: Callable[[str], None], remedy: str = ""
+    matrix: sparse.csr_array, describe: Callable[[int], str], warn: Callable[[str, str], None], remedy: str = ""
 ) -> sparse.csr_array:
     """Rescale rows that were rounded, and refuse rows that are wrong. `describe` names a row."""
     sums = matrix @ np.ones(matrix.shape[1])
@@ -45,7 +45,7 @@ def normalised(
     named, unnamed = rounded[:MOST_WARNINGS], len(rounded[MOST_WARNINGS:])
     for row in named:
         more = f", as were {unnamed:,} more rows" if unnamed and row == named[-1] else ""
-        warn(f"{describe(row)} sums to {sums[row]:.10g}, not 1, and was rescaled{more}")
+        warn(f"{describe(row)} sums to {sums[row]:.10g}, not 1, and was rescaled{more}", "probabilities-rescaled")
     if error.any():
         matrix.data /= np.repeat(sums, np.diff(matrix.indptr))
     return matrix

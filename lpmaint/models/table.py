@@ -18,9 +18,8 @@ from lpmaint.modelling.frozen_inputs import file_reference
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.models.tabular.arrays import Array, checked_measures, read_choices, read_pairs
-from lpmaint.models.tabular.choices import Choices
-from lpmaint.models.tabular.headings import COLUMNS, checked_columns
-from lpmaint.models.tabular.rows import RowReader
+from lpmaint.models.tabular.choices import COLUMNS, Choices
+from lpmaint.models.tabular.rows import RowReader, checked_columns
 from lpmaint.models.tabular.wording import policy_in_words
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Label

@@ -19,6 +19,7 @@ from lpmaint.errors import (
     SolverError,
     naming_flags,
     on_command_line,
+    option,
     pass_on,
     recording,
     warn,
@@ -33,7 +34,7 @@ Outcome = TypeVar("Outcome")
 AnyExecutor: TypeAlias = "Executor | Client"
 
 MOST_WAITING = 2000  # tasks handed over at a time: enough for a large cluster, without a million futures in memory
-GLANCE = 0.1  # seconds between looks at the clock while waiting
+_POLL_SECONDS = 0.1  # while waiting, the time limit is checked so often
 SECONDS_TO_CONNECT = 10
 
 
@@ -57,10 +58,10 @@ def map_tasks(
         for number in range(len(items)):
             for item in items[number + len(waiting) : number + MOST_WAITING]:
                 step(progress(number))
-                waiting.append(pool.submit(_run, task, item, max(seconds_left(), GLANCE), on_command_line()))
+                waiting.append(pool.submit(_run, task, item, max(seconds_left(), _POLL_SECONDS), on_command_line()))
             while not waiting[0].done():
                 step(progress(number))
-                wait([waiting[0]], GLANCE)
+                wait([waiting[0]], _POLL_SECONDS)
             outcome, given = waiting.popleft().result()
             pass_on(given)
             yield outcome
@@ -77,17 +78,19 @@ def map_tasks(
 
 
 def _run(task: Callable[[Item], Outcome], item: Item, seconds: float, flags: bool) -> tuple[Outcome, list[Caution]]:
-    """A worker knows nothing of the caller's time limit, and its warnings would stay in its own log."""
+    """A worker knows nothing of the caller's time limit, and its warnings would stay in the worker's log."""
     with watching(None if math.isinf(seconds) else seconds), naming_flags(flags), recording(quiet=True) as given:
         return task(item), given
 
 
 @contextmanager
 def open_executor(jobs: int = 1, scheduler: str | None = None) -> Iterator[AnyExecutor | None]:
-    """What --jobs and --scheduler ask for: nothing, so many processes, or a client of a running Dask cluster."""
+    """No executor, a pool of `jobs` processes, or a client of the running Dask cluster at `scheduler`."""
     if scheduler is not None:
         if jobs > 1:
-            raise InputError("give either --jobs or --scheduler; a cluster has its own number of workers")
+            raise InputError(
+                f"give either {option('jobs')} or {option('scheduler')}; a cluster sets its number of workers"
+            )
         with _cluster(scheduler) as client:
             yield client
     elif jobs > 1:
@@ -110,7 +113,9 @@ def _processes(jobs: int) -> Iterator[Executor]:
         except BaseException:
             workers = set(active_children()) - others
             pool.shutdown(wait=False, cancel_futures=True)
-            time.sleep(GLANCE)  # Python 3.11 prints a traceback if a worker dies before the pool has dropped those
+            time.sleep(
+                _POLL_SECONDS
+            )  # Python 3.11 prints a traceback if a worker dies before the pool has dropped those
             for worker in workers:  # or leaving would wait for the tasks under way
                 worker.terminate()
             raise
@@ -122,10 +127,10 @@ def _cluster(address: str) -> Iterator[Client]:
         from distributed import Client, Security
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise InputError('--scheduler needs Dask; install it with `pip install "lpmaint[dask]"`') from None
+        raise InputError('a cluster needs Dask; install it with `pip install "lpmaint[dask]"`') from None
     remedy = "give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786"
     if not address.strip():
-        raise InputError(f"--scheduler is blank; {remedy}")
+        raise InputError(f"{option('scheduler')} is blank; {remedy}")
     step(f"connecting to {address}")
     try:
         # A client that fails before it tries to connect hangs when it is dropped, so those faults are found first.

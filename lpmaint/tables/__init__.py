@@ -1,1 +1,6 @@
-"""Reading and writing tables as people save them."""
+"""Reading and writing tables as people save them.
+
+A file becomes `cells` through `decoding` and `delimited`, or through `workbooks`. From those, `reader` makes a `sheet`
+of named columns, with `layout` to find its headings and data, and `arrays` makes a matrix or a list. Cells stay text
+until `numbers` or `dates` is asked to parse them. A long, regular text file takes the `fast_path` to the same sheet.
+"""

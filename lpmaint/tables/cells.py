@@ -13,8 +13,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
-from lpmaint.tables.durations import duration_text
+from lpmaint.errors import Caution, InputError, warn
+from lpmaint.tables.dates import duration_text
 from lpmaint.tables.numbers import Stored, stored
 from lpmaint.tables.options import ReadOptions
 
@@ -33,7 +33,7 @@ _TOTAL = re.compile(r"(?:grand |row |column )?(?:totals?|sum|summe|gesamt|somme|
 class Cells:
     """The rows that are not empty, each with its line in the file. `separator` is "" for a workbook.
 
-    `remarks` are warnings of what was assumed. `faults` says, by line and column, why a cell must not be used.
+    `warnings` say what was assumed. `faults` says, by line and column, why a cell must not be used.
     `left` is the number of columns that were cut off before the first.
     """
 
@@ -41,7 +41,7 @@ class Cells:
     rows: list[list[str]]
     lines: list[int]
     separator: str = ""
-    remarks: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     faults: Mapping[tuple[int, int], str] = field(default_factory=dict)
     left: int = 0
 
@@ -52,8 +52,14 @@ class Cells:
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {self.lines[row]}"
 
-    def excerpt(self, row: int) -> str:
-        return " ".join(" ".join(self.rows[row]).split())[:60]
+    def quoted(self, row: int) -> str:
+        """A row's place, and how it begins."""
+        excerpt = " ".join(" ".join(self.rows[row]).split())[:60]
+        return f'{self.place(row)}: "{excerpt}"'
+
+    def warn_left_out(self, row: int, taken_for: str, others: int = 0) -> None:
+        more = f", like {others:,} more" if others else ""
+        warn(f"{self.quoted(row)} was taken for {taken_for} and left out{more}", "row-left-out")
 
     def within(self, options: ReadOptions) -> Cells:
         """The cells inside the user's range, from the user's row of headings down."""

@@ -1,17 +1,23 @@
-"""Dates in their common spellings. The order of day and month comes from the whole column, never from one cell."""
+"""Dates and durations.
+
+- Dates in their common spellings. The order of day and month comes from the whole column, never from one cell.
+- Dates in a pattern that the user gives, and those that look like numbers: 612, 6152012, or Excel's 41075.
+- Lengths of time as spreadsheets and databases write them, such as 6976:30:00.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
-from lpmaint.tables.options import DATE_ORDERS, how_to_set
+from lpmaint.errors import InputError, option
+from lpmaint.tables.options import DATE_ORDERS, EXCEL_DATES, how_to_set
 
 _LONGEST_DATE = 200  # characters; a browser's, with its zone's name, has about 80
 _SIGNS = str.maketrans(
@@ -81,6 +87,19 @@ _WEEKDAY_NAMES = (
 _WEEKDAYS = {name[:length] for name in _WEEKDAY_NAMES.split() for length in range(2, len(name) + 1)}
 _COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
 
+_WIDTHS = {"%d": 2, "%m": 2, "%y": 2, "%Y": 4, "%j": 3, "%H": 2, "%M": 2, "%S": 2}
+_SHORT_PATTERNS = ("%m%y", "%y%m", "%m%d%y", "%d%m%y", "%y%m%d")
+_YEAR_LAST = re.compile(r"(\d\d?)(\d\d)?((?:19|20)\d\d)")
+_EXCEL_ZERO = dt.datetime(1899, 12, 30)
+_FIRST_SERIAL = 61  # before March 1900, Excel counts a leap day that never was
+_RECENT_YEARS = 50  # numbers are suspected of being dates only if all of those fall within so many years of today
+_LEAST_SPAN = dt.timedelta(days=60)
+
+_SECONDS = r"\d{1,12}(?:[.,]\d+)?"
+# Each gives days, hours, minutes and seconds. The second is ISO 8601's, which .ods files hold.
+_CLOCK_DURATION = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?|(\d{1,9}) days?")
+_ISO_DURATION = re.compile(rf"P(?=.*\d)(?:(\d{{1,9}})D)?T(?:(\d{{1,9}})H)?(?:(\d{{1,9}})M)?(?:({_SECONDS})S)?")
+
 
 def is_date(text: str) -> bool:
     return bool(_readings(text))
@@ -101,15 +120,13 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | 
     """The cells as datetime64 in seconds, NaT where blank. With `days`, the time of day is dropped."""
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
     found = {text: _readings(text, days) for text in distinct if text}
-
-    def refuse(text: str, problem: str) -> InputError:
-        return InputError(f'{place(list(cells).index(text))}: "{text[:60]}" {problem}')
-
+    refuse = partial(_bad_cell, cells, place)
     possible = [order] if order else list(DATE_ORDERS)
     witness = ""
     for text, options in found.items():
         if not options:
-            raise refuse(text, "is not a date; write it as 2020-03-04, leave the cell blank, or give --date-format")
+            remedy = f"write it as 2020-03-04, leave the cell blank, or give {option('date_format')}"
+            raise refuse(text, f"is not a date; {remedy}")
         remaining = [name for name in possible if name in options]
         if not remaining:
             cause = f"the order {order}" if order else f'the order of "{witness}"'
@@ -129,6 +146,10 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | 
     return np.array([found[text][possible[0]] if text else None for text in distinct], dtype="datetime64[s]")[codes]
 
 
+def _bad_cell(cells: Sequence[str] | np.ndarray, place: Callable[[int], str], text: str, problem: str) -> InputError:
+    return InputError(f'{place(list(cells).index(text))}: "{text[:60]}" {problem}')
+
+
 def _span(found: dict[str, dict[str, dt.datetime]], order: str) -> dt.timedelta:
     dates = [options[order] for options in found.values()]
     return max(dates) - min(dates) if dates else dt.timedelta()
@@ -138,7 +159,7 @@ def _readings(text: str, days: bool = True) -> dict[str, dt.datetime]:
     """The date under each order of its parts in which it is one."""
     if len(text) > _LONGEST_DATE:
         return {}
-    text = _plain(text)
+    text = _normalised(text)
     if stamp := _ODATA.fullmatch(text):
         text = str(np.datetime64(int(stamp[1]), "ms")).lower()
     for pattern, plain in _RESPELLINGS:
@@ -153,13 +174,13 @@ def _readings(text: str, days: bool = True) -> dict[str, dt.datetime]:
     for order, (year, month, day) in _parts(_FILLER.sub(" ", text[: clock.start()] if clock else text).strip()).items():
         if len(year) in (2, 4) and len(day) <= 2 and len(month) <= 2:
             try:
-                dates[order] = dt.datetime(full_year(year), int(month), int(day)) + time
+                dates[order] = dt.datetime(_full_year(year), int(month), int(day)) + time
             except (ValueError, OverflowError):
                 continue
     return dates
 
 
-def _plain(text: str) -> str:
+def _normalised(text: str) -> str:
     """In lower case, with Western digits, and without accents or unseen marks. Every letter is kept."""
     if not text.isascii():
         text = re.sub(r"\s*(?:[(（][月火水木金土日월화수목금토일][)）]|星期[一二三四五六日天])", "", text)  # weekdays
@@ -206,7 +227,7 @@ def _parts(text: str) -> dict[str, tuple[str, str, str]]:
     return {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
 
 
-def full_year(year: str) -> int:
+def _full_year(year: str) -> int:
     """Records are of the past, so a two-digit year is the latest one that is not after next year."""
     latest = dt.date.today().year + 1
     return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
@@ -217,3 +238,114 @@ def _time_of_day(clock: re.Match[str]) -> dt.timedelta:
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     zone = dt.timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
     return dt.timedelta(hours=hours, minutes=int(minute), seconds=int(second or 0)) + (zone if sign == "-" else -zone)
+
+
+def parse_formatted(cells: Sequence[str], place: Callable[[int], str], pattern: str, days: bool = True) -> np.ndarray:
+    """The cells as datetime64 in seconds, NaT where blank. With `days`, the time of day is dropped."""
+    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    dates = [_formatted_date(text, pattern) if text else None for text in distinct]
+    for text, date in zip(distinct, dates, strict=True):
+        if text and date is None:
+            remedy = f"correct the cell or {option('date_format')}, or leave the cell blank"
+            raise _bad_cell(cells, place, text, f"is not a date in the format {pattern}; {remedy}")
+    moments = np.array(dates, dtype="datetime64[s]")[codes]
+    return moments.astype("datetime64[D]").astype("datetime64[s]") if days else moments
+
+
+def with_separators(texts: Collection[str]) -> dict[str, str] | None:
+    """6152012 as 6/15/2012 and 62012 as 6/2012, if all the texts are dates of one such form."""
+    separated = {}
+    for text in texts:
+        if not (parts := _YEAR_LAST.fullmatch(text)):
+            return None
+        separated[text] = "/".join(filter(None, parts.groups()))
+    one_form = len({text.count("/") for text in separated.values()}) == 1
+    if one_form and all(map(is_date, separated.values())) and not all(map(is_date, texts)):
+        return separated
+    return None
+
+
+def fitting_formats(texts: Collection[str]) -> list[str]:
+    """The patterns with a two-digit year under which the texts are recent dates, and are misread as numbers."""
+    if not all(text.isdecimal() and len(text) <= 6 for text in texts):
+        return []
+    numbers = list(map(int, texts))
+    if all(1900 <= number <= 2100 for number in numbers) or all(number % 5 == 0 for number in numbers):
+        return []  # years, or round numbers of hours
+    found = []
+    for pattern in _SHORT_PATTERNS:
+        if max(map(len, texts)) < _width(pattern) - 1:
+            continue
+        dates = _recent_dates(texts, pattern)
+        # 612, 613 and 614 are a year apart, whichever way they are read.
+        offsets = {date.year - number for date, number in zip(dates, numbers, strict=False)}
+        if len({date.year for date in dates}) > 1 and len(offsets) > 1:
+            found.append(pattern)
+    return found
+
+
+def could_be_serials(texts: Collection[str]) -> bool:
+    """Whether, as Excel's date numbers, the texts are recent dates that span some months."""
+    dates = _recent_dates(texts, EXCEL_DATES)
+    return bool(dates) and max(dates) - min(dates) > _LEAST_SPAN
+
+
+def _recent_dates(texts: Collection[str], pattern: str) -> list[dt.datetime]:
+    """All the dates, or none if any text is not a recent date."""
+    dates, this_year = [], dt.date.today().year
+    for text in texts:
+        date = _formatted_date(text, pattern)
+        if date is None or not this_year - _RECENT_YEARS <= date.year <= this_year + 1:
+            return []
+        dates.append(date)
+    return dates
+
+
+def _width(pattern: str) -> int:
+    """The digits in a date of this pattern, or 0 if it has anything but digits."""
+    fields = re.findall("%.|.", pattern)
+    return sum(_WIDTHS[field] for field in fields) if all(field in _WIDTHS for field in fields) else 0
+
+
+def _formatted_date(text: str, pattern: str) -> dt.datetime | None:
+    try:
+        if pattern == EXCEL_DATES:
+            serial = float(text.replace(",", "."))
+            return _EXCEL_ZERO + dt.timedelta(seconds=round(serial * 86_400)) if serial >= _FIRST_SERIAL else None
+        if width := _width(pattern):
+            text = text.removesuffix(".0").zfill(width)  # a spreadsheet drops leading zeros
+        date = dt.datetime.strptime(text, pattern).replace(tzinfo=None)
+        if width and date.strftime(pattern) != text:
+            return None  # strptime takes a single digit for a month or a day where two do not fit
+        return date.replace(year=_full_year(f"{date.year % 100:02}")) if "%y" in pattern else date
+    except (ValueError, OverflowError, re.error):
+        return None
+
+
+def duration_text(duration: dt.timedelta) -> str:
+    """As a spreadsheet shows it, in hours, minutes and seconds."""
+    minutes, rest = divmod(abs(duration), dt.timedelta(minutes=1))
+    seconds = f"{rest.total_seconds():09.6f}".rstrip("0").rstrip(".")
+    return f"{'-' if duration < dt.timedelta() else ''}{minutes // 60}:{minutes % 60:02}:{seconds}"
+
+
+def hours_in(text: str) -> float | None:
+    """None unless the text is a duration."""
+    if not (found := _CLOCK_DURATION.fullmatch(text) or _ISO_DURATION.fullmatch(text)):
+        return None
+    days, hours, minutes, seconds, *whole_days = (float(part.replace(",", ".")) for part in found.groups("0"))
+    return 24 * (days + sum(whole_days)) + hours + minutes / 60 + seconds / 3600
+
+
+def parse_durations(cells: Sequence[str] | np.ndarray, place: Callable[[int], str]) -> np.ndarray | None:
+    """The cells in hours, NaN where blank, or None if the first that is neither blank nor 0 is no duration."""
+    first = next((text for text in cells if text not in ("", "0")), "")
+    if hours_in(first) is None:
+        return None
+    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    hours = [{"": np.nan, "0": 0.0}.get(text, hours_in(text)) for text in distinct]
+    if None in hours:  # a bare number among them may count hours, or days as a spreadsheet's durations do
+        remedy = "write all in hours and minutes, or all as plain numbers"
+        problem = f'is not a duration of 0 or more, as "{first}" is; {remedy}'
+        raise _bad_cell(cells, place, distinct[hours.index(None)], problem)
+    return np.array(hours)[codes]

@@ -57,7 +57,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         if codec:
             remedy = "save it again as UTF-8" if marked else "name another encoding, or save it as UTF-8"
             raise InputError(f"{name}, line {line}: the text is not valid {codec}; {remedy}") from None
-        text = _western(content, name, line)
+        text = _as_windows_1252(content, name, line)
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as UTF-8 text")
     text = text.lstrip("\ufeff").rstrip("\x1a")
@@ -72,7 +72,7 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _western(content: bytes, name: str, line: int) -> str:
+def _as_windows_1252(content: bytes, name: str, line: int) -> str:
     """Nothing in a file tells code pages apart. They agree on digits, so show the user how the letters came out."""
     try:
         text = content.decode("cp1252")
@@ -86,7 +86,8 @@ def _western(content: bytes, name: str, line: int) -> str:
         start = max(0, next((at for at, letter in enumerate(sample) if not letter.isascii()), 0) - 20)
         warn(
             f'{name} is not UTF-8, and was read as Windows-1252: line {line} has "{sample[start : start + 50]}". '
-            f"If that looks wrong, save it as UTF-8 or name its code page, as in {how_to_set('encoding', 'cp1250')}"
+            f"If that looks wrong, save it as UTF-8 or name its code page, as in {how_to_set('encoding', 'cp1250')}",
+            "encoding-assumed",
         )
     return text
 

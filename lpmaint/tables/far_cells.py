@@ -12,14 +12,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
 
+from lpmaint.errors import InputError
 from lpmaint.tables.options import column_letters, column_number
 
 MOST_CELLS = 60_000_000  # calamine holds every cell up to the farthest that is used, at 32 bytes each
 _CHEAP_CELLS = 1_000_000  # a sheet of so many is read as it stands, however empty
 _SPARSE_CELLS = 10_000_000  # the most for a sheet that is nearly empty: about half a gigabyte in all
-_MOST_STRAYS = 100  # more values than this are a table in their own right
+_MOST_STRAYS = 100  # more values than this are another table
 _FAR = 100  # so many empty rows or columns set a value apart from the table
 _ADDRESS = re.compile(r"([A-Za-z]{1,3})(\d+)")
+_ODS_VALUE = re.compile("office:.*value")
 _START_TAG = re.compile(rb"""<([^\s/>]+)(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 _BINARY_ROW, _BINARY_VALUES = 0, range(2, 12)  # the types of .xlsb records that start a row, and that hold a value
 
@@ -44,24 +46,23 @@ class Survey:
     values: list[Value] = field(default_factory=list)
     repeated: list[Value] = field(default_factory=list)
 
-    def strays(self) -> list[Value]:
-        """The few values beyond a wide gap, if they make the sheet costly to read."""
+    def strays(self, size: int, name: str) -> list[Value]:
+        """The few values beyond a wide gap, if they make the sheet costly to read. `size` is the sheet's bytes."""
         every = self.values + self.repeated
         rows, columns = _extent(every)
         if rows * columns <= _CHEAP_CELLS:
             return []
         bottom = _before_gap(sorted(value.row for value in every))
         right = _before_gap(sorted(value.column for value in every))
-        return [value for value in self.values if value.row > bottom or value.column > right]
-
-    def extent_without(self, strays: Sequence[Value]) -> tuple[int, int]:
-        left_out = set(strays)
-        return _extent([value for value in self.values if value not in left_out] + self.repeated)
-
-
-def most_cells(size: int) -> int:
-    """How many cells a sheet of so many bytes may span. A full one takes some 30 bytes to a cell."""
-    return min(max(_SPARSE_CELLS, size), MOST_CELLS)
+        strays = [value for value in self.values if value.row > bottom or value.column > right]
+        rows, columns = _extent([*set(self.values).difference(strays), *self.repeated])
+        most = min(max(_SPARSE_CELLS, size), MOST_CELLS)  # a full sheet takes some 30 bytes to a cell
+        if rows * columns > most:
+            raise InputError(
+                f"{name} has values as far as row {rows:,} and column {column_letters(columns - 1)}, which is "
+                f"more than {most:,} cells; clear those outside the table, or save it as CSV"
+            )
+        return strays
 
 
 def is_compact(xml: bytes) -> bool:
@@ -71,7 +72,7 @@ def is_compact(xml: bytes) -> bool:
     last_cell = re.match(rb"""r=["'][A-Z]+(\d+)""", xml[max(xml.rfind(b' r="'), xml.rfind(b" r='")) + 1 :][:20])
     if not (last_row and letters and last_cell):
         return False
-    columns = max(column_number(own.decode()) + 1 for own in letters)
+    columns = max(column_number(column.decode()) + 1 for column in letters)
     return max(last_row, int(last_cell[1])) * columns <= min(max(_CHEAP_CELLS, len(xml) // 4), MOST_CELLS)
 
 
@@ -119,7 +120,7 @@ def survey_ods(xml: bytes) -> dict[str, Survey]:
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             width = int(attributes.get("table:number-columns-repeated", 1))
             column, start = column + width, parser.CurrentByteIndex
-            filled = any(key.startswith("office:") and "value" in key or key == "table:formula" for key in attributes)
+            filled = "table:formula" in attributes or any(map(_ODS_VALUE.match, attributes))
 
     def closed(tag: str) -> None:
         if filled and tag in ("table:table-cell", "table:covered-table-cell"):

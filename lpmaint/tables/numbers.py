@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, option
 from lpmaint.tables.options import how_to_set
 
 _CURRENCY = re.compile(
@@ -81,10 +81,10 @@ def is_number(text: str) -> bool:
     return bool(readings(text))
 
 
-def shown_mark(cells: Iterable[str]) -> str | None:
+def evident_decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the cells that can be read only one way: None if there are none, "" if they disagree."""
-    telling = {cell for cell in cells if ("." in cell or "," in cell) and not isinstance(cell, Stored)}
-    marks = {next(iter(found)) for cell in telling if len(found := readings(cell.strip())) == 1}
+    marked = {cell for cell in cells if ("." in cell or "," in cell) and not isinstance(cell, Stored)}
+    marks = {next(iter(found)) for cell in marked if len(found := readings(cell.strip())) == 1}
     return None if not marks else marks.pop() if len(marks) == 1 else ""
 
 
@@ -118,7 +118,7 @@ class Notation:
                 else:
                     found = self._readings(cell, row, place)
                     if len(set(found.values())) > 1:
-                        mark = mark or self._settle(cell, found, place(row), cells, neighbours)
+                        mark = mark or self._decimal_mark(cell, found, place(row), cells, neighbours)
                         value = found[mark]
                     else:
                         value = next(iter(found.values()))
@@ -137,18 +137,18 @@ class Notation:
         if self.decimal and self.decimal not in found:
             raise InputError(
                 f'{place(row)}: "{cell}" is not a number with the decimal mark "{self.decimal}"; '
-                "correct the cell, or the decimal option"
+                f"correct the cell, or {option('decimal')}"
             )
         return found
 
-    def _settle(
+    def _decimal_mark(
         self, cell: str, found: dict[str, float], place: str, cells: Sequence[str], neighbours: Iterable[str]
     ) -> str:
-        mark = shown_mark(cells)
+        mark = evident_decimal_mark(cells)
         if mark is None and _DOLLARS_OR_POUNDS.fullmatch(cell):
             mark = "."
         if mark is None:
-            mark = shown_mark(neighbours)
+            mark = evident_decimal_mark(neighbours)
         if mark is None and self.separator == "," and not any("," in other for other in cells):
             mark = "."
         if not mark:

@@ -6,7 +6,7 @@ import numbers
 import re
 from dataclasses import dataclass, fields
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, on_command_line, option
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 EXCEL_DATES, NOT_DATES = "excel", "number"
@@ -90,7 +90,8 @@ def column_letters(number: int) -> str:
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
 
 
-def how_to_set(key: str, value: str) -> str:
-    """An option as it is spelled on the command line, and in Python or a model file."""
-    typed = value if value.isalnum() else f'"{value}"'
-    return f'--{key.replace("_", "-")} {typed} (in Python, or beside a model file\'s `file` key: {key} = "{value}")'
+def how_to_set(key: str, value: object) -> str:
+    """As `option`. A flag does not reach the tables that a model file names, so the file's spelling is added."""
+    if not on_command_line():
+        return option(key, value)
+    return f'{option(key, value)} (or beside a model file\'s `file` key: {key} = "{value}")'

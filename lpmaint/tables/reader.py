@@ -1,4 +1,4 @@
-"""The one reader for tables with named columns: decision tables, policies and inspection records."""
+"""The one reader for tables with named columns: decision tables, policies, registers and records."""
 
 from __future__ import annotations
 
@@ -7,25 +7,24 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
-from lpmaint.errors import InputError, warn
-from lpmaint.tables.body import data_rows
+from lpmaint.errors import Caution, InputError, pass_on, warn
 from lpmaint.tables.cells import Cells, are_row_numbers, cell_text, column_key, column_keys
-from lpmaint.tables.columns import SheetColumn, Texts
+from lpmaint.tables.decoding import decode, read_bytes
 from lpmaint.tables.delimited import Delimited
-from lpmaint.tables.headings import Headings, find_headings
+from lpmaint.tables.fast_path import read_regular
+from lpmaint.tables.layout import Headings, data_rows, find_headings
 from lpmaint.tables.numbers import Notation
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions
-from lpmaint.tables.regular import read_regular
-from lpmaint.tables.sheet import JoinedSheet, Sheet
-from lpmaint.tables.sources import cells_of, open_table
-
-__all__ = ["ReadOptions", "Sheet", "Source", "read_table", "read_tables"]
+from lpmaint.tables.sheet import JoinedSheet, Sheet, SheetColumn, Texts
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive, and the container of .xls
 
 
 def read_tables(
@@ -59,16 +58,17 @@ def read_table(source: Source, expected: Sequence[str], options: ReadOptions = N
     rows, lines = [cells.rows[at] for at in body], [cells.lines[at] for at in body]
     width = max(len(cells.rows[at]) for at in headings.rows)
     if _has_row_names(rows, width):
-        remark = f"{cells.name}: each row has one cell more than the headings, so the first is taken for its number"
+        text = f"{cells.name}: each row has one cell more than the headings, so the first is taken for its number"
         names, keys = ["", *headings.names[:width]], ["", *headings.keys[:width]]
-        headings, width = Headings(headings.rows, names, keys, (*headings.remarks, remark)), width + 1
+        headings = Headings(headings.rows, names, keys, (*headings.warnings, Caution(text, "heading-assumed")))
+        width += 1
     _check_split_numbers(cells, body, width)
     texts = [Texts.of(column) for column in itertools.zip_longest(*rows, fillvalue="")]
     texts += [Texts.of([""] * len(rows))] * (len(headings.names) - len(texts))
     faults = cells.faults_on(lines)
     columns = [
-        SheetColumn(own.changed(str.strip) if cells.separator else own, fault=faults.get(at))
-        for at, own in enumerate(texts)
+        SheetColumn(column.changed(str.strip) if cells.separator else column, fault=faults.get(at))
+        for at, column in enumerate(texts)
     ]
     return _sheet(cells, headings, columns, lines, expected, options)
 
@@ -82,8 +82,7 @@ def _sheet(
     options: ReadOptions,
 ) -> Sheet:
     """The columns that have a heading, or that stand for an expected name without one."""
-    for remark in headings.remarks:
-        warn(remark)
+    pass_on(headings.warnings)
     wanted = tuple(map(column_key, expected))
     names = dict(enumerate(headings.names))
     keys = {at: key for at, key in enumerate(headings.keys[: len(columns)]) if names[at]}
@@ -93,7 +92,7 @@ def _sheet(
             names[at] = keys[at] = key
     leading = [at for at in unnamed if at < min(keys, default=0) and not _numbers_the_rows(columns[at].texts)]
     for at, name in zip(leading, _missing_first(expected, keys.values(), len(leading)), strict=False):
-        warn(f'{cells.name}: column {cells.left + at + 1} has no heading, and is taken for "{name}"')
+        warn(f'{cells.name}: column {cells.left + at + 1} has no heading, and is taken for "{name}"', "heading-assumed")
         names[at], keys[at] = name, column_key(name)
     for at in unnamed:
         if at not in keys:
@@ -125,7 +124,7 @@ def _from_frame(frame: pd.DataFrame, expected: Sequence[str], options: ReadOptio
     if not any(names) and not pd.api.types.is_integer_dtype(index):
         keys = column_keys([name for name, _ in series], expected)
         if missing := _missing_first(expected, keys, index.nlevels):
-            warn(f"the DataFrame's index has no name, and is taken for {' and '.join(missing)}")
+            warn(f"the DataFrame's index has no name, and is taken for {' and '.join(missing)}", "heading-assumed")
             names = list(missing)
     levels = [(at, name) for at, name in enumerate(names) if name is not None and name not in frame.columns]
     series = [(_frame_heading(name), index.get_level_values(at)) for at, name in levels] + series
@@ -175,4 +174,27 @@ def _check_unnamed(cells: Cells, lines: Sequence[int], texts: Texts, at: int, be
     )
     if beyond and cells.separator:
         raise InputError(f'{found}; name the column, or put quotation marks around cells that hold "{cells.separator}"')
-    warn(f"{found}, so that column was left out")
+    warn(f"{found}, so that column was left out", "column-left-out")
+
+
+def open_table(path: str | os.PathLike[str], expected: Sequence[str], options: ReadOptions) -> Cells | Delimited:
+    """A workbook's cells, or a text that is still to be split. The content decides, since a suffix is often wrong."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a table is the name of a file or a DataFrame, not a {type(path).__name__}")
+    content, name = read_bytes(path), Path(path).name
+    if content.startswith(_WORKBOOK_MARKS):
+        from lpmaint.tables.workbooks import read_workbook
+
+        return read_workbook(content, name, expected, options.sheet)
+    if options.sheet is not None:
+        warn(f'{name} is not a workbook, so the sheet "{options.sheet}" does not apply to it', "sheet-ignored")
+    return Delimited.of(decode(content, name, options.encoding), name, expected, options.decimal)
+
+
+def cells_of(source: Cells | Delimited, options: ReadOptions) -> Cells:
+    """The cells that the options point to."""
+    cells = source if isinstance(source, Cells) else source.cells()
+    if not cells.rows:
+        raise InputError(f"{cells.name} is empty; check that it was saved")
+    pass_on(cells.warnings)
+    return cells.within(options)

@@ -176,7 +176,7 @@ def test_headings_are_mapped_on_the_command_line_in_a_file_and_in_python(tmp_pat
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({}, "give --column state=HEADING"),
+        ({}, 'give columns={"state": "HEADING"}'),
         (HEADINGS | {"state": "Grades"}, 'no column "Grades" to read as state; did you mean "Grade"'),
         ({"Grade": "state"}, "write it as state=grade"),
         (HEADINGS | {"next_state": "Grade"}, "for both state and next_state"),

@@ -96,7 +96,7 @@ def test_the_header_row_overrules_the_search(save):
 
 
 def test_a_range_picks_one_table_of_several(book, tmp_path):
-    with pytest.raises(InputError, match="--cell-range"), pytest.warns(LpmaintWarning):
+    with pytest.raises(InputError, match="cell_range"), pytest.warns(LpmaintWarning):
         lpmaint.load(book([[*row, "", *row] for row in [HEAD, *ROWS]] + [[], ["see the notes"]]))
     path = book([[], *([*row, "", *row] for row in [HEAD, *ROWS]), [], ["", 0.5, 0.5], ["", 0, 1]])
     assert cost(lpmaint.load(path, cell_range="$G$2:$K$6")) == COST
@@ -133,7 +133,7 @@ def test_an_index_with_no_heading(save):
         ("state,action,to,probability,cost\n", 'no column "next_state"; its columns are state'),
         ("from,action,next_state,probability,cost\n", 'no column "state"; its columns are from'),
         ("state,action,nxt_state,probability,cost\n", 'did you mean "nxt_state"'),
-        ("", "line 1: .* looks like data.*--header-row"),
+        ("", "line 1: .* looks like data.*header_row"),
     ],
 )
 def test_a_missing_column_is_not_given_a_false_lead(save, head, words):
@@ -278,3 +278,30 @@ def test_units_under_the_headings_of_a_register(save, width, units):
     with pytest.warns(LpmaintWarning, match="line 2: .* units"):
         sheet = read_table(save("\n".join([head, units, *rows])), head.split(","))
     assert sheet.text("asset").tolist() == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [
+        (b"state,cost\na,1\nb,2\nTotal,3", "row-left-out"),
+        (b"state,cost\n-,USD\na,1\nb,2", "row-left-out"),
+        (b"state,,cost\na,x,1\nb,y,2", "column-left-out"),
+        (b",cost\na,1\nb,2", "heading-assumed"),
+        (b'state,cost\n"a,1\nb,2', "stray-quote"),
+        (b"state,cost\nus\xe9,1\nb,2", "encoding-assumed"),
+        (b"state,cost\n" + b"a,1\n" * 600 + b"\nKept by the depot", "row-left-out"),  # by the fast path
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_warning_has_the_code_of_its_kind(tmp_path, content, code):
+    (tmp_path / "a.csv").write_bytes(content)
+    with pytest.warns(LpmaintWarning) as given:
+        read_table(tmp_path / "a.csv", ["state", "cost"])
+    assert [warning.message.code for warning in given] == [code]
+
+
+def test_the_command_names_an_option_as_a_flag_and_as_a_model_files_key(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("state;action;next_state;probability;cost\na;keep;a;1;1,234")
+    assert """--decimal . (or beside a model file's `file` key: decimal = ".")""" in cli("solve", "a.csv").err
+    (tmp_path / "a.csv").write_text("grade,action,to,probability,cost\na,keep,a,1,5")
+    assert "--column state=HEADING" in cli("solve", "a.csv").err

@@ -11,11 +11,10 @@ import pytest
 from lpmaint import InputError
 from lpmaint.fitting.period import Timing
 from lpmaint.fitting.records.clock import read_times
-from lpmaint.tables import reader, regular
+from lpmaint.tables import fast_path, reader
+from lpmaint.tables.fast_path import HEAD_LINES
 from lpmaint.tables.options import ReadOptions
-from lpmaint.tables.reader import read_table
-from lpmaint.tables.regular import HEAD_LINES
-from lpmaint.tables.sources import open_table
+from lpmaint.tables.reader import open_table, read_table
 
 NAMES = ["asset", "visit date", "remark", "wear"]
 WORDS = ["Pump", "Pré", "O'Neil", "NA", "007", "mill rd, north", "a;b", '6" pipe', 'the "old" one', "x|y", "5, maybe 6"]
@@ -155,22 +154,22 @@ def with_odd_cell(cell):
         ([""], ["Total,1,2,3"], False),
     ],
 )
-def test_a_few_odd_lines_do_not_keep_a_file_from_the_quick_route(tmp_path, monkeypatch, inside, foot, quick):
+def test_a_few_odd_lines_do_not_keep_a_file_from_the_fast_path(tmp_path, monkeypatch, inside, foot, quick):
     names, path, options = ["asset", "wear", "cost", "remark"], tmp_path / "long.csv", ReadOptions()
     lines = [f"a{at % 9},{at},{at}.5,ok" for at in range(HEAD_LINES + 70)]
     for at in (1, 250, HEAD_LINES - 3, HEAD_LINES + 15, -3):
         lines[at:at] = inside
     path.write_text("\n".join([",".join(names), *lines, *foot]))
     with warnings.catch_warnings(action="ignore"):
-        assert bool(regular.read_regular(open_table(path, names, options), names, options)) == quick
+        assert bool(fast_path.read_regular(open_table(path, names, options), names, options)) == quick
     first = everything(path, names, options)
     monkeypatch.setattr(reader, "read_regular", lambda *_: None)
     assert first == everything(path, names, options)
 
 
-def test_the_quick_route_never_differs_from_the_careful_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(regular, "_BYTES_AT_ONCE", 1000)
-    monkeypatch.setattr(regular, "_ROWS_AT_ONCE", HEAD_LINES)
+def test_the_fast_path_never_differs_from_the_general_parser(tmp_path, monkeypatch):
+    monkeypatch.setattr(fast_path, "_BYTES_AT_ONCE", 1000)
+    monkeypatch.setattr(fast_path, "_ROWS_AT_ONCE", HEAD_LINES)
     quick, taken, path = reader.read_regular, [], tmp_path / "long.csv"
 
     def counted(*arguments):

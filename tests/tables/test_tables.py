@@ -245,7 +245,7 @@ def test_ages_are_matched_by_label(save):
     ],
 )
 def test_a_doubtful_number_needs_the_decimal_mark(save, content, decimal, costs):
-    with pytest.raises(InputError, match="line .*--decimal"):
+    with pytest.raises(InputError, match="line .*decimal"):
         pump(operating_cost=save(content))
     settled = pump(operating_cost={"file": save(content), "decimal": decimal})
     assert values(settled) == values(pump(operating_cost=costs))
@@ -282,7 +282,7 @@ def test_spellings_of_numbers(save, cells, numbers):
         (b"PK\x03\x04 cut short", "cannot be read as an Excel workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(32, 127)), "not a text file"),
         (workbook(Data=[["state", "cost"], ["a", "=1+1"]]), "B2: the formula has no saved result"),
-        (workbook(A=[["state", "cost"], ["a", 1]], B=[["state", "cost"], ["a", 2]]), "--sheet A"),
+        (workbook(A=[["state", "cost"], ["a", 1]], B=[["state", "cost"], ["a", 2]]), "sheet=.A."),
     ],
     ids=lambda value: ascii(value)[:30],
 )
@@ -344,7 +344,7 @@ def test_spellings_of_dates(spelling):
 @pytest.mark.parametrize(
     ("cells", "words"),
     [
-        (["03/04/2020"], "4 March 2020 or 3 April 2020.*--date-order"),
+        (["03/04/2020"], "4 March 2020 or 3 April 2020.*date_order"),
         (["13/04/2020", "04/13/2020"], "write all dates the same way"),
         (["2020-02-30"], "not a date"),
         (["04-Mar"], "not a date"),

@@ -125,7 +125,7 @@ def test_a_hidden_sheet_is_never_read_in_silence(tmp_path):
     old = [NAMES, ["a", 99]]
     assert len(read_table(with_hidden_sheet(tmp_path, ROWS, old), NAMES)) == 3
     path = with_hidden_sheet(tmp_path, [["pipe", "wall mm"], *ROWS[1:]], old)
-    with pytest.raises(InputError, match='hidden sheet "old".*--sheet new'):
+    with pytest.raises(InputError, match='hidden sheet "old".*sheet="new"'):
         read_table(path, NAMES)
     assert read_table(path, NAMES, ReadOptions(sheet="old")).numbers("wall").tolist() == [99]
     with pytest.warns(LpmaintWarning, match='hidden sheet "old" is read'):

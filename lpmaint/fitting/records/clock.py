@@ -15,9 +15,16 @@ import numpy as np
 from lpmaint.errors import InputError, listing, option, warn
 from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
 from lpmaint.tables.cells import is_placeholder
-from lpmaint.tables.date_formats import could_be_serials, fitting_formats, parse_formatted, with_separators
-from lpmaint.tables.dates import is_date, is_no_date, parse_dates
-from lpmaint.tables.durations import parse_durations
+from lpmaint.tables.dates import (
+    could_be_serials,
+    fitting_formats,
+    is_date,
+    is_no_date,
+    parse_dates,
+    parse_durations,
+    parse_formatted,
+    with_separators,
+)
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import EXCEL_DATES, NOT_DATES, ReadOptions
 from lpmaint.tables.sheet import Sheet

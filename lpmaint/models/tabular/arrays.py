@@ -17,8 +17,7 @@ from scipy import sparse
 from lpmaint.errors import InputError, warn
 from lpmaint.modelling.probabilities import TRANSPOSED, is_transposed, normalised
 from lpmaint.modelling.values import LARGEST
-from lpmaint.models.tabular.choices import Choices
-from lpmaint.models.tabular.headings import COLUMNS
+from lpmaint.models.tabular.choices import COLUMNS, Choices
 from lpmaint.process.labels import Column, Group, Label
 from lpmaint.process.process import check_size
 
@@ -109,7 +108,7 @@ def read_pairs(
         return Pairs(matrix, state, _indices("a_indices", a_indices, rows, np.iinfo(np.int32).max), None, shape)
 
     if len(shape) == 3:
-        fitting = [own for own, size in ((BY_ACTION, shape[1]), (BY_STATE, shape[0])) if size == states]
+        fitting = [name for name, size in ((BY_ACTION, shape[1]), (BY_STATE, shape[0])) if size == states]
     else:
         fitting = [] if rows % states else [BY_ACTION, BY_STATE]
     if not fitting and len(shape) == 2:
@@ -181,7 +180,8 @@ def read_choices(
             raise InputError(f"transitions: {TRANSPOSED}") from None
         raise
     if money == "cost" and by_choice[money].max() <= 0 and by_choice[money].any():
-        warn("no cost is above 0, and the most negative is sought; if these are rewards, pass them as reward=")
+        remedy = "if these are rewards, pass them as reward="
+        warn(f"no cost is above 0, and the most negative is sought; {remedy}", "costs-like-rewards")
     group = Group("", np.arange(states), {"state": state})
     return Choices(group, owner, action, successors, time, money, by_choice, describe)
 
@@ -276,5 +276,5 @@ def _names(key: str, given: Sequence[Label] | None, count: int) -> tuple[Label, 
     whole = all(issubclass(kind, int | np.integer) and kind is not bool for kind in set(map(type, given)))
     names: tuple[Label, ...] = tuple(map(int, given)) if whole else tuple(map(str.strip, map(str, given)))
     if len(set(names)) < count or "" in names:
-        raise InputError(f"{key}: a name is blank or is given twice; give each its own")
+        raise InputError(f"{key}: a name is blank or is given twice; give each a different one")
     return names

@@ -13,6 +13,8 @@ from lpmaint.process.graph import traps
 from lpmaint.process.labels import Column, Group
 from lpmaint.process.process import Ledger, Process
 
+COLUMNS = ("state", "action", "next_state", "probability", "cost", "reward", "duration")
+
 
 @dataclass(frozen=True, eq=False)
 class Waits:
@@ -27,7 +29,7 @@ class Waits:
     following: np.ndarray
 
 
-_NO_WAITS = Waits(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, int))
+NO_WAITS = Waits(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0, int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +48,18 @@ class Choices:
     amounts: Mapping[str, np.ndarray]
     describe: Callable[[int], str]
     start: int = 0
-    waits: Waits | None = None
+    waits: Waits = NO_WAITS
 
     def process(self, new_amounts: Mapping[int, float]) -> Process:
         """`new_amounts` replaces the cost or reward of some choices."""
-        waits, count, own = self.waits or _NO_WAITS, len(self.states.nodes), np.arange(len(self.owner))
+        waits, count, choices = self.waits, len(self.states.nodes), np.arange(len(self.owner))
         wait_nodes, sign = count + np.arange(len(waits.rows)), 1 if self.money == "cost" else -1
         money = self.amounts[self.money].copy()
         money[list(new_amounts)] = list(new_amounts.values())
-        entries = {name: ((own, amounts),) for name, amounts in {**self.amounts, self.money: money}.items()}
+        entries = {name: ((choices, amounts),) for name, amounts in {**self.amounts, self.money: money}.items()}
 
         successors, owner = self.successors, np.concatenate([self.owner, wait_nodes])
-        if self.waits:
+        if wait_nodes.size:
             pointers = np.arange(len(wait_nodes) + 1, dtype=np.int32)
             shape = len(wait_nodes), successors.shape[1]
             onward = sparse.csr_array((np.ones(len(wait_nodes)), waits.following, pointers), shape)
@@ -72,7 +74,7 @@ class Choices:
             duration=time,
             span=time,
             successors=successors,
-            action=self.action.take(np.concatenate([own, waits.choice])),
+            action=self.action.take(np.concatenate([choices, waits.choice])),
             target=Column(np.full(len(owner), -1)),
             states=self.states,
             stages=(Group("wait", wait_nodes, {"row": Column(waits.rows)}),),

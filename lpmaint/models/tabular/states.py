@@ -1,4 +1,4 @@
-"""The states of a decision table, from its one column `state` or from the user's own state columns."""
+"""The states of a decision table, from its one column `state` or from pairs of columns X and next_X."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, on_command_line, option
 from lpmaint.process.labels import Column, Group, Label
-from lpmaint.tables.columns import Texts, label_keys
-from lpmaint.tables.sheet import Sheet
+from lpmaint.tables.sheet import Sheet, Texts, label_keys
 
 # The policy table, the limits and the policy map have columns of these names beside the state's.
 RESERVED = (
@@ -28,8 +27,15 @@ class States:
     """The states in order, and for each row of the table its state and its next state, which is -1 if unknown."""
 
     group: Group
-    own: np.ndarray
-    following: np.ndarray
+    current: np.ndarray
+    next: np.ndarray
+
+
+def how_to_name(name: str, heading: str) -> str:
+    """How the user says that the column `heading` stands for `name`."""
+    if not on_command_line():
+        return f'columns={{"{name}": "{heading}"}}'
+    return f'''{option("column", f"{name}={heading}")} (in a model file: columns = {{ {name} = "{heading}" }})'''
 
 
 def read_labels(sheet: Sheet, column: str) -> Texts:
@@ -42,10 +48,10 @@ def read_labels(sheet: Sheet, column: str) -> Texts:
     return labels
 
 
-def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str], None]) -> States:
+def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str, str], None]) -> States:
     """A lone `state` is in the order in which it is listed. State columns are sorted, by the first one first."""
     if list(pairs) == ["state"]:
-        column, following = _words(sheet, "state", pairs["state"])
+        column, following = _text_column(sheet, "state", pairs["state"])
         nodes = np.arange(len(column.known))
         return States(Group("", nodes, {"state": Column(nodes, column.labels)}), column.codes, following)
 
@@ -54,7 +60,7 @@ def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str], No
     keys, known = np.zeros(2 * rows, np.int64), np.ones(rows, bool)  # each row's state, and then its next state
     for name, next_name in pairs.items():
         numeric = sheet.is_numeric(name) and sheet.is_numeric(next_name)
-        column, following = (_numbers if numeric else _words)(sheet, name, next_name)
+        column, following = (_numeric_column if numeric else _text_column)(sheet, name, next_name)
         columns[_free_name(sheet, name, warn)] = column
         if size * len(column.known) > _LARGEST_KEY:
             distinct, keys = np.unique(keys, return_inverse=True)
@@ -64,14 +70,14 @@ def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str], No
         keys[rows:] += np.maximum(following, 0)
         known &= following >= 0
         size *= len(column.known)
-    own, distinct = pd.factorize(keys[:rows], sort=True)
+    current, distinct = pd.factorize(keys[:rows], sort=True)
     following = np.where(known, _positions(keys[rows:], distinct), -1)
-    a_row = _a_row_of_each(own, len(distinct))
+    a_row = _a_row_of_each(current, len(distinct))
     columns = {name: Column(column.codes[a_row], column.labels, users_own=True) for name, column in columns.items()}
-    return States(Group("", np.arange(len(distinct)), columns), own, following)
+    return States(Group("", np.arange(len(distinct)), columns), current, following)
 
 
-def _free_name(sheet: Sheet, name: str, warn: Callable[[str], None]) -> str:
+def _free_name(sheet: Sheet, name: str, warn: Callable[[str, str], None]) -> str:
     if name not in RESERVED:
         return name
     free = f"state_{name}"
@@ -79,20 +85,21 @@ def _free_name(sheet: Sheet, name: str, warn: Callable[[str], None]) -> str:
         free += "_"
     warn(
         f'{sheet.name}: results use the name "{name}" themselves, so that state column is called "{free}" in results, '
-        f"constraints and start; to choose its name, give --column NAME={name}"
+        f"constraints and start; to choose its name, give {how_to_name('NAME', name)}",
+        "column-renamed",
     )
     return free
 
 
-def _words(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarray]:
+def _text_column(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarray]:
     """The column with its labels as they first appear, and the codes of the next column among them."""
     numbers, next_numbers = sheet.integers(name), sheet.integers(next_name)
     if numbers is not None and next_numbers is not None:
         codes, distinct = pd.factorize(numbers)
         return Column(codes, tuple(map(str, distinct.tolist()))), _positions(next_numbers, distinct)
-    own, following = read_labels(sheet, name), read_labels(sheet, next_name)
+    current, following = read_labels(sheet, name), read_labels(sheet, next_name)
     sheet.warn_of_spellings(name)
-    return Column(own.codes, tuple(own.distinct)), _among(following.distinct, own.distinct)[following.codes]
+    return Column(current.codes, tuple(current.distinct)), _among(following.distinct, current.distinct)[following.codes]
 
 
 def _among(labels: list[str], known: list[str]) -> np.ndarray:
@@ -101,21 +108,23 @@ def _among(labels: list[str], known: list[str]) -> np.ndarray:
     return np.array([positions.get(key, -1) for key in label_keys(labels)], np.int32)
 
 
-def _numbers(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarray]:
-    """As `_words`, in order of value. 2 and 2.0 are one state, but codes such as 007 stay as they are written."""
-    own, following = read_labels(sheet, name), read_labels(sheet, next_name)
-    values = sheet.numbers(name)[_a_row_of_each(own.codes, len(own.distinct))]
-    if not all(map(_PLAIN_NUMBER.fullmatch, own.distinct)):
+def _numeric_column(sheet: Sheet, name: str, next_name: str) -> tuple[Column, np.ndarray]:
+    """As `_text_column`, in order of value. 2 and 2.0 are one state, but codes such as 007 stay as they are written."""
+    current, following = read_labels(sheet, name), read_labels(sheet, next_name)
+    values = sheet.numbers(name)[_a_row_of_each(current.codes, len(current.distinct))]
+    if not all(map(_PLAIN_NUMBER.fullmatch, current.distinct)):
         order = np.argsort(values, kind="stable")
-        texts = [own.distinct[at] for at in order]
-        return Column(np.argsort(order)[own.codes], tuple(texts)), _among(following.distinct, texts)[following.codes]
+        texts = [current.distinct[at] for at in order]
+        return Column(np.argsort(order)[current.codes], tuple(texts)), _among(following.distinct, texts)[
+            following.codes
+        ]
     distinct, codes = np.unique(values, return_inverse=True)
     next_values = sheet.numbers(next_name)[_a_row_of_each(following.codes, len(following.distinct))]
     labels: list[Label] = distinct.tolist()
     if (distinct % 1 == 0).all():
         labels = list(map(int, labels))
     counting = np.array_equal(distinct, np.arange(len(distinct)))
-    column = Column(codes[own.codes], None if counting else tuple(labels))
+    column = Column(codes[current.codes], None if counting else tuple(labels))
     return column, _positions(next_values, distinct)[following.codes]
 
 

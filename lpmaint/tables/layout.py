@@ -1,4 +1,8 @@
-"""Finds the headings of a table: under titles, in two languages, split over rows, or with a row of units."""
+"""Which rows of a table are headings, and which are data.
+
+Headings may be under titles, in two languages, split over rows, or above a row of units. Data may have notes, totals
+and repeats of the headings among it.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lpmaint.errors import InputError, listing
+from lpmaint.errors import Caution, InputError, listing, option
 from lpmaint.tables.cells import (
     BRACKETED,
     HEADER_WITHIN,
@@ -17,9 +21,9 @@ from lpmaint.tables.cells import (
     column_keys,
     filled,
     is_placeholder,
+    is_total,
 )
-from lpmaint.tables.dates import is_date
-from lpmaint.tables.durations import hours_in
+from lpmaint.tables.dates import hours_in, is_date
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import how_to_set
 
@@ -40,19 +44,19 @@ _YEAR = re.compile(r"(?:19|20)\d\d")
 class Headings:
     """`rows` are the positions of the rows of headings. `names` has one for each column, blank if it has none.
 
-    `keys` are the names as they are compared, and `remarks` are warnings of what was assumed.
+    `keys` are the names as they are compared, and `warnings` say what was assumed.
     """
 
     rows: range
     names: list[str]
     keys: list[str]
-    remarks: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
 
 def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) -> Headings:
     """`lines` are those of the headings, if the user gave them."""
-    top = _Top(cells, expected)
-    remarks = []
+    top = _FirstRows(cells, expected)
+    warnings = []
     if lines is not None:
         given = [at for at in range(len(top.rows)) if cells.lines[at] in lines]
         first, last = given[0], given[-1]
@@ -64,10 +68,8 @@ def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) ->
             if not top.completes_from_below(last + 1, main):
                 if not top.is_units(last + 1):
                     break
-                remarks.append(
-                    f'{cells.place(last + 1)}: "{cells.excerpt(last + 1)}" was taken for units or further headings; '
-                    f"if it is data, give --header-row {cells.lines[last]}"
-                )
+                text = f"{cells.quoted(last + 1)} was taken for units or further headings; if it is data, give"
+                warnings.append(Caution(f"{text} {option('header_row', cells.lines[last])}", "row-left-out"))
             last += 1
     block = top.rows[first : last + 1]
     names = top.merged(block)
@@ -75,10 +77,10 @@ def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) ->
     for at, column in enumerate(zip(*block, strict=True)):
         if "%" not in names[at] and any(cell.strip("()[] ") == "%" for cell in column):
             names[at] += " (%)"
-    return Headings(range(first, last + 1), names, keys, tuple(remarks))
+    return Headings(range(first, last + 1), names, keys, tuple(warnings))
 
 
-class _Top:
+class _FirstRows:
     """The first rows of a table, trimmed and of one length."""
 
     def __init__(self, cells: Cells, expected: Sequence[str]) -> None:
@@ -102,7 +104,7 @@ class _Top:
         widths = [filled(row) for row in self.rows[:HEADER_WITHIN]]
         usual = Counter(reversed(widths)).most_common(1)[0][0]
         # A title may mention a column's name, but it does not span the table, even with the row next to it.
-        spanning = [at for at, width in enumerate(widths) if 2 * width > usual or self._dovetails(at, usual)]
+        spanning = [at for at, width in enumerate(widths) if 2 * width > usual or self._spans_with_neighbour(at, usual)]
         best, names = best_header([self.rows[at] for at in spanning], self.expected)
         if names:
             return spanning[best]
@@ -113,12 +115,11 @@ class _Top:
         if not self.wanted:
             return full
         raise InputError(
-            f'{self.cells.place(full)}: "{self.cells.excerpt(full)}" looks like data, and no row names any of the '
-            f"columns {listing(self.expected)}; add a row of headings, or point to it, as in "
-            f"{how_to_set('header_row', str(self.cells.lines[full]))}"
+            f"{self.cells.quoted(full)} looks like data, and no row names any of the columns {listing(self.expected)}; "
+            f"add a row of headings, or point to it, as in {how_to_set('header_row', self.cells.lines[full])}"
         )
 
-    def _dovetails(self, at: int, usual: int) -> bool:
+    def _spans_with_neighbour(self, at: int, usual: int) -> bool:
         """Whether a short row spans the table together with a neighbour that is blank in line with its first cell."""
         row = self.rows[at]
         start = next((column for column, cell in enumerate(row) if cell), 0)
@@ -189,8 +190,8 @@ class _Top:
     def _recurs(self, at: int) -> bool:
         """Whether a label in a row is found again below it, as happens with data."""
         row = self.rows[at]
-        own = [column for column, cell in enumerate(row) if not is_placeholder(cell) and not is_number(cell)]
-        return any(other[column] == row[column] for other in self.rows[at + 1 :][:_ROWS_COMPARED] for column in own)
+        labels = [column for column, cell in enumerate(row) if not is_placeholder(cell) and not is_number(cell)]
+        return any(other[column] == row[column] for other in self.rows[at + 1 :][:_ROWS_COMPARED] for column in labels)
 
     def _adds_name(self, row: Sequence[str], headings: Sequence[str]) -> bool:
         found = self.wanted.intersection(column_keys(row, self.expected))
@@ -209,8 +210,8 @@ class _Top:
         for at, column in enumerate(columns):
             whole = " ".join(column)
             if at in groups and (lowest[column[-1]] > 1 or self.is_wanted(groups[at])):
-                own = column[-1]
-                names.append(own if self.is_wanted(own) and lowest[own] == 1 else f"{groups[at]} {own}")
+                last = column[-1]
+                names.append(last if self.is_wanted(last) and lowest[last] == 1 else f"{groups[at]} {last}")
             elif wanted := [name for name in (whole, main[at], *column) if self.is_wanted(name)]:
                 names.append(wanted[0])
             elif at in groups or not main[at]:
@@ -230,9 +231,9 @@ class _Top:
                 elif cell and cell != columns[at][-1]:
                     spans.append([at])
             for span in spans:
-                label, own = row[span[0]], [columns[at][-1] for at in span]
-                # A wanted name heads a group only if that is of times. Otherwise it is its own column's name.
-                if len(span) > 1 and (not self.is_wanted(label) or all(re.search(r"\d", name) for name in own)):
+                label, names = row[span[0]], [columns[at][-1] for at in span]
+                # A wanted name heads a group only if that is of times. Otherwise it names one column.
+                if len(span) > 1 and (not self.is_wanted(label) or all(re.search(r"\d", name) for name in names)):
                     groups.update(dict.fromkeys(span, label))
         return groups
 
@@ -248,3 +249,45 @@ def _is_figure(cell: str) -> bool:
 def _is_data(row: Sequence[str]) -> bool:
     """Headings may be years or dates, but are seldom other numbers."""
     return 3 * sum(is_number(cell) and not _YEAR.fullmatch(cell) for cell in row) >= max(filled(row), 1)
+
+
+def data_rows(cells: Cells, headings: Headings) -> list[int]:
+    """The positions of the rows of data. A warning names any note or total that is left out."""
+    return _without_totals(cells, _body(cells, headings), filled(headings.names))
+
+
+def _body(cells: Cells, headings: Headings) -> list[int]:
+    """The rows under the headings, without repeats of them, comments, and notes at the foot."""
+    top, end = headings.rows[-1], len(cells.rows)
+    if filled(headings.names) < 2:
+        return list(range(top + 1, end))
+    while end > top + 1 and filled(cells.rows[end - 1]) == 1:
+        end -= 1
+    # A lone cell is a note if it is set apart or reads like a sentence. Otherwise it may be a row cut short.
+    while end < len(cells.rows) and cells.lines[end] == cells.lines[end - 1] + 1:
+        if len("".join(cells.rows[end]).split()) > 2:
+            break
+        end += 1
+    starts = {cells.rows[at][0].lower() for at in headings.rows}
+    repeats = [list(map(column_key, cells.rows[at])) for at in headings.rows]
+    body, notes = [], []
+    for at, row in enumerate(cells.rows[top + 1 :], top + 1):
+        if at >= end or (row[0].startswith("#") and filled(row) == 1):
+            notes.append(at)
+        elif row[0].lower() not in starts or list(map(column_key, row)) not in repeats:
+            body.append(at)
+    if notes:
+        cells.warn_left_out(notes[0], "a note", others=len(notes) - 1)
+    return body
+
+
+def _without_totals(cells: Cells, body: list[int], width: int) -> list[int]:
+    if len(body) < 2:
+        return body
+    label, *sums = filter(None, map(str.strip, cells.rows[body[-1]]))
+    if not (is_total(label) and all(map(is_number, sums))):
+        return body
+    if len(sums) + 1 >= width and any(label in cells.rows[at] for at in body[:-1]):
+        return body  # a whole row, under a name that others use too
+    cells.warn_left_out(body[-1], "totals")
+    return body[:-1]

@@ -1,9 +1,9 @@
-"""The quick route for a long text file whose rows are all alike: pandas splits them, and reads the numbers.
+"""The fast path for a long text file whose rows are all alike: pandas splits them, and reads the numbers.
 
-It must give just what `reader` would, so it takes a file only after showing that none of the careful route's mending
+It must give just what the general parser in `reader` would, so it takes a file only after showing that no repair
 applies: every line has the same number of cells, every quotation mark encloses a whole cell on one line, and no row
 could be a note, a rule, a repeat of the headings or a total. Where a few lines stand in the way (empty ones, notes,
-totals, rows cut short), the careful route judges those alone, and the rest are tried again. It takes any other file.
+totals, rows cut short), the general parser judges those alone, and the rest are tried again.
 """
 
 from __future__ import annotations
@@ -18,21 +18,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, recording, warn
-from lpmaint.tables.body import data_rows
+from lpmaint.errors import InputError, pass_on, recording
 from lpmaint.tables.cells import SAMPLE_ROWS, Cells, column_key, filled, is_total
-from lpmaint.tables.columns import SheetColumn, Texts
 from lpmaint.tables.delimited import RULE, Delimited
-from lpmaint.tables.headings import Headings, find_headings
-from lpmaint.tables.numbers import is_number, shown_mark
+from lpmaint.tables.layout import Headings, data_rows, find_headings
+from lpmaint.tables.numbers import evident_decimal_mark, is_number
 from lpmaint.tables.options import ReadOptions
+from lpmaint.tables.sheet import SheetColumn, Texts
 
-HEAD_LINES = 2 * SAMPLE_ROWS  # read carefully, to find the headings; a shorter file is read carefully throughout
+HEAD_LINES = 2 * SAMPLE_ROWS  # go to the general parser, to find the headings; so does all of a shorter file
 
 _FOOT_LINES = 50  # notes and totals are looked for in so many last lines
 _BYTES_AT_ONCE = 1 << 18  # the arrays for so many stay in the processor's cache
 _ROWS_AT_ONCE = 1 << 15  # and so does pandas's work on so many rows
-_GLANCE = 9  # so many cells choose how a column is first tried; a wrong choice costs only time
+_TYPE_SAMPLE = 9  # so many cells choose how a column is first tried; a wrong choice costs only time
 _NEW_LINE, _QUOTE, _ZERO, _NINE = b'\n"09'
 # Before version 3.1, pandas can be wrong in a number's last digit unless it is asked not to be.
 _EXACT = {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
@@ -51,12 +50,17 @@ class Regular:
 def read_regular(source: Delimited, expected: Sequence[str], options: ReadOptions) -> Regular | None:
     """None if the file is short, or may need more care."""
     separator = source.separator
-    if separator not in ",;\t|" or options.cell_range or not (top := _head(source, options)):
+    top = re.match(rf"(?:.*\n){{{HEAD_LINES}}}", source.text)
+    if separator not in ",;\t|" or options.cell_range or not top:
         return None
-    head, lines = top
+    head_text = replace(source, text=top[0])
+    head = _plain_cells(head_text, options)
+    if head is None or len(head.rows) < SAMPLE_ROWS:  # too few to settle the headings
+        return None
     headings = find_headings(head, expected, options.header_lines())
     first_line = head.lines[headings.rows.stop]
-    data = source.text[sum(map(len, lines[: first_line - 1])) :].encode()
+    above = top[0].split("\n")[: first_line - 1]
+    data = source.text[sum(len(line) + 1 for line in above) :].encode()
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
     top_rows = head.rows[: headings.rows.stop]
@@ -64,13 +68,12 @@ def read_regular(source: Delimited, expected: Sequence[str], options: ReadOption
     names = [[row[at] for row in top_rows if at < len(row)] for at in range(width)]
     if found := _read_alike(data, separator, names, head.rows[headings.rows.stop :], options.decimal):
         return Regular(head, headings, found[1], range(first_line, first_line + found[0]))
-    with recording(quiet=True) as remarks:
-        evened = _evened(replace(source, text="".join(lines)), data, first_line, headings, width, options)
-    if not evened or not (found := _read_alike(evened.data, separator, names, evened.sample, options.decimal)):
+    with recording(quiet=True) as warnings:
+        cleaned = _cleaned(head_text, data, first_line, headings, width, options)
+    if not cleaned or not (found := _read_alike(cleaned.data, separator, names, cleaned.sample, options.decimal)):
         return None
-    for remark in remarks:
-        warn(remark)
-    return Regular(head, headings, found[1], evened.lines)
+    pass_on(warnings)
+    return Regular(head, headings, found[1], cleaned.lines)
 
 
 def _read_alike(
@@ -83,7 +86,7 @@ def _read_alike(
     last_line = data[data.rfind(b"\n", 0, -1) + 1 : -1].decode()
     if any(is_total(cell.strip(' "')) for cell in last_line.split(separator)):
         return None
-    plain = _survey(data, separator, width, {at for at, cell in enumerate(sample[0]) if cell.isdecimal()})
+    plain = _integer_columns(data, separator, width, {at for at, cell in enumerate(sample[0]) if cell.isdecimal()})
     if plain is None:
         return None
     rows, columns = _columns(data, separator, plain, list(zip(*sample, strict=False)), decimal)
@@ -91,7 +94,7 @@ def _read_alike(
 
 
 @dataclass(frozen=True)
-class _Evened:
+class _Cleaned:
     """Lines of data alone, with each one's number in the file, and the cells of some of them."""
 
     data: bytes
@@ -99,37 +102,36 @@ class _Evened:
     sample: list[list[str]]
 
 
-def _evened(
+def _cleaned(
     head: Delimited, data: bytes, first_line: int, headings: Headings, width: int, options: ReadOptions
-) -> _Evened | None:
-    """`data` without the lines that the careful route leaves out, and with short rows filled out. None if in doubt."""
+) -> _Cleaned | None:
+    """`data` without the lines that the general parser leaves out, and with short rows filled out. None if in doubt."""
     lines, mark = data.split(b"\n")[:-1], head.separator.encode()
     in_head = HEAD_LINES + 1 - first_line
     foot = max(len(lines) - _FOOT_LINES, in_head)
-    odd = [at for at in _short_lines(data, head.separator, width).tolist() if in_head <= at < foot]
-    odd += range(foot, len(lines))
-    if any(lines[at].count(b'"') % 2 for at in odd):
+    irregular = [at for at in _short_lines(data, head.separator, width).tolist() if in_head <= at < foot]
+    irregular += range(foot, len(lines))
+    if any(lines[at].count(b'"') % 2 for at in irregular):
         return None
-    try:
-        cells = replace(head, text=head.text + b"\n".join(lines[at] for at in odd).decode()).cells().within(options)
-    except InputError:
+    text = head.text + b"\n".join(lines[at] for at in irregular).decode()
+    if (cells := _plain_cells(replace(head, text=text), options)) is None:
         return None
-    numbers = [*range(HEAD_LINES + 1), *(first_line + at for at in odd)]
+    numbers = [*range(HEAD_LINES + 1), *(first_line + at for at in irregular)]
     cells = replace(cells, lines=[numbers[line] for line in cells.lines])
     rows = {cells.lines[at] - first_line: cells.rows[at] for at in data_rows(cells, headings)}
     # Whether a long foot is a note, or a full last row a total, depends on rows that were not looked at.
     foot_has_data = any(at >= foot and filled(row) > 1 for at, row in rows.items())
     under = zip(cells.lines[headings.rows.stop :], cells.rows[headings.rows.stop :], strict=True)
     lost = (row for line, row in under if line - first_line not in rows)
-    if cells.remarks or not foot_has_data or any(filled(row) >= filled(headings.names) for row in lost):
+    if not foot_has_data or any(filled(row) >= filled(headings.names) for row in lost):
         return None
     for at, row in rows.items():
         lines[at] += mark * (width - len(row))
     kept = np.ones(len(lines), bool)
-    kept[[at for at in (*range(in_head), *odd) if at not in rows]] = False
+    kept[[at for at in (*range(in_head), *irregular) if at not in rows]] = False
     sample = [row + [""] * (width - len(row)) for at, row in rows.items() if at < in_head]
     data = b"\n".join([*itertools.compress(lines, kept.tolist()), b""])
-    return _Evened(data, (first_line + np.flatnonzero(kept)).tolist(), sample) if sample else None
+    return _Cleaned(data, (first_line + np.flatnonzero(kept)).tolist(), sample) if sample else None
 
 
 def _short_lines(data: bytes, separator: str, width: int) -> np.ndarray:
@@ -140,21 +142,17 @@ def _short_lines(data: bytes, separator: str, width: int) -> np.ndarray:
     return np.flatnonzero((separators < width - 1) | (separators + 1 == np.diff(ends, prepend=-1)))
 
 
-def _head(source: Delimited, options: ReadOptions) -> tuple[Cells, list[str]] | None:
-    """The first rows and the lines that they come from, if there are enough to settle the headings."""
-    if not (found := re.match(rf"(?:.*\n){{{HEAD_LINES}}}", source.text)):
-        return None
+def _plain_cells(source: Delimited, options: ReadOptions) -> Cells | None:
+    """None if the text cannot be split, or only with a warning."""
     try:
-        head = Delimited(source.name, found[0], source.separator).cells().within(options)
+        cells = source.cells().within(options)
     except InputError:
         return None
-    if head.remarks or len(head.rows) < SAMPLE_ROWS:
-        return None
-    return head, re.findall(".*\n", found[0])
+    return None if cells.warnings else cells
 
 
 def _has_marked_cells(data: bytes, separator: str) -> bool:
-    """Whether a cell starts with an apostrophe or an equals sign, which the careful route may remove."""
+    """Whether a cell starts with an apostrophe or an equals sign, which the general parser may remove."""
     if b"'" not in data and b"=" not in data:
         return False
     # Searched backwards, the pattern starts with the rare character, which is far quicker.
@@ -162,7 +160,7 @@ def _has_marked_cells(data: bytes, separator: str) -> bool:
     return any(re.search(rb'%b"? *[\n%b]' % (mark, separator.encode()), backwards) for mark in (b"'", b"="))
 
 
-def _survey(data: bytes, separator: str, width: int, columns: set[int]) -> set[int] | None:
+def _integer_columns(data: bytes, separator: str, width: int, columns: set[int]) -> set[int] | None:
     """Those of `columns` whose cells all start as plain integers do, unlike 007. None if the lines are not alike."""
     start = 0
     while start < len(data):
@@ -170,12 +168,12 @@ def _survey(data: bytes, separator: str, width: int, columns: set[int]) -> set[i
         letters = np.frombuffer(data, np.uint8, stop - start, start)
         if (ends := _cell_ends(letters, separator, width)) is None:
             return None
-        columns = {at for at in columns if _start_plainly(letters, ends, at, width)}
+        columns = {at for at in columns if _start_as_integers(letters, ends, at, width)}
         start = stop
     return columns
 
 
-def _start_plainly(letters: np.ndarray, ends: np.ndarray, column: int, width: int) -> bool:
+def _start_as_integers(letters: np.ndarray, ends: np.ndarray, column: int, width: int) -> bool:
     starts = ends[column - 1 :: width] + 1 if column else np.append(0, ends[width - 1 : -1 : width] + 1)
     first = letters.take(starts)
     longer = ends[column::width] > starts + 1
@@ -214,7 +212,9 @@ def _columns(
         return _trimmed(read(usecols=[at], dtype=object)[at])
 
     as_text = {
-        at: object for at, cells in enumerate(sample) if not all(is_number(cell.strip()) for cell in cells[:_GLANCE])
+        at: object
+        for at, cells in enumerate(sample)
+        if not all(is_number(cell.strip()) for cell in cells[:_TYPE_SAMPLE])
     }
     frame, columns = read(dtype=as_text), []
     for at, series in frame.items():
@@ -222,13 +222,17 @@ def _columns(
         if at in as_text:
             columns.append(SheetColumn(functools.partial(_trimmed, series)))
         elif kind == "i":
-            own_text = None if at in plain else functools.partial(texts, at)
-            columns.append(SheetColumn(own_text, series.to_numpy()))
-        elif kind == "f" and (decimal or shown_mark(sample[at][:_GLANCE]) or shown_mark(sample[at])) == ".":
+            text = None if at in plain else functools.partial(texts, at)
+            columns.append(SheetColumn(text, series.to_numpy()))
+        elif kind == "f" and (decimal or _decimal_mark(sample[at])) == ".":
             columns.append(SheetColumn(functools.partial(texts, at), series.to_numpy()))
         else:  # 1.234 may be a thousand, or the column has more in it than numbers
             columns.append(SheetColumn(functools.partial(texts, at)))
     return len(frame), columns
+
+
+def _decimal_mark(cells: Sequence[str]) -> str | None:
+    return evident_decimal_mark(cells[:_TYPE_SAMPLE]) or evident_decimal_mark(cells)
 
 
 def _trimmed(series: pd.Series) -> Texts:
@@ -250,4 +254,4 @@ def _holds_only_data(columns: Sequence[SheetColumn], names: Sequence[Sequence[st
 
     pairs = sorted(zip(columns, names, strict=True), key=lambda pair: pair[0].values is None)
     full = (column for column, _ in pairs if is_full(column))
-    return next(full, None) is not None and next(full, None) is not None and any(is_plain(*pair) for pair in pairs)
+    return len(list(itertools.islice(full, 2))) == 2 and any(is_plain(*pair) for pair in pairs)
