@@ -128,8 +128,8 @@ class _Book:
         lines = [number for number, row in enumerate(rows, 1) if any(row)]
         cells = Cells(name, [rows[number - 1] for number in lines], lines, faults=faults)
         if strays := [stray.address for stray in self.strays.get(title, ())]:
-            text = f"{name}: what stands in {listing(strays, 5)} is far outside the table, and was left out"
-            return replace(cells, warnings=(Caution(f"{text}; clear it, or move it into the table", "far-cells"),))
+            found = f"{name}: what stands in {listing(strays, 5)} is far outside the table, and was left out"
+            return replace(cells, warnings=(Caution(f"{found}; clear it, or move it into the table", "far-cells"),))
         return cells
 
     def _name(self, title: str) -> str:
