@@ -17,14 +17,12 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.evaluation import cost_of_rule
 from lpmaint.analysis.moving import SHIFT, neighbours
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel, edge_in_practice
 from lpmaint.analysis.probability_inputs import Probability, largest_probabilities
-from lpmaint.analysis.schedules import edge_of_schedule
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import constraint_name
-from lpmaint.solving.mesh_refinement import mesh_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve
@@ -89,7 +87,7 @@ def closest_call(found: Sensitivity) -> ClosestCall | None:
     """None if no edge is confirmed, or there is none."""
     result = result_of(found.solution)
     with stage("checking the closest call"), recording(quiet=True):
-        if result.digest.continuous:
+        if result.form.continuous:
             return _furthest_move(result, _estimates(found))
         calls = (
             _confirmed(result, ParametricModel(result.model, name), value, edge, side, abs(value))
@@ -112,7 +110,7 @@ def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
     It is moved the way that puts more at stake: a limit that is too late can cost far more than one that is too early.
     Where the first rule cannot be followed at all, that counts as the greater stake.
     """
-    now = math.inf if result.position is None else result.position
+    now = math.inf if result.policy.position is None else result.policy.position
     moves = [
         (abs(position - now), row["name"], row.value)
         for _, row in inputs.iterrows()
@@ -148,8 +146,8 @@ def _nearer_probability(
         if margins is None or (margins.values >= -margins.noise).all():
             continue
         edge = Crossing(held, value, scale).toward(end)
-        if result.advice:
-            edge = edge_of_schedule(held, edge, end, scale)[0]
+        if not result.form.by_state:
+            edge = edge_in_practice(held, edge, end, scale)[0]
         nearer = None if edge.margin is None else _confirmed(result, varied, value, edge.value, side, scale)
         if nearer and (call is None or abs(nearer.change) < abs(call.change)):
             call = nearer
@@ -165,7 +163,7 @@ def _confirmed(
     step = 10.0**-digits
     moved = round(edge + side * 0.6 * step, digits)  # the next round figure that is clear of the edge
     before, after = _solved(varied, value + side * max(distance - step, 0)), _solved(varied, moved)
-    if before and after and differences(result, before).empty and not differences(result, after).empty:
+    if before and after and not before.policy.changes_from(result.policy) and after.policy.changes_from(result.policy):
         return ClosestCall(varied, value, moved, after)
     return None
 
@@ -189,28 +187,7 @@ def _stake(result: Result, best: Result | None) -> float | None:
 
 def _kept(result: Result, best: Result) -> Solution | str:
     """The first rule, to be followed in the changed model. A limit that now lies past failure is never reached."""
-    mesh = mesh_of(best.model)
-    if mesh and result.position is not None and result.digest.table is None:
-        return "run-to-failure" if mesh.place(np.array(result.position)) > mesh.points[-1] else Solution(result)
+    grid = best.form.grid
+    if grid and result.policy.position is not None and result.policy.listing is None:
+        return "run-to-failure" if grid.place(np.array(result.policy.position)) > grid.points[-1] else Solution(result)
     return Solution(result)
-
-
-def differences(result: Result, other: Result) -> pd.DataFrame:
-    """The rows of the `other` policy that the first lacks, in states that both list, the most often met first.
-
-    Where a model has a table of its own, such as a schedule, they are rows of that.
-    """
-    if result.digest.replaces_policy:
-        old, new = (
-            pd.DataFrame({"rule": [own.rule]}) if own.digest.table is None else own.digest.table
-            for own in (result, other)
-        )
-        if list(old) != list(new):
-            return new.assign(found="left_only")
-        marked = new.merge(old, how="left", indicator="found")
-        return marked[marked.found == "left_only"]
-    states = list(result.process.states.columns)
-    keys = [name for name in (*states, "action", "target") if name in result.policy and name in other.policy]
-    shared = other.policy.merge(result.policy[states].drop_duplicates())
-    marked = shared.merge(result.policy[keys], how="left", indicator="found")
-    return marked[marked.found == "left_only"].sort_values("frequency", ascending=False, kind="stable")

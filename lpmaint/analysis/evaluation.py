@@ -20,7 +20,7 @@ from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.progress import watching
 
-Policy: TypeAlias = (
+GivenPolicy: TypeAlias = (
     pd.DataFrame
     | Solution
     | Mapping[str, object]
@@ -57,7 +57,7 @@ class Comparison(Solution):
         return f"{super()._cost_line()}; the optimum is {optimum}, a saving of {saving}"
 
 
-def evaluate(model: Model | Solution, policy: Policy, **options: Any) -> Comparison:
+def evaluate(model: Model | Solution, policy: GivenPolicy, **options: Any) -> Comparison:
     """Evaluate `policy` on a model, solved for comparison with `options` as `solve` takes them, or on a Solution's.
 
     The policy is a table of states and actions or of limits (a DataFrame, or a CSV file or workbook), a single
@@ -71,5 +71,5 @@ def evaluate(model: Model | Solution, policy: Policy, **options: Any) -> Compari
         return Comparison(reviewed(result, [*result_of(best).warnings, *given]), best=best)
 
 
-def cost_of_rule(best: Result, policy: Policy) -> Result:
+def cost_of_rule(best: Result, policy: GivenPolicy) -> Result:
     return follow_rule(best, policy.policy if isinstance(policy, Solution) else policy)

@@ -1,7 +1,7 @@
 """How an age or a limit moves with one input.
 
-Such a rule changes by degrees, and on a mesh it would seem to change at every point. So nothing is followed from basis
-to basis here: the model is solved afresh, each time on a mesh of its own.
+Such a rule changes by degrees, and on a grid it would seem to change at every point. So nothing is followed from basis
+to basis here: the model is solved afresh, each time on a grid of its own.
 """
 
 from __future__ import annotations
@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, InputError, recording, warn
+from lpmaint.errors import InfeasibleError, InputError, pass_on, recording
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import changed, split_entry
 from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.models.degradation import Degradation
 from lpmaint.solving.instance import prepare
-from lpmaint.solving.mesh_refinement import meshed
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import quick_optimum, solve_instance
 from lpmaint.support.progress import stage
@@ -74,7 +73,7 @@ def shifted(model: Model, name: str, value: float) -> tuple[float, float]:
     def position(moved: float) -> float:
         try:
             with recording(quiet=True):
-                found = quick_optimum(model.with_values({name: moved})).position
+                found = quick_optimum(model.with_values({name: moved})).policy.position
         except (InputError, InfeasibleError):
             return math.nan
         return math.inf if found is None else found
@@ -127,12 +126,12 @@ class MovingSweep:
             except InfeasibleError:
                 return _Sample(value)
             if result.warnings and not self._doubted:
-                warn(f"first at {self.name} = {figure(value)}: {result.warnings[0]}")
+                pass_on([result.warnings[0].about(f"first at {self.name} = {figure(value)}")])
                 self._doubted = True
             self.last = result = solve_instance(prepare(result.model), self.solver, result.lp.chain.choices)
-        position = math.nan if result.position is None else result.position
-        words = meshed(result).in_words(result.position)
-        return _Sample(value, result.objective, position, words, result.rule, result.structure.holds)
+        position = math.nan if result.policy.position is None else result.policy.position
+        words = result.form.grid.in_words(result.policy.position) if result.form.grid else ""
+        return _Sample(value, result.objective, position, words, result.rule, result.policy.structure.holds)
 
     def _change(self, before: _Sample, after: _Sample) -> float:
         low, high = before.value, after.value

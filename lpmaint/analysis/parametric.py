@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.analysis.crossing import HUGE, Edge
-from lpmaint.errors import InputError, PrecisionError, WholeNumberError, recording
+from lpmaint.analysis.crossing import HUGE, Crossing, Edge
+from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.modelling.base import Model, compiled, on_mesh
-from lpmaint.modelling.limit_words import state_in_words
+from lpmaint.modelling.base import Model, compiled, on_grid
+from lpmaint.policy.base import first_of
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
 
 NEARLY_ONE = 1 - 1e-7  # the highest discount factor tried: nearer to 1, margins are lost in rounding
+STEP_OVER = 1e-6  # of the input's size: how far beyond an edge the next policy is looked for
+MOST_EDGES = 40  # after so many that leave the policy as it is, the interval is given as far as it has been followed
 FRACTION = 1e-3  # added to an input, to see whether it must be a whole number
 
 
 @dataclass(frozen=True, eq=False)
 class ParametricModel:
-    """A model as a function of the input called `name`. A mesh that has been chosen for it stays as it is."""
+    """A model as a function of the input called `name`. A grid that has been chosen for it stays as it is."""
 
     model: Model
     name: str
@@ -39,7 +41,7 @@ class ParametricModel:
             # The warnings about the model itself have been given once; its neighbours would only repeat them.
             with recording(quiet=True):
                 changes, points = self.changes(value), compiled(self.model).origin.points
-                model = self.model.with_values(changes) if points is None else on_mesh(self.model, points, changes)
+                model = self.model.with_values(changes) if points is None else on_grid(self.model, points, changes)
                 self._last[value] = prepare(model)
         return self._last[value]
 
@@ -112,10 +114,10 @@ def describe_margin(result: Result, basis: Basis | None, margin: int) -> str:
     if margin < process.choices:
         node = int(process.owner[margin])
         old = process.describe_action(basis.chain.choices[node])
-        return f"{state_in_words(process, node, units)}: {process.describe_action(margin)} instead of {old}"
+        return f"{process.describe_node(node, units.time_words)}: {process.describe_action(margin)} instead of {old}"
     if (column := margin - process.choices) < len(basis.columns):
         choice = basis.columns[column]
-        state = state_in_words(process, process.owner[choice], units)
+        state = process.describe_node(process.owner[choice], units.time_words)
         return f"{state}: {process.describe_action(choice)} is no longer used"
     number = column - len(basis.columns)
     return f'"{problem.constraints[number].name}" {"stops" if number in basis.binding else "starts"} binding'
@@ -134,3 +136,26 @@ def optimal(result: Result) -> Result:
             "this analysis needs the optimal policy, not a restricted or a given one; use the default solver"
         )
     return result
+
+
+def same_in_practice(one: Result, other: Result) -> bool:
+    """Whether two policies differ only in states that following them never leads to, with no constraint binding."""
+    return not (one.lp.prices.any() or other.lp.prices.any()) and one.policy.same_in_practice(other.policy)
+
+
+def edge_in_practice(held: HeldBasis, edge: Edge, end: float, scale: float) -> tuple[Edge, str]:
+    """From the first `edge` of a basis on toward `end`: where its policy changes in practice, and how."""
+    parametric, first = held.parametric, held.result
+    for _ in range(MOST_EDGES):
+        if edge.margin is None:
+            return edge, held.describe(edge)
+        beyond = edge.value + math.copysign(STEP_OVER * max(scale, abs(edge.value)), end - edge.value)
+        try:
+            result = solve_instance(parametric.at(beyond), "policy-iteration", held.result.lp.chain.choices)
+        except (InputError, InfeasibleError, PrecisionError):
+            return edge, held.describe(edge)
+        if not same_in_practice(first, result):
+            return edge, first_of(result.policy.changes_from(first.policy)) or held.describe(edge)
+        held = HeldBasis(parametric, result, Basis.of(result.lp))
+        edge = Crossing(held, beyond, scale).toward(end)
+    return edge, "nothing yet: the search stopped here"

@@ -16,7 +16,6 @@ from lpmaint.analysis.parametric import ParametricModel
 from lpmaint.errors import recording
 from lpmaint.modelling.base import Model, WearModel, compiled
 from lpmaint.modelling.changes import entries, flattened
-from lpmaint.modelling.limit_words import condition_in_words, state_in_words
 from lpmaint.modelling.probabilities import NOISE, ROUNDING
 from lpmaint.modelling.values import Scope
 from lpmaint.models.table import Table
@@ -24,6 +23,7 @@ from lpmaint.models.tabular.choices import Choices
 from lpmaint.models.tabular.rows import RowReader
 from lpmaint.tables.arrays import Grid
 from lpmaint.tables.sheet import Sheet, SheetColumn
+from lpmaint.text.words import condition_in_words
 
 PROBABILITY_KEYS = ("transitions", "outcome", "repair_type")
 
@@ -186,7 +186,7 @@ def _of_arrays(model: Table, source: Choices) -> _Rows:
 
     def describe(place: int) -> str:
         nodes = source.owner[choice[place]], matrix.indices[place]
-        origin, target = (state_in_words(own.process, int(node), own.units) for node in nodes)
+        origin, target = (own.process.describe_node(int(node), own.units.time_words) for node in nodes)
         return f"{_move(origin, target)} under “{own.process.describe_action(int(choice[place]))}”"
 
     return _Rows("table", matrix.data, choice, rebuilt, describe)

@@ -12,7 +12,6 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting import AnyFit, Fit, LifetimeFit, MeasurementFit
-from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import UNBOUNDED, Model, WearModel, compiled
 from lpmaint.modelling.formulas import parse
 from lpmaint.modelling.values import Scope
@@ -57,7 +56,7 @@ def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) ->
         raise InputError(f"{source} is a {model.kind} model, which takes a fit with {needed}, not {_SERVED[kind][1]}")
     if model.constraints:
         raise InputError(f"{source} has constraints, under which the policy shifts with every sample; leave them out")
-    if isinstance(own.formulation, Advising) and (horizon or own.criterion.horizon):
+    if not own.formulation.form.by_state and (horizon or own.criterion.horizon):
         raise InputError(f"{source} has a horizon, under which its rule changes in every period; leave it out")
     if isinstance(model, WearModel) and str(model.conditions).strip().lower() == UNBOUNDED:
         raise InputError(f"{source} has unbounded conditions; list those of the fit")
@@ -67,7 +66,7 @@ def options_from(model: Model) -> dict[str, str | float]:
     """The options of a fit that the model already answers."""
     line = compiled(model).formulation
     if isinstance(line, DegradationFormulation):
-        return {"start_level": line.new, "failure_level": line.failed}
+        return {"start_level": line.wear.new, "failure_level": line.wear.failed}
     return {"distribution": model.distribution} if isinstance(model, Lifetime) else {}
 
 

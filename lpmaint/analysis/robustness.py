@@ -16,8 +16,8 @@ from lpmaint.errors import recording, warn
 from lpmaint.fitting import AnyFit, LifetimeFit, MeasurementFit
 from lpmaint.fitting.intervals import CONFIDENCE, interval
 from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.meshed import NEAR_BEST
-from lpmaint.solving.mesh_refinement import mesh_of
+from lpmaint.policy.threshold import NEAR_BEST
+from lpmaint.solving.refinement import grid_of
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve
 from lpmaint.support.plain_values import plain
@@ -52,8 +52,10 @@ class Robustness:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the solution's tables and each sample's regret, as strict JSON."""
-        mesh, units = mesh_of(self.solution.model), compiled(self.solution.model).units
-        on_a_line = {mesh.moving: result_of(self.solution).position, "best_range": self.best_range} if mesh else {}
+        grid, units = grid_of(self.solution.model), compiled(self.solution.model).units
+        on_a_line = (
+            {grid.figure: result_of(self.solution).policy.position, "best_range": self.best_range} if grid else {}
+        )
         return plain(
             {
                 "rule": self.solution.rule,
@@ -71,12 +73,12 @@ class Robustness:
         )
 
     def _lines(self) -> list[str]:
-        lines, mesh = [self.solution.rule, self.solution._cost_line()], mesh_of(self.solution.model)
+        lines, grid = [self.solution.rule, self.solution._cost_line()], grid_of(self.solution.model)
         samples = f"{len(self.regret):,} bootstrap samples"
         optimal, near = (round(share * len(self.regret)) for share in (self.share_optimal, self.share_near_optimal))
         worst = self._extra(self.regret.max())
-        if mesh and self.best_range:
-            low, high = map(mesh.in_words, self.best_range)
+        if grid and self.best_range:
+            low, high = map(grid.in_words, self.best_range)
             span = f"at {low}" if low == high else f"between {low} and {high}"
             lines.append(f"Given the records, the best point to replace is {span} ({CONFIDENCE:.0%} interval).")
             lines.append(f"This rule costs within {NEAR_BEST:.0%} of the best in {near:,} of {samples}.")
@@ -119,7 +121,7 @@ def robustness(model: Model, fit: AnyFit, **options: Any) -> Robustness:
     refit = refitted(model, fit, options.get("horizon"))
     solution = solve(refit.model, **options)
     fitted = result_of(solution)
-    if isinstance(fit, LifetimeFit) and (fitted.position or 0) * refit.length > fit.oldest:
+    if isinstance(fit, LifetimeFit) and (fitted.policy.position or 0) * refit.length > fit.oldest:
         warn(
             f"the best age is beyond the oldest on record, {fit._period.span(fit.oldest)}, so it rests on the choice "
             "of distribution, which the bootstrap does not question; try another with --distribution"

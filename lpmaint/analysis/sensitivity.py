@@ -14,17 +14,15 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.derivatives import STEP, differentiate
 from lpmaint.analysis.moving import SHIFT, is_narrow_level, shifted
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, optimal
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, edge_in_practice, optimal
 from lpmaint.analysis.ranging import MEANING, cost_ranges, rows_report, variables_report
-from lpmaint.analysis.schedules import edge_of_schedule
 from lpmaint.analysis.slowing import slowing
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, truncated
 from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened, split_entry
 from lpmaint.solving.instance import prepare
-from lpmaint.solving.mesh_refinement import mesh_of
-from lpmaint.solving.refinement import refine
+from lpmaint.solving.refinement import doubling, grid_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve_instance, solved
@@ -117,9 +115,9 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
             rough.append((name, value, row))
         else:
             rows.append(row)
-    if mesh := mesh_of(result.model):
-        notes.append(f"The {mesh.moving} moves by degrees with the inputs, so no range of them leaves it as it is.")
-    elif result.advice:
+    if grid := grid_of(result.model):
+        notes.append(f"The {grid.figure} moves by degrees with the inputs, so no range of them leaves it as it is.")
+    elif not result.form.by_state:
         notes.append("The intervals are those of the schedule; a state that it never leads to does not count.")
     if analysis.unsettled:
         notes.append(
@@ -128,7 +126,7 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
         )
     table = pd.DataFrame(rows, columns=_Row._fields)
     table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
-    if mesh:
+    if grid:
         moved = [shifted(result.model, row.name, row.value) for row in rows]
         table[["at_less", "at_more"]] = np.reshape(moved, (-1, 2))
         if levels := [row.name for row in rows if is_narrow_level(result.model, row.name, row.value)]:
@@ -216,7 +214,7 @@ class _Analysis:
         if isinstance(found, str):
             return found
         derivative, scale = found[0], scale * (found[1] / guess)
-        if mesh_of(result.model):
+        if grid_of(result.model):
             return _Row(name, value, derivative + 0.0)
         held = HeldBasis(parametric, result, self.basis)
         crossing = Crossing(held, value, scale, self.margins)
@@ -225,9 +223,9 @@ class _Analysis:
         ends = min(least, value), max(most, value)
         edges = [crossing.toward(end) for end in ends]
         changes = [held.describe(edge) for edge in edges]
-        if result.advice:
+        if not result.form.by_state:
             for side, end in enumerate(ends):
-                edges[side], changes[side] = edge_of_schedule(held, edges[side], end, scale)
+                edges[side], changes[side] = edge_in_practice(held, edges[side], end, scale)
         low, high = (round(edge.value, 6) if edge.value in (least, most) else edge.value for edge in edges)
         return _Row(name, value, result.process.sign * derivative + 0.0, low, high, *changes)
 
@@ -241,7 +239,7 @@ class _Analysis:
                 analysis = analysis.doubled
             return analysis.row(name, value)
 
-        trials = refine(
+        trials = doubling(
             row_at,
             first,
             settled=lambda coarse, fine: not _moved(coarse, fine),

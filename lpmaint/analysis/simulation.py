@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from lpmaint.analysis.evaluation import Policy, evaluate
+from lpmaint.analysis.evaluation import GivenPolicy, evaluate
 from lpmaint.analysis.hidden_runs import true_totals
 from lpmaint.errors import InputError, check_whole, warn
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values
-from lpmaint.modelling.advice import Advising
 from lpmaint.modelling.base import Model
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.sampling import Sampler
@@ -90,7 +89,7 @@ def spread_in_units(result: Simulation) -> tuple[str, pd.DataFrame]:
 
 def simulate(
     model: Model | Solution,
-    policy: Policy | None = None,
+    policy: GivenPolicy | None = None,
     *,
     periods: int | None = None,
     runs: int = 2000,
@@ -135,9 +134,7 @@ def simulate(
 
 
 def _usual_periods(result: Result) -> int:
-    formulation, discount, periods = result.instance.formulation, result.criterion.discount, DEFAULT_PERIODS
-    if result.advice and isinstance(formulation, Advising):
-        periods = formulation.periods_to_simulate(result.advice) or periods
+    discount, periods = result.criterion.discount, result.policy.usual_run or DEFAULT_PERIODS
     return periods if discount is None else min(periods, math.ceil(math.log(FADED) / math.log(max(discount, FADED))))
 
 

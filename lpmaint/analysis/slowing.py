@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.process.labels import Column, beside
-from lpmaint.solving.policy.structure import condition_labels
 from lpmaint.solving.result import Result
 
 
@@ -16,7 +15,7 @@ def slowing(result: Result) -> pd.DataFrame:
     The probability is taken from the worse conditions in proportion. In a table, that is along the first column.
     """
     instance, lp = result.instance, result.lp
-    if result.advice:  # its states are not conditions that wear leads to
+    if not result.form.by_state:  # its states are not conditions that wear leads to
         return pd.DataFrame({"condition": [], "saving": []})
     process, problem, values = instance.process, lp.problem, lp.dual.values
     used = lp.chain.used[process.stay[lp.chain.used] >= 0]
@@ -35,9 +34,11 @@ def slowing(result: Result) -> pd.DataFrame:
         if stated.measure in instance.formulation.counted_on_worsening:
             saving -= price * lp.flow[used] * constraint.amounts[used] * per_unit
     ranks = np.unique(process.rank[process.stay[process.stay >= 0]])
-    if result.truncation and "age" not in process.states.columns:
+    if result.truncation and not process.states.has_age:
         ranks = ranks[ranks < result.truncation // 2]
     total = np.bincount(process.rank[stay], saving, int(process.rank.max()) + 1)[ranks]
-    name, column = next(iter(process.states.columns.items()))
-    labels = condition_labels(instance) if instance.shape else column.labels
+    name, places = process.states.along, result.form.places
+    labels = process.states.columns[name].labels
+    if result.form.shape:
+        labels = tuple(places) if isinstance(places[0], str) else None
     return beside(pd.DataFrame({name: Column(ranks, labels).values()}), saving=total + 0.0)

@@ -7,7 +7,6 @@ No grid is involved, so a stretch is found however short it is.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,23 +17,28 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing, Probe
 from lpmaint.analysis.infeasibility import Shortfall
 from lpmaint.analysis.moving import NO_POLICY, MovingSweep
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, signature
-from lpmaint.analysis.schedules import change_of_schedule, same_in_practice
-from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, counted, recording, warn
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, same_in_practice, signature
+from lpmaint.errors import (
+    Caution,
+    InfeasibleError,
+    InputError,
+    PrecisionError,
+    WholeNumberError,
+    counted,
+    pass_on,
+    recording,
+)
 from lpmaint.lp.basis import Basis
 from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.modelling.limit_words import state_in_words
-from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.values import about
-from lpmaint.solving.age_cap import binding_age_cap
-from lpmaint.solving.averages import uneven_constraints
+from lpmaint.policy.base import first_of
+from lpmaint.policy.grids import StateGrid
 from lpmaint.solving.instance import fixing_option, with_criterion
-from lpmaint.solving.mesh_refinement import afresh, mesh_of
+from lpmaint.solving.refinement import afresh, grid_of, reaches_hidden, refinement_of
 from lpmaint.solving.result import Result
-from lpmaint.solving.review import reviewed
+from lpmaint.solving.review import binding_age_cap, reviewed, uneven_constraints
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve, solve_instance
-from lpmaint.solving.truncation import reaches_hidden, truncation_note
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
 from lpmaint.text.figures import Figures
@@ -74,7 +78,7 @@ class Sweep:
     def solution(self, stretch: int) -> Solution:
         """The full solution in the middle of a stretch."""
         row = self.stretches.iloc[stretch]
-        if mesh_of_sweep(self):
+        if grid_of_sweep(self):
             middle = (row.low + row.high) / 2
             value = round(middle) if self._parametric.is_whole(row.low) else middle
             return solve(self._parametric.model.with_values({self.name: value}))
@@ -94,12 +98,12 @@ class Sweep:
         }
 
     def __repr__(self) -> str:
-        if mesh_of_sweep(self):
+        if grid_of_sweep(self):
             return self.curve.drop(columns="rule").to_string(index=False)
         return self.stretches.drop(columns="rule").to_string(index=False, max_rows=40)
 
     def _repr_html_(self) -> str:
-        if mesh_of_sweep(self):
+        if grid_of_sweep(self):
             return block(list(self.stretches.rule), figures_of_sweep(self).table(self.curve))
         return block(
             [f"The policy changes {counted(len(self.breakpoints), 'time')} along {self.name}", *self.notes],
@@ -112,8 +116,8 @@ def figures_of_sweep(result: Sweep) -> Figures:
     return compiled(result._parametric.at(result.stretches.high.iloc[-1]).model).figures
 
 
-def mesh_of_sweep(result: Sweep) -> Meshed | None:
-    return mesh_of(result._parametric.model)
+def grid_of_sweep(result: Sweep) -> StateGrid | None:
+    return grid_of(result._parametric.model)
 
 
 def sweep(
@@ -140,10 +144,10 @@ def sweep(
     with watching(time_limit):
         parametric = ParametricModel(afresh(with_criterion(model, discount, average, horizon, interest)), name)
         whole = parametric.is_whole(low)
-        if mesh := mesh_of(parametric.model):
+        if grid := grid_of(parametric.model):
             moving = MovingSweep(parametric.model, name, solver, whole=whole)
             moving.run(low, high)
-            stretches, curve = moving.stretches(), moving.curve(mesh.moving)
+            stretches, curve = moving.stretches(), moving.curve(grid.figure)
             return Sweep(name, moving.breakpoints, stretches, curve, (), parametric, [None] * len(stretches))
         size = _size_for(parametric, [low, high] if whole else np.linspace(low, high, TRIAL_POINTS).tolist())
         while True:
@@ -184,7 +188,7 @@ class _Walk:
         self.curve: dict[float, float] = {}
         self.policy_rows = 0
         self.last: Result | None = None
-        self.warnings: dict[Callable[[Result], str | None], str] = {}
+        self.warnings: dict[str, Caution] = {}  # by code
 
     def solve(self, value: float, start: Result | None = None) -> Result | None:
         """None where no policy meets the constraints."""
@@ -206,7 +210,7 @@ class _Walk:
             self.curve[value] = result.objective if result else math.nan
             self.record(value, value, result)
         pairs = zip(self.rows, self.rows[1:], strict=False)
-        told_by = "rule" if self.last and self.last.advice else "limits"
+        told_by = "rule" if self.last and not self.last.form.by_state else "limits"
         return self.finish([float(row["low"]) for before, row in pairs if row[told_by] != before[told_by]])
 
     def continuously(self) -> Sweep:
@@ -224,9 +228,7 @@ class _Walk:
                     begin = end
             if beyond >= self.high:
                 # Within the last stretch, the unit may come to reach its age cap.
-                if "age" in compiled(self.parametric.model).process.states.columns and (
-                    last := self.solve(self.high, result)
-                ):
+                if compiled(self.parametric.model).process.states.has_age and (last := self.solve(self.high, result)):
                     self.review(last, self.high, self.high)
                 return self.finish([row["low"] for row in self.rows[1:]])
             result, at = following, beyond
@@ -283,9 +285,8 @@ class _Walk:
             size = _size_for(self.parametric, sorted({low, (low + high) / 2, high}))
             if size > (result.truncation or 0):
                 raise _CutTooEarly(size)
-        for check in (binding_age_cap, _uneven_constraint):
-            if check not in self.warnings and (warning := check(result)):
-                self.warnings[check] = f"first at {self.parametric.name} = {figure(low)}: {warning}"
+        for warning in (*binding_age_cap(result), *uneven_constraints(result)):
+            self.warnings.setdefault(warning.code, warning.about(f"first at {self.parametric.name} = {figure(low)}"))
 
     def record(self, low: float, high: float, result: Result | None) -> None:
         if low != high and result and self.last and same_in_practice(self.last, result):
@@ -303,8 +304,8 @@ class _Walk:
             self.review(result, low, high)
             row |= {"objective_low": self.curve.get(low, math.nan), "objective_high": self.curve.get(high, math.nan)}
             row |= {
-                "limits": plain(result.limits.limit.tolist()),
-                "structure": result.structure.holds,
+                "limits": plain(result.policy.limits.limit.tolist()),
+                "structure": result.policy.structure.holds,
                 "rule": result.rule,
             }
             row["change"] = _change(self.last, result) if self.last and low != high else ""
@@ -314,37 +315,18 @@ class _Walk:
             }
             self.policy_rows += len(result.process.states.nodes)
             if self.policy_rows <= MOST_POLICY_ROWS:
-                policy = result.policy.loc[:, :"probability"]
+                policy = result.table.loc[:, :"probability"]
         self.rows.append(row)
         self.policies.append(policy)
         self.last = result
 
     def finish(self, breakpoints: list[float]) -> Sweep:
         curve = pd.DataFrame(sorted(self.curve.items()), columns=["value", "objective"])
-        for warning in self.warnings.values():
-            warn(warning)
-        model = self.parametric.model
-        notes = (truncation_note(model),) if compiled(model).size else ()
+        pass_on(self.warnings.values())
+        notes = tuple(filter(None, [refinement_of(self.parametric.model).note()]))
         stretches = pd.DataFrame(self.rows)
         return Sweep(self.parametric.name, breakpoints, stretches, curve, notes, self.parametric, self.policies)
 
 
-def _uneven_constraint(result: Result) -> str | None:
-    return next(uneven_constraints(result), None)
-
-
 def _change(before: Result, after: Result) -> str:
-    if words := change_of_schedule(before, after):
-        return words
-    process = after.process
-    old, new = before.lp.chain.used, after.lp.chain.used
-    nodes = np.unique(process.owner[np.setxor1d(old, new)])
-    if not nodes.size:
-        return "another constraint binds"
-
-    def actions(used: np.ndarray) -> str:
-        return " or ".join(process.describe_action(choice) for choice in used[process.owner[used] == nodes[0]])
-
-    more = f" (and {len(nodes) - 1:,} more)" if len(nodes) > 1 else ""
-    state = state_in_words(process, nodes[0], after.figures.units)
-    return f"{state}: {actions(new)} instead of {actions(old)}{more}"
+    return first_of(after.policy.changes_from(before.policy)) or "another constraint binds"

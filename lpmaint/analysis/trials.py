@@ -8,23 +8,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lpmaint.analysis.refitting import drift_keys, remade, with_matrix
-from lpmaint.analysis.schedules import change_of_schedule
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.modelling.advice import Advising
-from lpmaint.modelling.inspections import Looking
-from lpmaint.modelling.meshed import SLIGHT
-from lpmaint.models.degradation import EveryPeriod, Inspected
-from lpmaint.models.lifetime import LifetimeFormulation
-from lpmaint.policy.renewal import LimitReplacement
-from lpmaint.solving.fixed_interval import best_among
+from lpmaint.policy.ages import AgeForm
+from lpmaint.policy.base import SLIGHT, Rule, first_of
+from lpmaint.policy.findings import ReadingScheduleForm
+from lpmaint.policy.levels import LevelForm
+from lpmaint.policy.renewal import AgeReplacement, LimitReplacement
+from lpmaint.solving.following import follow_on
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.mesh_refinement import afresh, mesh_of
+from lpmaint.solving.refinement import afresh
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import solve_instance
-from lpmaint.wear.drift import Drift
+from lpmaint.wear.drift import Drift, DriftingLevel
 
 _ROUNDING = 1e-9  # of the cost: a smaller regret is within the certificate's tolerance
 
@@ -47,14 +44,14 @@ Trial = Callable[[Any], Outcome]
 
 def trial_of(fitted: Result) -> Trial:
     """A function of one sample: a matrix, or the parameters of a lifetime or a drift by name."""
-    formulation = fitted.instance.formulation
-    if isinstance(formulation, LifetimeFormulation):
-        return _of_age(fitted, formulation)
-    if isinstance(formulation, EveryPeriod):
-        return _of_limit(fitted, formulation)
-    if isinstance(formulation, Inspected):
-        return _of_readings(fitted, formulation)
-    return _of_schedule(fitted) if isinstance(formulation, Looking) else _of_policy(fitted)
+    form = fitted.form
+    if isinstance(form, AgeForm):
+        return _of_age(fitted, form.grid.renewal)
+    if isinstance(form, LevelForm):
+        return _of_limit(fitted, form)
+    if isinstance(form, ReadingScheduleForm):
+        return _of_readings(fitted, form.grid.wear)
+    return _of_policy(fitted) if form.by_state else _of_schedule(fitted)
 
 
 def _of_policy(fitted: Result) -> Trial:
@@ -80,30 +77,31 @@ def _of_schedule(fitted: Result) -> Trial:
         best, regret = _against(prepare(with_matrix(fitted.model, matrix)), schedule)
         if regret <= _ROUNDING * abs(best.objective):
             return Outcome(best.objective, 0.0)
-        return Outcome(best.objective, regret, change_of_schedule(fitted, best) or best.rule)
+        return Outcome(best.objective, regret, first_of(best.policy.changes_from(fitted.policy)) or best.rule)
 
     return trial
 
 
-def _of_age(fitted: Result, formulation: LifetimeFormulation) -> Trial:
-    age, family = _position(fitted), type(formulation.renewal.life)
+def _of_age(fitted: Result, fitted_renewal: AgeReplacement) -> Trial:
+    age, family = _position(fitted), type(fitted_renewal.life)
 
     def trial(parameters: dict[str, float]) -> Outcome:
-        renewal = replace(formulation.renewal, life=family(**parameters))
+        renewal = replace(fitted_renewal, life=family(**parameters))
         best, optimum = renewal.best()
         return _on_a_line(optimum, float(renewal.cost([age])[0]) - optimum, best, later=best > age)
 
     return trial
 
 
-def _of_limit(fitted: Result, line: EveryPeriod) -> Trial:
+def _of_limit(fitted: Result, form: LevelForm) -> Trial:
     """A limit is a share of the way to failure here, and 1 is "only at failure"."""
+    line = form.grid.wear
     share = _share(fitted, line)
 
     def trial(sample: dict[str, float]) -> Outcome:
         keys = drift_keys(sample, line.drift.rate * abs(line.way))
         drift = Drift(keys["rate"] / abs(line.way), keys["spread"] / abs(line.way))
-        renewal = LimitReplacement(drift, line.costs, line.criterion.discount, line.points)
+        renewal = LimitReplacement(drift, form.costs, fitted.criterion.discount, form.grid.points)
         best, optimum = renewal.best()
         limit = line.new + line.way * best if best < 1 else math.inf
         return _on_a_line(optimum, float(renewal.cost(share)) - optimum, limit, later=best > share)
@@ -111,11 +109,10 @@ def _of_limit(fitted: Result, line: EveryPeriod) -> Trial:
     return trial
 
 
-def _of_readings(fitted: Result, line: Inspected) -> Trial:
-    """Both rules are costed on one coarse mesh, whose error largely cancels in their difference."""
-    schedule, share, coarse = _schedule(fitted), _share(fitted, line), mesh_of(afresh(fitted.model))
-    assert coarse
-    points = coarse.mesh_for(schedule)
+def _of_readings(fitted: Result, line: DriftingLevel) -> Trial:
+    """Both rules are costed on one coarse grid, whose error largely cancels in their difference."""
+    schedule, share, coarse = _schedule(fitted), _share(fitted, line), prepare(afresh(fitted.model)).form
+    points = coarse.points_for(schedule)
 
     def trial(sample: dict[str, float]) -> Outcome:
         model = remade(fitted.model, drift_keys(sample, line.drift.rate * abs(line.way)), points)
@@ -126,25 +123,22 @@ def _of_readings(fitted: Result, line: Inspected) -> Trial:
     return trial
 
 
-def _schedule(fitted: Result) -> pd.DataFrame:
-    assert fitted.advice and isinstance(fitted.advice.as_given, pd.DataFrame)
-    return fitted.advice.as_given
+def _schedule(fitted: Result) -> Rule:
+    return fitted.form.read(fitted.policy.as_given)
 
 
-def _against(instance: Instance, schedule: pd.DataFrame) -> tuple[Result, float]:
+def _against(instance: Instance, schedule: Rule) -> tuple[Result, float]:
     """The optimum, and how much more the schedule costs."""
-    assert isinstance(instance.formulation, Advising)
-    kept = best_among(instance, instance.formulation.allowed(schedule))
-    best = solve_instance(instance, "policy-iteration", kept.chain.choices)
-    return best, kept.objective - best.lp.objective
+    best = solve_instance(instance, "policy-iteration")
+    return best, follow_on(instance, schedule, best).lp.objective - best.lp.objective
 
 
 def _position(result: Result) -> float:
-    return math.inf if result.position is None else result.position
+    return math.inf if result.policy.position is None else result.policy.position
 
 
-def _share(result: Result, line: EveryPeriod | Inspected) -> float:
-    return 1.0 if result.position is None else (result.position - line.new) / line.way
+def _share(result: Result, line: DriftingLevel) -> float:
+    return 1.0 if result.policy.position is None else (result.policy.position - line.new) / line.way
 
 
 def _on_a_line(optimum: float, regret: float, position: float, later: bool) -> Outcome:

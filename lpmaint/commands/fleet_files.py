@@ -60,8 +60,8 @@ def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Comm
 
 
 def _is_fleet(path: str, encoding: str | None) -> bool:
-    from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
     from lpmaint.models.loading import read_keys
+    from lpmaint.tables.options import TABLE_SUFFIXES
 
     if path.lower().endswith(TABLE_SUFFIXES) or not Path(path).is_file():  # a pipe can be read only once
         return False

@@ -166,9 +166,9 @@ def load_model(
     *criterion: Any,
     columns: Sequence[str] = (),
 ) -> Model:
-    from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
     from lpmaint.models.loading import load
     from lpmaint.solving.instance import with_criterion
+    from lpmaint.tables.options import TABLE_SUFFIXES
 
     changes = dict(map(parse_setting, settings))
     if columns:

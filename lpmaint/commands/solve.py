@@ -30,17 +30,18 @@ def solve(
     MODEL is a TOML model file, or a CSV file or workbook with a decision table.
     """
     from lpmaint.present.json_output import emit
-    from lpmaint.present.solution_text import show_solution
+    from lpmaint.present.terminal import show
     from lpmaint.solving import solve as solving
     from lpmaint.solving.solution import result_of
+    from lpmaint.solving.statement import statement
 
     check_outputs(out, plot)
     solution = solving.solve(model, solver=solver, **restrictions)
     save_table(solution.policy, out)
-    by_state = details and not result_of(solution).digest.replaces_policy
+    by_state = details and result_of(solution).form.by_state
     panels = ["policy", "frequencies", "values", "margins"] if by_state else ["policy"]
     save_plot(solution, plot, *panels)
     if as_json:
         emit(solution)
     else:
-        show_solution(result_of(solution), details, out)
+        show(statement(result_of(solution), details, out))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def given_rule(policy: str | None) -> Any:
     """A policy file, with the reading options that were given; or else the word as it is."""
-    from lpmaint.modelling.frozen_inputs import file_reference
+    from lpmaint.tables.options import file_reference
 
     return {"file": policy, **click.get_current_context().obj} if file_reference(policy) else policy
 

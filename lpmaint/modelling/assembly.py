@@ -12,7 +12,7 @@ from scipy import sparse
 
 from lpmaint.modelling.nodes import ABSENT, Labels, Nodes, number
 from lpmaint.modelling.successors import Successors, surely
-from lpmaint.process.labels import Column, Label
+from lpmaint.process.labels import Column, Label, Meaning
 from lpmaint.process.process import Ledger, Process, check_size
 
 # The account lists these kinds of cost first, in this order.
@@ -44,10 +44,17 @@ class _Block:
 class Assembly:
     """Declare the `states` and any `stage`, call `number_nodes`, add each `action`, and `finish`.
 
-    `actions` are the names that users see. `targets` name the conditions that a repair may aim at.
+    `actions` are the names that users see. `targets` name the conditions that a repair may aim at. `meanings`
+    say how some state columns read; one called `age` counts periods unless it is given another.
     """
 
-    def __init__(self, actions: Sequence[str], targets: tuple[Label, ...] | None = None) -> None:
+    def __init__(
+        self,
+        actions: Sequence[str],
+        targets: tuple[Label, ...] | None = None,
+        meanings: Mapping[str, Meaning] | None = None,
+    ) -> None:
+        self._meanings = {"age": Meaning(is_time=True), **(meanings or {})}
         self._actions, self._targets = list(actions), targets
         self._sets: list[Nodes] = []
         self._blocks: list[_Block] = []
@@ -55,7 +62,7 @@ class Assembly:
         self._count = 0
 
     def states(self, *, where: ArrayLike = True, order: Sequence[ArrayLike] = (), **axes: Labels) -> Nodes:
-        """The states that users see, with `condition` as the last axis. `where` leaves out those that cannot occur.
+        """The states that users see, with the condition as the last axis. `where` leaves out those that cannot occur.
 
         Nodes are numbered by the whole numbers in `order`, the first deciding; then as they were declared. Results
         never depend on that, but solving is fastest when wear and time lead to higher numbers.
@@ -140,14 +147,14 @@ class Assembly:
                 joined[part] = value
             return joined.take(order)
 
-        (states,) = (nodes.group() for nodes in self._sets if not nodes.name)
-        stages = tuple(nodes.group() for nodes in self._sets if nodes.name)
+        (states,) = (nodes.group(self._meanings) for nodes in self._sets if not nodes.name)
+        stages = tuple(nodes.group(self._meanings) for nodes in self._sets if nodes.name)
         counts = np.bincount(owner, minlength=self._count)
         visible, rank = np.zeros(self._count, bool), np.zeros(self._count, np.int32)
         visible[states.nodes] = True
         for group in (states, *stages):
-            if "condition" in group.columns:
-                rank[group.nodes] = group.columns["condition"].codes
+            if states.along in group.columns:
+                rank[group.nodes] = group.columns[states.along].codes
         span = by_choice("span", float) * visible.take(owner).take(order)
         process = Process(
             first=np.concatenate([[0], np.cumsum(counts)]),

@@ -21,7 +21,7 @@ from pydantic import (
     model_validator,
 )
 
-from lpmaint.errors import InputError, counted, listing, recording, suggest
+from lpmaint.errors import Caution, InputError, counted, listing, recording, suggest
 from lpmaint.modelling.changes import changed, input_table, with_keys
 from lpmaint.modelling.constructor import explain, show_keys
 from lpmaint.modelling.fit_notes import placeholder_warning
@@ -29,6 +29,8 @@ from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
 from lpmaint.modelling.read_only import read_only, refuse_change
 from lpmaint.modelling.values import Scope, about
+from lpmaint.policy.base import Form
+from lpmaint.policy.grids import StateGrid
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group, Label
 from lpmaint.process.process import SHARES, Process
@@ -100,8 +102,8 @@ class Origin:
     source: str = ""  # the file, for messages
     size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
     placeholders: tuple[str, ...] = ()  # the names that the file marks as made up
-    fit_warnings: tuple[str, ...] = ()  # of the fit that made the model, which its report repeats
-    warnings: tuple[str, ...] = ()  # those of reading tables, which a copy does not read again
+    fit_warnings: tuple[Caution, ...] = ()  # of the fit that made the model, which its report repeats
+    warnings: tuple[Caution, ...] = ()  # those of reading tables, which a copy does not read again
     points: np.ndarray | None = None  # the mesh, if one has been chosen for a continuous age or level
 
 
@@ -120,18 +122,24 @@ class Compiled:
     parameters: Mapping[str, Any]
     size: int | None
     origin: Origin
-    formulation_warnings: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    formulation_warnings: tuple[Caution, ...]
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def source(self) -> str:
         return self.origin.source
 
     @property
+    def form(self) -> Form:
+        """The form of its policies, which reads and words them in the model's units."""
+        return replace(self.formulation.form, figures=self.figures)
+
+    @property
     def figures(self) -> Figures:
         """How to say the model's amounts in its units."""
-        columns = tuple(name for name, column in self.process.states.columns.items() if column.users_own)
-        return Figures(self.units, self.criterion, self.process.sign, columns)
+        columns = self.process.states.columns
+        times = tuple(name for name, column in columns.items() if column.meaning.is_time)
+        return Figures(self.units, self.criterion, self.process.sign, tuple(columns.keys() - set(times)), times)
 
 
 class Model(_Immutable):
@@ -313,7 +321,7 @@ def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
     return type(model)(**keys, _origin=replace(own.origin, points=None), _same_formulation=shared)
 
 
-def on_mesh(model: Model, points: np.ndarray | None, changes: Mapping[str, Any] | None = None) -> Model:
+def on_grid(model: Model, points: np.ndarray | None, changes: Mapping[str, Any] | None = None) -> Model:
     """A model of a continuous age or level, on these points or else its first ones, and perhaps with `changes`."""
     keys = changed(dict(model), changes) if changes else dict(model)
     return type(model)(**keys, _origin=replace(compiled(model).origin, points=points))
@@ -337,15 +345,20 @@ def _compile(model: Model, origin: Origin, alike: Compiled | None) -> Compiled:
     else:
         with recording() as given:
             formulation = _formulate(model, scope, size)
-        formulation.units, warnings = units, tuple(given)
+        warnings = tuple(given)
     process = formulation.process
     if model.start is not None:
         process = replace(process, start=_start(model.start, formulation.starts))
-    _check_constraints(model.constraints, process)
+    _check_constraints(model.constraints, process, formulation.form.grid)
     for constraint, bound in zip(model.constraints, bounds, strict=True):
-        if bound > 1 and (constraint.where is not None or (constraint.measure in SHARES and formulation.shape)):
+        if bound > 1 and (
+            constraint.where is not None or (constraint.measure in SHARES and formulation.standard_measures)
+        ):
             name = constraint_name(constraint)
-            scope.warn(f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}')
+            scope.warn(
+                f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}',
+                "share-above-one",
+            )
     return Compiled(formulation, process, criterion, units, bounds, scope.parameters, size, origin, warnings)
 
 
@@ -366,16 +379,21 @@ def _formulate(model: Model, scope: Scope, size: int | None) -> Formulation:
     formulation = type(model)._formulation(model, scope)
     for name in sorted(scope.parameters.keys() - scope.used):
         hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
-        scope.warn(f'the parameter "{name}" is not used by any formula{hint}')
+        scope.warn(f'the parameter "{name}" is not used by any formula{hint}', "unused-parameter")
     return formulation
 
 
-def _check_constraints(constraints: Sequence[Constraint], process: Process) -> None:
+def _check_constraints(constraints: Sequence[Constraint], process: Process, grid: StateGrid | None) -> None:
     uses = Counter(map(constraint_name, constraints))
     for constraint in constraints:
         name = constraint_name(constraint)
         if uses[name] > 1:
             raise InputError(f'two constraints are named "{name}"; give each its own name')
+        if grid and grid.column in (constraint.where or {}):
+            raise InputError(
+                f"constraints: {grid.column} is continuous, so no time is spent at any one value of it; bound a "
+                'measure instead, such as measure = "failures"'
+            )
         if constraint.where is not None:
             labels = {column: wanted for column, wanted in constraint.where.items() if column != "period"}
             process.matches(labels, f'constraint "{name}"')
@@ -423,7 +441,7 @@ def _bound(constraint: Constraint, scope: Scope) -> float:
 
 def _start(start: State, states: Group) -> int:
     """Columns that are not named take their first label: age 0, an empty buffer."""
-    named = dict(start) if isinstance(start, Mapping) else {next(iter(states.columns)): start}
+    named = dict(start) if isinstance(start, Mapping) else {states.along: start}
     found = states.matches(named, "start")
     if found.sum() > 1:
         for name in states.columns.keys() - named.keys():

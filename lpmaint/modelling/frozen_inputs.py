@@ -2,36 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, suggest
+from lpmaint.errors import InputError
 from lpmaint.modelling.read_only import ReadOnlyTuple, read_only
 from lpmaint.modelling.values import about
 from lpmaint.tables.arrays import Grid, read_array
-from lpmaint.tables.options import READ_KEYS, ReadOptions
-
-FILE_KEYS = ("file", *READ_KEYS)
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-
-
-def file_reference(value: object) -> tuple[Path, ReadOptions] | None:
-    """The file that a value points to, if it does."""
-    if isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES)):
-        return Path(value), ReadOptions()
-    if not isinstance(value, Mapping) or "file" not in value:
-        return None
-    for key, text in value.items():
-        if key not in FILE_KEYS:
-            raise InputError(f'unknown key "{key}" beside "file"; {suggest(key, FILE_KEYS)}')
-        if key != "header_row" and not isinstance(text, str | os.PathLike):
-            raise InputError(f"{key} is {text!r}; put it in quotes")
-    return Path(value["file"]), ReadOptions(**{key: text for key, text in value.items() if key != "file"})
+from lpmaint.tables.options import file_reference
 
 
 def frozen(value: Any, labels: Sequence[str] = ()) -> Any:

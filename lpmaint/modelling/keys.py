@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from lpmaint.errors import InputError
 from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.values import Scope
+from lpmaint.policy.renewal import ReplacementCosts
 
 
 class Keys:
@@ -31,3 +33,17 @@ class Keys:
         present = {name: axis for name, axis in axes.items() if axis}
         layouts = lists or [list(present)[: count + 1] for count in range(len(present))]
         return Quantity(self._scope, key, getattr(self._model, key), present, layouts)
+
+    def replacement_costs(self) -> ReplacementCosts:
+        """The keys `preventive_cost`, `corrective_cost` and `operating_cost`, where each is one number."""
+        costs = {key: self.number(key) for key in ("preventive_cost", "corrective_cost", "operating_cost")}
+        for key in ("preventive_cost", "corrective_cost"):
+            if costs[key] <= 0:
+                raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
+        return ReplacementCosts(*costs.values())
+
+    def start(self, column: str) -> float | None:
+        """The key `start`, for a model whose state is a continuous `column`."""
+        start = getattr(self._model, "start", None)
+        value = start.get(column) if isinstance(start, Mapping) else start
+        return None if value is None else self._scope.number("start", value)

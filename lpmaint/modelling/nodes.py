@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpmaint.process.labels import Column, Group, Label, Points
+from lpmaint.process.labels import Column, Group, Label, Meaning, Points
 
 # What an axis runs through: so many numbers from 0; some labels; or the rows of a table, which has several columns.
 # None is an axis of length 1 that users do not see, such as the age in a model without ages.
@@ -52,7 +52,7 @@ class Nodes:
         """Values given by axis, as one for each node."""
         return np.broadcast_to(values, self.shape)[self.present]
 
-    def group(self) -> Group:
+    def group(self, meanings: Mapping[str, Meaning]) -> Group:
         """The nodes with their labels. The last axis changes fastest, and makes the first column."""
         columns: dict[str, Column] = {}
         points = np.indices(self.shape, np.int32, sparse=True)
@@ -63,6 +63,7 @@ class Nodes:
                 columns[name] = Column(self.each(point), labels)
             elif labels is not None:
                 columns[name] = Column(self.each(point), tuple(labels) if isinstance(labels, Sequence) else None)
+        columns = {name: replace(column, meaning=meanings.get(name, Meaning())) for name, column in columns.items()}
         return Group(self.name, self.each(self.numbers).astype(np.intp), columns)
 
 

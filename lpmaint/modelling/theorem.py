@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lpmaint.policy.renewal import ReplacementCosts
+
 Place = Callable[..., str]
 
 # A condition that fails only by rounding holds.
@@ -109,3 +111,8 @@ def negative_tail(difference: sparse.csr_array) -> tuple[int, int] | None:
         entry = short.argmax()
         return int(np.searchsorted(difference.indptr, entry, "right")) - 1, int(difference.indices[entry]) + 1
     return None
+
+
+def dearer_failure(costs: ReplacementCosts) -> Condition:
+    cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}" if costs.corrective < costs.preventive else None
+    return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)

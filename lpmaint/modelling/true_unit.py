@@ -4,70 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from lpmaint.modelling.assembly import MAINTENANCE_KINDS, Amount
+from lpmaint.policy.schedule import ACTIONS
 from lpmaint.process.hidden import Step
 from lpmaint.process.process import Process
 from lpmaint.process.sampling import Sampler
-from lpmaint.wear.drift import Drift
+from lpmaint.wear import Wear
 
-ACTIONS = ("keep", "inspect", "replace")
 KEEP, INSPECT, REPLACE = range(len(ACTIONS))
 COUNTED = np.inf  # the true state of a failed unit whose failure has been counted
-
-
-@dataclass(frozen=True, eq=False)
-class ChainWear:
-    """Wear by a matrix, in which failure is absorbing. The true state is the condition."""
-
-    matrix: sparse.csr_array
-
-    def states(self, conditions: np.ndarray) -> np.ndarray:
-        return conditions.astype(float)
-
-    def condition(self, true: np.ndarray) -> np.ndarray:
-        return np.minimum(true, self.matrix.shape[0] - 1).astype(int)
-
-    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return random.random(count)
-
-    def worn(self, true: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return self.states(self._sampler.pick(self.condition(true), shocks))
-
-    @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self.matrix)
-
-
-@dataclass(frozen=True, eq=False)
-class GammaWear:
-    """Gamma wear. The true state is the share of the way to failure, and its condition is the nearest point."""
-
-    drift: Drift
-    points: np.ndarray
-
-    def states(self, conditions: np.ndarray) -> np.ndarray:
-        return np.append(self.points, 1)[conditions]
-
-    def condition(self, true: np.ndarray) -> np.ndarray:
-        return np.searchsorted(np.append((self.points[:-1] + self.points[1:]) / 2, 1), true, "right")
-
-    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return random.gamma(self.drift.shape, self.drift.scale, count)
-
-    def worn(self, true: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return true + shocks
 
 
 @dataclass(frozen=True, eq=False)
 class InspectedUnit:
     """A `TrueUnit` that is kept, inspected or replaced. A new one has the true state 0."""
 
-    wear: ChainWear | GammaWear
+    wear: Wear
+    states: np.ndarray  # the state of the wear that stands for each condition, rising to failure
     failure_shows: bool
     amounts: Mapping[str, np.ndarray]  # by action and true condition, with the period that follows a replacement
     nodes: np.ndarray  # by periods since, and condition last known
@@ -80,7 +37,8 @@ class InspectedUnit:
     def of(
         cls,
         process: Process,
-        wear: ChainWear | GammaWear,
+        wear: Wear,
+        states: np.ndarray,
         failure_shows: bool,
         amounts: Mapping[str, Mapping[str, Amount]],
         nodes: np.ndarray,
@@ -95,16 +53,17 @@ class InspectedUnit:
         later, present = np.full(process.nodes, -1), nodes[:-1] >= 0
         later[nodes[:-1][present]] = nodes[1:][present]
         onward = np.where(process.action.codes == REPLACE, nodes[1, 0], later[process.owner])
-        return cls(wear, failure_shows, tables, nodes, belief, just_failed, process.action.codes, onward)
+        return cls(wear, states, failure_shows, tables, nodes, belief, just_failed, process.action.codes, onward)
 
     def start(self, nodes: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         conditions = Sampler(self.belief).pick(nodes, uniform)
         # Failure is the last condition, so it takes the highest draws; and a recent one the highest of those.
         long_failed = (conditions == self._failed) & (uniform < 1 - self.just_failed[nodes])
-        return np.where(long_failed, COUNTED, self.wear.states(conditions))
+        return np.where(long_failed, COUNTED, self.states[conditions])
 
     def condition(self, true: np.ndarray) -> np.ndarray:
-        return self.wear.condition(true)
+        """The nearest working one, until the unit has failed."""
+        return np.searchsorted(np.append((self.states[:-2] + self.states[1:-1]) / 2, self.states[-1]), true, "right")
 
     def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
         return self.wear.shocks(random, count)
@@ -118,7 +77,7 @@ class InspectedUnit:
         amounts["availability"] = elapsed - amounts["downtime"]
         amounts["failures"] = (failed & (true != COUNTED)).astype(float)
 
-        worn = self.wear.worn(np.where(action == REPLACE, 0, true), shocks)
+        worn = self.wear.worn(np.where(action == REPLACE, 0, np.minimum(true, self.states[-1])), shocks)
         true = np.where(failed & (action != REPLACE), COUNTED, np.where(elapsed, worn, true))
         condition = self.condition(true)
         seen = ~elapsed | (self.failure_shows & (condition == self._failed))

@@ -32,7 +32,7 @@ def about(place: str) -> Iterator[None]:
 class Scope:
     """A model's parameters, and the reading of its values with them.
 
-    By the time a formulation gets it, it also has the model's `units`. Only one that is `Meshed` may look at the
+    By the time a formulation gets it, it also has the model's `units`. Only one with a grid may look at the
     `criterion` and the `points`, since any other is shared by copies of the model under other criteria.
     """
 
@@ -56,7 +56,7 @@ class Scope:
             else:
                 self.parameters[name] = np.float64(self.number(f"parameters.{name}", value))
 
-    def warn(self, message: str, code: str = "") -> None:
+    def warn(self, message: str, code: str = "doubtful-input") -> None:
         warn(f"{message} ({self.source})" if self.source else message, code)
 
     def formula(self, text: str, variables: Sequence[str] = ()) -> Formula:

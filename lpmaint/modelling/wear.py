@@ -10,7 +10,6 @@ import numpy as np
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.base import WearModel
-from lpmaint.modelling.limit_words import condition_in_words
 from lpmaint.modelling.nodes import Lines
 from lpmaint.modelling.probabilities import NOISE, TRANSPOSED, is_transposed, transition_matrix
 from lpmaint.modelling.quantity import Axis, Quantity
@@ -19,6 +18,7 @@ from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Scope
 from lpmaint.process.graph import reachable
 from lpmaint.process.labels import Label
+from lpmaint.text.words import condition_in_words
 from lpmaint.wear.chain import ConditionChain
 
 
@@ -50,15 +50,6 @@ class Conditions:
     def name(self, code: int) -> str:
         """A condition as it reads in a sentence."""
         return condition_in_words(self.names[code] if self.names else code)
-
-    def span(self, first: int, last: int) -> str:
-        """Neighbouring conditions as they read in a sentence: "at fair or poor"."""
-        name = self.name
-        if first == last:
-            return f"at {name(first)}"
-        if last == self.working:
-            return "in any condition" if first == 0 else f"at {name(first)} or worse"
-        return f"at {name(first)} {'or' if last == first + 1 else 'to'} {name(last).removeprefix('condition ')}"
 
 
 class ModelChain(ConditionChain):

@@ -18,26 +18,31 @@ from pydantic import StrictBool
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
-from lpmaint.modelling.formulation import Formulation, moves
+from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import BY_TABLE
 from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.buffer import BufferFigures
+from lpmaint.policy.base import Words
+from lpmaint.policy.control_limits import BY_TABLE, ControlLimits, LimitsForm, is_monotone
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Meaning
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
 REMEDY = "use fewer conditions or ages, or count the buffer in larger units"
+MEANINGS = {
+    "age": Meaning(is_time=True, open_ended=True),
+    "buffer": Meaning(heading="buffer level"),
+    "condition": Meaning(beyond="in maintenance"),
+}
 MOST_RATE = 10**9  # buffer levels are 32-bit integers
 
 
 class BufferFormulation(Formulation):
-    verb = "Maintain"
-    open_ended = "age"
     counted_on_worsening = ("failures",)
 
     def __init__(self, model: Buffer, scope: Scope) -> None:
@@ -49,7 +54,7 @@ class BufferFormulation(Formulation):
         check_size(REMEDY, states=(oldest + 1) * (K + 1) * (conditions.count + len(jobs.names)))
 
         # A job in progress is one more condition. The buffer rises while the installation runs, and falls otherwise.
-        assembly = Assembly(["keep", "maintain"], targets=conditions.names)
+        assembly = Assembly(["keep", "maintain"], targets=conditions.names, meanings=MEANINGS)
         t, x, i = np.ogrid[: oldest + 1, : K + 1, : conditions.count + len(jobs.names)]
         running = i < failed
         V = assembly.states(
@@ -101,20 +106,21 @@ class BufferFormulation(Formulation):
             )
 
         self.process = assembly.finish(start=V[0, 0, 0])
-        self.shape = Shape.of("control limit", self.process, V.numbers[:, :, : conditions.count], {"maintain": 1})
+        shape = Shape.of("control limit", self.process, V.numbers[:, :, : conditions.count], {"maintain": 1})
+        self.form = LimitsForm(self.process, shape, words=_in_words, trends=_trends)
         self.search = "blocks" if oldest or figures.partial else "embedded"
-
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        new = self.process.target.known[0]
-        if (policy.target.dropna() == new).all():
-            return super().rule(limits, policy)
-        return f"Maintain {self.when(limits)}, {BY_TABLE}."
-
-    def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
-        return [("the limit falls or stays as the buffer fills", moves(limits, "buffer", -1))]
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem()
+
+
+def _in_words(policy: ControlLimits) -> Words:
+    only_renews = (policy.strongest_actions.target.dropna() == policy.process.target.known[0]).all()
+    return policy.sentence("Maintain") if only_renews else policy.sentence("Maintain", BY_TABLE)
+
+
+def _trends(limits: pd.DataFrame) -> list[tuple[str, bool]]:
+    return [("the limit falls or stays as the buffer fills", is_monotone(limits, "buffer", -1))]
 
 
 class _Jobs:

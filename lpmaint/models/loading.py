@@ -16,11 +16,10 @@ from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.base import Model, Origin
 from lpmaint.modelling.changes import LATER_KEYS, with_keys
 from lpmaint.modelling.fit_notes import marked, placeholder_warning, warnings_in
-from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES, file_reference
 from lpmaint.modelling.plain_numbers import likely_number
 from lpmaint.modelling.values import about
 from lpmaint.tables.decoding import read_text
-from lpmaint.tables.options import READ_KEYS
+from lpmaint.tables.options import READ_KEYS, TABLE_SUFFIXES, file_reference
 
 FORMAT = 1
 MOST_BYTES = 20_000_000

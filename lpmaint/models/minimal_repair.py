@@ -12,7 +12,6 @@ from __future__ import annotations
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 from pydantic import StrictBool
 
 from lpmaint.modelling.assembly import Assembly
@@ -25,9 +24,14 @@ from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.minimal_repair import MinimalRepairFigures
+from lpmaint.policy.base import Words
+from lpmaint.policy.control_limits import ControlLimits, LimitsForm
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Meaning
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
+
+FAILED = Meaning(heading="unit", subject="whether the unit has failed", words=("working", "failed"))
 
 
 class MinimalRepairFormulation(Formulation):
@@ -39,7 +43,7 @@ class MinimalRepairFormulation(Formulation):
         wear, conditions = figures.wear, figures.wear.conditions
         level, at_risk = np.arange(conditions.count), np.isfinite(r)
 
-        assembly = Assembly(["keep", "repair", "replace"])
+        assembly = Assembly(["keep", "repair", "replace"], meanings={"failed": FAILED})
         new = assembly.stage("new")
         reached = assembly.stage("reached", condition=conditions.labels(), where=at_risk, order=[level])
         V = assembly.states(
@@ -72,22 +76,22 @@ class MinimalRepairFormulation(Formulation):
         )
 
         self.process = assembly.finish(start=working[0])
-        self.shape = Shape.of("(i, I) policy", self.process, V.numbers[:, None, :], {"replace": 1})
-
-    def failure_limits(self) -> np.ndarray:
-        return np.array([self.figures.wear.conditions.count, 0])
-
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        working, failed = (self.when(limits[limits.failed == flag]) for flag in (False, True))
-        before = "Never replace a working unit" if working == "never" else f"Replace a working unit {working}"
-        if failed == "never":
-            return f"{before}; repair every failure."
-        if not (policy.action == "repair").any():
-            return f"{before}; replace at every failure."
-        return f"{before}; replace a failed one {failed}, and otherwise repair it."
+        shape = Shape.of("(i, I) policy", self.process, V.numbers[:, None, :], {"replace": 1})
+        self.form = LimitsForm(self.process, shape, words=_in_words, failure_limits=[conditions.count, 0])
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem()
+
+
+def _in_words(policy: ControlLimits) -> Words:
+    limits = [policy.limits[policy.limits.failed == flag] for flag in (False, True)]
+    working, failed = map(policy.when, limits)
+    before = "Never replace a working unit" if limits[0].limit.isna().all() else f"Replace a working unit {working}"
+    if limits[1].limit.isna().all():
+        return Words.around(f"{before}; repair every failure.", working)
+    if not (policy.strongest_actions.action == "repair").any():
+        return Words.around(f"{before}; replace at every failure.", working)
+    return Words.around(f"{before}; replace a failed one {failed}, and otherwise repair it.", working, failed)
 
 
 def _read(model: MinimalRepair, scope: Scope) -> MinimalRepairFigures:

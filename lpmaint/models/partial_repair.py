@@ -12,18 +12,18 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 from pydantic import StrictBool
 
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import BY_TABLE
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.partial_repair import PartialRepairFigures
+from lpmaint.policy.base import Words
+from lpmaint.policy.control_limits import BY_TABLE, ControlLimits, LimitsForm
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import check_size
@@ -31,9 +31,7 @@ from lpmaint.process.shape import Shape
 
 
 class PartialRepairFormulation(Formulation):
-    verb = "Repair"
-    search = "scan"
-    reports_ties = True
+    search, searched = "scan", "bang-bang"
 
     def __init__(self, model: PartialRepair, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
@@ -54,22 +52,22 @@ class PartialRepairFormulation(Formulation):
 
         general = Shape.of("generalised control limit", self.process, U.numbers, {"repair": 1})
         full_repairs_only = np.where(self.process.target.codes > 0, np.int8(-1), general.level)
-        self.shape = replace(general, name="bang-bang threshold", level=full_repairs_only, weaker=general)
+        shape = replace(general, name="bang-bang threshold", level=full_repairs_only, weaker=general)
+        self.form = LimitsForm(self.process, shape, words=_in_words, reports_ties=True)
 
     @property
     def starts(self) -> Group:
         return self.process.stages[0]
 
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        if limits.limit.isna().all():
-            return "Never repair."
-        best = self.process.states.columns["condition"].known[0]
-        if (policy.target.dropna() == best).all():
-            return f"Repair fully {self.when(limits)}."
-        return f"Repair {self.when(limits)}, {BY_TABLE}."
-
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem(criterion)
+
+
+def _in_words(policy: ControlLimits) -> Words:
+    if policy.limits.limit.isna().all():
+        return Words("Never repair.")
+    only_fully = (policy.strongest_actions.target.dropna() == policy.form.places[0]).all()
+    return policy.sentence("Repair fully") if only_fully else policy.sentence("Repair", BY_TABLE)
 
 
 def _read(model: PartialRepair, scope: Scope) -> PartialRepairFigures:
@@ -82,7 +80,9 @@ def _read(model: PartialRepair, scope: Scope) -> PartialRepairFigures:
     left = np.arange(count - 1 if model.must_repair_worst else count)
     leaving = repair_cost(i=left, j=left)
     if "j" not in repair_cost.uses and leaving.any():
-        scope.warn('repair_cost does not use j, so leaving the unit costs as much; try "(j < i) * cost"')
+        scope.warn(
+            'repair_cost does not use j, so leaving the unit costs as much; try "(j < i) * cost"', "cost-of-leaving"
+        )
     i, j = (np.arange(1, count), np.zeros(count - 1, int)) if model.bang_bang else np.tril_indices(count, -1)
     repairs = i, j, repair_cost(i=i, j=j)
     return PartialRepairFigures(wear, operating, leaving, repairs, model.bang_bang, model.must_repair_worst)

@@ -13,24 +13,26 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
-from lpmaint.modelling.formulation import Formulation, positions
+from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.limit_words import BY_TABLE, MOST_STEPS, condition_in_words, span_in_words
 from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import Successors
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.models.theorems.replacement import ReplacementFigures
+from lpmaint.policy.base import Words, positions
+from lpmaint.policy.control_limits import BY_TABLE, MOST_STEPS, ControlLimits, LimitsForm
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Meaning
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
-from lpmaint.text.words import joined, runs
+from lpmaint.text.units import span_in_words
+from lpmaint.text.words import condition_in_words, joined, runs
 
 
 class ReplacementFormulation(Formulation):
@@ -39,7 +41,8 @@ class ReplacementFormulation(Formulation):
         wear, R, B, C = figures.wear, figures.operating, figures.replacing, figures.repairing
         conditions, oldest = wear.conditions, figures.oldest
 
-        assembly = Assembly(["keep", "repair", "replace"], targets=conditions.names)
+        age = Meaning(is_time=True, open_ended=model.age_cap is not None)
+        assembly = Assembly(["keep", "repair", "replace"], targets=conditions.names, meanings={"age": age})
         axes = {"age": oldest + 1 if oldest else None, "condition": conditions.labels()}
         by_age = [np.arange(oldest + 1)[:, None]]
         new = assembly.stage("new")
@@ -82,38 +85,11 @@ class ReplacementFormulation(Formulation):
         name, levels = "control limit", {"replace": 1}
         if C is not None:
             name, levels = "three-way control limit", {"repair": 1, "replace": 2}
-        self.shape = Shape.of(name, self.process, V.numbers[1:] if oldest else V.numbers, levels)
+        shape = Shape.of(name, self.process, V.numbers[1:] if oldest else V.numbers, levels)
         if oldest:
-            self.shape = replace(self.shape, across=True, weaker=replace(self.shape, name=f"partial {name}"))
-        self.open_ended = "" if model.age_cap is None else "age"
+            shape = replace(shape, across=True, weaker=replace(shape, name=f"partial {name}"))
+        self.form = LimitsForm(self.process, shape, words=_in_words)
         self.search = "shifts" if model.max_age is not None and C is None else "blocks"
-
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        if self.figures.oldest and self.figures.wear.conditions.working == 1 and "period" not in limits:
-            return self._rule_by_age(limits.age.to_numpy(), replaced=positions(limits.limit) == 0)
-        if not (policy.action == "repair").any():
-            return super().rule(limits, policy)
-        only_replaced = positions(limits.limit) == positions(limits.replace_limit)
-        repairing = self.when(limits.assign(limit=limits.limit.mask(only_replaced)))
-        opening = f"Replace {self.when(limits, 'replace_limit')}. Short of that, repair"
-        targets = policy.target.dropna().unique()
-        if len(targets) > 1:
-            return f"{opening} {repairing}, {BY_TABLE}."
-        return f"{opening} to {condition_in_words(targets[0])} {repairing}."
-
-    def _rule_by_age(self, ages: np.ndarray, replaced: np.ndarray) -> str:
-        """For a unit that is working or failed. If old units fail less often, it may be replaced at some ages only."""
-        spans = [(ages[first], ages[last]) for first, last in runs(replaced) if replaced[first]]
-        if not spans:
-            return "Replace only at failure."
-        units, youngest = self.units, spans[0][0]
-        first = units.age(youngest) if units.unit else youngest
-        if spans == [(youngest, ages[-1])]:
-            return f"Replace at {'' if units.unit else 'age '}{first}, or at failure if that comes first."
-        if len(spans) > MOST_STEPS:
-            return f"Replace at failure, and at the ages in the policy table, of which the first is {first}."
-        words = [span_in_words(a, b, endless=bool(self.open_ended) and b == ages[-1], units=units) for a, b in spans]
-        return f"Replace at age {joined(words)}, and at any other age only at failure."
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         t, i = np.nonzero(np.isfinite(self.figures.operating))
@@ -125,6 +101,37 @@ class ReplacementFormulation(Formulation):
             return expected
 
         return self.figures.theorem(map(after_keeping, values[1:] if criterion.horizon else values))
+
+
+def _in_words(policy: ControlLimits) -> Words:
+    limits, actions = policy.limits, policy.strongest_actions
+    if policy.process.states.others == ["age"] and policy.form.shape.grid.shape[-1] == 2:
+        return _by_age(policy)
+    if not (actions.action == "repair").any():
+        return policy.sentence("Replace")
+    only_replaced = positions(limits.limit) == positions(limits.replace_limit)
+    repairing = policy.when(limits.assign(limit=limits.limit.mask(only_replaced)))
+    replacing, targets = policy.when(column="replace_limit"), actions.target.dropna().unique()
+    opening = f"Replace {replacing}. Short of that, repair"
+    if len(targets) > 1:
+        return Words.around(f"{opening} {repairing}, {BY_TABLE}.", replacing, repairing, BY_TABLE)
+    return Words.around(f"{opening} to {condition_in_words(targets[0])} {repairing}.", replacing, repairing)
+
+
+def _by_age(policy: ControlLimits) -> Words:
+    """For a unit that is working or failed. If old units fail less often, it may be replaced at some ages only."""
+    ages, replaced, units = policy.limits.age.to_numpy(), positions(policy.limits.limit) == 0, policy.units
+    spans = [(ages[first], ages[last]) for first, last in runs(replaced) if replaced[first]]
+    if not spans:
+        return Words("Replace only at failure.")
+    first = units.age(spans[0][0]) if units.unit else spans[0][0]
+    if spans == [(spans[0][0], ages[-1])]:
+        return Words(f"Replace at {'' if units.unit else 'age '}{first}, or at failure if that comes first.")
+    if len(spans) > MOST_STEPS:
+        return Words(f"Replace at failure, and at the ages in the policy table, of which the first is {first}.", False)
+    open_ended = policy.process.states.columns["age"].meaning.open_ended
+    words = [span_in_words(a, b, endless=open_ended and b == ages[-1], units=units) for a, b in spans]
+    return Words(f"Replace at age {joined(words)}, and at any other age only at failure.")
 
 
 def _read(model: Replacement, scope: Scope) -> ReplacementFigures:

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -22,18 +21,19 @@ from scipy import sparse
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
-from lpmaint.modelling.formulation import Formulation, moves
+from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.nodes import Nodes
 from lpmaint.modelling.probabilities import normalised
 from lpmaint.modelling.quantity import Axis
-from lpmaint.modelling.successors import Successors, by_matrix, either
+from lpmaint.modelling.successors import Successors, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
-from lpmaint.models.shops import Loads
+from lpmaint.models.shops import Loads, PeriodStages
 from lpmaint.models.theorems.spares import SparesFigures
+from lpmaint.policy.control_limits import LimitsForm, is_monotone
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.labels import Meaning
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 
@@ -42,15 +42,16 @@ MOST_SHOPS = 30
 
 
 class SparesFormulation(Formulation):
-    verb = "Repair"
     search = "blocks, then any"
 
     def __init__(self, model: Spares, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
         A, C, B, needs = figures.operating, figures.material, figures.labor, figures.needs
         conditions, loads = figures.wear.conditions, Loads(figures.machines, figures.shops)
-        assembly = Assembly(["keep", "repair", "wait"])
-        period = _Period(assembly, figures, loads)
+        assembly = Assembly(
+            ["keep", "repair", "wait"], meanings={f"shop_{shop}": _load_of(shop) for shop in range(figures.shops)}
+        )
+        period = PeriodStages(assembly, figures, loads)
         V, wages = period.states, loads.table @ B
 
         s, k, i = V.where(np.arange(V.shape[-1]) < conditions.working)
@@ -83,84 +84,25 @@ class SparesFormulation(Formulation):
         self.process = assembly.finish(start=V[0, 0, 0])
 
         hardest_first = V.numbers[loads.total < figures.machines, ::-1, : conditions.count]
-        self.shape = Shape.of("control limit", self.process, hardest_first, {"repair": 1})
-        if (
-            figures.known
-            and not figures.general
-            and figures.shops > 1
-            and (figures.repairers == figures.machines).all()
-        ):
-            self.shape = replace(
-                self.shape, name="control limit that rises with the repair type", across=True, weaker=self.shape
-            )
-
-    def trends(self, limits: pd.DataFrame) -> list[tuple[str, bool]]:
-        if self.figures.known and self.figures.shops > 1 and self.shape and not self.shape.across:
-            return [("the limit rises or stays with the repair type", moves(limits, "repair_type", 1))]
-        return []
+        shape, trends = Shape.of("control limit", self.process, hardest_first, {"repair": 1}), None
+        if figures.known and figures.shops > 1:
+            if figures.general or (figures.repairers < figures.machines).any():
+                trends = _trends
+            else:
+                shape = replace(shape, name="control limit that rises with the repair type", across=True, weaker=shape)
+        self.form = LimitsForm(self.process, shape, "Repair", trends=trends)
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem(criterion)
 
 
-class _Period:
-    """The states, and the stages that take the expectation E after a decision. None of them takes any time.
+def _load_of(shop: int) -> Meaning:
+    heading = f"in shop\N{NO-BREAK SPACE}{shop}"
+    return Meaning(heading, f"{{}} in shop {shop}", "the shops' loads", joint_heading="machines in each shop")
 
-    A machine that is kept passes through `kept[shop]`, where that shop completes some repairs, for each shop in turn.
-    The last of `kept` wears it, and `typing` then draws its next repair type. After a repair, a fresh machine passes
-    likewise through `fresh`, and starts as new. Axes are the shops' load s, a repair type k, and the condition i.
-    """
 
-    def __init__(self, assembly: Assembly, figures: SparesFigures, loads: Loads) -> None:
-        self.assembly, self.figures, self.loads = assembly, figures, loads
-        conditions, shops = figures.wear.conditions, figures.shops
-        load = {f"shop_{shop}": loads.table[:, shop] for shop in range(shops)}
-        s, k, i = np.ogrid[: len(loads.table), : shops if figures.known else 1, : conditions.count + 1]
-        up, down = loads.total[s] < figures.machines, loads.total[s] == figures.machines
-        place, level = loads.fullest_first[s], i[:, :, :-1]
-
-        def fresh_stage(name: str) -> Nodes:
-            return assembly.stage(name, load=load, order=[loads.fullest_first])
-
-        def machine_stage(name: str, where: np.ndarray) -> Nodes:
-            memory = shops if len(figures.needs) > 1 else None
-            return assembly.stage(
-                name, load=load, repair_type=memory, condition=conditions.labels(), where=where, order=[place, level]
-            )
-
-        self.fresh = [*(fresh_stage(f"fresh stage{shop}") for shop in range(shops)), fresh_stage("fresh")]
-        working = up & (level < conditions.working)
-        wearing = machine_stage("wear", working)
-        self.typing = machine_stage("type", up)
-        self.states = assembly.states(
-            load=load,
-            repair_type=shops if figures.known else None,
-            condition=conditions.labels(["system down"]),
-            where=np.where(i == conditions.count, down & (k == 0), up),
-            order=[place, i],
-        )
-        self.kept = [*(machine_stage(f"stage{shop}", working) for shop in range(shops)), wearing]
-        assembly.number_nodes()
-
-    def remembered(self, k: np.ndarray) -> np.ndarray:
-        """The stages carry the repair type only where the next one depends on it."""
-        return k if len(self.figures.needs) > 1 else np.zeros_like(k)
-
-    def add_steps(self) -> None:
-        figures, fresh, kept, V = self.figures, self.fresh, self.kept, self.states
-        conditions, step = figures.wear.conditions, partial(self.assembly.step, duration=0)
-        (every,), (s, k, i) = fresh[0].where(), kept[0].where()
-        for shop in range(figures.shops):
-            done = self.loads.completions(shop, figures.completion[shop], figures.repairers[shop])
-            step(fresh[shop][every], by_matrix(done, every, fresh[shop + 1].line()))
-            step(kept[shop][s, k, i], by_matrix(done, s, kept[shop + 1].line(k, i, along=0)))
-        down = self.loads.total == figures.machines
-        step(fresh[-1][every], V[every, 0, np.where(down, conditions.count, 0)])
-        step(kept[-1][s, k, i], figures.wear.leads(i, self.typing.line(s, k)))
-
-        s, k, i = self.typing.where()
-        chances = figures.needs.reshape(-1, figures.shops) if figures.known else np.ones((conditions.count, 1))
-        step(self.typing[s, k, i], by_matrix(chances, k * conditions.count + i, V.line(s, i, along=1)))
+def _trends(limits: pd.DataFrame) -> list[tuple[str, bool]]:
+    return [("the limit rises or stays with the repair type", is_monotone(limits, "repair_type", 1))]
 
 
 def _read(model: Spares, scope: Scope) -> SparesFigures:
@@ -181,7 +123,7 @@ def _read(model: Spares, scope: Scope) -> SparesFigures:
     memory = shops if "previous" in needs.uses else 1
     per_condition = memory * (shops + 2) + (shops if known else 1)
     check_size(REMEDY, states=loads_up * (conditions.working * per_condition + memory + shops))
-    odds = needs.probability(previous=np.arange(memory)[:, None, None], i=i, k=k)
+    chances = needs.probability(previous=np.arange(memory)[:, None, None], i=i, k=k)
 
     def describe(row: int) -> str:
         place = {"i": row % conditions.count} | ({"previous": row // conditions.count} if memory > 1 else {})
@@ -199,7 +141,9 @@ def _read(model: Spares, scope: Scope) -> SparesFigures:
         completion=keys.quantity("repair_completion", k=shop).probability(positive=True, k=k),
         penalty=keys.number("downtime_cost"),
         repairers=np.array([min(scope.whole("repairers", count, 1), machines) for count in staff]),
-        needs=normalised(sparse.csr_array(odds.reshape(-1, shops)), describe, scope.warn).toarray().reshape(odds.shape),
+        needs=normalised(sparse.csr_array(chances.reshape(-1, shops)), describe, scope.warn)
+        .toarray()
+        .reshape(chances.shape),
     )
 
 

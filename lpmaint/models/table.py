@@ -14,15 +14,14 @@ from pydantic import Field
 from lpmaint.errors import InputError, recording
 from lpmaint.modelling.base import Model, Origin
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.frozen_inputs import file_reference
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.models.tabular.arrays import Array, checked_measures, read_choices, read_pairs
 from lpmaint.models.tabular.choices import COLUMNS, Choices
 from lpmaint.models.tabular.rows import RowReader, checked_columns
-from lpmaint.models.tabular.wording import policy_in_words
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Label
+from lpmaint.tables.options import file_reference
 from lpmaint.tables.reader import read_table
 from lpmaint.tables.sheet import Sheet
 
@@ -44,6 +43,8 @@ class Contents:
 
 
 class TableFormulation(Formulation):
+    standard_measures = False
+
     def __init__(self, model: Table, scope: Scope) -> None:
         source = model.table.source
         if isinstance(source, Sheet):
@@ -54,9 +55,6 @@ class TableFormulation(Formulation):
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return judge("no theorem applies to a general table", [])
-
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        return policy_in_words(self.process, policy)
 
 
 class Table(Model):

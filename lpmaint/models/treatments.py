@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import InputError, listing, suggest
@@ -28,13 +27,14 @@ from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.policy.base import Words
+from lpmaint.policy.control_limits import ControlLimits, LimitsForm
 from lpmaint.process.labels import Column
-from lpmaint.process.process import check_size
+from lpmaint.process.process import KEEP, check_size
 from lpmaint.process.shape import Shape
 from lpmaint.tables.arrays import Grid
-from lpmaint.text.words import runs
+from lpmaint.text.words import capital, conditions_in_words, runs
 
-KEEP = "keep"
 EFFECTS = ("to", "improves", "outcome")
 JOB_KEYS = ("cost", "when", *EFFECTS, "transitions")
 MOST_JOBS = 100
@@ -52,11 +52,8 @@ class Job:
 
 
 class TreatmentsFormulation(Formulation):
-    verb = "Treat"
-    rule_needs_shape = False
-
     def __init__(self, model: Treatments, scope: Scope) -> None:
-        self.conditions = conditions = Conditions(scope, model.conditions)
+        conditions = Conditions(scope, model.conditions)
         _check_names(model.treatments)
         check_size("use fewer conditions", choices=2 * conditions.count * (1 + len(model.treatments)))
         i = np.arange(conditions.count)
@@ -90,28 +87,23 @@ class TreatmentsFormulation(Formulation):
 
         levels = {job.name: level for level, job in enumerate(jobs, 1)}
         shape = Shape.of("the worse the condition, the stronger the job", self.process, V.numbers, levels)
-        self.shape = replace(shape, second_limit=False)
+        self.form = LimitsForm(self.process, replace(shape, second_limit=False), words=_in_words, needs_shape=False)
 
-    def rule(self, limits: pd.DataFrame, policy: pd.DataFrame) -> str:
-        """Each job with its conditions: "Seal at good, and rebuild at poor or worse"."""
-        if "period" in policy:
-            policy = policy[policy.period == 0]
-        actions = policy.sort_values("condition").action.to_numpy(str)
-        stretches = runs(actions)
-        clauses = [
-            f"{actions[first]} {self.conditions.span(first, last)}"
-            for first, last in stretches
-            if actions[first] != KEEP
-        ]
-        opening = "In the first period, " if "period" in policy else ""
-        if not clauses:
-            sentence = "do nothing in any condition"
-        elif len(clauses) > MOST_CLAUSES:
-            sentence = f"follow the policy table, in which the job changes {len(stretches) - 1:,} times"
-        else:
-            sentence = "; ".join(clauses)
-        sentence = opening + sentence
-        return f"{sentence[0].upper()}{sentence[1:]}."
+
+def _in_words(policy: ControlLimits) -> Words:
+    """Each job with its conditions: "Seal at good; rebuild at poor or worse"."""
+    conditions, timed = policy.form.places, bool(policy.form.periods)
+    actions = policy.strongest_actions.action.to_numpy(str)[: len(conditions)]
+    stretches = runs(actions)
+    clauses = [
+        f"{actions[first]} {conditions_in_words(conditions, first, last)}"
+        for first, last in stretches
+        if actions[first] != KEEP
+    ]
+    complete, text = len(clauses) <= MOST_CLAUSES, "; ".join(clauses) or "do nothing in any condition"
+    if not complete:
+        text = f"follow the policy table, in which the job changes {len(stretches) - 1:,} times"
+    return Words(f"In the first period, {text}." if timed else f"{capital(text)}.", complete, first_period=timed)
 
 
 def _check_names(treatments: Mapping[str, object]) -> None:
@@ -139,7 +131,7 @@ def _read_job(name: str, keys: Mapping[str, Any], model: Treatments, scope: Scop
     if len(effects) > 1:
         raise InputError(f"{place}: {' and '.join(effects)} each say where the job leaves the unit; keep one")
     if not effects and "transitions" not in keys:
-        scope.warn(f"{place} changes nothing; give it {listing(EFFECTS)} or transitions")
+        scope.warn(f"{place} changes nothing; give it {listing(EFFECTS)} or transitions", "job-changes-nothing")
     offered = _listed(f"{place}.when", keys["when"], conditions) if "when" in keys else i
     if not offered.size:
         raise InputError(

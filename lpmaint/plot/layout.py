@@ -1,17 +1,17 @@
-"""A policy table laid out in two dimensions: the condition, and one other thing such as age or the shops' loads."""
+"""A policy table laid out in two dimensions: the condition, and one other thing such as the age."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.formulation import positions
-from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES, age_axis
-from lpmaint.process.labels import Label, describe
+from lpmaint.plot.style import BLUE, GREY, ORANGE, PINK, SERIES, time_axis
+from lpmaint.policy.base import positions
+from lpmaint.process.labels import Group, Label
 from lpmaint.solving.result import Result
 from lpmaint.text.units import Units
 
@@ -37,21 +37,11 @@ class Layout:
         return rows.merge(lines, on=list(self.lines)) if len(self.lines.columns) else rows.assign(line=0)
 
 
-def conditions(result: Result) -> tuple[str, list[Label]]:
-    """The first state column and its labels, in order, without those such as "in maintenance"."""
-    instance = result.instance
-    name, column = next(iter(instance.process.states.columns.items()))
-    count = instance.shape.grid.shape[-1] if instance.shape else len(column.known)
-    if result.truncation and "age" not in instance.process.states.columns:
-        count = result.truncation // 2
-    return name, list(column.known[:count])
-
-
 def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     """Columns that do not fit are held where the policy breaks its shape or, failing that, where most time is spent."""
-    name, places = conditions(result)
+    name, places = result.process.states.along, result.form.places
     states = result.process.states
-    table = result.policy
+    table = result.table
     table = table.assign(place=positions(table[name]).astype(int))
     table = table[table.place < len(places)]
     others = [column for column in states.columns if column != name]
@@ -65,13 +55,13 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
     for column, label in held.items():
         table = table[table[column] == label]
     if table.empty:
-        raise InputError(f"plot: there is no state with {describe(held)}; choose other values")
+        raise InputError(f"plot: there is no state with {states.in_words(held)}; choose other values")
     free = [column for column in others if column not in held]
-    loads = [] if states.users_own else [column for column in free if column.startswith("shop_")]
+    counts = [column for column in free if states.columns[column].meaning.joint_heading]
     if len(free) > 1 and table.groupby(free, observed=True).ngroups > FEW_LINES:
-        shown = loads or free[:1]
+        shown = counts or free[:1]
         if hidden := [column for column in free if column not in shown]:
-            broken = table.merge(result.structure.violations[[name, *others]])
+            broken = table.merge(result.policy.structure.violations[[name, *others]])
             time = (broken if len(broken) else table).groupby(hidden, as_index=False, observed=True).frequency.sum()
             if "period" in hidden and not len(broken):
                 time = time[time.period == 0]
@@ -80,47 +70,34 @@ def lay_out(result: Result, where: dict[str, Any]) -> Layout:
             held |= chosen.astype(object).iloc[0].to_dict()
     lines = table[others].drop_duplicates() if others else pd.DataFrame(index=[0])
     if free:
-        order = [*(column for column in free if column not in loads), "all loads", *loads]
-        lines = lines.assign(**{"all loads": lines[loads].sum(axis=1)}).sort_values(order)[others]
+        order = [*(column for column in free if column not in counts), "all counts", *counts]
+        lines = lines.assign(**{"all counts": lines[counts].sum(axis=1)}).sort_values(order)[others]
     units = result.figures.units
-    if "age" in held and units.unit and states.has_age:
-        held["age"] = units.age(int(held["age"]))
-    across, labels = _own_labels(lines, free) if states.users_own else _line_labels(lines, free, loads, units)
-    layout = Layout(table, name, places, lines, across, labels, describe(held))
-    return Layout(**vars(layout) | {"table": layout.locate(table)})
+    across, labels = _line_labels(states, lines[free], counts, units)
+    layout = Layout(table, name, places, lines, across, labels, states.in_words(held, units.time_words))
+    return replace(layout, table=layout.locate(table))
 
 
-def _own_labels(lines: pd.DataFrame, free: list[str]) -> tuple[str, list[Label]]:
-    across = " and ".join(column.replace("_", " ") for column in free)
-    if len(free) == 1:
-        return across, lines[free[0]].tolist()
-    return across, [", ".join(map(str, own)) for own in lines[free].astype(object).to_numpy()]
-
-
-def _line_labels(lines: pd.DataFrame, free: list[str], shops: list[str], units: Units) -> tuple[str, list[Label]]:
-    if "failed" in free:
-        lines = lines.assign(failed=np.where(lines.failed, "failed", "working"))
-    if "age" in free:
-        heading, ages = age_axis(units, lines.age)
-        if free == ["age"]:
-            return heading, ages
-        lines = lines.assign(age=ages)
-    if len(free) == 1 and not shops:
-        unit = {"buffer": "buffer level", "failed": ""}.get(free[0], free[0].replace("_", " "))
-        return unit, lines[free[0]].tolist()
-    rest = [column for column in free if column not in shops]
-    short = {column: "" if column == "failed" else f"{column.rpartition('_')[2]} " for column in rest}
-    parts = [[f"{short[column]}{label}" for label in lines[column]] for column in rest]
-    parts += [["+".join(map(str, loads)) for loads in lines[shops].to_numpy()]] if shops else []
-    names = [heading if column == "age" else column.replace("_", " ") for column in rest]
-    if shops:
-        names.append("machines in each shop")
-    return " and ".join(names).removeprefix("failed and "), [", ".join(own) for own in zip(*parts, strict=True)] or [""]
+def _line_labels(states: Group, lines: pd.DataFrame, counts: list[str], units: Units) -> tuple[str, list[Label]]:
+    """What the lines differ in, and a label for each. The columns that are `counts` share one part of it."""
+    parts: dict[str, list[Label]] = {}
+    for name in lines.columns.drop(counts):
+        meaning, heading, labels = states.columns[name].meaning, states.heading(name), lines[name].tolist()
+        if meaning.is_time:
+            heading, labels = time_axis(heading, units, labels)
+        parts[heading] = [meaning.words[int(label)] for label in labels] if meaning.words else labels
+    if counts:
+        parts[states.columns[counts[0]].meaning.joint_heading] = [
+            "+".join(map(str, row)) for row in lines[counts].to_numpy()
+        ]
+    if len(parts) == 1:
+        return next(iter(parts.items()))
+    return " and ".join(parts), [", ".join(map(str, line)) for line in zip(*parts.values(), strict=True)] or [""]
 
 
 def action_colours(result: Result) -> dict[Label, str]:
     """A colour for each action in the policy, the same in every plot; empty if there are too many to tell apart."""
-    used = set(result.policy.action)
+    used = set(result.table.action)
     actions = [action for action in result.process.action.known if action in used]
     own = {colour: action for action, colour in OWN_COLOURS.items() if action in used}
     free = [colour for colour in (GREY, *SERIES) if colour not in (*own, PINK)]

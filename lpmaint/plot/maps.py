@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
-from lpmaint.errors import InputError, listing
-from lpmaint.modelling.formulation import positions
-from lpmaint.plot import advice, style
+from lpmaint.plot import style
 from lpmaint.plot.layout import Layout, action_colours, lay_out
+from lpmaint.policy.base import positions
+from lpmaint.policy.blocks import is_numbered
 from lpmaint.solving.result import Result
-from lpmaint.solving.solution import Solution, result_of
 
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
@@ -28,18 +27,8 @@ CERTAIN = 1 - 1e-12  # a probability above this is 1 but for rounding
 Place = TypeVar("Place")  # one position along an axis, or an array of them
 
 
-def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
-    """The action in every state. Where there are more than two state columns, fix some: policy(solution, age=3)."""
-    style.expect(solution)
-    return policy_map(result_of(solution), ax, where)
-
-
 def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = None, *, marks: bool = True) -> Axes:
     """With `marks`, the states that break the expected shape are crossed."""
-    if result.advice:
-        if where:
-            raise InputError(f"this model's picture shows every state; leave out {listing(where)}")
-        return advice.draw(result, ax)
     layout = lay_out(result, where or {})
     title = "What to do in each state" + (f", at {layout.caption}" if layout.caption else "")
     colours = action_colours(result)
@@ -77,15 +66,15 @@ def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = N
             x, y = point(row.line, row.place)
             ax.text(x, y - 0.3, f"to {style.text(row.target, 9)}", ha="center", va="center", fontsize=8, color=ink)
 
-    if result.instance.shape or result.process.states.users_own:
-        limits = layout.locate(result.limits).drop_duplicates("line").sort_values("line")
+    if not is_numbered(result.process):
+        limits = layout.locate(result.policy.limits).drop_duplicates("line").sort_values("line")
         for column, dashes in (("limit", "-"), ("replace_limit", "--")):
             if column in limits and limits[column].notna().any():
                 edge = np.repeat(np.minimum(positions(limits[column]), len(layout.places)) - 0.5, 2)
                 line = np.repeat(limits.line.to_numpy(), 2) + np.tile([-0.5, 0.5], len(limits))
                 label = column.replace("_", " ")
                 handles += ax.plot(*point(line, edge), dashes, color=style.INK, linewidth=2, label=label)
-    broken = layout.locate(result.structure.violations)
+    broken = layout.locate(result.policy.structure.violations)
     if marks and len(broken):
         broken = broken.iloc[:: len(broken) // MOST_MARKS + 1]
         size = 9 if max(image.shape[:2]) <= MOST_RULED else 5

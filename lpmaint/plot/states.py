@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from lpmaint.modelling.formulation import positions
 from lpmaint.plot import style
-from lpmaint.plot.layout import action_colours, conditions, lay_out
+from lpmaint.plot.layout import action_colours, lay_out
+from lpmaint.policy.base import positions
 from lpmaint.process.hidden import Hidden
 from lpmaint.process.labels import Label, Points
 from lpmaint.solving.result import Result
@@ -20,7 +20,7 @@ from lpmaint.solving.solution import Solution, result_of
 from lpmaint.text.words import figure
 
 MOST_BARS = 60
-BANDS = 16  # of a continuous level or age; a power of two, as the steps of a mesh are
+BANDS = 16  # of a continuous level or age; a power of two, as the steps of a grid are
 ON_THE_EDGE = 1e-9  # of a band: a point that falls short of one only by rounding is in it
 MOST_LINES = 4
 INVISIBLE = 1e-5  # of the tallest bar: the axis ends where the rest are lower than this
@@ -30,7 +30,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     """The share of time in each true condition, by action. For a unit that only works or fails, by age."""
     style.expect(solution)
     result = result_of(solution)
-    table, (name, places) = result.policy, conditions(result)
+    table, name, places = result.table, result.process.states.along, result.form.places
     heading, stopped = name, None
     if result.process.hidden:
         table, heading = _by_true_condition(result, result.process.hidden), f"true {name}"
@@ -38,10 +38,10 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
     if isinstance(result.process.states.columns[name].labels, Points):
         table, places = _in_bands(table, name, float(places[0]))
     elif len(places) == 2 and result.process.states.has_age:
-        name, (heading, places) = "age", style.age_axis(result.figures.units, range(table.age.max() + 1))
+        name, (heading, places) = "age", style.time_axis("age", result.figures.units, range(table.age.max() + 1))
     table = table.assign(place=np.minimum(positions(table[name]), len(places)).astype(int))
     if table.place.max() == len(places):  # maintenance in progress, or the system down
-        stopped = str(table[name][table.place.idxmax()]).partition(" from ")[0].partition(" to ")[0]
+        stopped = result.process.states.columns[name].meaning.beyond or str(table[name][table.place.idxmax()])
         places = [*places, stopped]
     elif len(places) > MOST_BARS:
         places = places[: table.place[table.frequency > INVISIBLE * table.frequency.max()].max() + 2]

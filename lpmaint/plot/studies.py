@@ -6,24 +6,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from lpmaint.analysis.frontier import frontier
 from lpmaint.analysis.sensitivity import Sensitivity
-from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep, grid_of_sweep
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.plot import style
-from lpmaint.plot.advice import position_axis
-from lpmaint.process.labels import describe
 from lpmaint.process.process import SHARES
-from lpmaint.solving.policy.structure import line_rows
 from lpmaint.solving.solution import result_of
 from lpmaint.text.words import figure
 
 MOST_BARS = 12
 MOST_BREAKS = 60
+MOST_LINES = 4  # of limits that are drawn one by one
 
 
 def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
@@ -72,22 +71,21 @@ def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
 def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
     """The control limit along a sweep. Where there are many, their lowest, mean and highest."""
     style.expect(result, Sweep, "sweep")
-    if mesh := mesh_of_sweep(result):
-        heading, length = position_axis(mesh)
-        ax = style.axes(ax, f"The best {mesh.moving} as {result.name} varies", result.name, heading)
-        line = ax.plot(result.curve.value, result.curve[mesh.moving] * length, color=style.BLUE, label=mesh.moving)
+    if grid := grid_of_sweep(result):
+        heading, length = grid.axis
+        ax = style.axes(ax, f"The best {grid.figure} as {result.name} varies", result.name, heading)
+        line = ax.plot(result.curve.value, result.curve[grid.figure] * length, color=style.BLUE, label=grid.figure)
         style.number_ticks(ax.yaxis)
         _finish(ax, result, line)
         return ax
     table = result.stretches.dropna(subset="limits")
     instance = result._parametric.at(result.stretches.high.iloc[-1])
-    name, column = next(iter(instance.process.states.columns.items()))
-    known = list(column.known[: instance.shape.grid.shape[-1] if instance.shape else None])
+    name, known = instance.process.states.along, instance.form.places
     place = {str(label): at for at, label in enumerate(known)}
     ranks = [np.array([place.get(str(limit), len(known)) for limit in limits]) for limits in table.limits]
     title, labels = "The control limit", [*known, "never"]
     if len(known) == 2 and instance.process.states.has_age:
-        name, ages = style.age_axis(compiled(instance.model).units, range(len(table.limits.iloc[0]) + 1))
+        name, ages = style.time_axis("age", compiled(instance.model).units, range(len(table.limits.iloc[0]) + 1))
         title, labels = "The age of replacement", [*ages, "never"]
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]
     ax = style.axes(ax, f"{title} as {result.name} varies", result.name, name)
@@ -99,9 +97,14 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, low, high, color=style.SKY, alpha=0.15, linewidth=0)
         middle = np.repeat([rank.mean() for rank in ranks], 2)
         curves = {"highest limit": high, "mean limit": middle, "lowest limit": low}
-        if instance.shape and {len(rank) for rank in ranks} == {len(rows := line_rows(instance)[1])} and len(rows) <= 4:
-            lines = instance.process.states.frame(rows).drop(columns="condition").to_dict("records")
-            curves = dict(zip(map(describe, lines), np.repeat(ranks, 2, axis=0).T, strict=True))
+        lines = (
+            result.solution(int(table.index[-1])).limits.filter(instance.process.states.others)
+            if len(ranks[-1]) <= MOST_LINES
+            else pd.DataFrame()
+        )
+        if {len(rank) for rank in ranks} == {len(lines.drop_duplicates())}:
+            names = map(instance.process.states.in_words, lines.to_dict("records"))
+            curves = dict(zip(names, np.repeat(ranks, 2, axis=0).T, strict=True))
     handles = []
     for (label, curve), colour, dashes in zip(curves.items(), style.SERIES, ("-", "--", "-.", ":"), strict=False):
         handles += ax.plot(x, curve, dashes, color=colour, linewidth=2, label=label)

@@ -122,14 +122,14 @@ class Age(str):
     periods: int
 
 
-def age_axis(units: Units, ages: Iterable[Label]) -> tuple[str, list[Label]]:
+def time_axis(heading: str, units: Units, ages: Iterable[Label]) -> tuple[str, list[Label]]:
     """The heading of an axis of ages, and the labels of those `ages`, which are in periods."""
     labels: list[Label] = []
     for periods in map(int, ages):
         label = Age(units.age_number(periods))
         label.periods = periods
         labels.append(label)
-    return f"age ({units.plural})", labels
+    return f"{heading} ({units.plural})", labels
 
 
 def expect(result: object, kind: type = Solution, maker: str = "solve") -> None:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lpmaint.analysis.simulation import Simulation, spread_in_units
-from lpmaint.analysis.sweep import Sweep, figures_of_sweep, mesh_of_sweep
+from lpmaint.analysis.sweep import Sweep, figures_of_sweep, grid_of_sweep
 from lpmaint.errors import counted
 from lpmaint.present.moving_text import show_moving_inputs, show_moving_sweep
-from lpmaint.present.terminal import say, show_table
-from lpmaint.present.tidy import breakdown, tidy_constraints
+from lpmaint.present.terminal import say, show, show_table
 from lpmaint.solving.solution import result_of
+from lpmaint.solving.statement import breakdown, constraints
 from lpmaint.text.document import cell
 from lpmaint.text.words import figure
 
@@ -53,8 +53,7 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
             "\nNot differentiable: "
             + "; ".join(f"{name} ({reason})" for name, _, reason in result.not_differentiable.to_numpy())
         )
-    if len(solution.constraints):
-        show_table(tidy_constraints(result_of(solution)), "Constraints")
+    show(constraints(result_of(solution)))
     slowing = result.slowing[result.slowing.saving != 0].sort_values("saving", ascending=False, key=abs)
     if len(slowing):
         show_table(
@@ -74,7 +73,7 @@ def show_sensitivity(result: Sensitivity, lp: bool) -> None:
 
 
 def show_sweep(result: Sweep) -> None:
-    if mesh_of_sweep(result):
+    if grid_of_sweep(result):
         show_moving_sweep(result)
         return
     figures, table = figures_of_sweep(result), result.stretches

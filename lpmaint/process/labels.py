@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,9 +15,9 @@ import pandas as pd
 from lpmaint.errors import InputError, listing, suggest
 
 Label = str | int | float | bool
+TimeWords = Callable[[float], str]
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_SHOP = re.compile(r"shop_(\d+)")
 
 
 def _spelling(label: object) -> str:
@@ -29,19 +29,30 @@ class Points(tuple[float, ...]):
     """Labels along something continuous, such as an age. Any number stands for the nearest of them."""
 
 
+@dataclass(frozen=True)
+class Meaning:
+    """How a state column reads in sentences, tables and pictures. What is left blank goes by the column's name."""
+
+    heading: str = ""  # over a table's column, or along an axis: "buffer level"
+    phrase: str = ""  # a value within a sentence, in place of {}: "{} in shop 2"
+    subject: str = ""  # after "depending on": "the shops' loads"
+    joint_heading: str = ""  # columns that share one are counts, and are drawn along one axis as "1+0+2"
+    words: tuple[str, ...] = ()  # in place of the labels, in tables and pictures
+    beyond: str = ""  # one name for all the labels that follow the conditions: "in maintenance"
+    is_time: bool = False  # whether it counts periods, which people are shown in the model's unit
+    open_ended: bool = False  # whether its last value stands for all later ones too
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One label per node. Without `labels` the codes are themselves the labels. A code of -1 is a blank.
-
-    A column that is the `users_own` may be called `age` or `failed` without meaning what those do in built-in models.
-    """
+    """One label per node. Without `labels` the codes are themselves the labels. A code of -1 is a blank."""
 
     codes: np.ndarray
     labels: tuple[Label, ...] | None = None
-    users_own: bool = False
+    meaning: Meaning = Meaning()
 
     def take(self, rows: np.ndarray) -> Column:
-        return Column(self.codes[rows], self.labels, self.users_own)
+        return Column(self.codes[rows], self.labels, self.meaning)
 
     def blanked(self, where: np.ndarray) -> Column:
         return Column(np.where(where, -1, self.codes), self.labels)
@@ -104,14 +115,38 @@ class Group:
     columns: Mapping[str, Column]
 
     @property
-    def users_own(self) -> bool:
-        """Whether these are the states of a table, by variables of the user's own and not by the one label `state`."""
-        return any(column.users_own for column in self.columns.values())
+    def along(self) -> str:
+        """The first column, along which a unit wears and limits are set. In most models it is the condition."""
+        return next(iter(self.columns))
+
+    @property
+    def others(self) -> list[str]:
+        return list(self.columns)[1:]
 
     @property
     def has_age(self) -> bool:
         """Whether there is a column `age` that counts periods."""
-        return "age" in self.columns and not self.users_own
+        return "age" in self.columns and self.columns["age"].meaning.is_time
+
+    def heading(self, name: str) -> str:
+        return self.columns[name].meaning.heading or name.replace("_", " ")
+
+    def subject(self, name: str) -> str:
+        return self.columns[name].meaning.subject or name.replace("_", " ")
+
+    def phrase(self, name: str, value: object) -> str:
+        """A column's value, or a span of them, within a sentence: "age 3"."""
+        if isinstance(value, bool | np.bool_):
+            return name if value else f"not {name}"
+        text, phrase = f"{value:.10g}" if isinstance(value, float) else str(value), self.columns[name].meaning.phrase
+        return phrase.format(text) if phrase else f"{name.replace('_', ' ')} {text}"
+
+    def in_words(self, labels: Mapping[str, Any], time: TimeWords | None = None) -> str:
+        """Labels by column: "condition 2, age 3". `time` words a number of periods."""
+        return ", ".join(
+            self.phrase(name, time(label) if time and self.columns[name].meaning.is_time else label)
+            for name, label in labels.items()
+        )
 
     def take(self, rows: np.ndarray) -> Group:
         return Group(self.name, self.nodes[rows], {name: column.take(rows) for name, column in self.columns.items()})
@@ -120,12 +155,12 @@ class Group:
         columns = {name: column.take(rows).values() for name, column in self.columns.items()}
         return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)))
 
-    def describe(self, row: int) -> str:
+    def describe(self, row: int, time: TimeWords | None = None) -> str:
         """A node in words: "worn", or "condition 2, age 3"."""
         labels = {name: column.label(row) for name, column in self.columns.items()}
         if len(labels) == 1 and isinstance(only := next(iter(labels.values())), str) and not only.isdigit():
             return only
-        return describe(labels)
+        return self.in_words(labels, time)
 
     def matches(self, wanted: Mapping[str, object], place: str) -> np.ndarray:
         found = np.ones(len(self.nodes), bool)
@@ -134,21 +169,6 @@ class Group:
                 raise InputError(f'{place}: "{name}" is not a state column; the columns are {listing(self.columns)}')
             found &= self.columns[name].matches(labels, f"{place}, {name}")
         return found
-
-
-def describe(labels: Mapping[str, Any]) -> str:
-    """Labels by column, in words."""
-    words = []
-    for name, label in labels.items():
-        if isinstance(label, bool | np.bool_):
-            words.append(name if label else f"not {name}")
-        elif isinstance(label, float):
-            words.append(f"{name.replace('_', ' ')} {label:.10g}")
-        elif shop := _SHOP.fullmatch(name):
-            words.append(f"{label} in shop {shop[1]}")
-        else:
-            words.append(f"{name.replace('_', ' ')} {label}")
-    return ", ".join(words)
 
 
 def beside(states: pd.DataFrame, **figures: object) -> pd.DataFrame:

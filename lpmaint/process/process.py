@@ -20,12 +20,13 @@ from scipy import sparse
 
 from lpmaint.errors import InputError
 from lpmaint.process.hidden import Hidden
-from lpmaint.process.labels import Column, Group
+from lpmaint.process.labels import Column, Group, TimeWords
 
 MOST_NODES = 5_000_000
 MOST_CHOICES = 20_000_000
 MOST_TRANSITIONS = 100_000_000
 FEW_CHOICES = 4  # up to so many a node, NumPy scatters faster than it reduces by segments
+KEEP = "keep"  # the action that leaves a unit as it is
 SHARES = ("availability", "downtime")  # the measures that are shares of time
 
 Entries = tuple[tuple[np.ndarray, np.ndarray | float], ...]
@@ -166,12 +167,16 @@ class Process:
             frame["target"] = self.target.take(choices).values()
         return frame
 
-    def describe_node(self, node: int) -> str:
+    def describe_node(self, node: int, time: TimeWords | None = None) -> str:
         for group in (self.states, *self.stages):
             rows = np.flatnonzero(group.nodes == node)
             if rows.size:
-                return f"{group.name} {group.describe(int(rows[0]))}".strip()
+                return f"{group.name} {group.describe(int(rows[0]), time)}".strip()
         raise IndexError(node)
+
+    def offers(self, action: str) -> np.ndarray:
+        """Which choices are this action."""
+        return self.action.codes == self.action.known.index(action)
 
     def describe_action(self, choice: int) -> str:
         label = self.action.label(choice)

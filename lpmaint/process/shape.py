@@ -49,3 +49,8 @@ class Shape:
         grid = np.concatenate([np.where(self.grid >= 0, self.grid + period * nodes, -1) for period in range(horizon)])
         weaker = self.weaker and self.weaker.unrolled(nodes, horizon)
         return replace(self, grid=grid, level=np.tile(self.level, horizon), weaker=weaker)
+
+    def within(self, shown: np.ndarray) -> Shape:
+        """With gaps in place of the nodes that are not shown."""
+        weaker = self.weaker and self.weaker.within(shown)
+        return replace(self, grid=np.where(shown[self.grid], self.grid, -1), weaker=weaker)

@@ -1,1 +1,1 @@
-"""From a model to its solution: `solve`, `formulate`, truncation, and the shapes of policies."""
+"""From a model to its solution: `solve` and `formulate`, refinement, and following a given rule."""

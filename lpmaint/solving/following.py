@@ -6,97 +6,54 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lpmaint.errors import InputError, counted
 from lpmaint.lp.certificate import LpSolution
-from lpmaint.lp.pivoting import evaluation, iteration
 from lpmaint.lp.pivoting.chain import Chain
-from lpmaint.modelling.advice import Advising
-from lpmaint.modelling.base import Model, on_mesh
+from lpmaint.lp.pivoting.evaluation import evaluate
+from lpmaint.lp.pivoting.iteration import optimise
+from lpmaint.modelling.base import Model
+from lpmaint.policy.base import Instructions, Rule
 from lpmaint.process.graph import reachable
-from lpmaint.solving.age_cap import REACHED
-from lpmaint.solving.averages import breaks
-from lpmaint.solving.fixed_interval import best_among
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.mesh_refinement import afresh, mesh_of, refined
-from lpmaint.solving.policy.own_terms import in_own_terms, spread_over
-from lpmaint.solving.policy.user_rules import Rule, carried_on, furthest_named, read_rule, rule_choices
+from lpmaint.solving.refinement import refinement_of
 from lpmaint.solving.result import Result
-from lpmaint.solving.truncation import LARGEST_SPARSE, settle
+from lpmaint.solving.review import REACHED, breaks
 from lpmaint.text.words import figure
 
 
 def follow_rule(best: Result, policy: object) -> Result:
-    """The result of following `policy` on the model for which `best` is optimal.
+    """The result of following `policy`, as `Form.read` takes it, on the model for which `best` is optimal."""
+    rule = best.form.read(policy)
 
-    An unbounded model is cut off anew: a rule that lets the unit grow old needs more of it than the optimum does.
-    """
-    rule = read_rule(best.instance, policy)
-    if best.advice:
-        return _in_own_terms(rule, best)
-    if not best.truncation:
-        return _follow(rule, best.instance, best)
-    needed = 2 * (furthest_named(rule, best.instance.cut_column) + 1)
-    if needed > LARGEST_SPARSE:
-        raise InputError(
-            f"the policy names {best.instance.cut_column} {needed // 2 - 1:,}, but an unbounded model is followed "
-            f"only to {LARGEST_SPARSE // 2 - 1:,}; use a longer period"
-        )
-    return settle(best.model, lambda cut: _follow(rule, prepare(cut), best), needed)
+    def on(model: Model) -> Result:
+        return follow_on(best.instance if model is best.model else prepare(model), rule, best)
+
+    result = refinement_of(best.model).follow(rule, on)
+    if best.form.continuous and result.gap < 0 and not any(broken_constraints(result.lp, "")):
+        return replace(result, least_cost=result.lp.objective)  # it beats the optimum only by the grids' errors
+    return result
 
 
-def _in_own_terms(rule: Rule, best: Result) -> Result:
-    """A mesh is chosen anew, with points where the rule acts."""
-    own, mesh = in_own_terms(rule), mesh_of(best.model)
-    if own is None and mesh and not isinstance(rule, str):
-        named = np.unique(mesh.place(rule.numbers(mesh.column)))
-        named = named[(named > 0) & (named < mesh.points[-1])]
-        model = on_mesh(best.model, mesh.including(named))
-        instance, finer = prepare(model), mesh_of(model)
-        assert finer
-        return _no_better(_follow(read_rule(instance, spread_over(rule, finer)), instance, best))
-    if own is None:
-        return _follow(rule, best.instance, best)
-
-    def follow(model: Model) -> Result:
-        instance = best.instance if model is best.model else prepare(model)
-        assert isinstance(instance.formulation, Advising)
-        lp = best_among(instance, instance.formulation.allowed(own))
-        return Result(instance, lp, best.optimum, notes=tuple(broken_constraints(lp, "The rule")))
-
-    if not mesh:
-        return follow(best.model)
-    first = mesh_of(afresh(best.model))
-    assert first
-    return _no_better(refined(on_mesh(best.model, first.mesh_for(own)), follow))
-
-
-def _no_better(result: Result) -> Result:
-    """A rule that seems to beat the optimum, and meets the constraints, does so only through the meshes' errors."""
-    if result.gap >= 0 or any(broken_constraints(result.lp, "")):
-        return result
-    return replace(result, least_cost=result.lp.objective)
-
-
-def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
-    problem, process = instance.problem, instance.process
+def follow_on(instance: Instance, rule: Rule, best: Result) -> Result:
+    """The same on one instance, as it stands."""
+    problem, process, given = instance.problem, instance.process, instance.form.instructions(rule)
     if best.lp.problem.extended:
         problem = replace(problem, careful=True, extended=True)
-    weights, undecided = rule_choices(instance, rule)
-    if instance.shown is not None:
-        weights, undecided, last = carried_on(instance, weights, undecided)
-    silent = (process.total(weights) == 0) & (process.counts > 1)
-    if instance.model is best.model:
-        otherwise = best.lp.chain.choices
-    else:
-        otherwise = iteration.optimise(problem).chain.choices if silent.any() else process.first[:-1]
-    chain, notes = Chain.from_weights(problem, weights, otherwise), []
-    if undecided.any():
+    given, last = _carried_on(instance, given)
+    silent = (process.total(given.weights) == 0) & (process.counts > 1)
+    otherwise = best.lp.chain.choices
+    if instance.model is not best.model:
+        otherwise = optimise(problem).chain.choices if silent.any() else process.first[:-1]
+    chain = Chain.from_weights(problem, given.weights, otherwise)
+    notes: list[str] = []
+    if given.undecided.any():
         allowed = chain.scatter(np.ones(process.nodes)) > 0
-        if (process.total(allowed.astype(int))[~undecided] > 1).any():
+        if (process.total(allowed.astype(int))[~given.undecided] > 1).any():
             raise InputError('a randomised policy needs a "target" for every repair; add that column')
-        chain = iteration.optimise(problem, allowed=allowed).chain
-        notes.append("The rule does not say how far to repair, so the best targets were taken.")
+        chain = optimise(problem, allowed=allowed).chain
+        notes += filter(None, [given.note])
     if instance.shown is not None:
         silent &= instance.shown
     if silent.any():
@@ -106,21 +63,43 @@ def _follow(rule: Rule, instance: Instance, best: Result) -> Result:
             raise InputError(f"the policy says nothing for {where}, which it reaches; add a row for it")
         states = counted(silent.sum(), "state")
         notes.append(f"The rule leaves out {states} that it never reaches; the optimal action is shown there.")
-    lp = LpSolution.of(evaluation.evaluate(chain))
+    lp = LpSolution.of(evaluate(chain))
     result = Result(instance, lp, process.sign * best.optimum, notes=(*notes, *broken_constraints(lp, "The rule")))
-    if instance.shown is not None and result.share_of_decisions(_beyond(instance, last)) > REACHED:
-        end = f"{instance.cut_column} {last:,}"
-        guess = (
-            f"The rule ends at {end}, but the unit gets further. What it does at {end} was taken to hold from there on."
-        )
-        return result.noted(guess, warning=True)
-    return result
+    return result if last is None else _checked_beyond(result, last)
 
 
-def _beyond(instance: Instance, depth: int) -> np.ndarray:
-    nodes = np.zeros(instance.process.nodes, bool)
-    nodes[instance.process.states.nodes] = instance.depth > depth
-    return nodes
+def _carried_on(instance: Instance, given: Instructions) -> tuple[Instructions, int | None]:
+    """For an unbounded model: the rule, continued from its last age or condition; and that age or condition."""
+    if instance.shown is None:
+        return given, None
+    process, states, weights, undecided = (
+        instance.process,
+        instance.process.states,
+        given.weights.copy(),
+        given.undecided.copy(),
+    )
+    choices = process.visible_choices()
+    rows = process.row[process.owner[choices]]
+    depth = instance.depth[rows]
+    last = int(depth[weights[choices] > 0].max(initial=0))
+    keys = {name: column.codes[rows] for name, column in states.columns.items() if name != instance.cut_column}
+    keys |= {"action": process.action.codes[choices], "target": process.target.codes[choices]}
+    table = pd.DataFrame(keys | {"choice": choices})
+    pairs = table[depth > last].merge(table[depth == last], on=list(keys))
+    later, pattern = pairs.choice_x.to_numpy(), pairs.choice_y.to_numpy()
+    weights[later] = weights[pattern]
+    undecided[process.owner[later]] = undecided[process.owner[pattern]]
+    return replace(given, weights=weights, undecided=undecided), last
+
+
+def _checked_beyond(result: Result, last: int) -> Result:
+    beyond = np.zeros(result.process.nodes, bool)
+    beyond[result.process.states.nodes] = result.instance.depth > last
+    if result.share_of_decisions(beyond) <= REACHED:
+        return result
+    end = f"{result.instance.cut_column} {last:,}"
+    guess = f"The rule ends at {end}, but the unit gets further. What it does at {end} was taken to hold from there on."
+    return result.warned(guess, "rule-carried-on")
 
 
 def broken_constraints(lp: LpSolution, subject: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A model made ready for solving: its LP problem, and its shape over the same nodes."""
+"""A model made ready for solving: its LP problem, and the form of its policies over the same nodes."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ import numpy as np
 
 from lpmaint.errors import InputError, warn
 from lpmaint.lp.statement.problem import Problem, SideConstraint, unroll
-from lpmaint.modelling.base import Model, compiled, constraint_name, with_criterion_keys
+from lpmaint.modelling.base import Constraint, Model, compiled, constraint_name, with_criterion_keys
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.policy.base import Form
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Column, Points
-from lpmaint.process.process import Process
-from lpmaint.process.shape import Shape
-from lpmaint.solving import downtime
+from lpmaint.process.process import SHARES, Process
 
+OVERSTATED = "counts periods that begin with the unit failed, which adds about half a period for each failure"
+SHORTER_PERIOD = "a model with a shorter period narrows the difference"
+SAME_AMOUNT = 1e-9  # relative: amounts that differ only by rounding
 LIKELY_A_RATE = 0.2  # a discount factor this small is more likely to be a rate of interest
 
 
@@ -24,8 +26,7 @@ LIKELY_A_RATE = 0.2  # a discount factor this small is more likely to be a rate 
 class Instance:
     model: Model
     problem: Problem
-    shape: Shape | None
-    shown: np.ndarray | None  # of a truncated model, the nodes far enough from the cut to be reported
+    form: Form
 
     @property
     def formulation(self) -> Formulation:
@@ -36,20 +37,19 @@ class Instance:
         return self.problem.process
 
     @property
+    def shown(self) -> np.ndarray | None:
+        """Of a truncated model, the nodes far enough from the cut to be reported."""
+        return self.form.shown
+
+    @property
     def cut_column(self) -> str:
         """The state column along which an unbounded model is cut off."""
-        return "age" if "age" in self.process.states.columns else "condition"
+        return "age" if self.process.states.has_age else self.process.states.along
 
     @property
     def depth(self) -> np.ndarray:
         """Each state's place along that column."""
         return self.process.states.columns[self.cut_column].codes
-
-    @property
-    def whole_shape(self) -> Shape | None:
-        """The shape with a truncated model's hidden states too."""
-        shape, horizon = self.formulation.shape, self.problem.criterion.horizon
-        return shape.unrolled(self.formulation.process.nodes, horizon) if shape and horizon else shape
 
 
 def with_criterion(
@@ -75,7 +75,8 @@ def with_criterion(
     if factor and factor <= LIKELY_A_RATE and model.interest is None:
         warn(
             f"a discount factor of {factor:g} counts next period's costs at {factor:.0%} of their size; for "
-            f"{100 * factor:g}% interest a period, give {1 / (1 + factor):.4f}, or give the rate as interest"
+            f"{100 * factor:g}% interest a period, give {1 / (1 + factor):.4f}, or give the rate as interest",
+            "discount-like-a-rate",
         )
     return model
 
@@ -91,31 +92,52 @@ def fixing_option(name: str, options: Mapping[str, object]) -> str | None:
 
 
 def prepare(model: Model) -> Instance:
-    own = compiled(model)
-    process, shape, criterion = own.process, own.formulation.shape, own.criterion
-    own.formulation.check_criterion(criterion)
+    built = compiled(model)
+    formulation, process, criterion, periods = built.formulation, built.process, built.criterion, None
+    formulation.check_criterion(criterion)
     if criterion.horizon:
-        steps = own.formulation.steps or criterion.horizon
-        process, shape = unroll(process, steps), shape and shape.unrolled(own.process.nodes, steps)
-        if own.formulation.steps:
-            process, criterion = _in_steps(process, criterion, steps)
-    problem, constraints = Problem(process, criterion), []
-    for constraint, bound in zip(model.constraints, own.bounds, strict=True):
-        name = constraint_name(constraint)
-        if constraint.measure is None:
-            amounts = problem.share * process.chance(constraint.where or {}, f'constraint "{name}"')
-        else:
-            amounts = process.ledger.amounts(constraint.measure) / own.formulation.total_time(own.criterion)
-        row = SideConstraint(name, amounts, bound, -1 if constraint.at_most is None else 1)
-        if downtime.counts_failed_periods(own.formulation, problem, constraint, amounts):
-            row = replace(row, remedy=f"{row.remedy}. It {downtime.OVERSTATED}; {downtime.REMEDY}")
-        constraints.append(row)
-    instance = Instance(model, replace(problem, constraints=tuple(constraints)), shape, None)
-    if not (own.size and shape):
+        periods = formulation.steps or criterion.horizon
+        process = unroll(process, periods)
+        if formulation.steps:
+            process, criterion = _in_steps(process, criterion, periods)
+    problem = Problem(process, criterion)
+    pairs = zip(model.constraints, built.bounds, strict=True)
+    rows = tuple(_row(model, problem, constraint, bound) for constraint, bound in pairs)
+    instance = Instance(model, replace(problem, constraints=rows), built.form.over(process, periods))
+    if not built.size:
         return instance
     shown = np.zeros(process.nodes, bool)
-    shown[process.states.nodes] = instance.depth < own.size // 2
-    return replace(instance, shape=_within(shape, shown), shown=shown)
+    shown[process.states.nodes] = instance.depth < built.size // 2
+    return replace(instance, form=replace(instance.form, shown=shown))
+
+
+def _row(model: Model, problem: Problem, stated: Constraint, bound: float) -> SideConstraint:
+    built, name = compiled(model), constraint_name(stated)
+    if stated.measure is None:
+        amounts = problem.share * problem.process.chance(stated.where or {}, f'constraint "{name}"')
+    else:
+        amounts = problem.process.ledger.amounts(stated.measure) / built.formulation.total_time(built.criterion)
+    row = SideConstraint(name, amounts, bound, -1 if stated.at_most is None else 1)
+    if counts_failed_periods(built.formulation, problem, stated, amounts):
+        return replace(row, remedy=f"{row.remedy}. It {OVERSTATED}; {SHORTER_PERIOD}")
+    return row
+
+
+def counts_failed_periods(formulation: Formulation, problem: Problem, stated: Constraint, amounts: np.ndarray) -> bool:
+    """Whether a constraint with these amounts is on downtime that counts the periods that begin failed.
+
+    That is so where repairs take no time. A unit fails half way through a period on average, so each failure adds half
+    a period more than is spent failed. For a test in every period, that doubles the figure.
+    """
+    process = problem.process
+    if not formulation.standard_measures or not {"downtime", "failures"} <= process.ledger.entries.keys():
+        return False
+    downtime = process.ledger.amounts("downtime")
+    if not downtime[process.duration == 0].any():
+        return False
+    if stated.measure:
+        return stated.measure in SHARES
+    return np.allclose(amounts, downtime / problem.criterion.total_time, SAME_AMOUNT, 0)
 
 
 def _in_steps(process: Process, criterion: Criterion, steps: int) -> tuple[Process, Criterion]:
@@ -124,9 +146,3 @@ def _in_steps(process: Process, criterion: Criterion, steps: int) -> tuple[Proce
     periods = Column(process.states.columns["period"].codes, Points((length * np.arange(steps)).tolist()))
     states = replace(process.states, columns={**process.states.columns, "period": periods})
     return replace(process, states=states), Criterion(criterion.discount and criterion.discount**length, steps)
-
-
-def _within(shape: Shape, shown: np.ndarray) -> Shape:
-    return replace(
-        shape, grid=np.where(shown[shape.grid], shape.grid, -1), weaker=shape.weaker and _within(shape.weaker, shown)
-    )

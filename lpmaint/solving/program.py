@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing, suggest, warn
+from lpmaint.errors import Caution, InputError, listing, suggest, warn
 from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.confirming import export_risk
 from lpmaint.lp.pivoting.chain import Chain
@@ -21,11 +21,11 @@ from lpmaint.lp.statement.matrix import Occupation, occupation
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
+from lpmaint.solving.refinement import reaches_hidden
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import Solution
 from lpmaint.solving.solve import bounded, solve_instance
-from lpmaint.solving.truncation import reaches_hidden
 from lpmaint.text.words import figure
 
 if TYPE_CHECKING:
@@ -134,13 +134,13 @@ class Program(NamedProgram):
             shortfall = (
                 f"from the start this policy's objective is {figure(lp.objective)}, not the program's {figure(claimed)}"
             )
-            result = replace(result, lp=replace(lp, attained=False), warnings=(shortfall,))
+            result = replace(result, lp=replace(lp, attained=False), warnings=(Caution(shortfall, "not-attained"),))
         if reaches_hidden(result) and not reaches_hidden(Result(self._instance, best)):
             beyond = (
                 f"this policy takes the unit to where the unbounded model was cut off for the optimum, so its cost may "
                 f"be wrong; give {result.model._may_be_unbounded} a large number, and formulate again"
             )
-            result = result.noted(beyond, warning=True)
+            result = result.warned(beyond, "beyond-truncation")
         return Solution(reviewed(result))
 
     @cached_property

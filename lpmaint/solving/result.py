@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from lpmaint.errors import Caution
 from lpmaint.lp.certificate import Certificate, LpSolution, rounded_up
-from lpmaint.modelling.advice import Advice, Advising, Decisions
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.inspections import Looking
-from lpmaint.modelling.meshed import Meshed
 from lpmaint.modelling.theorem import Theorem
+from lpmaint.policy.base import Decisions, Form, Policy
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.process import Process
-from lpmaint.solving.account import account, undiscounted_flow
-from lpmaint.solving.digest import Digest, against_fixed_interval
+from lpmaint.process.process import SHARES, Process
 from lpmaint.solving.fixed_interval import best_fixed_interval
 from lpmaint.solving.instance import Instance
-from lpmaint.solving.policy.rule_words import rule
-from lpmaint.solving.policy.structure import Structure, judge_structure, limits_table
 from lpmaint.text.figures import Figures
 
 SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
@@ -41,19 +38,25 @@ class Result:
     least_cost: float | None = None  # for a restricted or a given policy, `lp.objective` of the best of any kind
     trace: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()  # about the result, not the model; `review.reviewed` raises them
-    printed: Advice | None = None  # in place of the LP's own, if that would break a bound once it is rounded
+    warnings: tuple[Caution, ...] = ()  # about the result, not the model; `review.reviewed` raises them
+    printed: Policy | None = None  # in place of the LP's own, if that would break a bound once it is rounded
     followed: Result | None = None  # what comes of following the rule as it is printed, where that was tried
     find_deterministic: Callable[[], Result | str] | None = None  # for an optimum that is randomised
 
-    def noted(self, note: str, *, warning: bool = False) -> Result:
-        """A copy with one more note, which may be a warning as well."""
-        warnings = (*self.warnings, note) if warning else self.warnings
-        return replace(self, notes=(*self.notes, note), warnings=warnings)
+    def noted(self, note: str) -> Result:
+        return replace(self, notes=(*self.notes, note))
+
+    def warned(self, text: str, code: str) -> Result:
+        """A copy with one more warning, which is a note as well."""
+        return replace(self.noted(text), warnings=(*self.warnings, Caution(text, code)))
 
     @property
     def model(self) -> Model:
         return self.instance.model
+
+    @property
+    def form(self) -> Form:
+        return self.instance.form
 
     @property
     def process(self) -> Process:
@@ -62,7 +65,7 @@ class Result:
 
     @property
     def criterion(self) -> Criterion:
-        """The model's own. That of the LP differs if its periods are steps of a mesh."""
+        """The model's own. That of the LP differs if its periods are steps of a grid."""
         return compiled(self.model).criterion
 
     @property
@@ -109,11 +112,34 @@ class Result:
 
     @cached_property
     def account(self) -> pd.DataFrame:
-        return account(self.lp, self.criterion, self.total_time)
+        """The costs by kind, which add up to the objective; then each measure per period."""
+        lp, ledger, criterion = self.lp, self.process.ledger, self.criterion
+        weighted = "" if criterion.discount is None else ", discounted"
+        totals = {name: float(ledger.amounts(name) @ lp.flow) for name in ledger.entries}
+        rows = [
+            (kind, totals.pop(kind), "per period" if criterion.average else f"total{weighted}")
+            for kind in ledger.cost_kinds
+        ]
+        for name in sorted(totals, key=lambda name: (name not in SHARES, name)):
+            unit = "share of time" if name in SHARES else "per period"
+            rows.append((name, totals[name] / self.total_time, unit + weighted))
+        if "replacements" in totals:
+            rows.append(("mean_time_between_replacements", self.time_between("replacements"), "periods"))
+        return pd.DataFrame(rows, columns=["measure", "value", "unit"])
+
+    def time_between(self, measure: str) -> float:
+        """In periods. Discounting would overstate it, since the first event always lies some way ahead."""
+        ledger = self.process.ledger
+        total = float(ledger.amounts(measure) @ self.undiscounted_flow) if measure in ledger.entries else 0.0
+        return (self.criterion.horizon or 1) / total if total > 0 else np.inf
 
     @cached_property
     def undiscounted_flow(self) -> np.ndarray:
-        return undiscounted_flow(self.lp)
+        """How often the policy takes each choice: in all over a horizon, and otherwise per period in the long run."""
+        chain, criterion = self.lp.chain, self.lp.problem.criterion
+        if criterion.discount is None:
+            return self.lp.flow
+        return Chain(Problem(self.process, Criterion(None, criterion.horizon)), chain.choices, chain.probabilities).flow
 
     def share_of_decisions(self, nodes: np.ndarray) -> float:
         """The share of all visits to states that go to those marked in `nodes`. A late visit counts in full."""
@@ -125,7 +151,7 @@ class Result:
         """Each constraint's value, its shadow price (d objective / d bound), and the bounds where that holds."""
         lp, sign = self.lp, self.process.sign
         ranges = np.reshape(lp.price_ranges, (-1, 2))
-        if isinstance(self.instance.formulation, Meshed):  # its prices change by degrees, at each point of the mesh
+        if self.form.continuous:  # the prices then change at each point of the grid
             ranges = ranges * np.nan
         rows = [
             (
@@ -140,33 +166,19 @@ class Result:
         ]
         return pd.DataFrame(rows, columns=["name", "sense", "bound", "value", "shadow_price", "low", "high"])
 
-    @cached_property
-    def decisions(self) -> Decisions:
-        """The policy as a formulation reads it."""
-        process, chain, horizon = self.process, self.lp.chain, self.lp.problem.criterion.horizon
-        odds = np.zeros(process.choices)
-        odds[chain.used] = 1 if chain.probabilities is None else chain.probabilities[chain.used]
-        odds /= process.spread(process.total(odds))
-        return Decisions(compiled(self.model).process, odds.reshape(horizon or 1, -1), bool(horizon))
+    @property
+    def policy(self) -> Policy:
+        """The LP's decisions, as people and programs read them."""
+        return self.printed or self._solved_policy
 
     @cached_property
-    def advice(self) -> Advice | None:
-        """The policy as an age, a limit or a schedule, if the model has such terms."""
-        formulation = self.instance.formulation
-        return self.printed or (formulation.advice(self.decisions) if isinstance(formulation, Advising) else None)
+    def _solved_policy(self) -> Policy:
+        lp, tied = self.lp, None if self.restricted else partial(_tied, self.lp)
+        return self.form.policy(Decisions(lp.chain.choices, lp.chain.probabilities, partial(_frequency, lp), tied))
 
     @property
-    def position(self) -> float | None:
-        """The age or the limit at which to replace. None if there is no such figure, or for "only at failure"."""
-        formulation = self.instance.formulation
-        value = self.advice.figures[formulation.moving] if self.advice and isinstance(formulation, Meshed) else None
-        return value if isinstance(value, float) else None
-
-    @cached_property
-    def fixed_interval(self) -> tuple[int, float] | None:
-        """The best fixed interval between inspections and its objective, which takes no heed of constraints."""
-        formulation = self.instance.formulation
-        return best_fixed_interval(self.instance, formulation) if isinstance(formulation, Looking) else None
+    def rule(self) -> str:
+        return self.policy.rule.text
 
     @property
     def unhindered(self) -> bool:
@@ -174,44 +186,14 @@ class Result:
         return not (self.restricted or self.lp.prices.any())
 
     @cached_property
-    def digest(self) -> Digest:
-        formulation = self.instance.formulation
-        if not (self.advice and isinstance(formulation, Advising)):
-            return Digest()
-        sentences = []
-        if self.unhindered:
-            sentences += formulation.remarks(self.advice)
-        if self.unhindered and self.fixed_interval:
-            sentences.append(against_fixed_interval(formulation, self.objective, *self.fixed_interval))
-        return Digest.of(formulation, self.advice, sentences)
+    def fixed_interval(self) -> tuple[int, float] | None:
+        """Beside an unhindered schedule: the best fixed interval between inspections, and its objective."""
+        return best_fixed_interval(self.instance) if self.unhindered and self.form.longest_interval else None
 
     @cached_property
     def deterministic(self) -> Result | str | None:
         """Beside a randomised optimum: the best policy without random choices, or why none is given."""
         return self.find_deterministic() if self.find_deterministic else None
-
-    @property
-    def remarks(self) -> tuple[str, ...]:
-        """What is said straight after the rule and its cost."""
-        plain = self.deterministic
-        if not isinstance(plain, Result):
-            return (*self.digest.sentences, *filter(None, [plain]))
-        extra = max(self.process.sign * ((plain.followed or plain).objective - self.objective), 0)
-        share = f" ({extra / abs(self.objective):.2%})" if self.objective else ""
-        best, more = "the best rule", "gives it in full"
-        if not plain.certificate.holds:
-            best, more = "the best rule that a short search found", "searches on"
-        return (
-            *self.digest.sentences,
-            f"Without random choices, {best} within the constraints is: “{plain.rule}”",
-            f"That rule costs {self.figures.units.money(extra * self.figures.scale)} {self.figures.per} more{share}; "
-            f"--deterministic (deterministic=True) {more}.",
-        )
-
-    @cached_property
-    def structure(self) -> Structure:
-        trends = self.advice.trends if self.advice else self.instance.formulation.trends(self.limits)
-        return judge_structure(self.instance, self.lp.chain, trends)
 
     @cached_property
     def theorem(self) -> Theorem:
@@ -227,48 +209,37 @@ class Result:
         return theorem
 
     @cached_property
-    def rule(self) -> str:
-        """The policy in plain words."""
-        if self.advice:
-            return self.advice.rule
-        return rule(self.instance, self.lp.chain, self.policy, self.limits, self.structure)
-
-    @cached_property
-    def limits(self) -> pd.DataFrame:
-        if self.advice:
-            return self.advice.limits
-        tied = self.lp.dual.tied if self.instance.formulation.reports_ties and not self.restricted else None
-        return limits_table(self.instance, self.lp.chain, tied)
-
-    @cached_property
-    def policy(self) -> pd.DataFrame:
-        lp, process, shown = self.lp, self.process, self.instance.shown
-        problem, chain, dual = lp.problem, lp.chain, lp.dual
-        used = chain.used
-        listed = process.row[process.owner[used]] >= 0 if shown is None else shown[process.owner[used]]
-        rows = used[listed][np.argsort(process.row[process.owner[used[listed]]], kind="stable")]
-        nodes = process.owner[rows]
+    def table(self) -> pd.DataFrame:
+        """The policy by state, with the LP's values and margins."""
+        lp, process, policy = self.lp, self.process, self._solved_policy
+        dual, used, nodes, table = lp.dual, lp.chain.used, process.owner[policy.listed], policy.table.copy()
         others = dual.advantage.copy()
         others[used] = np.inf
         margin = process.least(others)[nodes]
-        margin[np.abs(margin) <= dual.noise[rows]] = 0
+        margin[np.abs(margin) <= dual.noise[policy.listed]] = 0
         margin[np.bincount(process.owner[used], minlength=process.nodes)[nodes] > 1] = 0
-        table = process.frame(rows)
-        table["probability"] = 1.0 if chain.probabilities is None else chain.probabilities[rows]
-        table["value"] = process.sign * dual.values.absolute(problem)[nodes] + 0.0
-        if problem.criterion.average:
+        table["value"] = process.sign * dual.values.absolute(lp.problem)[nodes] + 0.0
+        if lp.problem.criterion.average:
             priced = lp.objective - dual.objective  # what the constraints' prices took out of the costs
             table["gain"] = process.sign * (dual.values.gains[nodes] + priced) + 0.0
-        table["frequency"] = lp.flow[rows] * problem.share[rows]
+        table["frequency"] = table.pop("frequency")
         table["margin"] = np.where(process.counts[nodes] > 1, margin, np.nan)
         return table
 
     @property
     def figures(self) -> Figures:
         """How to say this result's amounts in the model's units."""
-        return compiled(self.model).figures
+        return self.form.figures
 
     @property
     def cost_line(self) -> str:
         """The objective in words, with its unit."""
         return f"{self.figures.noun.capitalize()}: {self.figures.in_full(self.objective)}"
+
+
+def _frequency(lp: LpSolution) -> np.ndarray:
+    return lp.flow * lp.problem.share
+
+
+def _tied(lp: LpSolution) -> np.ndarray:
+    return lp.dual.tied

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,10 +12,12 @@ from lpmaint.errors import InputError
 from lpmaint.lp.certificate import Certificate
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
-from lpmaint.solving.policy.structure import Structure
+from lpmaint.policy.base import Structure
 from lpmaint.solving.result import Result
+from lpmaint.solving.statement import remarks, statement
 from lpmaint.support.plain_values import plain
-from lpmaint.text.html import block
+from lpmaint.text.document import Block
+from lpmaint.text.html import Shown
 
 _JSON_KEYS = (
     "objective",
@@ -36,7 +39,7 @@ _JSON_KEYS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Shown):
     """A policy, its cost and the evidence for it. Tables are worked out when first asked for, and given as copies."""
 
     _result: Result
@@ -74,12 +77,12 @@ class Solution:
         expected cost from that state; under average cost it is relative to the start, and `gain` is the cost per
         period. `frequency` is the share of time, and `margin` the loss from taking the next best action once.
         """
-        return self._result.policy.copy()
+        return self._result.table.copy()
 
     @property
     def limits(self) -> pd.DataFrame:
         """For each combination of the other state columns, the first condition at which the policy acts."""
-        return self._result.limits.copy()
+        return self._result.policy.limits.copy()
 
     @property
     def age(self) -> float | None:
@@ -100,15 +103,15 @@ class Solution:
         return self._figure("schedule").copy()
 
     def _figure(self, name: str) -> Any:
-        advice = self._result.advice
-        if not advice or name not in advice.figures:
+        figures = self._result.policy.figures
+        if name not in figures:
             raise AttributeError(f"the solution of this {self.model.kind} model has no {name}; see its rule and limits")
-        return advice.figures[name]
+        return figures[name]
 
     @property
     def remarks(self) -> tuple[str, ...]:
         """What else a model says of its rule, such as how far an age may move, or what a schedule saves."""
-        return self._result.remarks
+        return remarks(self._result)
 
     @property
     def deterministic(self) -> Solution | None:
@@ -129,7 +132,7 @@ class Solution:
     @property
     def structure(self) -> Structure:
         """Whether the policy has the shape that is expected of this model, and the states that break it."""
-        return self._result.structure
+        return self._result.policy.structure
 
     @property
     def theorem(self) -> Theorem:
@@ -162,6 +165,11 @@ class Solution:
         return tuple(dict.fromkeys([*compiled(self.model).warnings, *self._result.warnings]))
 
     @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The code of each of the `warnings`, which stays the same between releases."""
+        return tuple(getattr(warning, "code", "") for warning in self.warnings)
+
+    @property
     def trace(self) -> pd.DataFrame | None:
         """With `trace=True`, each policy that was tried and its cost."""
         return None if self._result.trace is None else self._result.trace.copy()
@@ -171,13 +179,12 @@ class Solution:
         result = self._result
         criterion = {"name": result.criterion.name, **asdict(result.criterion), "maximised": result.process.sign < 0}
         keys = {"model": self.model.kind, "criterion": criterion} | {name: getattr(self, name) for name in _JSON_KEYS}
-        if result.advice:
-            keys |= {**result.advice.figures, "remarks": self.remarks}
+        keys |= {**result.policy.figures, "remarks": self.remarks, "warning_codes": self.warning_codes}
         if result.find_deterministic:
             other = self.deterministic
             found = other and {"rule": other.rule, "objective": other.objective, "proved": other.certificate.holds}
-            keys |= {"deterministic": found, "remarks": self.remarks}
-        if result.unhindered and result.fixed_interval:
+            keys["deterministic"] = found
+        if result.fixed_interval:
             interval, cost = result.fixed_interval
             keys["fixed_interval"] = {"interval": interval, "objective": cost, "saving": max(cost - self.objective, 0)}
         if result.trace is not None:
@@ -190,16 +197,8 @@ class Solution:
     def __repr__(self) -> str:
         return f"{self.rule}\n{self._cost_line()}"
 
-    def _repr_html_(self) -> str:
-        figures, digest = self._result.figures, self._result.digest
-        lines = [self.rule, self._cost_line(), *self.remarks]
-        lines += [f"Structure: {self.structure}", f"Certificate: {self._result.verdict}"]
-        tables = [figures.table(self.constraints)]
-        if digest.table is not None:
-            tables.append(digest.table)
-        if not digest.replaces_policy:
-            tables.append(figures.table(self._result.policy))
-        return block(dict.fromkeys([*lines, *self.warnings, *self.notes]), *tables)
+    def _blocks(self) -> Iterator[Block]:
+        return statement(self._result)
 
 
 def result_of(solution: Solution) -> Result:

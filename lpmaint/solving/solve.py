@@ -10,25 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.errors import InfeasibleError, InputError, SolverError, UnsettledError, listing, recording, warn
+from lpmaint.errors import (
+    InfeasibleError,
+    InputError,
+    SolverError,
+    UnsettledError,
+    listing,
+    option,
+    pass_on,
+    recording,
+)
 from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.confirming import by_highs, cold_solver, from_cold
 from lpmaint.lp.engine import by_pivoting
 from lpmaint.lp.integer import Restriction, best_deterministic
-from lpmaint.modelling.advice import Advising
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.lp.pivoting.evaluation import Evaluation
+from lpmaint.modelling.base import Model
+from lpmaint.policy import monotone
+from lpmaint.policy.base import Form
 from lpmaint.solving.following import broken_constraints
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.mesh_refinement import SAME_COST, afresh, mesh_of, refined, zoomed
-from lpmaint.solving.policy import monotone, restrictions
-from lpmaint.solving.policy.search import search_limits
-from lpmaint.solving.policy.structure import break_ties
-from lpmaint.solving.policy.trace import Trace
 from lpmaint.solving.printed_rule import as_printed
+from lpmaint.solving.refinement import SAME_ON_GRIDS, refinement_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
+from lpmaint.solving.search import Trace, search_limits
 from lpmaint.solving.solution import Solution
-from lpmaint.solving.truncation import reaches_hidden, settle
 from lpmaint.support.progress import watching
 from lpmaint.text.words import figure
 
@@ -64,7 +71,7 @@ def solve(
         solve_one = partial(_of_kind, solver=solver, kind=kind, trace=trace)
         result = solve_one(prepare(bounded(with_criterion(model, discount, average, horizon, interest))))
         result = reviewed(_finished(result, solve_one), given)
-    if _is_randomised(result):
+    if not result.attained or (result.lp.chain.probabilities is not None and result.policy.randomised):
         result = replace(result, find_deterministic=partial(_deterministic, result))
     return Solution(result)
 
@@ -75,28 +82,16 @@ def _of_kind(
     """The best policy, or the best that is of the `kind` "deterministic" or "control-limit"."""
     result = solve_instance(instance, solver, trace=trace)
     mixed = result.lp.chain.probabilities is not None or not result.attained
-    if (kind == "control-limit" and not result.structure.holds) or (kind and mixed):
+    if (kind == "control-limit" and not result.policy.structure.holds) or (kind and mixed):
         result = _restricted(result, kind == "control-limit", most_branches)
-    return result if result.attained else result.noted(_shortfall(result.lp), warning=True)
+    return result if result.attained else result.warned(_shortfall(result.lp), "not-attained")
 
 
 def _finished(result: Result, solve_one: Callable[[Instance], Result]) -> Result:
-    """A truncation or a mesh was chosen for the optimum, and a restricted policy may need another."""
-
-    def solve_model(model: Model) -> Result:
-        return solve_one(prepare(model))
-
-    if result.restricted and reaches_hidden(result):
-        result = settle(result.model, solve_model)
-    if result.restricted and mesh_of(result.model):
-        result = zoomed(result, solve_model)
+    """With a refinement that suits a restricted policy, and a rule that meets the bounds as it is printed."""
+    if result.restricted:
+        result = refinement_of(result.model).adapt(result, lambda model: solve_one(prepare(model)))
     return as_printed(result, solve_one)
-
-
-def _is_randomised(result: Result) -> bool:
-    if result.lp.chain.probabilities is None:
-        return not result.attained
-    return result.advice.randomised if result.advice else True
 
 
 def _deterministic(relaxed: Result) -> Result | str:
@@ -113,7 +108,7 @@ def _deterministic(relaxed: Result) -> Result | str:
         return "No rule without random choices meets the constraints."
     except (SolverError, UnsettledError):
         pass
-    return "To search for the best rule without random choices, use --deterministic (deterministic=True)."
+    return f"To search for the best rule without random choices, use {option('deterministic', True)}."
 
 
 def solved(model: Model | Solution, **options: Any) -> Solution:
@@ -126,29 +121,28 @@ def solved(model: Model | Solution, **options: Any) -> Solution:
 
 
 def bounded(model: Model) -> Model:
-    """The model itself; or a truncation that is large enough, or a mesh that is fine enough."""
-    if not (compiled(model).size or mesh_of(model)):
+    """The model itself; or a truncation that is large enough, or a grid that is fine enough."""
+    if not refinement_of(model).needed:
         return model
     result = quick_optimum(model)
-    for warning in result.warnings:
-        warn(warning)
+    pass_on(result.warnings)
     return result.model
 
 
 def quick_optimum(model: Model) -> Result:
-    """The optimum on a truncation or a mesh that is good enough, without the check by an outside solver."""
+    """The optimum on a truncation or a grid that is good enough, without the check by an outside solver."""
+    return refinement_of(model).settle(lambda refined: solve_instance(prepare(refined), "policy-iteration"))
 
-    def by_iteration(own: Model) -> Result:
-        return solve_instance(prepare(own), "policy-iteration")
 
-    if mesh_of(model):
-        return refined(afresh(model), by_iteration)
-    return settle(model, by_iteration) if compiled(model).size else by_iteration(model)
+def _break_ties(form: Form, best: Evaluation) -> np.ndarray:
+    """An optimal policy with the expected structure, if there is one."""
+    has_ties = np.count_nonzero(best.tied) != form.process.nodes
+    return form.pattern.among(best.tied, best.chain.choices) if has_ties else best.chain.choices
 
 
 def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = None, trace: bool = False) -> Result:
-    problem, tie_break = instance.problem, partial(break_ties, instance)
-    if trace and isinstance(instance.formulation, Advising):
+    problem, tie_break = instance.problem, partial(_break_ties, instance.form)
+    if trace and not instance.form.by_state:
         raise InputError(
             f"a trace lists limits by condition, which do not describe a {instance.model.kind} model's policy"
         )
@@ -167,17 +161,16 @@ def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = N
 
 
 def _by_search(instance: Instance, steps: Trace) -> Result:
-    if not instance.shape or instance.problem.constraints:
+    shape = instance.form.shape  # with a truncated model's hidden states, which need limits too
+    if not shape or instance.problem.constraints:
         raise InputError(
             "the control-limit solver needs one of the papers' models, without constraints; for the best policy of "
-            "that shape, use --control-limit (control_limit=True) with the default solver"
+            f"that shape, use {option('control_limit', True)} with the default solver"
         )
-    shape = instance.whole_shape  # a truncated model's hidden states need limits too
-    assert shape
     found = LpSolution.of(search_limits(instance, shape, steps.add))
     stalled = not found.certificate.holds
     record = steps.evaluated if stalled and instance.formulation.search == "blocks, then any" else None
-    best = by_pivoting(instance.problem, partial(break_ties, instance), found.chain.choices, record)
+    best = by_pivoting(instance.problem, partial(_break_ties, instance.form), found.chain.choices, record)
     best = replace(best, certificate=replace(best.certificate, solver="control-limit"))
     result = Result(instance, best, trace=steps.table())
     if not stalled:
@@ -185,25 +178,34 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
     gap = result.figures.objective(max(found.objective - best.objective, 0))
     if not monotone.breaks(replace(shape, across=False), shape.levels(best.chain.choices)).any():
         return result.noted(f"The search stopped {gap} above the optimum, and general improvement finished it.")
-    kind = "bang-bang" if shape.name.startswith("bang") else "control-limit"
+    kind = instance.formulation.searched
     verdict = f"No {kind} policy is optimal in every state: the one found costs {gap} more from the start."
     if record:
-        return result.noted(f"{verdict} General improvement went on to this policy.", warning=True)
+        return result.warned(f"{verdict} General improvement went on to this policy.", "no-control-limit")
     found = replace(found, certificate=replace(found.certificate, solver="control-limit"))
-    return Result(instance, found, best.objective, steps.table()).noted(verdict, warning=True)
+    return Result(instance, found, best.objective, steps.table()).warned(verdict, "no-control-limit")
+
+
+class Deterministic:
+    """Any policy without randomisation, as a `Restriction`."""
+
+    name = "deterministic"
+
+    def narrowed(self, allowed: np.ndarray) -> np.ndarray:
+        return allowed
+
+    def conform(self, choices: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        return choices
+
+    def split(self, allowed: np.ndarray, weight: np.ndarray, regret: np.ndarray) -> list[np.ndarray]:
+        return []
 
 
 def _restricted(relaxed: Result, control_limit: bool, most_branches: float) -> Result:
     instance = relaxed.instance
-    restriction: Restriction
-    if not control_limit:
-        restriction = restrictions.Deterministic()
-    elif instance.shape:
-        restriction = restrictions.ControlLimit(instance.process, instance.shape)
-    else:
-        restriction = restrictions.InBlocks(instance.process)
+    restriction: Restriction = instance.form.pattern if control_limit else Deterministic()
     optimum = relaxed.lp.objective if relaxed.least_cost is None else relaxed.least_cost
-    accuracy = SAME_COST if mesh_of(instance.model) else 0.0
+    accuracy = SAME_ON_GRIDS if instance.form.continuous else 0.0
     result = Result(
         instance, best_deterministic(relaxed.lp, restriction, accuracy, most_branches), optimum, relaxed.trace
     )
@@ -215,7 +217,9 @@ def _restricted(relaxed: Result, control_limit: bool, most_branches: float) -> R
     if result.certificate.holds:
         return result
     doubt = f"the best of its kind may cost up to {result.certificate.duality_gap:.3%} less"
-    return result.noted(f"The search ran out of time, and {doubt}. A longer --time-limit searches on.", warning=True)
+    return result.warned(
+        f"The search ran out of time, and {doubt}. A longer {option('time_limit')} searches on.", "search-cut-short"
+    )
 
 
 def _shortfall(lp: LpSolution) -> str:
@@ -226,5 +230,5 @@ def _shortfall(lp: LpSolution) -> str:
     return (
         "This policy does not attain the LP's value and bounds: the LP mixes parts of the process that the policy "
         f"cannot move between. From the start its objective is {figure(process.sign * process.cost @ flow)}{values}. "
-        "Use a discount factor, or --deterministic."
+        f"Use a discount factor, or {option('deterministic', True)}."
     )

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import numbers
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 
-from lpmaint.errors import InputError, on_command_line, option
+from lpmaint.errors import InputError, on_command_line, option, suggest
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 EXCEL_DATES, NOT_DATES = "excel", "number"
@@ -95,3 +98,21 @@ def how_to_set(key: str, value: object) -> str:
     if not on_command_line():
         return option(key, value)
     return f'{option(key, value)} (or beside a model file\'s `file` key: {key} = "{value}")'
+
+
+FILE_KEYS = ("file", *READ_KEYS)
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+
+
+def file_reference(value: object) -> tuple[Path, ReadOptions] | None:
+    """The file that a value points to, if it does."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(TABLE_SUFFIXES)):
+        return Path(value), ReadOptions()
+    if not isinstance(value, Mapping) or "file" not in value:
+        return None
+    for key, text in value.items():
+        if key not in FILE_KEYS:
+            raise InputError(f'unknown key "{key}" beside "file"; {suggest(key, FILE_KEYS)}')
+        if key != "header_row" and not isinstance(text, str | os.PathLike):
+            raise InputError(f"{key} is {text!r}; put it in quotes")
+    return Path(value["file"]), ReadOptions(**{key: text for key, text in value.items() if key != "file"})

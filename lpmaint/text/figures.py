@@ -14,7 +14,6 @@ from lpmaint.text.words import figure
 
 # How the library's tables name their columns of each kind. A name may go on, as in objective_low.
 LIKE_THE_OBJECTIVE = ("objective", "gain", "derivative", "shadow_price", "saving")
-AGES = ("age", "from age", "since")
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,8 @@ class Figures:
     units: Units
     criterion: Criterion
     sign: int = 1
-    own_columns: tuple[str, ...] = ()  # state columns that the user named, which hold labels whatever they are called
+    labels: tuple[str, ...] = ()  # the state columns that hold labels, whatever they are called
+    times: tuple[str, ...] = ()  # and those that count periods
 
     @property
     def noun(self) -> str:
@@ -105,9 +105,9 @@ class Figures:
         rate = self.per if self.criterion.average and units.unit else ""
         unit = f"{units.currency} {rate}".strip() if units.currency else re.sub("^an? ", "per ", rate)
         for name in table.select_dtypes("number"):
-            if name in self.own_columns:
+            if name in self.labels:
                 continue
-            if name in AGES and units.unit:
+            if name.removeprefix("from ") in self.times and units.unit:
                 table[name] = table[name] * (int(units.length) if units.length.is_integer() else units.length)
                 headings[name] = f"{name} ({units.plural})"
             elif name.startswith(LIKE_THE_OBJECTIVE) and unit:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from lpmaint.errors import InputError, warn
 from lpmaint.text.words import in_full
@@ -105,6 +107,11 @@ class Units:
         number = self.age_number(periods)
         return f"1 {_singular(self.unit or 'period')}" if number == "1" else f"{number} {self.plural}"
 
+    @property
+    def time_words(self) -> Callable[[float], str] | None:
+        """`age`, unless the period is unknown, when a bare number says as much."""
+        return self.age if self.unit else None
+
     def age_number(self, periods: float) -> str:
         """The same without the unit's name. A whole number of periods is given exactly."""
         return in_full(periods * self.length, digits=10 if float(periods).is_integer() else 4)
@@ -169,6 +176,16 @@ class Units:
     def money_heading(self, what: str) -> str:
         """For an axis or a column: "spend ($)"."""
         return f"{what} ({self.currency})" if self.currency else what
+
+
+def span_in_words(first: Any, last: Any, *, endless: bool = False, units: Units | None = None) -> str:
+    """With `units`, the ends are numbers of periods: "300 to 500 hours"."""
+    if units and units.unit:
+        first = units.age(first) if endless or first == last else units.age_number(first)
+        last = units.age(last)
+    if endless:
+        return f"{first} or more"
+    return f"{first}" if first == last else f"{first} to {last}"
 
 
 def read_percentage(value: object) -> object:

@@ -55,3 +55,18 @@ def runs(values: np.ndarray) -> list[tuple[int, int]]:
     """The first and last place of each run of equal values."""
     firsts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     return list(zip(firsts.tolist(), [*(firsts[1:] - 1).tolist(), len(values) - 1], strict=True))
+
+
+def condition_in_words(label: object) -> str:
+    """A name stands alone, but a number needs its noun."""
+    return f"condition {label}" if str(label)[0].isdigit() else str(label)
+
+
+def conditions_in_words(labels: Sequence[object], first: int, last: int) -> str:
+    """Neighbouring conditions, of which the last label is the worst: "at fair or poor"."""
+    start = condition_in_words(labels[first])
+    if first == last:
+        return f"at {start}"
+    if last == len(labels) - 1:
+        return "in any condition" if first == 0 else f"at {start} or worse"
+    return f"at {start} {'or' if last == first + 1 else 'to'} {labels[last]}"

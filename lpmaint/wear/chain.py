@@ -86,7 +86,7 @@ class ConditionChain:
         return random.random(count)
 
     def worn(self, state: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return self._sampler.pick(state, shocks)
+        return self._sampler.pick(state.astype(int), shocks)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -51,7 +51,7 @@ class Drift:
         """Whether units pass much the same levels all their lives, so that a mesh must not blur them together."""
         return self.spread < self.rate**1.5 and self.rate > SMOOTH
 
-    def mesh(self, copies: int = 1) -> np.ndarray:
+    def first_points(self, copies: int = 1) -> np.ndarray:
         """Even steps, and ever shorter ones toward failure, where the risk of one more period changes fastest.
 
         A process with many `copies` of the mesh, for the periods of a horizon or between readings, gets fewer.

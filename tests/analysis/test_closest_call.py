@@ -25,7 +25,7 @@ def test_a_failure_level_is_moved_toward_the_limit(rate, spread):
     call = closest_call(lpmaint.sensitivity(solution))
     assert (call.name, call.moved) == ("failure_level", 9)
     kept, best = (
-        simulated_cost(rate, spread, limit, 9) for limit in (solution.to_dict()["limit"], call.other.position)
+        simulated_cost(rate, spread, limit, 9) for limit in (solution.to_dict()["limit"], call.other.policy.position)
     )
     assert call.stake == pytest.approx(kept / best - 1, rel=0.03)
 

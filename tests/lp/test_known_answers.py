@@ -21,7 +21,7 @@ from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pulp_bridge import find_solver, run_pulp
 from lpmaint.lp.statement.matrix import occupation
 from lpmaint.models.examples import example_files
-from lpmaint.solving import truncation
+from lpmaint.solving import refinement
 from lpmaint.solving.solution import result_of
 
 
@@ -234,7 +234,7 @@ def test_an_unbounded_model_matches_a_large_finite_one():
 
 
 def test_an_infinite_cost_is_refused(monkeypatch):
-    monkeypatch.setitem(truncation.LARGEST, "conditions", 256)
+    monkeypatch.setitem(refinement.LARGEST_CUT, "conditions", 256)
     with pytest.raises(lpmaint.InputError, match="does not settle"):
         lpmaint.solve(lpmaint.load_example("bruns-a", conditions="unbounded", epsilon=0.5, lam="N / 50"))
 

@@ -20,7 +20,7 @@ def test_nodes_are_numbered_by_their_order_and_then_as_declared():
     half = assembly.stage("half", age=2, order=[-t[:, 0]])
     assembly.number_nodes()
     assert (V.numbers.tolist(), half.numbers.tolist()) == ([[3, -1], [0, 1]], [4, 2])
-    assert [V.group().describe(row) for row in (0, 2)] == ["condition good, age 0", "condition bad, age 1"]
+    assert [V.group({}).describe(row) for row in (0, 2)] == ["condition good, age 0", "condition bad, age 1"]
 
 
 def test_successors_add_up_and_drop_what_cannot_happen():

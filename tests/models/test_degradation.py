@@ -10,7 +10,7 @@ from scipy import optimize
 
 import lpmaint
 from lpmaint import Degradation, InputError, LpmaintWarning
-from lpmaint.solving import mesh_refinement
+from lpmaint.solving import refinement
 
 FAN = {
     "start_level": 2,
@@ -123,7 +123,7 @@ def test_free_readings_are_readings_in_every_period():
 
 
 def test_a_grid_that_cannot_be_made_fine_enough_says_so(monkeypatch):
-    monkeypatch.setattr(mesh_refinement, "MOST_TRANSITIONS", 100)
+    monkeypatch.setattr(refinement, "GRID_TRANSITIONS", 100)
     assert not lpmaint.solve(Degradation(**FAN)).warnings
     with pytest.warns(LpmaintWarning, match="may be less exact than 0.1%.*moved the cost by"):
         solution = lpmaint.solve(Degradation(**FAN), discount=0.85)

@@ -16,7 +16,6 @@ from lpmaint.models.examples import example_file, example_fleets
 from lpmaint.present.report import html_pieces
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.first_page import first_page as page_one
-from lpmaint.present.report.rule_table import rule_table
 from lpmaint.solving.solution import result_of
 
 MARKUP = ["<script>document.title='run'</script>", '"><img src=x>', r"$\nonsense{$", "_好 & </td>"]
@@ -96,7 +95,7 @@ def test_no_input_changes_the_policy_sooner_than_the_closest_call(name):
 @pytest.mark.parametrize("name", ["aging-repair", "buffer-2", "buffer-3", "minimal-repair"])
 def test_the_rules_table_read_back_is_the_policy(name):
     solution = lpmaint.solve(lpmaint.load_example(name))
-    rows, policy = rule_table(result_of(solution)).rows, solution.policy
+    rows, policy = result_of(solution).policy.in_cases(1000).rows, solution.policy
     policy = policy[policy.condition.astype(str).str.isdigit()]
 
     def holds(span, value):
@@ -228,7 +227,7 @@ def test_a_long_schedule_keeps_every_row_that_says_to_replace(tmp_path, no_pictu
     model = lpmaint.Degradation(preventive_cost=100, corrective_cost=3000, inspection_cost=1, **wear)
     solution = lpmaint.solve(model)
     findings = Findings(result_of(solution), None, "", None, None, ("A warning leaves less room.",))
-    text, rows = words("".join(page_one(findings, None).body)), result_of(solution).digest.table.to_numpy()
+    text, rows = words("".join(page_one(findings, None).body)), result_of(solution).policy.listing.rows.to_numpy()
     assert len(rows) > 22 and rows[-1][1] == "replace at once"
     assert all(" ".join(row) in text for row in rows if "replace" in row[1])
     assert f"… {sum(' '.join(row) not in text for row in rows)} more rows" in text
@@ -237,8 +236,10 @@ def test_a_long_schedule_keeps_every_row_that_says_to_replace(tmp_path, no_pictu
 @pytest.mark.parametrize("name", ["aging-repair", "minimal-repair", "buffer-3"])
 def test_a_shortened_rule_keeps_every_action(name):
     result = result_of(lpmaint.solve(lpmaint.load_example(name)))
-    whole, short = rule_table(result, 1000), rule_table(result, 1)
-    assert {step.split()[0] for step in short.rows["what to do"]} == set(whole.actions)
+    whole, short = result.policy.in_cases(1000), result.policy.in_cases(1)
+    assert {step.split()[0] for step in short.rows["what to do"]} == {
+        step.split()[0] for step in whole.rows["what to do"]
+    }
     assert "do nothing" not in short.note
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import lpmaint
 from lpmaint.errors import UnsettledError
-from lpmaint.solving import truncation
-from lpmaint.solving.refinement import refine
+from lpmaint.solving import refinement
+from lpmaint.solving.refinement import doubling
 
 pytestmark = pytest.mark.filterwarnings("error::lpmaint.LpmaintWarning")
 
@@ -133,8 +133,8 @@ def test_the_weibull_example_and_from_lifetime_follow_their_numbers(scale):
 
 
 def test_a_rule_whose_cost_has_no_limit_is_refused(monkeypatch):
-    monkeypatch.setitem(truncation.LARGEST, "age_cap", 256)
-    monkeypatch.setattr(truncation, "LARGEST_SPARSE", 256)
+    monkeypatch.setitem(refinement.LARGEST_CUT, "age_cap", 256)
+    monkeypatch.setattr(refinement, "LARGEST_SPARSE", 256)
     model = part(1, 1, transitions=1, operating_cost="t", parameters={})
     assert lpmaint.solve(model).objective == pytest.approx(100 / 14 + 6.5)
     with pytest.raises(UnsettledError, match="probably infinite"):
@@ -148,6 +148,6 @@ def test_refinement_serves_a_grid_as_well():
     def close(coarse, fine):
         return abs(coarse - fine) < 1e-6
 
-    found = refine(area, 2, settled=close, affordable=lambda size, _: True, what="steps")
+    found = doubling(area, 2, settled=close, affordable=lambda size, _: True, what="steps")
     assert found.settled and found.finest == pytest.approx(np.e - 1, abs=1e-6)
-    assert not refine(area, 2, settled=close, affordable=lambda size, _: size <= 8, what="steps").settled
+    assert not doubling(area, 2, settled=close, affordable=lambda size, _: size <= 8, what="steps").settled

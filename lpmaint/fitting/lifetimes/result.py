@@ -17,7 +17,7 @@ from lpmaint.fitting.intervals import estimates_table, with_limits
 from lpmaint.fitting.lifetimes.diagnostics import WearOut
 from lpmaint.fitting.lifetimes.likelihood import Region
 from lpmaint.fitting.starter import Costs, line
-from lpmaint.models.lifetime import UNREACHED
+from lpmaint.policy.grids import UNREACHED
 from lpmaint.policy.renewal import AgeReplacement
 from lpmaint.text.document import Block, Listing, Sentence
 from lpmaint.text.words import capital, figure, percent

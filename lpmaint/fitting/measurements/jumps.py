@@ -150,7 +150,7 @@ def jump_costs(fitted: DriftingLevel, jumps: Jumps, costs: ReplacementCosts) -> 
     smooth, span, time = fitted.drift, abs(fitted.way), jumps.changes.gap.sum()
     sizes = tuple(np.quantile(jumps.sizes, (np.arange(_SIZES) + 0.5) / _SIZES, method="inverted_cdf") / span)
     jumpy = _JumpyDrift(jumps.drift.rate / span, jumps.drift.spread / span, len(jumps.rows) / time, sizes)
-    points = smooth.mesh(_GRID_COPIES)
+    points = smooth.first_points(_GRID_COPIES)
     limit, claimed = LimitReplacement(smooth, costs, None, points).best()
     true = LimitReplacement(jumpy, costs, None, points)
     return JumpCosts(limit, claimed, float(true.cost(limit)), *true.best())

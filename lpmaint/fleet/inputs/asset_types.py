@@ -20,7 +20,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Column, Label
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import with_criterion
-from lpmaint.solving.mesh_refinement import mesh_of
+from lpmaint.solving.refinement import refinement_of
 from lpmaint.solving.solve import bounded
 
 SPEND = "maintenance_cost"
@@ -49,7 +49,7 @@ class AssetType:
             )
         if model.horizon is not None:
             warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon", "horizon-ignored")
-        if compiled(model).size or mesh_of(model):
+        if refinement_of(model).needed:
             one_period(compiled(model).process)  # to refuse it before the work of refining it
             model = with_criterion(model, None, True, None)
             model = bounded(model if discount == 1 else with_criterion(model, discount, False, None))

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from lpmaint.errors import InputError, listing
 from lpmaint.fleet.inputs.compiled import compile_fleet
 from lpmaint.fleet.inputs.keys import FleetKeys, Keys, changed_keys, explain, type_sections
-from lpmaint.modelling.frozen_inputs import TABLE_SUFFIXES
 from lpmaint.modelling.read_only import detached
 from lpmaint.models.loading import read_keys
+from lpmaint.tables.options import TABLE_SUFFIXES
 
 
 class Fleet:

@@ -73,7 +73,7 @@ def read_states(sheet: Sheet, pairs: Mapping[str, str], warn: Callable[[str, str
     current, distinct = pd.factorize(keys[:rows], sort=True)
     following = np.where(known, _positions(keys[rows:], distinct), -1)
     a_row = _a_row_of_each(current, len(distinct))
-    columns = {name: Column(column.codes[a_row], column.labels, users_own=True) for name, column in columns.items()}
+    columns = {name: Column(column.codes[a_row], column.labels) for name, column in columns.items()}
     return States(Group("", np.arange(len(distinct)), columns), current, following)
 
 

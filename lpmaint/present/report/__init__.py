@@ -22,7 +22,7 @@ from lpmaint.support.progress import watching
 from lpmaint.support.safe_files import check_writable, whole_file
 
 if TYPE_CHECKING:
-    from lpmaint.analysis.evaluation import Policy
+    from lpmaint.analysis.evaluation import GivenPolicy
     from lpmaint.fleet import Fleet, Plan
 
 
@@ -32,7 +32,7 @@ def report(
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
-    against: Policy | None = None,
+    against: GivenPolicy | None = None,
     **options: Any,
 ) -> Solution: ...
 @overload
@@ -49,7 +49,7 @@ def report(
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
-    against: Policy | None = None,
+    against: GivenPolicy | None = None,
     **options: Any,
 ) -> Solution | Plan:
     """Write an HTML report on a model or a fleet, or on its Solution or Plan. Return that.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,21 +17,14 @@ from lpmaint.modelling.base import compiled
 from lpmaint.models.loading import opening_comment
 from lpmaint.present.moving_text import MOVING_MEANING, moving_inputs
 from lpmaint.present.report.findings import Findings
+from lpmaint.present.report.first_page import MOST_ROWS
 from lpmaint.present.report.html_pieces import picture
 from lpmaint.present.report.inputs import inputs
-from lpmaint.present.report.rule_table import MOST_ROWS
-from lpmaint.present.tidy import (
-    breakdown,
-    limit_grid,
-    observations,
-    price_meaning,
-    tidy_constraints,
-    tidy_policy,
-    value_caveats,
-)
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution
-from lpmaint.text.html import aside, folded, table, tag
+from lpmaint.solving.statement import breakdown, by_state, constraints
+from lpmaint.text.document import Listing
+from lpmaint.text.html import aside, folded, rendered, table, tag
 from lpmaint.text.words import capital
 
 MOST_INPUTS = 12
@@ -57,23 +51,27 @@ def _policy(result: Result) -> Iterator[str]:
     yield tag("h2", "The policy")
     yield tag("p", f"{result.rule} {result.cost_line}.")
     yield from (tag("p", note) for note in result.notes if note not in result.warnings)
-    if result.digest.replaces_policy:  # the first page has its picture, and its states are only a grid
-        if (rows := result.digest.table) is not None and len(rows) > MOST_ROWS:
-            yield tag("h3", result.digest.title) + folded(rows)
+    shown = result.policy.listing
+    if not result.form.by_state:  # the first page has its picture, and its states are only a grid
+        if shown and len(shown.rows) > MOST_ROWS:
+            yield tag("h3", shown.title) + folded(shown.rows)
         return
     yield picture(Solution(result), plot.policy, f"The policy. {result.rule}", HEIGHT)
-    if result.structure.found and (limits := limit_grid(result)) is not None:
-        yield tag("h3", "The first condition at which to act") + table(limits, MOST_LIMITS)
-    if len(result.policy) > MOST_STATES:
-        yield aside(f"The whole policy table has {len(result.policy):,} rows; lpmaint solve --out writes it.")
+    if result.policy.structure.found and shown:
+        yield from rendered([replace(shown, most=MOST_LIMITS)])
+    if len(result.table) > MOST_STATES:
+        yield aside(f"The whole policy table has {len(result.table):,} rows; lpmaint solve --out writes it.")
         return
-    yield tag("h3", "Every state") + folded(tidy_policy(result))
+    states, *caveats = by_state(result, MOST_STATES)
+    assert isinstance(states, Listing)
+    yield tag("h3", "Every state") + folded(states.rows)
     origin = ", less that from the start" if result.criterion.average else ""
     meanings = (
         f"Value: the expected {result.figures.noun} from that state{origin}. Frequency: the share of time. "
         "Margin: the loss from taking the next best action once."
     )
-    yield aside(" ".join([meanings, *value_caveats(result)]))
+    yield aside(meanings)
+    yield from rendered(caveats)
 
 
 def _breakdown(findings: Findings) -> Iterator[str]:
@@ -86,7 +84,7 @@ def _breakdown(findings: Findings) -> Iterator[str]:
     if rival := findings.rival:
         notes = [note for note in rival.notes if note not in rival.warnings]
         yield aside(" ".join([f"{capital(findings.rival_name)} means: “{rival.rule}”", *notes]))
-    if not findings.result.digest.replaces_policy:
+    if findings.result.form.by_state:
         description = "The share of time in each condition, by action"
         yield picture(Solution(findings.result), plot.frequencies, description, HEIGHT)
 
@@ -94,9 +92,9 @@ def _breakdown(findings: Findings) -> Iterator[str]:
 def _constraints(result: Result) -> Iterator[str]:
     if len(result.constraints):
         yield tag("h2", "What the constraints cost")
-        yield table(tidy_constraints(result))
-        if meaning := price_meaning(result):
-            yield aside(meaning)
+        yield from rendered(
+            replace(block, title="") if isinstance(block, Listing) else block for block in constraints(result)
+        )
 
 
 def _sensitivity(result: Result, found: Sensitivity | None) -> Iterator[str]:
@@ -107,7 +105,7 @@ def _sensitivity(result: Result, found: Sensitivity | None) -> Iterator[str]:
     if found.parameters.empty:
         yield tag("p", "The model has no number to vary. Name the numbers in its formulas under [parameters].")
     else:
-        if result.digest.continuous:
+        if result.form.continuous:
             rows, meaning = moving_inputs(found), MOVING_MEANING
         else:
             rows = found.parameters.assign(elasticity=found.parameters.elasticity.round(4))
@@ -121,7 +119,7 @@ def _sensitivity(result: Result, found: Sensitivity | None) -> Iterator[str]:
 
 
 def _structure(result: Result) -> Iterator[str]:
-    structure, theorem = result.structure, result.theorem
+    structure, theorem = result.policy.structure, result.theorem
     yield tag("h2", "Is the rule a simple one?")
     if result.lp.chain.probabilities is not None:
         otherwise = f" Apart from that, it has the expected shape: {structure.shape}." if structure.holds else ""
@@ -133,8 +131,7 @@ def _structure(result: Result) -> Iterator[str]:
         weaker = f" It is still a {structure.found}." if structure.found else ""
         yield tag("p", f"No. These states break the simple shape that was looked for ({structure.shape}).{weaker}")
         yield table(result.figures.table(structure.violations.dropna(axis=1, how="all")), 10)
-    for observation in observations(structure):
-        yield tag("p", f"Observed in this solution: {observation}.")
+    yield from rendered(list(structure._verdict())[1:])
     if theorem.holds is None:
         return
     doubt = "Not all of the theorem's conditions hold, so the shape was not assured in advance."

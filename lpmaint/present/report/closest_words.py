@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 
-from lpmaint.analysis.closest_call import ClosestCall, differences, edges
+from lpmaint.analysis.closest_call import ClosestCall, edges
 from lpmaint.analysis.moving import SHIFT
 from lpmaint.analysis.probability_inputs import Probability
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, flattened, split_entry
-from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.present.report.findings import Findings
-from lpmaint.present.report.rule_table import action_in_words
-from lpmaint.present.report.wording import says_it_all
 from lpmaint.solving.result import Result
 from lpmaint.text.words import figure, percent
 
@@ -30,7 +27,7 @@ def closest_words(findings: Findings) -> list[str]:
     name, is_money = (call.name, False) if is_probability else _input_in_words(result.model, call.name)
 
     def amount(value: float) -> str:
-        if result.digest.continuous:  # there is no edge to be on the right side of
+        if result.form.continuous:  # there is no edge to be on the right side of
             value = float(f"{value:.{MOVE_DIGITS - math.floor(math.log10(abs(call.change)) + 0.5)}g}")
         if call.name == "interest" and call.name not in result.model.parameters:
             return f"{figure(100 * value, 8)}%"
@@ -41,13 +38,13 @@ def closest_words(findings: Findings) -> list[str]:
     if is_probability:
         move += f", leaving {amount(1 - call.moved)} to the other outcomes in their present proportions"
     subject, sentences = name, []
-    if result.digest.continuous:
+    if result.form.continuous:
         subject, sentences = "that", [f"The rule moves by degrees with the inputs, and most with {name}."]
     sentences.append(f"If {subject} were {move}, {_outcome(result, call)}")
     if call.stake is not None:
         verb = "add {} to the cost" if result.process.sign > 0 else "lose {} of the reward"
         stake = verb.format(percent(call.stake) if call.stake else "nothing")
-        when = "In that case" if result.digest.continuous else f"If it were {SHIFT:.0%} {side}"
+        when = "In that case" if result.form.continuous else f"If it were {SHIFT:.0%} {side}"
         sentences.append(f"{when}, not changing the rule would {stake}.")
     if call.untried:
         sentences.append(f"Only the {call.tried} largest of {call.tried + call.untried:,} probabilities were tried.")
@@ -55,20 +52,12 @@ def closest_words(findings: Findings) -> list[str]:
 
 
 def _outcome(result: Result, call: ClosestCall) -> str:
-    other = call.other
-    if other.rule != result.rule and (says_it_all(other.rule) or differences(result, other).empty):
+    other = call.other.policy
+    changes = other.changes_from(result.policy)
+    if not changes or (other.rule.stand_alone and other.rule != result.policy.rule):
         return f"the best rule would be: “{other.rule}”"
-    row = differences(result, other).iloc[0]
-    if other.digest.replaces_policy:
-        (_, case), *steps = row.drop("found").items()
-        changes = " and ".join(f"the {heading} would be “{step}”" for heading, step in steps)
-        return f"then at {case} {changes}." if steps else f"the best rule would be: “{other.rule}”"
-    states = other.process.states
-    labels = {name: row[name] for name in states.columns}
-    node = int(states.nodes[states.matches(labels, "report").argmax()])
-    action = action_in_words(other, row)
-    how_often = "the best action" if row.probability == 1 else "one of the best actions"
-    return f"{how_often} at {state_in_words(other.process, node, other.figures.units)} would become “{action}”."
+    change = max(changes, key=lambda change: change.frequency)
+    return f"the best action at {change.where} would become “{change.action}”."
 
 
 def _input_in_words(model: Model, name: str) -> tuple[str, bool]:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lpmaint.analysis.closest_call import ClosestCall, closest_call
-from lpmaint.analysis.evaluation import Policy, cost_of_rule
+from lpmaint.analysis.evaluation import GivenPolicy, cost_of_rule
 from lpmaint.analysis.sensitivity import Sensitivity, sensitivity
-from lpmaint.errors import UnsettledError, recording, warn
+from lpmaint.errors import UnsettledError, pass_on, recording, warn
 from lpmaint.modelling.base import compiled
 from lpmaint.modelling.values import about
-from lpmaint.solving.age_cap import binding_age_cap
 from lpmaint.solving.result import Result
+from lpmaint.solving.review import binding_age_cap
 from lpmaint.solving.solution import Solution, result_of
 
 RUN_TO_FAILURE = "run to failure"
@@ -35,7 +35,7 @@ class Findings:
         return {"this rule": self.result} | ({self.rival_name.removeprefix("the "): self.rival} if self.rival else {})
 
 
-def gather(solution: Solution, against: Policy | None) -> Findings:
+def gather(solution: Solution, against: GivenPolicy | None) -> Findings:
     result = result_of(solution)
     is_default = against is None or (isinstance(against, str) and against.replace("-", " ").lower() == RUN_TO_FAILURE)
     name = RUN_TO_FAILURE if is_default else "the present rule"
@@ -51,19 +51,19 @@ def gather(solution: Solution, against: Policy | None) -> Findings:
     return Findings(result, rival, name, found, closest_call(found) if found else None, tuple(warnings))
 
 
-def _rival(result: Result, against: Policy | None, name: str) -> Result | None:
+def _rival(result: Result, against: GivenPolicy | None, name: str) -> Result | None:
     if against is not None:
         with about("the rule to compare with"):
             rival = cost_of_rule(result, against)
-    elif not (result.instance.shape or result.advice):
+    elif not result.form.usual_rival:
         return None
     else:
         try:
-            rival = cost_of_rule(result, "run-to-failure")
+            rival = cost_of_rule(result, result.form.usual_rival)
         except UnsettledError as error:
             warn(f"No saving over {name} is given, since for that rule {str(error).partition(': ')[2]}.")
             return None
-    for doubt in (*rival.warnings, binding_age_cap(rival)):
-        if doubt and doubt not in result.warnings:
-            warn(f"For {name}: {doubt}")
+    for doubt in (*rival.warnings, *binding_age_cap(rival)):
+        if doubt not in result.warnings:
+            pass_on([doubt.about(f"For {name}")])
     return rival

@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from functools import partial
 
 from lpmaint.modelling.base import compiled
-from lpmaint.modelling.limit_words import state_in_words
 from lpmaint.plot.costs import cost_rates, costs
-from lpmaint.plot.maps import policy_map
+from lpmaint.plot.rules import unmarked_policy
 from lpmaint.present.report.closest_words import closest_words
 from lpmaint.present.report.findings import Findings
 from lpmaint.present.report.html_pieces import picture
 from lpmaint.present.report.page_layout import PICTURE_HEIGHT, FirstPage, Tile, table_height
-from lpmaint.present.report.rule_table import MOST_ROWS, abridged, rule_table
-from lpmaint.present.report.wording import about_the_file, says_it_all, subject
-from lpmaint.present.tidy import tied_limits
+from lpmaint.present.report.wording import about_the_file, subject
 from lpmaint.process.process import SHARES
-from lpmaint.solving.averages import breaks
 from lpmaint.solving.result import Result
-from lpmaint.solving.review import overstated_downtime
+from lpmaint.solving.review import breaks, overstated_downtime
+from lpmaint.solving.statement import remarks
 from lpmaint.text.html import aside, group, table, tag
 from lpmaint.text.units import Units
-from lpmaint.text.words import capital, figure, percent, shortened
+from lpmaint.text.words import capital, figure, percent
 
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
-LONGEST_HEADLINE = 160  # characters
+MOST_ROWS = 11  # of a rule's table, beside warnings
 BARS_HEIGHT, MAP_HEIGHT = 2.3, 2.9  # inches
 NEVER = 1e9  # periods: a longer time between failures is as good as none
 
@@ -43,44 +38,37 @@ def first_page(findings: Findings, title: str | None) -> FirstPage:
         tiles=list(_tiles(findings)),
         body=[group("pair", beside, group("", image)) if beside else image],
         body_height=max(height, PICTURE_HEIGHT),
-        points={"Good to know": result.remarks, "The closest call": closest_words(findings)},
+        points={"Good to know": remarks(result), "The closest call": closest_words(findings)},
         caveats=list(_caveats(findings)),
     )
 
 
 def _decision(findings: Findings) -> tuple[str, str, float]:
     """The headline; and if one sentence cannot say it all, the table that goes with it and that table's height."""
-    result, digest = findings.result, findings.result.digest
-    most = MOST_ROWS if findings.warnings else 2 * MOST_ROWS
-    if digest.table is not None:
-        rows = abridged(digest.table, most)
-        html = group("", tag("h2", digest.title), table(rows, len(rows), brief=True))
-        headline = result.rule if len(result.rule) <= LONGEST_HEADLINE else "Follow the table for each finding."
-        return headline, html, table_height(rows)
-    if says_it_all(result.rule) or digest.replaces_policy:
-        return result.rule, "", 0
-    rule, what = rule_table(result, most), "What to do"
-    if result.instance.shape and 0 < len(rule.actions) <= 2:
-        what = f"When to {' or '.join(rule.actions)}"
-    headline = shortened(f"{what} depends on {rule.goes_by}", LONGEST_HEADLINE) + ": follow the table."
+    brief = findings.result.policy.brief(MOST_ROWS if findings.warnings else 2 * MOST_ROWS)
+    if brief.rows is None:
+        return brief.headline, "", 0
     html = group(
-        "", tag("h2", "The rule"), table(rule.rows, len(rule.rows), brief=True), aside(rule.note) if rule.note else ""
+        "",
+        tag("h2", brief.title),
+        table(brief.rows, len(brief.rows), brief=True),
+        aside(brief.note) if brief.note else "",
     )
-    return headline, html, table_height(rule.rows)
+    return brief.headline, html, table_height(brief.rows)
 
 
 def _picture(findings: Findings, half: bool) -> str:
     """Where the saving comes from, unless the model has a picture of its own or there is no rival."""
     result, rates = findings.result, cost_rates(findings.rules)
     can_be_stacked = result.process.sign > 0 and len(rates) > 1 and (rates >= 0).all(axis=None)
-    if findings.rival and can_be_stacked and not result.digest.replaces_policy:
+    if findings.rival and can_be_stacked and result.form.by_state:
         description = f"The cost by kind, under this rule and under {findings.rival_name}"
         units = result.figures.units
         bars = {
             f"{name}: {units.money(_rate(own, own.objective), rough=True)}": own for name, own in findings.rules.items()
         }
         return picture(bars, costs, description, BARS_HEIGHT, half=half)
-    return picture(result, partial(policy_map, marks=False), f"The policy. {result.rule}", MAP_HEIGHT, half=half)
+    return picture(result, unmarked_policy, f"The policy. {result.rule}", MAP_HEIGHT, half=half)
 
 
 def _rate(result: Result, objective: float) -> float:
@@ -108,9 +96,9 @@ def _tiles(findings: Findings) -> Iterator[Tile]:
     if findings.rival:
         yield _saving(result, findings.rival, findings.rival_name)
     for measure in ("failures", "replacements"):
-        if (between := _time_between(result, measure)) < NEVER:
+        if (between := result.time_between(measure)) < NEVER:
             note = "on average"
-            if findings.rival and (other := _time_between(findings.rival, measure)) < NEVER:
+            if findings.rival and (other := findings.rival.time_between(measure)) < NEVER:
                 note = f"on average, against {_span(result, other)}"
             yield Tile(f"Time between {measure}", _span(result, between), note)
             return
@@ -125,15 +113,6 @@ def _saving(result: Result, rival: Result, name: str) -> Tile:
     share = f", or {percent(abs(saving / other))}" if other * own > 0 else ""
     heading = better if saving > 0 else "Extra cost over"
     return Tile(f"{heading} {name}", units.money(abs(saving), rough=True), units.rate_words + share)
-
-
-def _time_between(result: Result, measure: str) -> float:
-    """In periods, with no discounting."""
-    ledger = result.process.ledger
-    if measure not in ledger.entries:
-        return math.inf
-    rate = float(ledger.amounts(measure) @ result.undiscounted_flow) / (result.criterion.horizon or 1)
-    return 1 / rate if rate > 0 else math.inf
 
 
 def _span(result: Result, periods: float) -> str:
@@ -151,9 +130,9 @@ def _caveats(findings: Findings) -> Iterator[str]:
     if result.gap > 0:
         gap = f"{units.money(_rate(result, result.gap), rough=True)} {units.rate_words}"
         yield f"This is not the best rule of all, which would do better by {gap}."
-    if ties := tied_limits(result):
+    if ties := result.policy.ties:
         yield ties
-    if rival and says_it_all(rival.rule):
+    if rival and rival.policy.rule.stand_alone:
         yield f"{capital(findings.rival_name)} means: “{rival.rule}”"
     if result.criterion.average:
         yield "The figures are long-run averages; actual spending will come unevenly."
@@ -161,12 +140,14 @@ def _caveats(findings: Findings) -> Iterator[str]:
         spread = "the steady payment of equal worth" if result.criterion.discount else "an even share of it"
         process = result.process
         start = ""
-        if process.row[process.start] >= 0 and not result.digest.replaces_policy:
-            start = f", starting from {state_in_words(process, process.start, units).removesuffix(', period 0')}"
+        if process.row[process.start] >= 0 and result.form.by_state:
+            start = (
+                f", starting from {process.describe_node(process.start, units.time_words).removesuffix(', period 0')}"
+            )
         yield f"The total is an expected value{start}. The {_noun(result)} {units.rate_words} is {spread}."
     if result.criterion.horizon:
         yield "Nothing is counted after the horizon, so the rule may put work off as the end nears."
-        if "first period" in result.rule:
+        if result.policy.rule.first_period:
             yield "The rule shown is for the first period; lpmaint solve --out writes it for every period."
     if not units.currency:
         lacks = "currency" if units.unit else "currency and no length of period"

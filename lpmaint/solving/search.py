@@ -1,4 +1,4 @@
-"""The papers' own searches, which look only at control-limit policies. Each reports every policy that it tries."""
+"""The papers' own searches, which look only at control-limit policies. A trace keeps every policy that is tried."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from lpmaint.lp.algebra.linear import EmbeddedSystem
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate
 from lpmaint.lp.tolerances import TIED
+from lpmaint.policy import monotone
+from lpmaint.policy.control_limits import LimitsForm
+from lpmaint.process.labels import Label
 from lpmaint.process.shape import Shape
 from lpmaint.solving.instance import Instance
-from lpmaint.solving.policy import monotone
 from lpmaint.support.progress import step
 
 Record = Callable[[float, np.ndarray], None]  # a policy's cost, and the position of its limit on each line
@@ -87,13 +90,13 @@ def _scan(instance: Instance, shape: Shape, policy: Callable[[np.ndarray], np.nd
             costs[limits] = tried[key]
         return costs[limits]
 
-    if np.prod([len(own) for own in ranges]) <= EXHAUSTIVE_UP_TO:
+    if np.prod([len(allowed) for allowed in ranges]) <= EXHAUSTIVE_UP_TO:
         return np.array(min(itertools.product(*ranges), key=cost))
-    best, before = tuple(own[-1] for own in ranges), None
+    best, before = tuple(allowed[-1] for allowed in ranges), None
     while best != before:
         before = best
-        for line, own in enumerate(ranges):
-            best = min([best, *((*best[:line], limit, *best[line + 1 :]) for limit in own)], key=cost)
+        for line, allowed in enumerate(ranges):
+            best = min([best, *((*best[:line], limit, *best[line + 1 :]) for limit in allowed)], key=cost)
     return np.array(best)
 
 
@@ -107,7 +110,7 @@ def _single_shifts(instance: Instance, offered: np.ndarray, record: Record) -> n
     keep, replace = offered[:, 0]
     nodes, direct = process.owner[replace], np.column_stack([process.cost, problem.time])
     new = process.first[process.start]
-    onward = [process.successors[np.maximum(own, 0)] * problem.factor[new] for own in keep]
+    onward = [process.successors[np.maximum(at_age, 0)] * problem.factor[new] for at_age in keep]
     from_new = process.successors[[new]] * problem.factor[new]
     limits, most = np.zeros(len(keep), int), (keep >= 0).sum(axis=1)
     ahead, kept = np.zeros((process.nodes, 2)), np.zeros((*keep.shape, 2))
@@ -136,3 +139,41 @@ def _single_shifts(instance: Instance, offered: np.ndarray, record: Record) -> n
                     record(cycle[0] / cycle[1] * problem.criterion.total_time, limits)
             reach = (reach[nodes[age]] * (np.arange(keep.shape[1]) < limits[age])) @ onward[age]
     return limits
+
+
+class Trace:
+    """The policies tried: each one's cost, and its limits in the order of the limits table."""
+
+    MOST_LIMITS = 2_000_000
+
+    def __init__(self, instance: Instance, wanted: bool) -> None:
+        self.instance, self.wanted = instance, wanted
+        self.rows: list[tuple[int, float, list[Label | None] | None]] = []
+        form, self.shape = instance.form, None
+        if wanted and isinstance(form, LimitsForm):
+            shape = form.shape if form.shown is None else form.shape.within(form.shown)
+            self.shape, self.lines, self.labels = (
+                shape.weaker or shape,
+                form.line_rows(shape)[0],
+                form.limit_column.labels,
+            )
+
+    def add(self, cost: float, limits: np.ndarray | None) -> None:
+        if not self.wanted:
+            return
+        named = None
+        if limits is not None and len(self.rows) * len(limits) < self.MOST_LIMITS:
+            named = [self._label(at) for at in limits[self.lines].tolist()]
+        self.rows.append((len(self.rows), self.instance.process.sign * cost, named))
+
+    def _label(self, limit: int) -> Label | None:
+        if limit < 0:
+            return None
+        return self.labels[limit] if self.labels else limit
+
+    def evaluated(self, policy: Evaluation) -> None:
+        shape = self.shape
+        self.add(policy.objective, monotone.first_at(shape.levels(policy.chain.choices)) if shape else None)
+
+    def table(self) -> pd.DataFrame | None:
+        return pd.DataFrame(self.rows, columns=["step", "objective", "limits"]) if self.wanted else None
