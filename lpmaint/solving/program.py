@@ -18,13 +18,13 @@ from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.lp.pulp_bridge import SOLVER_FEASIBILITY, check_solved
 from lpmaint.lp.statement.export import NamedProgram, column_names, row_names
 from lpmaint.lp.statement.matrix import Occupation, occupation
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.base import compiled
 from lpmaint.process.labels import beside
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.refinement import reaches_hidden
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.solution import ModelLike, Solution, as_model
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.text.words import figure
 
@@ -36,7 +36,7 @@ NO_COST = 1e-12  # absolute: what rounding leaves of an objective of 0
 
 
 def formulate(
-    model: Model,
+    model: ModelLike,
     *,
     discount: float | None = None,
     interest: float | str | None = None,
@@ -47,7 +47,7 @@ def formulate(
     """The model's occupation-measure LP. Its optimum is the objective that `solve` reports, negated for rewards.
 
     Args:
-        model: The model.
+        model: A model, the path of its file, or a solution.
         discount: A discount factor per period, in place of the model's criterion.
         interest: In place of a discount factor, a rate such as 0.04 or "4%", as for `solve`.
         average: Whether to minimise the long-run average cost instead.
@@ -55,7 +55,7 @@ def formulate(
         every_state: Whether to spread the start evenly over all states. The discounted LP then decides each of them,
             and its optimum is their mean value.
     """
-    instance = prepare(bounded(with_criterion(model, discount, average, horizon, interest)))
+    instance = prepare(bounded(with_criterion(as_model(model), discount, average, horizon, interest)))
     return Program(instance, occupation(instance.problem, every_state=every_state), every_state)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from lpmaint.errors import InputError
 from lpmaint.lp.certificate import Certificate
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
+from lpmaint.models.loading import load
 from lpmaint.policy.base import Structure
 from lpmaint.solving.result import Result
 from lpmaint.solving.statement import remarks, statement
@@ -199,6 +201,20 @@ class Solution(Shown):
 
     def _blocks(self) -> Iterator[Block]:
         return statement(self._result)
+
+
+ModelLike: TypeAlias = Model | Solution | str | PathLike[str]
+
+
+def as_model(model: ModelLike) -> Model:
+    """The model that a public function was given: itself, that of a solution, or that in a file."""
+    if isinstance(model, Solution):
+        return model.model
+    if isinstance(model, str | PathLike):
+        return load(model)
+    if not isinstance(model, Model):
+        raise InputError(f"expected a model, the path of a model file or a solution, but found {model!r:.60}")
+    return model
 
 
 def result_of(solution: Solution) -> Result:

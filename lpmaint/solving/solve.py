@@ -35,7 +35,7 @@ from lpmaint.solving.refinement import SAME_ON_GRIDS, refinement_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.search import Trace, search_limits
-from lpmaint.solving.solution import Solution
+from lpmaint.solving.solution import ModelLike, Solution, as_model
 from lpmaint.support.progress import watching
 from lpmaint.text.words import figure
 
@@ -45,7 +45,7 @@ SHORT_SEARCH, MOST_BRANCHES = 5_000_000, 100  # branches times transitions; and 
 
 
 def solve(
-    model: Model,
+    model: ModelLike,
     *,
     discount: float | None = None,
     interest: float | str | None = None,
@@ -59,17 +59,24 @@ def solve(
 ) -> Solution:
     """Find the optimal policy in every state, and certify it.
 
-    `discount`, `interest` (0.04 or "4%": a year's rate if the model's `period` is a time, else a period's), `average`
-    and `horizon` override the model's own criterion. `solver` is "highs" (policy iteration, checked by HiGHS),
-    "policy-iteration", "control-limit" (the papers' searches), or one that solves the LP unaided: "highs-cold", "cbc",
-    "glpk" or any other name that PuLP knows. `deterministic` and `control_limit` restrict the policy to that kind.
-    `trace` keeps each policy tried. `time_limit` is in seconds.
+    Args:
+        model: A model, the path of its file, or a solution whose model is to be solved again.
+        discount: A discount factor per period, in place of the model's criterion.
+        interest: In place of a discount factor, a rate such as 0.04 or "4%": a year's if the model's `period` is a
+            time, and otherwise a period's.
+        average: Whether to minimise the long-run average cost instead.
+        horizon: A number of periods, after which nothing counts.
+        solver: "highs" (policy iteration, checked by HiGHS), "policy-iteration", "control-limit" (the papers'
+            searches), or one that solves the LP unaided: "highs-cold", "cbc", "glpk" or any other that PuLP knows.
+        deterministic: Whether to keep to policies without random choices.
+        control_limit: Whether to keep to policies of the model's expected shape.
+        trace: Whether to keep each policy that was tried.
+        time_limit: The most seconds to take.
     """
-
     kind = "control-limit" if control_limit else "deterministic" if deterministic else None
     with watching(time_limit), recording() as given:
         solve_one = partial(_of_kind, solver=solver, kind=kind, trace=trace)
-        result = solve_one(prepare(bounded(with_criterion(model, discount, average, horizon, interest))))
+        result = solve_one(prepare(bounded(with_criterion(as_model(model), discount, average, horizon, interest))))
         result = reviewed(_finished(result, solve_one), given)
     if not result.attained or (result.lp.chain.probabilities is not None and result.policy.randomised):
         result = replace(result, find_deterministic=partial(_deterministic, result))
@@ -111,7 +118,7 @@ def _deterministic(relaxed: Result) -> Result | str:
     return f"To search for the best rule without random choices, use {option('deterministic', True)}."
 
 
-def solved(model: Model | Solution, **options: Any) -> Solution:
+def solved(model: ModelLike, **options: Any) -> Solution:
     """A solution as it is, or a model solved with these options."""
     if not isinstance(model, Solution):
         return solve(model, **options)
