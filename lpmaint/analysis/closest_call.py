@@ -17,8 +17,7 @@ import pandas as pd
 from lpmaint.analysis.crossing import Crossing
 from lpmaint.analysis.evaluation import cost_of_rule
 from lpmaint.analysis.moving import SHIFT, neighbours
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, edge_in_practice
-from lpmaint.analysis.probability_inputs import Probability, largest_probabilities
+from lpmaint.analysis.parametric import HeldBasis, ParametricModel, Probability, edge_in_practice, largest_probabilities
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
 from lpmaint.lp.basis import Basis

@@ -16,10 +16,7 @@ import pandas as pd
 
 from lpmaint.errors import InfeasibleError, InputError, pass_on, recording
 from lpmaint.modelling.base import Model
-from lpmaint.modelling.changes import changed, split_entry
-from lpmaint.modelling.frozen_inputs import frozen
-from lpmaint.modelling.values import Scope, about
-from lpmaint.models.degradation import Degradation
+from lpmaint.modelling.values import about
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.result import Result
 from lpmaint.solving.solve import quick_optimum, solve_instance
@@ -54,15 +51,11 @@ def is_narrow_level(model: Model, name: str, value: float) -> bool:
 
 def _leverage(model: Model, name: str, value: float) -> float:
     """The per cent by which the way to failure changes for one per cent of an input; 0 if the model has no levels."""
-    if not isinstance(model, Degradation) or not (name.endswith("_level") or split_entry(name)[0] in model.parameters):
+    way = model._way_to_failure({})
+    if way is None:
         return 0.0
-
-    def way(keys: dict[str, Any]) -> float:
-        scope = Scope({key: frozen(own) for key, own in keys["parameters"].items()})
-        return scope.number("failure_level", keys["failure_level"]) - scope.number("start_level", keys["start_level"])
-
     try:
-        return abs(way(changed(dict(model), {name: value * (1 + NUDGE)})) / way(dict(model)) - 1) / NUDGE
+        return abs((model._way_to_failure({name: value * (1 + NUDGE)}) or 0) / way - 1) / NUDGE
     except InputError:
         return 0.0
 

@@ -12,6 +12,7 @@ from lpmaint.analysis.crossing import HUGE, Crossing, Edge
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.modelling.base import Model, compiled, on_grid
+from lpmaint.modelling.probability_inputs import ProbabilityRows
 from lpmaint.policy.base import first_of
 from lpmaint.solving.instance import Instance, prepare
 from lpmaint.solving.result import Result
@@ -64,6 +65,47 @@ class ParametricModel:
             periods_a_year = compiled(self.model).units.periods_a_year or 1
             return NEARLY_ONE**-periods_a_year - 1, math.inf
         return (1 - NEARLY_ONE, 1.0) if self.name.partition("[")[0].endswith("_completion") else (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Probability(ParametricModel):
+    """A model as a function of one probability. The rest of its row changes in proportion, and so keeps its sum.
+
+    Its `name` is in words: "the chance of staying at good".
+    """
+
+    rows: ProbabilityRows = field(kw_only=True)
+    place: int = field(kw_only=True)
+
+    @property
+    def value(self) -> float:
+        return float(self.rows.values[self.place])
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, float(self.rows.values[self._in_row].sum())
+
+    @property
+    def _in_row(self) -> np.ndarray:
+        return self.rows.row == self.rows.row[self.place]
+
+    def changes(self, value: float) -> dict[str, Any]:
+        values, total = self.rows.values.copy(), self.domain[1]
+        values[self._in_row] *= (total - value) / (total - self.value)
+        values[self.place] = value
+        return {self.rows.key: self.rows.rebuilt(values)}
+
+
+def largest_probabilities(model: Model, most: int) -> tuple[list[Probability], int]:
+    """The `most` largest of those that are worth varying, and how many of those there are."""
+    found: list[tuple[ProbabilityRows, int]] = []
+    count = 0
+    for rows in model._probabilities():
+        places = rows.worth_varying()
+        count += len(places)
+        found += [(rows, place) for place in places[np.argsort(-rows.values[places], kind="stable")[:most]].tolist()]
+    found.sort(key=lambda entry: -entry[0].values[entry[1]])
+    return [Probability(model, rows.describe(at), rows=rows, place=at) for rows, at in found[:most]], count
 
 
 class HeldBasis:

@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.refitting import refitted
-from lpmaint.analysis.trials import Outcome, trial_of
-from lpmaint.errors import recording, warn
-from lpmaint.fitting import AnyFit, LifetimeFit, MeasurementFit
+from lpmaint.analysis.refitting import check_model, period_length, source_of
+from lpmaint.errors import InputError, recording
+from lpmaint.fitting import AnyFit
+from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import CONFIDENCE, interval
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.lp.pivoting.chain import Chain
+from lpmaint.modelling.base import with_wear
+from lpmaint.policy.base import SLIGHT, Form, Rule, first_of
 from lpmaint.policy.threshold import NEAR_BEST
-from lpmaint.solving.refinement import grid_of
-from lpmaint.solving.solution import Solution, result_of
-from lpmaint.solving.solve import solve
+from lpmaint.solving.following import follow_on
+from lpmaint.solving.instance import Instance, prepare
+from lpmaint.solving.refinement import afresh
+from lpmaint.solving.result import Result
+from lpmaint.solving.solution import ModelLike, Solution, as_model, result_of
+from lpmaint.solving.solve import solve, solve_instance
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
-from lpmaint.text.html import block
+from lpmaint.text.document import Block, Listing, Sentence
+from lpmaint.text.html import Shown
 from lpmaint.text.words import figure
+from lpmaint.wear import Wear
+
+_ROUNDING = 1e-9  # of the cost: a smaller regret is within the certificate's tolerance
+_MOST_RULES = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness:
+class Robustness(Shown):
     """The best policy for a fit, and how it fares in each bootstrap sample of that fit.
 
     Attributes:
@@ -52,16 +63,15 @@ class Robustness:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the solution's tables and each sample's regret, as strict JSON."""
-        grid, units = grid_of(self.solution.model), compiled(self.solution.model).units
-        on_a_line = (
-            {grid.figure: result_of(self.solution).policy.position, "best_range": self.best_range} if grid else {}
-        )
+        result = result_of(self.solution)
+        grid, units = result.form.grid, result.form.units
+        position = {grid.figure: result.policy.position, "best_range": self.best_range} if grid else {}
         return plain(
             {
                 "rule": self.solution.rule,
                 "objective": self.solution.objective,
                 "period": units.period if units.unit else None,
-                **on_a_line,
+                **position,
                 "samples": len(self.regret),
                 "share_optimal": self.share_optimal,
                 "share_near_optimal": self.share_near_optimal,
@@ -73,7 +83,8 @@ class Robustness:
         )
 
     def _lines(self) -> list[str]:
-        lines, grid = [self.solution.rule, self.solution._cost_line()], grid_of(self.solution.model)
+        result = result_of(self.solution)
+        lines, grid = [result.rule, result.cost_line], result.form.grid
         samples = f"{len(self.regret):,} bootstrap samples"
         optimal, near = (round(share * len(self.regret)) for share in (self.share_optimal, self.share_near_optimal))
         worst = self._extra(self.regret.max())
@@ -95,7 +106,7 @@ class Robustness:
         else:
             lines.append(f"It stays optimal in {optimal:,} of {samples}.")
         if self._converted_from:
-            period = compiled(self.solution.model).units.period
+            period = result.form.units.period
             lines.append(f"The fit was converted from a period of {self._converted_from} to the model's, {period}.")
         return lines
 
@@ -107,39 +118,123 @@ class Robustness:
     def __repr__(self) -> str:
         return "\n".join(self._lines())
 
-    def _repr_html_(self) -> str:
-        return block(self._lines(), self.rules)
+    def _blocks(self, with_rules: bool = True) -> Iterator[Block]:
+        rule, *rest = self._lines()
+        yield Sentence(rule, "lead")
+        yield from map(Sentence, rest)
+        if with_rules and len(self.rules) > 1:
+            figures = result_of(self.solution).figures
+            money = (self.rules[["mean_regret", "largest_regret"]] * figures.scale).map(figures.units.money)
+            money.columns = [f"mean extra cost {figures.per}", "largest"]
+            table = pd.DataFrame({"share": self.rules.share.map("{:.1%}".format), **money})
+            title = "What is optimal in the bootstrap samples, and the cost of not following it"
+            yield Listing(table.assign(optimal_rule=self.rules.rule), title, _MOST_RULES)
 
 
-def robustness(model: Model, fit: AnyFit, **options: Any) -> Robustness:
-    """Solve `model` with the fitted wear in place of its own, and judge that policy on each bootstrap sample.
+def robustness(model: ModelLike, fit: AnyFit, **options: Any) -> Robustness:
+    """Solve a model with the fitted wear in place of its own, and judge that policy on each bootstrap sample.
 
-    A `Fit` serves a model with conditions, which stand for the fit's from best to worst; a `LifetimeFit` serves a
-    `lifetime` model, and a `MeasurementFit` a `degradation` model. A fit for another period is converted to the
-    model's. `options` are those of `solve`.
+    Args:
+        model: A model, the path of its file, or a solution whose model is meant.
+        fit: A `Fit` for a model with conditions, which stand for the fit's from best to worst; a `LifetimeFit` for a
+            `lifetime` model; or a `MeasurementFit` for a `degradation` model. It is converted to the model's period.
+        **options: As for `solve`.
     """
-    refit = refitted(model, fit, options.get("horizon"))
-    solution = solve(refit.model, **options)
-    fitted = result_of(solution)
-    if isinstance(fit, LifetimeFit) and (fitted.policy.position or 0) * refit.length > fit.oldest:
-        warn(
-            f"the best age is beyond the oldest on record, {fit._period.span(fit.oldest)}, so it rests on the choice "
-            "of distribution, which the bootstrap does not question; try another with --distribution"
-        )
-    trial, samples, outcomes = trial_of(fitted), refit.samples, []
+    model = as_model(model)
+    if not isinstance(fit, BaseFit):
+        raise InputError(f"expected what lpmaint.fit returns, but found {fit!r:.60}")
+    check_model(model, type(fit), options.get("horizon"))
+    if not len(fit.samples):
+        raise InputError("the fit has no bootstrap samples; fit again with some")
+    length = period_length(model, fit)
+    model._check_wear(fit._wear, source_of(model))
+    estimate, *samples = fit._wear_over(length)
+    solution = solve(with_wear(model, estimate), **options)
+    trial, outcomes = _Trial(result_of(solution)), []
+    if math.isfinite(trial.position):
+        fit._check_position(trial.position, length)
     for number, sample in enumerate(samples, 1):
         # Any warning about the model has been given once already.
         with stage(f"solving bootstrap sample {number:,} of {len(samples):,}"), recording(quiet=True):
             outcomes.append(trial(sample))
-    summary = _summary(solution, outcomes, fit.direction if isinstance(fit, MeasurementFit) else 1)
-    return summary if refit.length == 1 else replace(summary, _converted_from=str(fit._period))
+    return _summary(solution, pd.DataFrame(outcomes), "" if length == 1 else str(fit._period))
 
 
-def _summary(solution: Solution, outcomes: Sequence[Outcome], direction: int) -> Robustness:
-    samples = pd.DataFrame(outcomes)
+class _Outcome(NamedTuple):
+    """A sample's `optimum`, the `regret` of keeping to the fitted policy, and the better `rule`, if there is one."""
+
+    optimum: float
+    regret: float
+    rule: str | None = None
+    position: float = math.nan  # the sample's best age or limit, if the model has one
+
+
+class _Trial:
+    """How the `fitted` policy fares if other wear is the truth."""
+
+    def __init__(self, fitted: Result) -> None:
+        self.fitted, self.form, self.position = fitted, fitted.form, _position(fitted)
+
+    def __call__(self, wear: Wear) -> _Outcome:
+        if known := self.form.closed_form(wear, self.position):
+            position, optimum, kept = known
+            return self._by_position(optimum, kept - optimum, position)
+        best, regret, is_tied = self._solve(prepare(with_wear(self.fitted.model, wear, self._points)))
+        if self.form.continuous:
+            return self._by_position(best.objective, regret, _position(best))
+        if is_tied and regret <= _ROUNDING * abs(best.objective):
+            return _Outcome(best.objective, 0.0)
+        change = "" if self.form.by_state else first_of(best.policy.changes_from(self.fitted.policy))
+        return _Outcome(best.objective, regret, change or best.rule)
+
+    @cached_property
+    def _rule(self) -> Rule:
+        return self.form.read(self.fitted.policy.as_given)
+
+    @cached_property
+    def _points(self) -> np.ndarray | None:
+        """Both policies are costed on one coarse grid, whose error largely cancels in their difference."""
+        return prepare(afresh(self.fitted.model)).form.points_for(self._rule) if self.form.continuous else None
+
+    def _solve(self, instance: Instance) -> tuple[Result, float, bool]:
+        """The optimum, how much more the fitted policy costs, and false if it is beaten in some state."""
+        if not self.form.by_state:  # which states exist depends on the wear, so the rule is carried over
+            best = solve_instance(instance, "policy-iteration")
+            return best, follow_on(instance, self._rule, best).lp.objective - best.lp.objective, True
+        problem, choices = instance.problem, self.fitted.lp.chain.choices
+        best = solve_instance(instance, "policy-iteration", choices)
+        kept = Chain(problem, choices).values(problem.process.cost).objective(problem)
+        return best, max(kept - best.lp.objective, 0), bool(best.lp.dual.tied[choices].all())
+
+    def _by_position(self, optimum: float, regret: float, position: float) -> _Outcome:
+        """An age or a limit is never exactly the best, so it counts as optimal within the accuracy of the cost."""
+        if regret <= SLIGHT * abs(optimum):
+            rule = None
+        elif self.form.longest_interval:
+            rule = "Follow another schedule."
+        elif math.isinf(position):
+            rule = "Replace only at failure."
+        elif math.isfinite(self.position) and _direction(self.form) * (position - self.position) > 0:
+            rule = "Replace later."
+        else:
+            rule = "Replace sooner."
+        return _Outcome(optimum, max(regret, 0), rule, position)
+
+
+def _position(result: Result) -> float:
+    """Infinity is "only at failure"."""
+    return math.inf if result.policy.position is None else result.policy.position
+
+
+def _direction(form: Form) -> int:
+    """-1 where a lower reading is a later one, and otherwise 1."""
+    return -1 if form.grid and form.grid.labels[-1] < form.grid.labels[0] else 1
+
+
+def _summary(solution: Solution, samples: pd.DataFrame, converted_from: str) -> Robustness:
     same = samples["rule"].isna()
     table = samples.groupby(samples["rule"].where(~same, solution.rule))["regret"].agg(
-        share=lambda own: len(own) / len(samples), mean_regret="mean", largest_regret="max"
+        share=lambda regrets: len(regrets) / len(samples), mean_regret="mean", largest_regret="max"
     )
     return Robustness(
         solution=solution,
@@ -148,12 +243,12 @@ def _summary(solution: Solution, outcomes: Sequence[Outcome], direction: int) ->
         rules=table.sort_values("share", ascending=False, kind="stable").reset_index(),
         share_near_optimal=float((samples["regret"] <= NEAR_BEST * samples["optimum"].abs()).mean()),
         regret_when_not_optimal=0.0 if same.all() else float(samples["regret"][~same].mean()),
-        best_range=_best_range(samples["position"].to_numpy(), direction),
+        best_range=_best_range(samples["position"].to_numpy(), _direction(result_of(solution).form)),
+        _converted_from=converted_from,
     )
 
 
 def _best_range(positions: np.ndarray, direction: int) -> tuple[float | None, float | None] | None:
-    """`direction` is -1 where a lower reading is a later one."""
     if np.isnan(positions).all():
         return None
     ends = interval(np.where(np.isinf(positions), np.inf, direction * positions))

@@ -30,8 +30,7 @@ from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
 from lpmaint.text.html import block
 
-NOT_INPUTS = ("parameters", "constraints", "start", "table", "transitions", "repair_type")
-NOT_INPUTS_OF_A_JOB = ("when", "to", "improves", "transitions", "outcome")
+NOT_INPUTS = ("parameters", "constraints", "start")
 MANY_MARGINS = 2000  # with more, one is always near, and scouting for it saves steps
 SAME_FIGURE = 1e-6  # relative: two truncations agree if they print the same six digits
 MOST_ENLARGED = 4  # times the settled truncation, beyond which a figure that still moves is left blank
@@ -98,7 +97,7 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
     basis, notes = Basis.of(result.lp), list[str]()
     only = [only] if isinstance(only, str) else list(only)
     inputs = dict(_inputs(result, only, notes))
-    rows = list(_table_costs(result, basis, only)) if result.model.kind == "table" else []
+    rows = list(_table_costs(result, basis, only)) if result.instance.formulation.choice_costs_are_inputs else []
     known = [*inputs, *(row[0] for row in rows)]
     if unknown := sorted(set(only) - {*known, *(split_entry(name)[0] for name in known)}):
         everything = [name for name, _ in _inputs(result, [], [])]
@@ -139,8 +138,9 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
 def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple[str, float]]:
     """Every number that the model was given, by the name that `with_values` knows it by."""
     model, transitions = result.model, result.process.successors.nnz
-    keys = flattened(dict(model))
-    given: dict[str, Any] = {key: value for key, value in keys.items() if _is_input(key)} | model.parameters
+    skipped = {*NOT_INPUTS, *model._label_keys, *model._probability_keys}
+    given = {key: value for key, value in flattened(dict(model)).items() if key.rpartition(".")[2] not in skipped}
+    given |= model.parameters
     for constraint in model.constraints:
         if name := constraint.name or constraint.measure:
             given.setdefault(name, constraint.at_least if constraint.at_most is None else constraint.at_most)
@@ -167,11 +167,6 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
             entry = f"{name}[{', '.join(parts)}]"
             if asked or entry in only:
                 yield entry, float(table[at])
-
-
-def _is_input(key: str) -> bool:
-    job, _, last = key.rpartition(".")
-    return last not in NOT_INPUTS_OF_A_JOB if job else key not in NOT_INPUTS
 
 
 def _is_number(value: object) -> bool:

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
     from lpmaint.text.document import Block
 
-_MOST_RULES = 6
-
 
 @click.command("fit", cls=FitCommand, short_help="Fit wear to inspection records, measurements or lifetimes.")
 @click.argument("records", nargs=-1, required=True, type=click.Path(path_type=Path))
@@ -83,8 +81,14 @@ def fit(
         _emit(result, verdicts)
     else:
         from lpmaint.present.terminal import show
+        from lpmaint.text.document import Heading
 
-        show([*result._blocks(), *_robustness_blocks(result, verdicts), *_next_steps(result, list(files), verdicts)])
+        blocks = list(result._blocks())
+        if verdicts:
+            blocks += [Heading("The model's policy with this fit"), *verdicts[0]._blocks()]
+        for name, verdict in zip(result.groups, verdicts[1:], strict=False):
+            blocks += [Heading(f"{result._by} {name}"), *verdict._blocks(with_rules=False)]
+        show([*blocks, *_next_steps(result, list(files), verdicts)])
 
 
 def _check_out(kind: type[AnyFit], out: Path | None, options: Mapping[str, Any]) -> None:
@@ -104,12 +108,12 @@ def _check_out(kind: type[AnyFit], out: Path | None, options: Mapping[str, Any])
 
 def _suit_model(kind: type[AnyFit], model: Model, options: dict[str, Any], writing: bool) -> None:
     """Refuse a model of another kind than the fit, and take from it the options that were not given."""
-    from lpmaint.analysis.refitting import check_model, costs_from, options_from
+    from lpmaint.analysis.refitting import check_model
 
     check_model(model, kind)
-    known = options_from(model)
-    if kind._judges_rule and not writing:
-        known |= costs_from(model)
+    known = model._fit_arguments()
+    if writing:  # the new file takes only the costs that were asked for
+        known = {name: value for name, value in known.items() if not name.endswith("_cost")}
     options.update({name: value for name, value in known.items() if options[name] is None})
 
 
@@ -137,26 +141,6 @@ def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
     for part, verdict in zip([whole, *whole["groups"].values()], verdicts, strict=False):
         part["robustness"] = verdict.to_dict()
     emit(whole)
-
-
-def _robustness_blocks(result: AnyFit, verdicts: list[Robustness]) -> Iterator[Block]:
-    from lpmaint.modelling.base import compiled
-    from lpmaint.text.document import Heading, Listing, Sentence
-
-    if not verdicts:
-        return
-    whole, *of_groups = verdicts
-    yield Heading("The model's policy with this fit")
-    yield Sentence(repr(whole))
-    if len(whole.rules) > 1:
-        figures = compiled(whole.solution.model).figures
-        money = (whole.rules[["mean_regret", "largest_regret"]] * figures.scale).map(figures.units.money)
-        money.columns = [f"mean extra cost {figures.per}", "largest"]
-        table = whole.rules[["share"]].map("{:.1%}".format).join(money).join(whole.rules["rule"].rename("optimal rule"))
-        yield Listing(table, "What is optimal in the bootstrap samples, and the cost of not following it", _MOST_RULES)
-    for name, verdict in zip(result.groups, of_groups, strict=True):
-        yield Heading(f"{result._by} {name}")
-        yield Sentence(repr(verdict))
 
 
 def _next_steps(result: AnyFit, written: list[Path], verdicts: list[Robustness]) -> Iterator[Block]:

@@ -145,6 +145,9 @@ class BaseFit(Shown, ABC):
         pass_on(caution for caution in fresh if caution not in self.warnings)
         return [*(caution for caution in self.warnings if caution.code not in outdated), *fresh]
 
+    def _check_position(self, position: float, length: float) -> None:
+        """Warn if the records say little of a best age or limit, for a period that is `length` of the fit's."""
+
     def _cost_warnings(self, costs: Costs) -> Iterable[Caution]:
         """The warnings that depend on the costs."""
         return ()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
@@ -21,12 +21,14 @@ from pydantic import (
     model_validator,
 )
 
-from lpmaint.errors import Caution, InputError, counted, listing, recording, suggest
+from lpmaint.errors import Caution, InputError, counted, listing, recording, suggest, warn
 from lpmaint.modelling.changes import changed, input_table, with_keys
 from lpmaint.modelling.constructor import explain, show_keys
 from lpmaint.modelling.fit_notes import placeholder_warning
+from lpmaint.modelling.formulas import parse
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
+from lpmaint.modelling.probability_inputs import Namer, ProbabilityRows, probabilities_in, transition_name
 from lpmaint.modelling.read_only import read_only, refuse_change
 from lpmaint.modelling.values import Scope, about
 from lpmaint.policy.base import Form
@@ -36,6 +38,8 @@ from lpmaint.process.labels import Group, Label
 from lpmaint.process.process import SHARES, Process
 from lpmaint.text.figures import Figures
 from lpmaint.text.units import Units, read_percentage
+from lpmaint.wear import Wear
+from lpmaint.wear.chain import ConditionChain
 
 # These types are for readers and editors. Each value is checked where it is read, which can say much more.
 _UNCHECKED = GetPydanticSchema(lambda _, handler: handler(Any))
@@ -163,6 +167,9 @@ class Model(_Immutable):
     _formulation: ClassVar[Callable[..., Formulation]]
     _may_be_unbounded: ClassVar[str] = ""  # the key that may be "unbounded"
     _sections: ClassVar[tuple[str, ...]] = ()  # the keys whose type is Sections
+    _label_keys: ClassVar[tuple[str, ...]] = ()  # keys, or keys of a section, whose numbers name conditions
+    _probability_keys: ClassVar[Mapping[str, Namer]] = {}  # those that hold probabilities, and how to name an entry
+    _wear_kind: ClassVar[str] = ""  # the argument of `fit` that estimates its wear, such as "lifetime"
 
     discount: Number | None = None
     interest: Number | None = None
@@ -232,6 +239,27 @@ class Model(_Immutable):
         same = changes.keys() <= CRITERION_KEYS - self.parameters.keys()
         return _copy(self, keys, same_formulation=same)
 
+    # What the analyses ask of a model.
+
+    def _wear_keys(self, wear: Any) -> dict[str, Any]:
+        """The keys that state this `Wear`, which is of the model's kind."""
+        raise NotImplementedError
+
+    def _check_wear(self, wear: Any, source: str) -> None:
+        """Refuse a fitted `Wear` that does not suit the model called `source`, and warn of what it overrides."""
+
+    def _fit_arguments(self) -> dict[str, Any]:
+        """The arguments of `fit` that the model already answers."""
+        return {}
+
+    def _way_to_failure(self, changes: Mapping[str, Any]) -> float | None:
+        """For a drifting level, the distance from new to failed after these changes."""
+        return None
+
+    def _probabilities(self) -> Iterable[ProbabilityRows]:
+        """Those that were given as numbers."""
+        return probabilities_in(dict(self), self._probability_keys)
+
     # Pydantic's ways to copy and construct skip `__init__`, and so would show values that are not the ones solved.
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
@@ -287,9 +315,39 @@ class WearModel(Model):
         failure_takes_remainder: Whether `transitions` omits the last column, which takes what each row lacks.
     """
 
+    _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name}
+    _wear_kind: ClassVar[str] = "condition"
+    _worst_has_transitions: ClassVar[bool] = False  # true if the last condition is merely the worst, and not failure
+
     conditions: Names
     transitions: Value
     failure_takes_remainder: StrictBool = False
+
+    def _wear_keys(self, wear: ConditionChain) -> dict[str, Any]:
+        matrix = wear.matrix.toarray()
+        return {"transitions": matrix if self._worst_has_transitions else matrix[:-1], "failure_takes_remainder": False}
+
+    def _check_wear(self, wear: ConditionChain, source: str) -> None:
+        names = [str(name).strip() for name in self.conditions] if isinstance(self.conditions, tuple) else []
+        count = len(names) or Scope(self.parameters).whole("conditions", self.conditions, 2)
+        if count != wear.count:
+            raise InputError(
+                f"{source} has {count} conditions, but the fit has {wear.count} ({listing(wear.names)}); "
+                "make them agree"
+            )
+        fitted = [name.casefold() for name in wear.names]
+        if any(name.casefold() in fitted and name.casefold() != fitted[at] for at, name in enumerate(names)):
+            raise InputError(
+                f"{source} lists its conditions as {listing(names)}, but the fit as {listing(wear.names)}; "
+                "use one order"
+            )
+        given: Any = self.transitions
+        by_age = "t" in parse(given).names if isinstance(given, str) else np.ndim(given) == 3
+        if by_age:
+            warn(
+                f"the transitions of {source} depend on age, but the fitted matrix takes their place at every age",
+                "fit-overrides-model",
+            )
 
 
 def _labels(conditions: object) -> list[str]:
@@ -324,6 +382,12 @@ def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
 def on_grid(model: Model, points: np.ndarray | None, changes: Mapping[str, Any] | None = None) -> Model:
     """A model of a continuous age or level, on these points or else its first ones, and perhaps with `changes`."""
     keys = changed(dict(model), changes) if changes else dict(model)
+    return type(model)(**keys, _origin=replace(compiled(model).origin, points=points))
+
+
+def with_wear(model: Model, wear: Wear, points: np.ndarray | None = None) -> Model:
+    """A copy with other wear, perhaps on these `points`. A parameter with a key's name, such as `rate`, is kept."""
+    keys = dict(model) | model._wear_keys(wear)
     return type(model)(**keys, _origin=replace(compiled(model).origin, points=points))
 
 

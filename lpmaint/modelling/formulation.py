@@ -26,6 +26,7 @@ class Formulation:
     search: str = "blocks"  # which of the papers' searches the control-limit solver runs
     searched: ClassVar[str] = "control-limit"  # and what it calls the policies that it looks at
     counted_on_worsening: ClassVar[tuple[str, ...]] = ()  # measures in proportion to the chance of getting worse
+    choice_costs_are_inputs: ClassVar[bool] = False  # true if the user gave each choice's cost, as in a table
     standard_measures: ClassVar[bool] = True  # false if `downtime` and the like mean whatever the user likes
 
     def __init__(self, model: Any, scope: Scope) -> None:

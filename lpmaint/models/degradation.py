@@ -9,14 +9,18 @@ readings cost money, the equations are those of `modelling/inspections.py`, with
 
 from __future__ import annotations
 
-from typing import ClassVar
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lpmaint.errors import Caution, InputError, option
+from lpmaint.errors import Caution, InputError, option, warn
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
+from lpmaint.modelling.changes import changed
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.inspections import InspectionParameters, drift_beliefs, inspected_process
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.reading_error import reading_error_warning
@@ -33,6 +37,7 @@ from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 from lpmaint.wear.drift import HAIR, USUAL_STEPS, DriftingLevel
 
+LEVELS = ("start_level", "failure_level")
 ALL_DISCOUNTED = 200  # a cost that is discounted by exp of minus more than this cannot be certified
 LEAST_DRIFT = 1e-9  # of the way to failure: less in a period is lost in rounding
 SPREADS = (1e-6, 1e4)  # the ratios of spread to rate between which SciPy's incomplete gamma function is reliable
@@ -171,6 +176,7 @@ class Degradation(Model):
 
     kind: ClassVar[str] = "degradation"
     _formulation: ClassVar[type[Formulation]] = DegradationFormulation
+    _wear_kind: ClassVar[str] = "measurement"
 
     start_level: Number
     failure_level: Number
@@ -183,3 +189,29 @@ class Degradation(Model):
     inspection_cost: Number | None = None
     max_interval: Number | None = None
     hidden_failure_cost: Number | None = None
+
+    def _wear_keys(self, wear: DriftingLevel) -> dict[str, Any]:
+        """The levels stay the model's."""
+        return {"rate": wear.rate, "spread": wear.spread, "noise": wear.noise}
+
+    def _check_wear(self, wear: DriftingLevel, source: str) -> None:
+        new, failed = _numbers(dict(self), *LEVELS).values()
+        stated = f"{source} goes from {new:g} to failure at {failed:g}"
+        fitted = f"the fit from {wear.new:g} to {wear.failed:g}"
+        if wear.way * (failed - new) < 0:
+            raise InputError(f"{stated}, but {fitted}, which is the other way; check {option('failure_level')}")
+        if not math.isclose(failed, wear.failed):
+            warn(f"{stated}, and {fitted}; the model's levels are used", "levels-differ")
+
+    def _fit_arguments(self) -> dict[str, Any]:
+        return _numbers(dict(self), *LEVELS, "preventive_cost", "corrective_cost")
+
+    def _way_to_failure(self, changes: Mapping[str, Any]) -> float:
+        new, failed = _numbers(changed(dict(self), changes), *LEVELS).values()
+        return failed - new
+
+
+def _numbers(keys: Mapping[str, Any], *names: str) -> dict[str, float]:
+    """The values of some keys, without the work of building a process."""
+    scope = Scope({name: frozen(value) for name, value in keys["parameters"].items()})
+    return {name: scope.number(name, keys[name]) for name in names}

@@ -10,11 +10,11 @@ Under a horizon the clock matters too, so the steps are equal, and a new part se
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, warn
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number, Text
 from lpmaint.modelling.formulation import Formulation
@@ -28,7 +28,7 @@ from lpmaint.policy.renewal import AgeReplacement
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
 from lpmaint.process.shape import Shape
-from lpmaint.wear.lifetime import PARAMETER_NAMES, distribution_from
+from lpmaint.wear.lifetime import PARAMETER_NAMES, Distribution, distribution_from, family_named
 
 
 class LifetimeFormulation(Formulation):
@@ -134,6 +134,7 @@ class Lifetime(Model):
 
     kind: ClassVar[str] = "lifetime"
     _formulation: ClassVar[type[Formulation]] = LifetimeFormulation
+    _wear_kind: ClassVar[str] = "lifetime"
 
     distribution: Text
     preventive_cost: Number
@@ -143,3 +144,17 @@ class Lifetime(Model):
     scale: Number | None = None
     median: Number | None = None
     sigma: Number | None = None
+
+    def _wear_keys(self, wear: Distribution) -> dict[str, Any]:
+        return dict.fromkeys(PARAMETER_NAMES) | {"distribution": wear.name, **wear.parameters}
+
+    def _check_wear(self, wear: Distribution, source: str) -> None:
+        family = family_named(self.distribution)
+        if family.name != wear.name:
+            warn(
+                f"the fitted {wear.title} distribution takes the place of the {family.title} in {source}",
+                "fit-overrides-model",
+            )
+
+    def _fit_arguments(self) -> dict[str, Any]:
+        return {"distribution": self.distribution}

@@ -100,6 +100,7 @@ class PartialRepair(WearModel):
 
     kind: ClassVar[str] = "partial-repair"
     _formulation: ClassVar[type[Formulation]] = PartialRepairFormulation
+    _worst_has_transitions: ClassVar[bool] = True
     _may_be_unbounded: ClassVar[str] = "conditions"
 
     operating_cost: Value

@@ -10,6 +10,7 @@ after another and then the machine's wear, so the LP holds the sum of their size
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -24,6 +25,7 @@ from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.probabilities import normalised
+from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
 from lpmaint.modelling.quantity import Axis
 from lpmaint.modelling.successors import Successors, either
 from lpmaint.modelling.theorem import Theorem
@@ -147,6 +149,11 @@ def _read(model: Spares, scope: Scope) -> SparesFigures:
     )
 
 
+def _need_name(entry: Entry) -> str:
+    previous = "" if entry.layer is None else f" after shop {entry.layer}"
+    return f"the chance that a machine at {entry.origin} needs shop {entry.column}{previous}"
+
+
 class Spares(WearModel):
     """A machine with spares. A worn one is sent to the shop for its type of repair, and a spare takes over.
 
@@ -165,6 +172,7 @@ class Spares(WearModel):
 
     kind: ClassVar[str] = "spares"
     _formulation: ClassVar[type[Formulation]] = SparesFormulation
+    _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name, "repair_type": _need_name}
 
     spares: Number
     shops: Number

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from lpmaint.errors import InputError, recording
-from lpmaint.modelling.base import Model, Origin
+from lpmaint.modelling.base import Model, Origin, compiled
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.probability_inputs import ProbabilityRows, move_name
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.models.tabular.arrays import Array, checked_measures, read_choices, read_pairs
@@ -23,7 +24,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Label
 from lpmaint.tables.options import file_reference
 from lpmaint.tables.reader import read_table
-from lpmaint.tables.sheet import Sheet
+from lpmaint.tables.sheet import Sheet, SheetColumn
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Contents:
 
 class TableFormulation(Formulation):
     standard_measures = False
+    choice_costs_are_inputs = True
 
     def __init__(self, model: Table, scope: Scope) -> None:
         source = model.table.source
@@ -136,3 +138,53 @@ class Table(Model):
                 ) from None
             keys["table"] = Contents(read_table(frame, expected))
         return super()._freeze(keys) | {"columns": columns}
+
+    def _probabilities(self) -> list[ProbabilityRows]:
+        source = self.table.source
+        if isinstance(source, Choices):
+            return [_array_probabilities(self, source)]
+        with recording(quiet=True):
+            reader = RowReader(source, self.columns or {}, Scope(self.parameters))
+        if self.parameters and not reader.sheet.is_numeric("probability"):
+            return []
+        return [_sheet_probabilities(self, source, reader)]
+
+
+def _sheet_probabilities(model: Table, source: Sheet, reader: RowReader) -> ProbabilityRows:
+    sheet = reader.sheet
+    codes = pd.DataFrame({name: sheet.labels(name).codes for name in (*reader.pairs, "action")})
+
+    def rebuilt(values: np.ndarray) -> object:
+        old = sheet.cells[sheet.columns.index("probability")]  # which the source may have under another heading
+        cells = tuple(SheetColumn(None, values) if column is old else column for column in source.cells)
+        return replace(model.table, source=replace(source, cells=cells))
+
+    def describe(row: int) -> str:
+        def label(column: str) -> str:
+            return sheet.labels(column).distinct[sheet.labels(column).codes[row]]
+
+        origin = ", ".join(f"{name} {label(name)}" for name in reader.pairs)
+        target = ", ".join(f"{name} {label(following)}" for name, following in reader.pairs.items())
+        return f"{move_name(origin, target)} under “{label('action')}”"
+
+    return ProbabilityRows(
+        "table", reader.probability, codes.groupby(list(codes)).ngroup().to_numpy(), rebuilt, describe
+    )
+
+
+def _array_probabilities(model: Table, source: Choices) -> ProbabilityRows:
+    """Arrays are kept as each action's expected cost, which therefore stays as it is."""
+    matrix, built = source.successors, compiled(model)
+    choice = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+    def rebuilt(values: np.ndarray) -> object:
+        successors = matrix.copy()
+        successors.data = values
+        return replace(model.table, source=replace(source, successors=successors))
+
+    def describe(place: int) -> str:
+        nodes = source.owner[choice[place]], matrix.indices[place]
+        origin, target = (built.process.describe_node(int(node), built.units.time_words) for node in nodes)
+        return f"{move_name(origin, target)} under “{built.process.describe_action(int(choice[place]))}”"
+
+    return ProbabilityRows("table", matrix.data, choice, rebuilt, describe)

@@ -17,12 +17,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from lpmaint.errors import InputError, listing, suggest
+from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.assembly import STEP, Assembly
 from lpmaint.modelling.base import Sections, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.probabilities import transition_matrix
+from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
 from lpmaint.modelling.quantity import Axis, Quantity
 from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.values import Scope
@@ -34,6 +35,7 @@ from lpmaint.process.process import KEEP, check_size
 from lpmaint.process.shape import Shape
 from lpmaint.tables.arrays import Grid
 from lpmaint.text.words import capital, conditions_in_words, runs
+from lpmaint.wear.chain import ConditionChain
 
 EFFECTS = ("to", "improves", "outcome")
 JOB_KEYS = ("cost", "when", *EFFECTS, "transitions")
@@ -184,6 +186,10 @@ class _Outcome(Quantity):
         return np.where(np.isin(points["i"], self.offered), super().raw(used, **points), points["i"] == points["j"])
 
 
+def _outcome_name(entry: Entry) -> str:
+    return f"the chance that “{entry.section}” at {entry.origin} leaves the unit at {entry.target}"
+
+
 class Treatments(WearModel):
     """A unit with a choice of named jobs. The last condition is merely the worst, and has transitions too.
 
@@ -196,8 +202,20 @@ class Treatments(WearModel):
 
     kind: ClassVar[str] = "treatments"
     _formulation: ClassVar[type[Formulation]] = TreatmentsFormulation
+    _label_keys: ClassVar[tuple[str, ...]] = ("when", "to", "improves")
+    _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name, "outcome": _outcome_name}
+    _worst_has_transitions: ClassVar[bool] = True
     _sections: ClassVar[tuple[str, ...]] = ("treatments",)
 
     operating_cost: Value
     treatments: Sections
     must_treat: Value = None
+
+    def _check_wear(self, wear: ConditionChain, source: str) -> None:
+        super()._check_wear(wear, source)
+        if jobs := [name for name, job in self.treatments.items() if "transitions" in job]:
+            warn(
+                f"the fit replaces only the transitions with nothing done; those of {listing(jobs)} stay as {source} "
+                "gives them, so check that they are still slower than the fitted ones",
+                "transitions-not-fitted",
+            )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,7 @@ from lpmaint.policy.threshold import (
 )
 from lpmaint.process.points import merged
 from lpmaint.text.document import Listing
+from lpmaint.wear.lifetime import Distribution
 
 CURVE_POINTS = 600
 LIVES_SIMULATED = 20  # by default, in each run
@@ -43,6 +44,10 @@ class AgeForm(ThresholdForm):
 
     def points_for(self, rule: Rule) -> np.ndarray:
         return self.grid.through(self._ages(str(rule)))
+
+    def closed_form(self, wear: Distribution, position: float) -> tuple[float, float, float]:
+        renewal = replace(self.grid.renewal, life=wear)
+        return *renewal.best(), float(renewal.cost([position])[0])
 
     def _due(self, rule: str) -> np.ndarray:
         points, ages = self.grid.points, self._ages(rule)

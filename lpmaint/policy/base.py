@@ -159,6 +159,13 @@ class Form(ABC):
         """For a form with a grid: points on which the rule can be followed exactly."""
         raise NotImplementedError
 
+    def closed_form(self, wear: Any, position: float) -> tuple[float, float, float] | None:
+        """Under other `wear`: the best age or limit, its objective, and that of replacing at `position`.
+
+        Infinity is "only at failure". The answer is None if only an LP can give it.
+        """
+        return None
+
     @property
     def longest_interval(self) -> int:
         """If its policies are compared with inspecting at a fixed interval, the longest such; otherwise 0."""

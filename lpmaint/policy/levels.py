@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,7 @@ from lpmaint.policy.threshold import (
     saving_in_words,
 )
 from lpmaint.text.document import Listing
-from lpmaint.wear.drift import HAIR
+from lpmaint.wear.drift import HAIR, DriftingLevel
 
 JUST_PAST = 1e-5  # a band of readings so narrow that only the present unit is in it
 
@@ -41,6 +41,13 @@ class LevelForm(ThresholdForm):
 
     def points_for(self, rule: Rule) -> np.ndarray:
         return self.grid.through(limit_point(self.grid, str(rule)))
+
+    def closed_form(self, wear: DriftingLevel, position: float) -> tuple[float, float, float]:
+        wear = replace(self.grid.wear, rate=wear.rate, spread=wear.spread)
+        renewal = LimitReplacement(wear.drift, self.costs, self.figures.criterion.discount, self.grid.points)
+        best, optimum = renewal.best()
+        kept = renewal.cost(wear.share(position) if math.isfinite(position) else 1)
+        return float(wear.level(best)) if best < 1 else math.inf, optimum, float(kept)
 
     def _due(self, rule: str) -> np.ndarray:
         return self.grid.points >= limit_point(self.grid, rule)

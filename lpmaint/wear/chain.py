@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,11 @@ class ConditionChain:
 
     `matrix` has a column for each condition, and for each of the `ages` a row for each condition, or for each working
     one. The last age stands for all later ones. A unit's state is its age times `count`, plus its condition.
+    A fitted chain has the `names` of its conditions.
     """
 
-    def __init__(self, matrix: sparse.csr_array | np.ndarray, ages: int = 1) -> None:
+    def __init__(self, matrix: sparse.csr_array | np.ndarray, ages: int = 1, names: Sequence[str] = ()) -> None:
+        self.names = names
         self.matrix = matrix if isinstance(matrix, sparse.csr_array) else sparse.csr_array(matrix)
         self.ages, self.rows, self.count = ages, matrix.shape[0] // ages, matrix.shape[1]
 

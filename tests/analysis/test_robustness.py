@@ -9,7 +9,7 @@ from scipy import integrate, optimize
 
 import lpmaint
 from lpmaint import InputError, LpmaintWarning
-from lpmaint.analysis.refitting import refitted
+from lpmaint.analysis.refitting import period_length
 
 COSTS = {"preventive_cost": 100, "corrective_cost": 900}
 COST_OPTIONS = ["--preventive-cost", 100, "--corrective-cost", 900]
@@ -101,7 +101,7 @@ def test_a_parameter_with_a_keys_name_is_left_alone():
 @pytest.mark.parametrize(
     ("model", "words"),
     [
-        (lambda: lpmaint.load_example("pump"), "takes a fit with --condition, not --measurement"),
+        (lambda: lpmaint.load_example("pump"), "takes a fit with condition, not measurement"),
         (lambda: lpmaint.Degradation(**WALL, horizon=3), "has a horizon"),
         (lambda: lpmaint.Degradation(**WALL | {"failure_level": 15}), "the other way"),
     ],
@@ -168,14 +168,15 @@ def test_a_matrix_is_converted_to_the_models_period(period):
     model = lpmaint.Replacement(
         conditions=3, transitions=np.eye(2, 3), operating_cost=0, replacement_cost=[1, 1, 9], period=period
     )
-    refit = refitted(model, fit, None)
-    matrices = [np.vstack([refit.model.transitions, [0, 0, 1]]), *refit.samples]
+    result = lpmaint.robustness(model, fit)
     if period == "2 years":
         expected = [matrix @ matrix for matrix in (fit.transitions.to_numpy(), *fit.samples)]
     else:
         direct = lpmaint.fit(wide, asset="index", conditions="0,1,2", bootstrap=3, period=period)
         expected = [direct.transitions.to_numpy(), *direct.samples]
-    assert np.array(matrices) == pytest.approx(np.array(expected), abs=1e-5)
+    assert np.array(result.solution.model.transitions) == pytest.approx(expected[0][:2], abs=1e-5)
+    samples = [wear.matrix.toarray() for wear in fit._wear_over(period_length(model, fit))]
+    assert np.array(samples) == pytest.approx(np.array(expected), abs=1e-5)
 
 
 def test_periods_that_do_not_convert_are_refused_and_running_hours_are_warned_of():

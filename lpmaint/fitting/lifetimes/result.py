@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lpmaint.errors import Caution, counted, option
+from lpmaint.errors import Caution, counted, option, warn
 from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import estimates_table, with_limits
 from lpmaint.fitting.lifetimes.diagnostics import WearOut
@@ -140,6 +140,14 @@ class LifetimeFit(BaseFit):
                 f"at these costs the best age to replace, about {self._period.span(age)}, is beyond the oldest on "
                 f"record, {self._period.span(self.oldest)}. It rests on the shape of the {self._wear.title} "
                 f"distribution alone; see how far it moves with another {option('distribution')}",
+                "age-beyond-records",
+            )
+
+    def _check_position(self, position: float, length: float) -> None:
+        if position * length > self.oldest:
+            warn(
+                f"the best age is beyond the oldest on record, {self._period.span(self.oldest)}, so it rests on the "
+                f"choice of distribution, which the bootstrap does not question; try another {option('distribution')}",
                 "age-beyond-records",
             )
 

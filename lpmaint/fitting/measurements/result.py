@@ -20,6 +20,7 @@ from lpmaint.text.document import Block, Listing, Sentence
 from lpmaint.text.words import figure, percent
 from lpmaint.wear.drift import DriftingLevel
 
+_SLOWEST = 0.01  # of the fitted rate: a sample with less drift, or none, is solved with this much
 _JUMPS_SHOWN, _JUMPS_NAMED = 10, 5  # in the table, and in the warning
 _MATTERS = 0.02  # of the cost: the few jumps on record cannot show a smaller effect
 
@@ -83,7 +84,8 @@ class MeasurementFit(BaseFit):
         return DriftingLevel(self.start_level, self.failure_level, self.rate, self.spread, self.noise)
 
     def _wear_over(self, periods: float) -> list[DriftingLevel]:
-        samples = [replace(self._wear, **sample) for sample in self.samples.to_dict("records")]
+        drifts = self.samples.assign(rate=self.samples.rate.clip(lower=_SLOWEST * self.rate))
+        samples = [replace(self._wear, **drift) for drift in drifts.to_dict("records")]
         return [wear.over(periods) for wear in (self._wear, *samples)]
 
     def _json(self) -> dict[str, Any]:

@@ -84,7 +84,7 @@ class Fit(BaseFit):
 
     @property
     def _wear(self) -> ConditionChain:
-        return ConditionChain(self.transitions.to_numpy())
+        return ConditionChain(self.transitions.to_numpy(), names=self.conditions)
 
     def _wear_over(self, periods: float) -> list[ConditionChain]:
         """A whole number is a power. For any other the pairs are fitted again, as a root may have negative entries."""

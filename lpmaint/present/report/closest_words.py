@@ -6,7 +6,7 @@ import math
 
 from lpmaint.analysis.closest_call import ClosestCall, edges
 from lpmaint.analysis.moving import SHIFT
-from lpmaint.analysis.probability_inputs import Probability
+from lpmaint.analysis.parametric import Probability
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import entries, flattened, split_entry
 from lpmaint.present.report.findings import Findings
