@@ -81,7 +81,7 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
         elif index and key in home:
             home[key] = _with_entry(whole, home[key], index, value, keys.get("conditions"))
         elif index and whole in ("cost", "reward") and "table" in keys and process:
-            keys["table"] = keys["table"].with_cost(_choice(name, index, process), value)
+            keys["table"] = keys["table"].with_cost(choice_named(name, index, process), value)
         elif name in INSPECTION_KEYS and "replacement_cost" in keys and "max_age" in keys:
             raise InputError(free_inspection(name))
         else:
@@ -124,7 +124,7 @@ def choice_names(process: Process, choices: np.ndarray) -> list[str]:
     return [f"{process.ledger.cost_kinds[0]}[{', '.join(own)}]" for own in zip(*labels, strict=True)]
 
 
-def _choice(name: str, index: str, process: Process) -> int:
+def choice_named(name: str, index: str, process: Process) -> int:
     """The choice that "state, action" names, with a label for each state column."""
     columns = {**process.states.columns, "action": process.action}
     for labels in _readings(index.split(","), list(columns.values())):

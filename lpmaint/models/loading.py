@@ -104,6 +104,13 @@ def read_keys(path: Path, encoding: str | None = None) -> dict[str, Any]:
     return _parse(read_text(path, encoding, limit_bytes=MOST_BYTES), path)
 
 
+def is_fleet_file(path: str | os.PathLike[str], encoding: str | None = None) -> bool:
+    path = Path(path)
+    if path.suffix.lower() in TABLE_SUFFIXES or not path.is_file():  # a pipe can be read only once
+        return False
+    return str(read_keys(path, encoding).get("model")).strip().lower() == "fleet"
+
+
 def _amount_hint(text: str, error: Exception) -> str:
     """What to say if the faulty line has amounts like $2.5M or 80%. Before Python 3.14, only the message names it."""
     place = re.search(r"at line (\d+)", str(error))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from lpmaint.errors import InputError, recording
+from lpmaint.errors import InputError, counted, recording
 from lpmaint.modelling.base import Model, Origin, compiled
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.probability_inputs import ProbabilityRows, move_name
@@ -25,10 +25,12 @@ from lpmaint.process.labels import Label
 from lpmaint.tables.options import file_reference
 from lpmaint.tables.reader import read_table
 from lpmaint.tables.sheet import Sheet, SheetColumn
+from lpmaint.text.document import MOST_ENTRIES, Block, Listing, Sentence
+from lpmaint.text.html import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class Contents(Shown):
     """The table or the arrays as read, and the choices whose cost has since been set."""
 
     source: Sheet | Choices
@@ -41,6 +43,40 @@ class Contents:
         if isinstance(self.source, Sheet):
             return f"{self.source.name}, {len(self.source):,} rows"
         return f"arrays, {self.source.successors.nnz:,} transitions"
+
+    def _blocks(self) -> Iterator[Block]:
+        rows, count = _as_read(self.source) if isinstance(self.source, Sheet) else _transitions(self.source)
+        yield Listing(rows, "table", folded=True)
+        if count > len(rows):
+            yield Sentence(f"These are the first {len(rows):,} of {count:,} rows.", "aside")
+        if self.costs:
+            yield Sentence(
+                f"{counted(len(dict(self.costs)), 'cost')} had been changed since the table was read.", "aside"
+            )
+
+
+def _as_read(sheet: Sheet) -> tuple[pd.DataFrame, int]:
+    """A decision table's first rows, and the number of all of them."""
+    most = MOST_ENTRIES // len(sheet.columns)
+    named = [name for name in sheet.columns if name and sheet.columns.count(name) == 1]
+    return pd.DataFrame({sheet.heading(name): sheet.text(name)[:most] for name in named}), len(sheet)
+
+
+def _transitions(choices: Choices) -> tuple[pd.DataFrame, int]:
+    """The same for arrays. The amounts are those expected of each state and action."""
+    most = MOST_ENTRIES // (len(choices.amounts) + 5)
+    moves = choices.successors[:most].tocoo()
+    row, following = moves.row[:most], moves.col[:most]
+    describe = choices.states.describe
+    columns = {
+        "state": [describe(state) for state in choices.owner[row]],
+        "action": [choices.action.label(choice) for choice in row],
+        "next state": [describe(state) for state in following],
+        "probability": moves.data[:most],
+        "duration": choices.time[row],
+    }
+    columns |= {name: amounts[row] for name, amounts in choices.amounts.items()}
+    return pd.DataFrame(columns), choices.successors.nnz
 
 
 class TableFormulation(Formulation):

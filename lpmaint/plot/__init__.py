@@ -2,7 +2,7 @@
 
 from lpmaint.plot.fits import drift, failure_rate, fit, lifetimes, survival, variogram
 from lpmaint.plot.fleet import fleet_condition, fleet_cost, fleet_rules, fleet_spend
-from lpmaint.plot.rules import policy
+from lpmaint.plot.policies import policy
 from lpmaint.plot.states import frequencies, margins, values
 from lpmaint.plot.studies import sensitivity, sweep, sweep_limits, tradeoff
 

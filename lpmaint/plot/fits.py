@@ -11,12 +11,10 @@ from matplotlib.ticker import PercentFormatter
 from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
 from lpmaint.plot import style
 
-_MOST_BARS = 30
-
-_POINTS = 300
-
-_MOST_PATHS, _TIMES = 150, 200
-_MOST_LAGS, _BINS = 8, 10
+MOST_BARS = 30
+POINTS = 300
+MOST_PATHS, TIMES = 150, 200
+MOST_LAGS, BINS = 8, 10
 
 
 def fit(result: Fit, ax: Axes | None = None) -> Axes:
@@ -24,12 +22,12 @@ def fit(result: Fit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_ratings` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, Fit, "fit")
     table, places = result.forecast, np.arange(len(result.forecast))
     ax = style.axes(ax, "Fitted deterioration against the records", "condition at the last reading", "runs of readings")
-    few = len(table) <= _MOST_BARS
+    few = len(table) <= MOST_BARS
     ax.bar(places, table.observed, 0.8 if few else 1, color=style.SKY, label="observed")
     if table.predicted.notna().all():
         ax.plot(places, table.predicted, "D" if few else "-", color=style.INK, label="predicted from the first reading")
@@ -44,7 +42,7 @@ def lifetimes(result: Fit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_ratings` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, Fit, "fit")
     units = result._period.for_times
@@ -66,11 +64,11 @@ def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_lifetime` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, LifetimeFit, "fit")
     ax = style.axes(ax, "Fitted survival against the records", _age_label(result), "still working")
-    ages, unit = np.linspace(0, result.oldest, _POINTS), result._period.amount
+    ages, unit = np.linspace(0, result.oldest, POINTS), result._period.amount
     low, high = result._region.limits(lambda life: life.survival(ages))
     ax.plot(unit * ages, result.survival(ages), color=style.BLUE, label=result._wear.title)
     ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
@@ -94,12 +92,12 @@ def failure_rate(result: LifetimeFit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_lifetime` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, LifetimeFit, "fit")
     period = result._period
     ax = style.axes(ax, "Failure rate by age", _age_label(result), f"failures per {period.unit or 'unit of age'}")
-    ages, unit = np.linspace(0, result.oldest, _POINTS)[1:], period.amount
+    ages, unit = np.linspace(0, result.oldest, POINTS)[1:], period.amount
     fitted = result._wear.hazard(ages) / unit
     low, high = result._region.limits(lambda life: life.hazard(ages) / unit)
     ax.plot(unit * ages, fitted, color=style.BLUE, label=result._wear.title)
@@ -122,7 +120,7 @@ def drift(result: MeasurementFit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_measurements` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, MeasurementFit, "fit")
     readings, unit = result.readings, result._period.amount
@@ -130,11 +128,11 @@ def drift(result: MeasurementFit, ax: Axes | None = None) -> Axes:
         ax, "Fitted drift against the readings", _time_label(result, "since the first reading"), result.measurement
     )
     runs = readings["run"].unique()
-    shown = readings[readings["run"].isin(runs[:: len(runs) // _MOST_PATHS + 1])]
+    shown = readings[readings["run"].isin(runs[:: len(runs) // MOST_PATHS + 1])]
     paths = [np.column_stack([unit * run["time"], run["reading"]]) for _, run in shown.groupby("run")]
     label = "readings" if len(paths) == len(runs) else f"readings, {len(paths)} of {len(runs):,} runs"
     ax.add_collection(LineCollection(paths, colors=style.INK, linewidths=0.6, alpha=0.35, label=label))
-    times = np.linspace(0, readings["time"].max(), _TIMES)[1:]
+    times = np.linspace(0, readings["time"].max(), TIMES)[1:]
     low, high = (result._wear.quantile(times, share) for share in (0.05, 0.95))
     mean = result.start_level + result.direction * result.rate * times
     ax.plot(unit * times, mean, color=style.BLUE, linewidth=2, label="fitted mean")
@@ -148,16 +146,16 @@ def variogram(result: MeasurementFit, ax: Axes | None = None) -> Axes:
 
     Args:
         result: What `fit_measurements` returns.
-        ax: Where to draw; by default, on a new figure.
+        ax: The axes to draw on. By default a new figure is made.
     """
     style.expect(result, MeasurementFit, "fit")
     ax = style.axes(
         ax, "Real drift and reading error", _time_label(result, "between two readings"), "variance of the change"
     )
     runs = result.readings.groupby("run")[["time", "reading"]]
-    pairs = pd.concat([runs.diff(lag) for lag in range(1, _MOST_LAGS + 1)], ignore_index=True).dropna()
+    pairs = pd.concat([runs.diff(lag) for lag in range(1, MOST_LAGS + 1)], ignore_index=True).dropna()
     pairs["variance"] = (result.direction * pairs["reading"] - result.rate * pairs["time"]) ** 2
-    seen = pairs.groupby(np.ceil(_BINS * pairs["time"].rank(pct=True))).mean()
+    seen = pairs.groupby(np.ceil(BINS * pairs["time"].rank(pct=True))).mean()
     unit, ends, error = result._period.amount, np.array([0, seen["time"].max()]), 2 * result.noise**2
     ax.plot(unit * seen["time"], seen["variance"], "o", color=style.INK, label="readings")
     ax.plot(unit * ends, error + result.spread**2 * ends, color=style.BLUE, label="fitted")

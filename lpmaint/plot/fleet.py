@@ -26,7 +26,7 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
 
     Args:
         result: A plan, for the shares over time; or a sweep, for those at the end against its input.
-        ax: The axes to draw on. By default, new ones.
+        ax: The axes to draw on. By default a new figure is made.
     """
     if isinstance(result, FleetSweep):
         fleet, by = compiled_fleet(result), "value"
@@ -38,7 +38,7 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
         expect(result, Plan, "plan")
         fleet, by = compiled_fleet(result), "period"
         ax = axes(ax, "Condition over time", _period_label(fleet), "share of the fleet")
-        ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
+        _period_ticks(ax)
     shares = band_shares(fleet, result.conditions, by)
     if shares.size:
         colours = colormaps["RdYlBu_r"](np.linspace(0.1, 0.95, shares.shape[1]))
@@ -55,7 +55,7 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
 
     Args:
         plan: From `lpmaint.plan`.
-        ax: The axes to draw on. By default, new ones.
+        ax: The axes to draw on. By default a new figure is made.
     """
     expect(plan, Plan, "plan")
     fleet, actions = compiled_fleet(plan), plan.actions
@@ -82,7 +82,7 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
             handles.append(ax.stairs(available, edges, baseline=None, color=INK, linestyle=":", label=label))
     if handles:
         legend(ax, handles[::-1])
-    ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
+    _period_ticks(ax)
     ax.yaxis.set_major_formatter(_short_numbers())
     ax.use_sticky_edges = False
     ax.set_xlim(edges[0], edges[-1])
@@ -95,7 +95,7 @@ def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
 
     Args:
         result: From `lpmaint.fleet.sweep`.
-        ax: The axes to draw on. By default, new ones.
+        ax: The axes to draw on. By default a new figure is made.
     """
     expect(result, FleetSweep, "fleet.sweep")
     fleet, points = compiled_fleet(result), result.points
@@ -124,7 +124,7 @@ def fleet_rules(result: FleetSimulation, ax: Axes | None = None) -> Axes:
 
     Args:
         result: From `lpmaint.fleet.simulate`.
-        ax: The axes to draw on. By default, new ones.
+        ax: The axes to draw on. By default a new figure is made.
     """
     expect(result, FleetSimulation, "fleet.simulate")
     rules = result.rules
@@ -146,6 +146,10 @@ def _period_label(fleet: CompiledFleet) -> str:
     if fleet.units.periods_a_year == 1:
         return "year"
     return f"period ({fleet.units.period} each)" if fleet.units.unit else "period"
+
+
+def _period_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(5 if is_narrow(ax) else 8, integer=True, steps=[1, 2, 5, 10]))
 
 
 def _input_label(result: FleetSweep) -> str:

@@ -1,7 +1,8 @@
-"""The policy map: which action is taken where, the control limit, and the states that break it."""
+"""The policy map: the states laid out in two dimensions, with their actions, the limit, and what breaks it."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
+from lpmaint.errors import InputError
 from lpmaint.plot import style
-from lpmaint.plot.layout import Layout, action_colours, lay_out
 from lpmaint.policy.base import positions
 from lpmaint.policy.blocks import is_numbered
+from lpmaint.process.labels import Group, Label
 from lpmaint.solving.result import Result
+from lpmaint.text.units import Units
 
+FEW_LINES = 16  # with more, a third state column is held fixed
+USUAL_COLOURS = {"keep": style.GREY, "replace": style.BLUE, "maintain": style.BLUE, "repair": style.ORANGE}
 MOST_RULED = 40  # cells along an axis, up to which they are drawn apart
 MOST_NAMED = 8  # and up to which they name a repair's target
 NARROW_STRIPS = 1.6  # inches, for all but the strips themselves
@@ -25,6 +30,94 @@ RANDOM = "choose at random"
 CERTAIN = 1 - 1e-12  # a probability above this is 1 but for rounding
 
 Place = TypeVar("Place")  # one position along an axis, or an array of them
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`table` holds the policy's rows in view, each with its `place` along the first state column and its `line`."""
+
+    table: pd.DataFrame
+    name: str  # of the first state column
+    heading: str  # and of its axis
+    places: list[Label]
+    lines: pd.DataFrame  # the other state columns, a row for each line
+    across: str  # what the lines differ in
+    line_labels: list[Label]
+    caption: str  # what is held fixed, if anything
+
+    def locate(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Those of `rows` that lie on a line in view, with its number."""
+        lines = self.lines.assign(line=np.arange(len(self.lines)))
+        return rows.merge(lines, on=list(self.lines)) if len(self.lines.columns) else rows.assign(line=0)
+
+
+def lay_out(result: Result, where: dict[str, Any]) -> Layout:
+    """Columns that do not fit are held where the policy breaks its shape or, failing that, where most time is spent."""
+    states, places, table = result.process.states, result.form.places, result.table
+    name, others = states.along, states.others
+    table = table.assign(place=positions(table[name]).astype(int))
+    table = table[table.place < len(places)]
+    states.matches(where, "plot")
+    if name in where:
+        raise InputError(f"plot: {name} is one of the axes; fix another state column instead")
+    held = {
+        column: states.columns[column].known[states.columns[column].code(label, "plot")]
+        for column, label in where.items()
+    }
+    for column, label in held.items():
+        table = table[table[column] == label]
+    if table.empty:
+        raise InputError(f"plot: there is no state with {states.in_words(held)}; choose other values")
+    free = [column for column in others if column not in held]
+    counts = [column for column in free if states.columns[column].meaning.joint_heading]
+    if len(free) > 1 and table.groupby(free, observed=True).ngroups > FEW_LINES:
+        shown = counts or free[:1]
+        if hidden := [column for column in free if column not in shown]:
+            broken = table.merge(result.policy.structure.violations[[name, *others]])
+            time = (broken if len(broken) else table).groupby(hidden, as_index=False, observed=True).frequency.sum()
+            if "period" in hidden and not len(broken):
+                time = time[time.period == 0]
+            chosen = time.loc[[time.frequency.idxmax()], hidden]
+            table, free = table.merge(chosen), shown
+            held |= chosen.astype(object).iloc[0].to_dict()
+    lines = table[others].drop_duplicates() if others else pd.DataFrame(index=[0])
+    if free:
+        order = [*(column for column in free if column not in counts), "all counts", *counts]
+        lines = lines.assign(**{"all counts": lines[counts].sum(axis=1)}).sort_values(order)[others]
+    units = result.figures.units
+    across, labels = _line_labels(states, lines[free], counts, units)
+    layout = Layout(
+        table, name, states.heading(name), places, lines, across, labels, states.in_words(held, units.time_words)
+    )
+    return replace(layout, table=layout.locate(table))
+
+
+def _line_labels(states: Group, lines: pd.DataFrame, counts: list[str], units: Units) -> tuple[str, list[Label]]:
+    """What the lines differ in, and a label for each. The columns that are `counts` share one part of it."""
+    parts: dict[str, list[Label]] = {}
+    for name in lines.columns.drop(counts):
+        meaning, heading, labels = states.columns[name].meaning, states.heading(name), lines[name].tolist()
+        if meaning.is_time:
+            heading, labels = style.time_axis(heading, units, labels)
+        parts[heading] = [meaning.words[int(label)] for label in labels] if meaning.words else labels
+    if counts:
+        parts[states.columns[counts[0]].meaning.joint_heading] = [
+            "+".join(map(str, row)) for row in lines[counts].to_numpy()
+        ]
+    if len(parts) == 1:
+        return next(iter(parts.items()))
+    return " and ".join(parts), [", ".join(map(str, line)) for line in zip(*parts.values(), strict=True)] or [""]
+
+
+def action_colours(result: Result) -> dict[Label, str]:
+    """A colour for each action in the policy, the same in every plot; empty if there are too many to tell apart."""
+    used = set(result.table.action)
+    actions = [action for action in result.process.action.known if action in used]
+    reserved = {colour: action for action, colour in USUAL_COLOURS.items() if action in used}
+    free = [colour for colour in (style.GREY, *style.SERIES) if colour not in (*reserved, style.PINK)]
+    colours: dict[Label, str] = {action: colour for colour, action in reserved.items()}
+    colours |= dict(zip((action for action in actions if action not in colours), free, strict=False))
+    return {action: colours[action] for action in actions} if len(colours) == len(actions) else {}
 
 
 def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = None, *, marks: bool = True) -> Axes:
@@ -39,7 +132,7 @@ def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = N
         return _targets(layout, ax, title)
     # A line or two read best as strips, with the conditions running across.
     strips = len(layout.lines) <= 2
-    names = (layout.name, layout.across) if strips else (layout.across, layout.name)
+    names = (layout.heading, layout.across) if strips else (layout.across, layout.heading)
     ax = style.axes(ax, title, *names)
     along, up = (ax.xaxis, ax.yaxis) if strips else (ax.yaxis, ax.xaxis)
 
@@ -78,13 +171,10 @@ def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = N
     if marks and len(broken):
         broken = broken.iloc[:: len(broken) // MOST_MARKS + 1]
         size = 9 if max(image.shape[:2]) <= MOST_RULED else 5
-        look: dict[str, Any] = {
-            "color": style.INK,
-            "markeredgecolor": "white",
-            "markersize": size,
-            "label": "breaks the shape",
-        }
-        handles += ax.plot(*point(broken.line, positions(broken[layout.name])), "X", **look)
+        x, y = point(broken.line, positions(broken[layout.name]))
+        handles += ax.plot(
+            x, y, "X", color=style.INK, markeredgecolor="white", markersize=size, label="breaks the shape"
+        )
     style.name_ticks(along, layout.places)
     style.name_ticks(up, layout.line_labels, 21)
     ax.tick_params(length=3 if max(image.shape[:2]) > 12 else 0)
@@ -101,17 +191,11 @@ def policy_map(result: Result, ax: Axes | None, where: dict[str, Any] | None = N
 
 def _targets(layout: Layout, ax: Axes | None, title: str) -> Axes:
     """Repairs of many depths: the condition after each decision."""
-    ax, table = style.axes(ax, title, "condition found", "condition afterwards"), layout.table
+    ax, table = style.axes(ax, title, f"{layout.heading} found", f"{layout.heading} afterwards"), layout.table
     for action, rows in table.groupby("action"):
         after = np.where(rows.target.isna(), rows.place, positions(rows.target))
-        ax.plot(
-            rows.place,
-            after,
-            "o" if action == "keep" else "s",
-            color=style.BLUE if action == "keep" else style.ORANGE,
-            markersize=4,
-            label=action,
-        )
+        marker, colour = ("o", style.BLUE) if action == "keep" else ("s", style.ORANGE)
+        ax.plot(rows.place, after, marker, color=colour, markersize=4, label=action)
     for axis in (ax.xaxis, ax.yaxis):
         style.name_ticks(axis, layout.places)
     style.legend(ax)
@@ -123,7 +207,7 @@ def _many_actions(result: Result, layout: Layout, ax: Axes | None, title: str) -
     table, known = layout.table[layout.table.line == 0], result.process.action.known
     actions = [action for action in known if action in set(table.action)]
     first = f", at {layout.across} {layout.line_labels[0]}" if len(layout.lines) > 1 else ""
-    ax = style.axes(ax, title + first, layout.name, "action")
+    ax = style.axes(ax, title + first, layout.heading, "action")
     ax.plot(table.place, pd.Index(actions).get_indexer(table.action), "o", color=style.BLUE, markersize=4)
     style.name_ticks(ax.xaxis, layout.places)
     style.name_ticks(ax.yaxis, actions, 20)

@@ -1,4 +1,4 @@
-"""A solution's figures by condition: where time is spent, what each state is worth, and how clear each decision is."""
+"""A solution's figures by state: where time is spent, what each state is worth, and how clear each decision is."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from lpmaint.plot import style
-from lpmaint.plot.layout import action_colours, lay_out
+from lpmaint.plot.maps import action_colours, lay_out
 from lpmaint.policy.base import positions
 from lpmaint.process.hidden import Hidden
 from lpmaint.process.labels import Label, Points
@@ -27,13 +27,18 @@ INVISIBLE = 1e-5  # of the tallest bar: the axis ends where the rest are lower t
 
 
 def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The share of time in each true condition, by action. For a unit that only works or fails, by age."""
+    """The share of time in each true condition, by action. For a unit that only works or fails, by age.
+
+    Args:
+        solution: What `solve` or `evaluate` returns.
+        ax: The axes to draw on. By default a new figure is made.
+    """
     style.expect(solution)
     result = result_of(solution)
     table, name, places = result.table, result.process.states.along, result.form.places
-    heading, stopped = name, None
+    heading, stopped = result.process.states.heading(name), None
     if result.process.hidden:
-        table, heading = _by_true_condition(result, result.process.hidden), f"true {name}"
+        table, heading = _by_true_condition(result, result.process.hidden), f"true {heading}"
     table = table[table.frequency > 0]
     if isinstance(result.process.states.columns[name].labels, Points):
         table, places = _in_bands(table, name, float(places[0]))
@@ -87,7 +92,13 @@ def _by_true_condition(result: Result, hidden: Hidden) -> pd.DataFrame:
 
 
 def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
-    """The LP's duals: the expected cost from each state. `where` fixes state columns, as for `policy`."""
+    """The LP's duals: the expected cost from each state.
+
+    Args:
+        solution: What `solve` or `evaluate` returns.
+        ax: The axes to draw on. By default a new figure is made.
+        **where: The values at which to fix some state columns, as for `policy`.
+    """
     style.expect(solution)
     result = result_of(solution)
     figures, unit = result.figures, result.figures.heading
@@ -97,7 +108,13 @@ def values(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
 
 
 def margins(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
-    """What the next best action would cost extra, taken once. Near 0, the decision is a close one."""
+    """What the next best action would cost extra, taken once. Near 0, the decision is a close one.
+
+    Args:
+        solution: What `solve` or `evaluate` returns.
+        ax: The axes to draw on. By default a new figure is made.
+        **where: The values at which to fix some state columns, as for `policy`.
+    """
     style.expect(solution)
     result = result_of(solution)
     unit = result.figures.units.money_heading("loss from the next best action")
@@ -110,7 +127,7 @@ def _curves(result: Result, ax: Axes | None, where: dict[str, Any], column: str,
     layout = lay_out(result, where)
     table = layout.table.drop_duplicates(["line", "place"])
     table = table[np.isfinite(table[column])]
-    x, series = ("place", layout.name, layout.places), ("line", layout.across, layout.line_labels)
+    x, series = ("place", layout.heading, layout.places), ("line", layout.across, layout.line_labels)
     if len(layout.places) == 2 and len(layout.lines) > 2:
         x, series = series, x
     ax = style.axes(ax, title + (f", at {layout.caption}" if layout.caption else ""), x[1], unit)

@@ -19,15 +19,8 @@ from lpmaint.solving.solution import Solution
 from lpmaint.text.units import Units
 from lpmaint.text.words import figure
 
-BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-    "#F0E442",
-)
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 GREY, INK = "#C9CFD6", "#1B1F24"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 MARKERS = "os^Dv<>"

@@ -27,6 +27,7 @@ from lpmaint.policy.threshold import (
 )
 from lpmaint.process.points import merged
 from lpmaint.text.document import Listing
+from lpmaint.text.words import percent
 from lpmaint.wear.lifetime import Distribution
 
 CURVE_POINTS = 600
@@ -145,7 +146,7 @@ class AgeLimit(Threshold[AgeForm]):
 
         if len(planned) == 1:
             return words(planned[0][0])
-        return " or ".join(f"{words(age)} ({100 * share:.4g}%)" for age, share in planned) + ", chosen at random"
+        return " or ".join(f"{words(age)} ({percent(share, 4)})" for age, share in planned) + ", chosen at random"
 
     def _for_a_new_part(self, planned: Planned) -> str:
         when = self._when(planned)

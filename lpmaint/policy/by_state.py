@@ -155,7 +155,7 @@ class PolicyByState(Policy[F]):
 
     def _what_to_do(self, case: pd.Series) -> str:
         action = self._action(case.action, case.get("target"))
-        return action if case.probability == 1 else f"{action}, at random {100 * case.probability:.3g}% of the time"
+        return action if case.probability == 1 else f"{action}, at random {percent(case.probability, 3)} of the time"
 
     def _action(self, action: Label, target: Label | None) -> str:
         """With its target, unless the best condition is the only one."""
@@ -175,7 +175,7 @@ def limit_in_a_cell(limit: object) -> str:
 
 def _how_often(action: str, probability: float) -> str:
     """A comma keeps an action that ends in a number apart from its probability: "repair to 2, 40%"."""
-    return f"{action}{',' if action[-1:].isdigit() else ''} {100 * probability:.4g}%"
+    return f"{action}{',' if action[-1:].isdigit() else ''} {percent(probability, 4)}"
 
 
 def _main_cases(cases: pd.DataFrame, most: int, condition: str) -> pd.DataFrame:

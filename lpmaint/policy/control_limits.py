@@ -226,7 +226,7 @@ class ControlLimits(PolicyByState[LimitsForm]):
             return None
         for name in limits.columns.intersection(LIMIT_COLUMNS):
             limits[name] = self._marked(limits[name])
-        return Listing(self.form.figures.table(self._compact(limits)), LIMITS_TITLE, MOST_LISTED)
+        return Listing(self._compact(limits), LIMITS_TITLE, MOST_LISTED)
 
     def _compact(self, limits: pd.DataFrame) -> pd.DataFrame:
         others = [name for name in limits if name not in LIMIT_COLUMNS]
@@ -235,11 +235,12 @@ class ControlLimits(PolicyByState[LimitsForm]):
             if limits[across].nunique() <= MOST_ACROSS:
                 wide = limits.pivot(index=[name for name in others if name != across], columns=across, values="limit")
                 wide.columns = [self.process.states.in_words({across: label}, self.units.time_words) for label in wide]
-                return wide.reset_index()
+                return self.form.figures.table(wide.reset_index())
+        shown = self.form.figures.table(limits)
         if len(limits) > MOST_UNMERGED and len(others) == 1:
-            values = limits.drop(columns=others)
-            return limits[(values != values.shift()).any(axis=1)].rename(columns={others[0]: f"from {others[0]}"})
-        return limits
+            values, first = limits.drop(columns=others), shown.columns[0]
+            return shown[(values != values.shift()).any(axis=1)].rename(columns={first: f"from {first}"})
+        return shown
 
 
 def is_monotone(limits: pd.DataFrame, along: str, sign: int) -> bool:

@@ -26,6 +26,7 @@ from lpmaint.policy.threshold import (
     saving_in_words,
 )
 from lpmaint.text.document import Listing
+from lpmaint.text.words import percent
 from lpmaint.wear.drift import HAIR, DriftingLevel
 
 JUST_PAST = 1e-5  # a band of readings so narrow that only the present unit is in it
@@ -196,4 +197,4 @@ def limit_point(grid: LevelGrid, rule: str) -> float:
 def _keep_or_replace(probability: float) -> str:
     if probability in (0, 1):
         return "replace at once" if probability else "keep it for now"
-    return f"choose at random: keep {100 * (1 - probability):.4g}% and replace {100 * probability:.4g}% of the time"
+    return f"choose at random: keep {percent(1 - probability, 4)} and replace {percent(probability, 4)} of the time"

@@ -17,7 +17,7 @@ from lpmaint.policy.base import ABRIDGED, MOST_LISTED, NO_CHANCE, Brief, Form, I
 from lpmaint.policy.reading import ROUNDED_SUM, from_actions, is_run_to_failure, own_terms, periods_in, spread_on_grid
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.document import Listing
-from lpmaint.text.words import runs
+from lpmaint.text.words import percent, runs
 
 ACTIONS = ("keep", "inspect", "replace")
 SOONER = "the worse the finding, the sooner the next step"
@@ -285,7 +285,7 @@ class Schedule(Policy[S]):
 def _at_random(steps: list[tuple[str, float]]) -> str:
     if len(steps) == 1:
         return steps[0][0]
-    return "choose at random: " + " or ".join(f"{step} ({100 * probability:.4g}%)" for step, probability in steps)
+    return "choose at random: " + " or ".join(f"{step} ({percent(probability, 4)})" for step, probability in steps)
 
 
 def _read_schedule(sheet: Sheet) -> pd.DataFrame:

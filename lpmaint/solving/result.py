@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,24 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import SHARES, Process
 from lpmaint.solving.fixed_interval import best_fixed_interval
 from lpmaint.solving.instance import Instance
-from lpmaint.text.figures import Figures
+from lpmaint.text.figures import Figures, is_money
 
 SAME_OBJECTIVE = 1e-12  # two evaluations of equally good policies differ by about this share, through rounding
+
+AccountBasis = Literal["total", "per period", "share of time", "periods"]
+
+
+@dataclass(frozen=True)
+class AccountEntry:
+    measure: str
+    value: float
+    basis: AccountBasis
+    discounted: bool = False
+    is_money: bool = False
+
+    @property
+    def unit(self) -> str:
+        return f"{self.basis}, discounted" if self.discounted else self.basis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,20 +127,24 @@ class Result:
         return self.instance.formulation.total_time(self.criterion)
 
     @cached_property
-    def account(self) -> pd.DataFrame:
+    def entries(self) -> list[AccountEntry]:
         """The costs by kind, which add up to the objective; then each measure per period."""
-        lp, ledger, criterion = self.lp, self.process.ledger, self.criterion
-        weighted = "" if criterion.discount is None else ", discounted"
-        totals = {name: float(ledger.amounts(name) @ lp.flow) for name in ledger.entries}
-        rows = [
-            (kind, totals.pop(kind), "per period" if criterion.average else f"total{weighted}")
+        ledger, discounted = self.process.ledger, self.criterion.discount is not None
+        totals = {name: float(ledger.amounts(name) @ self.lp.flow) for name in ledger.entries}
+        entries = [
+            AccountEntry(kind, totals.pop(kind), "per period" if self.criterion.average else "total", discounted, True)
             for kind in ledger.cost_kinds
         ]
         for name in sorted(totals, key=lambda name: (name not in SHARES, name)):
-            unit = "share of time" if name in SHARES else "per period"
-            rows.append((name, totals[name] / self.total_time, unit + weighted))
+            basis: AccountBasis = "share of time" if name in SHARES else "per period"
+            entries.append(AccountEntry(name, totals[name] / self.total_time, basis, discounted, is_money(name)))
         if "replacements" in totals:
-            rows.append(("mean_time_between_replacements", self.time_between("replacements"), "periods"))
+            entries.append(AccountEntry("mean_time_between_replacements", self.time_between("replacements"), "periods"))
+        return entries
+
+    @cached_property
+    def account(self) -> pd.DataFrame:
+        rows = [(entry.measure, entry.value, entry.unit) for entry in self.entries]
         return pd.DataFrame(rows, columns=["measure", "value", "unit"])
 
     def time_between(self, measure: str) -> float:

@@ -64,8 +64,8 @@ def overstated_downtime(result: Result) -> Iterator[str]:
         spent = counted - failures / 2
         if abs(row.amounts @ lp.flow - row.bound) < counted - spent:
             yield (
-                f'The constraint "{row.name}" {OVERSTATED}. Here {figure(100 * counted, 3)}% of periods begin '
-                f"failed, but about {figure(100 * spent, 3)}% of the time is spent failed; {SHORTER_PERIOD}."
+                f'The constraint "{row.name}" {OVERSTATED}. Here {percent(counted, 3)} of periods begin '
+                f"failed, but about {percent(spent, 3)} of the time is spent failed; {SHORTER_PERIOD}."
             )
 
 
@@ -180,7 +180,7 @@ def binding_age_cap(result: Result) -> Iterator[Caution]:
     if not changing:
         return
     yield Caution(
-        f"age_cap is {cap:,}, but the costs or chances still change at that age, and {100 * share:.3g}% of this "
+        f"age_cap is {cap:,}, but the costs or chances still change at that age, and {percent(share, 3)} of this "
         "policy's decisions are taken there. Older units are treated as if they had stopped ageing, so the rule and "
         f"its cost may be wrong. {remedy}.",
         "age-cap-binds",

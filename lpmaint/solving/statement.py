@@ -21,17 +21,21 @@ def statement(result: Result, details: bool = False, written_to: str | None = No
     if result.trace is not None:
         yield Listing(result.figures.table(result.trace.dropna(axis=1, how="all")), "Policies tried", MOST_TRIED)
         yield Heading()
-    yield Sentence(result.rule, "lead")
-    lines = [result.cost_line, result.figures.over_longer(result.objective), *remarks(result), *result.notes]
-    yield from map(Sentence, filter(None, [*lines, result.policy.ties]))
+    where = "write it with --out policy.csv" if on_command_line() else "it is the solution's `policy`"
+    yield from rule_and_cost(result)
     yield from filter(None, [result.policy.listing])
     yield from constraints(result)
-    yield from by_state(result, MOST_LISTED, written_to)
+    yield from policy_table(result, MOST_LISTED, f"it is in {written_to}" if written_to else where)
     yield from evidence(result)
     if details:
         yield Listing(breakdown({"value": result}), "Costs and performance")
-        if len(conditions := result.theorem.conditions):
-            yield Listing(conditions[["name", "statement", "holds", "counterexample"]], "The theorem's conditions")
+        yield from theorem_conditions(result)
+
+
+def rule_and_cost(result: Result) -> Iterator[Block]:
+    yield Sentence(result.rule, "lead")
+    lines = [result.cost_line, result.figures.over_longer(result.objective), *remarks(result), *result.notes]
+    yield from map(Sentence, filter(None, [*lines, result.policy.ties]))
 
 
 def remarks(result: Result) -> tuple[str, ...]:
@@ -75,17 +79,14 @@ def constraints(result: Result) -> Iterator[Block]:
         yield Sentence(f"A shadow price is the change in the objective per unit rise of the bound{span}.", "aside")
 
 
-def by_state(result: Result, most: int, written_to: str | None = None) -> Iterator[Block]:
-    """The policy table without the columns that say nothing, and why the start's value may not be the objective."""
-    if not result.form.by_state:
+def policy_table(result: Result, most: int, whereabouts: str) -> Iterator[Block]:
+    """The table without the columns that say nothing; or its `whereabouts`, if it is long or its states are a grid."""
+    if not result.form.by_state and result.policy.as_given is not None:  # the rule as it is printed says it all
         return
     table, process = result.table, result.process
-    if len(table) > most:
-        where = "write it with --out policy.csv" if on_command_line() else "it is the solution's `policy`"
+    if len(table) > most or not result.form.by_state:
         yield Heading()
-        yield Sentence(
-            f"The policy table has {len(table):,} rows; {f'it is in {written_to}' if written_to else where}.", "aside"
-        )
+        yield Sentence(f"The policy table has {len(table):,} rows; {whereabouts}.", "aside")
         return
     dull = [name for name in ("probability", "gain") if name in table and table[name].map(figure).nunique() == 1]
     yield Listing(result.figures.table(table.drop(columns=dull)).dropna(axis=1, how="all"))
@@ -109,17 +110,26 @@ def evidence(result: Result) -> Iterator[Block]:
         yield Listing(violations, "States that break the structure", MOST_VIOLATIONS)
 
 
+def theorem_conditions(result: Result) -> Iterator[Block]:
+    if len(conditions := result.theorem.conditions):
+        yield Listing(conditions[["name", "statement", "holds", "counterexample"]], "The theorem's conditions")
+
+
 def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:
     """Costs by kind and other measures in the model's units, with a column for each of `results`."""
     first = next(iter(results.values()))
-    account, units = first.account, first.figures.units
-    is_rate = account.unit.str.startswith("per period")
-    is_money = account.unit.str.startswith("total") | (is_rate & account.measure.str.endswith(("cost", "reward")))
-    scale = np.select([is_rate, account.unit == "periods"], [units.rate_scale, units.length], 1.0)
-    unit = account.unit.replace("periods", units.plural).str.replace("per period", units.rate_words)
-    unit = unit.mask(is_money, units.currency + " " + unit.str.replace("total", "in total")).str.strip()
-    values = {
-        name: account.measure.map(result.account.set_index("measure").value).replace(np.inf, np.nan) * scale
-        for name, result in results.items()
+    units, rows = first.figures.units, []
+    shown = {  # for each basis, its scale and its words
+        "total": (1.0, "in total"),
+        "per period": (units.rate_scale, units.rate_words),
+        "share of time": (1.0, "share of time"),
+        "periods": (units.length, units.plural),
     }
-    return pd.DataFrame({"measure": account.measure.str.replace("_", " "), **values, "unit": unit})
+    values = [{entry.measure: entry.value for entry in result.entries} for result in results.values()]
+    for entry in first.entries:
+        scale, unit = shown[entry.basis]
+        if entry.is_money:
+            unit = f"{units.currency} {unit}".strip()
+        amounts = [scale * by_measure.get(entry.measure, np.nan) for by_measure in values]
+        rows.append((entry.measure.replace("_", " "), *amounts, f"{unit}, discounted" if entry.discounted else unit))
+    return pd.DataFrame(rows, columns=["measure", *results, "unit"]).replace(np.inf, np.nan)

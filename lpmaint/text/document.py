@@ -11,6 +11,8 @@ import pandas as pd
 
 from lpmaint.text.words import figure
 
+MOST_ENTRIES = 20_000  # of one input, beyond which showing it would be to copy its file
+
 Formats = dict[str, Callable[[float], str]]  # how to write the numbers of some columns
 # The `lead` is the answer itself, and an `aside` explains a table. A `hint` is about the command, so only it shows one.
 Style = Literal["plain", "lead", "aside", "hint", "good", "doubt"]
@@ -34,13 +36,17 @@ class Heading:
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A table, of which the first `most` rows are shown. Its first `keys` columns say what a row is about."""
+    """A table, of which the first `most` rows are shown. Its first `keys` columns say what a row is about.
+
+    One that is `folded` is for look-up: on a page, if it is long, it opens at a click and is not printed until then.
+    """
 
     rows: pd.DataFrame
     title: str = ""
     most: int | None = None
     keys: int = 1
     formats: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
+    folded: bool = False
 
     @property
     def headings(self) -> list[str]:

@@ -10,10 +10,15 @@ import pandas as pd
 
 from lpmaint.process.criterion import Criterion
 from lpmaint.text.units import Units
-from lpmaint.text.words import figure
+from lpmaint.text.words import figure, percent
 
 # How the library's tables name their columns of each kind. A name may go on, as in objective_low.
 LIKE_THE_OBJECTIVE = ("objective", "gain", "derivative", "shadow_price", "saving")
+
+
+def is_money(name: str) -> bool:
+    """Whether a key or a measure is a sum of money. Models and decision tables declare that by how they name it."""
+    return name.endswith(("cost", "reward"))
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ class Figures:
                 places += 1
         if places == 1 and self.units.has_cents:
             places = 2
-        one, other = (("-" if own < 0 else "") + self.units.in_currency(f"{abs(own):,.{places}f}") for own in amounts)
+        one, other = (self.units.in_currency(f"{abs(amount):,.{places}f}", amount < 0) for amount in amounts)
         return one, other
 
     def over_longer(self, objective: float) -> str:
@@ -88,7 +93,7 @@ class Figures:
         if discount is None:
             return ""
         if in_a_year and discount**in_a_year > 1 / 2:
-            return f"discounted at {100 * math.expm1(-in_a_year * math.log(discount)):.3g}% a year"
+            return f"discounted at {percent(math.expm1(-in_a_year * math.log(discount)), 3)} a year"
         each = f"per {self.units.period.removeprefix('1 ')}" if self.units.unit else "a period"
         return f"discounted by {discount:.10g} {each}"
 
@@ -107,7 +112,7 @@ class Figures:
         for name in table.select_dtypes("number"):
             if name in self.labels:
                 continue
-            if name.removeprefix("from ") in self.times and units.unit:
+            if name in self.times and units.unit:
                 table[name] = table[name] * (int(units.length) if units.length.is_integer() else units.length)
                 headings[name] = f"{name} ({units.plural})"
             elif name.startswith(LIKE_THE_OBJECTIVE) and unit:

@@ -46,7 +46,8 @@ _OTHER_NAMES = {
 }
 _COUNT = r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
-SMALLEST_SUM, LARGEST_SUM = 1e-7, 1e15  # beyond these, a sum has an exponent
+# Money is written out, even a cost per cycle in billionths. Beyond these it is rounding error, and has an exponent.
+SMALLEST_SUM, LARGEST_SUM = 1e-12, 1e15
 MOST_CHARACTERS = 40  # units go into sentences and onto axes
 
 
@@ -99,7 +100,8 @@ class Units:
                 "period in hours, days, weeks, months or years, or give discount, a factor per period, instead"
             )
         if rate >= 1:
-            warn(f'interest is {rate:g}, which is {rate:.0%}; for {rate:g}%, write "{rate:g}%" or {rate / 100:g}')
+            remedy = f'for {rate:g}%, write "{rate:g}%" or {rate / 100:g}'
+            warn(f"interest is {rate:g}, which is {rate:.0%}; {remedy}", "high-interest")
         return (1 + rate) ** (-1 / (self.periods_a_year or 1))
 
     def age(self, periods: float) -> str:
@@ -125,19 +127,20 @@ class Units:
         number = in_full(float(f"{size:.{digits}g}") if rough else size, digits)
         if size and not SMALLEST_SUM < size < LARGEST_SUM:
             number = f"{size:.{digits}g}"
-        elif self.has_cents and size >= 1 and len(number.partition(".")[2]) < 2:
-            has_cents = "." in number or (size < 100 and (rough or round(size, 2) % 1))
-            number = f"{size:,.2f}" if has_cents else number
-        return ("-" if amount < 0 else "") + self.in_currency(number)
+        elif self.has_cents and size and len(number.partition(".")[2]) < 2:
+            needs_cents = "." in number or (size < 100 and (rough or round(size, 2) % 1))
+            number = f"{size:,.2f}" if needs_cents else number
+        return self.in_currency(number, amount < 0)
 
     @property
     def has_cents(self) -> bool:
         """Whether small sums have two decimals, as in "$" or "EUR" but not in "thousand dollars"."""
         return bool(self.currency) and " " not in self.currency
 
-    def in_currency(self, number: str) -> str:
-        """A sign goes before the number, and a name after it."""
-        return f"{number} {self.currency}" if self.currency[-1:].isalpha() else f"{self.currency}{number}"
+    def in_currency(self, number: str, negative: bool = False) -> str:
+        """A currency's sign goes before the number, and its name after it."""
+        text = f"{number} {self.currency}" if self.currency[-1:].isalpha() else f"{self.currency}{number}"
+        return f"-{text}" if negative else text
 
     def cost_rate(self, per_period: float) -> str:
         """A cost per period in words: "$9,680 a year", "$1.10 an hour", "$600 per 5,000 km", "807 per period"."""
@@ -153,6 +156,11 @@ class Units:
         if not self.periods_a_year:
             return f"per {self.period.removeprefix('1 ')}"
         return "an hour" if self._hourly else "a year"
+
+    @property
+    def is_yearly(self) -> bool:
+        """Whether rates are quoted for a year."""
+        return bool(self.periods_a_year) and not self._hourly
 
     @property
     def _hourly(self) -> bool:

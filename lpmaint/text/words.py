@@ -29,8 +29,10 @@ def in_full(number: float, digits: int) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def percent(share: float) -> str:
-    """Two digits, or whole per cents; but never so that a little reads as none, or most as all."""
+def percent(share: float, digits: int | None = None) -> str:
+    """To so many significant digits. By default to two, but never so that a little reads as none, or most as all."""
+    if digits:
+        return f"{figure(100 * share, digits)}%"
     if 0 < share < LEAST_SHARE:
         return f"less than {LEAST_SHARE:.2%}"
     if 0.99 < share < 1:

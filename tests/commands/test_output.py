@@ -11,8 +11,9 @@ import pytest
 from rich.console import Console
 
 import lpmaint
+from lpmaint.models.examples import example_file
 from lpmaint.present import terminal
-from lpmaint.text.document import cell
+from lpmaint.text.document import Listing, cell
 
 
 @pytest.fixture
@@ -25,7 +26,8 @@ def pump(cli):
 def test_no_number_is_cropped_and_no_column_lost(width, capsys, monkeypatch):
     monkeypatch.setattr(terminal, "console", lambda stderr=False: Console(width=width))
     numbers = {f"column_{at}": [1_186_715.0 + at, -1.23456e-7 * (at + 1)] for at in range(9)}
-    terminal.show_table(pd.DataFrame(numbers | {"rule": "Replace at age 12,345, or at failure if that comes first."}))
+    rule = "Replace at age 12,345, or at failure if that comes first."
+    terminal.show([Listing(pd.DataFrame(numbers | {"rule": rule}))])
     out = capsys.readouterr().out
     assert {cell(number) for own in numbers.values() for number in own} | {"12,345,"} <= set(out.split())
     assert width < 47 or max(map(len, out.splitlines())) <= width
@@ -52,6 +54,14 @@ def test_out_is_suggested_only_if_it_was_not_given(cli, pump):
     assert "--out" not in cli("solve", pump, "--horizon", 20, "--out", "policy.csv").out
 
 
+def test_an_abridged_rule_says_how_to_get_the_table(cli):
+    arguments = ["solve", example_file("weld"), "--horizon", 4]
+    text = cli(*arguments).out
+    assert "The policy table has it for every period" in text and "write it with --out policy.csv" in text
+    assert "it is in all.csv" in cli(*arguments, "--out", "all.csv").out
+    assert "policy table" not in cli("solve", example_file("weld")).out
+
+
 def test_arithmetic_and_interest_on_the_command_line(cli, pump):
     expected = lpmaint.solve(lpmaint.load(pump), discount=1 / 1.05).objective
     for options in (["--discount", "1 / 1.05"], ["--interest", "5%"], ["--interest", "0.05"]):
@@ -71,12 +81,13 @@ def test_a_report_opens_with_every_warning_even_from_an_earlier_loading(tmp_path
     assert "is not used by any formula" in top and "5% interest" in top
 
 
-def test_a_report_does_not_call_a_randomised_rule_simple(tmp_path):
+def test_a_report_says_that_a_rule_is_randomised(tmp_path):
     keys = {"conditions": 3, "transitions": [[0.5, 0.5, 0], [0, 0.5, 0.5]], "operating_cost": 0, "replacement_cost": 1}
     lpmaint.report(
         lpmaint.Replacement(**keys, constraints=[{"measure": "failures", "at_most": 0.1}]), tmp_path / "r.html"
     )
-    assert "simple one?</h2>\n<p>No." in (tmp_path / "r.html").read_text("utf-8")
+    first, _, appendix = (tmp_path / "r.html").read_text("utf-8").partition("Appendix for")
+    assert "at random" in first and "choose at random" in appendix and "Without random choices" in first
 
 
 def test_an_input_that_is_varied_twice_is_refused(cli, pump):

@@ -13,10 +13,9 @@ import pytest
 import lpmaint
 from lpmaint.analysis.closest_call import closest_call
 from lpmaint.models.examples import example_file, example_fleets
-from lpmaint.present.report import html_pieces
-from lpmaint.present.report.findings import Findings
-from lpmaint.present.report.first_page import first_page as page_one
+from lpmaint.present.report import layout
 from lpmaint.solving.solution import result_of
+from lpmaint.text.document import Sentence
 
 MARKUP = ["<script>document.title='run'</script>", '"><img src=x>', r"$\nonsense{$", "_好 & </td>"]
 FIRST = re.compile(r'<section class="first.*?</section>', re.S)
@@ -32,7 +31,7 @@ def first_page(path):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(html_pieces, "svg", lambda *_: b"")
+    monkeypatch.setattr(layout, "svg", lambda *_: b"")
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +58,35 @@ def test_the_pumps_first_page_stands_alone(tmp_path, no_pictures):
     assert not re.search(r"per period|residual|\b3\.1\b|-\$?\d", text)
     appendix = words((tmp_path / "a.html").read_text("utf-8").partition("Appendix for")[2])
     assert all(own in appendix for own in ("good 0.85 0.1 0.04 0.01", "breakdown 15000", "primal residual"))
+
+
+def test_a_report_takes_a_file_of_either_kind(tmp_path, no_pictures):
+    solution = lpmaint.report(example_file("pump"), tmp_path / "a.html")
+    assert solution.objective == pytest.approx(2420 / 3) and "Maintenance policy: pump" in first_page(
+        tmp_path / "a.html"
+    )
+    (tmp_path / "fleet.toml").write_text(
+        f"model = 'fleet'\nperiods = 2\ndiscount = 0.9\n[types.pump]\nmodel = '{example_file('pump')}'\n"
+        "amounts = [5, 3, 1, 1]"
+    )
+    assert isinstance(lpmaint.report(str(tmp_path / "fleet.toml"), tmp_path / "b.html", runs=2), lpmaint.Plan)
+    with pytest.raises(lpmaint.InputError, match="expected a model, a solution, a fleet"):
+        lpmaint.report(3, tmp_path / "c.html")
+
+
+@pytest.mark.parametrize("name", ["buffer-availability", "bearing"])
+def test_the_report_has_every_sentence_of_the_solution(name, tmp_path, no_pictures):
+    solution = lpmaint.report(lpmaint.load_example(name), tmp_path / "a.html", solver="policy-iteration")
+    text = words((tmp_path / "a.html").read_text("utf-8"))
+    said = [block.text for block in solution._blocks() if isinstance(block, Sentence)]
+    assert len(said) > 4 and [line for line in said if line not in text and "policy table" not in line] == []
+
+
+def test_a_model_with_no_condition_is_reported_by_its_state_columns(tmp_path, no_pictures):
+    lpmaint.report(example_file("two-components"), tmp_path / "a.html")
+    html = (tmp_path / "a.html").read_text("utf-8")
+    assert re.search(r"If the .* pump \d, motor \d", first_page(tmp_path / "a.html"))
+    assert "condition" not in first_page(tmp_path / "a.html") and not re.search('alt="[^"]*condition', html)
 
 
 def test_the_saving_is_over_the_rule_given(cli, tmp_path, no_pictures):
@@ -222,12 +250,12 @@ def test_a_steady_cost_in_continuous_time_is_its_own_cost_a_year(tmp_path, no_pi
     assert "Cost a year $500 " in first_page(tmp_path / "a.html")
 
 
-def test_a_long_schedule_keeps_every_row_that_says_to_replace(tmp_path, no_pictures):
+def test_a_long_schedule_keeps_every_row_that_says_to_replace():
     wear = {"start_level": 0, "failure_level": 10, "rate": 0.2, "spread": 0.15, "max_interval": 40}
     model = lpmaint.Degradation(preventive_cost=100, corrective_cost=3000, inspection_cost=1, **wear)
     solution = lpmaint.solve(model)
-    findings = Findings(result_of(solution), None, "", None, None, ("A warning leaves less room.",))
-    text, rows = words("".join(page_one(findings, None).body)), result_of(solution).policy.listing.rows.to_numpy()
+    brief, rows = result_of(solution).policy.brief(11), result_of(solution).policy.listing.rows.to_numpy()
+    text = " ".join(brief.rows.to_numpy().ravel()) + f" {brief.note}"
     assert len(rows) > 22 and rows[-1][1] == "replace at once"
     assert all(" ".join(row) in text for row in rows if "replace" in row[1])
     assert f"… {sum(' '.join(row) not in text for row in rows)} more rows" in text

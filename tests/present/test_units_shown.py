@@ -102,6 +102,17 @@ def test_two_costs_are_compared_to_the_same_place(currency, costs, shown):
     assert Figures(Units(currency=currency), Criterion()).pair(*costs) == shown
 
 
+def test_small_sums_are_written_out_with_their_cents():
+    sums = [9.05e-9, 0.5, 0.125, 40, 3e-17]
+    assert [Units(currency="$").money(amount) for amount in sums] == [
+        "$0.00000000905",
+        "$0.50",
+        "$0.125",
+        "$40",
+        "$3e-17",
+    ]
+
+
 def test_a_period_may_be_named_by_how_often_it_comes():
     assert [Units.parse(word).periods_a_year for word in ("Yearly", "monthly", "6 monthly")] == [1, 12, 2]
 

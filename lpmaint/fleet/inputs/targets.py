@@ -14,7 +14,7 @@ from lpmaint.modelling.frozen_inputs import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.text.units import read_percentage
-from lpmaint.text.words import figure
+from lpmaint.text.words import figure, percent
 
 NOW = "now"
 # Each target has a column in the results, beside these.
@@ -60,7 +60,7 @@ class Target:
         return 1 if self.is_share else 0
 
     def figure(self, value: float) -> str:
-        return f"{figure(100 * value, 4)}%" if self.is_share else figure(value)
+        return percent(value, 4) if self.is_share else figure(value)
 
     def __str__(self) -> str:
         return f'"{self.name}" ({"at most" if self.sense > 0 else "at least"} {self.figure(self.bound)})'

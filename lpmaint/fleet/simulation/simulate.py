@@ -28,7 +28,7 @@ from lpmaint.support.executors import AnyExecutor, map_tasks
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
 from lpmaint.text.document import Block, Formats
-from lpmaint.text.words import figure, percent
+from lpmaint.text.words import percent
 
 RUNS = 100
 MOST_RUNS = 100_000
@@ -290,7 +290,7 @@ def reservations(simulation: FleetSimulation, rule: str) -> dict[str, str]:
 
 def _signed(share: float) -> str:
     share = share if abs(share) > CERTIFIED else 0.0  # the bound is known no better
-    return f"{'+' if share >= 0 else ''}{figure(100 * share, 2)}%"
+    return f"{'+' if share >= 0 else ''}{percent(share, 2)}"
 
 
 def _mean_and_interval(values: np.ndarray) -> tuple[float, float, float]:

@@ -1,77 +1,97 @@
 """`report`: a first page for whoever decides, and an appendix for the engineer, in one HTML file.
 
-`findings` works out what a report on one unit needs, and `first_page` and `appendix` word it. `fleet_findings` and
-`fleet_pages` do the same for a fleet. `html_pieces` escapes the text, and `page_layout` makes the document.
+Each kind of subject has a module, whose class works out what is needed and has the members of `Report`. It writes no
+HTML: `layout` does that.
 """
 
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.base import Model
-from lpmaint.present.report.appendix import appendix
-from lpmaint.present.report.findings import gather
-from lpmaint.present.report.first_page import first_page
-from lpmaint.present.report.page_layout import document
+from lpmaint.models.loading import is_fleet_file
+from lpmaint.present.report.layout import FirstPage, Picture, document
+from lpmaint.present.report.unit import UnitReport
 from lpmaint.solving.solution import Solution
-from lpmaint.solving.solve import solved
 from lpmaint.support.progress import watching
 from lpmaint.support.safe_files import check_writable, whole_file
+from lpmaint.text.document import Block
 
 if TYPE_CHECKING:
     from lpmaint.analysis.evaluation import GivenPolicy
     from lpmaint.fleet import Fleet, Plan
 
 
+FilePath = str | os.PathLike[str]
+
+
+class Report(Protocol):
+    @property
+    def answer(self) -> Any:
+        """What `report` returns."""
+
+    def first_page(self) -> FirstPage: ...
+
+    def appendix(self) -> Iterable[Block | Picture]: ...
+
+
 @overload
 def report(
     model: Model | Solution,
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
-    title: str | None = None,
-    against: GivenPolicy | None = None,
+    title: str | None = ...,
+    against: GivenPolicy | None = ...,
     **options: Any,
 ) -> Solution: ...
 @overload
 def report(
-    model: Fleet | Plan,
-    path: str | os.PathLike[str],
-    *,
-    title: str | None = None,
-    against: str | None = None,
-    **options: Any,
+    model: Fleet | Plan, path: FilePath, *, title: str | None = ..., against: str | None = ..., **options: Any
 ) -> Plan: ...
+@overload
 def report(
-    model: Model | Solution | Fleet | Plan,
-    path: str | os.PathLike[str],
+    model: FilePath, path: FilePath, *, title: str | None = ..., against: GivenPolicy | None = ..., **options: Any
+) -> Solution | Plan: ...
+def report(
+    model: Model | Solution | Fleet | Plan | FilePath,
+    path: FilePath,
     *,
     title: str | None = None,
     against: GivenPolicy | None = None,
     **options: Any,
 ) -> Solution | Plan:
-    """Write an HTML report on a model or a fleet, or on its Solution or Plan. Return that.
+    """Write an HTML report on a model or a fleet, and return its Solution or Plan.
 
-    `options` are those of `solve` or `plan`, and for a fleet also `runs`, the number of simulated runs. `against` is
-    the present rule, as `evaluate` takes it; run to failure by default. For a fleet it is "worst first" (the default),
-    "benefit-cost" or "do nothing".
+    Args:
+        model: A model or a Fleet, the path of its file, or its Solution or Plan.
+        path: The file to write, which ends in .html.
+        title: The heading. By default it is made from the name of the model's file.
+        against: The present rule, as `evaluate` takes it; run to failure by default. For a fleet it is "worst first"
+            (the default), "benefit-cost" or "do nothing".
+        **options: Those of `solve` or `plan`. A fleet also takes `runs`, the number of simulated runs.
     """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: end the report's name in .html")
     check_writable(path)
-    answer: Solution | Plan
     with watching(options.pop("time_limit", None)):
-        if isinstance(model, Model | Solution):
-            answer = solved(model, **options)
-            findings = gather(answer, against)
-            page = document(first_page(findings, title), appendix(findings))
-        else:
-            from lpmaint.present.report import fleet_findings, fleet_pages
-
-            found = fleet_findings.gather(model, against, **options)
-            answer, page = found.plan, document(fleet_pages.first_page(found, title), fleet_pages.appendix(found))
+        made = _report_on(model, against, options)
+        page = document(made.first_page(), made.appendix(), title)
     with whole_file(path) as scratch:
         scratch.write_text(page, "utf-8", "backslashreplace")
-    return answer
+    return made.answer
+
+
+def _report_on(subject: Any, against: GivenPolicy | None, options: dict[str, Any]) -> Report:
+    is_model_file = isinstance(subject, str | os.PathLike) and not is_fleet_file(subject, options.get("encoding"))
+    if is_model_file or isinstance(subject, Model | Solution):
+        return UnitReport(subject, against, **options)
+    from lpmaint.fleet import Fleet, Plan
+    from lpmaint.present.report.fleet import FleetReport
+
+    if isinstance(subject, Fleet | Plan | str | os.PathLike):
+        return FleetReport(subject, against, **options)
+    raise InputError(f"expected a model, a solution, a fleet, a plan or a file's path, but found {subject!r:.60}")

@@ -1,8 +1,10 @@
-"""The main picture of each kind of policy: a map by state, the cost against a threshold, or a schedule."""
+"""Pictures of a policy: a map by state, the cost against a threshold, or a schedule; and its costs."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import singledispatch
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,9 @@ from lpmaint.solving.solution import Solution, result_of
 from lpmaint.text.units import Units
 from lpmaint.text.words import runs
 
-MARKS = {"inspect": ("inspect", style.BLUE, "o"), "replace": ("replace", style.RED, "s")}
+MARKS = {"inspect": (style.BLUE, "o"), "replace": (style.RED, "s")}
+COST_COLOURS = {"operating": style.GREY, "preventive": style.BLUE, "corrective": style.RED}
+OTHER_COLOURS = (style.ORANGE, style.GREEN, style.SKY, style.PINK, style.YELLOW)
 HEADROOM = 2.0  # the cost axis goes up to this many times the least cost, above what running alone costs
 LOWEST_SHOWN = 0.12  # of the axis's height: the room below the least cost
 
@@ -32,7 +36,7 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     Args:
         solution: What `solve` or `evaluate` returns.
         ax: The axes to draw on. By default a new figure is made.
-        where: Where there are more than two state columns, the values at which to fix some, as in age=3.
+        **where: Where there are more than two state columns, the values at which to fix some, as in age=3.
     """
     style.expect(solution)
     result = result_of(solution)
@@ -48,6 +52,7 @@ def unmarked_policy(result: Result, ax: Axes | None) -> Axes:
 
 @singledispatch
 def _draw(policy: Policy, result: Result, ax: Axes | None, marks: bool) -> Axes:
+    """Any policy can be drawn as a map of its table. A kind that has a better picture registers it below."""
     return policy_map(result, ax, marks=marks)
 
 
@@ -55,24 +60,24 @@ def _draw(policy: Policy, result: Result, ax: Axes | None, marks: bool) -> Axes:
 def _cost_curve(policy: Threshold, result: Result, ax: Axes | None, marks: bool) -> Axes:
     if result.criterion.horizon:
         return _by_time_left(result, policy.form.grid, ax)
-    grid, figures = policy.form.grid, result.figures
+    grid, figures, position = policy.form.grid, result.figures, policy.position
     heading, length = grid.axis
     from_new = ", from new" if result.model.start is not None and not result.criterion.average else ""
     ax = style.axes(ax, f"Cost against the {grid.figure} for replacement{from_new}", heading, figures.heading)
     values, costs, at_failure = policy.cost_curve()
-    first, last = grid.view(result.policy.position)
+    first, last = grid.view(position)
     costs, at_failure = costs * figures.scale, at_failure * figures.scale
     seen = (grid.place(values) <= grid.place(last)) | (np.arange(len(values)) == 0)
     ax.plot(values[seen] * length, costs[seen], color=style.BLUE, linewidth=2, label=f"at this {grid.figure}")
 
     least, running = min(costs.min(), at_failure), policy.form.running_cost * figures.scale
     chosen = least
-    if result.policy.position is not None:
-        chosen = float(np.interp(grid.place(np.array(result.policy.position)), grid.place(values), costs))
+    if position is not None:
+        chosen = float(np.interp(grid.place(np.array(position)), grid.place(values), costs))
         low, high = np.interp(near_best(grid.place(values), costs), grid.place(values), values) * length
         ax.axvspan(low, high, color=style.GREEN, alpha=0.15, linewidth=0, label=f"within {NEAR_BEST:.0%} of the least")
-        label = style.text(grid.in_words(result.policy.position), 40)
-        ax.plot([result.policy.position * length], [chosen], "o", color=style.ORANGE, markersize=8, label=label)
+        label = style.text(grid.in_words(position), 40)
+        ax.plot([position * length], [chosen], "o", color=style.ORANGE, markersize=8, label=label)
     top = running + HEADROOM * (max(chosen, least) - running)
     if at_failure - running < HEADROOM * (top - running):
         top = max(top, running + (1 + LOWEST_SHOWN) * (at_failure - running))
@@ -102,18 +107,9 @@ def _schedule(policy: ConditionSchedule, result: Result, ax: Axes | None, marks:
     ax = style.axes(ax, "The next step after each finding", f"time since the finding ({units.plural})", "last found")
     waits, rows = schedule.after.to_numpy(float, na_value=np.nan) * units.length, np.arange(len(schedule))
     ax.hlines(rows, 0, waits, color=style.GREY, linewidth=min(6, 120 / len(rows)))
-    for then, (label, colour, marker) in MARKS.items():
-        if (rows_with_it := (schedule.then == then).to_numpy(bool)).any():
-            ax.plot(
-                waits[rows_with_it],
-                rows[rows_with_it],
-                marker,
-                color=colour,
-                markersize=9,
-                label=label,
-                clip_on=False,
-                zorder=3,
-            )
+    for then, (colour, marker) in MARKS.items():
+        if (at := (schedule.then == then).to_numpy(bool)).any():
+            ax.plot(waits[at], rows[at], marker, color=colour, markersize=9, label=then, clip_on=False, zorder=3)
     if result.fixed_interval:
         fixed = result.fixed_interval[0] * units.length
         ax.axvline(fixed, color=style.INK, linewidth=1, linestyle="--", label="best fixed interval")
@@ -141,17 +137,9 @@ def _schedule_by_reading(policy: ReadingSchedule, result: Result, ax: Axes | Non
     schedule = schedule[schedule.since == 0] if "since" in schedule else schedule
     starts, (band, edges) = schedule.condition.to_numpy(float), pd.factorize(schedule.condition)
     ends, waits = np.append(edges[1:], last)[band], schedule.after.to_numpy(float, na_value=np.nan) * units.length
-    for then, (label, colour, _) in MARKS.items():
-        if (rows_with_it := (schedule.then == then).to_numpy(bool) & (starts != ends)).any():
-            ax.hlines(
-                waits[rows_with_it],
-                starts[rows_with_it],
-                ends[rows_with_it],
-                color=colour,
-                linewidth=4,
-                label=label,
-                clip_on=False,
-            )
+    for then, (colour, _) in MARKS.items():
+        if (at := (schedule.then == then).to_numpy(bool) & (starts != ends)).any():
+            ax.hlines(waits[at], starts[at], ends[at], color=colour, linewidth=4, label=then, clip_on=False)
     if result.fixed_interval:
         fixed = result.fixed_interval[0] * units.length
         ax.axhline(fixed, color=style.INK, linewidth=1, linestyle="--", label="best fixed interval")
@@ -167,4 +155,34 @@ def _finish(ax: Axes) -> Axes:
     style.number_ticks(ax.yaxis)
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax)
+    return ax
+
+
+def cost_rates(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A column for each rule and a row for each kind of cost that there is, per period. A total is spread evenly."""
+    columns = {
+        name: result.account.set_index("measure").value[list(result.process.ledger.cost_kinds)] / result.total_time
+        for name, result in results.items()
+    }
+    table = pd.DataFrame(columns).fillna(0)
+    return table[(table != 0).any(axis=1)].rename(lambda kind: kind.removesuffix("_cost").replace("_", " "))
+
+
+def cost_bars(results: Mapping[str, Result], ax: Axes | None = None) -> Axes:
+    """A bar for each rule, divided by kind of cost. None of them may be negative."""
+    figures = next(iter(results.values())).figures
+    units, table = figures.units, cost_rates(results) * figures.units.rate_scale
+    ax = style.axes(ax, "Where the money goes", units.money_heading(f"cost {units.rate_words}"))
+    rows, left, spare = np.arange(len(results)), np.zeros(len(results)), cycle(OTHER_COLOURS)
+    for kind, amounts in table.iterrows():
+        ax.barh(rows, amounts, 0.5, left, color=COST_COLOURS.get(kind) or next(spare), label=f" {style.text(kind)}")
+        left = left + amounts.to_numpy()
+    for row, name in enumerate(results):
+        ax.annotate(style.text(name, 60), (0, row - 0.25), (0, 3), textcoords="offset points")
+    ax.set_ylim(len(rows) - 0.55, -0.7)
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    style.number_ticks(ax.xaxis)
+    ax.grid(False)
+    style.legend(ax)
     return ax

@@ -4,34 +4,36 @@ from __future__ import annotations
 
 import math
 
-from lpmaint.analysis.closest_call import ClosestCall, edges
+from lpmaint.analysis.closest_call import ClosestCall, closest_call, edges
 from lpmaint.analysis.moving import SHIFT
 from lpmaint.analysis.parametric import Probability
-from lpmaint.modelling.base import Model
-from lpmaint.modelling.changes import entries, flattened, split_entry
-from lpmaint.present.report.findings import Findings
+from lpmaint.analysis.sensitivity import Sensitivity
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.changes import choice_named, entries, flattened, split_entry
 from lpmaint.solving.result import Result
+from lpmaint.solving.solution import result_of
+from lpmaint.text.figures import is_money
 from lpmaint.text.words import figure, percent
 
 MOVE_DIGITS = 3  # to which the move of an input shows in its two values
 
 
-def closest_words(findings: Findings) -> list[str]:
-    call, result, found = findings.closest, findings.result, findings.sensitivity
+def closest_call_in_words(found: Sensitivity) -> list[str]:
+    call, result = closest_call(found), result_of(found.solution)
     if call is None:
         # Where an interval is blank, or an edge was not confirmed, nothing is claimed.
-        if found is None or found.parameters.empty or len(edges(found)) or found.parameters.low.isna().any():
+        if found.parameters.empty or len(edges(found)) or found.parameters.low.isna().any():
             return []
         return ["None was found among the inputs that were varied, one at a time."]
     is_probability = isinstance(call.varied, Probability)
-    name, is_money = (call.name, False) if is_probability else _input_in_words(result.model, call.name)
+    name, in_money = (call.name, False) if is_probability else _input_in_words(result.model, call.name)
 
     def amount(value: float) -> str:
         if result.form.continuous:  # there is no edge to be on the right side of
             value = float(f"{value:.{MOVE_DIGITS - math.floor(math.log10(abs(call.change)) + 0.5)}g}")
         if call.name == "interest" and call.name not in result.model.parameters:
-            return f"{figure(100 * value, 8)}%"
-        return result.figures.units.money(value, digits=8) if is_money and value > 0 else figure(value, 8)
+            return percent(value, 8)
+        return result.figures.units.money(value, digits=8) if in_money and value > 0 else figure(value, 8)
 
     side = "higher" if call.change > 0 else "lower"
     move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"
@@ -39,7 +41,7 @@ def closest_words(findings: Findings) -> list[str]:
         move += f", leaving {amount(1 - call.moved)} to the other outcomes in their present proportions"
     subject, sentences = name, []
     if result.form.continuous:
-        subject, sentences = "that", [f"The rule moves by degrees with the inputs, and most with {name}."]
+        subject, sentences = "that", [f"The best rule varies continuously with the inputs, and most with {name}."]
     sentences.append(f"If {subject} were {move}, {_outcome(result, call)}")
     if call.stake is not None:
         verb = "add {} to the cost" if result.process.sign > 0 else "lose {} of the reward"
@@ -62,21 +64,26 @@ def _outcome(result: Result, call: ClosestCall) -> str:
 
 def _input_in_words(model: Model, name: str) -> tuple[str, bool]:
     """An input as a sentence names it, and whether it is a sum of money."""
-    whole, index = split_entry(name)
+    (whole, index), keys = split_entry(name), flattened(dict(model))
     if whole in model.parameters:
-        for key, value in flattened(dict(model)).items():
+        for key, value in keys.items():
             table = entries(value)
             uses = [value] if table is None else table.ravel().tolist()
-            if key.endswith("cost") and any(isinstance(use, str) and use.strip() == name for use in uses):
+            if is_money(key) and any(isinstance(use, str) and use.strip() == name for use in uses):
                 return f"{_key_in_words(key)} “{name}”", True
         return f"the input “{name}”", False
-    is_money, at = whole.endswith(("cost", "reward")), ""
-    if index and "," in index:
+    if not index:
+        place = ""
+    elif whole not in keys:  # the cost of one action in one state
+        process = compiled(model).process
+        choice = choice_named(name, index, process)
+        place = f" of “{process.action.label(choice)}” at {process.describe_node(process.owner[choice])}"
+    elif "," in index:
         first, _, last = index.rpartition(", ")
-        at = f" of “{last}” in state {first}" if model.kind == "table" else f" from {first} to {last}"
-    elif index:
-        at = f" (entry {index})" if index.isdigit() else f" at {index}"
-    return _key_in_words(whole) + at, is_money
+        place = f" from {first} to {last}"
+    else:
+        place = f" (entry {index})" if index.isdigit() else f" at {index}"
+    return _key_in_words(whole) + place, is_money(whole)
 
 
 def _key_in_words(key: str) -> str:
