@@ -21,7 +21,7 @@ from lpmaint.analysis.parametric import HeldBasis, ParametricModel, Probability,
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
 from lpmaint.lp.basis import Basis
-from lpmaint.modelling.base import constraint_name
+from lpmaint.modelling.compiling import constraint_name
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.solving.solve import solve

@@ -161,7 +161,7 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
                 f"The {len(places):,} entries of {name} were left out to save time; ask for them with --only {name}."
             )
             continue
-        labels = entry_labels(name, value, given.get("conditions"))
+        labels = entry_labels(model, name, value)
         for at in places:
             parts = (str(own[index] if own else index) for own, index in zip(labels, at, strict=False))
             entry = f"{name}[{', '.join(parts)}]"

@@ -144,7 +144,7 @@ def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
 
 
 def _next_steps(result: AnyFit, written: list[Path], verdicts: list[Robustness]) -> Iterator[Block]:
-    from lpmaint.modelling.fit_notes import marked
+    from lpmaint.models.fit_notes import marked
     from lpmaint.text.document import Heading, Sentence
 
     if written or not verdicts:

@@ -49,7 +49,7 @@ def read_interest(_context: click.Context, _option: click.Parameter, text: str |
 
 
 def number_or_percentage(text: str) -> float:
-    from lpmaint.modelling.plain_numbers import likely_number
+    from lpmaint.modelling.formulas import likely_number
     from lpmaint.text.units import read_percentage
 
     try:

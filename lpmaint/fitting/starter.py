@@ -20,8 +20,8 @@ from typing import Any
 from lpmaint.errors import Caution, InputError, on_command_line, option
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.scale import Listed, items, rating_value
-from lpmaint.modelling import fit_notes
-from lpmaint.modelling.base import Model, Origin
+from lpmaint.modelling.base import Model
+from lpmaint.models import fit_notes
 from lpmaint.models.loading import model_classes, model_from
 from lpmaint.policy.renewal import ReplacementCosts
 from lpmaint.support.safe_files import whole_file
@@ -172,7 +172,7 @@ def write_starter(text: str, path: str | os.PathLike[str]) -> None:
 def load_starter(text: str, changes: Mapping[str, Any]) -> Model:
     """As `load` would read the file. New `parameters` are added to the file's, which its costs may need."""
     keys, changes = tomllib.loads(text), dict(changes)
-    origin = Origin(placeholders=fit_notes.marked(text, keys), fit_warnings=fit_notes.warnings_in(text))
+    origin = fit_notes.origin_of(text, keys)
     if isinstance(changes.get("parameters"), Mapping):
         keys["parameters"] = {**keys.get("parameters", {}), **changes.pop("parameters")}
     return model_from(model_classes()[keys.pop("model")], keys, origin, changes)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lpmaint.modelling.nodes import ABSENT, Labels, Nodes, number
-from lpmaint.modelling.successors import Successors, surely
+from lpmaint.modelling.nodes import ABSENT, Labels, Nodes, Successors, number, surely
 from lpmaint.process.labels import Column, Label, Meaning
 from lpmaint.process.process import Ledger, Process, check_size
 
@@ -105,11 +105,13 @@ class Assembly:
         def flat(values: np.ndarray) -> np.ndarray:
             return (values if np.shape(values) == shape else np.broadcast_to(values, shape)).reshape(-1)
 
+        def each(values: Any) -> Any:
+            return flat(values) if isinstance(values, np.ndarray) else values
+
         owner = flat(at)
         successors = to if isinstance(to, Successors) else surely(flat(to))
-        duration, span = (flat(own) if isinstance(own, np.ndarray) else own for own in (duration, span))
-        target = flat(target) if isinstance(target, np.ndarray) else target
-        amounts = {key: flat(own) if isinstance(own, np.ndarray) else own for key, own in amounts.items()}
+        duration, span, target = map(each, (duration, span, target))
+        amounts = {key: each(amount) for key, amount in amounts.items()}
         if len(successors.counts) != len(owner):
             raise ValueError(
                 f'"{name}" is offered at {len(owner)} nodes, but has successors for {len(successors.counts)}'
@@ -129,7 +131,7 @@ class Assembly:
         """The process, whose objective is counted from the node `start`."""
         blocks = self._blocks
         sizes = [len(block.owner) for block in blocks]
-        check_size(REMEDY, choices=sum(sizes), transitions=sum(len(own.nodes) for own in self._successors))
+        check_size(REMEDY, choices=sum(sizes), transitions=sum(len(piece.nodes) for piece in self._successors))
         parts = [slice(start, end) for start, end in pairwise([0, *accumulate(sizes)])]
         owner = np.concatenate([block.owner for block in blocks])
         order = np.argsort(owner, kind="stable")
@@ -177,9 +179,9 @@ class Assembly:
     def _take_matrix(self) -> sparse.csr_array:
         """The successors, a row for each choice as added. The pieces are let go, as they may fill gigabytes."""
         pieces, self._successors = self._successors, []
-        pointers = np.concatenate([[0], np.cumsum(np.concatenate([own.counts for own in pieces]))], dtype=np.int32)
-        chances = np.concatenate([own.chances for own in pieces])
-        nodes = np.concatenate([own.nodes for own in pieces], dtype=np.int32)
+        pointers = np.concatenate([[0], np.cumsum(np.concatenate([piece.counts for piece in pieces]))], dtype=np.int32)
+        chances = np.concatenate([piece.chances for piece in pieces])
+        nodes = np.concatenate([piece.nodes for piece in pieces], dtype=np.int32)
         return sparse.csr_array((chances, nodes, pointers), (len(pointers) - 1, self._count))
 
 

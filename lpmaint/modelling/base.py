@@ -1,43 +1,29 @@
-"""What every model has: validation, parameters, units, a criterion, a start and constraints."""
+"""`Model`: the keys that every model has, and how one is made, copied and compared."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    GetPydanticSchema,
-    PrivateAttr,
-    StrictBool,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import GetPydanticSchema, PrivateAttr, StrictBool, ValidationError
 
-from lpmaint.errors import Caution, InputError, counted, listing, recording, suggest, warn
+from lpmaint.errors import InputError, counted, listing, recording, warn
 from lpmaint.modelling.changes import changed, input_table, with_keys
+from lpmaint.modelling.compiling import Compiled, Constraint, Origin, compile_model
 from lpmaint.modelling.constructor import explain, show_keys
-from lpmaint.modelling.fit_notes import placeholder_warning
 from lpmaint.modelling.formulas import parse
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.frozen_inputs import frozen, frozen_sections
 from lpmaint.modelling.probability_inputs import Namer, ProbabilityRows, probabilities_in, transition_name
-from lpmaint.modelling.read_only import read_only, refuse_change
+from lpmaint.modelling.read_only import Immutable, frozen, frozen_sections, same
 from lpmaint.modelling.values import Scope, about
-from lpmaint.policy.base import Form
-from lpmaint.policy.grids import StateGrid
-from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Group, Label
-from lpmaint.process.process import SHARES, Process
-from lpmaint.text.figures import Figures
-from lpmaint.text.units import Units, read_percentage
+from lpmaint.process.labels import Label
+from lpmaint.text.document import Listing, Sentence
+from lpmaint.text.html import in_notebook
+from lpmaint.text.units import read_percentage
 from lpmaint.wear import Wear
 from lpmaint.wear.chain import ConditionChain
 
@@ -53,100 +39,15 @@ State: TypeAlias = Annotated[Label | Mapping[str, Label], _UNCHECKED]
 Sections: TypeAlias = Annotated[Mapping[str, Mapping[str, Any]], _UNCHECKED]  # the file's [key.NAME] tables
 
 M = TypeVar("M", bound="Model")
-UNBOUNDED = "unbounded"
-FIRST_TRUNCATION = 32
 MOST_LABELS = 100_000  # with more conditions than this, no file of theirs has headings worth looking for
 CRITERION_KEYS = frozenset({"discount", "interest", "horizon"})
-
-
-class _Immutable(BaseModel):
-    """Pydantic freezes only the attributes themselves. Here what they hold is read-only too."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-    @model_validator(mode="after")
-    def _make_read_only(self) -> Self:
-        vars(self).update({key: read_only(value) for key, value in vars(self).items()})
-        return self
-
-    if not TYPE_CHECKING:  # where these would make every name a valid attribute
-
-        def __setattr__(self, name: str, value: object) -> None:
-            if not name.startswith("_"):
-                refuse_change()
-            super().__setattr__(name, value)
-
-        __delattr__ = refuse_change
-
-
-class Constraint(_Immutable):
-    """A bound, per period, on the share of time spent `where` the columns hold these labels, or on a `measure`."""
-
-    model_config = ConfigDict(revalidate_instances="always")  # since a copy of one is made unchecked
-    name: str = ""
-    where: dict[str, Any] | None = None
-    measure: str | None = None
-    at_most: Number | None = None
-    at_least: Number | None = None
-
-    @field_validator("at_most", "at_least", mode="before")
-    @classmethod
-    def _read_percentage(cls, bound: object) -> object:
-        return read_percentage(bound)
 
 
 # They are given as dicts, and held as a tuple of Constraint.
 Constraints: TypeAlias = Annotated[Sequence[Any], GetPydanticSchema(lambda _, handler: handler(tuple[Constraint, ...]))]
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a model knows beside its keys, and hands on to its copies."""
-
-    source: str = ""  # the file, for messages
-    size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
-    placeholders: tuple[str, ...] = ()  # the names that the file marks as made up
-    fit_warnings: tuple[Caution, ...] = ()  # of the fit that made the model, which its report repeats
-    warnings: tuple[Caution, ...] = ()  # those of reading tables, which a copy does not read again
-    points: np.ndarray | None = None  # the mesh, if one has been chosen for a continuous age or level
-
-
-@dataclass(frozen=True, eq=False)
-class Compiled:
-    """A model worked out. If it is unbounded, `size` is where this copy has been cut off.
-
-    `warnings` are all that apply to the model, whenever they were first given.
-    """
-
-    formulation: Formulation
-    process: Process
-    criterion: Criterion
-    units: Units
-    bounds: tuple[float, ...]
-    parameters: Mapping[str, Any]
-    size: int | None
-    origin: Origin
-    formulation_warnings: tuple[Caution, ...]
-    warnings: tuple[Caution, ...] = ()
-
-    @property
-    def source(self) -> str:
-        return self.origin.source
-
-    @property
-    def form(self) -> Form:
-        """The form of its policies, which reads and words them in the model's units."""
-        return replace(self.formulation.form, figures=self.figures)
-
-    @property
-    def figures(self) -> Figures:
-        """How to say the model's amounts in its units."""
-        columns = self.process.states.columns
-        times = tuple(name for name, column in columns.items() if column.meaning.is_time)
-        return Figures(self.units, self.criterion, self.process.sign, tuple(columns.keys() - set(times)), times)
-
-
-class Model(_Immutable):
+class Model(Immutable):
     """The keys that all models share. Models are immutable; `with_values` makes a changed copy.
 
     A Number is a number or a formula of the parameters. A Value may also be a list, an array, a Series, a DataFrame, a
@@ -170,6 +71,8 @@ class Model(_Immutable):
     _label_keys: ClassVar[tuple[str, ...]] = ()  # keys, or keys of a section, whose numbers name conditions
     _probability_keys: ClassVar[Mapping[str, Namer]] = {}  # those that hold probabilities, and how to name an entry
     _wear_kind: ClassVar[str] = ""  # the argument of `fit` that estimates its wear, such as "lifetime"
+    _by_condition: ClassVar[Mapping[str, int]] = {}  # by key, how many dimensions of a list run along the conditions
+    _refused_keys: ClassVar[Mapping[str, str]] = {}  # keys that a user may well expect, each with why it is not one
 
     discount: Number | None = None
     interest: Number | None = None
@@ -189,13 +92,12 @@ class Model(_Immutable):
                 self._validate(self._freeze(keys))
             origin = replace(origin, warnings=(*origin.warnings, *reading))
             with recording() as compiling:
-                own = _compile(self, origin, alike)
+                built = compile_model(self, origin, alike)
         except InputError as error:
             suffix = f" ({origin.source})" if origin.source and origin.source not in str(error) else ""
             raise type(error)(f"{error}{suffix}") from error.__cause__
-        made_up = placeholder_warning(origin.placeholders, dict(self), origin.source)
-        warnings = (made_up, *origin.warnings, *own.formulation_warnings, *compiling)
-        self._compiled = replace(own, warnings=tuple(dict.fromkeys(filter(None, warnings))))
+        warnings = (*origin.cautions(dict(self)), *origin.warnings, *built.formulation_warnings, *compiling)
+        self._compiled = replace(built, warnings=tuple(dict.fromkeys(warnings)))
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -205,9 +107,8 @@ class Model(_Immutable):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            own = [name for name in type(self).model_fields if name not in Model.model_fields]
-            message = explain(error, self.kind, own, list(Model.model_fields), list(Constraint.model_fields))
-            raise InputError(message) from None
+            known = sorted(type(self).model_fields, key=lambda name: name in Model.model_fields)
+            raise InputError(explain(error, self.kind, known, self._refused_keys)) from None
 
     @classmethod
     def _freeze(cls, keys: dict[str, Any]) -> dict[str, Any]:
@@ -233,11 +134,19 @@ class Model(_Immutable):
         return keys
 
     def with_values(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """A copy with some parameters, keys, list entries ("operating_cost[1]") or constraints' bounds changed."""
+        """A copy with some inputs changed.
+
+        Args:
+            changes: New values by name: of parameters, keys, constraints, or entries such as "operating_cost[1]".
+            **more: The same, for names that Python allows as arguments.
+        """
         changes = {**(changes or {}), **more}
-        keys = changed(dict(self), changes, self._compiled.process)
-        same = changes.keys() <= CRITERION_KEYS - self.parameters.keys()
-        return _copy(self, keys, same_formulation=same)
+        only_criterion = changes.keys() <= CRITERION_KEYS - self.parameters.keys()
+        return _copy(self, changed(self, changes), same_formulation=only_criterion)
+
+    def _keys_setting(self, keys: Mapping[str, Any], name: str, value: Any) -> dict[str, Any] | None:
+        """For a model with other names than those of `with_values`: the new keys that set one. None if it is not."""
+        return None
 
     # What the analyses ask of a model.
 
@@ -263,33 +172,55 @@ class Model(_Immutable):
     # Pydantic's ways to copy and construct skip `__init__`, and so would show values that are not the ones solved.
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """As `with_values`, except that a key comes before a parameter of the same name."""
+        """As `with_values`, except that a key comes before a parameter of the same name.
+
+        Args:
+            update: New values by name.
+            deep: It makes no difference, since nothing in a model can change.
+        """
         if not update:
             return self.__copy__()
-        own = {name: value for name, value in update.items() if name in type(self).model_fields}
-        others = {name: value for name, value in update.items() if name not in own}
-        copy = _copy(self, with_keys(dict(self), own), same_formulation=False) if own else self
+        keys = {name: value for name, value in update.items() if name in type(self).model_fields}
+        others = {name: value for name, value in update.items() if name not in keys}
+        copy = _copy(self, with_keys(dict(self), keys), same_formulation=False) if keys else self
         return copy.with_values(others) if others else copy
 
     def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False, **selection: Any) -> Self:
-        """Pydantic's older name for `model_copy`."""
+        """Pydantic's older name for `model_copy`.
+
+        Args:
+            update: New values by name.
+            deep: It makes no difference.
+            **selection: Pydantic's `include` and `exclude`, which are refused.
+        """
         if any(selection.values()):
             raise InputError(f"a model cannot be copied with {listing(selection)}; use with_values to change its keys")
         return self.model_copy(update=update)
 
     @classmethod
     def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
-        """As the constructor: a model is always checked."""
+        """As the constructor: a model is always checked.
+
+        Args:
+            **values: The keys.
+        """
         return cls(**values)
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self.__copy__()  # nothing in it can change, so all of it may be shared
 
     def __eq__(self, other: object) -> bool:
-        return self is other
+        """By the keys alone, whatever file they came from."""
+        return isinstance(other, Model) and type(self) is type(other) and same(self._compared(), other._compared())
 
     def __hash__(self) -> int:
-        return id(self)
+        inputs = [*self, *self.parameters.items()]
+        return hash((self.kind, frozenset(pair for pair in inputs if isinstance(pair[1], str | int | float))))
+
+    def _compared(self) -> dict[str, Any]:
+        """The keys, as `same` takes them. The order of sections counts."""
+        sections = {key: list(getattr(self, key).items()) for key in self._sections}
+        return dict(self) | sections | {"constraints": list(map(dict, self.constraints))}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), dict(self) | {"_origin": self._compiled.origin})
@@ -301,9 +232,8 @@ class Model(_Immutable):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from lpmaint.text.html import block
-
-        return block([repr(self)[1:-1]], input_table(dict(self)))
+        inputs = input_table(dict(self)).replace("\n", "; ", regex=True)
+        return in_notebook([Sentence(repr(self)[1:-1], "lead"), Listing(inputs)])
 
 
 class WearModel(Model):
@@ -318,6 +248,7 @@ class WearModel(Model):
     _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name}
     _wear_kind: ClassVar[str] = "condition"
     _worst_has_transitions: ClassVar[bool] = False  # true if the last condition is merely the worst, and not failure
+    _by_condition: ClassVar[Mapping[str, int]] = {"transitions": 2, "operating_cost": 1}
 
     conditions: Names
     transitions: Value
@@ -374,14 +305,14 @@ def with_criterion_keys(model: Model, keys: Mapping[str, Any]) -> Model:
 
 
 def _copy(model: M, keys: dict[str, Any], *, same_formulation: bool) -> M:
-    own = compiled(model)
-    shared = own if same_formulation and own.formulation.suits_any_criterion else None
-    return type(model)(**keys, _origin=replace(own.origin, points=None), _same_formulation=shared)
+    built = compiled(model)
+    shared = built if same_formulation and built.formulation.suits_any_criterion else None
+    return type(model)(**keys, _origin=replace(built.origin, points=None), _same_formulation=shared)
 
 
 def on_grid(model: Model, points: np.ndarray | None, changes: Mapping[str, Any] | None = None) -> Model:
     """A model of a continuous age or level, on these points or else its first ones, and perhaps with `changes`."""
-    keys = changed(dict(model), changes) if changes else dict(model)
+    keys = changed(model, changes) if changes else dict(model)
     return type(model)(**keys, _origin=replace(compiled(model).origin, points=points))
 
 
@@ -394,122 +325,3 @@ def with_wear(model: Model, wear: Wear, points: np.ndarray | None = None) -> Mod
 def truncated(model: Model, size: int) -> Model:
     """An unbounded model, cut off at another size."""
     return type(model)(**dict(model), _origin=replace(compiled(model).origin, size=size))
-
-
-def _compile(model: Model, origin: Origin, alike: Compiled | None) -> Compiled:
-    """`alike` is a model that differs only in its criterion, and whose formulation can be shared."""
-    scope = Scope(model.parameters, origin.source)
-    units = Units.parse(model.period, model.currency)
-    criterion = _criterion(model, scope, units)
-    scope.units, scope.criterion, scope.points = units, criterion, origin.points
-    size = origin.size if _is_unbounded(model) else None
-    bounds = tuple(_bound(constraint, scope) for constraint in model.constraints)
-    if alike:
-        formulation, warnings = alike.formulation, alike.formulation_warnings
-    else:
-        with recording() as given:
-            formulation = _formulate(model, scope, size)
-        warnings = tuple(given)
-    process = formulation.process
-    if model.start is not None:
-        process = replace(process, start=_start(model.start, formulation.starts))
-    _check_constraints(model.constraints, process, formulation.form.grid)
-    for constraint, bound in zip(model.constraints, bounds, strict=True):
-        if bound > 1 and (
-            constraint.where is not None or (constraint.measure in SHARES and formulation.standard_measures)
-        ):
-            name = constraint_name(constraint)
-            scope.warn(
-                f'constraint "{name}": a share of time is at most 1; for {bound:g}%, write {bound / 100:g}',
-                "share-above-one",
-            )
-    return Compiled(formulation, process, criterion, units, bounds, scope.parameters, size, origin, warnings)
-
-
-def _is_unbounded(model: Model) -> bool:
-    endless = [name for name, value in model if isinstance(value, str) and value.strip().lower() == UNBOUNDED]
-    for name in endless:
-        if name != model._may_be_unbounded:
-            raise InputError(f'{name} cannot be "{UNBOUNDED}" in a {model.kind} model; give a number')
-    return bool(endless)
-
-
-def _formulate(model: Model, scope: Scope, size: int | None) -> Formulation:
-    if size:
-        cut: dict[str, Any] = {model._may_be_unbounded: size}
-        if "conditions" in cut:
-            cut["failure_takes_remainder"] = True
-        model = BaseModel.model_copy(model, update=cut)  # only for the formulation to read
-    formulation = type(model)._formulation(model, scope)
-    for name in sorted(scope.parameters.keys() - scope.used):
-        hint = f"; to set the key {name}, move it above [parameters]" if name in type(model).model_fields else ""
-        scope.warn(f'the parameter "{name}" is not used by any formula{hint}', "unused-parameter")
-    return formulation
-
-
-def _check_constraints(constraints: Sequence[Constraint], process: Process, grid: StateGrid | None) -> None:
-    uses = Counter(map(constraint_name, constraints))
-    for constraint in constraints:
-        name = constraint_name(constraint)
-        if uses[name] > 1:
-            raise InputError(f'two constraints are named "{name}"; give each its own name')
-        if grid and grid.column in (constraint.where or {}):
-            raise InputError(
-                f"constraints: {grid.column} is continuous, so no time is spent at any one value of it; bound a "
-                'measure instead, such as measure = "failures"'
-            )
-        if constraint.where is not None:
-            labels = {column: wanted for column, wanted in constraint.where.items() if column != "period"}
-            process.matches(labels, f'constraint "{name}"')
-        elif constraint.measure not in process.ledger.entries:
-            known = suggest(constraint.measure, process.ledger.entries)
-            raise InputError(f'constraint "{name}": this model has no measure "{constraint.measure}"; {known}')
-
-
-def _criterion(model: Model, scope: Scope, units: Units) -> Criterion:
-    horizon = None if model.horizon is None else scope.whole("horizon", model.horizon, 1)
-    if model.interest is not None:
-        if model.discount is not None:
-            raise InputError("discount and interest say the same thing in two ways; give only one of them")
-        rate = scope.number("interest", model.interest)
-        factor = units.discount(rate)
-        if factor == 1 and horizon is None:
-            raise InputError(
-                f"interest is {rate:g}, so costs add up without end; give a higher rate or a horizon, or for the "
-                "long-run average leave it out, or use --average"
-            )
-        return Criterion(factor if factor < 1 else None, horizon)
-    discount = None if model.discount is None else scope.number("discount", model.discount)
-    if discount is not None and not 0 <= discount < 1:
-        raise InputError(
-            f"discount is {discount:.12g}, but a discount factor is at least 0 and below 1; 5% interest a period is "
-            "0.952. For no discounting leave it out, or use --average"
-        )
-    return Criterion(discount, horizon)
-
-
-def constraint_name(constraint: Constraint) -> str:
-    where = ", ".join(f"{name} {labels}" for name, labels in (constraint.where or {}).items())
-    return constraint.name or constraint.measure or f"time at {where}"
-
-
-def _bound(constraint: Constraint, scope: Scope) -> float:
-    with about(f'constraint "{constraint_name(constraint)}"'):
-        if (constraint.where is None) == (constraint.measure is None):
-            raise InputError('give either where = { column = value } or measure = "name", and not both')
-        if (constraint.at_most is None) == (constraint.at_least is None):
-            raise InputError("give either at_most or at_least; for both, write two constraints")
-        key = "at_least" if constraint.at_most is None else "at_most"
-        return scope.number(key, frozen(getattr(constraint, key)))
-
-
-def _start(start: State, states: Group) -> int:
-    """Columns that are not named take their first label: age 0, an empty buffer."""
-    named = dict(start) if isinstance(start, Mapping) else {states.along: start}
-    found = states.matches(named, "start")
-    if found.sum() > 1:
-        for name in states.columns.keys() - named.keys():
-            found &= states.columns[name].codes == 0
-    if found.sum() != 1:
-        raise InputError(f"start: {start!r} is not one state; give a value for each of {listing(states.columns)}")
-    return int(states.nodes[np.argmax(found)])

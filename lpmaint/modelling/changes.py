@@ -15,11 +15,6 @@ from lpmaint.process.labels import Column
 from lpmaint.process.process import Process
 from lpmaint.tables.arrays import Grid
 
-BY_CONDITION = (
-    *("transitions", "operating_cost", "operating_cost_when_full", "replacement_cost", "repair_cost", "material_cost"),
-    *("preventive_cost", "emergency_cost", "failure_probability", "preventive_completion", "repair_type"),
-)
-INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 UNIT_KEYS = ("period", "currency", "interest")
 # Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
 LATER_KEYS = (*UNIT_KEYS, "columns")
@@ -35,18 +30,18 @@ def with_keys(keys: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]
 
 
 def flattened(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """`keys`, with each value of a section [key.NAME] under a name of its own, such as treatments.seal.cost."""
+    """`keys`, with each value of a section [key.NAME] under its full name, such as treatments.seal.cost."""
     flat: dict[str, Any] = {}
     for key, value in keys.items():
         if _holds_sections(value):
-            flat |= {f"{key}.{name}.{inner}": entry for name, own in value.items() for inner, entry in own.items()}
+            flat |= {f"{key}.{name}.{inner}": entry for name, part in value.items() for inner, entry in part.items()}
         else:
             flat[key] = value
     return flat
 
 
 def _holds_sections(value: object) -> bool:
-    return isinstance(value, dict) and bool(value) and all(isinstance(own, dict) for own in value.values())
+    return isinstance(value, dict) and bool(value) and all(isinstance(section, dict) for section in value.values())
 
 
 def split_entry(name: str) -> tuple[str, str]:
@@ -55,9 +50,9 @@ def split_entry(name: str) -> tuple[str, str]:
     return (entry[1], entry[2]) if entry else (name, "")
 
 
-def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process | None = None) -> dict[str, Any]:
-    """`keys` with `changes` applied. A name is a parameter, a key, an entry of a list, or a constraint."""
-    keys = keys | {"parameters": dict(keys["parameters"])}
+def changed(model: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A `Model`'s keys with `changes` applied. A name is a parameter, a key, an entry of a list, or a constraint."""
+    keys = dict(model) | {"parameters": dict(model.parameters)}
     for key, value in keys.items():
         if _holds_sections(value):
             keys[key] = {name: dict(section) for name, section in value.items()}
@@ -73,30 +68,22 @@ def changed(keys: dict[str, Any], changes: Mapping[str, Any], process: Process |
             keys_set.append(name)
         elif name in constraints:
             keys["constraints"] = tuple(
-                _rebound(constraint, value) if own == name else constraint
-                for own, constraint in zip(constraints, keys["constraints"], strict=True)
+                _rebound(constraint, value) if label == name else constraint
+                for label, constraint in zip(constraints, keys["constraints"], strict=True)
             )
         elif not index and home is not keys:
             home[key] = value
         elif index and key in home:
-            home[key] = _with_entry(whole, home[key], index, value, keys.get("conditions"))
-        elif index and whole in ("cost", "reward") and "table" in keys and process:
-            keys["table"] = keys["table"].with_cost(choice_named(name, index, process), value)
-        elif name in INSPECTION_KEYS and "replacement_cost" in keys and "max_age" in keys:
-            raise InputError(free_inspection(name))
+            home[key] = _with_entry(model, whole, home[key], index, value, keys.get("conditions"))
+        elif new := model._keys_setting(keys, name, value):
+            keys |= new
+        elif name in model._refused_keys:
+            raise InputError(model._refused_keys[name])
         else:
-            own_keys = flattened(keys).keys() - {"parameters", "constraints"}
-            known = sorted([*keys["parameters"], *filter(None, constraints), *own_keys])
+            inputs = flattened(keys).keys() - {"parameters", "constraints"}
+            known = sorted([*keys["parameters"], *filter(None, constraints), *inputs])
             raise InputError(f'cannot set "{name}": the model has no such parameter or key; {suggest(whole, known)}')
     return with_keys(keys, {name: keys[name] for name in keys_set})
-
-
-def free_inspection(key: str) -> str:
-    """Why a replacement model refuses one of INSPECTION_KEYS."""
-    return (
-        f'a replacement model sees the condition free of charge in every period, so it has no key "{key}"; '
-        'for when to look, write model = "inspection", with inspection_cost and max_interval'
-    )
 
 
 def _home(keys: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
@@ -116,18 +103,18 @@ def _rebound(constraint: Any, bound: Any) -> Any:
 
 
 def choice_names(process: Process, choices: np.ndarray) -> list[str]:
-    """The costs or rewards of a table's choices, by the names that `changed` knows: cost[worn, keep]."""
+    """The costs or rewards of a table's choices, by the names that `with_values` knows: cost[worn, keep]."""
     rows = process.row[process.owner[choices]]
     columns = [(column.known, column.codes[rows]) for column in process.states.columns.values()]
     columns.append((process.action.known, process.action.codes[choices]))
     labels = [np.array(list(map(str, known)), object)[codes] for known, codes in columns]
-    return [f"{process.ledger.cost_kinds[0]}[{', '.join(own)}]" for own in zip(*labels, strict=True)]
+    return [f"{process.ledger.cost_kinds[0]}[{', '.join(parts)}]" for parts in zip(*labels, strict=True)]
 
 
 def choice_named(name: str, index: str, process: Process) -> int:
     """The choice that "state, action" names, with a label for each state column."""
     columns = {**process.states.columns, "action": process.action}
-    for labels in _readings(index.split(","), list(columns.values())):
+    for labels in _splits(index.split(","), list(columns.values())):
         found = process.matches(dict(zip(columns, labels, strict=True)), name)
         if found.any():
             return int(found.argmax())
@@ -135,7 +122,7 @@ def choice_named(name: str, index: str, process: Process) -> int:
     raise InputError(f'cannot set "{name}": the table has no such state and action; write {form}')
 
 
-def _readings(parts: list[str], columns: list[Column]) -> Iterator[tuple[str, ...]]:
+def _splits(parts: list[str], columns: list[Column]) -> Iterator[tuple[str, ...]]:
     """Each way to make a label of each column from the parts between commas. A label may itself hold commas."""
     if not columns:
         if not parts:
@@ -144,7 +131,7 @@ def _readings(parts: list[str], columns: list[Column]) -> Iterator[tuple[str, ..
     for count in range(1, len(parts) + 1):
         label = ",".join(parts[:count])
         if columns[0].find(label) is not None:
-            yield from ((label, *rest) for rest in _readings(parts[count:], columns[1:]))
+            yield from ((label, *rest) for rest in _splits(parts[count:], columns[1:]))
 
 
 def entries(value: object) -> np.ndarray | None:
@@ -153,27 +140,26 @@ def entries(value: object) -> np.ndarray | None:
     return np.array(value, object) if isinstance(value, tuple | np.ndarray) else None
 
 
-def entry_labels(key: str, value: object, conditions: object) -> list[Sequence[str] | None]:
-    """For each dimension of a list or table, the names of its entries, or None where they are just numbered."""
-    dimensions = getattr(entries(value), "ndim", 0)
-    in_section = "." in key
-    by_condition = (in_section or key in BY_CONDITION) and dimensions < 3
-    names = tuple(map(str, conditions)) if isinstance(conditions, tuple) and by_condition else None
-    labels: list[Sequence[str] | None] = [
-        names,
-        names if in_section or key in ("transitions", "repair_cost") else None,
-        None,
-    ]
+def entry_labels(model: Any, key: str, value: object, conditions: object = None) -> list[Sequence[str] | None]:
+    """For each dimension of a list or table, the names of its entries, or None where they are just numbered.
+
+    `value` is that of the `key` in a `Model`. `conditions` take the place of the model's.
+    """
+    conditions = getattr(model, "conditions", None) if conditions is None else conditions
+    by_condition = 2 if "." in key else model._by_condition.get(key, 0)
+    labels: list[Sequence[str] | None] = [None] * 3
+    if isinstance(conditions, tuple) and getattr(entries(value), "ndim", 0) < 3:  # a third dimension comes first
+        labels[:by_condition] = [tuple(map(str, conditions))] * by_condition
     return [value.rows or labels[0], value.columns or labels[1]] if isinstance(value, Grid) else labels
 
 
-def _with_entry(key: str, old: object, index: str, value: object, conditions: object) -> Grid | list:
+def _with_entry(model: Any, key: str, old: object, index: str, value: object, conditions: object) -> Grid | list:
     table, name = entries(old), f"{key}[{index}]"
     parts = [index.strip()] if table is None or table.ndim == 1 else [part.strip() for part in index.split(",")]
     if table is None or len(parts) != table.ndim:
         raise InputError(f'cannot set "{name}": that is not an entry of a list or table; set the whole value instead')
     place = []
-    for part, size, labels in zip(parts, table.shape, entry_labels(key, old, conditions), strict=False):
+    for part, size, labels in zip(parts, table.shape, entry_labels(model, key, old, conditions), strict=False):
         names = (labels or ())[:size]
         if part not in names and part.isdecimal() and isinstance(conditions, tuple) and int(part) < len(conditions):
             # A file may list the conditions in any order, and a number counts them in the model's.

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import difflib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from lpmaint.errors import listing, suggest
-from lpmaint.modelling.changes import BY_CONDITION, INSPECTION_KEYS, free_inspection
+from lpmaint.modelling.compiling import Constraint
 
 HEADING = "\n\nArgs:\n"
+MISSPELT = 0.8  # the likeness, from 0 to 1, of a slip of the pen; the keys of different models are often 0.6 alike
 
 
 class _AsWritten(str):
@@ -24,7 +26,7 @@ class _AsWritten(str):
 def show_keys(kind: type[BaseModel]) -> None:
     """Put a model's keys into its constructor's signature, and the inherited ones into its docstring."""
     inherited_init: Callable[..., None] = kind.__init__
-    own, *rest = inspect.signature(inherited_init).parameters.values()
+    receiver, *rest = inspect.signature(inherited_init).parameters.values()
     positional = [parameter.name for parameter in rest if parameter.kind is parameter.POSITIONAL_OR_KEYWORD]
     annotations: dict[str, Any] = {}
     for parent in kind.__mro__:
@@ -46,7 +48,7 @@ def show_keys(kind: type[BaseModel]) -> None:
     def __init__(self: BaseModel, /, *values: Any, **keys: Any) -> None:
         inherited_init(self, *values, **keys)
 
-    __init__.__signature__ = inspect.Signature([own, *keys], return_annotation=None)  # type: ignore[attr-defined]
+    __init__.__signature__ = inspect.Signature([receiver, *keys], return_annotation=None)  # type: ignore[attr-defined]
     __init__.__doc__ = "Check the keys, which the class describes, and work the model out."
     kind.__init__ = __init__  # type: ignore[method-assign]
 
@@ -55,10 +57,10 @@ def show_keys(kind: type[BaseModel]) -> None:
     kind.__doc__ = summary + HEADING + "\n".join(filter(None, [described, inherited]))
 
 
-def explain(error: ValidationError, name: str, own: list[str], common: list[str], of_constraint: list[str]) -> str:
+def explain(error: ValidationError, kind: str, known: Sequence[str], refused: Mapping[str, str]) -> str:
     """The first problem in plain words. An unknown key comes first, as it is often a missing one misspelt.
 
-    The lists are the keys of the model `name` alone, of every model, and of a constraint.
+    A model of this `kind` has the `known` keys. `refused` says why it lacks some others.
     """
     problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     *path, key = problems[0]["loc"]
@@ -66,19 +68,19 @@ def explain(error: ValidationError, name: str, own: list[str], common: list[str]
     within = f"constraint {int(path[1]) + 1}: " if path[:1] == ["constraints"] and len(path) > 1 else ""
     match problems[0]["type"]:
         case "extra_forbidden" if within:
-            return f'{within}unknown key "{key}"; {suggest(key, of_constraint)}'
-        case "extra_forbidden" if name == "replacement" and key in INSPECTION_KEYS:
-            return free_inspection(str(key))
-        case "extra_forbidden" if key in BY_CONDITION:
-            return f'a {name} model has no key "{key}"; its keys are {listing(own, 20)}'
+            return f'{within}unknown key "{key}"; {suggest(key, Constraint.model_fields)}'
+        case "extra_forbidden" if key in refused:
+            return refused[str(key)]
+        case "extra_forbidden" if difflib.get_close_matches(str(key).lower(), known, cutoff=MISSPELT):
+            return f'unknown key "{key}"; {suggest(key, known)}'
         case "extra_forbidden":
-            hint = suggest(key, [*own, *common])
-            if hint.startswith("choose"):
-                hint += ". A number of your own belongs under [parameters]"
-            return f'unknown key "{key}"; {hint}'
+            return (
+                f'a {kind} model has no key "{key}"; its keys are {listing(known, len(known))}. A number for formulas '
+                "to use belongs under [parameters]"
+            )
         case "missing":
             missing = [problem["loc"][-1] for problem in problems if problem["type"] == "missing"]
-            return f"a {name} model needs {listing(missing)}; add it above any [section] line"
+            return f"a {kind} model needs {listing(missing)}; add it above any [section] line"
         case "bool_type":
             return f"{key} is {found!r}; give true or false"
         case "tuple_type" | "model_type":

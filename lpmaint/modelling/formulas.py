@@ -12,18 +12,26 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from lpmaint.errors import InputError, WholeNumberError, counted, suggest
-from lpmaint.modelling.plain_numbers import likely_number
 
 MOST_CHARACTERS = 2000
 _NUMBER_AND_UNIT = re.compile(r"\s*\d[\d,.]*\s*[^\W\d_]{2,}\s*")
 MOST_DEPTH = 100
 LARGEST_FLOAT = 1e308  # a whole number beyond this cannot be made a float, and counts as infinite
+
+# Amounts as people write them, such as $2.5M.
+_POWERS_OF_TEN = {"": 0, "%": -2, "percent": -2, "k": 3, "thousand": 3, "m": 6, "million": 6, "bn": 9, "billion": 9}
+_CURRENCY = r"(?:[$€£¥]|usd|eur|gbp)?"
+_AMOUNT = re.compile(
+    rf"{_CURRENCY} ?(?P<whole>[1-9]\d{{0,2}}(?:[, ']\d{{3}})+|\d+)(?P<fraction>\.\d+)? ?"
+    rf"(?P<scale>{'|'.join(_POWERS_OF_TEN)}) ?{_CURRENCY}"
+)
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -114,6 +122,15 @@ def parse(text: str) -> Formula:
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and id(node) not in called}
     return Formula(text, tree, frozenset(names))
+
+
+def likely_number(text: str) -> str | None:
+    """The plain number that $2.5M probably stands for. It is only suggested: 2.5m may be metres, and 4,500 be 4.5."""
+    found = _AMOUNT.fullmatch(" ".join(text.lower().split()))
+    if not found:
+        return None
+    digits = re.sub(r"\D", "", found["whole"]) + (found["fraction"] or "")
+    return f"{Decimal(digits).scaleb(_POWERS_OF_TEN[found['scale']]).normalize():f}"
 
 
 def _is_operation(node: ast.BinOp) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.quantity import Quantity
+from lpmaint.modelling.keys import Quantity
 from lpmaint.process.process import check_size
 from lpmaint.support.progress import step
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lpmaint.policy.renewal import ReplacementCosts
+from lpmaint.text.document import Block, Listing, Sentence
+from lpmaint.text.html import Shown
 
 Place = Callable[..., str]
 
@@ -29,7 +30,7 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Theorem:
+class Theorem(Shown):
     """Whether a paper's sufficient conditions hold, and what they promise. `holds` is None where no theorem applies.
 
     `conditions` has a row for each: its name, statement, whether it holds and is needed, and any counterexample.
@@ -51,16 +52,19 @@ class Theorem:
         name = f"its assumption {name}" if name[0].isdigit() else name
         return f"not guaranteed: {name} fails ({failing.counterexample.iloc[0]}){others}"
 
-    def _repr_html_(self) -> str:
-        from lpmaint.text.html import block
-
-        return block([f"Theorem: {self}", *self.notes], self.conditions)
+    def _blocks(self) -> Iterator[Block]:
+        yield Sentence(str(self), label="Theorem")
+        yield from map(Sentence, self.notes)
+        if len(self.conditions):
+            yield Listing(self.conditions)
 
 
 def judge(promise: str, conditions: Sequence[Condition], notes: Iterable[str] = ()) -> Theorem:
     table = pd.DataFrame(map(asdict, conditions), columns=[field.name for field in fields(Condition)])
     table.insert(2, "holds", table.counterexample.isna())
-    holds = all(own.counterexample is None for own in conditions if own.needed) if conditions else None
+    holds = (
+        all(condition.counterexample is None for condition in conditions if condition.needed) if conditions else None
+    )
     return Theorem(holds, promise, table, tuple(notes))
 
 
@@ -111,8 +115,3 @@ def negative_tail(difference: sparse.csr_array) -> tuple[int, int] | None:
         entry = short.argmax()
         return int(np.searchsorted(difference.indptr, entry, "right")) - 1, int(difference.indices[entry]) + 1
     return None
-
-
-def dearer_failure(costs: ReplacementCosts) -> Condition:
-    cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}" if costs.corrective < costs.preventive else None
-    return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)

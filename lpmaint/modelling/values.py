@@ -56,7 +56,7 @@ class Scope:
             else:
                 self.parameters[name] = np.float64(self.number(f"parameters.{name}", value))
 
-    def warn(self, message: str, code: str = "doubtful-input") -> None:
+    def warn(self, message: str, code: str) -> None:
         warn(f"{message} ({self.source})" if self.source else message, code)
 
     def formula(self, text: str, variables: Sequence[str] = ()) -> Formula:

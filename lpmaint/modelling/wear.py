@@ -10,10 +10,9 @@ import numpy as np
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.base import WearModel
-from lpmaint.modelling.nodes import Lines
+from lpmaint.modelling.keys import Axis, Quantity
+from lpmaint.modelling.nodes import Lines, Successors, by_matrix
 from lpmaint.modelling.probabilities import NOISE, TRANSPOSED, is_transposed, transition_matrix
-from lpmaint.modelling.quantity import Axis, Quantity
-from lpmaint.modelling.successors import Successors, by_matrix
 from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Scope
 from lpmaint.process.graph import reachable

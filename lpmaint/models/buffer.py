@@ -19,9 +19,8 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.quantity import Axis
-from lpmaint.modelling.successors import either
+from lpmaint.modelling.keys import Axis, Keys
+from lpmaint.modelling.nodes import either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
@@ -208,6 +207,10 @@ class Buffer(WearModel):
     kind: ClassVar[str] = "buffer"
     _formulation: ClassVar[type[Formulation]] = BufferFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
+    _by_condition: ClassVar = {
+        **WearModel._by_condition,
+        **dict.fromkeys(("operating_cost_when_full", "preventive_cost", "preventive_completion"), 1),
+    }
 
     capacity: Number
     production_rate: Number

@@ -4,7 +4,7 @@ V(x) = min of  keep     c + a E V(x + D),   x short of failure
                replace  C(x) + the cost of keeping at the start level
 
 D is one period's drift, and C is the corrective cost at or past failure, and otherwise the preventive cost. If
-readings cost money, the equations are those of `modelling/inspections.py`, with the level as the condition.
+readings cost money, the equations are those of `inspection.py`, with the level as the condition.
 """
 
 from __future__ import annotations
@@ -20,17 +20,19 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number
 from lpmaint.modelling.changes import changed
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.frozen_inputs import frozen
-from lpmaint.modelling.inspections import InspectionParameters, drift_beliefs, inspected_process
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.reading_error import reading_error_warning
-from lpmaint.modelling.successors import by_matrix
-from lpmaint.modelling.theorem import Theorem, dearer_failure, judge
+from lpmaint.modelling.nodes import by_matrix
+from lpmaint.modelling.read_only import frozen
+from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
+from lpmaint.models.beliefs import INSPECTION_KEYS, InspectionParameters, drift_beliefs
+from lpmaint.models.inspection import inspected_process
+from lpmaint.models.lifetime import dearer_failure, replacement_costs
 from lpmaint.policy.base import Form
 from lpmaint.policy.findings import ReadingScheduleForm
 from lpmaint.policy.grids import LevelGrid
 from lpmaint.policy.levels import LevelForm
+from lpmaint.policy.reading_error import reading_error_warning
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.points import merged
 from lpmaint.process.process import check_size
@@ -49,7 +51,7 @@ class DegradationFormulation(Formulation):
     def __init__(self, model: Degradation, scope: Scope) -> None:
         keys = Keys(model, scope)
         inspection = _read_inspection(model, keys)
-        self.wear, self.costs, self._from_new = _read_wear(keys), keys.replacement_costs(), model.start is None
+        self.wear, self.costs, self._from_new = _read_wear(keys), replacement_costs(keys), model.start is None
         points = scope.points
         if points is None:
             copies = (inspection.longest if inspection else 1) * (scope.criterion.horizon or 1)
@@ -115,7 +117,7 @@ class DegradationFormulation(Formulation):
 
 
 def _read_inspection(model: Degradation, keys: Keys) -> InspectionParameters | None:
-    if all(key is None for key in (model.inspection_cost, model.max_interval, model.hidden_failure_cost)):
+    if all(getattr(model, key) is None for key in INSPECTION_KEYS):
         return None
     for key in ("inspection_cost", "max_interval"):
         if getattr(model, key) is None:
@@ -207,7 +209,7 @@ class Degradation(Model):
         return _numbers(dict(self), *LEVELS, "preventive_cost", "corrective_cost")
 
     def _way_to_failure(self, changes: Mapping[str, Any]) -> float:
-        new, failed = _numbers(changed(dict(self), changes), *LEVELS).values()
+        new, failed = _numbers(changed(self, changes), *LEVELS).values()
         return failed - new
 
 

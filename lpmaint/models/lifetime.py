@@ -19,12 +19,12 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Number, Text
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.successors import either
-from lpmaint.modelling.theorem import Condition, Theorem, dearer_failure, judge
+from lpmaint.modelling.nodes import either
+from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.policy.ages import AgeForm
 from lpmaint.policy.grids import AgeGrid, EvenAgeGrid
-from lpmaint.policy.renewal import AgeReplacement
+from lpmaint.policy.renewal import AgeReplacement, ReplacementCosts
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
 from lpmaint.process.shape import Shape
@@ -39,7 +39,7 @@ class LifetimeFormulation(Formulation):
         if criterion.discount == 0:
             raise InputError("discount is 0, which counts nothing at all in continuous time; give a factor above 0")
         given = {key: None if getattr(model, key) is None else keys.number(key) for key in PARAMETER_NAMES}
-        self.wear, self.costs = distribution_from(model.distribution, given), keys.replacement_costs()
+        self.wear, self.costs = distribution_from(model.distribution, given), replacement_costs(keys)
         self.renewal = renewal = AgeReplacement(self.wear, self.costs, -math.log(criterion.discount or 1))
         start, oldest = keys.start("age") or 0.0, renewal.ages[-1]
         if not 0 <= start <= oldest:
@@ -116,6 +116,20 @@ class LifetimeFormulation(Formulation):
         is_humped = life.wears_out and life.name in ("lognormal", "loglogistic")
         turns = Condition("monotone failure rate", "the failure rate never turns", why if is_humped else None)
         return judge("one age limit is optimal for a part of any age", [turns, dearer_failure(self.costs)])
+
+
+def replacement_costs(keys: Keys) -> ReplacementCosts:
+    """The keys `preventive_cost`, `corrective_cost` and `operating_cost`, where each is one number."""
+    costs = {key: keys.number(key) for key in ("preventive_cost", "corrective_cost", "operating_cost")}
+    for key in ("preventive_cost", "corrective_cost"):
+        if costs[key] <= 0:
+            raise InputError(f"{key} is {costs[key]:g}; give the whole cost of such a replacement, above 0")
+    return ReplacementCosts(*costs.values())
+
+
+def dearer_failure(costs: ReplacementCosts) -> Condition:
+    cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}" if costs.corrective < costs.preventive else None
+    return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
 
 
 class Lifetime(Model):

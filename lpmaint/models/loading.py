@@ -12,12 +12,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lpmaint.errors import InputError, listing, suggest, warn
-from lpmaint.modelling.base import Model, Origin
+from lpmaint.errors import InputError, listing, pass_on, suggest
+from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import LATER_KEYS, with_keys
-from lpmaint.modelling.fit_notes import marked, placeholder_warning, warnings_in
-from lpmaint.modelling.plain_numbers import likely_number
+from lpmaint.modelling.compiling import Origin
+from lpmaint.modelling.formulas import likely_number
 from lpmaint.modelling.values import about
+from lpmaint.models.fit_notes import origin_of
 from lpmaint.tables.decoding import read_text
 from lpmaint.tables.options import READ_KEYS, TABLE_SUFFIXES, file_reference
 
@@ -53,7 +54,7 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     else:
         text = read_text(path, changes.pop("encoding", None), limit_bytes=MOST_BYTES)
         keys = _parse(text, path)
-        origin = Origin(str(path), placeholders=marked(text, keys), fit_warnings=warnings_in(text))
+        origin = origin_of(text, keys, str(path))
     with about(str(path)):
         kind = _kind(keys)
     if path.suffix.lower() not in TABLE_SUFFIXES:
@@ -65,7 +66,7 @@ def model_from(kind: type[Model], keys: dict[str, Any], origin: Origin, changes:
     """The model that a file's keys describe, with `changes` as for `load`."""
     parameters = keys.get("parameters")
     new_keys, later = {}, {}
-    # Changes that need no compiled model are made first, so that they can mend or shrink the file's own values.
+    # Changes that need no compiled model are made first, so that they can mend or shrink the file's values.
     for name, value in changes.items():
         if isinstance(parameters, dict) and name in parameters:
             parameters[name] = value
@@ -76,15 +77,14 @@ def model_from(kind: type[Model], keys: dict[str, Any], origin: Origin, changes:
     model = kind(**with_keys(keys, new_keys), _origin=origin)
     if later:
         model = model.with_values(later)
-    if made_up := placeholder_warning(origin.placeholders, dict(model), origin.source):
-        warn(made_up)
+    pass_on(origin.cautions(dict(model)))
     return model
 
 
 def _has_constraint(keys: dict[str, Any], name: str) -> bool:
     constraints = keys.get("constraints")
     return isinstance(constraints, list) and any(
-        isinstance(own, dict) and name == (own.get("name") or own.get("measure")) for own in constraints
+        isinstance(entry, dict) and name == (entry.get("name") or entry.get("measure")) for entry in constraints
     )
 
 

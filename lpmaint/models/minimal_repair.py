@@ -18,8 +18,7 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.nodes import Lines
-from lpmaint.modelling.successors import Successors, either
+from lpmaint.modelling.nodes import Lines, Successors, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
@@ -123,6 +122,10 @@ class MinimalRepair(WearModel):
     kind: ClassVar[str] = "minimal-repair"
     _formulation: ClassVar[type[Formulation]] = MinimalRepairFormulation
     _may_be_unbounded: ClassVar[str] = "conditions"
+    _by_condition: ClassVar = {
+        **WearModel._by_condition,
+        **dict.fromkeys(("failure_probability", "repair_cost", "preventive_cost", "emergency_cost"), 1),
+    }
 
     failure_probability: Value
     repair_cost: Value

@@ -102,6 +102,7 @@ class PartialRepair(WearModel):
     _formulation: ClassVar[type[Formulation]] = PartialRepairFormulation
     _worst_has_transitions: ClassVar[bool] = True
     _may_be_unbounded: ClassVar[str] = "conditions"
+    _by_condition: ClassVar = {**WearModel._by_condition, "repair_cost": 2}
 
     operating_cost: Value
     repair_cost: Value

@@ -18,12 +18,12 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.quantity import Axis
-from lpmaint.modelling.successors import Successors
+from lpmaint.modelling.keys import Axis, Keys
+from lpmaint.modelling.nodes import Successors
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.models.beliefs import INSPECTION_KEYS
 from lpmaint.models.theorems.replacement import ReplacementFigures
 from lpmaint.policy.base import Words, positions
 from lpmaint.policy.control_limits import BY_TABLE, MOST_STEPS, ControlLimits, LimitsForm
@@ -33,6 +33,11 @@ from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
 from lpmaint.text.units import span_in_words
 from lpmaint.text.words import condition_in_words, joined, runs
+
+FREE_INSPECTION = (
+    'a replacement model sees the condition free of charge in every period, so it has no key "{}"; '
+    'for when to look, write model = "inspection", with inspection_cost and max_interval'
+)
 
 
 class ReplacementFormulation(Formulation):
@@ -175,6 +180,8 @@ class Replacement(WearModel):
     kind: ClassVar[str] = "replacement"
     _formulation: ClassVar[type[Formulation]] = ReplacementFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
+    _by_condition: ClassVar = {**WearModel._by_condition, "replacement_cost": 1, "repair_cost": 2}
+    _refused_keys: ClassVar = {key: FREE_INSPECTION.format(key) for key in INSPECTION_KEYS}
 
     operating_cost: Value
     replacement_cost: Value

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.nodes import Nodes
-from lpmaint.modelling.successors import by_matrix
+from lpmaint.modelling.nodes import Nodes, by_matrix
 from lpmaint.models.theorems.spares import SparesFigures
 from lpmaint.process.process import check_size
 

@@ -23,11 +23,10 @@ from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.keys import Axis, Keys
+from lpmaint.modelling.nodes import Successors, either
 from lpmaint.modelling.probabilities import normalised
 from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
-from lpmaint.modelling.quantity import Axis
-from lpmaint.modelling.successors import Successors, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
@@ -173,6 +172,7 @@ class Spares(WearModel):
     kind: ClassVar[str] = "spares"
     _formulation: ClassVar[type[Formulation]] = SparesFormulation
     _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name, "repair_type": _need_name}
+    _by_condition: ClassVar = {**WearModel._by_condition, "repair_type": 1, "material_cost": 1}
 
     spares: Number
     shops: Number

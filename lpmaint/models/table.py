@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from lpmaint.errors import InputError, counted, recording
-from lpmaint.modelling.base import Model, Origin, compiled
+from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.changes import choice_named, split_entry
+from lpmaint.modelling.compiling import Origin
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.probability_inputs import ProbabilityRows, move_name
 from lpmaint.modelling.theorem import Theorem, judge
@@ -38,6 +40,14 @@ class Contents(Shown):
 
     def with_cost(self, choice: int, value: float | str) -> Contents:
         return replace(self, costs=(*self.costs, (choice, value)))
+
+    def compared(self) -> object:
+        """What decides the model, as `same` takes it: not the name of the file, nor the lines of its rows."""
+        source = self.source
+        if not isinstance(source, Sheet):
+            return source, dict(self.costs)
+        cells = [column.texts.array() if column.values is None else column.values for column in source.cells]
+        return source.headings, cells, source.notation, dict(self.costs)
 
     def __str__(self) -> str:
         if isinstance(self.source, Sheet):
@@ -174,6 +184,16 @@ class Table(Model):
                 ) from None
             keys["table"] = Contents(read_table(frame, expected))
         return super()._freeze(keys) | {"columns": columns}
+
+    def _keys_setting(self, keys: Mapping[str, Any], name: str, value: Any) -> dict[str, Any] | None:
+        """The cost or reward of one choice, as in cost[worn, keep]."""
+        amount, index = split_entry(name)
+        if not index or amount not in ("cost", "reward"):
+            return None
+        return {"table": keys["table"].with_cost(choice_named(name, index, self._compiled.process), value)}
+
+    def _compared(self) -> dict[str, Any]:
+        return super()._compared() | {"table": self.table.compared()}
 
     def _probabilities(self) -> list[ProbabilityRows]:
         source = self.table.source

@@ -21,11 +21,10 @@ from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.assembly import STEP, Assembly
 from lpmaint.modelling.base import Sections, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.keys import Keys
+from lpmaint.modelling.keys import Axis, Keys, Quantity
+from lpmaint.modelling.nodes import by_matrix
 from lpmaint.modelling.probabilities import transition_matrix
 from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
-from lpmaint.modelling.quantity import Axis, Quantity
-from lpmaint.modelling.successors import by_matrix
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
 from lpmaint.policy.base import Words

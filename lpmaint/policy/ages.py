@@ -14,8 +14,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.policy.base import ABRIDGED, Decisions, Rule, Words
+from lpmaint.policy.given_rules import is_run_to_failure, periods_in
 from lpmaint.policy.grids import YOUNGEST, AgeGrid
-from lpmaint.policy.reading import is_run_to_failure, periods_in
 from lpmaint.policy.threshold import (
     NEAR_BEST,
     Threshold,

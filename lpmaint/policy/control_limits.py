@@ -12,8 +12,7 @@ import pandas as pd
 from lpmaint.errors import InputError, listing
 from lpmaint.policy.base import MOST_LISTED, Decisions, Form, Instructions, Rule, Words, positions
 from lpmaint.policy.by_state import LIMITS_TITLE, PolicyByState, limit_in_a_cell
-from lpmaint.policy.monotone import Monotone, first_at, mildest, options, strongest
-from lpmaint.policy.reading import (
+from lpmaint.policy.given_rules import (
     BEST_TARGETS,
     NEVER,
     from_actions,
@@ -22,6 +21,7 @@ from lpmaint.policy.reading import (
     label_codes,
     read_rule,
 )
+from lpmaint.policy.monotone import Monotone, first_at, mildest, options, strongest
 from lpmaint.process.labels import Column
 from lpmaint.process.process import MOST_NODES
 from lpmaint.process.shape import Shape

@@ -13,9 +13,9 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.policy.base import Change, Decisions, Rule, Words
+from lpmaint.policy.given_rules import is_run_to_failure
 from lpmaint.policy.grids import SAME_LIMIT, LevelGrid
 from lpmaint.policy.levels import at_a_reading, first_limit, level_limits, limit_point
-from lpmaint.policy.reading import is_run_to_failure
 from lpmaint.policy.schedule import Schedule, ScheduleForm
 from lpmaint.process.labels import Column
 from lpmaint.text.words import capital, condition_in_words, conditions_in_words, runs

@@ -13,8 +13,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.policy.base import ABRIDGED, Decisions, Rule, Words
+from lpmaint.policy.given_rules import is_run_to_failure
 from lpmaint.policy.grids import LevelGrid
-from lpmaint.policy.reading import is_run_to_failure
 from lpmaint.policy.renewal import LimitReplacement, ReplacementCosts
 from lpmaint.policy.threshold import (
     NEAR_BEST,

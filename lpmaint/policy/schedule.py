@@ -14,7 +14,14 @@ import pandas as pd
 
 from lpmaint.errors import InputError, counted
 from lpmaint.policy.base import ABRIDGED, MOST_LISTED, NO_CHANCE, Brief, Form, Instructions, Policy, Rule, Words
-from lpmaint.policy.reading import ROUNDED_SUM, from_actions, is_run_to_failure, own_terms, periods_in, spread_on_grid
+from lpmaint.policy.given_rules import (
+    ROUNDED_SUM,
+    from_actions,
+    is_run_to_failure,
+    periods_in,
+    read_short_rule,
+    spread_on_grid,
+)
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.document import Listing
 from lpmaint.text.words import percent, runs
@@ -41,7 +48,7 @@ class ScheduleForm(Form):
         return len(self.nodes) - 1
 
     def read(self, given: object) -> Rule:
-        rule = own_terms(self, given)
+        rule = read_short_rule(self, given)
         return _read_schedule(rule) if isinstance(rule, Sheet) and rule.has("after") else rule
 
     def instructions(self, rule: Rule) -> Instructions:

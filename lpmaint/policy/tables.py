@@ -12,7 +12,15 @@ from lpmaint.errors import InputError
 from lpmaint.policy.base import MOST_LISTED, Decisions, Form, Instructions, Rule, Words
 from lpmaint.policy.blocks import StateLines, idle_action, is_numbered
 from lpmaint.policy.by_state import LIMITS_TITLE, PolicyByState
-from lpmaint.policy.reading import BEST_TARGETS, NEVER, check_period, from_actions, join_keys, label_codes, read_rule
+from lpmaint.policy.given_rules import (
+    BEST_TARGETS,
+    NEVER,
+    check_period,
+    from_actions,
+    join_keys,
+    label_codes,
+    read_rule,
+)
 from lpmaint.process.labels import Label
 from lpmaint.process.process import Process
 from lpmaint.tables.reader import read_table

@@ -13,8 +13,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.policy.base import NO_CHANCE, SLIGHT, Form, Instructions, Policy, Rule
+from lpmaint.policy.given_rules import from_actions, read_short_rule, spread_on_grid
 from lpmaint.policy.grids import EVEN_ROWS, StateGrid
-from lpmaint.policy.reading import from_actions, own_terms, spread_on_grid
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.document import Listing
 
@@ -32,7 +32,7 @@ class ThresholdForm(Form):
     by_state = False
 
     def read(self, given: object) -> Rule:
-        rule = own_terms(self, given)
+        rule = read_short_rule(self, given)
         if isinstance(rule, Sheet) and rule.has("after"):
             raise InputError(
                 f"{rule.name}: a schedule needs a model with inspection_cost and max_interval; give the "

@@ -9,7 +9,8 @@ import numpy as np
 
 from lpmaint.errors import InputError, warn
 from lpmaint.lp.statement.problem import Problem, SideConstraint, unroll
-from lpmaint.modelling.base import Constraint, Model, compiled, constraint_name, with_criterion_keys
+from lpmaint.modelling.base import Model, compiled, with_criterion_keys
+from lpmaint.modelling.compiling import Constraint, constraint_name
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.policy.base import Form
 from lpmaint.process.criterion import Criterion

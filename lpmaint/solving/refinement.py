@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import Caution, InfeasibleError, InputError, PrecisionError, UnsettledError, recording
-from lpmaint.modelling.base import FIRST_TRUNCATION, Model, compiled, on_grid, truncated
+from lpmaint.modelling.base import Model, compiled, on_grid, truncated
+from lpmaint.modelling.compiling import FIRST_TRUNCATION
 from lpmaint.policy.base import Rule
 from lpmaint.policy.grids import StateGrid
 from lpmaint.solving.result import Result

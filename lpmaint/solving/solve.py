@@ -28,9 +28,8 @@ from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.modelling.base import Model
 from lpmaint.policy import monotone
 from lpmaint.policy.base import Form
-from lpmaint.solving.following import broken_constraints
+from lpmaint.solving.following import as_printed, broken_constraints
 from lpmaint.solving.instance import Instance, prepare, with_criterion
-from lpmaint.solving.printed_rule import as_printed
 from lpmaint.solving.refinement import SAME_ON_GRIDS, refinement_of
 from lpmaint.solving.result import Result
 from lpmaint.solving.review import reviewed

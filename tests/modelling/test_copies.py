@@ -10,6 +10,7 @@ import pytest
 
 import lpmaint
 from lpmaint.fleet import Fleet
+from lpmaint.models.examples import example_file, example_fleets
 
 
 def keys():
@@ -118,3 +119,56 @@ def test_a_fleet_cannot_be_changed_from_outside():
         assert lpmaint.plan(own, starts=2030).objective == pytest.approx(objective)
         with pytest.raises(lpmaint.InputError, match=r"plan\(fleet, budget="):
             own.budget = 0
+
+
+@pytest.mark.parametrize("copied", COPIES.values(), ids=COPIES)
+def test_a_copy_is_equal(copied):
+    model = lpmaint.Replacement(**keys())
+    assert len({model, copied(model), lpmaint.Replacement(**keys() | {"transitions": [[0.9, 0.1]]})}) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("pump", {"planned": 4001}),
+        ("pump", {"operating_cost[worn]": 1}),
+        ("pump", {"discount": 0.5}),
+        ("road", {"treatments.seal.cost": 1}),
+        ("buffer-availability", {"uptime": 0.5}),
+        ("machine", {"cost[0, keep]": 1}),
+        ("two-components", {"horizon": 2}),
+        ("bearing", {"shape": 3}),
+    ],
+)
+def test_two_loads_of_a_file_are_equal_and_a_changed_copy_is_not(name, change, tmp_path):
+    path = example_file(name)
+    (tmp_path / path.name).write_bytes(path.read_bytes())
+    model, again = lpmaint.load(path), lpmaint.load(tmp_path / path.name)
+    assert model == again and hash(model) == hash(again) and model != name
+    assert model != model.with_values(change) == again.with_values(change)
+
+
+def test_arrays_and_tables_are_compared_by_what_they_hold():
+    def models(p):
+        moves = np.array([[p, 1 - p], [0, 1]])
+        labelled = pd.DataFrame(moves, index=["good", "failed"], columns=["good", "failed"])
+        rows = {"state": ["a", "a", "b"], "action": "go", "next_state": ["a", "b", "a"], "probability": [p, 1 - p, 1]}
+        return [
+            lpmaint.Replacement(**keys() | {"transitions": moves}),
+            lpmaint.Replacement(**keys() | {"transitions": labelled}),
+            lpmaint.Table(pd.DataFrame(rows | {"cost": 1.0})),
+            lpmaint.Table.from_arrays(moves[None], cost=np.ones((2, 1))),
+        ]
+
+    assert models(0.5) == models(0.5)
+    assert len({*models(0.5), *models(0.5), *models(0.75)}) == 8
+
+
+def test_the_order_of_treatments_counts():
+    road = lpmaint.load_example("road")
+    assert road != road.with_values(treatments=dict(reversed(road.treatments.items())))
+
+
+def test_two_loads_of_a_fleet_file_are_equal():
+    fleet, again = (lpmaint.fleet.load(example_fleets()["town"]) for _ in range(2))
+    assert fleet == again and hash(fleet) == hash(again)

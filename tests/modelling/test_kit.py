@@ -9,7 +9,7 @@ import lpmaint
 from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Model, Sections
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.successors import by_matrix, either
+from lpmaint.modelling.nodes import by_matrix, either
 from lpmaint.models import loading
 
 

@@ -15,7 +15,7 @@ from lpmaint.fitting.measurements.estimate import Changes
 from lpmaint.fitting.measurements.jumps import JumpCosts, Jumps, jump_costs
 from lpmaint.fitting.records.pairs import accounting_table
 from lpmaint.fitting.starter import Costs, line
-from lpmaint.modelling.reading_error import reading_error_warning
+from lpmaint.policy.reading_error import reading_error_warning
 from lpmaint.text.document import Block, Listing, Sentence
 from lpmaint.text.words import figure, percent
 from lpmaint.wear.drift import DriftingLevel

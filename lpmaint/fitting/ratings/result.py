@@ -17,8 +17,8 @@ from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import estimates_table
 from lpmaint.fitting.records.pairs import accounting_table
 from lpmaint.fitting.starter import Costs, check_starter_path, line, toml
-from lpmaint.modelling.changes import INSPECTION_KEYS
-from lpmaint.modelling.fit_notes import OPERATING_STEP
+from lpmaint.models.beliefs import INSPECTION_KEYS
+from lpmaint.models.fit_notes import OPERATING_STEP
 from lpmaint.tables.writer import check_table_path, write_table
 from lpmaint.text.document import Block, Heading, Listing, Sentence
 from lpmaint.wear.chain import ConditionChain

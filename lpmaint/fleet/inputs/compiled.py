@@ -20,7 +20,7 @@ from lpmaint.fleet.inputs.targets import Target, read_targets, warn_of_counts
 from lpmaint.lp.periods.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.modelling.base import Model, compiled
-from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.models.loading import load
 from lpmaint.solving.instance import LIKELY_A_RATE

@@ -18,7 +18,7 @@ from lpmaint.errors import InputError, counted, listing, suggest, warn
 from lpmaint.fitting.scale import Ratings, binned, folded, items, rating_value
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.fleet.inputs.keys import FleetKeys, RegisterKeys, Value, as_list
-from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.support.progress import step

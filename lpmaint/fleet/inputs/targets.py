@@ -10,7 +10,7 @@ import numpy as np
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.fleet.inputs.keys import TargetKeys, as_list
-from lpmaint.modelling.frozen_inputs import frozen
+from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.text.units import read_percentage

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +46,7 @@ class Choices:
     time: np.ndarray
     money: str
     amounts: Mapping[str, np.ndarray]
-    describe: Callable[[int], str]
+    describe: Callable[[int], str] = field(compare=False)
     start: int = 0
     waits: Waits = NO_WAITS
 

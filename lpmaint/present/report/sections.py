@@ -43,7 +43,7 @@ def inputs(model: Model) -> Iterator[Block]:
         values = entries(value)
         if values is None or values.size > MOST_ENTRIES:
             continue
-        labels = entry_labels(name, value, given.get("conditions"))
+        labels = entry_labels(model, name, value)
         if values.ndim > 1 or len(values) > SHORT_LIST:
             apart.append(Listing(_array(values, labels), name, folded=True))
             plain = plain[plain.input != name]

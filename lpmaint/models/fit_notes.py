@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from lpmaint.errors import Caution, listing
+from lpmaint.modelling.compiling import Origin
 
 # Files already written hold these values, so they can be added to but never changed.
 PREVENTIVE, CORRECTIVE, OPERATING_STEP = 4000, 15000, 100
@@ -15,6 +17,13 @@ _MARKED = re.compile(r"^[ \t]*(\w+)[ \t]*=[^#\n]*#[ \t]*PLACEHOLDER", re.M)
 _STARTER = ("operating_cost", "planned", "breakdown")
 
 _WARNING = "# FIT WARNING: "
+
+
+def origin_of(text: str, keys: Mapping[str, Any], source: str = "") -> Origin:
+    """What the `text` of a model file says beside its `keys`."""
+    kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
+    warnings = tuple(Caution(f"From the fit: {warning}", "from-the-fit") for warning in kept)
+    return Origin(source, review=partial(placeholder_warning, marked(text, keys), source=source), fit_warnings=warnings)
 
 
 def marked(text: str, keys: Mapping[str, Any]) -> tuple[str, ...]:
@@ -54,9 +63,3 @@ def as_comments(warnings: Iterable[str]) -> list[str]:
     """A line each, whatever the records' own words hold. A blank line first ends the file's opening comment."""
     lines = [_WARNING + "".join(letter if letter.isprintable() else " " for letter in text) for text in warnings]
     return ["", "# The report repeats each warning until you delete its line.", *lines, ""] if lines else []
-
-
-def warnings_in(text: str) -> tuple[Caution, ...]:
-    """The warnings that still stand in a model file."""
-    kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
-    return tuple(Caution(f"From the fit: {warning}", "from-the-fit") for warning in kept)

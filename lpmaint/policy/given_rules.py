@@ -174,7 +174,7 @@ def from_actions(process: Process, sheet: Sheet) -> Instructions:
     return Instructions(np.bincount(pairs.choice, pairs.weight, process.choices), undecided, BEST_TARGETS)
 
 
-def own_terms(form: Form, policy: object) -> Sheet | str:
+def read_short_rule(form: Form, policy: object) -> Sheet | str:
     """For a rule that is not read by state: as `read_rule`, but a table with one limit is taken for that limit."""
     rule = read_rule(form, policy, ["condition", "after", "then", "since"])
     if isinstance(rule, str):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lpmaint.modelling.reading_error import reading_error_cost
+from lpmaint.policy.reading_error import reading_error_cost
 
 SPAN, RATE, SPREAD, NOISE, PREVENTIVE, CORRECTIVE = 4.7, 0.2, 0.25, 0.5, 50, 400
 

@@ -1,41 +1,33 @@
-"""A unit whose condition is known only when somebody looks.
+"""What is believed of a unit between inspections, and the true unit behind that belief.
 
-The state is the condition k that was last known, and the periods s since. b(k, s) is the chance of each true condition
-given all that has been seen, and f(k, s) the chance that a failure shows itself in the coming period.
-
-V(k, s) = min of  keep     b R + a [f V(failed, 0) + (1 - f) V(k, s + 1)],   s < the longest interval
-                  inspect  I + sum_j b_j V(j, 0),                            s > 0
-                  replace  b B + the cost of keeping at (new, 0)
-
-A failure is counted at the start of the first period that begins with the unit failed, whether or not it is seen.
+`inspection.py` has the equations, in which b is the belief and f the probability that a failure shows itself.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from lpmaint.errors import InputError
-from lpmaint.modelling.assembly import Amount, Assembly
+from lpmaint.modelling.assembly import MAINTENANCE_KINDS, Amount
 from lpmaint.modelling.keys import Keys
-from lpmaint.modelling.nodes import Labels
-from lpmaint.modelling.successors import Successors, by_matrix, either
-from lpmaint.modelling.true_unit import InspectedUnit
 from lpmaint.policy.schedule import ACTIONS
-from lpmaint.process.hidden import Hidden
-from lpmaint.process.labels import Meaning
+from lpmaint.process.hidden import Step
 from lpmaint.process.process import Process, check_size
-from lpmaint.process.shape import Shape
+from lpmaint.process.sampling import Sampler
 from lpmaint.wear import Wear
 from lpmaint.wear.chain import ConditionChain
 from lpmaint.wear.drift import Drift
 
+INSPECTION_KEYS = ("inspection_cost", "max_interval", "hidden_failure_cost")
 REMEDY = "lower max_interval, or use a longer period or fewer conditions"
 FULL_ENOUGH = 300  # with no more conditions, dense products are faster than sparse ones
 AS_GOOD_AS_FAILED = 1e-7  # a unit with less chance of having lasted is taken to fail in the coming period
+KEEP, INSPECT, REPLACE = range(len(ACTIONS))
+COUNTED = np.inf  # the true state of a failed unit whose failure has been counted
 
 
 @dataclass(frozen=True)
@@ -66,21 +58,7 @@ class Beliefs:
     possible: np.ndarray
 
 
-def _amounts(
-    inspection: InspectionParameters, operating: np.ndarray, replacing: np.ndarray
-) -> dict[str, dict[str, Amount]]:
-    """What each action costs and counts: a number, or one for each true condition."""
-    failed = (np.arange(len(replacing)) == len(operating)).astype(float)
-    unseen = {} if inspection.hidden_cost is None else {"hidden_failure_cost": inspection.hidden_cost * failed}
-    renewal = {"preventive_cost": replacing * (1 - failed), "corrective_cost": replacing * failed}
-    return {
-        "keep": {"operating_cost": np.append(operating, 0), "downtime": failed, **unseen},
-        "inspect": {"inspection_cost": inspection.cost, "inspections": 1},
-        "replace": {**renewal, "replacements": 1, "downtime": failed},
-    }
-
-
-def _by_node(beliefs: Beliefs, nodes: np.ndarray, failure_shows: bool) -> tuple[sparse.csr_array, np.ndarray]:
+def by_node(beliefs: Beliefs, nodes: np.ndarray, failure_shows: bool) -> tuple[sparse.csr_array, np.ndarray]:
     """The belief at each node, and the chance that the unit failed in the period before. Both are 0 at a stage."""
     working, count = nodes.shape[1] - 1, nodes.max() + 1
     s, k = np.nonzero(beliefs.possible)
@@ -94,56 +72,6 @@ def _by_node(beliefs: Beliefs, nodes: np.ndarray, failure_shows: bool) -> tuple[
     just_failed = np.zeros(count)
     just_failed[nodes[1:, :-1]] = np.maximum(np.diff(failed[nodes[:, :-1]], axis=0), 0)
     return belief, just_failed
-
-
-def inspected_process(
-    column: str,
-    labels: Labels,
-    wear: Wear,
-    states: np.ndarray,
-    beliefs: Beliefs,
-    inspection: InspectionParameters,
-    operating: np.ndarray,
-    replacing: np.ndarray,
-) -> tuple[Process, Shape, np.ndarray]:
-    """The process, its shape, and its nodes by periods since and condition.
-
-    `states` are those of the `wear` that stand for the conditions. `operating` has a cost for each working condition,
-    and `replacing` one for failure too.
-    """
-    working, longest = len(operating), inspection.longest
-    present = np.column_stack([beliefs.possible, np.arange(longest + 1) == 0])
-    assembly = Assembly(ACTIONS, meanings={"since": Meaning(is_time=True)})
-    new = assembly.stage("new")
-    V = assembly.states(since=longest + 1, **{column: labels}, where=present, order=[np.arange(working + 1)])
-    assembly.number_nodes()
-
-    amounts, failure_shows = _amounts(inspection, operating, replacing), inspection.hidden_cost is None
-    belief, just_failed = _by_node(beliefs, V.numbers, failure_shows)
-
-    def expected(action: str, nodes: np.ndarray) -> dict[str, Any]:
-        own = {name: (belief @ of)[nodes] if np.ndim(of) else of for name, of in amounts[action].items()}
-        return own | {"failures": just_failed[nodes]}
-
-    def a_period_on(s: np.ndarray, k: np.ndarray) -> Successors:
-        return either((beliefs.shows[s, k], V[0, working]), (1 - beliefs.shows[s, k], V[s + 1, k]))
-
-    s, k = np.nonzero(beliefs.possible[:-1])
-    assembly.action("keep", V[s, k], a_period_on(s, k), **expected("keep", V[s, k]))
-    assembly.step(new[()], a_period_on(s[:1], k[:1]), duration=1, operating_cost=operating[0])
-
-    s, k = V.where(np.arange(longest + 1)[:, None] > 0)
-    found = by_matrix(beliefs.belief, s * working + k, V.line(0))
-    assembly.action("inspect", V[s, k], found, duration=0, span=0, **expected("inspect", V[s, k]))
-
-    s, k = V.where()
-    assembly.action("replace", V[s, k], new[()], duration=0, **expected("replace", V[s, k]))
-
-    process = assembly.finish(start=V[0, 0])
-    amounts["replace"]["operating_cost"] = operating[0]  # the true unit has no stage for the period that follows
-    unit = InspectedUnit.of(process, wear, states, failure_shows, amounts, V.numbers, belief, just_failed)
-    process = replace(process, hidden=Hidden(column, belief, unit))
-    return process, Shape.of("control limit on what is found", process, V.numbers[0], {"replace": 1}), V.numbers
 
 
 def chain_beliefs(wear: ConditionChain, inspection: InspectionParameters) -> Beliefs:
@@ -188,3 +116,72 @@ def drift_beliefs(drift: Drift, points: np.ndarray, inspection: InspectionParame
     )
     shows = np.clip(1 - (lasted * ~gone)[count:] * given[:-count], 0, 1)
     return Beliefs(belief, shows.reshape(longest, count), possible)
+
+
+@dataclass(frozen=True, eq=False)
+class InspectedUnit:
+    """A `TrueUnit` that is kept, inspected or replaced. A new one has the true state 0."""
+
+    wear: Wear
+    states: np.ndarray  # the state of the wear that stands for each condition, rising to failure
+    failure_shows: bool
+    amounts: Mapping[str, np.ndarray]  # by action and true condition, with the period that follows a replacement
+    nodes: np.ndarray  # by periods since, and condition last known
+    belief: sparse.csr_array  # by node
+    just_failed: np.ndarray  # by node, the chance that the unit failed in the period before
+    action: np.ndarray  # by choice
+    onward: np.ndarray  # by choice, the state a period later if nothing is seen
+
+    @classmethod
+    def of(
+        cls,
+        process: Process,
+        wear: Wear,
+        states: np.ndarray,
+        failure_shows: bool,
+        amounts: Mapping[str, Mapping[str, Amount]],
+        nodes: np.ndarray,
+        belief: sparse.csr_array,
+        just_failed: np.ndarray,
+    ) -> InspectedUnit:
+        """`amounts` has, for each action, its named amounts: a number, or one for each true condition."""
+        tables: dict[str, np.ndarray] = {}
+        for code, action in enumerate(ACTIONS):
+            for name, amount in amounts[action].items():
+                tables.setdefault(name, np.zeros((len(ACTIONS), nodes.shape[1])))[code] = amount
+        later, present = np.full(process.nodes, -1), nodes[:-1] >= 0
+        later[nodes[:-1][present]] = nodes[1:][present]
+        onward = np.where(process.action.codes == REPLACE, nodes[1, 0], later[process.owner])
+        return cls(wear, states, failure_shows, tables, nodes, belief, just_failed, process.action.codes, onward)
+
+    def start(self, nodes: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        conditions = Sampler(self.belief).pick(nodes, uniform)
+        # Failure is the last condition, so it takes the highest draws; and a recent one the highest of those.
+        long_failed = (conditions == self._failed) & (uniform < 1 - self.just_failed[nodes])
+        return np.where(long_failed, COUNTED, self.states[conditions])
+
+    def condition(self, true: np.ndarray) -> np.ndarray:
+        """The nearest working one, until the unit has failed."""
+        return np.searchsorted(np.append((self.states[:-2] + self.states[1:-1]) / 2, self.states[-1]), true, "right")
+
+    def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
+        return self.wear.shocks(random, count)
+
+    def take(self, choices: np.ndarray, true: np.ndarray, shocks: np.ndarray) -> Step:
+        action, condition = self.action[choices], self.condition(true)
+        failed, elapsed = condition == self._failed, action != INSPECT
+        amounts = {name: table[action, condition] for name, table in self.amounts.items()}
+        cost = np.sum([amount for name, amount in amounts.items() if name.endswith("_cost")], axis=0)
+        amounts["maintenance_cost"] = np.sum([amounts[kind] for kind in MAINTENANCE_KINDS if kind in amounts], axis=0)
+        amounts["availability"] = elapsed - amounts["downtime"]
+        amounts["failures"] = (failed & (true != COUNTED)).astype(float)
+
+        worn = self.wear.worn(np.where(action == REPLACE, 0, np.minimum(true, self.states[-1])), shocks)
+        true = np.where(failed & (action != REPLACE), COUNTED, np.where(elapsed, worn, true))
+        condition = self.condition(true)
+        seen = ~elapsed | (self.failure_shows & (condition == self._failed))
+        return Step(np.where(seen, self.nodes[0, condition], self.onward[choices]), true, elapsed, cost, amounts)
+
+    @property
+    def _failed(self) -> int:
+        return self.nodes.shape[1] - 1
