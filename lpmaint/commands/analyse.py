@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.fleet_files import or_fleet, sweep_fleet
+from lpmaint.commands.fleet import or_fleet, sweep_fleet
 from lpmaint.commands.options import (
     check_varied,
     executor_options,

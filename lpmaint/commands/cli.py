@@ -14,11 +14,9 @@ import click
 from lpmaint import __version__
 from lpmaint.commands.analyse import grid, sensitivity, sweep
 from lpmaint.commands.example import example
-from lpmaint.commands.export import export
 from lpmaint.commands.fit import fit
-from lpmaint.commands.fleet_files import plan
-from lpmaint.commands.report import report
-from lpmaint.commands.solve import solve
+from lpmaint.commands.fleet import plan
+from lpmaint.commands.solve import export, report, solve
 from lpmaint.commands.whatif import evaluate, simulate
 from lpmaint.errors import LpmaintError, LpmaintWarning, naming_flags
 from lpmaint.present.status import StatusLine

@@ -12,8 +12,8 @@ import click
 
 from lpmaint.commands.fit_options import FitCommand
 from lpmaint.commands.options import load_model
-from lpmaint.commands.outputs import check_outputs, save_plot
-from lpmaint.errors import InputError, recording
+from lpmaint.commands.outputs import check_outputs, print_result, save_plot
+from lpmaint.errors import InputError, option, recording
 from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
@@ -78,17 +78,9 @@ def fit(
         part.write(path)
     save_plot(result, plot, *result._panels)
     if as_json:
-        _emit(result, verdicts)
+        print_result(_as_dict(result, verdicts), as_json)
     else:
-        from lpmaint.present.terminal import show
-        from lpmaint.text.document import Heading
-
-        blocks = list(result._blocks())
-        if verdicts:
-            blocks += [Heading("The model's policy with this fit"), *verdicts[0]._blocks()]
-        for name, verdict in zip(result.groups, verdicts[1:], strict=False):
-            blocks += [Heading(f"{result._by} {name}"), *verdict._blocks(with_rules=False)]
-        show([*blocks, *_next_steps(result, list(files), verdicts)])
+        print_result(result, as_json, [*_blocks(result, verdicts), *_next_steps(result, list(files), verdicts)])
 
 
 def _check_out(kind: type[AnyFit], out: Path | None, options: Mapping[str, Any]) -> None:
@@ -101,7 +93,7 @@ def _check_out(kind: type[AnyFit], out: Path | None, options: Mapping[str, Any])
     for name in unused:
         if options[name] is not None:
             raise InputError(
-                f"--{name.replace('_', '-')} goes into the model file that fit writes; add --out model.toml or, to "
+                f"{option(name)} goes into the model file that fit writes; add --out model.toml or, to "
                 "change a --model, use --set"
             )
 
@@ -133,14 +125,24 @@ def _period_of_readings(model: Model, records: tuple[Path, ...], options: Mappin
     return None if period_length(model, quick) == 1 else compiled(model).units.period
 
 
-def _emit(result: AnyFit, verdicts: list[Robustness]) -> None:
+def _as_dict(result: AnyFit, verdicts: list[Robustness]) -> dict[str, Any]:
     """`verdicts` is empty, or has one for all the records and then one for each group."""
-    from lpmaint.present.json_output import emit
-
     whole = result.to_dict()
     for part, verdict in zip([whole, *whole["groups"].values()], verdicts, strict=False):
         part["robustness"] = verdict.to_dict()
-    emit(whole)
+    return whole
+
+
+def _blocks(result: AnyFit, verdicts: list[Robustness]) -> Iterator[Block]:
+    from lpmaint.text.document import Heading
+
+    yield from result._blocks()
+    if verdicts:
+        yield Heading("The model's policy with this fit")
+        yield from verdicts[0]._blocks()
+    for name, verdict in zip(result.groups, verdicts[1:], strict=False):
+        yield Heading(f"{result._by} {name}")
+        yield from verdict._blocks(with_rules=False)
 
 
 def _next_steps(result: AnyFit, written: list[Path], verdicts: list[Robustness]) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.errors import InputError
+from lpmaint.errors import InputError, option
 from lpmaint.support.progress import watching
 
 if TYPE_CHECKING:
@@ -114,8 +114,12 @@ plot_option = click.option("--plot", metavar="FILE", help="Draw a picture: .png,
 
 def layout_options(function: Callable[..., None]) -> Callable[..., None]:
     """Give a command the LAYOUT_KEYS, which say how to read a table."""
-    for option in reversed(_LAYOUT_OPTIONS):
-        function = option(function)
+    return _with_options(function, _LAYOUT_OPTIONS)
+
+
+def _with_options(function: Callable[..., None], options: Sequence[Callable[..., Any]]) -> Callable[..., None]:
+    for add in reversed(options):
+        function = add(function)
     return function
 
 
@@ -134,17 +138,15 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
         settings: Iterable[str],
         columns: Sequence[str],
         time_limit: float | None,
-        **own: Any,
+        **others: Any,
     ) -> None:
-        reading = {key: value for key in _READING if (value := own.pop(key)) is not None}
-        criterion = [own.pop(key) for key in ("discount", "average", "horizon", "interest")]
+        reading = {key: value for key in _READING if (value := others.pop(key)) is not None}
+        criterion = [others.pop(key) for key in ("discount", "average", "horizon", "interest")]
         click.get_current_context().obj = reading
         with watching(time_limit):
-            function(load_model(path, settings, reading, "policy" in own, *criterion, columns=columns), **own)
+            function(load_model(path, settings, reading, "policy" in others, *criterion, columns=columns), **others)
 
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return click.argument("path", metavar="MODEL")(command)
+    return _with_options(command, [click.argument("path", metavar="MODEL"), *_OPTIONS])
 
 
 def _parse_columns(texts: Iterable[str]) -> dict[str, str]:
@@ -166,6 +168,7 @@ def load_model(
     *criterion: Any,
     columns: Sequence[str] = (),
 ) -> Model:
+    """`reading` says how to read a table. It may be meant for a second file, if the command `reads_more`."""
     from lpmaint.models.loading import load
     from lpmaint.solving.instance import with_criterion
     from lpmaint.tables.options import TABLE_SUFFIXES
@@ -178,8 +181,7 @@ def load_model(
         if for_tables and not reads_more:
             key = for_tables[0]
             raise InputError(
-                f"--{key.replace('_', '-')} is for tables; in {path}, write it "
-                f'beside the file: {{ file = "...", {key} = "..." }}'
+                f'{option(key)} is for tables; in {path}, write it beside the file: {{ file = "...", {key} = "..." }}'
             )
         reading = {key: value for key, value in reading.items() if key == "encoding"}
     return with_criterion(load(path, **(changes | reading)), *criterion)
@@ -198,8 +200,8 @@ def check_varied(names: Iterable[str]) -> None:
 
     given = click.get_current_context().params
     for name in names:
-        if option := fixing_option(name, given):
-            raise InputError(f"{name} is varied here, so leave out --{option}")
+        if fixing := fixing_option(name, given):
+            raise InputError(f"{name} is varied here, so leave out {option(fixing)}")
 
 
 def parse_setting(text: str) -> tuple[str, object]:

@@ -1,13 +1,36 @@
-"""The files that commands write: checking their names first, and saving tables and pictures."""
+"""What commands put out: text or JSON, and tables and pictures, whose names are checked before the work starts."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import json
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
+from lpmaint.present.status import StatusLine
 from lpmaint.support.safe_files import check_writable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lpmaint.text.document import Block
+
+
+def print_result(result: Any, as_json: bool, text: Iterable[Block] | str | None = None) -> None:
+    """As one strict JSON object, or for a person. `result` is a dict, or has `to_dict`. `text` replaces its blocks."""
+    if as_json:
+        from lpmaint.support.plain_values import plain
+
+        StatusLine.clear()
+        data = plain(result) if isinstance(result, dict) else result.to_dict()
+        sys.stdout.write(json.dumps(data, allow_nan=False) + "\n")
+        return
+    from lpmaint.present.terminal import say, show
+
+    if isinstance(text, str):
+        say(text)
+    else:
+        show(result._blocks() if text is None else text)
 
 
 def check_outputs(table: str | None = None, plot: str | None = None) -> None:

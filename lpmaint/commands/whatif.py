@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.fleet_files import or_fleet, simulate_fleet
+from lpmaint.commands.fleet import or_fleet, simulate_fleet
 from lpmaint.commands.options import executor_options, plot_option, takes_model
 from lpmaint.commands.outputs import check_outputs, save_table
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -22,14 +21,13 @@ from lpmaint.commands.options import (
     set_option,
     time_limit_option,
 )
-from lpmaint.commands.outputs import check_outputs, save_plot, wrote
+from lpmaint.commands.outputs import check_outputs, print_result, save_plot, wrote
 from lpmaint.errors import InputError
 from lpmaint.support.progress import watching
 
 if TYPE_CHECKING:
     from lpmaint.fleet import Fleet
     from lpmaint.fleet.results import FleetResult
-    from lpmaint.text.document import Block
 
 Command = Callable[..., None]
 FLEET_KEYS = ("discount", "interest", "encoding", *LAYOUT_KEYS)  # the options that `_load_fleet` takes
@@ -44,7 +42,9 @@ def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Comm
     def decorate(for_models: Command) -> Command:
         @functools.wraps(for_models)
         def command(path: str, **options: Any) -> None:
-            if not _is_fleet(path, options["encoding"]):
+            from lpmaint.models.loading import is_fleet_file
+
+            if not is_fleet_file(path, options["encoding"]):
                 _refuse_given(fleet_only, f"is for fleet files, and {path} is a model of one unit")
                 return for_models(path=path, **{name: options[name] for name in options.keys() - set(fleet_only)})
             wanted = list(inspect.signature(handler).parameters)[1:]
@@ -57,15 +57,6 @@ def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Comm
         return command
 
     return decorate
-
-
-def _is_fleet(path: str, encoding: str | None) -> bool:
-    from lpmaint.models.loading import read_keys
-    from lpmaint.tables.options import TABLE_SUFFIXES
-
-    if path.lower().endswith(TABLE_SUFFIXES) or not Path(path).is_file():  # a pipe can be read only once
-        return False
-    return str(read_keys(Path(path), encoding).get("model")).strip().lower() == "fleet"
 
 
 def _was_given(name: str) -> bool:
@@ -88,21 +79,11 @@ def _load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
     return load(path, **dict(map(parse_setting, settings)) | given)
 
 
-def _finish(
-    result: FleetResult, blocks: Iterable[Block], as_json: bool, out: str | None, plot: str | None, *panels: str
-) -> None:
-    """Write the files that were asked for, and print the result."""
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
-
+def _save(result: FleetResult, out: str | None, plot: str | None, *panels: str) -> None:
     if out:
         result.write(out)
         wrote(out)
     save_plot(result, plot, *panels)
-    if as_json:
-        emit(result)
-    else:
-        show(blocks)
 
 
 @click.command()
@@ -152,7 +133,8 @@ def plan(
         fleet = _load_fleet(path, settings, discount=discount, interest=interest, **reading)
         check_outputs(out, plot)
         result = planning.plan(fleet, least_budget=least_budget, solver=solver)
-        _finish(result, result._blocks(details), as_json, out, plot, "fleet_condition", "fleet_spend")
+        _save(result, out, plot, "fleet_condition", "fleet_spend")
+        print_result(result, as_json, result._blocks(details))
 
 
 def simulate_fleet(
@@ -171,7 +153,8 @@ def simulate_fleet(
     check_outputs(out, plot)
     with open_executor(jobs, scheduler) as executor:
         result = simulate(fleet, runs=runs if _was_given("runs") else RUNS, seed=seed, executor=executor)
-    _finish(result, result._blocks(), as_json, out, plot, "fleet_rules")
+    _save(result, out, plot, "fleet_rules")
+    print_result(result, as_json)
 
 
 def sweep_fleet(
@@ -181,4 +164,5 @@ def sweep_fleet(
 
     check_outputs(out, plot)
     result = sweep(fleet, name, low, high, points=points)
-    _finish(result, result._blocks(), as_json, out, plot, "fleet_cost", "fleet_condition")
+    _save(result, out, plot, "fleet_cost", "fleet_condition")
+    print_result(result, as_json)
