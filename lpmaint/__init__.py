@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lpmaint import plot as plot
     from lpmaint.analysis.evaluation import Comparison as Comparison
     from lpmaint.analysis.evaluation import evaluate as evaluate
-    from lpmaint.analysis.grids import grid as grid
+    from lpmaint.analysis.parameter_grid import grid as grid
     from lpmaint.analysis.robustness import Robustness as Robustness
     from lpmaint.analysis.robustness import robustness as robustness
     from lpmaint.analysis.sensitivity import Sensitivity as Sensitivity
@@ -65,7 +65,7 @@ __version__ = "0.2.0"
 
 _NAMES = {
     "analysis.evaluation": "Comparison evaluate",
-    "analysis.grids": "grid",
+    "analysis.parameter_grid": "grid",
     "analysis.sensitivity": "Sensitivity sensitivity",
     "analysis.simulation": "Simulation simulate",
     "analysis.sweep": "Sweep sweep",

@@ -14,13 +14,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.crossing import Crossing
+from lpmaint.analysis.edge_search import EdgeSearch
 from lpmaint.analysis.evaluation import cost_of_rule
-from lpmaint.analysis.moving import SHIFT, neighbours
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, Probability, edge_in_practice, largest_probabilities
+from lpmaint.analysis.parametric import (
+    SHIFT,
+    HeldBasis,
+    ParametricModel,
+    Probability,
+    edge_in_practice,
+    largest_probabilities,
+)
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.errors import InputError, PrecisionError, recording
 from lpmaint.lp.basis import Basis
+from lpmaint.modelling.base import Model
 from lpmaint.modelling.compiling import constraint_name
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import Solution, result_of
@@ -62,24 +69,18 @@ class ClosestCall:
         return (self.moved - self.value) / abs(self.value)
 
 
-def _estimates(found: Sensitivity) -> pd.DataFrame:
-    """The inputs of which a per cent means something: not a discount factor, a constraint's bound, or 0."""
-    model, table = found.solution.model, found.parameters
+def _estimates(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows for inputs of which a per cent means something: not a discount factor, a constraint's bound, or 0."""
     return table[~table.name.isin(["discount", *map(constraint_name, model.constraints)]) & (table.value != 0)]
 
 
 def edges(found: Sensitivity) -> pd.DataFrame:
     """Each `name`, `value` and `edge` at which the policy changes before the input's sign does, the nearest first."""
-    table = _estimates(found)
-    both = pd.concat(
-        table.assign(edge=table[end], side=side, what=table[f"change_at_{end}"])
-        for end, side in (("low", -1), ("high", 1))
-    )
-    is_change = (both.what != "") & ~both.what.str.contains("valid range")
-    both = both[is_change & (both.edge * both.value > 0) & (both.edge.abs() < math.inf)]
+    both = _estimates(found.solution.model, found._edges)
+    both = both[(both.edge * both.value > 0) & (both.edge.abs() < math.inf)]
     # Of edges that are equally near to the two digits that are quoted, the most influential input's comes first.
     both = both.assign(distance=[float(f"{abs(share - 1):.2g}") for share in both.edge / both.value])
-    return both.sort_index(kind="stable").sort_values("distance", kind="stable")[["name", "value", "edge", "side"]]
+    return both.sort_values("distance", kind="stable")[["name", "value", "edge", "side"]]
 
 
 def closest_call(found: Sensitivity) -> ClosestCall | None:
@@ -87,7 +88,7 @@ def closest_call(found: Sensitivity) -> ClosestCall | None:
     result = result_of(found.solution)
     with stage("checking the closest call"), recording(quiet=True):
         if result.form.continuous:
-            return _furthest_move(result, _estimates(found))
+            return _furthest_move(result, _estimates(result.model, found.parameters))
         calls = (
             _confirmed(result, ParametricModel(result.model, name), value, edge, side, abs(value))
             for name, value, edge, side in edges(found).head(MOST_TRIES).itertuples(index=False)
@@ -125,7 +126,7 @@ def _furthest_move(result: Result, inputs: pd.DataFrame) -> ClosestCall | None:
 
 def _both_ways(result: Result, name: str, value: float) -> Iterator[ClosestCall]:
     varied = ParametricModel(result.model, name)
-    for moved in neighbours(result.model, name, value):
+    for moved in varied.neighbours(value):
         other = _solved(varied, moved)
         if other and other.rule != result.rule:
             yield ClosestCall(varied, value, moved, other, _stake(result, other))
@@ -144,7 +145,7 @@ def _nearer_probability(
         margins = held(end)
         if margins is None or (margins.values >= -margins.noise).all():
             continue
-        edge = Crossing(held, value, scale).toward(end)
+        edge = EdgeSearch(held, value, scale).toward(end)
         if not result.form.by_state:
             edge = edge_in_practice(held, edge, end, scale)[0]
         nearer = None if edge.margin is None else _confirmed(result, varied, value, edge.value, side, scale)

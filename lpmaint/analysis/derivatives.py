@@ -1,4 +1,4 @@
-"""The derivative of the objective with respect to one input.
+"""Derivatives of the objective: with respect to one input, and to the speed of deterioration.
 
 At an optimum, the objective changes with an input only through the LP's data (the envelope theorem), so its
 derivative is that of the Lagrangian with the flows and duals held fixed. The data are differentiated numerically,
@@ -12,11 +12,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lpmaint.analysis.parametric import ParametricModel
 from lpmaint.errors import InputError, WholeNumberError
 from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.statement.problem import Problem, priced
+from lpmaint.process.labels import Column, beside
+from lpmaint.solving.result import Result
 
 STEP = 1e-5  # of the input's size: near the cube root of rounding, which is best for a central difference
 BACK = -0.618  # of the step: with unequal steps, a narrow S-shaped curve cannot pass for a straight line
@@ -142,3 +145,38 @@ class _Differences:
                     longer = self.over(step)
                     return longer if longer and longer.gap <= CORNER * longer.size else found
         return found
+
+
+def slowing(result: Result) -> pd.DataFrame:
+    """For each condition, the saving per unit of probability moved from getting worse to staying.
+
+    The probability is taken from the worse conditions in proportion. In a table, that is along the first column.
+    """
+    instance, lp = result.instance, result.lp
+    if not result.form.by_state:  # its states are not conditions that wear leads to
+        return pd.DataFrame({"condition": [], "saving": []})
+    process, problem, values = instance.process, lp.problem, lp.dual.values
+    used = lp.chain.used[process.stay[lp.chain.used] >= 0]
+    rows, stay = process.successors[used].tocoo(), process.stay[used]
+    worse = rows.data * (process.rank[rows.col] > process.rank[stay][rows.row])
+    probability = np.bincount(rows.row, worse, len(used))
+    per_unit = np.divide(1, probability, out=np.zeros(len(used)), where=probability > 0)
+
+    def loss(per_node: np.ndarray) -> np.ndarray:
+        return np.bincount(rows.row, worse * (per_node[rows.col] - per_node[stay][rows.row]), len(used)) * per_unit
+
+    saving = lp.flow[used] * problem.factor[used] * loss(values.relative)
+    if lp.chain.several:
+        saving += lp.chain.scatter(lp.chain.passing)[used] * loss(values.gains)
+    for stated, constraint, price in zip(instance.model.constraints, problem.constraints, lp.prices, strict=True):
+        if stated.measure in instance.formulation.counted_on_worsening:
+            saving -= price * lp.flow[used] * constraint.amounts[used] * per_unit
+    ranks = np.unique(process.rank[process.stay[process.stay >= 0]])
+    if result.truncation and not process.states.has_age:
+        ranks = ranks[ranks < result.truncation // 2]
+    total = np.bincount(process.rank[stay], saving, int(process.rank.max()) + 1)[ranks]
+    name, places = process.states.along, result.form.places
+    labels = process.states.columns[name].labels
+    if result.form.shape:
+        labels = tuple(places) if isinstance(places[0], str) else None
+    return beside(pd.DataFrame({name: Column(ranks, labels).values()}), saving=total + 0.0)

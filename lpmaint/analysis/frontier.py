@@ -1,4 +1,4 @@
-"""The best objective at each level of one measure, from where it lies unbounded to as far as it can be pushed."""
+"""The best objective at each level of one measure, from its value at the unconstrained optimum to its extreme."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from lpmaint.lp.column_generation import PolicyColumn, best_mixture
 from lpmaint.lp.pivoting.iteration import optimise
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.solve import bounded, solve_instance
 from lpmaint.support.progress import stage
@@ -21,7 +21,6 @@ STRAIGHT = 1e-4  # of the curve's height: a smaller bend is less than a pixel
 
 def frontier(model: Model, measure: str) -> pd.DataFrame:
     """The curve is convex and piecewise linear, so a piece is halved only while its middle lies off the chord."""
-    compiled(model)
     others = tuple(constraint for constraint in model.constraints if constraint.measure != measure)
     model = bounded(model.with_values(constraints=others))
     key = "at_least" if measure == "availability" else "at_most"

@@ -1,4 +1,4 @@
-"""One input of a model, varied while a solution's basis is held fixed."""
+"""Parametric programming: a model as a function of one input, and a basis held fixed as that input varies."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.analysis.crossing import HUGE, Crossing, Edge
+from lpmaint.analysis.edge_search import HUGE, Edge, EdgeSearch
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
+from lpmaint.lp.column_generation import PolicyColumn, best_mixture
+from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.modelling.base import Model, compiled, on_grid
 from lpmaint.modelling.probability_inputs import ProbabilityRows
 from lpmaint.policy.base import first_of
@@ -21,6 +23,10 @@ from lpmaint.solving.solve import solve_instance
 NEARLY_ONE = 1 - 1e-7  # the highest discount factor tried: nearer to 1, margins are lost in rounding
 STEP_OVER = 1e-6  # of the input's size: how far beyond an edge the next policy is looked for
 MOST_EDGES = 40  # after so many that leave the policy as it is, the interval is given as far as it has been followed
+SHIFT = 0.1  # the share by which an input is lowered and raised, to show how an age or a limit moves
+MOST_OF_THE_WAY = 0.5  # a level that moves further than this toward failure describes another unit
+SMALL_STEP = 1e-6  # of an input, to see how fast it moves the levels
+SHORTFALL_ROUNDING = 1e-12  # relative to the two sums whose difference the shortfall is
 FRACTION = 1e-3  # added to an input, to see whether it must be a whole number
 
 
@@ -53,6 +59,28 @@ class ParametricModel:
         except InputError as error:
             return isinstance(error, WholeNumberError)
         return False
+
+    def neighbours(self, value: float) -> tuple[float, float]:
+        """SHIFT less and more of the input, on the scale on which it matters.
+
+        For a discount factor that is the rate of interest, and for a narrow level it is the way to failure.
+        """
+        if self.name == "discount" and self.name not in self.model.parameters:
+            return value ** (1 - SHIFT), value ** (1 + SHIFT)
+        share = SHIFT / self._way_elasticity(value) if self.is_narrow_level(value) else SHIFT
+        return value * (1 - share), value * (1 + share)
+
+    def is_narrow_level(self, value: float) -> bool:
+        """Whether SHIFT of the input is much of the way to failure, as for a shaft of 120 that fails at 119.95."""
+        return SHIFT * self._way_elasticity(value) > MOST_OF_THE_WAY
+
+    def _way_elasticity(self, value: float) -> float:
+        """The per cent by which the way to failure changes for 1% of the input; 0 if the model has no levels."""
+        try:
+            before, after = map(self.model._way_to_failure, ({}, self.changes(value * (1 + SMALL_STEP))))
+        except InputError:
+            return 0.0
+        return 0.0 if before is None or after is None else abs(after / before - 1) / SMALL_STEP
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -149,6 +177,32 @@ class HeldBasis:
         return describe_margin(self.result, self.basis, edge.margin)
 
 
+class Shortfall:
+    """The proof that no policy meets the constraints at `value`, as the input varies.
+
+    By Farkas's lemma there are weights under which even the best policy for the constraints' weighted sum misses the
+    weighted bound. That shortfall is followed like any margin.
+    """
+
+    def __init__(self, parametric: ParametricModel, value: float) -> None:
+        problem = parametric.at(value).problem
+        pool = [PolicyColumn.of(optimise(problem).chain)]
+        # With no costs, the prices of the mixture that comes nearest to meeting the constraints are the weights.
+        prices = best_mixture(problem, np.zeros(problem.process.choices), problem.constraints, pool).prices
+        self.parametric, self.weights = parametric, -prices / (np.abs(prices).max() or 1)
+
+    def __call__(self, value: float) -> Margins | None:
+        try:
+            problem = self.parametric.at(value).problem
+        except InputError:
+            return None
+        amounts = self.weights @ np.array([constraint.amounts for constraint in problem.constraints])
+        bounds = self.weights * np.array([constraint.bound for constraint in problem.constraints])
+        least = optimise(problem, amounts).objective
+        noise = SHORTFALL_ROUNDING * (abs(least) + np.abs(bounds).sum())
+        return Margins(np.array([least - bounds.sum()]), np.array([noise]))
+
+
 def describe_margin(result: Result, basis: Basis | None, margin: int) -> str:
     process, problem, units = result.process, result.lp.problem, result.figures.units
     if not basis:
@@ -199,5 +253,5 @@ def edge_in_practice(held: HeldBasis, edge: Edge, end: float, scale: float) -> t
         if not same_in_practice(first, result):
             return edge, first_of(result.policy.changes_from(first.policy)) or held.describe(edge)
         held = HeldBasis(parametric, result, Basis.of(result.lp))
-        edge = Crossing(held, beyond, scale).toward(end)
+        edge = EdgeSearch(held, beyond, scale).toward(end)
     return edge, "nothing yet: the search stopped here"

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.crossing import Crossing, Edge
+from lpmaint.analysis.edge_search import Edge, EdgeSearch
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.lp.pivoting.evaluation import evaluate
 from lpmaint.process.labels import beside
@@ -72,13 +72,14 @@ def _ratio_test(basis: Basis, margins: Margins, choice: int) -> tuple[Edge, Edge
     problem = basis.chain.problem
     unit = np.zeros(problem.process.choices)
     unit[choice] = 1
-    own = evaluate(basis.chain, unit)
+    evaluated = evaluate(basis.chain, unit)
     slope = np.zeros(len(margins.values))
-    slope[: len(unit)], prices = basis.prices(own.advantage)
+    slope[: len(unit)], prices = basis.prices(evaluated.advantage)
     for number, price in zip(basis.binding, prices, strict=True):
         slope[number - len(problem.constraints)] = -problem.constraints[number].sense * price
     low, high = (
-        Edge(problem.process.cost[choice] + move, at) for move, at in _limits(margins.values, slope, own.noise.max())
+        Edge(problem.process.cost[choice] + move, at)
+        for move, at in _limits(margins.values, slope, evaluated.noise.max())
     )
     return low, high
 
@@ -88,11 +89,11 @@ def _searched(basis: Basis, margins: Margins, choice: int) -> tuple[Edge, Edge]:
     costs = basis.chain.problem.process.cost
 
     def probe(value: float) -> Margins:
-        own = evaluate(basis.chain, np.where(np.arange(len(costs)) == choice, value, costs))
-        return Margins(own.advantage, own.noise)
+        evaluated = evaluate(basis.chain, np.where(np.arange(len(costs)) == choice, value, costs))
+        return Margins(evaluated.advantage, evaluated.noise)
 
-    crossing = Crossing(probe, float(costs[choice]), float(np.abs(costs).max()) or 1.0, margins)
-    return crossing.toward(-math.inf), crossing.toward(math.inf)
+    search = EdgeSearch(probe, float(costs[choice]), float(np.abs(costs).max()) or 1.0, margins)
+    return search.toward(-math.inf), search.toward(math.inf)
 
 
 def variables_report(result: Result, basis: Basis | None) -> pd.DataFrame:

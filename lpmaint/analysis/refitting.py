@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from lpmaint.errors import InputError, option, warn
-from lpmaint.fitting.base import BaseFit
+from lpmaint.fitting import AnyFit
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.models.loading import opening_comment
 from lpmaint.text.units import DAYS_A_YEAR, Units
@@ -15,7 +15,7 @@ def source_of(model: Model) -> str:
     return compiled(model).source or "the model"
 
 
-def check_model(model: Model, kind: type[BaseFit], horizon: int | None = None) -> None:
+def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) -> None:
     """Refuse a model that no fit of this kind could serve, before any work is spent on fitting."""
     source, built = source_of(model), compiled(model)
     if not model._wear_kind:
@@ -35,7 +35,7 @@ def check_model(model: Model, kind: type[BaseFit], horizon: int | None = None) -
         raise InputError(f"{source} has unbounded conditions; list those of the fit")
 
 
-def period_length(model: Model, fit: BaseFit) -> float:
+def period_length(model: Model, fit: AnyFit) -> float:
     """The model's period, counted in the fit's. Where either has no unit, they are taken to be the same."""
     units, period, source = compiled(model).units, fit._period, source_of(model)
     if not units.unit:

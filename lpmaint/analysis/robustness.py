@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -148,7 +148,8 @@ def robustness(model: ModelLike, fit: AnyFit, **options: Any) -> Robustness:
         raise InputError("the fit has no bootstrap samples; fit again with some")
     length = period_length(model, fit)
     model._check_wear(fit._wear, source_of(model))
-    estimate, *samples = fit._wear_over(length)
+    wears: Sequence[Wear] = fit._wear_over(length)
+    estimate, *samples = wears
     solution = solve(with_wear(model, estimate), **options)
     trial, outcomes = _Trial(result_of(solution)), []
     if math.isfinite(trial.position):

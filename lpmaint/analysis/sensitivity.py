@@ -11,35 +11,37 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.crossing import Crossing
-from lpmaint.analysis.derivatives import STEP, differentiate
-from lpmaint.analysis.moving import SHIFT, is_narrow_level, shifted
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, describe_margin, edge_in_practice, optimal
+from lpmaint.analysis.derivatives import STEP, differentiate, slowing
+from lpmaint.analysis.edge_search import Edge, EdgeSearch
+from lpmaint.analysis.parametric import SHIFT, HeldBasis, ParametricModel, describe_margin, edge_in_practice, optimal
 from lpmaint.analysis.ranging import MEANING, cost_ranges, rows_report, variables_report
-from lpmaint.analysis.slowing import slowing
-from lpmaint.errors import InputError, listing, suggest
+from lpmaint.errors import InfeasibleError, InputError, listing, option, recording, suggest
 from lpmaint.lp.basis import Basis, Margins
-from lpmaint.modelling.base import Model, compiled, truncated
+from lpmaint.modelling.base import compiled, truncated
 from lpmaint.modelling.changes import choice_names, entries, entry_labels, flattened, split_entry
 from lpmaint.solving.instance import prepare
 from lpmaint.solving.refinement import doubling, grid_of
 from lpmaint.solving.result import Result
-from lpmaint.solving.solution import Solution, result_of
-from lpmaint.solving.solve import solve_instance, solved
+from lpmaint.solving.solution import ModelLike, Solution, result_of
+from lpmaint.solving.solve import quick_optimum, solve_instance, solved
+from lpmaint.solving.statement import constraints
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage
-from lpmaint.text.html import block
+from lpmaint.text.document import Block, Heading, Listing, Sentence
+from lpmaint.text.html import Shown
+from lpmaint.text.words import figure
 
 NOT_INPUTS = ("parameters", "constraints", "start")
-MANY_MARGINS = 2000  # with more, one is always near, and scouting for it saves steps
+MANY_MARGINS = 2000  # with more, one is always near, and a nearby probe saves steps
 SAME_FIGURE = 1e-6  # relative: two truncations agree if they print the same six digits
 MOST_ENLARGED = 4  # times the settled truncation, beyond which a figure that still moves is left blank
 MOST_ENTRY_WORK = 1e7  # entries times transitions, beyond which a list is left out unless it is asked for
+MOST_INPUTS, MOST_CONDITIONS, MOST_LP_ROWS = 25, 10, 200  # that are shown
 LIST_OVERHEAD, TABLE_OVERHEAD = 25_000, 5000  # what an entry costs however small the model, counted in transitions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(Shown):
     """How the optimal `solution` depends on each input.
 
     `parameters` has a row for each input, the most influential first. `derivative` is d objective / d input, and
@@ -47,8 +49,8 @@ class Sensitivity:
     if that input alone moves; `change_at_low` and `change_at_high` say what changes there. `not_differentiable` lists
     the other inputs, each with its `reason`, and `notes` say what was left out.
 
-    An age or a limit moves by degrees, so it has no such interval. `at_less` and `at_more` then give the best one with
-    10% less and more of the input, or of the way to failure if that is short; infinity is "only at failure".
+    An age or a limit varies continuously, so it has no such interval. `at_less` and `at_more` then give the best one
+    with 10% less and more of the input, or of the way to failure if that is short; infinity is "only at failure".
     """
 
     solution: Solution
@@ -56,6 +58,7 @@ class Sensitivity:
     not_differentiable: pd.DataFrame
     notes: tuple[str, ...]
     _basis: Basis | None
+    _edges: pd.DataFrame  # where the policy changes: an input's `name` and `value`, the `edge`, its `side` and `what`
 
     @cached_property
     def slowing(self) -> pd.DataFrame:
@@ -73,7 +76,11 @@ class Sensitivity:
         return variables_report(result_of(self.solution), self._basis)
 
     def to_dict(self, lp: bool = False) -> dict[str, Any]:
-        """What `lpmaint sensitivity --json` prints; with `lp`, the plain LP report too."""
+        """What `lpmaint sensitivity --json` prints.
+
+        Args:
+            lp: Whether to add the plain LP report: `lp_rows` and `lp_variables`.
+        """
         names = ("parameters", "not_differentiable", "slowing", "notes")
         keys = {"objective": self.solution.objective, "constraints": self.solution.constraints}
         report = {"lp": {"rows": self.lp_rows, "variables": self.lp_variables, "meaning": MEANING}} if lp else {}
@@ -82,15 +89,60 @@ class Sensitivity:
     def __repr__(self) -> str:
         return self.parameters.to_string(index=False, max_rows=40)
 
-    def _repr_html_(self) -> str:
-        parameters = result_of(self.solution).figures.table(self.parameters)
-        return block([self.solution.rule, *self.notes], parameters, self.not_differentiable)
+    def _blocks(self, lp: bool = False) -> Iterator[Block]:
+        result = result_of(self.solution)
+        yield Sentence(result.rule, "lead")
+        yield Sentence(result.cost_line)
+        yield from self._worth(MOST_INPUTS)
+        changes = [
+            (name, f"{'below' if side < 0 else 'above'} {figure(edge)}", what)
+            for name, value, edge, side, what in self._edges[self._edges.index < MOST_INPUTS].to_numpy()
+            if edge >= 0 or value <= 0  # nobody needs to be told what to do if a price fell below 0
+        ]
+        if changes:
+            yield Listing(pd.DataFrame(changes, columns=["input", "when", "what changes first"]))
+        if reasons := [f"{name} ({reason})" for name, _, reason in self.not_differentiable.to_numpy()]:
+            yield Heading()
+            yield Sentence(f"Not differentiable: {'; '.join(reasons)}")
+        yield from constraints(result)
+        savings = self.slowing[self.slowing.saving != 0].sort_values("saving", ascending=False, key=abs)
+        if len(savings):
+            title = "Slowing deterioration: the saving per unit of probability moved from worsening to staying"
+            yield Listing(result.figures.table(savings), title, MOST_CONDITIONS)
+        if lp:
+            tables = {"LP rows": self.lp_rows, "LP variables": self.lp_variables}
+            for (title, table), meaning in zip(tables.items(), MEANING, strict=True):
+                yield Listing(table, title, MOST_LP_ROWS)
+                yield Sentence(meaning, "aside")
+        yield from map(Sentence, self.notes)
+
+    def _worth(self, most: int) -> Iterator[Block]:
+        """The table of the `most` influential inputs, and what its columns mean."""
+        result, table = result_of(self.solution), self.parameters
+        if table.empty:
+            return
+        shown = table[["name", "value", "derivative"]].assign(elasticity=table.elasticity.round(4))
+        if grid := result.form.grid:
+            for side in ("less", "more"):
+                words = ["" if math.isnan(position) else grid.in_words(position) for position in table[f"at_{side}"]]
+                shown[f"{SHIFT:.0%} {side}"] = words
+            meaning = "Less, more: when it is best to replace if that input alone moves by so much."
+        else:
+            shown = shown.join(table[["low", "high"]])
+            meaning = "Low, high: between these the policy stays optimal in every state, if that input alone moves."
+        yield Listing(result.figures.table(shown), "What each input is worth, the most influential first", most)
+        yield Sentence("Derivative: the change in the objective per unit of the input.", "aside")
+        yield Sentence("Elasticity: the change in the objective, in per cent, for 1% more of the input.", "aside")
+        yield Sentence(meaning, "aside")
 
 
-def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **options: Any) -> Sensitivity:
-    """Derivatives and intervals for a model, solved with `options` as `solve` takes them, or for a Solution.
+def sensitivity(model: ModelLike, *, only: Sequence[str] | str = (), **options: Any) -> Sensitivity:
+    """The derivative of the objective for each input, and the interval in which the policy stays optimal.
 
-    `only` names the inputs to look at; a list's name stands for all its entries.
+    Args:
+        model: A model, the path of its file, or a solution.
+        only: The inputs to look at, by default all. A list's name stands for all its entries.
+        **options: As for `solve`, unless a solution is given.
     """
     solution = solved(model, **options)
     result = optimal(result_of(solution))
@@ -115,7 +167,7 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
         else:
             rows.append(row)
     if grid := grid_of(result.model):
-        notes.append(f"The {grid.figure} moves by degrees with the inputs, so no range of them leaves it as it is.")
+        notes.append(f"The {grid.figure} varies continuously with the inputs, so no range of them leaves it as it is.")
     elif not result.form.by_state:
         notes.append("The intervals are those of the schedule; a state that it never leads to does not count.")
     if analysis.unsettled:
@@ -123,16 +175,42 @@ def sensitivity(model: Model | Solution, *, only: Sequence[str] | str = (), **op
             f"For {listing(analysis.unsettled)}, a figure is left blank because it depends on where the unbounded "
             "model is cut off."
         )
-    table = pd.DataFrame(rows, columns=_Row._fields)
+    rows.sort(key=lambda row: np.nan_to_num(-abs(row.derivative * row.value), nan=math.inf))
+    table = pd.DataFrame(rows, columns=_Row._fields).drop(columns="sides")
     table.insert(3, "elasticity", table.derivative * table.value / (abs(result.objective) or np.nan) + 0.0)
     if grid:
-        moved = [shifted(result.model, row.name, row.value) for row in rows]
-        table[["at_less", "at_more"]] = np.reshape(moved, (-1, 2))
-        if levels := [row.name for row in rows if is_narrow_level(result.model, row.name, row.value)]:
+        varied = [(ParametricModel(result.model, row.name), row.value) for row in rows]
+        table[["at_less", "at_more"]] = np.reshape([_positions(*pair) for pair in varied], (-1, 2))
+        narrow = {parametric.name for parametric, value in varied if parametric.is_narrow_level(value)}
+        if levels := [name for name in inputs if name in narrow]:
             notes.append(f"For {listing(levels)}, less and more are by {SHIFT:.0%} of the way to failure.")
-    order = np.argsort(-np.abs(table.derivative * table.value).to_numpy(float), kind="stable")
-    table = table.iloc[order].reset_index(drop=True)
-    return Sensitivity(solution, table, pd.DataFrame(rough, columns=["name", "value", "reason"]), tuple(notes), basis)
+    reasons = pd.DataFrame(rough, columns=["name", "value", "reason"])
+    return Sensitivity(solution, table, reasons, tuple(notes), basis, _edges(rows))
+
+
+def _positions(parametric: ParametricModel, value: float) -> list[float]:
+    """The age or limit at an input's two neighbours: infinite for "only at failure", and NaN if unknown."""
+
+    def position(moved: float) -> float:
+        try:
+            with recording(quiet=True):
+                found = quick_optimum(parametric.model.with_values(parametric.changes(moved))).policy.position
+        except (InputError, InfeasibleError):
+            return math.nan
+        return math.inf if found is None else found
+
+    return list(map(position, parametric.neighbours(value))) if value else [math.nan, math.nan]
+
+
+def _edges(rows: list[_Row]) -> pd.DataFrame:
+    """Each end of an interval at which the policy changes, indexed by the input's rank."""
+    edges = [
+        (rank, row.name, row.value, edge, side, what)
+        for rank, row in enumerate(rows)
+        for side, edge, what in ((-1, row.low, row.change_at_low), (1, row.high, row.change_at_high))
+        if side in row.sides and not math.isnan(edge)
+    ]
+    return pd.DataFrame(edges, columns=["rank", "name", "value", "edge", "side", "what"]).set_index("rank")
 
 
 def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple[str, float]]:
@@ -154,16 +232,17 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
             continue
         # In a matrix, zeros mostly stand for what does not exist.
         places = [at for at in np.ndindex(table.shape) if _is_number(table[at]) and (table.ndim == 1 or table[at])]
-        if name == "conditions" or not (asked or any(own.startswith(f"{name}[") for own in only)):
+        if name == "conditions" or not (asked or any(wanted.startswith(f"{name}[") for wanted in only)):
             continue
         if not only and len(places) * max(transitions, LIST_OVERHEAD) > MOST_ENTRY_WORK:
             notes.append(
-                f"The {len(places):,} entries of {name} were left out to save time; ask for them with --only {name}."
+                f"The {len(places):,} entries of {name} were left out to save time; ask for them with "
+                f"{option('only', name)}."
             )
             continue
         labels = entry_labels(model, name, value)
         for at in places:
-            parts = (str(own[index] if own else index) for own, index in zip(labels, at, strict=False))
+            parts = (str(names[index] if names else index) for names, index in zip(labels, at, strict=False))
             entry = f"{name}[{', '.join(parts)}]"
             if asked or entry in only:
                 yield entry, float(table[at])
@@ -181,6 +260,12 @@ class _Row(NamedTuple):
     high: float = math.nan
     change_at_low: str = ""
     change_at_high: str = ""
+    sides: tuple[int, ...] = ()  # -1 and 1, if the policy changes at `low` and at `high`
+
+
+def _sides(edges: Sequence[Edge]) -> tuple[int, ...]:
+    """At any other edge, it is only the input's valid range that ends."""
+    return tuple(side for side, edge in zip((-1, 1), edges, strict=True) if edge.margin is not None)
 
 
 class _Analysis:
@@ -212,17 +297,19 @@ class _Analysis:
         if grid_of(result.model):
             return _Row(name, value, derivative + 0.0)
         held = HeldBasis(parametric, result, self.basis)
-        crossing = Crossing(held, value, scale, self.margins)
+        search = EdgeSearch(held, value, scale, self.margins)
         if result.process.choices > MANY_MARGINS:
-            crossing.scout(value - STEP * scale)
+            search.probe_nearby(value - STEP * scale)
         ends = min(least, value), max(most, value)
-        edges = [crossing.toward(end) for end in ends]
+        edges = [search.toward(end) for end in ends]
         changes = [held.describe(edge) for edge in edges]
         if not result.form.by_state:
             for side, end in enumerate(ends):
                 edges[side], changes[side] = edge_in_practice(held, edges[side], end, scale)
         low, high = (round(edge.value, 6) if edge.value in (least, most) else edge.value for edge in edges)
-        return _Row(name, value, result.process.sign * derivative + 0.0, low, high, *changes)
+        return _Row(
+            name, value, result.process.sign * derivative + 0.0, low, high, changes[0], changes[1], _sides(edges)
+        )
 
     def settled_row(self, name: str, value: float) -> _Row | str:
         """The truncation was settled for the input as it is. Where it has moved, a larger one may be needed."""
@@ -283,5 +370,5 @@ def _table_costs(result: Result, basis: Basis | None, only: list[str]) -> Iterat
             yield row if isinstance(row, _Row) else _Row(name, cost, flows[choice])
         return
     for name, cost, choice, edges in zip(names, costs, choices, cost_ranges(result, basis, choices), strict=True):
-        changes = ["" if edge.margin is None else describe_margin(result, basis, edge.margin) for edge in edges]
-        yield _Row(name, cost, lp.flow[choice], edges[0].value, edges[1].value, *changes)
+        below, above = ("" if edge.margin is None else describe_margin(result, basis, edge.margin) for edge in edges)
+        yield _Row(name, cost, lp.flow[choice], edges[0].value, edges[1].value, below, above, _sides(edges))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,20 +12,20 @@ import pandas as pd
 from scipy import sparse, special
 
 from lpmaint.analysis.evaluation import GivenPolicy, evaluate
-from lpmaint.analysis.hidden_runs import true_totals
-from lpmaint.errors import InputError, check_whole, warn
+from lpmaint.errors import Caution, InputError, check_whole, pass_on
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.values import Values
-from lpmaint.modelling.base import Model
 from lpmaint.process.criterion import Criterion
+from lpmaint.process.hidden import TrueUnit
 from lpmaint.process.sampling import Sampler
 from lpmaint.solving.result import Result
-from lpmaint.solving.solution import Solution, result_of
+from lpmaint.solving.solution import ModelLike, result_of
 from lpmaint.solving.solve import solved
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import step
+from lpmaint.text.document import Block, Listing, Sentence
 from lpmaint.text.figures import Figures
-from lpmaint.text.html import block
+from lpmaint.text.html import Shown
 from lpmaint.text.units import Units
 from lpmaint.text.words import figure
 
@@ -41,7 +42,7 @@ BY_CHANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Shown):
     """`estimate` estimates the exact `objective`, with a 95% confidence interval from `low` to `high`.
 
     `totals` is the cost of each of the `runs` over `periods` periods, discounted if the model is. The same `seed`
@@ -66,29 +67,33 @@ class Simulation:
         values = [self.totals.mean(), self.totals.std(ddof=1), *np.percentile(self.totals, PERCENTILES)]
         return pd.DataFrame({"statistic": names, "value": values})
 
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The code of each of the `warnings`, which stays the same between releases."""
+        return tuple(getattr(warning, "code", "") for warning in self.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """What `lpmaint simulate --json` prints: everything but `totals`."""
         keys = {name: value for name, value in vars(self).items() if name not in ("totals", "_figures")}
-        return plain(keys | {"spread": self.spread})
+        return plain(keys | {"warning_codes": self.warning_codes, "spread": self.spread})
 
     def __repr__(self) -> str:
         low, high, exact = map(self._figures.amount, (self.low, self.high, self.objective))
         return f"Simulated: {self._figures.objective(self.estimate)} (95% interval {low} to {high}); exact: {exact}"
 
-    def _repr_html_(self) -> str:
-        title, table = spread_in_units(self)
-        return block([repr(self), *self.warnings, f"{title}:"], table)
-
-
-def spread_in_units(result: Simulation) -> tuple[str, pd.DataFrame]:
-    """The spread of the totals as people are shown it, with its title."""
-    units = result._figures.units
-    title = f"The total over {units.age(result.periods)}, in {result.runs:,} runs with seed {result.seed}"
-    return title, result.spread.rename(columns={"value": units.money_heading("value")})
+    def _blocks(self) -> Iterator[Block]:
+        units = self._figures.units
+        yield Sentence(repr(self), "lead")
+        yield Sentence(
+            "That is the model's objective, over all the time that it counts. The table is for the periods simulated.",
+            "aside",
+        )
+        title = f"The total over {units.age(self.periods)}, in {self.runs:,} runs with seed {self.seed}"
+        yield Listing(self.spread.rename(columns={"value": units.money_heading("value")}), title)
 
 
 def simulate(
-    model: Model | Solution,
+    model: ModelLike,
     policy: GivenPolicy | None = None,
     *,
     periods: int | None = None,
@@ -96,10 +101,18 @@ def simulate(
     seed: int = 0,
     **options: Any,
 ) -> Simulation:
-    """Simulate the optimal policy of a model, a Solution's policy, or `policy` as `evaluate` takes it.
+    """Run a policy many times, for the spread of its cost.
 
     Each run begins at the start state. For the estimate, a run is credited with the exact value of the state in
     which it ends, which removes the bias of stopping; the totals have no such correction.
+
+    Args:
+        model: A model, the path of its file, or a solution whose policy is to be run.
+        policy: A policy as `evaluate` takes it, in place of the optimal one or the solution's.
+        periods: The length of each run. By default it is the horizon, or else suits the model.
+        runs: How many runs to make.
+        seed: The same seed gives the same result.
+        **options: As for `solve`, unless a solution is given.
     """
     check_whole("runs", runs, 2, MOST_RUNS)
     check_whole("periods", 1 if periods is None else periods, 1)
@@ -124,12 +137,12 @@ def simulate(
     seen, expected = float(samples.std(ddof=1)), math.sqrt(variance)
     warnings: tuple[str, ...] = ()
     if expected > UNSEEN * abs(exact) and (warning := _rare_events(seen, expected, runs)):
-        warn(warning)
+        pass_on([warning])
         warnings, seen = (warning,), max(seen, expected)
     half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
     totals = process.sign * totals
     if process.hidden:
-        totals = true_totals(result, process.hidden.unit, periods, runs, random)
+        totals = _run_true_unit(result, process.hidden.unit, periods, runs, random)
     return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures)
 
 
@@ -138,16 +151,17 @@ def _usual_periods(result: Result) -> int:
     return periods if discount is None else min(periods, math.ceil(math.log(FADED) / math.log(max(discount, FADED))))
 
 
-def _rare_events(seen: float, expected: float, runs: int) -> str | None:
-    """A warning, if the runs' standard deviation is further from the model's own than sampling explains."""
+def _rare_events(seen: float, expected: float, runs: int) -> Caution | None:
+    """A warning, if the runs' standard deviation is further from the model's than sampling explains."""
     highest, lowest = special.chdtri(runs - 1, [BY_CHANCE, 1 - BY_CHANCE]) / (runs - 1)
     ratio = (seen / expected) ** 2
     spreads = f"their standard deviation is {figure(seen, 3)}, where the model's is about {figure(expected, 3)}"
     remedy = "The estimate and the percentiles are a poor guide; rely on the exact figure, or simulate many more runs"
     if ratio < min(lowest, 1 / MISLEADING):
-        return f"The runs missed rare events that matter: {spreads}. The interval was widened to match. {remedy}."
+        text = f"The runs missed rare events that matter: {spreads}. The interval was widened to match. {remedy}."
+        return Caution(text, "rare-events")
     if ratio > max(highest, MISLEADING):
-        return f"A few rare events weigh too much in these runs: {spreads}. {remedy}."
+        return Caution(f"A few rare events weigh too much in these runs: {spreads}. {remedy}.", "rare-events")
     return None
 
 
@@ -163,6 +177,13 @@ def _step_variance(chain: Chain, per_node: np.ndarray, cost: np.ndarray) -> np.n
     return np.bincount(owner, chain.probabilities[used] * (within + between), problem.process.nodes)
 
 
+def _policy_sampler(chain: Chain) -> Sampler:
+    """Draws each node's choice, as a place among those that are used."""
+    used = chain.used
+    probabilities = np.ones(len(used)) if chain.probabilities is None else chain.probabilities[used]
+    return Sampler(sparse.csr_array((probabilities, (chain.problem.process.owner[used], np.arange(len(used))))))
+
+
 def _run(
     chain: Chain, values: Values, periods: int, runs: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -172,9 +193,7 @@ def _run(
     """
     problem, process, used = chain.problem, chain.problem.process, chain.used
     moves = Sampler(process.successors[used])
-    picks = None
-    if chain.probabilities is not None:
-        picks = Sampler(sparse.csr_array((chain.probabilities[used], (process.owner[used], np.arange(len(used))))))
+    policy = None if chain.probabilities is None else _policy_sampler(chain)
     cost, duration, factor = process.cost[used], process.duration[used], problem.factor[used]
     totals, clock, weight, node = np.zeros(runs), np.zeros(runs), np.ones(runs), np.full(runs, process.start)
     variance = 0.0
@@ -186,7 +205,7 @@ def _run(
         variance += weight[active] ** 2 @ of_value[node[active]]
         if of_gain is not None:  # a step into another recurrent class changes the cost of every period that is left
             variance += (periods - clock[active]) ** 2 @ of_gain[node[active]]
-        choice = picks.draw(node[active], random) if picks else node[active]
+        choice = policy.draw(node[active], random) if policy else node[active]
         totals[active] += weight[active] * cost[choice]
         weight[active] *= factor[choice]
         clock[active] += duration[choice]
@@ -195,3 +214,27 @@ def _run(
         node[active[moving]] = moves.draw(choice[moving], random)
         active = active[going]
     return totals, node, clock, variance / runs
+
+
+def _run_true_unit(result: Result, unit: TrueUnit, periods: int, runs: int, random: np.random.Generator) -> np.ndarray:
+    """Each run's cost where the condition is hidden.
+
+    The LP charges what a period costs on average, given what has been seen. That gives the right mean, but hides how
+    much the cost varies.
+    """
+    chain, one_period, criterion = result.lp.chain, result.instance.formulation.process, result.criterion
+    policy, used = _policy_sampler(chain), chain.used % one_period.choices
+    nodes, totals = np.full(runs, result.process.start), np.zeros(runs)
+    true = unit.start(nodes, random.random(runs))
+    for period in range(periods):
+        step(f"simulating the true unit, period {period:,} of {periods:,}")
+        first_node = period * one_period.nodes if criterion.horizon else 0
+        weight = 1 if criterion.discount is None else criterion.discount**period
+        deciding = np.arange(runs)
+        while deciding.size:
+            choices = used[policy.draw(first_node + nodes[deciding], random)]
+            outcome = unit.take(choices, true[deciding], unit.shocks(random, deciding.size))
+            nodes[deciding], true[deciding] = outcome.nodes, outcome.true
+            totals[deciding] += weight * outcome.cost
+            deciding = deciding[~outcome.elapsed]
+    return totals

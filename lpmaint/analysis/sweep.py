@@ -1,60 +1,37 @@
-"""`sweep`: every point at which the policy changes along one input.
-
-Each policy is followed until one of its margins crosses zero, and the next is solved for just beyond, warm-started.
-No grid is involved, so a stretch is found however short it is.
-"""
+"""`sweep`: every point at which the policy changes along one input."""
 
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lpmaint.analysis.crossing import Crossing, Probe
-from lpmaint.analysis.infeasibility import Shortfall
-from lpmaint.analysis.moving import NO_POLICY, MovingSweep
-from lpmaint.analysis.parametric import HeldBasis, ParametricModel, optimal, same_in_practice, signature
-from lpmaint.errors import (
-    Caution,
-    InfeasibleError,
-    InputError,
-    PrecisionError,
-    WholeNumberError,
-    counted,
-    pass_on,
-    recording,
-)
-from lpmaint.lp.basis import Basis
-from lpmaint.modelling.base import Model, compiled, truncated
-from lpmaint.modelling.values import about
-from lpmaint.policy.base import first_of
+from lpmaint.analysis.parametric import ParametricModel
+from lpmaint.analysis.stretches import find_stretches
+from lpmaint.errors import InputError, counted, option, pass_on
+from lpmaint.modelling.base import compiled
+from lpmaint.policy.base import Form
 from lpmaint.policy.grids import StateGrid
 from lpmaint.solving.instance import fixing_option, with_criterion
-from lpmaint.solving.refinement import afresh, grid_of, reaches_hidden, refinement_of
-from lpmaint.solving.result import Result
-from lpmaint.solving.review import binding_age_cap, reviewed, uneven_constraints
-from lpmaint.solving.solution import Solution
-from lpmaint.solving.solve import bounded, solve, solve_instance
+from lpmaint.solving.refinement import afresh, grid_of, refinement_of
+from lpmaint.solving.review import reviewed
+from lpmaint.solving.solution import ModelLike, Solution, as_model
+from lpmaint.solving.solve import solve, solve_instance
 from lpmaint.support.plain_values import plain
-from lpmaint.support.progress import stage, watching
-from lpmaint.text.figures import Figures
-from lpmaint.text.html import block
+from lpmaint.support.progress import watching
+from lpmaint.text.document import Block, Listing, Sentence, cell
+from lpmaint.text.html import Shown
 from lpmaint.text.words import figure
 
-NUDGE = 1e-9  # of the range: how far beyond an edge the next policy is looked for, ten times the edge's own error
-NARROW_RANGE = 1e-3  # of the input's size: a narrower range gets this one's nudge, which rounding cannot swallow
-TRIAL_POINTS = 9  # at which an unbounded model is settled before the sweep starts
-CURVE_POINTS = 60
-MOST_WHOLE_VALUES = 5000
-MOST_POLICY_ROWS = 500_000
+MOST_SHOWN = 200  # stretches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Shown):
     """The optimal policies along the input called `name`, which change at the `breakpoints`.
 
     `stretches` has a row for each range of the input with one optimal policy: its ends `low` and `high`, the objective
@@ -63,7 +40,7 @@ class Sweep:
 
     For a whole-number input each value is a stretch, and the breakpoints are the values with new limits.
 
-    An age or a limit moves by degrees, and `curve` then has a column for it, and the `rule`. A stretch is a range in
+    An age or a limit varies continuously, and `curve` then has a column for it, and the `rule`. A stretch is a range in
     which there is such a figure, or none; its `limits` are those at its first and last sample.
     """
 
@@ -74,15 +51,20 @@ class Sweep:
     notes: tuple[str, ...]
     _parametric: ParametricModel
     _policies: list[pd.DataFrame | None]
+    _last_limits: pd.DataFrame
 
     def solution(self, stretch: int) -> Solution:
-        """The full solution in the middle of a stretch."""
+        """The full solution in the middle of a stretch.
+
+        Args:
+            stretch: Its row in `stretches`, counted from 0.
+        """
         row = self.stretches.iloc[stretch]
-        if grid_of_sweep(self):
-            middle = (row.low + row.high) / 2
+        middle = (row.low + row.high) / 2
+        if self._grid:
             value = round(middle) if self._parametric.is_whole(row.low) else middle
             return solve(self._parametric.model.with_values({self.name: value}))
-        return Solution(reviewed(solve_instance(self._parametric.at((row.low + row.high) / 2), "highs")))
+        return Solution(reviewed(solve_instance(self._parametric.at(middle), "highs")))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as strict JSON values: what `lpmaint sweep --json` prints."""
@@ -97,31 +79,63 @@ class Sweep:
             "notes": list(self.notes),
         }
 
+    @property
+    def _grid(self) -> StateGrid | None:
+        return grid_of(self._parametric.model)
+
+    @cached_property
+    def _form(self) -> Form:
+        """That of the last model swept, since a sweep of the discount or the horizon may bring in the criterion."""
+        return self._parametric.at(self.stretches.high.iloc[-1]).form
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether each stretch is one whole number."""
+        return bool((self.stretches.low == self.stretches.high).all())
+
     def __repr__(self) -> str:
-        if grid_of_sweep(self):
-            return self.curve.drop(columns="rule").to_string(index=False)
-        return self.stretches.drop(columns="rule").to_string(index=False, max_rows=40)
+        table = self.curve if self._grid else self.stretches
+        return table.drop(columns="rule").to_string(index=False, max_rows=40)
 
-    def _repr_html_(self) -> str:
-        if grid_of_sweep(self):
-            return block(list(self.stretches.rule), figures_of_sweep(self).table(self.curve))
-        return block(
-            [f"The policy changes {counted(len(self.breakpoints), 'time')} along {self.name}", *self.notes],
-            figures_of_sweep(self).table(self.stretches.drop(columns="rule")),
-        )
+    def _blocks(self) -> Iterator[Block]:
+        table = self.stretches
+        span = f"as {self.name} goes from {figure(table.low.iloc[0])} to {figure(table.high.iloc[-1])}"
+        if grid := self._grid:
+            yield Sentence(f"The best {grid.figure} {span}.", "lead")
+            if self.breakpoints:
+                for low, high, rule in table[["low", "high", "rule"]].to_numpy():
+                    yield Sentence(f"From {figure(low)} to {figure(high)}: {rule}")
+            yield Listing(self._samples_shown(grid))
+        else:
+            yield Sentence(f"The policy changes {counted(len(self.breakpoints), 'time')} {span}.", "lead")
+            yield Listing(self._stretches_shown(), most=MOST_SHOWN)
+        yield from map(Sentence, self.notes)
 
+    def _samples_shown(self, grid: StateGrid) -> pd.DataFrame:
+        figures, curve = self._form.figures, self.curve
+        when = [
+            "infeasible" if math.isnan(objective) else grid.in_words(None if math.isnan(position) else position)
+            for objective, position in zip(curve.objective, curve[grid.figure], strict=True)
+        ]
+        objective = curve.objective * figures.scale
+        return pd.DataFrame({self.name: curve.value, figures.heading: objective, "replace at": when})
 
-def figures_of_sweep(result: Sweep) -> Figures:
-    """Those of the last model swept, since a sweep of the discount or the horizon may bring in the criterion."""
-    return compiled(result._parametric.at(result.stretches.high.iloc[-1]).model).figures
-
-
-def grid_of_sweep(result: Sweep) -> StateGrid | None:
-    return grid_of(result._parametric.model)
+    def _stretches_shown(self) -> pd.DataFrame:
+        figures, table = self._form.figures, self.stretches
+        objectives = table[["objective_low", "objective_high"]] * figures.scale
+        if self._is_whole:
+            shown = pd.DataFrame({self.name: table.low, figures.heading: objectives.objective_low})
+        else:
+            shown = pd.DataFrame({"from": table.low, "to": table.high}).map(figure, digits=8)
+            shown[figures.heading] = [" to ".join(filter(None, map(figure, pair))) for pair in objectives.to_numpy()]
+        shown["limits"] = [cell(limits) if limits else "infeasible" for limits in table.limits]
+        shown["structure"] = table.structure.map({True: "holds", False: "broken"})
+        shown = pd.concat([shown, figures.table(table.filter(like="shadow_price"))], axis=1)
+        return shown.assign(change=table.change) if table.change.any() else shown
 
 
 def sweep(
-    model: Model,
+    model: ModelLike,
     name: str,
     low: float,
     high: float,
@@ -133,200 +147,38 @@ def sweep(
     solver: str = "highs",
     time_limit: float | None = None,
 ) -> Sweep:
-    """Follow the optimal policy as `name` (a parameter, key, list entry or constraint) goes from `low` to `high`."""
+    """Follow the optimal policy as one input goes from `low` to `high`.
+
+    Args:
+        model: A model, the path of its file, or a solution whose model is meant.
+        name: A parameter, a key, an entry of a list such as "operating_cost[1]", or a constraint.
+        low: One end of the input's range.
+        high: The other end.
+        discount: A discount factor per period, in place of the model's criterion.
+        interest: Likewise a rate of interest, as `solve` takes it.
+        average: Whether to minimise the long-run average cost instead.
+        horizon: A number of periods, after which nothing counts.
+        solver: As for `solve`.
+        time_limit: The most seconds to take in all.
+    """
+    model = as_model(model)
     if not (math.isfinite(low) and math.isfinite(high)) or low == high:
         raise InputError(f"cannot sweep from {low} to {high}; give two different finite numbers")
-    criterion = {"average": average, "discount": discount, "interest": interest}
-    option = fixing_option(name, criterion)
-    if option not in (None, name) and name not in compiled(model).parameters:
-        raise InputError(f"{name} is varied here, so leave out --{option}")
-    low, high = sorted((float(low), float(high)))
+    fixing = fixing_option(name, {"average": average, "discount": discount, "interest": interest})
+    if fixing and fixing != name and name not in model.parameters:
+        raise InputError(f"{name} is varied here, so leave out {option(fixing)}")
     with watching(time_limit):
         parametric = ParametricModel(afresh(with_criterion(model, discount, average, horizon, interest)), name)
-        whole = parametric.is_whole(low)
-        if grid := grid_of(parametric.model):
-            moving = MovingSweep(parametric.model, name, solver, whole=whole)
-            moving.run(low, high)
-            stretches, curve = moving.stretches(), moving.curve(grid.figure)
-            return Sweep(name, moving.breakpoints, stretches, curve, (), parametric, [None] * len(stretches))
-        size = _size_for(parametric, [low, high] if whole else np.linspace(low, high, TRIAL_POINTS).tolist())
-        while True:
-            if size:
-                with recording(quiet=True):
-                    parametric = ParametricModel(truncated(parametric.model, size), name)
-            walk = _Walk(parametric, solver, low, high)
-            try:
-                return walk.by_whole_numbers() if whole else walk.continuously()
-            except _CutTooEarly as cut:
-                size = cut.size
-
-
-class _CutTooEarly(Exception):
-    """A policy on the way needs an unbounded model to be cut off at `size`, so the sweep starts again."""
-
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-
-def _size_for(parametric: ParametricModel, values: list[float]) -> int:
-    """A truncation that is large enough at each of these values; 0 if the model has a size of its own."""
-    size = compiled(parametric.model).size or 0
-    if not size:
-        return 0
-    for value in values:
-        with about(f"at {parametric.name} = {figure(value)}"), suppress(InfeasibleError):
-            size = max(size, compiled(bounded(parametric.at(value).model)).size or 0)
-    return size
-
-
-class _Walk:
-    def __init__(self, parametric: ParametricModel, solver: str, low: float, high: float) -> None:
-        self.parametric, self.solver, self.low, self.high = parametric, solver, low, high
-        self.scale = high - low
-        self.rows: list[dict[str, Any]] = []
-        self.policies: list[pd.DataFrame | None] = []
-        self.curve: dict[float, float] = {}
-        self.policy_rows = 0
-        self.last: Result | None = None
-        self.warnings: dict[str, Caution] = {}  # by code
-
-    def solve(self, value: float, start: Result | None = None) -> Result | None:
-        """None where no policy meets the constraints."""
-        try:
-            return optimal(
-                solve_instance(self.parametric.at(value), self.solver, start.lp.chain.choices if start else None)
-            )
-        except InfeasibleError:
-            return None
-
-    def by_whole_numbers(self) -> Sweep:
-        if self.high - self.low > MOST_WHOLE_VALUES:
-            raise WholeNumberError(
-                f"{self.parametric.name} takes whole numbers; sweep at most {MOST_WHOLE_VALUES:,} of them"
-            )
-        for value in range(round(self.low), round(self.high) + 1):
-            with stage(f"sweeping {self.parametric.name}: at {value}"):
-                result = self.solve(value)
-            self.curve[value] = result.objective if result else math.nan
-            self.record(value, value, result)
-        pairs = zip(self.rows, self.rows[1:], strict=False)
-        told_by = "rule" if self.last and not self.last.form.by_state else "limits"
-        return self.finish([float(row["low"]) for before, row in pairs if row[told_by] != before[told_by]])
-
-    def continuously(self) -> Sweep:
-        begin = at = self.low
-        result = self.solve(at)
-        while True:
-            with stage(f"sweeping {self.parametric.name}: at {figure(at)}, {counted(len(self.rows), 'change')} so far"):
-                end = self.follow(result, begin, at) if result else self.first_feasible(at)
-                following, beyond = self.step_over(end, result)
-                if beyond >= self.high:
-                    end = self.high
-                if end - begin > 3 * self.nudge(end) or beyond >= self.high:
-                    mixed = result and result.lp.problem.constraints
-                    self.record(begin, end, self.solve((at + end) / 2, result) if mixed else result)
-                    begin = end
-            if beyond >= self.high:
-                # Within the last stretch, the unit may come to reach its age cap.
-                if compiled(self.parametric.model).process.states.has_age and (last := self.solve(self.high, result)):
-                    self.review(last, self.high, self.high)
-                return self.finish([row["low"] for row in self.rows[1:]])
-            result, at = following, beyond
-
-    def nudge(self, value: float) -> float:
-        return NUDGE * max(self.scale, NARROW_RANGE * abs(value))
-
-    def next_edge(self, probe: Probe, at: float) -> float:
-        edge = Crossing(probe, at, self.scale).toward(self.high)
-        if edge.invalid:
-            self.parametric.at(min(edge.value + 100 * self.nudge(edge.value), self.high))  # raises, saying why
-        return min(max(edge.value, at), self.high)
-
-    def follow(self, result: Result, begin: float, at: float) -> float:
-        """Where the policy of `result`, found at `at`, stops being optimal."""
-        held = HeldBasis(self.parametric, result, Basis.of(result.lp))
-        end = self.next_edge(held, at)
-        for value in np.linspace(begin, end, 2 + int(CURVE_POINTS * (end - begin) / self.scale)).tolist():
-            held(value)
-            if not math.isnan(objective := held.seen.get(value, math.nan)):
-                self.curve[value] = objective
-        return end
-
-    def step_over(self, edge: float, result: Result | None) -> tuple[Result | None, float]:
-        """The next policy, and the value just beyond `edge` at which it was found."""
-        nudge = self.nudge(edge)
-        while edge + nudge < self.high:
-            try:
-                following = self.solve(edge + nudge, result)
-            except PrecisionError:  # so close to the edge, a mixture gives one of its policies almost no weight
-                if nudge > NARROW_RANGE * self.scale:
-                    raise
-                following = result
-            if (following and signature(following)) != (result and signature(result)):
-                return following, edge + nudge
-            nudge *= 4
-        return None, self.high
-
-    def first_feasible(self, value: float) -> float:
-        """Where the constraints can next be met, after a `value` at which they cannot."""
-        while True:
-            edge = self.next_edge(Shortfall(self.parametric, value), value)
-            value = edge + self.nudge(edge)
-            if value >= self.high:
-                if not self.rows and not self.solve(self.high):
-                    solve_instance(self.parametric.at(self.high), self.solver)  # raises, naming the constraint
-                return self.high
-            if self.solve(value):
-                return round(edge, -math.floor(math.log10(self.nudge(edge))) + 1) + 0.0
-
-    def review(self, result: Result, low: float, high: float) -> None:
-        """Check what the sweep rests on. Each kind of warning is given for the first stretch that calls for it."""
-        if reaches_hidden(result):
-            size = _size_for(self.parametric, sorted({low, (low + high) / 2, high}))
-            if size > (result.truncation or 0):
-                raise _CutTooEarly(size)
-        for warning in (*binding_age_cap(result), *uneven_constraints(result)):
-            self.warnings.setdefault(warning.code, warning.about(f"first at {self.parametric.name} = {figure(low)}"))
-
-    def record(self, low: float, high: float, result: Result | None) -> None:
-        if low != high and result and self.last and same_in_practice(self.last, result):
-            self.rows[-1] |= {"high": high, "objective_high": self.curve.get(high, math.nan)}
-            return
-        ends = {"low": low, "high": high, "objective_low": math.nan, "objective_high": math.nan}
-        row: dict[str, Any] = ends | {
-            "limits": None,
-            "structure": None,
-            "change": "",
-            "rule": NO_POLICY,
-        }
-        policy = None
-        if result:
-            self.review(result, low, high)
-            row |= {"objective_low": self.curve.get(low, math.nan), "objective_high": self.curve.get(high, math.nan)}
-            row |= {
-                "limits": plain(result.policy.limits.limit.tolist()),
-                "structure": result.policy.structure.holds,
-                "rule": result.rule,
-            }
-            row["change"] = _change(self.last, result) if self.last and low != high else ""
-            row |= {
-                f"shadow_price[{name}]": price
-                for name, price in result.constraints[["name", "shadow_price"]].to_numpy()
-            }
-            self.policy_rows += len(result.process.states.nodes)
-            if self.policy_rows <= MOST_POLICY_ROWS:
-                policy = result.table.loc[:, :"probability"]
-        self.rows.append(row)
-        self.policies.append(policy)
-        self.last = result
-
-    def finish(self, breakpoints: list[float]) -> Sweep:
-        curve = pd.DataFrame(sorted(self.curve.items()), columns=["value", "objective"])
-        pass_on(self.warnings.values())
-        notes = tuple(filter(None, [refinement_of(self.parametric.model).note()]))
-        stretches = pd.DataFrame(self.rows)
-        return Sweep(self.parametric.name, breakpoints, stretches, curve, notes, self.parametric, self.policies)
-
-
-def _change(before: Result, after: Result) -> str:
-    return first_of(after.policy.changes_from(before.policy)) or "another constraint binds"
+        found = find_stretches(parametric, solver, *sorted((float(low), float(high))))
+    pass_on(found.warnings.values())
+    model = found.parametric.model
+    return Sweep(
+        name=name,
+        breakpoints=found.breakpoints,
+        stretches=pd.DataFrame([stretch.row() for stretch in found.stretches]),
+        curve=found.curve(),
+        notes=(refinement_of(model).note(),) if compiled(model).size else (),
+        _parametric=found.parametric,
+        _policies=[stretch.policy for stretch in found.stretches],
+        _last_limits=found.limits,
+    )

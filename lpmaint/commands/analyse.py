@@ -36,8 +36,8 @@ def sensitivity(
 ) -> None:
     """Show what each input is worth, and how far it may move."""
     from lpmaint.analysis import sensitivity as parameters
-    from lpmaint.present.analysis_text import show_sensitivity
     from lpmaint.present.json_output import emit
+    from lpmaint.present.terminal import show
 
     check_outputs(out, plot)
     result = parameters.sensitivity(model, only=only, solver=solver)
@@ -46,7 +46,7 @@ def sensitivity(
     if as_json:
         emit(result.to_dict(lp))
     else:
-        show_sensitivity(result, lp)
+        show(result._blocks(lp))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # so that FROM may be negative
@@ -67,8 +67,8 @@ def sweep(
     fleet file it is budget or a target, and the plan's cost and final condition are shown at several values.
     """
     from lpmaint.analysis import sweep as sweeping
-    from lpmaint.present.analysis_text import show_sweep
     from lpmaint.present.json_output import emit
+    from lpmaint.present.terminal import show
 
     check_outputs(out, plot)
     check_varied([name])
@@ -78,7 +78,7 @@ def sweep(
     if as_json:
         emit(result)
     else:
-        show_sweep(result)
+        show(result._blocks())
 
 
 @click.command()
@@ -92,12 +92,13 @@ def grid(
     """Solve at every combination of several inputs."""
     import pandas as pd
 
-    from lpmaint.analysis import grids
+    from lpmaint.analysis import parameter_grid
     from lpmaint.modelling.base import CRITERION_KEYS, compiled
     from lpmaint.modelling.changes import UNIT_KEYS
     from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show_table
+    from lpmaint.present.terminal import show
     from lpmaint.support.executors import open_executor
+    from lpmaint.text.document import Listing
 
     check_outputs(table=out)
     values = {}
@@ -110,7 +111,7 @@ def grid(
         values[name.strip()] = [parse_setting(f"{name}={value}")[1] for value in listed.split(",")]
     check_varied(values)
     with open_executor(jobs, scheduler) as executor:
-        table = grids.grid(model, values, executor=executor, solver=solver)
+        table = parameter_grid.grid(model, values, executor=executor, solver=solver)
     save_table(table, out)
     if as_json:
         emit({"points": table})
@@ -120,4 +121,4 @@ def grid(
             table = pd.concat(
                 [table[list(values)], compiled(model).figures.table(table.drop(columns=list(values)))], axis=1
             )
-        show_table(table.drop(columns="limits"), most=200, keys=len(values))
+        show([Listing(table.drop(columns="limits"), most=200, keys=len(values))])

@@ -32,8 +32,8 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
     run-to-failure.
     """
     from lpmaint.analysis import evaluation
-    from lpmaint.present.analysis_text import show_comparison
     from lpmaint.present.json_output import emit
+    from lpmaint.present.terminal import show
 
     check_outputs(table=out)
     result = evaluation.evaluate(model, given_rule(policy), solver=solver)
@@ -41,7 +41,7 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
     if as_json:
         emit(result)
     else:
-        show_comparison(result)
+        show(result._blocks())
 
 
 @click.command()
@@ -63,11 +63,11 @@ def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **siz
     --out and --plot are for fleets.
     """
     from lpmaint.analysis import simulation
-    from lpmaint.present.analysis_text import show_simulation
     from lpmaint.present.json_output import emit
+    from lpmaint.present.terminal import show
 
     result = simulation.simulate(model, given_rule(policy), solver=solver, **sizes)
     if as_json:
         emit(result)
     else:
-        show_simulation(result)
+        show(result._blocks())

@@ -6,18 +6,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from lpmaint.analysis.frontier import frontier
 from lpmaint.analysis.sensitivity import Sensitivity
-from lpmaint.analysis.sweep import Sweep, figures_of_sweep, grid_of_sweep
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.analysis.sweep import Sweep
+from lpmaint.modelling.base import compiled
 from lpmaint.plot import style
 from lpmaint.process.process import SHARES
-from lpmaint.solving.solution import result_of
+from lpmaint.solving.solution import ModelLike, as_model, result_of
 from lpmaint.text.words import figure
 
 MOST_BARS = 12
@@ -26,7 +25,12 @@ MOST_LINES = 4  # of limits that are drawn one by one
 
 
 def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
-    """The most influential inputs, by elasticity."""
+    """The most influential inputs, by elasticity.
+
+    Args:
+        result: What `lpmaint.sensitivity` returns.
+        ax: The axes to draw on, by default those of a new figure.
+    """
     style.expect(result, Sensitivity, "sensitivity")
     # 1% more of a discount factor is a huge change in the interest, and its bar would dwarf the others.
     aside = (result.parameters.name == "discount") & (len(result.parameters) > 1)
@@ -52,11 +56,16 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None) -> Axes:
 
 
 def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
-    """The objective along a sweep, and the points at which the policy changes."""
+    """The objective along a sweep, and the points at which the policy changes.
+
+    Args:
+        result: What `lpmaint.sweep` returns.
+        ax: The axes to draw on, by default those of a new figure.
+    """
     style.expect(result, Sweep, "sweep")
-    figures = figures_of_sweep(result)
+    figures = result._form.figures
     ax = style.axes(ax, f"{figures.noun.capitalize()} as {result.name} varies", result.name, figures.heading)
-    whole = (result.stretches.low == result.stretches.high).all()
+    whole = result._is_whole
     x, y = result.curve.value.to_numpy(float), result.curve.objective.to_numpy(float) * figures.scale
     handles = list(ax.plot(x, y, "o-" if whole else "-", color=style.BLUE, label="optimum"))
     if 0 < len(result.breakpoints) <= MOST_BREAKS and not whole:
@@ -69,9 +78,14 @@ def sweep(result: Sweep, ax: Axes | None = None) -> Axes:
 
 
 def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
-    """The control limit along a sweep. Where there are many, their lowest, mean and highest."""
+    """The control limit along a sweep. Where there are many, their lowest, mean and highest.
+
+    Args:
+        result: What `lpmaint.sweep` returns.
+        ax: The axes to draw on, by default those of a new figure.
+    """
     style.expect(result, Sweep, "sweep")
-    if grid := grid_of_sweep(result):
+    if grid := result._grid:
         heading, length = grid.axis
         ax = style.axes(ax, f"The best {grid.figure} as {result.name} varies", result.name, heading)
         line = ax.plot(result.curve.value, result.curve[grid.figure] * length, color=style.BLUE, label=grid.figure)
@@ -79,17 +93,17 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
         _finish(ax, result, line)
         return ax
     table = result.stretches.dropna(subset="limits")
-    instance = result._parametric.at(result.stretches.high.iloc[-1])
-    name, known = instance.process.states.along, instance.form.places
+    form, states = result._form, result._form.process.states
+    name, known = states.along, form.places
     place = {str(label): at for at, label in enumerate(known)}
     ranks = [np.array([place.get(str(limit), len(known)) for limit in limits]) for limits in table.limits]
     title, labels = "The control limit", [*known, "never"]
-    if len(known) == 2 and instance.process.states.has_age:
-        name, ages = style.time_axis("age", compiled(instance.model).units, range(len(table.limits.iloc[0]) + 1))
+    if len(known) == 2 and states.has_age:
+        name, ages = style.time_axis("age", form.units, range(len(table.limits.iloc[0]) + 1))
         title, labels = "The age of replacement", [*ages, "never"]
         ranks = [np.append(np.flatnonzero(rank == 0), len(rank))[:1] + 1 for rank in ranks]
     ax = style.axes(ax, f"{title} as {result.name} varies", result.name, name)
-    half = 0.5 if (table.low == table.high).all() else 0
+    half = 0.5 if result._is_whole else 0
     x = np.column_stack([table.low - half, table.high + half]).ravel()
     low, high = (np.repeat([end(rank) for rank in ranks], 2) for end in (np.min, np.max))
     curves = {"limit": low}
@@ -97,13 +111,9 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, low, high, color=style.SKY, alpha=0.15, linewidth=0)
         middle = np.repeat([rank.mean() for rank in ranks], 2)
         curves = {"highest limit": high, "mean limit": middle, "lowest limit": low}
-        lines = (
-            result.solution(int(table.index[-1])).limits.filter(instance.process.states.others)
-            if len(ranks[-1]) <= MOST_LINES
-            else pd.DataFrame()
-        )
-        if {len(rank) for rank in ranks} == {len(lines.drop_duplicates())}:
-            names = map(instance.process.states.in_words, lines.to_dict("records"))
+        lines = result._last_limits.filter(states.others)
+        if len(lines) <= MOST_LINES and {len(rank) for rank in ranks} == {len(lines.drop_duplicates())}:
+            names = map(states.in_words, lines.to_dict("records"))
             curves = dict(zip(names, np.repeat(ranks, 2, axis=0).T, strict=True))
     handles = []
     for (label, curve), colour, dashes in zip(curves.items(), style.SERIES, ("-", "--", "-.", ":"), strict=False):
@@ -117,7 +127,7 @@ def sweep_limits(result: Sweep, ax: Axes | None = None) -> Axes:
 
 def _finish(ax: Axes, result: Sweep, handles: Sequence[Artist]) -> None:
     table = result.stretches
-    half = 0.5 if (table.low == table.high).all() else 0
+    half = 0.5 if result._is_whole else 0
     shaded = [
         (table.structure.isna(), style.GREY, "no policy meets the constraints"),
         (table.structure.isin([False]), "#FBE9C0", "shape broken"),
@@ -132,11 +142,15 @@ def _finish(ax: Axes, result: Sweep, handles: Sequence[Artist]) -> None:
     style.legend(ax, handles)
 
 
-def tradeoff(model: Model, ax: Axes | None = None, *, measure: str = "availability") -> Axes:
+def tradeoff(model: ModelLike, ax: Axes | None = None, *, measure: str = "availability") -> Axes:
     """The least cost of each level of availability, from what the cheapest policy gives to the most that is possible.
 
-    Another `measure`, such as "failures", is pushed down instead of up. A constraint on the same measure is set aside.
+    Args:
+        model: A model, the path of its file, or a solution whose model is meant.
+        ax: The axes to draw on, by default those of a new figure.
+        measure: Any other, such as "failures", is pushed down instead of up. A constraint on it is set aside.
     """
+    model = as_model(model)
     curve = frontier(model, measure)
     figures, words = compiled(model).figures, measure.replace("_", " ")
     rate = 1 if measure in SHARES else figures.units.rate_scale

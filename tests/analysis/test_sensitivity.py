@@ -59,7 +59,7 @@ def test_derivatives_and_intervals(name, criterion):
     check(model, INPUTS[name] + ["discount"] * (criterion == "discounted"))
 
 
-def test_scouting_on_a_large_model_finds_the_same_edges(monkeypatch):
+def test_a_nearby_probe_on_a_large_model_finds_the_same_edges(monkeypatch):
     monkeypatch.setattr(parameters, "MANY_MARGINS", 0)
     check(lpmaint.load_example("buffer-1", discount=0.99), ["holding_cost", "preventive_completion", "discount"])
 

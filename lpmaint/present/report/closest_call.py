@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 
 from lpmaint.analysis.closest_call import ClosestCall, closest_call, edges
-from lpmaint.analysis.moving import SHIFT
-from lpmaint.analysis.parametric import Probability
+from lpmaint.analysis.parametric import SHIFT, Probability
 from lpmaint.analysis.sensitivity import Sensitivity
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.changes import choice_named, entries, flattened, split_entry

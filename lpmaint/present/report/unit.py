@@ -245,8 +245,7 @@ class UnitReport:
         elif found.parameters.empty:
             yield Sentence("The model has no number to vary. Name the numbers in its formulas under [parameters].")
         else:
-            rows = found.parameters.filter(["name", "value", "low", "high", "derivative", "elasticity"])
-            yield Listing(self.result.figures.table(rows), most=12)
+            yield from found._worth(12)
             yield Picture(plot.sensitivity, found, "The inputs ranked by elasticity")
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import Caution, InfeasibleError, InputError, counted, pass_on, recording, warn
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.errors import Caution, InfeasibleError, InputError, counted, option, pass_on, recording, warn
+from lpmaint.modelling.base import Model
 from lpmaint.solving.instance import fixing_option
+from lpmaint.solving.solution import ModelLike, as_model
 from lpmaint.solving.solve import solve
 from lpmaint.support.executors import AnyExecutor, map_tasks
 from lpmaint.support.plain_values import plain
@@ -23,20 +24,26 @@ MOST_WARNINGS = 8
 
 
 def grid(
-    model: Model, values: Mapping[str, Iterable[object]], *, executor: AnyExecutor | None = None, **options: Any
+    model: ModelLike, values: Mapping[str, Iterable[object]], *, executor: AnyExecutor | None = None, **options: Any
 ) -> pd.DataFrame:
     """A row for each combination of `values`, with its objective, limits, structure verdict and rule.
 
-    `executor` is a concurrent.futures executor or a Dask client. `options` are those of `solve`, and a `time_limit`
-    among them is for each point.
+    Args:
+        model: A model, the path of its file, or a solution whose model is meant.
+        values: For each input to vary, named as `with_values` names it, the values to try.
+        executor: A concurrent.futures executor or a Dask client, to solve the points in parallel.
+        **options: As for `solve`. A `time_limit` is for each point.
     """
-    axes = {name: list(own) if np.iterable(own) and not isinstance(own, str) else [own] for name, own in values.items()}
+    model = as_model(model)
+    axes = {
+        name: list(axis) if np.iterable(axis) and not isinstance(axis, str) else [axis] for name, axis in values.items()
+    }
     count = math.prod(map(len, axes.values()))
     if not axes or not 0 < count <= MOST_POINTS:
         raise InputError(f"the grid has {count if axes else 0:,} points; give from 1 to {MOST_POINTS:,}")
     for name in axes:
-        if name not in compiled(model).parameters and fixing_option(name, options):
-            raise InputError(f"{name} is both varied and fixed by an option; leave the option out")
+        if name not in model.parameters and (fixing := fixing_option(name, options)):
+            raise InputError(f"{name} is both varied and fixed by an option; leave out {option(fixing)}")
     points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
     outcomes = list(map_tasks(partial(_solve_point, model, options), points, executor, "solving point"))
     _pass_on(points, [given for _, given in outcomes])
@@ -73,4 +80,4 @@ def _pass_on(points: list[dict[str, object]], given: list[list[Caution]]) -> Non
         pass_on([caution if len(concerned) == len(points) else caution.about(f"at {first}{more}")])
     if len(where) > MOST_WARNINGS:
         more = counted(len(where) - MOST_WARNINGS, "more warning")
-        warn(f"{more} left out; solve a point by itself to see its own", "warnings-left-out")
+        warn(f"{more} left out; solve a point by itself to see all of them", "warnings-left-out")
