@@ -16,7 +16,7 @@ from lpmaint.commands.options import (
     plot_option,
     takes_model,
 )
-from lpmaint.commands.outputs import check_outputs, save_plot, save_table
+from lpmaint.commands.outputs import check_outputs, print_result, save_plot, save_table
 from lpmaint.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,17 +36,12 @@ def sensitivity(
 ) -> None:
     """Show what each input is worth, and how far it may move."""
     from lpmaint.analysis import sensitivity as parameters
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
 
     check_outputs(out, plot)
     result = parameters.sensitivity(model, only=only, solver=solver)
     save_table(result.parameters, out)
     save_plot(result, plot, "sensitivity")
-    if as_json:
-        emit(result.to_dict(lp))
-    else:
-        show(result._blocks(lp))
+    print_result(result.to_dict(lp) if as_json else result, as_json, result._blocks(lp))
 
 
 @click.command(context_settings={"ignore_unknown_options": True})  # so that FROM may be negative
@@ -67,18 +62,13 @@ def sweep(
     fleet file it is budget or a target, and the plan's cost and final condition are shown at several values.
     """
     from lpmaint.analysis import sweep as sweeping
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
 
     check_outputs(out, plot)
     check_varied([name])
     result = sweeping.sweep(model, name, low, high, solver=solver)
     save_table(result.stretches, out)
     save_plot(result, plot, "sweep", "sweep_limits")
-    if as_json:
-        emit(result)
-    else:
-        show(result._blocks())
+    print_result(result, as_json)
 
 
 @click.command()
@@ -95,8 +85,6 @@ def grid(
     from lpmaint.analysis import parameter_grid
     from lpmaint.modelling.base import CRITERION_KEYS, compiled
     from lpmaint.modelling.changes import UNIT_KEYS
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
     from lpmaint.support.executors import open_executor
     from lpmaint.text.document import Listing
 
@@ -113,12 +101,10 @@ def grid(
     with open_executor(jobs, scheduler) as executor:
         table = parameter_grid.grid(model, values, executor=executor, solver=solver)
     save_table(table, out)
-    if as_json:
-        emit({"points": table})
-    else:
-        # If the criterion or the units vary, no one heading suits all the objectives.
-        if not values.keys() & {*CRITERION_KEYS, *UNIT_KEYS} - model.parameters.keys():
-            table = pd.concat(
-                [table[list(values)], compiled(model).figures.table(table.drop(columns=list(values)))], axis=1
-            )
-        show([Listing(table.drop(columns="limits"), most=200, keys=len(values))])
+    shown = table.drop(columns="limits")
+    # If the criterion or the units vary, no one heading suits all the objectives.
+    if not values.keys() & {*CRITERION_KEYS, *UNIT_KEYS} - model.parameters.keys():
+        shown = pd.concat(
+            [shown[list(values)], compiled(model).figures.table(shown.drop(columns=list(values)))], axis=1
+        )
+    print_result({"points": table}, as_json, [Listing(shown, most=200, keys=len(values))])

@@ -8,7 +8,7 @@ import click
 
 from lpmaint.commands.fleet import or_fleet, simulate_fleet
 from lpmaint.commands.options import executor_options, plot_option, takes_model
-from lpmaint.commands.outputs import check_outputs, save_table
+from lpmaint.commands.outputs import check_outputs, print_result, save_table
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -32,16 +32,11 @@ def evaluate(model: Model, solver: str, as_json: bool, policy: str, out: str | N
     run-to-failure.
     """
     from lpmaint.analysis import evaluation
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
 
     check_outputs(table=out)
     result = evaluation.evaluate(model, given_rule(policy), solver=solver)
     save_table(result.policy, out)
-    if as_json:
-        emit(result)
-    else:
-        show(result._blocks())
+    print_result(result, as_json)
 
 
 @click.command()
@@ -63,11 +58,6 @@ def simulate(model: Model, solver: str, as_json: bool, policy: str | None, **siz
     --out and --plot are for fleets.
     """
     from lpmaint.analysis import simulation
-    from lpmaint.present.json_output import emit
-    from lpmaint.present.terminal import show
 
     result = simulation.simulate(model, given_rule(policy), solver=solver, **sizes)
-    if as_json:
-        emit(result)
-    else:
-        show(result._blocks())
+    print_result(result, as_json)

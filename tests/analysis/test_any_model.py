@@ -59,7 +59,7 @@ def pump_and_motor():
 
 def test_a_model_of_two_parts_needs_no_column_called_condition():
     model = pump_and_motor()
-    found, swept = lpmaint.sensitivity(model), lpmaint.sweep(model, "price", 1, 100)
+    found, swept = lpmaint.sensitivity(model, only="price"), lpmaint.sweep(model, "price", 1, 100)
     low, high = found.parameters[["low", "high"]].iloc[0]
     before = max(point for point in [1, *swept.breakpoints] if point < 10)
     assert (max(low, 1), high) == pytest.approx((before, min(point for point in swept.breakpoints if point > 10)))
