@@ -22,7 +22,7 @@ from lpmaint.policy.base import SLIGHT, Form, Rule, first_of
 from lpmaint.policy.threshold import NEAR_BEST
 from lpmaint.solving.following import follow_on
 from lpmaint.solving.instance import Instance, prepare
-from lpmaint.solving.refinement import afresh
+from lpmaint.solving.refinement import on_first_grid
 from lpmaint.solving.result import Result
 from lpmaint.solving.solution import ModelLike, Solution, as_model, result_of
 from lpmaint.solving.solve import solve, solve_instance
@@ -195,7 +195,7 @@ class _Trial:
     @cached_property
     def _points(self) -> np.ndarray | None:
         """Both policies are costed on one coarse grid, whose error largely cancels in their difference."""
-        return prepare(afresh(self.fitted.model)).form.points_for(self._rule) if self.form.continuous else None
+        return prepare(on_first_grid(self.fitted.model)).form.points_for(self._rule) if self.form.continuous else None
 
     def _solve(self, instance: Instance) -> tuple[Result, float, bool]:
         """The optimum, how much more the fitted policy costs, and false if it is beaten in some state."""

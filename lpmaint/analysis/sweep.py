@@ -17,7 +17,7 @@ from lpmaint.modelling.base import compiled
 from lpmaint.policy.base import Form
 from lpmaint.policy.grids import StateGrid
 from lpmaint.solving.instance import fixing_option, with_criterion
-from lpmaint.solving.refinement import afresh, grid_of, refinement_of
+from lpmaint.solving.refinement import grid_of, on_first_grid, refinement_of
 from lpmaint.solving.review import reviewed
 from lpmaint.solving.solution import ModelLike, Solution, as_model
 from lpmaint.solving.solve import solve, solve_instance
@@ -168,7 +168,7 @@ def sweep(
     if fixing and fixing != name and name not in model.parameters:
         raise InputError(f"{name} is varied here, so leave out {option(fixing)}")
     with watching(time_limit):
-        parametric = ParametricModel(afresh(with_criterion(model, discount, average, horizon, interest)), name)
+        parametric = ParametricModel(on_first_grid(with_criterion(model, discount, average, horizon, interest)), name)
         found = find_stretches(parametric, solver, *sorted((float(low), float(high))))
     pass_on(found.warnings.values())
     model = found.parametric.model

@@ -1,9 +1,9 @@
 """A measurement that drifts toward a failure level as a gamma process, and is read at the start of each period.
 
-V(x) = min of  keep     c + a E V(x + D),   x short of failure
-               replace  C(x) + the cost of keeping at the start level
+V(x) = min of  keep     c + a sum_y P(x, y) V(y),   x short of failure
+               replace  C_p, or C_f at failure, + the cost of keeping at the start level
 
-D is one period's drift, and C is the corrective cost at or past failure, and otherwise the preventive cost. If
+The levels x are the points of a grid, and failure. P is one period's drift between them (see `wear/drift.py`). If
 readings cost money, the equations are those of `inspection.py`, with the level as the condition.
 """
 
@@ -61,30 +61,24 @@ class DegradationFormulation(Formulation):
         self.process = self.form.process
 
     def _free_readings(self, grid: LevelGrid, criterion: Criterion) -> Form:
-        costs, P, x = self.costs, self.wear.drift.moves(grid.points), np.arange(len(grid.points))
+        c, C_p, C_f = self.costs.operating, self.costs.preventive, self.costs.corrective
+        P, x = self.wear.drift.moves(grid.points), np.arange(len(grid.points))
 
         assembly = Assembly(["keep", "replace"])
         new = assembly.stage("new")
-        V = assembly.states(level=grid.labels, order=[1])
+        V = assembly.states(level=grid.labels, order=[1])  # the last is failure
         assembly.number_nodes()
 
-        assembly.step(new[()], by_matrix(P, x[:1], V.line()), duration=1, operating_cost=costs.operating)
-        assembly.action("keep", V[x], by_matrix(P, x, V.line()), operating_cost=costs.operating)
-        assembly.action("replace", V[x], new[()], duration=0, preventive_cost=costs.preventive, replacements=1)
+        assembly.step(new[()], by_matrix(P, x[:1], V.line()), duration=1, operating_cost=c)
+        assembly.action("keep", V[x], by_matrix(P, x, V.line()), operating_cost=c)
+        assembly.action("replace", V[x], new[()], duration=0, preventive_cost=C_p, replacements=1)
         assembly.action(
-            "replace",
-            V[-1],
-            new[()],
-            duration=0,
-            corrective_cost=costs.corrective,
-            replacements=1,
-            failures=1,
-            downtime=1,
+            "replace", V[-1], new[()], duration=0, corrective_cost=C_f, replacements=1, failures=1, downtime=1
         )
+        process = assembly.finish(start=V[0])
 
-        process, running = assembly.finish(start=V[0]), costs.operating * criterion.total_time
         shape = Shape.of("control limit", process, V.numbers, {"replace": 1})
-        return LevelForm(process, shape, grid=grid, line=V[x], running_cost=running, costs=costs)
+        return LevelForm(process, shape, grid=grid, line=V[x], running_cost=c * criterion.total_time, costs=self.costs)
 
     def _paid_readings(self, grid: LevelGrid, inspection: InspectionParameters) -> Form:
         count, costs, drift = len(grid.points), self.costs, self.wear.drift
@@ -97,7 +91,9 @@ class DegradationFormulation(Formulation):
 
     def check_criterion(self, criterion: Criterion) -> None:
         drift = self.wear.drift
-        if criterion.name == "discounted" and self._from_new and drift.fading(criterion.discount or 0) > ALL_DISCOUNTED:
+        if criterion.name != "discounted" or not self._from_new:
+            return
+        if drift.discount_exponent(criterion.discount or 0) > ALL_DISCOUNTED:
             raise InputError(
                 f"discount: a unit lasts about {1 / drift.rate:,.0f} periods, and a factor of {criterion.discount:g} "
                 "for each leaves nothing of any later cost; for a rate a year, give interest and period, or use "
@@ -149,7 +145,7 @@ def _read_wear(keys: Keys) -> DriftingLevel:
 
 
 def _start(keys: Keys, wear: DriftingLevel) -> np.ndarray:
-    """The point of the unit that is there at the start, if it needs one of its own."""
+    """The point of the unit that is there at the start, if the grid needs one for it."""
     level = keys.start("level")
     if level is None:
         return np.zeros(0)

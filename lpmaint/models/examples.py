@@ -63,7 +63,12 @@ def summary(path: Path) -> str:
 
 
 def load_example(name: str, /, **changes: Any) -> Model:
-    """One of the models that `lpmaint example` lists, with `changes` as for `load`."""
+    """One of the models that `lpmaint example` lists.
+
+    Args:
+        name: Such as "pump".
+        **changes: As for `load`.
+    """
     from lpmaint.models.loading import load
 
     path = example_file(name)

@@ -28,10 +28,19 @@ def from_lifetime(
 ) -> Replacement:
     """A unit that is working or failed, with the exact chance of surviving each period of its life.
 
-    Give a frozen scipy.stats `lifetime`, or a Weibull's `shape` and `scale`. `period` is in the lifetime's unit. The
-    model counts ages and costs in periods: multiply an age by `period`, and divide an average cost by it. Ages stop
-    counting where one unit in a billion survives, unless `keys` (those of Replacement) set max_age or age_cap.
-    An `interest` among them is a rate per period.
+    The model counts ages and costs in periods: multiply an age by `period`, and divide an average cost by it. For a
+    part that may be replaced at any moment, use `Lifetime`.
+
+    Args:
+        lifetime: A scipy.stats distribution with its parameters, as in weibull_min(2.5, scale=90).
+        period: The time between decisions, in the lifetime's unit.
+        preventive_cost: Replacing a working unit.
+        corrective_cost: Replacing a failed one.
+        operating_cost: A period of running, perhaps by age `t`.
+        shape: In place of `lifetime`, a Weibull's shape.
+        scale: That Weibull's scale.
+        **keys: Further keys of `Replacement`. Without `max_age` or `age_cap`, ages stop counting where one unit in a
+            billion survives. An `interest` is a rate per period.
     """
     if (lifetime is None) == (shape is None) or (shape is None) != (scale is None):
         raise InputError("give either a scipy.stats lifetime, or a Weibull's shape and scale")

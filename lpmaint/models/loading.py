@@ -43,8 +43,10 @@ def model_classes() -> dict[str, type[Model]]:
 def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
     """Read a TOML model file, or a CSV file or workbook as a `table` model.
 
-    `changes` set parameters or keys, as `Model.with_values` does. `sheet`, `encoding`, `decimal`, `header_row` and
-    `cell_range` say how to read the file itself.
+    Args:
+        path: The file.
+        **changes: New values of parameters or keys, as for `Model.with_values`. Among them, `sheet`, `encoding`,
+            `decimal`, `header_row` and `cell_range` say how to read the file itself.
     """
     path = Path(path)
     if path.suffix.lower() in TABLE_SUFFIXES:

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.nodes import Nodes, by_matrix
+from lpmaint.modelling.nodes import Nodes, Successors, by_matrix, either
 from lpmaint.models.theorems.spares import SparesFigures
+from lpmaint.process.labels import Meaning
 from lpmaint.process.process import check_size
 
 
@@ -54,6 +55,16 @@ class Loads:
         return matrix
 
 
+def load_meanings(shops: int) -> dict[str, Meaning]:
+    """How the state column of each shop reads."""
+    return {
+        f"shop_{shop}": Meaning(
+            f"in shop\N{NO-BREAK SPACE}{shop}", f"{{}} in shop {shop}", "the shops' loads", "machines in each shop"
+        )
+        for shop in range(shops)
+    }
+
+
 class PeriodStages:
     """The states, and the stages that take the expectation E after a decision. None of them takes any time.
 
@@ -93,9 +104,20 @@ class PeriodStages:
         self.kept = [*(machine_stage(f"stage{shop}", working) for shop in range(shops)), wearing]
         assembly.number_nodes()
 
-    def remembered(self, k: np.ndarray) -> np.ndarray:
-        """The stages carry the repair type only where the next one depends on it."""
-        return k if len(self.figures.needs) > 1 else np.zeros_like(k)
+    def keeping(self, s: np.ndarray, k: np.ndarray, i: np.ndarray) -> np.ndarray:
+        """Where a machine that is kept goes first. The stages carry its type only if the next one depends on it."""
+        return self.kept[0][s, k if len(self.figures.needs) > 1 else 0, i]
+
+    def sending(self, s: np.ndarray, k: np.ndarray, i: np.ndarray) -> np.ndarray | Successors:
+        """Likewise if it is sent for repair: to shop k, or if the type is not known, to any."""
+        fresh, plus, figures = self.fresh[0], self.loads.plus, self.figures
+        if figures.known:
+            return fresh[plus[k, s]]
+        return either(*((figures.needs[0, i, shop], fresh[plus[shop, s]]) for shop in range(figures.shops)))
+
+    def waiting(self, s: np.ndarray) -> np.ndarray:
+        """Likewise if every machine is in a shop."""
+        return self.fresh[0][s]
 
     def add_steps(self) -> None:
         figures, fresh, kept, V = self.figures, self.fresh, self.kept, self.states

@@ -24,18 +24,16 @@ from lpmaint.modelling.assembly import Assembly
 from lpmaint.modelling.base import Number, Value, WearModel
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Axis, Keys
-from lpmaint.modelling.nodes import Successors, either
 from lpmaint.modelling.probabilities import normalised
 from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
 from lpmaint.modelling.wear import Conditions, ModelChain
-from lpmaint.models.shops import Loads, PeriodStages
+from lpmaint.models.shops import Loads, PeriodStages, load_meanings
 from lpmaint.models.theorems.spares import SparesFigures
 from lpmaint.policy.control_limits import LimitsForm, is_monotone
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Meaning
-from lpmaint.process.process import check_size
+from lpmaint.process.process import Process, check_size
 from lpmaint.process.shape import Shape
 
 REMEDY = "use fewer spares, shops or conditions"
@@ -47,30 +45,27 @@ class SparesFormulation(Formulation):
 
     def __init__(self, model: Spares, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
-        A, C, B, needs = figures.operating, figures.material, figures.labor, figures.needs
+        A, C, B, P = figures.operating, figures.material, figures.labor, figures.penalty
         conditions, loads = figures.wear.conditions, Loads(figures.machines, figures.shops)
-        assembly = Assembly(
-            ["keep", "repair", "wait"], meanings={f"shop_{shop}": _load_of(shop) for shop in range(figures.shops)}
-        )
+
+        assembly = Assembly(["keep", "repair", "wait"], meanings=load_meanings(figures.shops))
         period = PeriodStages(assembly, figures, loads)
         V, wages = period.states, loads.table @ B
+        condition = np.arange(conditions.count + 1)  # after failure comes "system down"
 
-        s, k, i = V.where(np.arange(V.shape[-1]) < conditions.working)
-        kept = period.kept[0][s, period.remembered(k), i]
-        assembly.action("keep", V[s, k, i], kept, operating_cost=A[i, k], labor_cost=wages[s])
+        s, k, i = V.where(condition < conditions.working)
+        assembly.action("keep", V[s, k, i], period.keeping(s, k, i), operating_cost=A[i, k], labor_cost=wages[s])
 
-        s, k, i = V.where(np.arange(V.shape[-1]) < conditions.count)
-        fresh, failed = period.fresh[0], i == conditions.working
-        sent: np.ndarray | Successors
+        s, k, i = V.where(condition < conditions.count)
         if figures.known:
-            sent, material, labor = fresh[loads.plus[k, s]], C[i, k], B[k]
+            material, labor = C[i, k], B[k]
         else:
-            sent = either(*((needs[0, i, shop], fresh[loads.plus[shop, s]]) for shop in range(figures.shops)))
-            material, labor = (needs[0] * C).sum(axis=1)[i], (needs[0] @ B)[i]
+            material, labor = (figures.needs[0] * C).sum(axis=1)[i], (figures.needs[0] @ B)[i]
+        failed = i == conditions.working
         assembly.action(
             "repair",
             V[s, k, i],
-            sent,
+            period.sending(s, k, i),
             preventive_cost=np.where(failed, 0, material),
             corrective_cost=np.where(failed, material, 0),
             labor_cost=wages[s] + labor,
@@ -78,28 +73,26 @@ class SparesFormulation(Formulation):
             failures=failed,
         )
 
-        s, k, i = V.where(np.arange(V.shape[-1]) == conditions.count)
-        assembly.action("wait", V[s, k, i], fresh[s], shortage_cost=figures.penalty, labor_cost=wages[s], downtime=1)
+        s, k, i = V.where(condition == conditions.count)
+        assembly.action("wait", V[s, k, i], period.waiting(s), shortage_cost=P, labor_cost=wages[s], downtime=1)
 
         period.add_steps()
         self.process = assembly.finish(start=V[0, 0, 0])
-
-        hardest_first = V.numbers[loads.total < figures.machines, ::-1, : conditions.count]
-        shape, trends = Shape.of("control limit", self.process, hardest_first, {"repair": 1}), None
-        if figures.known and figures.shops > 1:
-            if figures.general or (figures.repairers < figures.machines).any():
-                trends = _trends
-            else:
-                shape = replace(shape, name="control limit that rises with the repair type", across=True, weaker=shape)
-        self.form = LimitsForm(self.process, shape, "Repair", trends=trends)
+        self.form = _form(self.process, figures, V.numbers[loads.total < figures.machines, ::-1, : conditions.count])
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         return self.figures.theorem(criterion)
 
 
-def _load_of(shop: int) -> Meaning:
-    heading = f"in shop\N{NO-BREAK SPACE}{shop}"
-    return Meaning(heading, f"{{}} in shop {shop}", "the shops' loads", joint_heading="machines in each shop")
+def _form(process: Process, figures: SparesFigures, hardest_first: np.ndarray) -> LimitsForm:
+    """That the limit rises with the repair type is proved only for the simplest shops. Elsewhere it is a trend."""
+    shape = Shape.of("control limit", process, hardest_first, {"repair": 1})
+    if not figures.known or figures.shops == 1:
+        return LimitsForm(process, shape, "Repair")
+    if figures.general or (figures.repairers < figures.machines).any():
+        return LimitsForm(process, shape, "Repair", trends=_trends)
+    rising = replace(shape, name="control limit that rises with the repair type", across=True, weaker=shape)
+    return LimitsForm(process, rising, "Repair")
 
 
 def _trends(limits: pd.DataFrame) -> list[tuple[str, bool]]:

@@ -109,10 +109,10 @@ class Table(Model):
     """A decision process from a table of state, action, next_state, probability and cost or reward.
 
     Args:
-        table: a DataFrame, a list of rows, or a file, with a row for each transition. The state may be given as pairs
+        table: A DataFrame, a list of rows, or a file, with a row for each transition. The state may be given as pairs
             of columns, such as `wear` and `next_wear`. A column `duration` gives the time that a transition takes, and
             any other column of numbers is a measure.
-        columns: the table's own heading for each name that it does not use, as in {"state": "Grade"}.
+        columns: The table's heading for each name that it does not use, as in {"state": "Grade"}.
     """
 
     kind: ClassVar[str] = "table"
@@ -156,7 +156,7 @@ class Table(Model):
             measures: Further amounts by name, each indexed as `cost` may be, to be totalled and for constraints.
             states: Names for the states, which are otherwise the integers from 0.
             actions: Names for the actions, likewise.
-            keys: The keys of every model, such as `discount`, `start` and `constraints`.
+            **keys: The keys of every model, such as `discount`, `start` and `constraints`.
         """
         given = {name: value for name, value in (("cost", cost), ("reward", reward)) if value is not None}
         if len(given) != 1:

@@ -82,8 +82,8 @@ class TreatmentsFormulation(Formulation):
             count = {"replacements" if job.renews else "repairs": 1}
             left = by_matrix(job.outcome, at, W[job.wear or wear].line())
             assembly.action(job.name, V[at], left, duration=0, target=-1, span=1, **costs, **count)
-        for own, stage in W.items():
-            assembly.step(stage[i], own.leads(i, V.line()), duration=1, operating_cost=operating)
+        for chain, stage in W.items():
+            assembly.step(stage[i], chain.leads(i, V.line()), duration=1, operating_cost=operating)
         self.process = assembly.finish(start=V[0])
 
         levels = {job.name: level for level, job in enumerate(jobs, 1)}

@@ -1,4 +1,4 @@
-"""The interface of every kind of policy, and of the form that a model declares for its own."""
+"""The interface of every kind of policy, and of the form that a model declares."""
 
 from __future__ import annotations
 
@@ -166,6 +166,14 @@ class Form(ABC):
         """
         return None
 
+    def limit_positions(self, choices: np.ndarray) -> np.ndarray | None:
+        """For a form with control limits: where along each line of its shape these choices first act, or -1."""
+        return None
+
+    def limit_labels(self, positions: np.ndarray) -> list[Label | None] | None:
+        """Such positions by name, in the order of a policy's `limits`. None among them is "never"."""
+        return None
+
     @property
     def longest_interval(self) -> int:
         """If its policies are compared with inspecting at a fixed interval, the longest such; otherwise 0."""
@@ -311,13 +319,19 @@ class Policy(ABC, Generic[F]):
     # What to do.
 
     def actions_at(self, state: Mapping[str, object]) -> dict[str, float]:
-        """The probability of each action that is taken in a state. An age or a level goes by the nearest point."""
-        found = self.process.matches(state, "the state")[self.listed]
-        if len(np.unique(self.process.owner[self.listed[found]])) != 1:
-            columns = listing(self.process.states.columns)
-            raise InputError(f"{dict(state)} is not one state; give a value for each of {columns}")
-        actions = map(self.process.describe_action, self.listed[found])
-        return dict(zip(actions, self.table.probability[found], strict=True))
+        """The probability of each action that is taken in a state. An age or a level goes by the nearest point.
+
+        A truncated model reports only the states that are far from its cut, and the others are refused.
+        """
+        process, states = self.process, self.process.states
+        nodes = states.nodes[states.matches(state, "the state")]
+        if len(nodes) != 1:
+            raise InputError(f"{dict(state)} is not one state; give a value for each of {listing(states.columns)}")
+        rows = np.flatnonzero(process.owner[self.listed] == nodes[0])
+        if not rows.size:
+            raise InputError(f"{dict(state)} lies beyond the part of the unbounded model that was solved for")
+        actions = map(process.describe_action, self.listed[rows])
+        return dict(zip(actions, self.table.probability.iloc[rows].tolist(), strict=True))
 
     def chance(self, action: str, nodes: np.ndarray) -> np.ndarray:
         """The probability of the action, by period and then as the first period's `nodes` lie. It is 0 in the gaps."""
@@ -326,11 +340,9 @@ class Policy(ABC, Generic[F]):
 
     @cached_property
     def _by_period(self) -> np.ndarray:
-        process, decisions = self.process, self.decisions
-        probabilities = np.zeros(process.choices)
-        probabilities[decisions.used] = (
-            1 if decisions.probabilities is None else decisions.probabilities[decisions.used]
-        )
+        process, probabilities = self.process, self.decisions.probabilities
+        if probabilities is None:
+            probabilities = np.bincount(self.decisions.choices, minlength=process.choices)
         return (probabilities / process.spread(process.total(probabilities))).reshape(self.form.periods or 1, -1)
 
     def finer_points(self) -> np.ndarray | None:

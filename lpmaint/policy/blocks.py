@@ -16,7 +16,7 @@ MOST_TRIES = 100_000
 class StateLines:
     """A line is the states that differ only in the first state column, in that column's order.
 
-    `nodes` holds the lines one after another, and `number` each one's line. StateLines may differ in length.
+    `nodes` holds the lines one after another, and `number` each one's line. Lines may differ in length.
     """
 
     nodes: np.ndarray
@@ -59,7 +59,7 @@ class StateLines:
 
 
 def is_numbered(process: Process) -> bool:
-    """Whether the states have only the one label `state`, and no variables of their own."""
+    """Whether the states have only the one label `state`, and no named variables."""
     return list(process.states.columns) in (["state"], ["state", "period"])
 
 
@@ -140,10 +140,10 @@ class InBlocks:
         wholly before it, or wholly after."""
         process, codes, best = self.process, self.process.action.codes, (0.0, 0, 0, 0)
         for action in np.unique(codes[weight > 0]).tolist():
-            own = process.total(weight * (codes == action))[self.grid] * self.present
+            this = process.total(weight * (codes == action))[self.grid] * self.present
             other = process.total(weight * (codes != action))[self.grid] * self.present
-            before, after = np.zeros((2, *own.shape))
-            before[:, 1:], after[:, :-1] = np.cumsum(own, axis=1)[:, :-1], np.cumsum(own[:, ::-1], axis=1)[:, -2::-1]
+            before, after = np.zeros((2, *this.shape))
+            before[:, 1:], after[:, :-1] = np.cumsum(this, axis=1)[:, :-1], np.cumsum(this[:, ::-1], axis=1)[:, -2::-1]
             scores = np.minimum(np.minimum(before, after), other)
             line, place = divmod(int(scores.argmax()), scores.shape[1])
             best = max(best, (float(scores.max()), action, line, place))

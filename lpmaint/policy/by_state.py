@@ -90,11 +90,8 @@ class PolicyByState(Policy[F]):
         acting = table[table.action != KEEP]
         cases = self._cases(acting, others)
         if len(cases) > most_rows:
-            total, count, cases = (
-                cases.frequency.sum(),
-                len(cases),
-                _main_cases(cases, most_rows, f"last {len(others)}"),
-            )
+            total, count = cases.frequency.sum(), len(cases)
+            cases = _main_cases(cases, most_rows, f"last {len(others)}")
             share = f", which cover {percent(cases.frequency.sum() / total)} of the work" if total else ""
             notes.append(
                 f"These are {len(cases)} of the {count:,} cases that call for work{share}. A case that is not here "
@@ -114,7 +111,9 @@ class PolicyByState(Policy[F]):
         return pd.Index(self.process.states.columns[column].known).get_indexer(table[column].astype(object))
 
     def _cases(self, table: pd.DataFrame, others: list[str]) -> pd.DataFrame:
-        """Runs of states with one action. The state columns are numbered, the first one last, as users name their own.
+        """Runs of states with one action.
+
+        The state columns are numbered, the first one last, since they may have any name.
 
         Neighbours along a column are merged only if all that lies within them agrees, so that a reader can look a
         state up from left to right.

@@ -21,8 +21,8 @@ from lpmaint.policy.given_rules import (
     label_codes,
     read_rule,
 )
-from lpmaint.policy.monotone import Monotone, first_at, mildest, options, strongest
-from lpmaint.process.labels import Column
+from lpmaint.policy.monotone import first_at, level_range, mildest, options, strongest
+from lpmaint.process.labels import Column, Label
 from lpmaint.process.process import MOST_NODES
 from lpmaint.process.shape import Shape
 from lpmaint.tables.sheet import Sheet
@@ -81,12 +81,27 @@ class LimitsForm(Form):
     @cached_property
     def limit_column(self) -> Column:
         """The conditions that a limit may be, without labels such as "in maintenance"."""
-        labels, count = self.process.states.columns[self.process.states.along].labels, self.shape.grid.shape[-1]
-        return Column(
-            np.arange(count), tuple(map(str, labels[:count])) if labels and isinstance(labels[0], str) else None
-        )
+        states, count = self.process.states, self.shape.grid.shape[-1]
+        labels = states.columns[states.along].known[:count]
+        return Column(np.arange(count), None if labels == tuple(range(count)) else tuple(map(str, labels)))
 
-    def line_rows(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def shown_shape(self) -> Shape:
+        return self.shape if self.shown is None else self.shape.within(self.shown)
+
+    def limit_positions(self, choices: np.ndarray) -> np.ndarray:
+        shape = self.shown_shape
+        return first_at((shape.weaker or shape).levels(choices))
+
+    def limit_labels(self, positions: np.ndarray) -> list[Label | None]:
+        known = self.limit_column.known
+        return [None if at < 0 else known[at] for at in positions[self.shown_lines[0]].tolist()]
+
+    @cached_property
+    def shown_lines(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._line_rows(self.shown_shape)
+
+    def _line_rows(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
         """The lines that have any state, in the order of the policy table, and a row of the states on each."""
         nodes = shape.lines.max(axis=1)
         lines = np.flatnonzero(nodes >= 0)
@@ -94,7 +109,7 @@ class LimitsForm(Form):
         return lines, self.process.row[nodes[lines]]
 
     def _from_table(self, sheet: Sheet) -> Instructions:
-        states, (lines, rows) = self.process.states, self.line_rows(self.shape)
+        states, (lines, rows) = self.process.states, self._line_rows(self.shape)
         theirs, ours = join_keys(sheet, {name: states.columns[name] for name in states.others}, rows)
         pairs = theirs.merge(ours.assign(line=lines))
         repeated = pairs.row[pairs.duplicated("line")]
@@ -121,17 +136,12 @@ class LimitsForm(Form):
 
 
 class ControlLimits(PolicyByState[LimitsForm]):
-    def __init__(self, form: LimitsForm, decisions: Decisions) -> None:
-        super().__init__(form, decisions)
-        assert isinstance(form.pattern, Monotone)
-        self._pattern = form.pattern
-
     @cached_property
     def limits(self) -> pd.DataFrame:
         """A row for each line. Where the policy is randomised, a limit goes by the strongest action that is taken."""
-        form, decisions, shape = self.form, self.decisions, self._pattern.shape
+        form, decisions, shape = self.form, self.decisions, self.form.shown_shape
         weakest = shape.weaker or shape
-        levels = self._pattern.level_range(weakest, decisions.choices, decisions.probabilities)[1]
+        levels = level_range(weakest, self.process, decisions.choices, decisions.probabilities)[1]
         columns = {"limit": first_at(levels)}
         if shape.top > 1 and shape.second_limit:
             columns["replace_limit"] = first_at(levels, 2)
@@ -139,7 +149,7 @@ class ControlLimits(PolicyByState[LimitsForm]):
             available = options(weakest, self.process, decisions.tied()) >= 0
             columns["lowest_limit"] = first_at(strongest(available, False))
             columns["highest_limit"] = first_at(mildest(available, False))
-        (lines, rows), states = form.line_rows(shape), self.process.states
+        (lines, rows), states = form.shown_lines, self.process.states
         limits = {name: Column(codes[lines], form.limit_column.labels).values() for name, codes in columns.items()}
         return states.frame(rows).drop(columns=states.along).assign(**limits)
 

@@ -102,13 +102,9 @@ class ConditionSchedule(Schedule[ConditionScheduleForm]):
             new, old = (
                 steps[(steps.finding == finding) & (steps.since == 0)] for steps in (self._steps, before._steps)
             )
-            only_wait = (
-                len(new) == len(old) == 1
-                and new.then.item() == old.then.item()
-                and new.after.item()
-                and old.after.item()
-            )
-            was = self.units.age(old.after.item()) if only_wait else before._after_each[finding]
+            same_action = len(new) == len(old) == 1 and new.then.item() == old.then.item()
+            both_wait = same_action and new.then.item() is not None and new.after.item() > 0 and old.after.item() > 0
+            was = self.units.age(old.after.item()) if both_wait else before._after_each[finding]
             where, step = self._finding(finding), self._after_each[finding]
             changes.append(Change(where, step, f"{where}: {step}, not {was}"))
         return changes
@@ -151,10 +147,8 @@ class ReadingScheduleForm(ScheduleForm):
         bands, points = self._bands(schedule), np.append(self.grid.points, 1)
         schedule = schedule.assign(point=self._readings(schedule))
         findings = pd.DataFrame({"point": bands[np.maximum(np.searchsorted(bands, points, "right") - 1, 0)]})
-        usual, present = (
-            findings.reset_index(names="finding").merge(schedule[schedule.since == 0]),
-            schedule[schedule.since > 0],
-        )
+        usual = findings.reset_index(names="finding").merge(schedule[schedule.since == 0])
+        present = schedule[schedule.since > 0]
         nearest = np.abs(points - present.point.to_numpy()[:, None]).argmin(axis=1)
         return pd.concat([usual, present.assign(finding=nearest)]) if len(present) else usual
 
@@ -219,10 +213,8 @@ class ReadingSchedule(Schedule[ReadingScheduleForm]):
     @property
     def _opening(self) -> Words:
         when_new, first = self._steps[(self._steps.finding == 0) & (self._steps.since == 0)], self._after_each[0]
-        text, complete = (
-            f"replace {at_a_reading(self.form.grid, self.position)}. When new, {first}",
-            len(self._bands) <= 2,
-        )
+        text = f"replace {at_a_reading(self.form.grid, self.position)}. When new, {first}"
+        complete = len(self._bands) <= 2
         if (when_new.then == "replace").all():
             text, complete = f"when new, {first}. If a reading is taken even so, follow the schedule", False
         elif not complete:

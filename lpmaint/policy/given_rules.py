@@ -1,4 +1,4 @@
-"""A user's own rule, in the forms that every kind of policy takes: a word, a file, a table or a vector."""
+"""A user's rule, in the forms that every kind of policy takes: a word, a file, a table or a vector."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, listing
+from lpmaint.errors import InputError, listing, on_command_line
 from lpmaint.policy.base import Form, Instructions
 from lpmaint.process.labels import Column
 from lpmaint.process.process import Process
@@ -18,6 +18,7 @@ from lpmaint.tables.reader import read_table
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.units import Units
 
+RULE_COLUMNS = ("action", "target", "probability", "limit", "replace_limit")
 NEVER = ("", "never", "none")
 RUN_TO_FAILURE = ("runtofailure", "never", "onlyatfailure")
 ROUNDED_SUM = 0.01  # probabilities typed to two places may miss a sum of 1 by this much
@@ -26,15 +27,7 @@ BEST_TARGETS = "The rule does not say how far to repair, so the best targets wer
 
 def read_rule(form: Form, policy: object, more_columns: Sequence[str] = ()) -> Sheet | str:
     """The table in a DataFrame, a file or a vector of actions; or else the word or number that was given."""
-    expected = [
-        *form.process.states.columns,
-        "action",
-        "target",
-        "probability",
-        "limit",
-        "replace_limit",
-        *more_columns,
-    ]
+    expected = [*form.process.states.columns, *RULE_COLUMNS, *more_columns]
     if isinstance(policy, pd.DataFrame):
         return read_table(policy, expected)
     if reference := file_reference(policy):
@@ -149,10 +142,10 @@ def from_actions(process: Process, sheet: Sheet) -> Instructions:
     pairs = pairs[(pairs.wanted < 0) | (pairs.wanted == process.target.codes[pairs.choice])]
     unmatched = np.setdiff1d(theirs.row, pairs.row)
     if len(unmatched):
-        row = unmatched[0]
+        row, listed = unmatched[0], "`lpmaint export --names`" if on_command_line() else "formulate(model).variables"
         raise InputError(
             f'{sheet.place(row)}: the model has no such state, or "{sheet.text("action")[row]}" '
-            "(with that target, if any) is not allowed there; `lpmaint export --names` lists what is"
+            f"(with that target, if any) is not allowed there; {listed} lists what is"
         )
     pairs["node"] = process.owner[pairs.choice]
     open_target = pairs.duplicated(["row", "node"]).to_numpy()

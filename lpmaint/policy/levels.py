@@ -149,20 +149,19 @@ class LevelLimit(Threshold[LevelForm]):
         ]
 
     def cost_curve(self) -> tuple[np.ndarray, np.ndarray, float]:
-        form, wear = self.form, self.form.grid.wear
-        points, costs = LimitReplacement(
-            wear.drift, form.costs, form.figures.criterion.discount, form.grid.points
-        ).curve
+        form, wear, discount = self.form, self.form.grid.wear, self.form.figures.criterion.discount
+        points, costs = LimitReplacement(wear.drift, form.costs, discount, form.grid.points).curve
         return wear.level(points), costs, float(costs[-1])
 
 
 def level_limits(grid: LevelGrid, replacing: np.ndarray, timed: bool) -> pd.DataFrame:
     """Each period's limit, from the probability of `replacing` by period and point. NaN is "only at failure"."""
-    points = [replacement_points(grid.points, in_period)[0][0] for in_period in replacing]
-    levels = [float(grid.wear.level(point)) if point < 1 else math.nan for point in points]
-    limits = pd.DataFrame(
-        {"limit": [level if math.isnan(level) else grid.for_programs(level, grid.in_words(level)) for level in levels]}
-    )
+    levels = []
+    for in_period in replacing:
+        point = replacement_points(grid.points, in_period)[0][0]
+        level = float(grid.wear.level(point))
+        levels.append(grid.for_programs(level, grid.in_words(level)) if point < 1 else math.nan)
+    limits = pd.DataFrame({"limit": levels})
     if timed:
         limits.insert(0, "period", limits.index)
     return limits

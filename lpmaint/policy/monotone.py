@@ -50,6 +50,17 @@ def breaks(shape: Shape, levels: np.ndarray) -> np.ndarray:
     return (shape.grid >= 0) & ((levels < 0) | (levels < running_top(levels, shape.across)))
 
 
+def level_range(
+    shape: Shape, process: Process, choices: np.ndarray, probabilities: np.ndarray | None
+) -> list[np.ndarray]:
+    """The lowest and highest level used in each cell. They differ where the policy is randomised."""
+    if probabilities is None:
+        return [shape.levels(choices)] * 2
+    used = probabilities > 0
+    ends = (sign * process.least(np.where(used, sign * shape.level, shape.top + 1)) for sign in (1, -1))
+    return [np.where(shape.grid >= 0, end[shape.grid], -1) for end in ends]
+
+
 def with_levels(shape: Shape, choices: np.ndarray, offered: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """`choices`, changed to the offered choice of the given level in every cell that has one."""
     picked = np.take_along_axis(offered, np.maximum(levels, 0)[None], axis=0)[0]
@@ -80,16 +91,8 @@ class Monotone:
             return broken, self.title
         return broken, weaker.name if weaker and not self._broken(weaker, choices, probabilities).size else None
 
-    def level_range(self, shape: Shape, choices: np.ndarray, probabilities: np.ndarray | None) -> list[np.ndarray]:
-        """The lowest and highest level used in each cell. They differ where the policy is randomised."""
-        if probabilities is None:
-            return [shape.levels(choices)] * 2
-        used = probabilities > 0
-        ends = (sign * self.process.least(np.where(used, sign * shape.level, shape.top + 1)) for sign in (1, -1))
-        return [np.where(shape.grid >= 0, end[shape.grid], -1) for end in ends]
-
     def _broken(self, shape: Shape, choices: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
-        low, high = self.level_range(shape, choices, probabilities)
+        low, high = level_range(shape, self.process, choices, probabilities)
         top = running_top(high, shape.across)
         before = np.zeros_like(top)
         before[..., 1:] = top[..., :-1]

@@ -1,7 +1,7 @@
 """The cost of replacing at a fixed age or at a fixed limit, by the renewal-reward theorem and with no LP.
 
-For an age, with the survival S, its density f, and money fading at the rate d (0 under average cost), the cost
-per period is
+For an age, with the survival S, its density f, and continuous discounting at the rate d (0 under average cost), the
+cost per period is
 
     operating + [preventive exp(-dT) S(T) + corrective int_0^T exp(-dt) f(t) dt] / int_0^T exp(-dt) S(t) dt
 
@@ -25,15 +25,15 @@ from lpmaint.wear.lifetime import Distribution
 OLDEST_HAZARD = 40.0  # the cumulative hazard at the last age that is looked at; 4e-18 of all parts get there
 HAZARDS = np.concatenate([np.geomspace(1e-12, 1, 61), np.linspace(1.5, 8, 14), np.geomspace(10, OLDEST_HAZARD, 7)])
 OLDEST = 1e6  # times the median life: where a heavy tail is left to the last, endless step
-BARELY_FADED = 1e-3  # times 1 / d: before this, discounting needs no ages of its own
-FADED = 36.0  # money has faded to rounding after this many times 1 / d
+BARELY_DISCOUNTED = 1e-3  # times 1 / d: before this, discounting calls for no more ages
+FULLY_DISCOUNTED = 36.0  # times 1 / d: a later cost is lost in rounding
 TAIL_PANELS = np.append(0, np.geomspace(1e-6, 1, 25))  # shares of the hazard over which the endless step is summed
 TAIL_HAZARD = 600.0  # exp of minus much more than this underflows
 HEAVY_TAIL = 1e-5  # a tail with more of the mean life than this is found from the mean, without losing digits
 SMALLEST = 1e-300
 AGE_PRECISION = 1e-9  # relative, in the search for the best age
 SECTIONS = 32  # into which each round of that search cuts its range
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)  # enough for exp(-FADED x) on one panel
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)  # enough for exp(-FULLY_DISCOUNTED x) on one panel
 
 
 @dataclass(frozen=True)
@@ -61,25 +61,25 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class AgeReplacement:
-    """`fading` is d, the continuous rate of interest per period. The ages are in periods."""
+    """`discount_rate` is d, per period. The ages are in periods."""
 
     life: Distribution
     costs: ReplacementCosts
-    fading: float = 0.0
+    discount_rate: float = 0.0
 
     @cached_property
     def ages(self) -> np.ndarray:
         """Ages from 0, close enough for each step's integrals to be exact."""
         ages = self.life.age_at(HAZARDS)
         ages = ages[(ages > SMALLEST) & (ages <= OLDEST * self.life.quantile(0.5))]
-        if self.fading:
-            soon = np.geomspace(BARELY_FADED, FADED, 16) / self.fading
+        if self.discount_rate:
+            soon = np.geomspace(BARELY_DISCOUNTED, FULLY_DISCOUNTED, 16) / self.discount_rate
             ages = np.append(ages, soon[soon < ages[-1]])
         return merged(np.zeros(1), ages)
 
     def discounted(self, time: np.ndarray) -> np.ndarray:
         """What a cost of 1 a period adds up to in that time."""
-        return -np.expm1(-self.fading * time) / self.fading if self.fading else time
+        return -np.expm1(-self.discount_rate * time) / self.discount_rate if self.discount_rate else time
 
     def steps(self, ages: np.ndarray) -> Steps:
         """`ages` rise from 0."""
@@ -87,17 +87,19 @@ class AgeReplacement:
         rise = np.diff(hazard, append=np.inf)
         failing = -np.expm1(-rise)
         counted = rise  # the part of each step's hazard in which a failure is not yet discounted to nothing
-        if self.fading:
-            counted = self.life.cumulative_hazard(ages + np.minimum(length, FADED / self.fading)) - hazard
+        if self.discount_rate:
+            counted = (
+                self.life.cumulative_hazard(ages + np.minimum(length, FULLY_DISCOUNTED / self.discount_rate)) - hazard
+            )
         counted = np.minimum(counted, TAIL_HAZARD)
         inner = self._integrals(ages[:-1], hazard[:-1], np.zeros(len(ages) - 1), counted[:-1])
         edges = TAIL_PANELS * counted[-1]
         tail = self._integrals(ages[-1:], hazard[-1:], edges[:-1], edges[1:]).sum(axis=1)
         time, worth = np.column_stack([inner, tail]) / np.maximum(failing, SMALLEST)
-        if self.fading:
+        if self.discount_rate:
             late = np.exp(-counted) * -np.expm1(np.minimum(counted - rise, 0)) / np.maximum(failing, SMALLEST)
-            lost = np.minimum(self.fading * time + late, 0.5)
-            time = np.where(worth > 0.5, -np.log1p(-lost), -np.log(np.maximum(worth, SMALLEST))) / self.fading
+            lost = np.minimum(self.discount_rate * time + late, 0.5)
+            time = np.where(worth > 0.5, -np.log1p(-lost), -np.log(np.maximum(worth, SMALLEST))) / self.discount_rate
         else:
             before = np.exp(-hazard[:-1]) @ (failing * time + np.exp(-rise) * np.append(length[:-1], 0))[:-1]
             if HEAVY_TAIL * self.life.mean < self.life.mean - before:
@@ -110,32 +112,32 @@ class AgeReplacement:
         more = low[:, None] + half * (_NODES + 1)
         wait = np.clip(self.life.age_at(hazard[:, None] + more) - age[:, None], 0, 1 / SMALLEST)
         weights = half * _WEIGHTS * np.exp(-more)
-        return np.array([(weights * own).sum(axis=1) for own in (self.discounted(wait), np.exp(-self.fading * wait))])
+        return (weights * np.array([self.discounted(wait), np.exp(-self.discount_rate * wait)])).sum(axis=2)
 
     def cost(self, ages: ArrayLike) -> np.ndarray:
         """The objective for a new part, if it is replaced at each of these ages. Infinity is "only at failure"."""
         rate = self._replacing(np.asarray(ages, float)) + self.costs.operating
-        return rate / self.fading if self.fading else rate
+        return rate / self.discount_rate if self.discount_rate else rate
 
     def _replacing(self, wanted: np.ndarray) -> np.ndarray:
         """The cost of replacements per period."""
         ages = np.union1d(self.ages, wanted[wanted < self.ages[-1]])
         steps = self.steps(ages)
-        there = np.exp(-self.life.cumulative_hazard(ages) - self.fading * ages)
+        there = np.exp(-self.life.cumulative_hazard(ages) - self.discount_rate * ages)
         whole = self.discounted(np.append(steps.length[:-1], 0))
         time = np.cumsum(there * (steps.failing * self.discounted(steps.to_failure) + steps.surviving * whole))
-        failures = np.cumsum(there * steps.failing * np.exp(-self.fading * steps.to_failure))
+        failures = np.cumsum(there * steps.failing * np.exp(-self.discount_rate * steps.to_failure))
         rates = (self.costs.preventive * np.append(there[1:], 0) + self.costs.corrective * failures) / time
         return rates[np.searchsorted(ages, wanted) - 1]
 
     @cached_property
     def turning_age(self) -> float:
-        """The first age at which the cost stops falling, or infinity. No failure rate here has a second such age."""
+        """The first age at which the cost stops falling, or infinity. A later one may cost less, for the LP to find."""
         costs = self.costs
 
         def slope(ages: np.ndarray) -> np.ndarray:
             risk = (costs.corrective - costs.preventive) * self.life.hazard(ages)
-            return risk - self.fading * costs.preventive - self._replacing(ages)
+            return risk - self.discount_rate * costs.preventive - self._replacing(ages)
 
         ages = self.ages[1:]
         while True:
@@ -191,6 +193,6 @@ class LimitReplacement:
         return np.asarray(np.interp(np.asarray(limits, float), *self.curve))
 
     def best(self) -> tuple[float, float]:
-        """The best limit that the mesh tells apart, and its objective."""
+        """The best limit that the grid tells apart, and its objective."""
         limits, costs = self.curve
         return float(limits[costs.argmin()]), float(costs.min())

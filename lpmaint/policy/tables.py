@@ -138,10 +138,8 @@ class TablePolicy(PolicyByState[TableForm]):
     def _sentence(self) -> Words:
         """Of a horizon, the first period is described."""
         process, timed = self.process, bool(self.form.periods)
-        by_node, opening = (
-            process.action.codes[self.decisions.choices],
-            "In the first period, choose" if timed else "Choose",
-        )
+        by_node = process.action.codes[self.decisions.choices]
+        opening = "In the first period, choose" if timed else "Choose"
         actions = by_node[process.states.nodes[: len(process.states.nodes) // (self.form.periods or 1)]].astype(int)
         if (actions == actions[0]).all():
             return Words(f"{opening} {_action(process, actions[0])} in every state.", first_period=timed)

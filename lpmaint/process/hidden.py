@@ -37,7 +37,7 @@ class TrueUnit(Protocol):
         """The code of each unit's true condition."""
 
     def shocks(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """One period's luck for so many units. It is drawn apart from `take`, so that rival rules can share it."""
+        """One period's random draws for so many units. They are made apart, so that rival rules can share them."""
 
     def take(self, choices: np.ndarray, true: np.ndarray, shocks: np.ndarray) -> Step:
         """Each unit takes its choice, and passes through any stages after it."""

@@ -4,7 +4,7 @@ A choice may take no time. A period can therefore be split into stages (decide, 
 internal nodes that users never see, which keeps the LP small.
 
 Models number their nodes so that most transitions lead to a higher number. Results never depend on that, but the
-linear algebra in `lp.algebra.substitution` is fast because of it.
+linear algebra in `lp/algebra/substitution.py` is fast because of it.
 """
 
 from __future__ import annotations
@@ -140,12 +140,13 @@ class Process:
 
     def matches(self, wanted: Mapping[str, object], place: str) -> np.ndarray:
         """The choices of visible states whose state columns, action and target hold the wanted labels."""
-        own = {"action": self.action, "target": self.target}
+        of_choices = {"action": self.action, "target": self.target}
         at = np.zeros(self.nodes, bool)
-        at[self.states.nodes] = self.states.matches({k: v for k, v in wanted.items() if k not in own}, place)
+        of_states = {name: labels for name, labels in wanted.items() if name not in of_choices}
+        at[self.states.nodes] = self.states.matches(of_states, place)
         found = self.spread(at)
-        for name in own.keys() & wanted.keys():
-            found &= own[name].matches(wanted[name], f"{place}, {name}")
+        for name in of_choices.keys() & wanted.keys():
+            found &= of_choices[name].matches(wanted[name], f"{place}, {name}")
         return found
 
     def chance(self, wanted: Mapping[str, object], place: str) -> np.ndarray:

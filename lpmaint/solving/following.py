@@ -75,12 +75,8 @@ def _carried_on(instance: Instance, given: Instructions) -> tuple[Instructions, 
     """For an unbounded model: the rule, continued from its last age or condition; and that age or condition."""
     if instance.shown is None:
         return given, None
-    process, states, weights, undecided = (
-        instance.process,
-        instance.process.states,
-        given.weights.copy(),
-        given.undecided.copy(),
-    )
+    process, states = instance.process, instance.process.states
+    weights, undecided = given.weights.copy(), given.undecided.copy()
     choices = process.visible_choices()
     rows = process.row[process.owner[choices]]
     depth = instance.depth[rows]

@@ -288,7 +288,7 @@ class GridRefinement(Refinement):
     needed = True
 
     def settle(self, solve: Solve) -> Result:
-        return _halving(afresh(self.model), solve)
+        return _halving(on_first_grid(self.model), solve)
 
     def adapt(self, result: Result, solve: Solve) -> Result:
         return _zoomed(result, solve)
@@ -296,7 +296,7 @@ class GridRefinement(Refinement):
     def follow(self, rule: Rule, solve: Solve) -> Result:
         """A policy table has a grid of its own, which is added to the model's and is not refined."""
         if not isinstance(rule, Sheet):
-            return _halving(on_grid(self.model, compiled(afresh(self.model)).form.points_for(rule)), solve)
+            return _halving(on_grid(self.model, compiled(on_first_grid(self.model)).form.points_for(rule)), solve)
         grid = _grid(self.model)
         named = np.unique(grid.place(rule.numbers(grid.column)))
         return solve(on_grid(self.model, grid.including(named[(named > 0) & (named < grid.points[-1])])))
@@ -319,8 +319,8 @@ def _grid(model: Model) -> StateGrid:
     return grid
 
 
-def afresh(model: Model) -> Model:
-    """The model on its first grid."""
+def on_first_grid(model: Model) -> Model:
+    """The model as it was before its grid was refined."""
     return model if compiled(model).origin.points is None else on_grid(model, None)
 
 

@@ -1,4 +1,4 @@
-"""The papers' own searches, which look only at control-limit policies. A trace keeps every policy that is tried."""
+"""The papers' searches, which look only at control-limit policies. A trace keeps every policy that is tried."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate
 from lpmaint.lp.tolerances import TIED
 from lpmaint.policy import monotone
-from lpmaint.policy.control_limits import LimitsForm
+from lpmaint.policy.base import Form
 from lpmaint.process.labels import Label
 from lpmaint.process.shape import Shape
 from lpmaint.solving.instance import Instance
@@ -103,8 +103,8 @@ def _scan(instance: Instance, shape: Shape, policy: Callable[[np.ndarray], np.nd
 def _single_shifts(instance: Instance, offered: np.ndarray, record: Record) -> np.ndarray:
     """Benyamini and Yechiali's algorithm: from "replace always", shift one age's limit by one step at a time.
 
-    As in their section 5, no policy is evaluated afresh. Each state's cost and time until the next replacement are
-    kept, and a shift changes those of the whole cycle by the state's own change times the chance of reaching it.
+    As in their section 5, no policy is evaluated anew. Each state's cost and time until the next replacement are
+    kept, and a shift changes those of the whole cycle by that state's change times the chance of reaching it.
     """
     problem, process = instance.problem, instance.process
     keep, replace = offered[:, 0]
@@ -142,38 +142,25 @@ def _single_shifts(instance: Instance, offered: np.ndarray, record: Record) -> n
 
 
 class Trace:
-    """The policies tried: each one's cost, and its limits in the order of the limits table."""
+    """The policies tried, if they are `wanted`: each one's cost, and its limits in the order of the limits table."""
 
     MOST_LIMITS = 2_000_000
 
-    def __init__(self, instance: Instance, wanted: bool) -> None:
-        self.instance, self.wanted = instance, wanted
+    def __init__(self, form: Form, wanted: bool) -> None:
+        self.form, self.wanted = form, wanted
         self.rows: list[tuple[int, float, list[Label | None] | None]] = []
-        form, self.shape = instance.form, None
-        if wanted and isinstance(form, LimitsForm):
-            shape = form.shape if form.shown is None else form.shape.within(form.shown)
-            self.shape, self.lines, self.labels = (
-                shape.weaker or shape,
-                form.line_rows(shape)[0],
-                form.limit_column.labels,
-            )
 
     def add(self, cost: float, limits: np.ndarray | None) -> None:
         if not self.wanted:
             return
         named = None
         if limits is not None and len(self.rows) * len(limits) < self.MOST_LIMITS:
-            named = [self._label(at) for at in limits[self.lines].tolist()]
-        self.rows.append((len(self.rows), self.instance.process.sign * cost, named))
-
-    def _label(self, limit: int) -> Label | None:
-        if limit < 0:
-            return None
-        return self.labels[limit] if self.labels else limit
+            named = self.form.limit_labels(limits)
+        self.rows.append((len(self.rows), self.form.process.sign * cost, named))
 
     def evaluated(self, policy: Evaluation) -> None:
-        shape = self.shape
-        self.add(policy.objective, monotone.first_at(shape.levels(policy.chain.choices)) if shape else None)
+        if self.wanted:
+            self.add(policy.objective, self.form.limit_positions(policy.chain.choices))
 
     def table(self) -> pd.DataFrame | None:
         return pd.DataFrame(self.rows, columns=["step", "objective", "limits"]) if self.wanted else None

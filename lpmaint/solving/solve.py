@@ -38,7 +38,7 @@ from lpmaint.solving.solution import ModelLike, Solution, as_model
 from lpmaint.support.progress import watching
 from lpmaint.text.words import figure
 
-OWN_SOLVERS = ("highs", "policy-iteration", "control-limit")
+PIVOTING_SOLVERS = ("highs", "policy-iteration", "control-limit")
 # The search for a deterministic rule to show beside a randomised one: a second or two, and the same on any machine.
 SHORT_SEARCH, MOST_BRANCHES = 5_000_000, 100  # branches times transitions; and branches
 
@@ -152,16 +152,16 @@ def solve_instance(instance: Instance, solver: str, start: np.ndarray | None = N
         raise InputError(
             f"a trace lists limits by condition, which do not describe a {instance.model.kind} model's policy"
         )
-    steps = Trace(instance, trace)
+    steps = Trace(instance.form, trace)
     name = str(solver).lower().replace("_", "-")
-    if trace and (name not in OWN_SOLVERS or problem.constraints):
+    if trace and (name not in PIVOTING_SOLVERS or problem.constraints):
         raise InputError(
             "a trace needs a model without constraints, and highs, policy-iteration or control-limit as solver"
         )
     if name == "control-limit":
         return _by_search(instance, steps)
-    if name not in OWN_SOLVERS:
-        return Result(instance, from_cold(problem, solver, cold_solver(solver, OWN_SOLVERS), tie_break))
+    if name not in PIVOTING_SOLVERS:
+        return Result(instance, from_cold(problem, solver, cold_solver(solver, PIVOTING_SOLVERS), tie_break))
     lp = by_pivoting(problem, tie_break, start, steps.evaluated if trace else None)
     return Result(instance, by_highs(lp) if name == "highs" else lp, trace=steps.table())
 

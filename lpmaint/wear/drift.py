@@ -1,4 +1,4 @@
-"""A level that drifts toward failure as a gamma process, seen on a mesh. Levels run from 0 when new to 1 at failure.
+"""A level that drifts toward failure as a gamma process, seen on a grid. Levels run from 0 when new to 1 at failure.
 
 A unit that lands between two points is shared by them, in the proportion that keeps its mean level. That is the same
 as reading the value function off the straight line between them, so the error falls as the square of the step.
@@ -17,11 +17,11 @@ from lpmaint.process.points import merged
 
 HAIR = 1e-7  # the last point is this far short of failure, and a limit's twin this far short of the limit
 NEGLIGIBLE = 1e-13  # drift that is less likely than this is counted with the nearest that is not
-FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 16, 64, 4096  # of a first mesh
+FEWEST_STEPS, USUAL_STEPS, MOST_STEPS = 16, 64, 4096  # of a first grid
 MOST_POINTS, MOST_PAIRS = 20_000, 2.5e6  # in all its copies, so that there is still room to halve it
 SMOOTH = 2e-4  # with less drift, a period more or less does not show in the cost of a life
 PER_DECADE = 6  # points for each tenfold approach to failure
-SAME_DISTANCE = 14  # decimals: on an even mesh most distances recur, but for rounding
+SAME_DISTANCE = 14  # decimals: on an even grid most distances recur, but for rounding
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Drift:
     def scale(self) -> float:
         return self.spread**2 / self.rate
 
-    def fading(self, discount: float) -> float:
+    def discount_exponent(self, discount: float) -> float:
         """A cost at failure is discounted by about exp of minus this, by Wald's identity."""
         return (1 - discount ** (1 / self.shape)) / self.scale
 
@@ -48,13 +48,13 @@ class Drift:
 
     @property
     def _keeps_in_step(self) -> bool:
-        """Whether units pass much the same levels all their lives, so that a mesh must not blur them together."""
+        """Whether units pass much the same levels all their lives, so that a grid must not blur them together."""
         return self.spread < self.rate**1.5 and self.rate > SMOOTH
 
     def first_points(self, copies: int = 1) -> np.ndarray:
         """Even steps, and ever shorter ones toward failure, where the risk of one more period changes fastest.
 
-        A process with many `copies` of the mesh, for the periods of a horizon or between readings, gets fewer.
+        A process with many `copies` of the grid, for the periods of a horizon or between readings, gets fewer.
         """
         steps = USUAL_STEPS
         while self._keeps_in_step and steps * self.spread < 1 and steps < MOST_STEPS and steps * copies < MOST_POINTS:

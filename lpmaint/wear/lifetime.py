@@ -100,6 +100,11 @@ class Distribution(ABC):
     def wears_out(self) -> bool:
         """Whether the failure rate rises at any age. If not, replacing a working unit cannot pay."""
 
+    @property
+    def rate_turns(self) -> bool:
+        """Whether the failure rate rises at some ages and falls at others."""
+        return False
+
     @abstractmethod
     def _cumulative_hazard(self, age: np.ndarray) -> np.ndarray: ...
 
@@ -218,6 +223,10 @@ class LogLogistic(Distribution):
     def wears_out(self) -> bool:
         return self.shape > 1
 
+    @property
+    def rate_turns(self) -> bool:
+        return self.wears_out
+
     def _cumulative_hazard(self, age: np.ndarray) -> np.ndarray:
         return np.logaddexp(0, self.shape * np.log(age / self.scale))
 
@@ -244,6 +253,10 @@ class LogNormal(Distribution):
     @property
     def wears_out(self) -> bool:
         return True
+
+    @property
+    def rate_turns(self) -> bool:
+        return self.wears_out
 
     def _cumulative_hazard(self, age: np.ndarray) -> np.ndarray:
         return -special.log_ndtr(-np.log(age / self.median) / self.sigma)

@@ -87,15 +87,16 @@ class SparesFigures:
         return judge(promise, conditions)
 
     def _unknown_type(self) -> Condition:
-        odds, operating, name = self.needs[0], self.operating[:, 0], self.wear.conditions.name
+        needs, operating, name = self.needs[0], self.operating[:, 0], self.wear.conditions.name
         if np.ptp(self.completion) == 0:
-            expected = (odds * (self.material + self.labor / self.completion)).sum(axis=1)
+            expected = (needs * (self.material + self.labor / self.completion)).sum(axis=1)
             found = falls("operating cost less expected repair cost", operating - expected, name)
         else:
-            cheapest = min(operating[0], odds[0] @ self.material[0] + self.labor[0])
+            cheapest = min(operating[0], needs[0] @ self.material[0] + self.labor[0])
             risk = (1 / self.completion - 1) * (self.penalty + self.labor - cheapest)
             rise = (
-                np.diff((odds * (self.material + self.labor)).sum(axis=1)) + np.maximum(np.diff(odds, axis=0), 0) @ risk
+                np.diff((needs * (self.material + self.labor)).sum(axis=1))
+                + np.maximum(np.diff(needs, axis=0), 0) @ risk
             )
             found = exceeds(
                 "the rise in repair cost and risk", rise, "that in operating cost", np.diff(operating), name
