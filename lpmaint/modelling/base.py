@@ -9,23 +9,21 @@ from typing import Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import GetPydanticSchema, PrivateAttr, StrictBool, ValidationError
+from pydantic import GetPydanticSchema, PrivateAttr, ValidationError
 
-from lpmaint.errors import InputError, counted, listing, recording, warn
+from lpmaint.errors import InputError, counted, listing, recording
 from lpmaint.modelling.changes import changed, input_table, with_keys
 from lpmaint.modelling.compiling import Compiled, Constraint, Origin, compile_model
 from lpmaint.modelling.constructor import explain, show_keys
-from lpmaint.modelling.formulas import parse
 from lpmaint.modelling.formulation import Formulation
-from lpmaint.modelling.probability_inputs import Namer, ProbabilityRows, probabilities_in, transition_name
+from lpmaint.modelling.probability_inputs import Namer, ProbabilityRows, probabilities_in
 from lpmaint.modelling.read_only import Immutable, frozen, frozen_sections, same
-from lpmaint.modelling.values import Scope, about
+from lpmaint.modelling.values import about
 from lpmaint.process.labels import Label
 from lpmaint.text.document import Listing, Sentence
 from lpmaint.text.html import in_notebook
 from lpmaint.text.units import read_percentage
 from lpmaint.wear import Wear
-from lpmaint.wear.chain import ConditionChain
 
 # These types are for readers and editors. Each value is checked where it is read, which can say much more.
 _UNCHECKED = GetPydanticSchema(lambda _, handler: handler(Any))
@@ -120,7 +118,7 @@ class Model(Immutable):
         if hasattr(conditions, "__len__") and not isinstance(conditions, str | Mapping):
             keys["conditions"] = list(keys["conditions"])
         labels = _labels(keys.get("conditions"))
-        for key in (keys.keys() & cls.model_fields.keys()) - {"start", "constraints", "parameters", "table"}:
+        for key in (keys.keys() & cls.model_fields.keys()) - {"start", "constraints", "parameters"}:
             if key in cls._sections:
                 keys[key] = frozen_sections(key, keys[key], labels)
                 continue
@@ -234,51 +232,6 @@ class Model(Immutable):
     def _repr_html_(self) -> str:
         inputs = input_table(dict(self)).replace("\n", "; ", regex=True)
         return in_notebook([Sentence(repr(self)[1:-1], "lead"), Listing(inputs)])
-
-
-class WearModel(Model):
-    """A model of one unit that wears through a list of conditions.
-
-    Args:
-        conditions: Their number, or their names from best to worst. The last is failure.
-        transitions: The chance of going from working condition `i` to `j` in a period, at age `t` if there are ages.
-        failure_takes_remainder: Whether `transitions` omits the last column, which takes what each row lacks.
-    """
-
-    _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name}
-    _wear_kind: ClassVar[str] = "condition"
-    _worst_has_transitions: ClassVar[bool] = False  # true if the last condition is merely the worst, and not failure
-    _by_condition: ClassVar[Mapping[str, int]] = {"transitions": 2, "operating_cost": 1}
-
-    conditions: Names
-    transitions: Value
-    failure_takes_remainder: StrictBool = False
-
-    def _wear_keys(self, wear: ConditionChain) -> dict[str, Any]:
-        matrix = wear.matrix.toarray()
-        return {"transitions": matrix if self._worst_has_transitions else matrix[:-1], "failure_takes_remainder": False}
-
-    def _check_wear(self, wear: ConditionChain, source: str) -> None:
-        names = [str(name).strip() for name in self.conditions] if isinstance(self.conditions, tuple) else []
-        count = len(names) or Scope(self.parameters).whole("conditions", self.conditions, 2)
-        if count != wear.count:
-            raise InputError(
-                f"{source} has {count} conditions, but the fit has {wear.count} ({listing(wear.names)}); "
-                "make them agree"
-            )
-        fitted = [name.casefold() for name in wear.names]
-        if any(name.casefold() in fitted and name.casefold() != fitted[at] for at, name in enumerate(names)):
-            raise InputError(
-                f"{source} lists its conditions as {listing(names)}, but the fit as {listing(wear.names)}; "
-                "use one order"
-            )
-        given: Any = self.transitions
-        by_age = "t" in parse(given).names if isinstance(given, str) else np.ndim(given) == 3
-        if by_age:
-            warn(
-                f"the transitions of {source} depend on age, but the fitted matrix takes their place at every age",
-                "fit-overrides-model",
-            )
 
 
 def _labels(conditions: object) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import Process
 
+# Which of the papers' searches the control-limit solver runs. See `solving/search.py`.
+Search = Literal["blocks", "blocks, then any", "embedded", "scan", "shifts"]
+
 
 class Formulation:
     """A subclass's constructor reads the model's keys and sets `process`. The rest is optional."""
@@ -23,8 +26,8 @@ class Formulation:
     process: Process
     suits_any_criterion: ClassVar[bool] = True  # false if the process depends on the criterion
     steps: int | None = None  # how many of the process's periods make up the horizon, if they are not the model's
-    search: str = "blocks"  # which of the papers' searches the control-limit solver runs
-    searched: ClassVar[str] = "control-limit"  # and what it calls the policies that it looks at
+    search: Search = "blocks"
+    searched: ClassVar[str] = "control-limit"  # what that search calls the policies that it looks at
     counted_on_worsening: ClassVar[tuple[str, ...]] = ()  # measures in proportion to the chance of getting worse
     choice_costs_are_inputs: ClassVar[bool] = False  # true if the user gave each choice's cost, as in a table
     standard_measures: ClassVar[bool] = True  # false if `downtime` and the like mean whatever the user likes

@@ -18,6 +18,8 @@ from lpmaint.modelling.formulas import Formula
 from lpmaint.modelling.values import LARGEST, VARIABLES, Scope, about
 from lpmaint.tables.arrays import Grid
 
+NOUNS = {"i": "condition", "j": "to condition", "t": "age"}  # in messages; any other variable goes by its `Axis`
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -128,8 +130,11 @@ class Quantity:
         words = []
         for name, index in point.items():
             names = self.axes[name].names
-            words.append(f"{VARIABLES[name]} " + (f'"{names[index]}"' if names else f"{index}"))
+            words.append(f"{self._noun(name)} " + (f'"{names[index]}"' if names else f"{index}"))
         return ", ".join(words)
+
+    def _noun(self, variable: str) -> str:
+        return NOUNS.get(variable, self.axes[variable].what)
 
     def _lay_out(self, value: Any, layouts: Sequence[Sequence[str]]) -> None:
         table = self.scope.array(self.key, value)
@@ -181,7 +186,7 @@ class Quantity:
         numbers = [int(text) for text in headings]
         if sorted(numbers) != list(range(len(numbers))):
             self.scope.warn(
-                f"{self.key}: the labels {listing(sorted(numbers), 4)} are taken as {VARIABLES[name]} 0, 1, 2 and so "
+                f"{self.key}: the labels {listing(sorted(numbers), 4)} are taken as {self._noun(name)} 0, 1, 2 and so "
                 "on; label them so if that is right",
                 "labels-renumbered",
             )
@@ -197,7 +202,7 @@ class Quantity:
         positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
         names = [given.name for given in arguments if given.kind in positional and given.default is given.empty]
         if not known.issuperset(names):
-            if len(names) > len(self.axes) or not VARIABLES.keys().isdisjoint(set(names) - known):
+            if len(names) > len(self.axes) or (set(names) - known).intersection(VARIABLES):
                 raise InputError(
                     f"{self.key}: the function takes {listing(names)}; it may take {listing(sorted(known))}"
                 )

@@ -15,7 +15,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.tables.arrays import Grid
 from lpmaint.text.units import Units
 
-VARIABLES = {"i": "condition", "j": "to condition", "t": "age", "k": "shop", "previous": "previous repair type"}
+VARIABLES = ("i", "j", "t", "k", "previous")  # of the models' formulas, which no parameter may be called
 LARGEST = 1e100  # sums and products of inputs up to this stay finite
 WHOLE_TOLERANCE = 1e-11  # a formula such as 0.1 * 30 misses its whole number by rounding
 

@@ -1,24 +1,73 @@
-"""What the models of a wearing unit share: its conditions, its ages and its transition probabilities."""
+"""What the models of a wearing unit share: their keys, its conditions and its transition probabilities."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import StrictBool
 
-from lpmaint.errors import InputError
-from lpmaint.modelling.base import WearModel
+from lpmaint.errors import InputError, listing, warn
+from lpmaint.modelling.base import Model, Names, Value
+from lpmaint.modelling.formulas import parse
 from lpmaint.modelling.keys import Axis, Quantity
 from lpmaint.modelling.nodes import Lines, Successors, by_matrix
 from lpmaint.modelling.probabilities import NOISE, TRANSPOSED, is_transposed, transition_matrix
+from lpmaint.modelling.probability_inputs import Namer, transition_name
 from lpmaint.modelling.theorem import negative_tail
 from lpmaint.modelling.values import Scope
 from lpmaint.process.graph import reachable
 from lpmaint.process.labels import Label
 from lpmaint.text.words import condition_in_words
 from lpmaint.wear.chain import ConditionChain
+
+
+class WearModel(Model):
+    """A model of one unit that wears through a list of conditions.
+
+    Args:
+        conditions: Their number, or their names from best to worst. The last is failure.
+        transitions: The chance of going from working condition `i` to `j` in a period, at age `t` if there are ages.
+        failure_takes_remainder: Whether `transitions` omits the last column, which takes what each row lacks.
+    """
+
+    _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name}
+    _wear_kind: ClassVar[str] = "condition"
+    _worst_has_transitions: ClassVar[bool] = False  # true if the last condition is merely the worst, and not failure
+    _by_condition: ClassVar[Mapping[str, int]] = {"transitions": 2, "operating_cost": 1}
+
+    conditions: Names
+    transitions: Value
+    failure_takes_remainder: StrictBool = False
+
+    def _wear_keys(self, wear: ConditionChain) -> dict[str, Any]:
+        matrix = wear.matrix.toarray()
+        return {"transitions": matrix if self._worst_has_transitions else matrix[:-1], "failure_takes_remainder": False}
+
+    def _check_wear(self, wear: ConditionChain, source: str) -> None:
+        conditions = Conditions(Scope(self.parameters), self.conditions)
+        names, count = conditions.names or (), conditions.count
+        if count != wear.count:
+            raise InputError(
+                f"{source} has {count} conditions, but the fit has {wear.count} ({listing(wear.names)}); "
+                "make them agree"
+            )
+        fitted = [name.casefold() for name in wear.names]
+        if any(name.casefold() in fitted and name.casefold() != fitted[at] for at, name in enumerate(names)):
+            raise InputError(
+                f"{source} lists its conditions as {listing(names)}, but the fit as {listing(wear.names)}; "
+                "use one order"
+            )
+        given: Any = self.transitions
+        by_age = "t" in parse(given).names if isinstance(given, str) else np.ndim(given) == 3
+        if by_age:
+            warn(
+                f"the transitions of {source} depend on age, but the fitted matrix takes their place at every age",
+                "fit-overrides-model",
+            )
 
 
 class Conditions:

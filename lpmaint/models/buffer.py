@@ -17,13 +17,13 @@ from pydantic import StrictBool
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Number, Value, WearModel
+from lpmaint.modelling.base import Number, Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Axis, Keys
 from lpmaint.modelling.nodes import either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.theorems.buffer import BufferFigures
 from lpmaint.policy.base import Words
 from lpmaint.policy.control_limits import BY_TABLE, ControlLimits, LimitsForm, is_monotone

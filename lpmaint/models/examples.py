@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lpmaint.errors import InputError, suggest
+from lpmaint.errors import InputError, option, suggest
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -15,10 +15,10 @@ TABLES = {
     "machine": "A machine in four states that is kept, overhauled or replaced. Save it as .csv.",
     "two-components": "A pump and a motor that share a set-up cost, each with a state column. Save it as .csv.",
 }
-RECORDS = {
-    "culvert-ratings": "120 culverts, rated every year or two. For fit --condition.",
-    "pipe-readings": "The wall thickness of 30 pipes, in mm. For fit --measurement.",
-    "seal-lives": "The hours that 80 pump seals lasted, or have run so far. For fit --lifetime.",
+RECORDS = {  # each with the argument of `fit` that reads it
+    "culvert-ratings": ("120 culverts, rated every year or two.", "condition"),
+    "pipe-readings": ("The wall thickness of 30 pipes, in mm.", "measurement"),
+    "seal-lives": ("The hours that 80 pump seals lasted, or have run so far.", "lifetime"),
 }
 
 
@@ -59,7 +59,10 @@ def example_file(name: str) -> Path:
 
 
 def summary(path: Path) -> str:
-    return (TABLES | RECORDS).get(path.stem) or path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+    if path.stem in RECORDS:
+        text, argument = RECORDS[path.stem]
+        return f"{text} For fit {option(argument)}."
+    return TABLES.get(path.stem) or path.read_text("utf-8").partition("\n")[0].removeprefix("# ")
 
 
 def load_example(name: str, /, **changes: Any) -> Model:

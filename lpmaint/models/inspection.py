@@ -18,12 +18,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lpmaint.modelling.assembly import Amount, Assembly
-from lpmaint.modelling.base import Number, Value, WearModel
+from lpmaint.modelling.base import Number, Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.nodes import Labels, Successors, by_matrix, either
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.beliefs import REMEDY, Beliefs, InspectedUnit, InspectionParameters, by_node, chain_beliefs
 from lpmaint.policy.findings import ConditionScheduleForm
 from lpmaint.policy.schedule import ACTIONS

@@ -15,13 +15,13 @@ import numpy as np
 from pydantic import StrictBool
 
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.base import Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.nodes import Lines, Successors, either
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.theorems.minimal_repair import MinimalRepairFigures
 from lpmaint.policy.base import Words
 from lpmaint.policy.control_limits import ControlLimits, LimitsForm

@@ -15,12 +15,12 @@ import numpy as np
 from pydantic import StrictBool
 
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Value, WearModel
+from lpmaint.modelling.base import Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.theorems.partial_repair import PartialRepairFigures
 from lpmaint.policy.base import Words
 from lpmaint.policy.control_limits import BY_TABLE, ControlLimits, LimitsForm
@@ -31,7 +31,8 @@ from lpmaint.process.shape import Shape
 
 
 class PartialRepairFormulation(Formulation):
-    search, searched = "scan", "bang-bang"
+    search = "scan"
+    searched = "bang-bang"
 
     def __init__(self, model: PartialRepair, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)

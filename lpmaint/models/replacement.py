@@ -16,13 +16,13 @@ import numpy as np
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Number, Value, WearModel
+from lpmaint.modelling.base import Number, Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Axis, Keys
 from lpmaint.modelling.nodes import Successors
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.beliefs import INSPECTION_KEYS
 from lpmaint.models.theorems.replacement import ReplacementFigures
 from lpmaint.policy.base import Words, positions

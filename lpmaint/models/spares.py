@@ -21,14 +21,14 @@ from scipy import sparse
 
 from lpmaint.errors import InputError
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Number, Value, WearModel
+from lpmaint.modelling.base import Number, Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Axis, Keys
 from lpmaint.modelling.probabilities import normalised
 from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
 from lpmaint.modelling.theorem import Theorem
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.models.shops import Loads, PeriodStages, load_meanings
 from lpmaint.models.theorems.spares import SparesFigures
 from lpmaint.policy.control_limits import LimitsForm, is_monotone

@@ -19,14 +19,14 @@ from scipy import sparse
 
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.modelling.assembly import STEP, Assembly
-from lpmaint.modelling.base import Sections, Value, WearModel
+from lpmaint.modelling.base import Sections, Value
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Axis, Keys, Quantity
 from lpmaint.modelling.nodes import by_matrix
 from lpmaint.modelling.probabilities import transition_matrix
 from lpmaint.modelling.probability_inputs import Entry, Namer, transition_name
 from lpmaint.modelling.values import Scope
-from lpmaint.modelling.wear import Conditions, ModelChain
+from lpmaint.modelling.wear import Conditions, ModelChain, WearModel
 from lpmaint.policy.base import Words
 from lpmaint.policy.control_limits import ControlLimits, LimitsForm
 from lpmaint.process.labels import Column

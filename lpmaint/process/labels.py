@@ -34,8 +34,8 @@ class Meaning:
     """How a state column reads in sentences, tables and pictures. What is left blank goes by the column's name."""
 
     heading: str = ""  # over a table's column, or along an axis: "buffer level"
-    phrase: str = ""  # a value within a sentence, in place of {}: "{} in shop 2"
-    subject: str = ""  # after "depending on": "the shops' loads"
+    phrase: str = ""  # a value within a sentence, in place of {}: "{} in stock"
+    subject: str = ""  # after "depending on": "whether the unit has failed"
     joint_heading: str = ""  # columns that share one are counts, and are drawn along one axis as "1+0+2"
     words: tuple[str, ...] = ()  # in place of the labels, in tables and pictures
     beyond: str = ""  # one name for all the labels that follow the conditions: "in maintenance"

@@ -162,7 +162,7 @@ def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:
 def binding_age_cap(result: Result) -> Iterator[Caution]:
     """A warning, if the answer for this policy rests on ageing having stopped at the cap."""
     states = result.process.states
-    if result.truncation or not (states.has_age and states.columns["age"].meaning.open_ended):
+    if result.truncation or getattr(result.model, "age_cap", None) is None or not states.has_age:
         return
     ages = states.columns["age"].codes
     cap = int(ages.max())

@@ -21,7 +21,7 @@ def statement(result: Result, details: bool = False, written_to: str | None = No
     if result.trace is not None:
         yield Listing(result.figures.table(result.trace.dropna(axis=1, how="all")), "Policies tried", MOST_TRIED)
         yield Heading()
-    where = "write it with --out policy.csv" if on_command_line() else "it is the solution's `policy`"
+    where = f"write it with {option('out', 'policy.csv')}" if on_command_line() else "it is the solution's `policy`"
     yield from rule_and_cost(result)
     yield from filter(None, [result.policy.listing])
     yield from constraints(result)
