@@ -130,7 +130,8 @@ class Sweep(Shown):
             shown[figures.heading] = [" to ".join(filter(None, map(figure, pair))) for pair in objectives.to_numpy()]
         shown["limits"] = [cell(limits) if limits else "infeasible" for limits in table.limits]
         shown["structure"] = table.structure.map({True: "holds", False: "broken"})
-        shown = pd.concat([shown, figures.table(table.filter(like="shadow_price"))], axis=1)
+        prices = table.filter(like="shadow_price")
+        shown = pd.concat([shown, figures.table(prices, objectives=list(prices))], axis=1)
         return shown.assign(change=table.change) if table.change.any() else shown
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import PercentFormatter
 
 from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
 from lpmaint.plot import style
@@ -83,7 +82,7 @@ def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
         label="Kaplan-Meier",
     )
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
-    _finished(ax).yaxis.set_major_formatter(PercentFormatter(1))
+    style.share_ticks(_finished(ax).yaxis)
     return ax
 
 

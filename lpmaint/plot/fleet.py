@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.planning import Plan
@@ -15,7 +15,7 @@ from lpmaint.fleet.results import compiled_fleet
 from lpmaint.fleet.simulation.simulate import FleetSimulation
 from lpmaint.fleet.sweeps import BUDGET, FleetSweep
 from lpmaint.fleet.tables import band_shares
-from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, is_narrow, legend, text
+from lpmaint.plot.style import BLUE, GREY, INK, RED, SERIES, axes, expect, is_narrow, legend, share_ticks, text
 
 MOST_BARS = 60
 SUFFIXES = {0: "", 3: "k", 6: "M", 9: "bn", 12: "tn"}
@@ -45,7 +45,7 @@ def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
         labels = [f" {text(name)}" for name in shares]
         areas = ax.stackplot(shares.index, shares.to_numpy().T[::-1], labels=labels[::-1], colors=colours[::-1])
         legend(ax, areas[::-1])
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    share_ticks(ax.yaxis)
     ax.margins(0)
     return ax
 
@@ -162,7 +162,10 @@ def _input_label(result: FleetSweep) -> str:
 def _input_ticks(ax: Axes, result: FleetSweep) -> None:
     is_share = any(target.is_share for target in compiled_fleet(result).targets if target.name == result.name)
     ax.xaxis.set_major_locator(MaxNLocator(6))
-    ax.xaxis.set_major_formatter(PercentFormatter(1) if is_share else _short_numbers())
+    if is_share:
+        share_ticks(ax.xaxis)
+    else:
+        ax.xaxis.set_major_formatter(_short_numbers())
 
 
 def _short_numbers() -> FuncFormatter:

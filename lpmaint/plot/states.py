@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from lpmaint.plot import style
 from lpmaint.plot.maps import action_colours, lay_out
@@ -64,7 +63,7 @@ def frequencies(solution: Solution, ax: Axes | None = None) -> Axes:
         below = below + share
     style.name_ticks(ax.xaxis, places, last=bool(stopped))
     style.number_ticks(ax.yaxis)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.share_ticks(ax.yaxis)
     ax.set_ylim(0, 1.05 * below.max() or 1)
     if colours:
         style.legend(ax)

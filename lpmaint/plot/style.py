@@ -17,7 +17,7 @@ from lpmaint.errors import InputError
 from lpmaint.process.labels import Label
 from lpmaint.solving.solution import Solution
 from lpmaint.text.units import Units
-from lpmaint.text.words import figure
+from lpmaint.text.words import figure, percent
 
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
@@ -88,6 +88,10 @@ def number_ticks(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axis.grid(color="#E8EBEE")
     axis.axes.set_axisbelow(True)
+
+
+def share_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda share, _: percent(share, 8)))
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -> None:

@@ -19,7 +19,6 @@ from lpmaint.text.words import condition_in_words, percent, shortened
 
 MOST_NAMED = 3  # random choices, in a sentence
 LONGEST_HEADLINE = 160  # characters
-LIMITS_TITLE = "Limits: the first condition at which to act"
 AT_RANDOM = " (partly at random)"
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lpmaint.errors import InputError, listing
 from lpmaint.policy.base import MOST_LISTED, Decisions, Form, Instructions, Rule, Words, positions
-from lpmaint.policy.by_state import LIMITS_TITLE, PolicyByState, limit_in_a_cell
+from lpmaint.policy.by_state import PolicyByState, limit_in_a_cell
 from lpmaint.policy.given_rules import (
     BEST_TARGETS,
     NEVER,
@@ -236,7 +236,10 @@ class ControlLimits(PolicyByState[LimitsForm]):
             return None
         for name in limits.columns.intersection(LIMIT_COLUMNS):
             limits[name] = self._marked(limits[name])
-        return Listing(self._compact(limits), LIMITS_TITLE, MOST_LISTED)
+        states = self.process.states
+        return Listing(
+            self._compact(limits), f"Limits: the first {states.heading(states.along)} at which to act", MOST_LISTED
+        )
 
     def _compact(self, limits: pd.DataFrame) -> pd.DataFrame:
         others = [name for name in limits if name not in LIMIT_COLUMNS]

@@ -11,7 +11,7 @@ import pandas as pd
 from lpmaint.errors import InputError
 from lpmaint.policy.base import MOST_LISTED, Decisions, Form, Instructions, Rule, Words
 from lpmaint.policy.blocks import StateLines, idle_action, is_numbered
-from lpmaint.policy.by_state import LIMITS_TITLE, PolicyByState
+from lpmaint.policy.by_state import PolicyByState
 from lpmaint.policy.given_rules import (
     BEST_TARGETS,
     NEVER,
@@ -129,7 +129,8 @@ class TablePolicy(PolicyByState[TableForm]):
             f"from {self.process.states.along}": self._marked(limits.limit),
             "then choose": limits.action.astype(object).mask(never, ""),
         }
-        return Listing(limits.drop(columns=["limit", "action", "before"]).assign(**changes), LIMITS_TITLE, MOST_LISTED)
+        rows = limits.drop(columns=["limit", "action", "before"]).assign(**changes)
+        return Listing(rows, "Limits: where the action changes", MOST_LISTED)
 
     def _headline(self, actions: list[str], columns: list[str]) -> str:
         subjects = ["the state"] if is_numbered(self.process) else [f"“{column}”" for column in columns]

@@ -1,1 +1,1 @@
-"""Results for people and programs: terminal, JSON, spreadsheets, plots and HTML."""
+"""Renders what results have to say, on the terminal and as an HTML report."""

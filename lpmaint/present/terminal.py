@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-import pandas as pd
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -17,7 +16,7 @@ from rich.text import Text
 
 from lpmaint.errors import counted
 from lpmaint.present.status import StatusLine
-from lpmaint.text.document import Block, Formats, Heading, Listing, Sentence
+from lpmaint.text.document import Block, Heading, Listing, Sentence
 
 STYLES = {"plain": "", "lead": "bold", "aside": "dim", "hint": "dim", "good": "green", "doubt": "yellow"}
 LABEL_WIDTH = 13
@@ -65,12 +64,6 @@ def show(blocks: Iterable[Block]) -> None:
         labelled = isinstance(block, Sentence) and bool(block.label)
 
 
-def show_table(
-    frame: pd.DataFrame, title: str = "", most: int | None = None, keys: int = 1, formats: Formats | None = None
-) -> None:
-    _show_listing(Listing(frame, title, most, keys, formats or {}))
-
-
 def _show_listing(table: Listing) -> None:
     """Text is wrapped between words, so that no number is ever cut. A table that is still too wide is printed in parts,
     each led by the table's keys."""
@@ -116,7 +109,7 @@ def _room(widths: list[int]) -> int:
 def _parts(columns: list[_Column], width: int, keys: int) -> list[list[_Column]]:
     parts = [columns[: keys + 1]]
     for column in columns[keys + 1 :]:
-        if _room([own.narrowest for own in (*parts[-1], column)]) > width:
+        if _room([shown.narrowest for shown in (*parts[-1], column)]) > width:
             parts.append(columns[:keys])
         parts[-1].append(column)
     return parts
@@ -132,9 +125,9 @@ def _show_columns(columns: list[_Column], width: int) -> None:
             break  # the terminal itself wraps the lines, which loses nothing
         widths[max(loose, key=widths.__getitem__)] -= 1
     table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
-    for column, own in zip(columns, widths, strict=True):
+    for column, room in zip(columns, widths, strict=True):
         table.add_column(
-            Text(column.heading), justify="right" if column.numeric else "left", overflow="fold", max_width=own
+            Text(column.heading), justify="right" if column.numeric else "left", overflow="fold", max_width=room
         )
     for row in zip(*(column.cells for column in columns), strict=True):
         table.add_row(*map(Text, row))

@@ -89,7 +89,7 @@ def policy_table(result: Result, most: int, whereabouts: str) -> Iterator[Block]
         yield Sentence(f"The policy table has {len(table):,} rows; {whereabouts}.", "aside")
         return
     dull = [name for name in ("probability", "gain") if name in table and table[name].map(figure).nunique() == 1]
-    yield Listing(result.figures.table(table.drop(columns=dull)).dropna(axis=1, how="all"))
+    yield Listing(result.figures.table(table.drop(columns=dull), sums=("value", "margin")).dropna(axis=1, how="all"))
     if np.nan_to_num(result.lp.prices).any():
         yield Sentence(
             "Values and margins include the constraints' shadow prices, so they are not plain costs.", "aside"

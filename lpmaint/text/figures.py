@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
@@ -12,7 +13,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.text.units import Units
 from lpmaint.text.words import figure, percent
 
-# How the library's tables name their columns of each kind. A name may go on, as in objective_low.
+# The columns of the library's tables that are in the objective's unit.
 LIKE_THE_OBJECTIVE = ("objective", "gain", "derivative", "shadow_price", "saving")
 
 
@@ -104,20 +105,26 @@ class Figures:
             return self.units.money_heading(f"{self.noun} {self.per}")
         return self.units.money_heading(f"total {'discounted ' if self.discounting else ''}{self.noun}")
 
-    def table(self, table: pd.DataFrame) -> pd.DataFrame:
-        """One of the library's tables for display: ages and costs in the model's units, which the headings name."""
+    def table(
+        self, table: pd.DataFrame, objectives: Collection[str] = LIKE_THE_OBJECTIVE, sums: Collection[str] = ()
+    ) -> pd.DataFrame:
+        """One of the library's tables for display: ages and costs in the model's units, which the headings name.
+
+        The columns in `objectives` are in the objective's unit. Those in `sums` are money under any criterion.
+        """
         units, table, headings = self.units, table.copy(deep=False), {}
-        rate = self.per if self.criterion.average and units.unit else ""
-        unit = f"{units.currency} {rate}".strip() if units.currency else re.sub("^an? ", "per ", rate)
+        unit = units.currency
+        if self.criterion.average and units.unit:
+            unit = f"{unit} {self.per}" if unit else f"per {units.rate_period}"
         for name in table.select_dtypes("number"):
             if name in self.labels:
                 continue
             if name in self.times and units.unit:
                 table[name] = table[name] * (int(units.length) if units.length.is_integer() else units.length)
                 headings[name] = f"{name} ({units.plural})"
-            elif name.startswith(LIKE_THE_OBJECTIVE) and unit:
+            elif name in objectives and unit:
                 table[name] = table[name] * self.scale
                 headings[name] = f"{name} ({unit})"
-            elif name in ("value", "margin") and "margin" in table:  # in a policy; other tables have other values
+            elif name in sums:
                 headings[name] = units.money_heading(name)
         return table.rename(columns=headings)

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
 
-import pandas as pd
-
 from lpmaint.text.document import Block, Heading, Listing, Sentence
 
 MOST_UNFOLDED = 45  # rows
@@ -89,16 +87,3 @@ def _room(heading: str, cells: Sequence[str]) -> int:
     """The characters that a column needs so that no word is broken, and one for the gap."""
     words = [word for text in (heading, *cells) for word in text.split()]
     return max([min(max(map(len, cells), default=0), PROSE), *map(len, words)]) + 1
-
-
-def block(lines: Iterable[str], *tables: pd.DataFrame) -> str:
-    """The first line in bold, then the others, then each table that has rows."""
-    head, *rest = map(escape, lines)
-    text = "<br>".join([f"<strong>{head}</strong>", *rest])
-    shown = [table.astype(object).where(table.notna(), "") for table in tables if len(table)]
-    shown = [
-        table.map(lambda cell: f"{cell:,.6g}" if isinstance(cell, float) else str(cell).replace("\n", "; "))
-        for table in shown
-    ]
-    html = [table.to_html(index=False, max_rows=30, border=0) for table in shown]
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{text}</p>{"".join(html)}</div>'

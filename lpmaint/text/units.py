@@ -152,9 +152,16 @@ class Units:
         return (self.periods_a_year or 1.0) / (_IN_A_YEAR["hour"] if self._hourly else 1)
 
     @property
+    def rate_period(self) -> str:
+        """What rates are quoted for: "year", "hour", "5,000 km" or "period"."""
+        if not self.periods_a_year:
+            return self.period.removeprefix("1 ")
+        return "hour" if self._hourly else "year"
+
+    @property
     def rate_words(self) -> str:
         if not self.periods_a_year:
-            return f"per {self.period.removeprefix('1 ')}"
+            return f"per {self.rate_period}"
         return "an hour" if self._hourly else "a year"
 
     @property

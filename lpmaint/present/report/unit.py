@@ -34,7 +34,7 @@ NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may diffe
 MOST_ROWS = 11  # of a rule's table, beside warnings
 BARS_HEIGHT, MAP_HEIGHT = 2.3, 2.9  # inches
 NEVER = 1e9  # periods: a longer time between failures is as good as none
-MOST_STATES = 300  # that the appendix lists
+MOST_STATES, MOST_INPUTS = 300, 12  # that the appendix lists
 NEGLIGIBLE = 1e-18  # a cost or a measure below this is what underflow leaves of 0
 TO_WRITE_THE_TABLE = "lpmaint solve --out policy.csv writes it"
 
@@ -245,8 +245,9 @@ class UnitReport:
         elif found.parameters.empty:
             yield Sentence("The model has no number to vary. Name the numbers in its formulas under [parameters].")
         else:
-            yield from found._worth(12)
+            yield from found._worth(MOST_INPUTS)
             yield Picture(plot.sensitivity, found, "The inputs ranked by elasticity")
+            yield from (Sentence(note, "aside") for note in found.notes)
 
 
 def _rough_time(units: Units, periods: float) -> str:
