@@ -112,7 +112,8 @@ def evidence(result: Result) -> Iterator[Block]:
 
 def theorem_conditions(result: Result) -> Iterator[Block]:
     if len(conditions := result.theorem.conditions):
-        yield Listing(conditions[["name", "statement", "holds", "counterexample"]], "The theorem's conditions")
+        shown = conditions.drop(columns="needed") if conditions.needed.all() else conditions
+        yield Listing(shown.dropna(axis=1, how="all"), "The theorem's conditions")
 
 
 def breakdown(results: Mapping[str, Result]) -> pd.DataFrame:

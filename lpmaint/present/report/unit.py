@@ -34,7 +34,7 @@ NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may diffe
 MOST_ROWS = 11  # of a rule's table, beside warnings
 BARS_HEIGHT, MAP_HEIGHT = 2.3, 2.9  # inches
 NEVER = 1e9  # periods: a longer time between failures is as good as none
-MOST_STATES, MOST_INPUTS = 300, 12  # that the appendix lists
+MOST_STATES, MOST_LIMITS, MOST_INPUTS = 300, 25, 12  # that the appendix lists
 NEGLIGIBLE = 1e-18  # a cost or a measure below this is what underflow leaves of 0
 TO_WRITE_THE_TABLE = "lpmaint solve --out policy.csv writes it"
 
@@ -214,7 +214,7 @@ class UnitReport:
         if result.form.by_state:  # otherwise the first page has this picture
             yield Picture(plot.policy, self.answer, f"The policy. {result.rule}")
         if listing:  # a schedule is given whole, since no table by state follows it
-            yield listing if result.form.by_state else replace(listing, most=None, folded=True)
+            yield replace(listing, most=MOST_LIMITS) if result.form.by_state else replace(listing, most=None, folded=True)
         for block in statement.policy_table(result, MOST_STATES, TO_WRITE_THE_TABLE):
             if not isinstance(block, Listing):
                 yield block
