@@ -86,10 +86,8 @@ class FleetReport:
         """
         fleet, shares = self.fleet, band_shares(self.fleet, self.answer.conditions)
         if shares.empty:
-            return (
-                f"{_budget_words(fleet)}, the best plan costs {fleet.units.money(self.answer.objective, rough=True)}.",
-                [],
-            )
+            cost = fleet.units.money(self.answer.objective, rough=True)
+            return f"{_budget_words(fleet)}, the best plan costs {cost}.", []
         band = shares.shape[1] - 1 if shares.iloc[:, -1].round(3).any() else 0
         path, label = shares.iloc[:, band], shortened(str(shares.columns[band]), LONGEST_NAME)
         subject, end = f"{_budget_words(fleet)}, the share of the fleet rated “{label}”", fleet.when(fleet.periods)
@@ -113,12 +111,10 @@ class FleetReport:
             yield Tile(f"Work in {fleet.when(0)}", units.money(plan.work_cost, rough=True), f"{jobs}; {backlog}")
         cost = self.costs[PLAN]
         after = " and after" if fleet.end_value else ""
-        note = (
-            f"work and running, over {units.age(fleet.periods)}{after}{'' if fleet.discount == 1 else ', discounted'}"
-        )
-        yield Tile(
-            "Cost of the plan" if cost >= 0 else "Net gain of the plan", units.money(abs(cost), rough=True), note
-        )
+        discounted = "" if fleet.discount == 1 else ", discounted"
+        note = f"work and running, over {units.age(fleet.periods)}{after}{discounted}"
+        name = "Cost of the plan" if cost >= 0 else "Net gain of the plan"
+        yield Tile(name, units.money(abs(cost), rough=True), note)
         yield from (self._saving(rival) for rival in self.rivals)
 
     def _saving(self, rival: str) -> Tile:
@@ -138,10 +134,8 @@ class FleetReport:
     def _first_jobs(self) -> Iterator[Block]:
         plan, fleet = self.answer, self.fleet
         if plan.work is None:
-            actions = plan.actions
-            jobs = actions[(actions.period == fleet.labels[0]) & (actions.spend > 0)].sort_values(
-                "spend", ascending=False
-            )
+            jobs = plan.actions.sort_values("spend", ascending=False, kind="stable")
+            jobs = jobs[(jobs.period == fleet.labels[0]) & (jobs.spend > 0)]
             rows = jobs[["type", "action", "size", "spend"]].rename(columns={"spend": "cost"})
             yield Heading(f"The main work in {fleet.when(0)}")
         else:
@@ -166,7 +160,6 @@ class FleetReport:
         if fleet.budget is None or not fleet.budget.any():
             yield Sentence(self.answer.summary["budget"])
             return
-
         rows = []
         for change in BUDGET_CHANGES:
             with stage(f"planning with a budget changed by {change:+.0%}"):
@@ -208,7 +201,7 @@ class FleetReport:
             f"The plan's cost and the comparisons with other rules are means of {simulation.runs:,} simulated runs, "
             "with whole assets and random wear. The chart and the budget table are expected values, in today's prices."
         )
-        yield "Plan again each period, from the condition self. The answer is as good as the inputs in the appendix."
+        yield "Plan again each period, from the condition found. The answer is as good as the inputs in the appendix."
 
     def appendix(self) -> Iterator[Block | Picture]:
         plan, simulation = self.answer, self.simulation

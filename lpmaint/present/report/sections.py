@@ -36,7 +36,8 @@ def inputs(model: Model) -> Iterator[Block]:
     """One table of the plain inputs, and then each matrix, long list or decision table."""
     given = {key: value for key, value in flattened(dict(model)).items() if key not in ("parameters", "constraints")}
     given |= model.parameters
-    plain, apart = input_table(dict(model)), []
+    plain = input_table(dict(model))
+    apart: list[Block] = []
     for name, value in given.items():
         if isinstance(value, Shown):
             apart += value._blocks()

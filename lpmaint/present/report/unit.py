@@ -214,7 +214,9 @@ class UnitReport:
         if result.form.by_state:  # otherwise the first page has this picture
             yield Picture(plot.policy, self.answer, f"The policy. {result.rule}")
         if listing:  # a schedule is given whole, since no table by state follows it
-            yield replace(listing, most=MOST_LIMITS) if result.form.by_state else replace(listing, most=None, folded=True)
+            yield (
+                replace(listing, most=MOST_LIMITS) if result.form.by_state else replace(listing, most=None, folded=True)
+            )
         for block in statement.policy_table(result, MOST_STATES, TO_WRITE_THE_TABLE):
             if not isinstance(block, Listing):
                 yield block
