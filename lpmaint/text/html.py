@@ -43,8 +43,8 @@ def rendered(blocks: Iterable[Block]) -> Iterator[str]:
         elif block.style == "lead":
             yield _element("p", tag("strong", block.text), "")
         elif block.text and block.style != "hint":
-            label = tag("strong", f"{block.label}: ") if block.label.strip() else ""
-            yield _element("p", label + escape(block.text), "aside" if block.style == "aside" else "")
+            label = f"{block.label}: " if block.label.strip() else ""
+            yield tag("p", label + block.text, "aside" if block.style == "aside" else "")
 
 
 def _element(name: str, html: str, kind: str) -> str:
