@@ -81,8 +81,9 @@ def constraints(result: Result) -> Iterator[Block]:
 
 def policy_table(result: Result, most: int, whereabouts: str) -> Iterator[Block]:
     """The table without the columns that say nothing; or its `whereabouts`, if it is long or its states are a grid."""
-    if not result.form.by_state and result.policy.as_given is not None:  # the rule as it is printed says it all
-        return
+    policy = result.policy
+    if not result.form.by_state and (policy.listing is None or policy.as_given is not None):
+        return  # the sentence, or the listing with it, gives the whole rule
     table, process = result.table, result.process
     if len(table) > most or not result.form.by_state:
         yield Heading()
