@@ -29,7 +29,7 @@ class ScipyLifetime(Distribution):
     variable: Any = field(compare=False)
     text: str = field(compare=False)
     quantiles: tuple[float, ...]
-    name, title = "scipy", "SciPy"
+    name, title = "scipy", "SciPy distribution"
 
     @classmethod
     def of(cls, variable: Any) -> ScipyLifetime:

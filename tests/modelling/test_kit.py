@@ -7,10 +7,13 @@ import pytest
 
 import lpmaint
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Model, Sections
+from lpmaint.modelling.base import Model, Sections, Value
 from lpmaint.modelling.formulation import Formulation
+from lpmaint.modelling.keys import Axis, Keys
 from lpmaint.modelling.nodes import by_matrix, either
 from lpmaint.models import loading
+from lpmaint.policy.control_limits import LimitsForm
+from lpmaint.process.shape import Shape
 
 
 def test_nodes_are_numbered_by_their_order_and_then_as_declared():
@@ -80,3 +83,33 @@ def test_sections_are_read_beside_the_file_and_set_by_name(tmp_path, monkeypatch
     assert [lpmaint.solve(model.with_values(own)).objective for own in changes] == [2, 4, 7]
     with pytest.raises(lpmaint.InputError, match=r'did you mean "jobs\.a\.cost"'):
         model.with_values({"jobs.b.cost": 1})
+
+
+class Tyre(Formulation):
+    """The tread loses 2 mm a period. Its labels are numbers, but not places."""
+
+    def __init__(self, model, scope):
+        n = np.arange(3)
+        running = Keys(model, scope).quantity("running_cost", n=Axis(3, "stage of wear"))(n=n)
+        assembly = Assembly(["keep", "replace"])
+        V = assembly.states(tread=(8, 6, 4))
+        assembly.number_nodes()
+        assembly.action("keep", V[n], V[np.minimum(n + 1, 2)], operating_cost=running)
+        assembly.action("replace", V[n], V[1], preventive_cost=3)
+        self.process = assembly.finish(start=V[0])
+        self.form = LimitsForm(self.process, Shape.of("control limit", self.process, V.numbers, {"replace": 1}))
+
+
+class Tyres(Model):
+    kind: ClassVar[str] = "tyres"
+    _formulation: ClassVar[type[Formulation]] = Tyre
+
+    running_cost: Value
+
+
+def test_a_new_model_is_spoken_of_in_its_labels_and_variables():
+    solution = lpmaint.solve(Tyres(running_cost=[0, 1, 9]), trace=True)
+    assert (solution.rule, solution.objective) == ("Replace only at tread 4.", pytest.approx((1 + 3) / 2))
+    assert solution.limits.limit.tolist() == solution.trace.limits.iloc[-1] == ["4"]
+    with pytest.raises(lpmaint.InputError, match="the value at stage of wear 2"):
+        Tyres(running_cost="1 / (2 - n)")

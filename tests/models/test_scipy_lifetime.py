@@ -65,6 +65,13 @@ def test_it_serves_in_every_analysis(tmp_path):
     assert "weibull_min(2.5, scale=90)" in (tmp_path / "report.html").read_text("utf-8")
 
 
+def test_a_fit_takes_its_place():
+    fit = lpmaint.fit_lifetime(stats.weibull_min(2.5, scale=90).rvs(60, random_state=1), bootstrap=5)
+    with pytest.warns(lpmaint.LpmaintWarning, match="takes the place of the SciPy distribution"):
+        found = lpmaint.robustness(lpmaint.Lifetime(stats.gamma(3, scale=20), **COSTS), fit)
+    assert found.solution.age == pytest.approx(lpmaint.solve(fit.to_model(**COSTS)).age, rel=1e-4)
+
+
 def test_it_is_pickled_and_compared_by_value():
     model = lpmaint.Lifetime(stats.gamma(3, scale=20), **COSTS)
     assert len({model, pickle.loads(pickle.dumps(model)), lpmaint.Lifetime(stats.gamma(a=3, scale=20.0), **COSTS)}) == 1
