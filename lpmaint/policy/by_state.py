@@ -110,9 +110,7 @@ class PolicyByState(Policy[F]):
         return pd.Index(self.process.states.columns[column].known).get_indexer(table[column].astype(object))
 
     def _cases(self, table: pd.DataFrame, others: list[str]) -> pd.DataFrame:
-        """Runs of states with one action.
-
-        The state columns are numbered, the first one last, since they may have any name.
+        """Runs of states with one action. State columns may have any name, so here they are numbered, the first last.
 
         Neighbours along a column are merged only if all that lies within them agrees, so that a reader can look a
         state up from left to right.
