@@ -75,9 +75,9 @@ _records: ContextVar[tuple[tuple[list[Caution], bool], ...]] = ContextVar("recor
 _as_flags: ContextVar[bool] = ContextVar("as_flags", default=False)
 
 
-def warn(message: str, code: str = "") -> None:
+def warn(message: str, code: str) -> None:
     """Raise an LpmaintWarning, and add it to whatever is `recording`."""
-    pass_on([Caution(message, code or getattr(message, "code", ""))])
+    pass_on([Caution(message, code)])
 
 
 def pass_on(cautions: Iterable[Caution]) -> None:

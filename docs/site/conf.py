@@ -31,10 +31,10 @@ exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 # The side bar. A page that is missing here fails the build.
 HOW_TOS = ("ratings", "failure-times", "measurements", "fleet", "paper", "arrays")
 FITTING = ("fitting", "fitting-ratings", "fitting-lifetimes", "fitting-measurements")
-REFERENCE = ("glossary", "model-files", "commands", "reports", *FITTING, "fleets", "tables", "python", "limits")
+REFERENCE = ("glossary", "model-files", "commands", "reports", *FITTING, "fleets", "tables", "python")
 navigation = {
     "How-to": [f"docs/how-to/{page}" for page in HOW_TOS],
-    "Reference": [f"docs/{page}" for page in REFERENCE],
+    "Reference": [f"docs/{page}" for page in (*REFERENCE, "warnings", "limits")],
     "Models": ["formulations/*/README", "formulations/published"],
     "Python API": [f"docs/site/api/{page}" for page in ("models", "solving", "fitting", "fleet", "plot", "errors")],
     "Notebooks": ["notebooks/README", "notebooks/[0-9]*"],

@@ -101,28 +101,30 @@ class Conditions:
 
 
 class ModelChain(ConditionChain):
-    """The model's `transitions`: P(i, j, t), with t only if there are `ages`.
+    """The transitions under the model's `key`: P(i, j, t), with t only if there are `ages`.
 
     There is a row for each working condition, or with `from_every`, for the last too. With `new_only`, no unit but a
-    new one has age 0. `instead` is the name and value of another matrix to read in the same way.
+    new one has age 0. For a key within a section, give its `value` too.
     """
 
     def __init__(
         self,
         scope: Scope,
-        model: WearModel,
+        model: Model,
         conditions: Conditions,
         ages: int = 0,
         *,
         from_every: bool = False,
         new_only: bool = False,
-        instead: tuple[str, object] | None = None,
+        key: str = "transitions",
+        value: object = None,
     ) -> None:
         self.conditions, rows = conditions, conditions.count if from_every else conditions.working
-        key, value = instead or ("transitions", model.transitions)
-        remainder = model.failure_takes_remainder
-        what = "condition but the last, as failure_takes_remainder is set"
-        if not remainder:
+        value = getattr(model, key) if value is None else value
+        remainder, what = getattr(model, "failure_takes_remainder", False), "condition"
+        if remainder:
+            what = "condition but the last, as failure_takes_remainder is set"
+        elif hasattr(model, "failure_takes_remainder"):
             what = "condition, unless failure_takes_remainder = true supplies the last"
         axes = {
             "i": conditions.every if from_every else conditions.in_service,

@@ -151,7 +151,7 @@ def _read_job(name: str, keys: Mapping[str, Any], model: Treatments, scope: Scop
     wear = None
     if "transitions" in keys:
         wear = ModelChain(
-            scope, model, conditions, from_every=True, instead=(f"{place}.transitions", keys["transitions"])
+            scope, model, conditions, from_every=True, key=f"{place}.transitions", value=keys["transitions"]
         )
     cost = _cost(f"{place}.cost", keys["cost"], offered, scope, conditions)
     return Job(name, offered, cost, outcome, wear, renews="to" in keys and not left.any())

@@ -59,7 +59,7 @@ class Cells:
 
     def warn_left_out(self, row: int, taken_for: str, others: int = 0) -> None:
         more = f", like {others:,} more" if others else ""
-        warn(f"{self.quoted(row)} was taken for {taken_for} and left out{more}", "row-left-out")
+        warn(f"{self.quoted(row)} was taken for {taken_for} and left out{more}", "rows-left-out")
 
     def within(self, options: ReadOptions) -> Cells:
         """The cells inside the user's range, from the user's row of headings down."""

@@ -69,7 +69,7 @@ def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) ->
                 if not top.is_units(last + 1):
                     break
                 text = f"{cells.quoted(last + 1)} was taken for units or further headings; if it is data, give"
-                warnings.append(Caution(f"{text} {option('header_row', cells.lines[last])}", "row-left-out"))
+                warnings.append(Caution(f"{text} {option('header_row', cells.lines[last])}", "rows-left-out"))
             last += 1
     block = top.rows[first : last + 1]
     names = top.merged(block)

@@ -115,7 +115,7 @@ def _warn_of_unused(sheet: Sheet, keys: RegisterKeys, used: list[str]) -> None:
             warn(
                 f'{sheet.name}: the column "{likely[0]}" is not used, so {meanwhile}; to use it, add '
                 f'{key} = "{likely[0]}" under [register]',
-                "column-unused",
+                "unused-column",
             )
 
 
