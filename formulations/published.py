@@ -60,7 +60,10 @@ def spaced(limits: Iterable[Any]) -> str:
 
 
 def table(rows: Iterable[tuple[str, str, str]]) -> str:
-    lines = (f"| {case} | {printed} | {own} | {'yes' if printed == own else '**no**'} |" for case, printed, own in rows)
+    lines = (
+        f"| {case} | {printed} | {computed} | {'yes' if printed == computed else '**no**'} |"
+        for case, printed, computed in rows
+    )
     return "\n".join(["| Case | Printed | lpmaint | Same |", "|---|---|---|---|", *lines])
 
 
@@ -83,15 +86,15 @@ def kyriakidis_dimitrakos() -> Iterator[tuple[str, str, str]]:
         "37 34 30 27 23 18 14 9 0 0 0; 3.872",
         "33 29 26 22 17 13 9 4 0 0 0; 3.855",
     ]
-    for own, row in zip(printed, trace("buffer-1").itertuples(), strict=True):
-        yield f"Example 1, policy {row.step + 1}", own, f"{spaced(row.limits)}; {row.objective:.3f}"
+    for in_paper, row in zip(printed, trace("buffer-1").itertuples(), strict=True):
+        yield f"Example 1, policy {row.step + 1}", in_paper, f"{spaced(row.limits)}; {row.objective:.3f}"
     cases = [
         ("Example 2", "6 5 2 0 0 0; 1.51", solve("buffer-2")),
         ("Example 3", "2 2 0 0; 0.72", solve("buffer-3")),
         ("Example 3, `interruptible`", "2 2 0 0; 0.72", solve("buffer-3", interruptible=True)),
     ]
-    for case, own, solution in cases:
-        yield case, own, f"{spaced(solution.limits.limit)}; {solution.objective:.4f}"
+    for case, in_paper, solution in cases:
+        yield case, in_paper, f"{spaced(solution.limits.limit)}; {solution.objective:.4f}"
 
 
 def bruns() -> Iterator[str]:
@@ -100,11 +103,11 @@ def bruns() -> Iterator[str]:
     for name, rows in BRUNS.items():
         for changes, limit, cost in rows:
             solution = solve(name, **changes)
-            own = spaced(solution.limits.limit) if solution.structure.holds else "not bang-bang"
-            own, off = own if own == str(limit) else f"**{own}**", solution.objective / cost - 1
+            computed = spaced(solution.limits.limit) if solution.structure.holds else "not bang-bang"
+            computed, off = computed if computed == str(limit) else f"**{computed}**", solution.objective / cost - 1
             difference = f"{off:+.2%}" if abs(off) < 0.006 else f"**{off:+.0%}**"
             inputs = ", ".join(f"{key} = {value}" for key, value in changes.items())
-            yield f"| {name} | {inputs} | {limit} | {own} | {cost:,} | {solution.objective:,.0f} | {difference} |"
+            yield f"| {name} | {inputs} | {limit} | {computed} | {cost:,} | {solution.objective:,.0f} | {difference} |"
 
 
 def page() -> str:

@@ -116,7 +116,7 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
     chances, size = np.array([column[6] for column in columns]), sum(asset[2] for asset in case.assets)
     objective, up_to = case.discount**period * cost, case.periods if up_to is None else up_to
     if case.end_value:
-        values = np.array([own.values(case.discount) for own in case.kinds])[kind]
+        values = np.array([asset_type.values(case.discount) for asset_type in case.kinds])[kind]
         objective += (period == case.periods - 1) * case.discount**case.periods * (chances * values).sum(axis=1)
 
     equal, sums = [], []
@@ -138,12 +138,14 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
         sign, bound = (1, target["at_most"]) if "at_most" in target else (-1, target["at_least"])
         if "where" in target:
             share = chances[:, target["where"]["condition"]].sum(axis=1)
-            own = [(period == t - 1) * share for t in range(target.get("by", case.periods), up_to + 1)]
+            target_rows = [(period == t - 1) * share for t in range(target.get("by", case.periods), up_to + 1)]
         else:
-            own = [1.0 * (period == t) * (action == target["measure"]) for t in range(min(case.periods, up_to + 1))]
+            target_rows = [
+                1.0 * (period == t) * (action == target["measure"]) for t in range(min(case.periods, up_to + 1))
+            ]
             bound /= size
-        rows, limits = rows + [sign * row for row in own], limits + [sign * bound] * len(own)
-        per_budget += [0] * len(own)
+        rows, limits = rows + [sign * row for row in target_rows], limits + [sign * bound] * len(target_rows)
+        per_budget += [0] * len(target_rows)
 
     # The last variable is the flat budget, where that is sought.
     found = linprog(
@@ -167,9 +169,9 @@ def joint_optimum(case):
         for kind, size, places in zip(kinds, sizes, np.indices(shape), strict=True):
             values += size * kind.values(case.discount)[places]
     programmes = list(itertools.product(*(list(kind.choices()) for kind in kinds)))
-    states = np.ravel_multi_index(np.array([[own[0] for own in programme] for programme in programmes]).T, shape)
-    spend, cost = (np.array([[own[at] for own in programme] for programme in programmes]) @ sizes for at in (2, 3))
-    chances = np.array([_product([own[4] for own in programme]) for programme in programmes])
+    states = np.ravel_multi_index(np.array([[step[0] for step in programme] for programme in programmes]).T, shape)
+    spend, cost = (np.array([[step[at] for step in programme] for programme in programmes]) @ sizes for at in (2, 3))
+    chances = np.array([_product([step[4] for step in programme]) for programme in programmes])
     for budget in case.budget[::-1]:
         ahead = np.where(spend <= budget, cost + case.discount * chances @ values.ravel(), np.inf)
         values = np.full(values.size, np.inf)

@@ -58,7 +58,9 @@ def outcome(process, policy, discount=None):
         rows[pivot] = [entry / rows[pivot][pivot] for entry in rows[pivot]]
         for other in range(count):
             if other != pivot and (times := rows[other][pivot]):
-                rows[other] = [entry - times * own for entry, own in zip(rows[other], rows[pivot], strict=True)]
+                rows[other] = [
+                    entry - times * in_pivot for entry, in_pivot in zip(rows[other], rows[pivot], strict=True)
+                ]
     return [row[-2] * (1 - factor if discount is None else 1) for row in rows], rows[0][-1] * (1 - factor)
 
 

@@ -112,14 +112,14 @@ def read_spans(rule, state, order):
     words = re.sub("^(In the first period, c|C)hoose ", "", rule)
     if found := re.fullmatch(r'"(\w+)" in every state\.', words):
         return {found[1]}
-    *clauses, otherwise = (re.fullmatch(r'(?:otherwise )?"(\w+)"[ .](.*)', own) for own in words.split("; "))
+    *clauses, otherwise = (re.fullmatch(r'(?:otherwise )?"(\w+)"[ .](.*)', part) for part in words.split("; "))
     if found := re.match(r"from (?:a limit between )?(\w+) (\d+)(?: and (\d+))? on(, or never)?", clauses[0][2]):
         low, high, at = int(found[2]), math.inf if found[4] else int(found[3] or found[2]), state[found[1]]
         return {action[1] for action, possible in ((clauses[0], at >= low), (otherwise, at < high)) if possible}
     actions = []
     for clause in clauses:
         for span, lines in re.findall(r"at (.+?)(?: \((.+?)\))?(?:$|(?:,| and) (?=at ))", clause[2]):
-            on_line = (all(covers(own, state, order) for own in line.split(" and ")) for line in lines.split(", or "))
+            on_line = (all(covers(part, state, order) for part in line.split(" and ")) for line in lines.split(", or "))
             if covers(span, state, order) and (not lines or any(on_line)):
                 actions.append(clause[1])
     (action,) = actions or [otherwise[1]]

@@ -35,7 +35,7 @@ def valve_runs(choose, periods, runs, hidden_cost, since=0):
         spend = VALVE["inspection_cost"] * looked + replacing[true] * replaced
         counts = {"condition": true, "since": waited, "failures": fresh, "downtime": true == FAILED}
         counts |= {"availability": true != FAILED, "inspections": looked, "replacements": replaced}
-        true, known, waited = (np.where(replaced, 0, own) for own in (true, known, waited))
+        true, known, waited = (np.where(replaced, 0, array) for array in (true, known, waited))
         for name, value in (counts | {"maintenance_cost": spend, "cost": spend + running[true]}).items():
             found[name].append(value)
         worn = (random.random(runs)[:, None] > reach[true]).sum(axis=1)

@@ -44,10 +44,14 @@ def test_the_regret_of_an_age_agrees_with_integration():
 
     samples = list(fit.samples.itertuples(index=False, name=None))
     best = [optimize.minimize_scalar(cost, bounds=(50, 1500), args=sample) for sample in samples]
-    regret = np.array([cost(result.solution.age, *sample) - own.fun for sample, own in zip(samples, best, strict=True)])
+    regret = np.array(
+        [cost(result.solution.age, *sample) - minimum.fun for sample, minimum in zip(samples, best, strict=True)]
+    )
     assert result.regret == pytest.approx(regret, abs=1e-7)
-    assert result.best_range == pytest.approx((min(own.x for own in best), max(own.x for own in best)), rel=1e-4)
-    assert 0 < result.share_near_optimal == np.mean(regret <= 0.01 * np.array([own.fun for own in best])) < 1
+    assert result.best_range == pytest.approx(
+        (min(minimum.x for minimum in best), max(minimum.x for minimum in best)), rel=1e-4
+    )
+    assert 0 < result.share_near_optimal == np.mean(regret <= 0.01 * np.array([minimum.fun for minimum in best])) < 1
 
 
 @pytest.mark.filterwarnings("ignore:the best age")
@@ -65,11 +69,13 @@ def test_the_regret_of_a_limit_agrees_with_evaluating_each_sample(keys):
     result = lpmaint.robustness(model, fit, solver="policy-iteration")
     rule = result.solution.schedule if "max_interval" in keys else result.solution.limit
     models = [model.with_values(rate=sample.rate, spread=sample.spread) for sample in fit.samples.itertuples()]
-    afresh = [lpmaint.evaluate(own, rule, solver="policy-iteration") for own in models]
+    afresh = [lpmaint.evaluate(sampled, rule, solver="policy-iteration") for sampled in models]
     accuracy = 1e-3 * result.solution.objective
-    assert result.regret == pytest.approx([own.saving for own in afresh], abs=accuracy)
+    assert result.regret == pytest.approx([comparison.saving for comparison in afresh], abs=accuracy)
     assert result.regret.max() > 3 * accuracy
-    assert result.best_range == pytest.approx(sorted((own.best.limit for own in afresh), reverse=True), abs=0.06)
+    assert result.best_range == pytest.approx(
+        sorted((comparison.best.limit for comparison in afresh), reverse=True), abs=0.06
+    )
 
 
 def test_the_regret_of_a_schedule_agrees_with_evaluating_each_sample():

@@ -118,7 +118,7 @@ def test_the_forms_of_a_rule_agree_with_the_closed_form():
 
 
 @pytest.mark.parametrize(
-    "criterion", [{"average": True}, {"discount": 0.99}, {"horizon": 40}], ids=lambda own: next(iter(own))
+    "criterion", [{"average": True}, {"discount": 0.99}, {"horizon": 40}], ids=lambda keys: next(iter(keys))
 )
 @pytest.mark.parametrize("name", MODELS)
 def test_simulation_agrees_with_the_lp(name, criterion):

@@ -29,7 +29,7 @@ def test_no_number_is_cropped_and_no_column_lost(width, capsys, monkeypatch):
     rule = "Replace at age 12,345, or at failure if that comes first."
     terminal.show([Listing(pd.DataFrame(numbers | {"rule": rule}))])
     out = capsys.readouterr().out
-    assert {cell(number) for own in numbers.values() for number in own} | {"12,345,"} <= set(out.split())
+    assert {cell(number) for column in numbers.values() for number in column} | {"12,345,"} <= set(out.split())
     assert width < 47 or max(map(len, out.splitlines())) <= width
 
 

@@ -105,7 +105,9 @@ def test_intervals_cover_the_truth():
         likelihood = Likelihood(
             Lives(table.since.to_numpy(), table.age.to_numpy(), table.event.to_numpy() == 1), Weibull
         )
-        low, high = likelihood.region(likelihood.maximise()).limits(lambda own: [own.shape, own.scale, own.mean])
+        low, high = likelihood.region(likelihood.maximise()).limits(
+            lambda weibull: [weibull.shape, weibull.scale, weibull.mean]
+        )
         covered.append((low < truth) & (truth < high))
     assert np.mean(covered, axis=0).min() > 0.85
 

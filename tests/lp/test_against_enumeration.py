@@ -24,8 +24,8 @@ def check(seed, criterion, solver):
         assert policy.value[policy.period == 0].tolist() == pytest.approx(best, abs=1e-9), seed
         return
     assert policy["gain" if "average" in criterion else "value"].tolist() == pytest.approx(best, abs=1e-9), seed
-    own = reference.policy_values(process, policy.action.astype(int), criterion.get("discount"))
-    assert own == pytest.approx(best, abs=1e-9), seed
+    policy_values = reference.policy_values(process, policy.action.astype(int), criterion.get("discount"))
+    assert policy_values == pytest.approx(best, abs=1e-9), seed
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=criterion_id)
@@ -75,8 +75,10 @@ def test_each_structure_of_some_hundred_states_agrees_with_value_iteration(shape
     solution = lpmaint.solve(lpmaint.Table(as_table(process)), **criterion)
     policy = solution.policy.query("period == 0") if "horizon" in criterion else solution.policy
     best = reference.best_by_iteration(process, **criterion)
-    own = dict(zip(policy.state.astype(int), policy["gain" if "average" in criterion else "value"], strict=True))
-    assert own == pytest.approx(best, rel=1e-8) and solution.certificate.confirmed
+    policy_values = dict(
+        zip(policy.state.astype(int), policy["gain" if "average" in criterion else "value"], strict=True)
+    )
+    assert policy_values == pytest.approx(best, rel=1e-8) and solution.certificate.confirmed
 
 
 @pytest.mark.parametrize("discount", [None, 0.99])
@@ -115,9 +117,9 @@ def test_structure_holds_exactly_when_some_optimal_policy_has_it():
             actions.update({action: (cost // 5, *rest) for action, (cost, *rest) in actions.items()})
         best = reference.best_by_enumeration(process, 0.5)
         optimal = [
-            own
-            for own in reference.policies(process)
-            if np.allclose(reference.policy_values(process, own, 0.5), best, 0, 1e-12)
+            candidate
+            for candidate in reference.policies(process)
+            if np.allclose(reference.policy_values(process, candidate, 0.5), best, 0, 1e-12)
         ]
         solution = lpmaint.solve(lpmaint.Table(as_table(process)), discount=0.5, solver="policy-iteration")
         verdicts.append(solution.structure.holds)

@@ -181,8 +181,8 @@ def altered_at_the_start(name, **criterion):
     """The optimal policy with its worst choice at the start state, evaluated as if it had been found."""
     lp = result_of(lpmaint.solve(lpmaint.load_example(name), solver="policy-iteration", **criterion)).lp
     process, choices = lp.problem.process, lp.chain.choices.copy()
-    own = np.arange(*process.first[process.start : process.start + 2])
-    choices[process.start] = own[lp.dual.advantage[own].argmax()]
+    at_start = np.arange(*process.first[process.start : process.start + 2])
+    choices[process.start] = at_start[lp.dual.advantage[at_start].argmax()]
     return lp, LpSolution.of(evaluate(Chain(lp.problem, choices)))
 
 

@@ -21,10 +21,10 @@ def policy_of(solution):
     return mixes
 
 
-def assert_bound_is_true(solution, own, best, seed):
+def assert_bound_is_true(solution, achieved, best, seed):
     bound = Fraction(solution.certificate.bound)
     assert solution.certificate.holds and bound <= 1e-7 * best, seed
-    assert max(own, Fraction(solution.objective)) - best <= bound, seed
+    assert max(achieved, Fraction(solution.objective)) - best <= bound, seed
     assert solution.objective == pytest.approx(float(best), rel=1e-7), seed
 
 
@@ -33,9 +33,9 @@ def check_optimum(seed, discount):
     costs = [costs for costs, _ in rational.outcomes(process, discount).values()]
     best = [min(column) for column in zip(*costs, strict=True)]
     solution = lpmaint.solve(lpmaint.Table(rational.as_table(process)), discount=discount, solver="policy-iteration")
-    own = rational.outcome(process, policy_of(solution), discount)[0]
-    assert_bound_is_true(solution, own[0], best[0], seed)
-    assert list(map(float, own)) == pytest.approx(list(map(float, best)), rel=1e-7), seed
+    achieved = rational.outcome(process, policy_of(solution), discount)[0]
+    assert_bound_is_true(solution, achieved[0], best[0], seed)
+    assert list(map(float, achieved)) == pytest.approx(list(map(float, best)), rel=1e-7), seed
 
 
 def in_blocks(policy):
@@ -94,7 +94,7 @@ def test_the_bound_of_a_poor_policy_covers_its_loss(discount):
     losses = 0
     for seed in SEEDS[:20]:
         process = rational.rare_process(seed)
-        costs = {policy: own[0] for policy, (own, _) in rational.outcomes(process, discount).items()}
+        costs = {policy: values[0] for policy, (values, _) in rational.outcomes(process, discount).items()}
         worst, table = max(costs, key=costs.get), rational.as_table(process)
         rule = pd.DataFrame({"state": list(process), "action": worst})
         certificate = lpmaint.evaluate(lpmaint.Table(table), rule, discount=discount).certificate

@@ -115,10 +115,10 @@ def test_a_fleet_cannot_be_changed_from_outside():
     fleet = Fleet(periods=2, types=types, budget=budget)
     objective = lpmaint.plan(fleet).objective
     amounts["poor"], budget[0] = 500, 0
-    for own in (fleet, copy.deepcopy(fleet), pickle.loads(pickle.dumps(fleet))):
-        assert lpmaint.plan(own, starts=2030).objective == pytest.approx(objective)
+    for each_fleet in (fleet, copy.deepcopy(fleet), pickle.loads(pickle.dumps(fleet))):
+        assert lpmaint.plan(each_fleet, starts=2030).objective == pytest.approx(objective)
         with pytest.raises(lpmaint.InputError, match=r"plan\(fleet, budget="):
-            own.budget = 0
+            each_fleet.budget = 0
 
 
 @pytest.mark.parametrize("copied", COPIES.values(), ids=COPIES)

@@ -80,7 +80,7 @@ def test_sections_are_read_beside_the_file_and_set_by_name(tmp_path, monkeypatch
     (tmp_path / "m.toml").write_text('model = "jobs"\n[jobs.a]\ncost = 9\n[jobs."no. 2"]\ncost = { file = "cost.csv" }')
     model = lpmaint.load(tmp_path / "m.toml")
     changes = [{"jobs.a.cost": 2}, {"jobs.no. 2.cost[1]": 1}, {}]
-    assert [lpmaint.solve(model.with_values(own)).objective for own in changes] == [2, 4, 7]
+    assert [lpmaint.solve(model.with_values(change)).objective for change in changes] == [2, 4, 7]
     with pytest.raises(lpmaint.InputError, match=r'did you mean "jobs\.a\.cost"'):
         model.with_values({"jobs.b.cost": 1})
 

@@ -16,36 +16,36 @@ DISCOUNT = 0.8
 def arrays(states=5, actions=3, seed=0):
     """Transitions and rewards by state, action and next state, and the rewards' expectations."""
     random = np.random.default_rng(seed)
-    odds = random.random((states, actions, states)) * (random.random((states, actions, states)) < 0.5)
-    odds[..., 0] += 0.1
-    odds /= odds.sum(axis=2, keepdims=True)
-    rewards = random.normal(size=odds.shape)
-    return odds, rewards, (odds * rewards).sum(axis=2)
+    probabilities = random.random((states, actions, states)) * (random.random((states, actions, states)) < 0.5)
+    probabilities[..., 0] += 0.1
+    probabilities /= probabilities.sum(axis=2, keepdims=True)
+    rewards = random.normal(size=probabilities.shape)
+    return probabilities, rewards, (probabilities * rewards).sum(axis=2)
 
 
-def iterated(odds, reward):
-    values = np.zeros(len(odds))
+def iterated(probabilities, reward):
+    values = np.zeros(len(probabilities))
     for _ in range(200):
-        worth = reward + DISCOUNT * odds @ values
+        worth = reward + DISCOUNT * probabilities @ values
         values = worth.max(axis=1)
     return values, worth.argmax(axis=1)
 
 
-def layouts(odds, rewards, reward):
+def layouts(probabilities, rewards, reward):
     states, actions = reward.shape
-    by_action, flat = odds.swapaxes(0, 1), odds.reshape(-1, states)
-    matrices = [sparse.csr_matrix(own) for own in by_action]
+    by_action, flat = probabilities.swapaxes(0, 1), probabilities.reshape(-1, states)
+    matrices = [sparse.csr_matrix(matrix) for matrix in by_action]
     shuffled = np.random.default_rng(0).permutation(len(flat))
     listed = dict(zip(("s_indices", "a_indices"), np.divmod(shuffled, actions), strict=True))
     return [
-        (odds, reward, {}),
-        (odds.tolist(), reward.tolist(), {}),
-        (odds, rewards, {}),
+        (probabilities, reward, {}),
+        (probabilities.tolist(), reward.tolist(), {}),
+        (probabilities, rewards, {}),
         (by_action, reward, {}),
         (by_action, list(reward.T), {}),
         (by_action, rewards.swapaxes(0, 1), {}),
         (matrices, reward, {}),
-        (np.array(matrices, object), [sparse.csr_matrix(own) for own in rewards.swapaxes(0, 1)], {}),
+        (np.array(matrices, object), [sparse.csr_matrix(matrix) for matrix in rewards.swapaxes(0, 1)], {}),
         (flat, reward, {"layout": "quantecon"}),
         (sparse.vstack(matrices), reward, {"layout": "pymdptoolbox"}),
         (flat[shuffled], reward.ravel()[shuffled], listed),
@@ -55,13 +55,13 @@ def layouts(odds, rewards, reward):
 
 @pytest.mark.parametrize("some_not_offered", [False, True])
 def test_every_layout_gives_the_values_of_value_iteration(some_not_offered):
-    odds, rewards, reward = arrays()
+    probabilities, rewards, reward = arrays()
     if some_not_offered:
-        for state, action in enumerate(iterated(odds, reward)[1][:3]):
+        for state, action in enumerate(iterated(probabilities, reward)[1][:3]):
             rewards[state, action] = reward[state, action] = -np.inf
-            odds[state, action] *= state  # such a row may hold anything
-    values, policy = iterated(odds, reward)
-    for transitions, given, keys in layouts(odds, rewards, reward):
+            probabilities[state, action] *= state  # such a row may hold anything
+    values, policy = iterated(probabilities, reward)
+    for transitions, given, keys in layouts(probabilities, rewards, reward):
         found = lpmaint.solve(Table.from_arrays(transitions, reward=given, discount=DISCOUNT, **keys)).to_dict()[
             "policy"
         ]
@@ -70,19 +70,19 @@ def test_every_layout_gives_the_values_of_value_iteration(some_not_offered):
 
 
 def test_as_many_actions_as_states_needs_the_layout():
-    odds, _, reward = arrays(3, 3)
+    probabilities, _, reward = arrays(3, 3)
     with pytest.raises(InputError, match='two ways; give layout="pymdptoolbox"'):
-        Table.from_arrays(odds, reward=reward)
+        Table.from_arrays(probabilities, reward=reward)
     with pytest.raises(InputError, match="a row for each action or for each state"):
-        Table.from_arrays(odds, reward=reward.tolist(), layout="pymdptoolbox")
-    by_action = odds.swapaxes(0, 1)
+        Table.from_arrays(probabilities, reward=reward.tolist(), layout="pymdptoolbox")
+    by_action = probabilities.swapaxes(0, 1)
     for transitions, layout in (
-        (odds, "quantecon"),
+        (probabilities, "quantecon"),
         (by_action, "pymdptoolbox"),
         (list(map(sparse.csr_array, by_action)), None),
     ):
         model = Table.from_arrays(transitions, cost=-reward, layout=layout, discount=DISCOUNT)
-        assert lpmaint.solve(model).objective == pytest.approx(-iterated(odds, reward)[0][0])
+        assert lpmaint.solve(model).objective == pytest.approx(-iterated(probabilities, reward)[0][0])
 
 
 def test_names_durations_and_measures():
@@ -93,11 +93,11 @@ def test_names_durations_and_measures():
 
 
 def test_the_model_is_a_copy_that_can_be_changed_sent_and_drawn():
-    odds, _, reward = arrays()
-    matrix, states, actions = sparse.csr_array(odds.reshape(15, 5)), *np.divmod(np.arange(15), 3)
+    probabilities, _, reward = arrays()
+    matrix, states, actions = sparse.csr_array(probabilities.reshape(15, 5)), *np.divmod(np.arange(15), 3)
     model = Table.from_arrays(matrix, reward=reward.ravel(), s_indices=states, a_indices=actions, discount=DISCOUNT)
     reward[0, 2] = 50
-    values, _ = iterated(odds, reward)
+    values, _ = iterated(probabilities, reward)
     matrix.data[:], reward[:] = 0, 0
     solution = lpmaint.solve(pickle.loads(pickle.dumps(model.with_values({"reward[0, 2]": 50}))))
     assert solution.objective == pytest.approx(values[0]) and solution.policy.action.dtype == np.int64
@@ -106,20 +106,20 @@ def test_the_model_is_a_copy_that_can_be_changed_sent_and_drawn():
 
 
 def test_a_vector_is_a_policy():
-    odds, _, reward = arrays()
+    probabilities, _, reward = arrays()
     policy, states, names = np.array([2, 0, 1, 1, 0]), np.arange(5), np.array(["wait", "cut", "burn"])
-    values = np.linalg.solve(np.eye(5) - DISCOUNT * odds[states, policy], reward[states, policy])
-    model = Table.from_arrays(odds, reward=reward, discount=DISCOUNT)
-    named = Table.from_arrays(odds, reward=reward, discount=DISCOUNT, actions=names)
+    values = np.linalg.solve(np.eye(5) - DISCOUNT * probabilities[states, policy], reward[states, policy])
+    model = Table.from_arrays(probabilities, reward=reward, discount=DISCOUNT)
+    named = Table.from_arrays(probabilities, reward=reward, discount=DISCOUNT, actions=names)
     backwards = pd.Series(policy).iloc[::-1]
-    for own, vector in [
+    for table_model, vector in [
         (model, policy),
         (model, policy * 1.0),
         (model, backwards),
         (named, tuple(policy)),
         (named, names[policy]),
     ]:
-        assert lpmaint.evaluate(own, vector).policy.value.tolist() == pytest.approx(values)
+        assert lpmaint.evaluate(table_model, vector).policy.value.tolist() == pytest.approx(values)
     assert lpmaint.simulate(model, policy, runs=10).objective == pytest.approx(values[0])
     assert lpmaint.evaluate(model, policy, horizon=1).objective == pytest.approx(reward[0, 2])
     for vector, message in [

@@ -53,13 +53,13 @@ def schedule_value(keys, schedule):
 def test_no_schedule_is_cheaper_and_no_fixed_interval_is(seed):
     keys = random_keys(seed)
     steps = [*itertools.product(range(1, 5), ["inspect", "replace"]), (0, "replace")]
-    values = {own: schedule_value(keys, own) for own in itertools.product(steps[:-1], steps, steps)}
+    values = {schedule: schedule_value(keys, schedule) for schedule in itertools.product(steps[:-1], steps, steps)}
     solution = lpmaint.solve(Inspection(**keys))
     found = tuple(zip(solution.schedule.after[:3], solution.schedule.then[:3], strict=True))
     assert solution.objective == pytest.approx(min(values.values())) == values[found]
 
     fixed = {
-        every: min(cost for own, cost in values.items() if set(own) <= {(every, "inspect"), (0, "replace")})
+        every: min(cost for schedule, cost in values.items() if set(schedule) <= {(every, "inspect"), (0, "replace")})
         for every in range(1, 5)
     }
     best = min(fixed, key=fixed.get)
@@ -69,9 +69,9 @@ def test_no_schedule_is_cheaper_and_no_fixed_interval_is(seed):
     )
     assert lpmaint.evaluate(solution, "every 3").objective == pytest.approx(fixed[3])
 
-    own = ((3, "replace"), (1, "inspect"), (2, "replace"))
-    table = pd.DataFrame(own, columns=["after", "then"]).assign(condition=PUMP["conditions"][:3])
-    assert lpmaint.evaluate(solution, table[::-1]).objective == pytest.approx(values[own])
+    given = ((3, "replace"), (1, "inspect"), (2, "replace"))
+    table = pd.DataFrame(given, columns=["after", "then"]).assign(condition=PUMP["conditions"][:3])
+    assert lpmaint.evaluate(solution, table[::-1]).objective == pytest.approx(values[given])
 
 
 @pytest.mark.parametrize("name", ["weld", "relief-valve"])

@@ -151,7 +151,8 @@ def spares_process(variant, P, A, C, need, B, q, staff, penalty):
         busy = np.minimum(load, staff)
         for done in itertools.product(*(range(count + 1) for count in busy)):
             odds = math.prod(
-                math.comb(n, m) * own**m * (1 - own) ** (n - m) for n, m, own in zip(busy, done, q, strict=True)
+                math.comb(n, m) * finishing**m * (1 - finishing) ** (n - m)
+                for n, m, finishing in zip(busy, done, q, strict=True)
             )
             yield tuple(np.subtract(load, done).tolist()), odds
 

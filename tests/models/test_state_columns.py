@@ -41,7 +41,7 @@ def policies_with_costs(seed):
             for following, odds in process[state][action][2].items():
                 matrix[state, following] -= DISCOUNT * odds
         visits = np.linalg.inv(matrix)[states.index(first)]
-        lines = [[policy[at] for at in along if states[at][1:] == line] for line in {own[1:] for own in states}]
+        lines = [[policy[at] for at in along if states[at][1:] == line] for line in {labels[1:] for labels in states}]
         in_blocks = all(len(list(itertools.groupby(line))) == len(set(line)) for line in lines)
         cost = visits @ [process[state][action][0] for state, action in enumerate(policy)]
         found.append((cost, visits @ (np.array(policy) == "keep") * (1 - DISCOUNT), in_blocks))
@@ -120,7 +120,9 @@ def test_no_name_of_a_state_column_is_lost_among_the_results(names):
     solution = lpmaint.solve(model)
     first, second = solution.policy.columns[:2]
     assert first.endswith(names[0]) and second.endswith(names[1])
-    assert (first != names[0] or second != names[1]) == any("results use the name" in own for own in solution.warnings)
+    assert (first != names[0] or second != names[1]) == any(
+        "results use the name" in warning for warning in solution.warnings
+    )
     assert solution.to_dict()["limits"][1] == {
         second: "usual",
         "period": 0,
@@ -200,7 +202,7 @@ def test_the_example_shares_its_set_up_cost():
             cost = 300 * (pump or motor) + 200 * pump + 250 * motor + 600 * np.add.outer(grades == 4, 1 * (grades == 4))
             cost += 20 * np.add.outer(*left)
             worth.append(
-                np.where(np.logical_or.outer(*(own == 4 for own in left)), np.inf, cost + ahead[np.ix_(*left)])
+                np.where(np.logical_or.outer(*(part == 4 for part in left)), np.inf, cost + ahead[np.ix_(*left)])
             )
         gain = np.min(worth, axis=0)[0, 0]
         values = np.min(worth, axis=0) - gain

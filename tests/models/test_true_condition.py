@@ -45,8 +45,8 @@ def following(solution):
 def weights(criterion):
     """Each period's part in a figure per period."""
     periods = np.arange(criterion.get("horizon", 4 * SETTLING if not criterion else 60))
-    own = criterion.get("discount", 1.0) ** periods * (bool(criterion) | (periods >= SETTLING))
-    return own / own.sum()
+    factors = criterion.get("discount", 1.0) ** periods * (bool(criterion) | (periods >= SETTLING))
+    return factors / factors.sum()
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

@@ -24,7 +24,7 @@ def solved(name, **changes):
 
 
 def line(ax, label):
-    return next(own for own in ax.lines if own.get_label().strip() == label).get_xydata()
+    return next(line for line in ax.lines if line.get_label().strip() == label).get_xydata()
 
 
 def test_the_map_shows_each_action_the_limit_and_the_violations(ax):
@@ -84,6 +84,6 @@ def test_jupyter_shows_labels_as_text():
     model = lpmaint.load_example("pump", conditions=MARKUP)
     solution = lpmaint.solve(model)
     shown = [model, solution, solution.theorem, solution.structure, lpmaint.sensitivity(solution)]
-    pages = [own._repr_html_() for own in shown]
+    pages = [result._repr_html_() for result in shown]
     assert not any("<script" in page or "<img" in page for page in pages)
     assert "&lt;script" in pages[0] and "&lt;script" in pages[1]

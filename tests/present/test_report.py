@@ -53,11 +53,11 @@ def test_the_pumps_first_page_stands_alone(tmp_path, no_pictures):
     # By renewal reward: a cycle lasts 10 months and costs 24200 / 3; run to failure costs 1456.64 a month.
     wanted = ["Replace at poor or worse.", "made up", "Cost a year $9,680", "run to failure $7,800 a year, or 45%"]
     wanted += ["staying at good were 0.26% higher, at 0.8522 rather than 0.85", "would be: “Replace at worn"]
-    places = [text.index(own) for own in wanted]
+    places = [text.index(phrase) for phrase in wanted]
     assert places == sorted(places)
     assert not re.search(r"per period|residual|\b3\.1\b|-\$?\d", text)
     appendix = words((tmp_path / "a.html").read_text("utf-8").partition("Appendix for")[2])
-    assert all(own in appendix for own in ("good 0.85 0.1 0.04 0.01", "breakdown 15000", "primal residual"))
+    assert all(phrase in appendix for phrase in ("good 0.85 0.1 0.04 0.01", "breakdown 15000", "primal residual"))
 
 
 def test_a_report_takes_a_file_of_either_kind(tmp_path, no_pictures):
@@ -201,11 +201,11 @@ def chromium(program_path, tmp_path):
 PROBE = """<script>onload = () => { document.body.textContent =
   JSON.stringify([...document.querySelectorAll('iframe')].map(
   ({contentDocument: page}) => {
-    page.querySelectorAll('details').forEach(own => own.open = true);
+    page.querySelectorAll('details').forEach(node => node.open = true);
     const edge = page.documentElement.clientWidth, all = [...page.body.querySelectorAll('*')];
     return {
-      cut: all.filter(own => own.getBoundingClientRect().right > edge || own.scrollWidth > own.clientWidth + 1
-        && own.clientWidth).map(own => own.tagName + ' ' + own.textContent.slice(0, 40)),
+      cut: all.filter(node => node.getBoundingClientRect().right > edge || node.scrollWidth > node.clientWidth + 1
+        && node.clientWidth).map(node => node.tagName + ' ' + node.textContent.slice(0, 40)),
       scales: [...page.images].map(image => image.width / image.naturalWidth),
       scripts: page.scripts.length, text: page.body.innerText}}))}</script>"""
 
@@ -215,15 +215,15 @@ def test_in_a_browser_nothing_is_cut_off_or_tiny_and_markup_stays_text(reports, 
     frames = "".join(f'<iframe src="{name}.html" width="{width}" height="800"></iframe>' for name, width in views)
     dump = chromium(f"<head>{PROBE}</head><body>{frames}</body>", reports, "--dump-dom").decode()
     seen = json.loads(unescape(re.search("<body>(.*)</body>", dump, re.S)[1]))
-    assert [(own["cut"], own["scripts"]) for own in seen] == [([], 0)] * len(views)
-    scales = [scale for own in seen for scale in own["scales"]]
+    assert [(measured["cut"], measured["scripts"]) for measured in seen] == [([], 0)] * len(views)
+    scales = [scale for measured in seen for scale in measured["scales"]]
     assert min(scales) > 0.85, scales  # so that 9 pt text is at least 10 px
     assert all(label in seen[-1]["text"] for label in MARKUP)
 
 
 def test_each_first_page_prints_on_one_sheet_of_a4_and_of_letter(reports, chromium):
     pages = [(reports / f"{name}.html").read_text("utf-8") for name in ("town", "crowded")]
-    sheets = [f'<div style="page: {size}">{FIRST.search(own)[0]}</div>' for own in pages for size in ("a4", "letter")]
+    sheets = [f'<div style="page: {size}">{FIRST.search(html)[0]}</div>' for html in pages for size in ("a4", "letter")]
     sizes = "<style>@page a4 { size: A4 } @page letter { size: letter }</style>"
     html = f"{pages[0].partition('</head>')[0]}{sizes}</head><body>{''.join(sheets)}</body>"
     chromium(html, reports, f"--print-to-pdf={reports / 'sheets.pdf'}")

@@ -31,7 +31,7 @@ HOURS = ("--set", 'period="250 hours"', "--set", 'currency="EUR"')
 )
 def test_every_command_speaks_in_dollars_a_year(cli, arguments, words):
     out = cli(arguments[0], example_file("pump"), *arguments[1:]).out
-    assert [own for own in words if own not in out] == []
+    assert [word for word in words if word not in out] == []
 
 
 def test_ages_are_shown_in_hours_and_kept_in_periods(cli):

@@ -93,9 +93,9 @@ def test_a_constraint_added_in_pulp_equals_one_in_the_model():
     problem += program.variable(problem, "failed", "replace") <= 0.015
     problem.solve(pulp.HiGHS(msg=False))
     theirs = program.solution(problem)
-    own = lpmaint.solve(model.with_values(constraints=[{"measure": "failures", "at_most": 0.015}]))
-    assert theirs.objective == pytest.approx(own.objective) and theirs.gap > 0
-    assert theirs.policy.probability.tolist() == pytest.approx(own.policy.probability.tolist())
+    ours = lpmaint.solve(model.with_values(constraints=[{"measure": "failures", "at_most": 0.015}]))
+    assert theirs.objective == pytest.approx(ours.objective) and theirs.gap > 0
+    assert theirs.policy.probability.tolist() == pytest.approx(ours.policy.probability.tolist())
 
 
 def test_an_unsolved_problem_is_refused():

@@ -40,7 +40,7 @@ def test_a_bound_that_every_period_keeps_draws_no_warning():
 
 
 def test_a_rate_given_as_a_discount_factor_is_pointed_out():
-    for call in (lpmaint.solve, lpmaint.formulate, lambda model, **own: lpmaint.evaluate(model, 1, **own)):
+    for call in (lpmaint.solve, lpmaint.formulate, lambda model, **options: lpmaint.evaluate(model, 1, **options)):
         with pytest.warns(lpmaint.LpmaintWarning, match="5% interest"):
             call(unit(), discount=0.05)
 

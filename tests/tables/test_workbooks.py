@@ -45,7 +45,7 @@ def ods(path, cells):
             rows.append("<table:table-cell/></table:table-row>")
         rows.append("<table:table-row>")
         last_row, last_column = row, 0
-        for column in sorted(column for own, column in cells if own == row):
+        for column in sorted(column for in_row, column in cells if in_row == row):
             if column > last_column + 1:
                 rows.append(f'<table:table-cell table:number-columns-repeated="{column - last_column - 1}"/>')
             last_column, value = column, cells[row, column]

@@ -35,7 +35,7 @@ class ByState:
     def choose(self, state):
         """Each (action, target, probability)."""
         chosen = self._drawn(state) or self._stated(state) or self._tabled(state)
-        self.asked += [state | dict(zip(("action", "target", "probability"), own, strict=True)) for own in chosen]
+        self.asked += [state | dict(zip(("action", "target", "probability"), entry, strict=True)) for entry in chosen]
         return chosen
 
     def given(self):
@@ -58,7 +58,7 @@ class ByState:
             return [(self._action_in(state["state"]), None, 1)]
         allowed = read_actions(self.sentence, state, self.names)
         if len(allowed) > 1 and (action := self._by_limits(state)):
-            allowed = {own for own in allowed if own[0] == action}
+            allowed = {entry for entry in allowed if entry[0] == action}
             assert allowed, f"the sentence and the limits disagree at {state}"
         (action, target), *others = allowed
         aimed = action in ("repair", "maintain") and self.kind not in ("minimal-repair", "spares")
@@ -86,7 +86,7 @@ class ByState:
             limit = table[heading].item().removesuffix(" (partly at random)")
             return limit != "never" and self.names.index(limit) <= self.names.index(state["condition"])
 
-        (heading,) = {"limit", *(_described(*own) for own in state.items())} & set(table)
+        (heading,) = {"limit", *(_described(*item) for item in state.items())} & set(table)
         if not reached(heading):
             return "repair" if state.get("failed") else "keep"
         if "replace limit" in table:
@@ -280,7 +280,9 @@ class StepsByTable:
     def __init__(self, printout, keys):
         self.file, table = printout.policy_file, printout.policy_table()
         labels = table["level" if "level" in table else "condition"]
-        self.points, finding = np.unique(labels.map({own: worn(keys, own) for own in set(labels)}), return_inverse=True)
+        self.points, finding = np.unique(
+            labels.map({label: worn(keys, label) for label in set(labels)}), return_inverse=True
+        )
         period, since = table.period.astype(int), table.since.astype(int) if "since" in table else 0
         self.chances = np.zeros((period.max() + 1, np.max(since) + 1, len(self.points), len(ACTIONS)))
         self.chances[period, since, finding, table.action.map(ACTIONS.index)] = table.probability.astype(float)

@@ -136,7 +136,7 @@ def bounds_to_try(runs, printout, random):
             first = {"name": name, "at_most": bound} | (
                 {"where": shares[name]} if name in shares else {"measure": name}
             )
-            yield [first, *({"name": own, "where": shares[own], "at_most": 1} for own in shares if own != name)]
+            yield [first, *({"name": other, "where": shares[other], "at_most": 1} for other in shares if other != name)]
 
 
 @pytest.mark.parametrize(("kind", "criterion", "seed"), CASES)

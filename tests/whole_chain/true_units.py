@@ -118,7 +118,7 @@ def _watched(keys, rule, runs, random):
         amounts |= {"failures": failed & (before < failure), "downtime": failed, "replacements": replaced}
         amounts |= {"preventive_cost": price * ~failed, "corrective_cost": price * failed, "inspections": looked}
         amounts |= {"inspection_cost": keys.get("inspection_cost", 0) * looked}
-        true, found, since = (np.where(replaced, 0, own) for own in (true, found, since))
+        true, found, since = (np.where(replaced, 0, array) for array in (true, found, since))
         rule.act(period, found, since, replaced, random)  # a new unit's next step is planned, and it runs
         running = true < failure
         yield amounts | {"operating_cost": costs(true)[0] * running, "hidden_failure_cost": (hidden or 0) * ~running}
@@ -131,7 +131,9 @@ def _by_state(keys, rule, runs, random):
     states, reach, following, amounts = [(0, unit.start)], [], [], []
     for at, (period, state) in enumerate(states):
         clock = {"period": period} if horizon else {}
-        outcomes = [own for own in unit.period(state, lambda clock=clock, **own: rule.choose(own | clock)) if own[0]]
+        outcomes = [
+            entry for entry in unit.period(state, lambda clock=clock, **entry: rule.choose(entry | clock)) if entry[0]
+        ]
         chances = np.cumsum([chance for chance, _, _ in outcomes])
         assert abs(chances[-1] - 1) < 1e-5
         reach += list(at + chances / chances[-1])
@@ -141,7 +143,7 @@ def _by_state(keys, rule, runs, random):
                 states.append(then)
             following.append(states.index(then))
             amounts.append(Counter(counts))
-    columns = {name: np.array([own[name] for own in amounts], float) for name in set().union(*amounts)}
+    columns = {name: np.array([entry[name] for entry in amounts], float) for name in set().union(*amounts)}
     now, reach, following = np.zeros(runs, int), np.array(reach), np.array(following)
     while True:
         outcome = np.searchsorted(reach, now + random.random(runs), "right")
@@ -327,15 +329,15 @@ class Table(Unit):
 
     def period(self, state, choose):
         (name, action, left), table = state, self.keys["table"]
-        for own, _, chance in [(action, None, 1)] if left else choose(state=name):
-            for row in table[(table.state == name) & (table.action == own)].itertuples():
-                counts = {f"state={name}": 1, f"action={own}": 1} | (
+        for taken, _, chance in [(action, None, 1)] if left else choose(state=name):
+            for row in table[(table.state == name) & (table.action == taken)].itertuples():
+                counts = {f"state={name}": 1, f"action={taken}": 1} | (
                     {} if left else {"cost": row.cost, "scrap": row.scrap}
                 )
                 remaining = (left or row.duration) - 1
                 yield (
                     chance * row.probability,
-                    (name, own, remaining) if remaining else (row.next_state, None, 0),
+                    (name, taken, remaining) if remaining else (row.next_state, None, 0),
                     counts,
                 )
 
