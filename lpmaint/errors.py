@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import math
 import numbers
 import re
@@ -149,11 +150,18 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
-def suggest(wrong: object, known: Iterable[object]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else all of them."""
-    names = [str(name) for name in known]
-    lowered = {name.lower(): name for name in names[:5000]}
+def nearest_name(wrong: object, known: Iterable[object]) -> str | None:
+    """The known name that was probably meant, if any is close enough."""
+    lowered = {str(name).lower(): str(name) for name in itertools.islice(known, 5000)}
     close = difflib.get_close_matches(str(wrong).lower()[:200], lowered, n=1)
-    if close:
-        return f'did you mean "{lowered[close[0]]}"?'
+    return lowered[close[0]] if close else None
+
+
+def suggest(wrong: object, known: Iterable[object], otherwise: str | None = None) -> str:
+    """The end of a message about an unknown name: the nearest known one; or else `otherwise`, or all of them."""
+    names = [str(name) for name in known]
+    if (nearest := nearest_name(wrong, names)) is not None:
+        return f'did you mean "{nearest}"?'
+    if otherwise is not None:
+        return otherwise
     return f"choose from {listing(names, 20)}" if names else "there are none to choose from"

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
-
 from lpmaint.errors import InputError, option, warn
 from lpmaint.fitting import AnyFit
 from lpmaint.modelling.base import Model, compiled
+from lpmaint.models.fit_notes import fitted_period
 from lpmaint.models.loading import opening_comment
 from lpmaint.text.units import DAYS_A_YEAR, Units
 
@@ -39,10 +38,10 @@ def period_length(model: Model, fit: AnyFit) -> float:
     """The model's period, counted in the fit's. Where either has no unit, they are taken to be the same."""
     units, period, source = compiled(model).units, fit._period, source_of(model)
     if not units.unit:
-        stated = re.search(r"for a period of (.+?)\.(?: |$)", opening_comment(compiled(model).source))
-        if stated and stated[1] not in (fit.period, str(period)):
+        stated = fitted_period(opening_comment(compiled(model).source))
+        if stated and stated not in (fit.period, str(period)):
             warn(
-                f"{source} was fitted for a period of {stated[1]}, but this fit is for {period}; give the same "
+                f"{source} was fitted for a period of {stated}, but this fit is for {period}; give the same "
                 f"{option('period')}",
                 "period-mismatch",
             )

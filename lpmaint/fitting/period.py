@@ -52,7 +52,7 @@ class Period:
 
     @property
     def singular(self) -> str:
-        return Units(1, self.unit).period.removeprefix("1 ") if self.unit else ""
+        return Units(1, self.unit).every() if self.unit else ""
 
     def number(self, periods: float) -> str:
         """So many periods, in the unit but without its name."""

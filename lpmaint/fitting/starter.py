@@ -152,7 +152,7 @@ def starter_text(
     origin: str, kind: str, period: Period, currency: str | None, body: Sequence[str], warnings: Sequence[str]
 ) -> str:
     """`origin` says what was fitted, `body` is the lines of this `kind` of model, and `warnings` are the fit's."""
-    lines = [f"# {origin}, for a period of {period}."]
+    lines = [fit_notes.first_line(origin, str(period))]
     if any("  # PLACEHOLDER: " in text for text in body):
         lines.append("# THE COSTS ARE PLACEHOLDERS. Enter your own before acting on the policy.")
     lines += fit_notes.as_comments(warnings)

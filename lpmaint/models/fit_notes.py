@@ -1,4 +1,4 @@
-"""What a fit notes in the model file that it writes: which costs are made up, and its warnings."""
+"""What a fit notes in the model file that it writes: its period, which costs are made up, and its warnings."""
 
 from __future__ import annotations
 
@@ -24,6 +24,17 @@ def origin_of(text: str, keys: Mapping[str, Any], source: str = "") -> Origin:
     kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
     warnings = tuple(Caution(f"From the fit: {warning}", "from-the-fit") for warning in kept)
     return Origin(source, review=partial(placeholder_warning, marked(text, keys), source=source), fit_warnings=warnings)
+
+
+def first_line(what: str, period: str) -> str:
+    """Says `what` was fitted. A period without a unit cannot be a key, so it is recorded only here."""
+    return f"# {what}, for a period of {period}."
+
+
+def fitted_period(comment: str) -> str | None:
+    """The period in a file's opening comment, if a fit wrote it."""
+    found = re.search(r"for a period of (.+?)\.(?: |$)", comment)
+    return found[1] if found else None
 
 
 def marked(text: str, keys: Mapping[str, Any]) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ def _against_fixed_interval(result: Result) -> Iterator[str]:
     if not result.fixed_interval:
         return
     interval, cost = result.fixed_interval
-    every, share = result.figures.units.age(interval).removeprefix("1 "), (cost - result.objective) / abs(cost or 1)
+    every, share = result.figures.units.every(interval), (cost - result.objective) / abs(cost or 1)
     if share < SLIGHT:
         yield f"Inspecting every {every}, the best fixed interval, is as good to within {SLIGHT:.1%}."
     else:

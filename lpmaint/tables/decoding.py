@@ -94,7 +94,7 @@ def _as_windows_1252(content: bytes, name: str, line: int) -> str:
 
 def _nearest(file: Path) -> str:
     try:
-        hint = suggest(file.name, os.listdir(file.parent))
+        names = os.listdir(file.parent)
     except OSError:
-        hint = ""
-    return hint if hint.startswith("did") else "check the name and the folder"
+        names = []
+    return suggest(file.name, names, otherwise="check the name and the folder")

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InputError, counted, listing, option, suggest, warn
+from lpmaint.errors import InputError, counted, listing, nearest_name, option, suggest, warn
 from lpmaint.tables.cells import cell_text, column_key
 from lpmaint.tables.numbers import Notation, Stored, is_number
 
@@ -242,9 +242,9 @@ class Sheet:
         """A heading is offered only if it has no other use, and no other missing name is a better match for it."""
         free = [heading for key, heading in zip(self.columns, self.headings, strict=True) if key not in self.expected]
         missing = dict.fromkeys([column, *(key for key in self.expected if key not in self.columns)])
-        free = [heading for heading in free if suggest(column_key(heading), missing) == f'did you mean "{column}"?']
-        near = suggest(column, [heading for heading in free if len(heading) <= 1.5 * len(column) + 1])
-        if near.startswith("did"):
+        free = [heading for heading in free if nearest_name(column_key(heading), missing) == column]
+        free = [heading for heading in free if len(heading) <= 1.5 * len(column) + 1]
+        if near := suggest(column, free, otherwise=""):
             return near
         found = f"its columns are {listing(self.headings, _MOST_HEADINGS_SHOWN)}"
         if self.unit == "index" or set(self.expected) & set(self.columns):

@@ -95,7 +95,7 @@ class Figures:
             return ""
         if in_a_year and discount**in_a_year > 1 / 2:
             return f"discounted at {percent(math.expm1(-in_a_year * math.log(discount)), 3)} a year"
-        each = f"per {self.units.period.removeprefix('1 ')}" if self.units.unit else "a period"
+        each = f"per {self.units.every()}" if self.units.unit else "a period"
         return f"discounted by {discount:.10g} {each}"
 
     @property

@@ -109,6 +109,10 @@ class Units:
         number = self.age_number(periods)
         return f"1 {_singular(self.unit or 'period')}" if number == "1" else f"{number} {self.plural}"
 
+    def every(self, periods: float = 1) -> str:
+        """The same as it follows "every" or "per": "month", or "6 months"."""
+        return _singular(self.unit or "period") if self.age_number(periods) == "1" else self.age(periods)
+
     @property
     def time_words(self) -> Callable[[float], str] | None:
         """`age`, unless the period is unknown, when a bare number says as much."""
@@ -155,7 +159,7 @@ class Units:
     def rate_period(self) -> str:
         """What rates are quoted for: "year", "hour", "5,000 km" or "period"."""
         if not self.periods_a_year:
-            return self.period.removeprefix("1 ")
+            return self.every()
         return "hour" if self._hourly else "year"
 
     @property

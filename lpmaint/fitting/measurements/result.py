@@ -129,7 +129,7 @@ class MeasurementFit(BaseFit):
 
     def _blocks(self) -> Iterator[Block]:
         period, moves = self._period, "rises" if self.direction > 0 else "falls"
-        each = str(period).removeprefix("1 ") if period.unit else f"period of {period}"
+        each = period.units.every() if period.unit else f"period of {period}"
         yield Sentence(
             f"Fitted the drift in {self.pairs_used:,} pairs of readings; log-likelihood {self.log_likelihood:,.2f}",
             "lead",

@@ -147,7 +147,7 @@ class CompiledFleet:
         """The words after a budget: "a year", "every 6 months" or "a period"."""
         if not self.units.unit:
             return "a period"
-        return "a year" if self.units.periods_a_year == 1 else f"every {self.units.period.removeprefix('1 ')}"
+        return "a year" if self.units.periods_a_year == 1 else f"every {self.units.every()}"
 
 
 def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:

@@ -115,7 +115,7 @@ class RowReader:
         hint = ""
         for name, label in labels.items():
             known = self.sheet.labels(name).distinct
-            if label not in known and (near := suggest(label, known)).startswith("did"):
+            if label not in known and (near := suggest(label, known, otherwise="")):
                 hint = f" ({near})"
         state = ", ".join(f'{name} "{label}"' for name, label in labels.items()).removeprefix("state ")
         under = listing(f'"{name}"' for name in labels)
