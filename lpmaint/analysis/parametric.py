@@ -14,6 +14,7 @@ from lpmaint.lp.basis import Basis, Margins
 from lpmaint.lp.column_generation import PolicyColumn, best_mixture
 from lpmaint.lp.pivoting.iteration import optimise
 from lpmaint.modelling.base import Model, compiled, on_grid
+from lpmaint.modelling.changes import split_entry
 from lpmaint.modelling.probability_inputs import ProbabilityRows
 from lpmaint.policy.base import first_of
 from lpmaint.solving.instance import Instance, prepare
@@ -92,7 +93,9 @@ class ParametricModel:
         if self.name == "interest":
             periods_a_year = compiled(self.model).units.periods_a_year or 1
             return NEARLY_ONE**-periods_a_year - 1, math.inf
-        return (1 - NEARLY_ONE, 1.0) if self.name.partition("[")[0].endswith("_completion") else (-math.inf, math.inf)
+        if split_entry(self.name)[0] in self.model._completion_keys:
+            return 1 - NEARLY_ONE, 1.0
+        return -math.inf, math.inf
 
 
 @dataclass(frozen=True, eq=False)

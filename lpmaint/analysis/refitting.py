@@ -30,7 +30,7 @@ def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) ->
         raise InputError(f"{source} has constraints, under which the policy shifts with every sample; leave them out")
     if not built.formulation.form.by_state and (horizon or built.criterion.horizon):
         raise InputError(f"{source} has a horizon, under which its rule changes in every period; leave it out")
-    if built.size and model._may_be_unbounded == "conditions":
+    if built.size and not built.process.states.has_age:
         raise InputError(f"{source} has unbounded conditions; list those of the fit")
 
 

@@ -68,6 +68,7 @@ class Model(Immutable):
     _sections: ClassVar[tuple[str, ...]] = ()  # the keys whose type is Sections
     _label_keys: ClassVar[tuple[str, ...]] = ()  # keys, or keys of a section, whose numbers name conditions
     _probability_keys: ClassVar[Mapping[str, Namer]] = {}  # those that hold probabilities, and how to name an entry
+    _completion_keys: ClassVar[tuple[str, ...]] = ()  # those that hold the chance that a job ends, which cannot be 0
     _wear_kind: ClassVar[str] = ""  # the argument of `fit` that estimates its wear, such as "lifetime"
     _by_condition: ClassVar[Mapping[str, int]] = {}  # by key, how many dimensions of a list run along the conditions
     _refused_keys: ClassVar[Mapping[str, str]] = {}  # keys that a user may well expect, each with why it is not one

@@ -207,6 +207,7 @@ class Buffer(WearModel):
     kind: ClassVar[str] = "buffer"
     _formulation: ClassVar[type[Formulation]] = BufferFormulation
     _may_be_unbounded: ClassVar[str] = "age_cap"
+    _completion_keys: ClassVar[tuple[str, ...]] = ("preventive_completion", "corrective_completion")
     _by_condition: ClassVar = {
         **WearModel._by_condition,
         **dict.fromkeys(("operating_cost_when_full", "preventive_cost", "preventive_completion"), 1),

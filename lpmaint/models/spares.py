@@ -165,6 +165,7 @@ class Spares(WearModel):
     kind: ClassVar[str] = "spares"
     _formulation: ClassVar[type[Formulation]] = SparesFormulation
     _probability_keys: ClassVar[Mapping[str, Namer]] = {"transitions": transition_name, "repair_type": _need_name}
+    _completion_keys: ClassVar[tuple[str, ...]] = ("repair_completion",)
     _by_condition: ClassVar = {**WearModel._by_condition, "repair_type": 1, "material_cost": 1}
 
     spares: Number

@@ -24,7 +24,7 @@ from lpmaint.support.progress import stage
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.words import figure
 
-LARGEST_CUT = {"conditions": 4096, "age_cap": 16384}  # however dense the model, while its cost is still moving
+MOST_CONDITIONS, MOST_AGES = 4096, 16384  # however dense the model, while its cost is still moving
 LARGEST_SPARSE = 2**18  # beyond the sizes above, a model is doubled up to this one,
 FEW_TRANSITIONS = 600_000  # while it has no more transitions than this and so solves in about a second
 LAST_HOPE = 512  # constraints that cannot be met up to this size are refused
@@ -130,6 +130,11 @@ class Truncation(Refinement):
 
     needed = True
 
+    @property
+    def by_age(self) -> bool:
+        """Whether it is the ages that have no end. Otherwise it is the conditions."""
+        return compiled(self.model).process.states.has_age
+
     def settle(self, solve: Solve, at_least: int = 0) -> Result:
         model, key, first_size = self.model, self.model._may_be_unbounded, compiled(self.model).size
 
@@ -137,7 +142,8 @@ class Truncation(Refinement):
             return solve(model if size == first_size else truncated(model, size))
 
         def affordable(size: int, latest: Result) -> bool:
-            return size <= LARGEST_CUT[key] or (size <= LARGEST_SPARSE and _is_small(latest))
+            most = MOST_AGES if self.by_age else MOST_CONDITIONS
+            return size <= most or (size <= LARGEST_SPARSE and _is_small(latest))
 
         size = first_size or FIRST_TRUNCATION
         while size < at_least:
@@ -147,7 +153,7 @@ class Truncation(Refinement):
         trials = doubling(solve_at, size, settled=_far_enough, affordable=affordable, what=key)
         *smaller, largest = trials.answers.values()
         if not smaller or not _same_cost(smaller[-1], largest):
-            raise UnsettledError(_unsettled_cut(key, trials))
+            raise UnsettledError(_unsettled_cut(key, self.by_age, trials))
         for result in smaller:
             if _same_figures(result, largest) and _same_beyond(result, largest):
                 return result
@@ -187,7 +193,7 @@ class Truncation(Refinement):
 
     def note(self, warnings: Iterable[Caution] = ()) -> str:
         size = compiled(self.model).size or 0
-        if self.model._may_be_unbounded == "age_cap":
+        if self.by_age:
             return f"The unbounded model settled at an age cap of {size}; the tables show ages below {size // 2}."
         return f"The unbounded model settled at {size} conditions; the tables show those below {size // 2}."
 
@@ -261,15 +267,15 @@ def _comparable(result: Result) -> pd.DataFrame:
     return result.table if states.has_age else result.table.astype({states.along: object})
 
 
-def _unsettled_cut(key: str, trials: Doublings[Result]) -> str:
+def _unsettled_cut(key: str, by_age: bool, trials: Doublings[Result]) -> str:
     costs = [result.objective for result in trials.answers.values()]
     steps = np.abs(np.diff(costs))
     growing = len(steps) > 1 and steps[-1] > STILL_GROWING * steps[-2]
     verdict = "it keeps changing as fast, so it is probably infinite" if growing else "it is still moving"
-    if growing and key == "age_cap":
+    if growing and by_age:
         verdict += ", unless the unit has hardly begun to wear by then"
     remedy = f"Give {key} a number"
-    if key == "age_cap":
+    if by_age:
         remedy = f"If the unit lives that long, use a longer period; otherwise give {key} a number"
     obstacle = f" {trials.obstacle}." if trials.obstacle else ""
     return (

@@ -161,8 +161,8 @@ def _by_period(result: Result, amounts: np.ndarray) -> Iterator[np.ndarray]:
 
 def binding_age_cap(result: Result) -> Iterator[Caution]:
     """A warning, if the answer for this policy rests on ageing having stopped at the cap."""
-    states = result.process.states
-    if result.truncation or getattr(result.model, "age_cap", None) is None or not states.has_age:
+    states, key = result.process.states, result.model._may_be_unbounded
+    if result.truncation or not (key and states.has_age) or getattr(result.model, key) is None:
         return
     ages = states.columns["age"].codes
     cap = int(ages.max())
@@ -173,14 +173,14 @@ def binding_age_cap(result: Result) -> Iterator[Caution]:
         return
     if longer := _with_cap(result.model, 2 * cap):
         changing = _differ(longer, cap, cap + 1) or _differ(longer, cap, 2 * cap)
-        remedy = 'Raise age_cap, or set it to "unbounded"'
+        remedy = f'Raise {key}, or set it to "unbounded"'
     else:
         changing = _differ(compiled(result.model).process, cap - 1, cap)
-        remedy = "Unless ageing does stop there, raise age_cap and give the figures for those ages"
+        remedy = f"Unless ageing does stop there, raise {key} and give the figures for those ages"
     if not changing:
         return
     yield Caution(
-        f"age_cap is {cap:,}, but the costs or chances still change at that age, and {percent(share, 3)} of this "
+        f"{key} is {cap:,}, but the costs or chances still change at that age, and {percent(share, 3)} of this "
         "policy's decisions are taken there. Older units are treated as if they had stopped ageing, so the rule and "
         f"its cost may be wrong. {remedy}.",
         "age-cap-binds",
@@ -191,7 +191,7 @@ def _with_cap(model: Model, cap: int) -> Process | None:
     """None if the model has no figures for those ages, as when they are listed by age."""
     try:
         with recording(quiet=True):
-            return compiled(model.with_values(age_cap=cap)).process
+            return compiled(model.with_values({model._may_be_unbounded: cap})).process
     except InputError:
         return None
 

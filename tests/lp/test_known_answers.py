@@ -234,7 +234,7 @@ def test_an_unbounded_model_matches_a_large_finite_one():
 
 
 def test_an_infinite_cost_is_refused(monkeypatch):
-    monkeypatch.setitem(refinement.LARGEST_CUT, "conditions", 256)
+    monkeypatch.setattr(refinement, "MOST_CONDITIONS", 256)
     with pytest.raises(lpmaint.InputError, match="does not settle"):
         lpmaint.solve(lpmaint.load_example("bruns-a", conditions="unbounded", epsilon=0.5, lam="N / 50"))
 

@@ -133,7 +133,7 @@ def test_the_weibull_example_and_from_lifetime_follow_their_numbers(scale):
 
 
 def test_a_rule_whose_cost_has_no_limit_is_refused(monkeypatch):
-    monkeypatch.setitem(refinement.LARGEST_CUT, "age_cap", 256)
+    monkeypatch.setattr(refinement, "MOST_AGES", 256)
     monkeypatch.setattr(refinement, "LARGEST_SPARSE", 256)
     model = part(1, 1, transitions=1, operating_cost="t", parameters={})
     assert lpmaint.solve(model).objective == pytest.approx(100 / 14 + 6.5)
