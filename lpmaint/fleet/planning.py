@@ -229,7 +229,7 @@ class Plan(FleetResult):
                 "This is a bound: the plan meets its limits on average and may split an asset, so no real programme "
                 "that keeps to them does better."
             )
-        found["budget"] = _budget_sentence(fleet, tables.budget_prices(fleet, self._optimum))
+        found["budget"] = _budget_sentence(fleet, tables.budget_prices(self._optimum))
         if fleet.targets:
             prices = self.targets
             found["targets"] = " ".join(_target_sentence(fleet, target, prices) for target in fleet.targets)

@@ -169,7 +169,7 @@ def _point(fleet: CompiledFleet, name: str) -> tuple[dict[str, Any], list[dict[s
     flows = found.answer.flows
     row |= {"objective": found.objective, "spend": (flows @ fleet.catalogue.spend).mean()}
     if name == BUDGET:
-        row["slope"] = tables.budget_prices(fleet, found).sum()
+        row["slope"] = tables.budget_prices(found).sum()
     elif row["meets_targets"]:
         prices = tables.targets(fleet, found)
         row["slope"] = prices.shadow_price[prices.target == name].sum()

@@ -30,7 +30,7 @@ def target_values(fleet: CompiledFleet, flows: np.ndarray) -> dict[str, np.ndarr
     }
 
 
-def budget_prices(fleet: CompiledFleet, optimum: Optimum) -> np.ndarray:
+def budget_prices(optimum: Optimum) -> np.ndarray:
     """d objective / d budget. With carry-over a period's budget loosens every later row too, as its spend uses them."""
     return 0.0 - optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND_TALLY]
 
@@ -40,7 +40,7 @@ def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
     by_period = {
         "spend": flows @ catalogue.spend,
         "budget": blank if fleet.budget is None else fleet.budget,
-        "shadow_price": blank if fleet.budget is None else budget_prices(fleet, optimum),
+        "shadow_price": blank if fleet.budget is None else budget_prices(optimum),
         "operating_cost": flows @ (catalogue.cost - catalogue.spend),
     }
     columns = {name: np.append(column, np.nan) for name, column in by_period.items()}
