@@ -71,6 +71,7 @@ def test_a_target_is_not_met_by_not_looking():
     missed = result.targets.iloc[0]
     assert missed.miss_low < stats.binom.sf(10, 20, failed[-1]) < missed.miss_high
     assert "Nine runs in ten" in result.summary["cost"]
+    assert "Nine runs in ten" not in simulate(fleet, runs=5).summary["cost"]
 
 
 def test_a_hidden_level_beside_a_type_that_is_seen():

@@ -39,6 +39,7 @@ TINY = 200  # a fleet that can be found in no more ways than this gains most fro
 ASSETS_IN_A_BATCH = 1_000_000
 UPPER_END = 0.975  # of a 95% interval
 RANGE = (0.05, 0.95)  # of single runs
+FEWEST_FOR_RANGE = 10  # fewer runs cannot show what nine in ten do
 PLAN = Replanning.name
 
 
@@ -196,7 +197,7 @@ class FleetSimulation(FleetResult):
             found["cost"] += f": {percent(abs(plan.gap))} {side} the bound ({interval})"
         found["cost"] += "."
         low, high = fleet.money(plan.run_low), fleet.money(plan.run_high)
-        if low != high:
+        if low != high and self.runs >= FEWEST_FOR_RANGE:
             found["cost"] += f" Nine runs in ten cost from {low} to {high}."
         found["rivals"] = " ".join(self._against(name) for name in self._outcomes if name != PLAN)
         if fleet.targets:
