@@ -139,6 +139,15 @@ def one_type(model, **keys):
     return lpmaint.Fleet(periods=2, discount=0.9, types={"unit": {"model": model}}, **keys)
 
 
+def test_a_solution_stands_for_its_model():
+    model = lpmaint.load_example("pump")
+    fleets = [
+        lpmaint.Fleet(periods=2, discount=0.9, types={"unit": {"model": given, "amounts": {"good": 3}}})
+        for given in (model, lpmaint.solve(model))
+    ]
+    assert fleets[0] == fleets[1]
+
+
 def test_ratings_find_grouped_conditions_and_ages_find_their_states():
     pump = lpmaint.load_example("pump")
     grouped = pump.with_values(conditions=["9", "7+8", "5..6", "0..4"])

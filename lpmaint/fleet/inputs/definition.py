@@ -14,6 +14,7 @@ from lpmaint.fleet.inputs.compiled import compile_fleet
 from lpmaint.fleet.inputs.keys import FleetKeys, Keys, changed_keys, explain, type_sections
 from lpmaint.modelling.read_only import detached
 from lpmaint.models.loading import read_keys
+from lpmaint.solving.solution import Solution
 from lpmaint.tables.options import TABLE_SUFFIXES
 
 
@@ -24,8 +25,8 @@ class Fleet:
 
     Args:
         periods: How many periods to plan.
-        types: Each type by name: its `model`, which is a model or the path of its file, with costs per unit of size;
-            and either its `amounts` by condition, or the words that it `matches` in the register.
+        types: Each type by name: its `model`, which is a model, the path of its file or a solution, with costs per
+            unit of size; and either its `amounts` by condition, or the words that it `matches` in the register.
         starts: The label of the first period, such as 2027.
         discount: The factor per period. With neither this nor `interest`, it is the one that the types share.
         interest: In place of `discount`, a rate such as 0.04 or "4%".
@@ -61,9 +62,13 @@ class Fleet:
         self._read(given, "")
 
     def _read(self, given: Mapping[str, Any], source: str) -> None:
+        keys = detached(given)
+        for section in type_sections(keys.get("types")).values():
+            if isinstance(section.get("model"), Solution):
+                section["model"] = section["model"].model
         try:
             try:
-                self._keys = FleetKeys.model_validate(detached(given))
+                self._keys = FleetKeys.model_validate(keys)
             except ValidationError as error:
                 raise InputError(explain(error)) from None
             self._compiled, self._source = compile_fleet(self._keys, source), source
