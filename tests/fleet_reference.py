@@ -124,9 +124,9 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
         equal.append((kind == k) * ((period == t) * (condition == i) - (period == t - 1) * chances[:, i]))
         sums.append(sum(asset[2] for asset in case.assets if asset[:2] == (k, i) and t == 0) / size)
     floors = np.zeros(len(columns))
-    for number, (k, i, own_size, promised) in enumerate(case.assets):
+    for number, (k, i, asset_size, promised) in enumerate(case.assets):
         job = first[number] if first else promised
-        floors += own_size / size * ((period == 0) & (kind == k) & (condition == i) & (action == job))
+        floors += asset_size / size * ((period == 0) & (kind == k) & (condition == i) & (action == job))
 
     rows, limits, per_budget = [np.zeros(len(columns))], [0.0], [0.0]
     for t in range(min(case.periods, up_to + 1)) if least_budget or case.budget is not None else ():

@@ -22,36 +22,36 @@ def rare_process(seed):
             following = random.permutation(count)[: random.integers(1, count + 1)]
             common = int(random.integers(1, min(len(following), 2) + 1))
             rare = 10 ** -random.uniform(rarest - 4, rarest, len(following) - common)
-            odds = np.append(random.dirichlet(np.ones(common)) * (1 - rare.sum()), rare)
+            probabilities = np.append(random.dirichlet(np.ones(common)) * (1 - rare.sum()), rare)
             cost = float(random.integers(1, 100)) * (10.0 ** (rarest - 3) if state and random.random() < 0.15 else 1)
             process[state][action] = (
                 cost,
                 float(random.integers(0, 9)),
-                dict(zip(following.tolist(), odds, strict=True)),
+                dict(zip(following.tolist(), probabilities, strict=True)),
             )
     return process
 
 
 def as_table(process):
     rows = [
-        (state, action, following, odds, cost, use)
+        (state, action, following, probability, cost, use)
         for state, actions in process.items()
         for action, (cost, use, row) in actions.items()
-        for following, odds in row.items()
+        for following, probability in row.items()
     ]
     return pd.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost", "use"])
 
 
 def outcome(process, policy, discount=None):
-    """The cost from each state, and the use per period from the first, of a policy: {action: odds} for each state."""
+    """The cost from each state, and the use per period from the first. `policy` has {action: share} by state."""
     count, factor = len(process), NEARLY_ONE if discount is None else Fraction(discount)
     rows = [[Fraction(state == other) for other in range(count + 2)] for state in range(count)]
     for state, mix in enumerate(policy):
         for action, share in mix.items():
             cost, use, row = process[state][action]
             share, total = Fraction(share) / sum(map(Fraction, mix.values())), sum(map(Fraction, row.values()))
-            for following, odds in row.items():
-                rows[state][following] -= factor * share * Fraction(odds) / total
+            for following, probability in row.items():
+                rows[state][following] -= factor * share * Fraction(probability) / total
             rows[state][-2] += share * Fraction(cost)
             rows[state][-1] += share * Fraction(use)
     for pivot in range(count):

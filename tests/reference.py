@@ -21,22 +21,22 @@ def random_process(seed, *, durations=False):
         process[state] = {}
         for action in range(random.integers(1, 4)):
             following = random.choice(count, random.integers(1, min(count, 2 + seed % 2) + 1), replace=False)
-            odds = random.integers(1, 4, len(following))
+            probabilities = random.integers(1, 4, len(following))
             duration = int(random.integers(1, 4)) if durations else 1
             process[state][action] = (
                 float(random.integers(-2, 7)),
                 duration,
-                dict(zip(following.tolist(), odds / odds.sum(), strict=True)),
+                dict(zip(following.tolist(), probabilities / probabilities.sum(), strict=True)),
             )
     return process
 
 
 def as_table(process, money="cost"):
     rows = [
-        (state, action, following, odds, cost, duration)
+        (state, action, following, probability, cost, duration)
         for state, actions in process.items()
         for action, (cost, duration, row) in actions.items()
-        for following, odds in row.items()
+        for following, probability in row.items()
     ]
     return pd.DataFrame(rows, columns=["state", "action", "next_state", "probability", money, "duration"])
 
@@ -45,8 +45,8 @@ def _chain(process, policy):
     index = {state: at for at, state in enumerate(process)}
     matrix = np.zeros((len(index), len(index)))
     for state, action in zip(process, policy, strict=True):
-        for following, odds in process[state][action][2].items():
-            matrix[index[state], index[following]] += odds
+        for following, probability in process[state][action][2].items():
+            matrix[index[state], index[following]] += probability
     cost, duration = np.array([process[state][action][:2] for state, action in zip(process, policy, strict=True)]).T
     return matrix, cost, duration
 
@@ -84,7 +84,7 @@ def backward(process, horizon, discount=None):
             state: min(
                 cost
                 + (discount or 1) ** duration
-                * sum(odds * values.get(period + duration, {}).get(to, 0) for to, odds in row.items())
+                * sum(probability * values.get(period + duration, {}).get(to, 0) for to, probability in row.items())
                 for cost, duration, row in actions.values()
             )
             for state, actions in process.items()
@@ -106,8 +106,8 @@ def best_by_iteration(process, discount=None, horizon=None, average=False):
     choices = [(index[state], *choice) for state, actions in process.items() for choice in actions.values()]
     matrix = np.zeros((len(choices), len(index)))
     for row, choice in enumerate(choices):
-        for following, odds in choice[3].items():
-            matrix[row, index[following]] += odds
+        for following, probability in choice[3].items():
+            matrix[row, index[following]] += probability
     owner, cost = np.array([choice[0] for choice in choices]), np.array([choice[1] for choice in choices])
     first, values = np.searchsorted(owner, np.arange(len(index))), np.zeros(len(index))
     for _ in range(3000):

@@ -89,8 +89,10 @@ def read_job(rule, state, names):
 def read_draws(words):
     """For each state as it is described, the chance of each action as it is described."""
     draws = {}
-    for where, odds in re.findall(r"at ([^;]+?), choose at random: (.+?) of the time", words):
-        draws[where] = {action: float(share) / 100 for action, share in re.findall(r"(?:^| and )(.+?),? (\S+)%", odds)}
+    for where, probabilities in re.findall(r"at ([^;]+?), choose at random: (.+?) of the time", words):
+        draws[where] = {
+            action: float(share) / 100 for action, share in re.findall(r"(?:^| and )(.+?),? (\S+)%", probabilities)
+        }
     return draws
 
 

@@ -69,7 +69,7 @@ def test_minimal_repair(criterion, in_place, random):
         row = {
             (j, failed): q[i, j] * (fails[j] if failed else 1 - fails[j]) for j in range(5) for failed in (False, True)
         }
-        return cost, 1, {state: odds for state, odds in row.items() if odds}
+        return cost, 1, {state: probability for state, probability in row.items() if probability}
 
     process = {(i, False): {"keep": run(i, 0), "replace": run(0, 2)} for i in range(4)}
     process |= {(i, True): {"repair": run(i, mend[i]), "replace": run(0, 7)} for i in range(not in_place, 4)}
@@ -116,10 +116,10 @@ def test_buffer(criterion, p, d, variant, random):
     )
     partial = "partial" in variant
 
-    def job(t, x, target, odds, cost, waiting):
+    def job(t, x, target, probability, cost, waiting):
         left = max(x - d, 0)
-        row = {(target, left, 0): odds}
-        row[(*waiting, left, min(t + 1, 2))] = 1 - odds
+        row = {(target, left, 0): probability}
+        row[(*waiting, left, min(t + 1, 2))] = 1 - probability
         return cost + 0.3 * x + 2 * max(d - x, 0), 1, row
 
     process = {}
@@ -150,14 +150,14 @@ def spares_process(variant, P, A, C, need, B, q, staff, penalty):
     def after(load):
         busy = np.minimum(load, staff)
         for done in itertools.product(*(range(count + 1) for count in busy)):
-            odds = math.prod(
+            probability = math.prod(
                 math.comb(n, m) * finishing**m * (1 - finishing) ** (n - m)
                 for n, m, finishing in zip(busy, done, q, strict=True)
             )
-            yield tuple(np.subtract(load, done).tolist()), odds
+            yield tuple(np.subtract(load, done).tolist()), probability
 
     def fresh(load):
-        return {(("system down" if sum(s) == 3 else 0), *types[0], *s): odds for s, odds in after(load)}
+        return {(("system down" if sum(s) == 3 else 0), *types[0], *s): probability for s, probability in after(load)}
 
     process = {}
     for load in (load for load in itertools.product(range(4), repeat=2) if sum(load) <= 3):
@@ -169,12 +169,15 @@ def spares_process(variant, P, A, C, need, B, q, staff, penalty):
             k, row, cost = (*kind, 0)[0], {}, wages
             for shop, chance in [(k, 1)] if kind else enumerate(need[0, i]):
                 cost += chance * (C[i, shop] + B[shop])
-                for state, odds in fresh(np.add(load, np.eye(2, dtype=int)[shop])).items():
-                    row[state] = row.get(state, 0) + chance * odds
+                for state, probability in fresh(np.add(load, np.eye(2, dtype=int)[shop])).items():
+                    row[state] = row.get(state, 0) + chance * probability
             process[i, *kind, *load] = {"repair": (cost, 1, row)}
             if i < 2:
                 outcomes = itertools.product(range(3), types, after(load))
-                row = {(j, *to, *s): P[i, j] * (need[k, j, to[0]] if to else 1) * odds for j, to, (s, odds) in outcomes}
+                row = {
+                    (j, *to, *s): P[i, j] * (need[k, j, to[0]] if to else 1) * probability
+                    for j, to, (s, probability) in outcomes
+                }
                 process[i, *kind, *load]["keep"] = (A[i, k] + wages, 1, row)
     return process
 

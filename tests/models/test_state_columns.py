@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from own_states import random_grid
+from random_grids import random_grid
 
 import lpmaint
 from lpmaint import plot
@@ -38,8 +38,8 @@ def policies_with_costs(seed):
     for policy in itertools.product(*process.values()):
         matrix = np.eye(len(states))
         for state, action in enumerate(policy):
-            for following, odds in process[state][action][2].items():
-                matrix[state, following] -= DISCOUNT * odds
+            for following, probability in process[state][action][2].items():
+                matrix[state, following] -= DISCOUNT * probability
         visits = np.linalg.inv(matrix)[states.index(first)]
         lines = [[policy[at] for at in along if states[at][1:] == line] for line in {labels[1:] for labels in states}]
         in_blocks = all(len(list(itertools.groupby(line))) == len(set(line)) for line in lines)

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from own_states import random_grid
+from random_grids import random_grid
 from reference import as_table, random_process
 from scipy import stats
 from sentences import read_actions, read_draws, read_job, read_spans
@@ -118,12 +118,12 @@ def check_draws(states, words):
     mixed = [(state, rows) for state, rows in states if len(rows) > 1]
     draws = read_draws(words)
     assert len(draws) == len(mixed)
-    for (state, rows), (where, odds) in zip(mixed, draws.items(), strict=True):
+    for (state, rows), (where, probabilities) in zip(mixed, draws.items(), strict=True):
         labels = [str(label) for label in state.values() if not isinstance(label, bool)]
         assert all(re.search(rf"\b{label}\b", where) for label in labels)
         targets = [f" to {row['target']}" if row.get("target") is not None else "" for row in rows]
         table = {f"{row['action']}{to}": row["probability"] for row, to in zip(rows, targets, strict=True)}
-        assert odds == pytest.approx(table, rel=1e-3)
+        assert probabilities == pytest.approx(table, rel=1e-3)
 
 
 def check_table(rule, states, limits):

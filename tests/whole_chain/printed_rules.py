@@ -29,7 +29,7 @@ class ByState:
     def __init__(self, printout, keys):
         self.printout, self.kind, self.names = printout, keys["model"], keys.get("conditions")
         self.sentence, _, draws = printout.rule.partition(" But ")
-        self.draws = {frozenset(where.split(", ")): odds for where, odds in read_draws(draws).items()}
+        self.draws = {frozenset(where.split(", ")): probabilities for where, probabilities in read_draws(draws).items()}
         self.asked = []
 
     def choose(self, state):
@@ -43,9 +43,12 @@ class ByState:
 
     def _drawn(self, state):
         where = state.values() if len(state) == 1 else (_described(name, label) for name, label in state.items())
-        odds = self.draws.get(frozenset(where), {})
-        total = sum(odds.values())
-        return [(words.split(" to ")[0], words.partition(" to ")[2] or None, odds[words] / total) for words in odds]
+        probabilities = self.draws.get(frozenset(where), {})
+        total = sum(probabilities.values())
+        return [
+            (words.split(" to ")[0], words.partition(" to ")[2] or None, probabilities[words] / total)
+            for words in probabilities
+        ]
 
     def _stated(self, state):
         if self.sentence.startswith("Follow the"):
@@ -140,13 +143,15 @@ class Ages:
 
     @staticmethod
     def _ages(words):
-        options, odds = _options(words)
+        options, probabilities = _options(words)
         special = {"only at failure": math.inf, "at once": 0}
-        return [special[option] if option in special else number(option) for option in options], odds
+        return [special[option] if option in special else number(option) for option in options], probabilities
 
     def replaced_at(self, born, random):
         """The time of the planned replacement, for parts that were new at these times."""
-        new, present = (random.choice(ages, len(born), p=odds) for ages, odds in (self.new, self.present))
+        new, present = (
+            random.choice(ages, len(born), p=probabilities) for ages, probabilities in (self.new, self.present)
+        )
         return np.maximum(born + np.where(born < 0, present, new), 0)
 
     def given(self):

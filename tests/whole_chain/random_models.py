@@ -112,8 +112,10 @@ def table(random):
     for state in states:
         for action in ("run", "slow", "mend"):
             amounts = (random.integers(1, 12), random.integers(0, 5), pick(random, 1, 1, 2, 3))
-            odds = random.dirichlet(np.ones(len(states)))
-            rows += [(state, action, after, chance, *amounts) for after, chance in zip(states, odds, strict=True)]
+            probabilities = random.dirichlet(np.ones(len(states)))
+            rows += [
+                (state, action, after, chance, *amounts) for after, chance in zip(states, probabilities, strict=True)
+            ]
     columns = ["state", "action", "next_state", "probability", "cost", "scrap", "duration"]
     return {"model": "table", "table": pd.DataFrame(rows, columns=columns), "start": {"state": "c"}}
 

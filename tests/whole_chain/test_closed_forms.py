@@ -66,9 +66,11 @@ def solved(cli, tmp_path):
 
 def valve_rates(chance_of_11):
     """Cost and downtime a month, by renewal and reward, if the interval is 11 months with that chance, or else 12."""
-    months, odds = np.array([11, 12]), np.array([chance_of_11, 1 - chance_of_11])
+    months, probabilities = np.array([11, 12]), np.array([chance_of_11, 1 - chance_of_11])
     down = [sum(1 - LASTS**month for month in range(1, interval + 1)) for interval in months]
-    return odds @ (600 + 3500 * (1 - LASTS**months)) / (odds @ months), odds @ down / (odds @ months)
+    return probabilities @ (600 + 3500 * (1 - LASTS**months)) / (probabilities @ months), probabilities @ down / (
+        probabilities @ months
+    )
 
 
 def test_a_random_interval_is_printed_with_its_probabilities_and_read_back(solved):

@@ -22,6 +22,9 @@ def random_grid(seed, most=12):
         for action in random.permutation(["keep", "fix", "swap"][: 2 + seed % 2])[: random.choice([1, 2, 2, 3])]:
             following, cost = random.choice(len(states), 2, replace=False).tolist(), float(random.integers(0, 6))
             process[number][str(action)] = (cost, 1, dict(zip(following, (0.25, 0.75), strict=True)))
-            rows += [(*state, action, *states[to], odds, cost) for to, odds in process[number][action][2].items()]
+            rows += [
+                (*state, action, *states[to], probability, cost)
+                for to, probability in process[number][action][2].items()
+            ]
     table = pd.DataFrame(rows, columns=[*axes, "action", *(f"next_{name}" for name in axes), "probability", "cost"])
     return table.sample(frac=1, random_state=seed, ignore_index=True), process, states
