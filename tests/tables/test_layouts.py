@@ -283,13 +283,13 @@ def test_units_under_the_headings_of_a_register(save, width, units):
 @pytest.mark.parametrize(
     ("content", "code"),
     [
-        (b"state,cost\na,1\nb,2\nTotal,3", "row-left-out"),
-        (b"state,cost\n-,USD\na,1\nb,2", "row-left-out"),
+        (b"state,cost\na,1\nb,2\nTotal,3", "rows-left-out"),
+        (b"state,cost\n-,USD\na,1\nb,2", "rows-left-out"),
         (b"state,,cost\na,x,1\nb,y,2", "column-left-out"),
         (b",cost\na,1\nb,2", "heading-assumed"),
         (b'state,cost\n"a,1\nb,2', "stray-quote"),
         (b"state,cost\nus\xe9,1\nb,2", "encoding-assumed"),
-        (b"state,cost\n" + b"a,1\n" * 600 + b"\nKept by the depot", "row-left-out"),  # by the fast path
+        (b"state,cost\n" + b"a,1\n" * 600 + b"\nKept by the depot", "rows-left-out"),  # by the fast path
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
