@@ -1,12 +1,15 @@
 import json
 import shutil
+import sys
+import warnings
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from lpmaint.commands.cli import run
-from lpmaint.errors import SolverError
+from lpmaint.errors import LpmaintWarning, SolverError
 from lpmaint.lp.pulp_bridge import find_solver
 
 settings.register_profile(
@@ -15,9 +18,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure(config):
-    """Random and cut-down models draw many warnings. Those that matter are asserted where they arise."""
-    config.addinivalue_line("filterwarnings", "ignore::lpmaint.errors.LpmaintWarning")
+@contextmanager
+def only_expected_warnings(item):
+    """Fail at an LpmaintWarning that the test neither catches nor lists by its code in a `may_warn` mark."""
+    expected = {code for mark in item.iter_markers("may_warn") for code in mark.args}
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always", LpmaintWarning)
+        yield
+    ours = [warning.message for warning in given if warning.category is LpmaintWarning]
+    if unexpected := [f"{warning.code}: {warning}" for warning in ours if warning.code not in expected]:
+        pytest.fail("unexpected warnings:\n" + "\n".join(dict.fromkeys(unexpected)), pytrace=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    with only_expected_warnings(item):
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    with only_expected_warnings(item):
+        return (yield)
 
 
 def pytest_addoption(parser):
@@ -65,3 +87,10 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=code, out=out, err=err, json=data)
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -48,6 +48,7 @@ def lines(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
+@pytest.mark.may_warn("few-failures")
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, capsys, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     text, names, printed = page.read_text("utf-8"), {"__name__": "docs"}, ""

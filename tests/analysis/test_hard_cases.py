@@ -46,6 +46,7 @@ def test_a_sweep_finds_every_feasible_window(chance, least, windows):
 
 
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+@pytest.mark.may_warn("not-attained")
 def test_a_mixture_of_two_classes_has_a_derivative_and_a_sweep():
     rows = [
         ("s0", "a", "s0", 1, 2),

@@ -55,6 +55,7 @@ def test_the_regret_of_an_age_agrees_with_integration():
 
 
 @pytest.mark.filterwarnings("ignore:the best age")
+@pytest.mark.may_warn("age-beyond-records")
 def test_doubtful_wear_out_leaves_the_best_age_unbounded():
     fit = lpmaint.fit(lives(1), lifetime="hours", bootstrap=20)
     with pytest.warns(LpmaintWarning, match="takes the place of the lognormal"):

@@ -49,6 +49,7 @@ def check(model, names):
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("name", INPUTS)
+@pytest.mark.may_warn("constraint-on-average")
 def test_derivatives_and_intervals(name, criterion):
     model = lpmaint.load_example(name, **CRITERIA[criterion])
     if name == "weibull":

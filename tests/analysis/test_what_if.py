@@ -64,6 +64,7 @@ def test_a_grid_runs_on_a_dask_cluster(need):
 
 
 @pytest.mark.parametrize("discount", [None, 0.98])
+@pytest.mark.may_warn("constraint-on-average")
 def test_a_shadow_price_holds_over_its_range_and_no_further(discount, solver):
     model = lpmaint.load_example("buffer-availability", discount=discount)
     base = lpmaint.solve(model, solver=solver)
@@ -121,6 +122,7 @@ def test_the_forms_of_a_rule_agree_with_the_closed_form():
     "criterion", [{"average": True}, {"discount": 0.99}, {"horizon": 40}], ids=lambda keys: next(iter(keys))
 )
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.may_warn("constraint-on-average")
 def test_simulation_agrees_with_the_lp(name, criterion):
     model = lpmaint.load_example(name, constraints=[]) if "horizon" in criterion else lpmaint.load_example(name)
     solution = lpmaint.solve(model, **criterion)

@@ -46,6 +46,7 @@ def test_arrays_give_the_same_model_as_a_file(fitter):
     assert dict(from_arrays.to_model(**COSTS)) == dict(from_file.to_model())
 
 
+@pytest.mark.may_warn("few-failures", "few-readings")
 def test_plain_arrays_agree_with_closed_forms():
     life = fit_lifetime(np.array(AGES), failed=[True, True, False, True, False, True], distribution="exponential")
     assert life.parameters["scale"] == pytest.approx(sum(AGES) / 4)
@@ -56,6 +57,7 @@ def test_plain_arrays_agree_with_closed_forms():
     assert drift.rate == pytest.approx(6 / 4)
 
 
+@pytest.mark.may_warn("few-failures")
 def test_the_name_of_a_series_is_read_as_a_heading():
     table = pd.DataFrame({"hours": AGES, "censored": [0, 0, 0, 0, 1, 1]})
     assert fit_lifetime(table.hours).period == "1 hour"
@@ -86,6 +88,7 @@ def test_bad_arrays_are_refused_by_argument_and_position(lifetime, others, words
 
 
 @pytest.mark.parametrize("headings", [("installed", "removed"), ("commissioned", "end"), ("a", "b")])
+@pytest.mark.may_warn("few-failures")
 def test_excel_date_numbers_of_installation_are_dates(headings):
     new = 40_000 + 100 * np.arange(6)
     table = pd.DataFrame(dict(zip(headings, (new, new + 100 * np.array(AGES, int)), strict=True)))
@@ -94,6 +97,7 @@ def test_excel_date_numbers_of_installation_are_dates(headings):
     assert (fit.period, fit.parameters["scale"]) == ("1 year", pytest.approx(100 * np.mean(AGES) / 365.25))
 
 
+@pytest.mark.may_warn("few-failures")
 def test_a_meter_at_installation_is_no_date():
     table = pd.DataFrame({"odometer in": 40_000, "odometer out": 40_000 + 100 * np.array(AGES, int)})
     fit = fit_lifetime("odometer out", installed="odometer in", data=table, distribution="exponential")
@@ -102,6 +106,7 @@ def test_a_meter_at_installation_is_no_date():
 
 @pytest.mark.parametrize("costs", [COSTS, {}], ids=["costs", "placeholders"])
 @pytest.mark.parametrize("fitter", CASES)
+@pytest.mark.may_warn("placeholder-costs")
 def test_to_model_is_the_written_file_loaded(fitter, costs, tmp_path):
     fit = fitted(fitter)
     fit.write(tmp_path / "model.toml", **costs)
@@ -129,6 +134,7 @@ def test_to_model_takes_the_keys_of_the_model_and_refuses_those_that_conflict():
             fit.to_model(**keys)
 
 
+@pytest.mark.may_warn("age-beyond-records")
 def test_the_warnings_of_a_model_are_for_its_costs_and_pass_to_its_copies():
     lives = np.random.default_rng(1).weibull(4, 300)
     table = pd.DataFrame({"age": np.minimum(lives, 0.6), "failed": lives < 0.6})
@@ -141,6 +147,7 @@ def test_the_warnings_of_a_model_are_for_its_costs_and_pass_to_its_copies():
     assert "beyond the oldest on record" in kept
 
 
+@pytest.mark.may_warn("few-failures")
 def test_a_group_keeps_its_warnings_whatever_its_name():
     sites = ["a"] * 12 + ["a: b"] * 3
     fit = fit_lifetime([*AGES, *AGES, 2, 5, 8], by=sites)

@@ -299,7 +299,7 @@ def test_a_year_column_that_is_not_read_is_named():
         ("a,0,1 b,1,2", {}, "no pair of readings"),
         ("a,0,1 a,soon,2", {}, '"soon" is not a number'),
         ("a,3/4,1 a,5/6,2", {}, '"3/4" is not a date'),
-        ("a,03/04/2020,1 a,05/06/2021,2", {}, "--date-order"),
+        ("a,03/04/2020,1 a,05/06/2021,2", {}, "date_order"),
         ("a,2020-03-04,1 a,2021-03-04,2", {"period": 1}, "needs a unit"),
         ("a,0,1 a,1,2", {"period": "1 year"}, "neither a date nor a year"),
         ("a,0,1 a,1,2", {"period": "-1"}, "positive"),

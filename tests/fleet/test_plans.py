@@ -22,6 +22,7 @@ def feasible(seeds, **options):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.may_warn("target-counts-sizes", "work-list-falls-short")
 def test_both_methods_agree_with_a_plain_lp_on_the_optimum_and_on_whether_there_is_one(seed):
     case = random_case(seed, assets=5)
     fleet, expected = case.as_fleet(), plain_lp(case)
@@ -37,6 +38,7 @@ def test_both_methods_agree_with_a_plain_lp_on_the_optimum_and_on_whether_there_
 
 
 @pytest.mark.parametrize("seed", range(100, 108))
+@pytest.mark.may_warn("key-has-no-effect", "work-list-falls-short")
 def test_the_least_budget_and_the_backlog(seed):
     case = random_case(seed, assets=5)
     least = plain_lp(case, least_budget=True)

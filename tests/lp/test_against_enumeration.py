@@ -161,6 +161,7 @@ def hull(cost, share, bound):
 
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.8])
+@pytest.mark.may_warn("constraint-on-average", "not-attained")
 def test_a_constraint_gives_the_best_mixture(discount, solver):
     tried = 0
     for seed in range(30 if solver in ("cbc", "glpk") else 120):
@@ -189,6 +190,7 @@ def test_a_constraint_gives_the_best_mixture(discount, solver):
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.9])
 @pytest.mark.parametrize("states", [12, 200])
+@pytest.mark.may_warn("constraint-on-average")
 def test_five_constraints_agree_with_the_plain_lp_in_value_price_and_range(states, discount):
     from scipy.optimize import linprog
 
@@ -222,6 +224,7 @@ def test_five_constraints_agree_with_the_plain_lp_in_value_price_and_range(state
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.99])
 @pytest.mark.parametrize("uptime", [0.845, 0.85, 0.853])
+@pytest.mark.may_warn("constraint-on-average")
 def test_constraints_that_leave_no_room_between_them_act_as_one(uptime, discount):
     floor = {"measure": "availability", "at_least": uptime}
     model = lpmaint.load_example("buffer-availability", discount=discount, constraints=[floor])
@@ -235,6 +238,7 @@ def test_constraints_that_leave_no_room_between_them_act_as_one(uptime, discount
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("discount", [None, 0.8])
 @pytest.mark.parametrize("restriction", ["deterministic", "control_limit"])
+@pytest.mark.may_warn("constraint-on-average")
 def test_simple_policies_are_the_best_of_their_kind(discount, restriction):
     tried = 0
     for seed in range(70):

@@ -123,6 +123,7 @@ def test_duals_from_highs_must_reach_the_objective(monkeypatch):
     assert lpmaint.solve(lpmaint.load_example("pump")).certificate.repaired
 
 
+@pytest.mark.may_warn("constraint-on-average")
 def test_the_reduced_lp_is_confirmed_under_constraints_and_with_several_classes():
     process = {
         0: {"a": (1, 1, {1: 0.5, 2: 0.5}), "b": (0, 1, {2: 1})},

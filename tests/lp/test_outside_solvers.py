@@ -104,6 +104,7 @@ def seldom_failing(bound):
 
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
 @pytest.mark.parametrize("bound", [1.5e-8, 2e-8, 2.5e-8])
+@pytest.mark.may_warn("fragile-lp")
 def test_a_small_bound_survives_default_tolerances(bound, tmp_path):
     model = seldom_failing(bound)
     lpmaint.formulate(model).write(tmp_path / "a.lp")

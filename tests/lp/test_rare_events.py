@@ -78,6 +78,7 @@ def test_the_optimum_is_found_and_its_bound_is_true(discount):
 
 @pytest.mark.parametrize("discount", [None, 0.99])
 @pytest.mark.parametrize("restriction", [None, "deterministic", "control_limit"])
+@pytest.mark.may_warn("constraint-on-average", "distant-long-run", "not-attained")
 def test_constrained_and_restricted_optima_are_found(discount, restriction):
     solved, refused = 0, []
     for seed in SEEDS:

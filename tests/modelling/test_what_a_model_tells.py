@@ -55,6 +55,7 @@ def test_placeholders_are_named_until_they_are_edited(tmp_path, text, changes, l
 
 
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+@pytest.mark.may_warn("probabilities-rescaled")
 def test_copies_keep_the_warnings_that_still_apply():
     model = lpmaint.Replacement(conditions=2, transitions=[[0.5, 0.499]], operating_cost=1, replacement_cost=2)
     (rescaled,) = compiled(model).warnings

@@ -37,6 +37,7 @@ def agree(model, process, criterion, columns):
 @pytest.mark.parametrize("age", ["max_age", "age_cap"])
 @pytest.mark.parametrize("repairs", [False, True])
 @every_criterion
+@pytest.mark.may_warn("age-cap-binds")
 def test_replacement(criterion, age, repairs, random):
     P, R, B, C = (
         rows(random, 4, 3, 4),
@@ -107,6 +108,7 @@ def test_partial_repair(criterion, variant, random):
 @pytest.mark.parametrize(("p", "d"), [(5, 2), (2, 2), (1, 2)])
 @pytest.mark.parametrize("variant", [(), ("partial",), ("interruptible",), ("partial", "interruptible")], ids=str)
 @every_criterion
+@pytest.mark.may_warn("age-cap-binds")
 def test_buffer(criterion, p, d, variant, random):
     P, c, full, a = (
         rows(random, 3, 3, 4),

@@ -49,6 +49,7 @@ def policies_with_costs(seed):
 
 
 @pytest.mark.filterwarnings("ignore::lpmaint.LpmaintWarning")
+@pytest.mark.may_warn("constraint-on-average")
 def test_the_best_control_limit_policy_is_that_of_enumeration():
     dearer = 0
     for seed in range(30):
@@ -115,6 +116,7 @@ def test_costs_are_named_set_and_constrained_by_the_state_columns():
     "names",
     [("value", "period"), ("x", "name"), ("row", "failed"), ("limit", "age"), ("state", "line"), ("age", "shop_1")],
 )
+@pytest.mark.may_warn("column-renamed")
 def test_no_name_of_a_state_column_is_lost_among_the_results(names):
     model = lpmaint.Table(priced(*names), horizon=2, period="3 months")
     solution = lpmaint.solve(model)

@@ -113,6 +113,7 @@ DRAWS = {
 
 
 @pytest.mark.parametrize("name", DRAWS)
+@pytest.mark.may_warn("age-cap-binds")
 def test_the_conditions_give_the_shape(name):
     limits = set()
     for seed in range(32):

@@ -51,6 +51,7 @@ def weights(criterion):
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize("hidden_cost", [None, 20])
+@pytest.mark.may_warn("constraint-on-average")
 def test_every_measure_and_every_condition_is_the_true_units(hidden_cost, criterion):
     shares = [{"name": name, "where": {"condition": name}, "at_most": 1} for name in VALVE["conditions"]]
     late = {"name": "late", "where": {"condition": ["fouled", "sticking"], "since": [2, 3]}, "at_most": 1}

@@ -193,6 +193,7 @@ def check(solution):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.may_warn("age-cap-binds", "constraint-on-average")
 def test_words_limits_and_policy_agree(kind):
     solved = [solution for seed in range(SEEDS) for solution in solutions(kind, seed)]
     for solution in solved:

@@ -18,7 +18,7 @@ from lpmaint.support.progress import step, watching
 
 def test_outcomes_progress_and_warnings_come_back_in_order(monkeypatch):
     def task(number):
-        warn(f"about {number}")
+        warn(f"about {number}", "trial")
         return number**2
 
     monkeypatch.setattr(executors, "MOST_WAITING", 2)

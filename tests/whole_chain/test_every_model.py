@@ -140,6 +140,7 @@ def bounds_to_try(runs, printout, random):
 
 
 @pytest.mark.parametrize(("kind", "criterion", "seed"), CASES)
+@pytest.mark.may_warn("age-cap-binds", "constraint-on-average")
 def test_the_printed_rule_has_the_printed_cost_and_measures(cli, tmp_path, kind, criterion, seed):
     keys, random = random_keys(kind, criterion, seed)
     path = models.write(keys, tmp_path / "model.toml")
@@ -181,6 +182,7 @@ def check_the_rule_beside(cli, randomised, cost, keys, path, seed):
         assert plain_cost >= cost + extra - error
 
 
+@pytest.mark.may_warn("constraint-on-average")
 def test_a_present_unit_that_the_limit_does_not_cover_has_a_sentence_of_its_own(cli, tmp_path):
     keys, _ = random_keys("free-readings", "discounted", 2)
     keys["constraints"] = [{"name": "downtime", "measure": "downtime", "at_most": 0.0146}]
