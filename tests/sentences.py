@@ -104,7 +104,7 @@ def covers(words, state, order):
     if not isinstance(state[name], str):
         return within(span, state[name])
     if " to " not in span:
-        return state[name] == span
+        return state[name] in span.split(" or ")
     ends = [order.index(label) for label in span.split(" to ")]
     return ends[0] <= order.index(state[name]) <= ends[-1]
 

@@ -19,7 +19,8 @@ def check_model(model: Model, kind: type[AnyFit], horizon: int | None = None) ->
     source, built = source_of(model), compiled(model)
     if not model._wear_kind:
         raise InputError(
-            f"{source} has no transition matrix, lifetime or drift for a fit to replace; give a model that has one"
+            f"{source} is a {model.kind} model, in which a fit has no one transition matrix, lifetime or drift to "
+            "replace; fit the records without a model, and copy the estimates into it"
         )
     if model._wear_kind != kind._argument:
         raise InputError(

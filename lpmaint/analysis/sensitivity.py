@@ -107,7 +107,9 @@ class Sensitivity(Shown):
         yield from constraints(result)
         savings = self.slowing[self.slowing.saving != 0].sort_values("saving", ascending=False, key=abs)
         if len(savings):
-            title = "Slowing deterioration: the saving per unit of probability moved from worsening to staying"
+            states = compiled(result.model).process.states
+            part = f" in {states.subject(states.along)} alone" if states.others and not result.form.shape else ""
+            title = f"Slowing deterioration{part}: the saving per unit of probability moved from worsening to staying"
             yield Listing(result.figures.table(savings), title, MOST_CONDITIONS)
         if lp:
             tables = {"LP rows": self.lp_rows, "LP variables": self.lp_variables}
@@ -232,7 +234,8 @@ def _inputs(result: Result, only: list[str], notes: list[str]) -> Iterator[tuple
             continue
         # In a matrix, zeros mostly stand for what does not exist.
         places = [at for at in np.ndindex(table.shape) if _is_number(table[at]) and (table.ndim == 1 or table[at])]
-        if name == "conditions" or not (asked or any(wanted.startswith(f"{name}[") for wanted in only)):
+        names_conditions = name in ("conditions", *model._conditions_of.values())
+        if names_conditions or not (asked or any(wanted.startswith(f"{name}[") for wanted in only)):
             continue
         if not only and len(places) * max(transitions, LIST_OVERHEAD) > MOST_ENTRY_WORK:
             notes.append(

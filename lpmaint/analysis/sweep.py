@@ -25,7 +25,7 @@ from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
 from lpmaint.text.document import Block, Listing, Sentence, cell
 from lpmaint.text.html import Shown
-from lpmaint.text.words import figure
+from lpmaint.text.words import figure, joined
 
 MOST_SHOWN = 200  # stretches
 
@@ -109,6 +109,11 @@ class Sweep(Shown):
         else:
             yield Sentence(f"The policy changes {counted(len(self.breakpoints), 'time')} {span}.", "lead")
             yield Listing(self._stretches_shown(), most=MOST_SHOWN)
+            states = self._form.process.states
+            if self._form.by_state and not self._form.shape and states.others:
+                lines = joined([states.subject(name) for name in states.others])
+                meaning = f"the {states.subject(states.along)} at each change of action, for each {lines} in turn"
+                yield Sentence(f"Limits: {meaning}. Solve at one value to see them with their actions.", "aside")
         yield from map(Sentence, self.notes)
 
     def _samples_shown(self, grid: StateGrid) -> pd.DataFrame:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 out_option = click.option("--out", metavar="FILE", help="Write the whole table: .csv or .xlsx.")
 
+MOST_POINTS = 200  # of a grid, that are printed
+LONGEST_IN_A_CELL = 80  # characters; longer rules are numbered, and written out under the table
+
 
 @click.command()
 @takes_model
@@ -86,7 +89,7 @@ def grid(
     from lpmaint.modelling.base import CRITERION_KEYS, compiled
     from lpmaint.modelling.changes import UNIT_KEYS
     from lpmaint.support.executors import open_executor
-    from lpmaint.text.document import Listing
+    from lpmaint.text.document import Listing, Sentence
 
     check_outputs(table=out)
     values = {}
@@ -107,4 +110,9 @@ def grid(
         shown = pd.concat(
             [shown[list(values)], compiled(model).figures.table(shown.drop(columns=list(values)))], axis=1
         )
-    print_result({"points": table}, as_json, [Listing(shown, most=200, keys=len(values))])
+    rules = []
+    if table.rule.str.len().max() > LONGEST_IN_A_CELL:
+        codes, distinct = pd.factorize(table.rule)
+        shown.isetitem(-1, codes + 1)
+        rules = [Sentence(distinct[code], label=f"Rule {code + 1}") for code in range(codes[:MOST_POINTS].max() + 1)]
+    print_result({"points": table}, as_json, [Listing(shown, most=MOST_POINTS, keys=len(values)), *rules])

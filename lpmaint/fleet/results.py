@@ -103,6 +103,12 @@ def input_notes(fleet: CompiledFleet) -> list[str]:
             f'{counted(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()
         )
         found.append(f"Left out, as the register's leave_out asks: {left_out}.")
+    for kind in fleet.catalogue.types:
+        if kind.condition_name != "condition" and (others := [x for x in kind.columns if x != kind.condition_name]):
+            found.append(
+                f'The "condition" of {kind.name} is its {kind.condition_name}, so the shares by condition say nothing '
+                f"of {listing(others)}."
+            )
     if names := fleet.catalogue.without_spend:
         found.append(f"All costs of {listing(names)} count as operating cost, for want of a column maintenance_cost.")
     if names := [kind.name for kind in fleet.catalogue.types if kind.process.sign < 0]:

@@ -71,6 +71,7 @@ class Model(Immutable):
     _completion_keys: ClassVar[tuple[str, ...]] = ()  # those that hold the chance that a job ends, which cannot be 0
     _wear_kind: ClassVar[str] = ""  # the argument of `fit` that estimates its wear, such as "lifetime"
     _by_condition: ClassVar[Mapping[str, int]] = {}  # by key, how many dimensions of a list run along the conditions
+    _conditions_of: ClassVar[Mapping[str, str]] = {}  # by key, the key that lists its conditions, if not `conditions`
     _refused_keys: ClassVar[Mapping[str, str]] = {}  # keys that a user may well expect, each with why it is not one
 
     discount: Number | None = None
@@ -115,16 +116,17 @@ class Model(Immutable):
         for key, value in keys.items():
             if isinstance(value, set | frozenset):
                 raise InputError(f"{key}: a set has no order; give a list")
-        conditions = keys.get("conditions")
-        if hasattr(conditions, "__len__") and not isinstance(conditions, str | Mapping):
-            keys["conditions"] = list(keys["conditions"])
+        for key in keys.keys() & {"conditions", *cls._conditions_of.values()}:
+            if hasattr(keys[key], "__len__") and not isinstance(keys[key], str | Mapping):
+                keys[key] = list(keys[key])
         labels = _labels(keys.get("conditions"))
+        labels_of = {key: _labels(keys.get(listed)) for key, listed in cls._conditions_of.items()}
         for key in (keys.keys() & cls.model_fields.keys()) - {"start", "constraints", "parameters"}:
             if key in cls._sections:
                 keys[key] = frozen_sections(key, keys[key], labels)
                 continue
             with about(key):
-                keys[key] = frozen(keys[key], labels)
+                keys[key] = frozen(keys[key], labels_of.get(key, labels))
         if "interest" in keys:
             keys["interest"] = read_percentage(keys["interest"])
         if isinstance(keys.get("parameters"), Mapping):
@@ -166,7 +168,7 @@ class Model(Immutable):
 
     def _probabilities(self) -> Iterable[ProbabilityRows]:
         """Those that were given as numbers."""
-        return probabilities_in(dict(self), self._probability_keys)
+        return probabilities_in(dict(self), self._probability_keys, self._conditions_of)
 
     # Pydantic's ways to copy and construct skip `__init__`, and so would show values that are not the ones solved.
 

@@ -74,7 +74,8 @@ def changed(model: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         elif not index and home is not keys:
             home[key] = value
         elif index and key in home:
-            home[key] = _with_entry(model, whole, home[key], index, value, keys.get("conditions"))
+            conditions = keys.get(model._conditions_of.get(whole, "conditions"))
+            home[key] = _with_entry(model, whole, home[key], index, value, conditions)
         elif new := model._keys_setting(keys, name, value):
             keys |= new
         elif name in model._refused_keys:
@@ -145,8 +146,9 @@ def entry_labels(model: Any, key: str, value: object, conditions: object = None)
 
     `value` is that of the `key` in a `Model`. `conditions` take the place of the model's.
     """
-    conditions = getattr(model, "conditions", None) if conditions is None else conditions
-    by_condition = 2 if "." in key else model._by_condition.get(key, 0)
+    if conditions is None:
+        conditions = getattr(model, model._conditions_of.get(key, "conditions"), None)
+    by_condition = model._by_condition.get(key, 2 if "." in key or key in model._conditions_of else 0)
     labels: list[Sequence[str] | None] = [None] * 3
     if isinstance(conditions, tuple) and getattr(entries(value), "ndim", 0) < 3:  # a third dimension comes first
         labels[:by_condition] = [tuple(map(str, conditions))] * by_condition

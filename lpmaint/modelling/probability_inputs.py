@@ -59,7 +59,9 @@ def transition_name(entry: Entry) -> str:
     return move_name(entry.origin, entry.target) + after + age
 
 
-def probabilities_in(keys: Mapping[str, Any], namers: Mapping[str, Namer]) -> Iterator[ProbabilityRows]:
+def probabilities_in(
+    keys: Mapping[str, Any], namers: Mapping[str, Namer], conditions_of: Mapping[str, str]
+) -> Iterator[ProbabilityRows]:
     """Those under the keys that have a namer, and any matrix among the parameters whose rows sum to 1."""
     parameters = keys["parameters"]
     for key, value in (flattened(keys) | parameters).items():
@@ -72,7 +74,7 @@ def probabilities_in(keys: Mapping[str, Any], namers: Mapping[str, Namer]) -> It
                 yield rows
         elif key not in parameters and last in namers:
             remainder = last == "transitions" and keys.get("failure_takes_remainder", False)
-            yield _matrix(key, value, table, remainder, namers[last], keys.get("conditions"))
+            yield _matrix(key, value, table, remainder, namers[last], keys.get(conditions_of.get(key, "conditions")))
 
 
 def _matrix(

@@ -104,6 +104,7 @@ class Structure(Shown):
     found: str | None
     violations: pd.DataFrame
     trends: pd.DataFrame
+    _meaning: str = ""  # of the shape, where its name does not say enough
 
     def __str__(self) -> str:
         if self.holds:
@@ -113,6 +114,8 @@ class Structure(Shown):
 
     def _verdict(self) -> Iterator[Sentence]:
         yield Sentence(str(self), label="Structure")
+        if self._meaning:
+            yield Sentence(self._meaning, label=" ")
         for trend, holds in self.trends.to_numpy():
             yield Sentence(trend if holds else f"it is not true everywhere that {trend}", label="Observed")
 
@@ -299,7 +302,7 @@ class Policy(ABC, Generic[F]):
             broken = np.setdiff1d(broken, lines[..., 1:][np.isin(lines[..., :-1], broken)])
         violations = process.frame(self.decisions.choices[broken[np.argsort(process.row[broken])]])
         trends = pd.DataFrame(self.trends, columns=["trend", "holds"])
-        return Structure(not broken.size, pattern.title, found, violations, trends)
+        return Structure(not broken.size, pattern.title, found, violations, trends, pattern.meaning)
 
     @cached_property
     def listed(self) -> np.ndarray:

@@ -79,6 +79,11 @@ class InBlocks:
     def __init__(self, process: Process) -> None:
         self.process, self.lines = process, StateLines.of(process)
         self.title = "contiguous blocks" + ("" if is_numbered(process) else f" along {process.states.along}")
+        self.meaning = (
+            ""
+            if is_numbered(process)
+            else f"that is, as {process.states.along} alone changes, no action stops and later returns"
+        )
 
     @cached_property
     def present(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import counted
+from lpmaint.errors import counted, listing
 from lpmaint.policy.base import Brief, Change, F, Policy, Words
 from lpmaint.process.labels import Label
 from lpmaint.process.process import KEEP
@@ -19,7 +19,6 @@ from lpmaint.text.words import condition_in_words, percent, shortened
 
 MOST_NAMED = 3  # random choices, in a sentence
 LONGEST_HEADLINE = 160  # characters
-AT_RANDOM = " (partly at random)"
 
 
 class PolicyByState(Policy[F]):
@@ -49,15 +48,17 @@ class PolicyByState(Policy[F]):
         return Words.around(f"{sentence} {exceptions}", sentence, exceptions) if clauses else sentence
 
     def _marked(self, limits: pd.Series) -> list[str]:
-        """A column of `limits` as text, with a mark where the policy is randomised anywhere along the line."""
+        """A column of `limits` as text, with a mark that says where along the line the policy is randomised."""
+        states, texts = self.process.states, list(map(limit_in_a_cell, limits.astype(object)))
         random = self.table[self.table.probability < 1]
-        others = [name for name in self.process.states.others if name in self.limits]
-        marked = np.full(len(limits), len(random) > 0)
-        if others:
-            lines = self.limits[others].merge(random[others].drop_duplicates(), how="left", indicator="found")
-            marked = (lines.found == "both").to_numpy()
-        texts = map(limit_in_a_cell, limits.astype(object))
-        return [text + AT_RANDOM if mark else text for text, mark in zip(texts, marked, strict=True)]
+        if random.empty:
+            return texts
+        others = [name for name in states.others if name in self.limits]
+        places: dict[tuple[Label, ...], list[str]] = {}
+        for place, *line in random[[states.along, *others]].drop_duplicates().to_numpy(object):
+            places.setdefault(tuple(line), []).append(str(place))
+        lines = map(tuple, self.limits[others].to_numpy(object))
+        return [text + _random_mark(text, places.get(line, [])) for text, line in zip(texts, lines, strict=True)]
 
     def changes_from(self, before: Self) -> list[Change]:
         """In the states that both list, in the order of the table."""
@@ -167,6 +168,12 @@ class PolicyByState(Policy[F]):
 
 def limit_in_a_cell(limit: object) -> str:
     return "never" if pd.isna(limit) else str(limit)
+
+
+def _random_mark(limit: str, places: list[str]) -> str:
+    if not places:
+        return ""
+    return " (partly at random)" if places == [limit] else f" (a random choice at {listing(places, MOST_NAMED)})"
 
 
 def _how_often(action: str, probability: float) -> str:

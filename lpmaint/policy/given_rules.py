@@ -111,7 +111,7 @@ def join_keys(sheet: Sheet, columns: dict[str, Column], rows: np.ndarray) -> tup
     """The sheet's labels, and some states', as codes to join on. A column left out stands for all its values."""
     names = [name for name in columns if sheet.has(name)]
     theirs = {f"code of {name}": label_codes(sheet, name, columns[name]) for name in names}
-    ours = {f"code of {name}": columns[name].codes[rows] for name in names}
+    ours = {f"code of {name}": columns[name].codes[rows].astype(int) for name in names}  # of one type with theirs
     return (
         pd.DataFrame(theirs | {"row": np.arange(len(sheet)), "all": 0}),
         pd.DataFrame(ours | {"all": np.zeros(len(rows), int)}),

@@ -79,6 +79,7 @@ class Monotone:
     """The level of the action never falls along the shape's lines. It is a `Restriction` for branch and bound too."""
 
     name = "control-limit"
+    meaning = ""  # its title says enough
 
     def __init__(self, process: Process, shape: Shape) -> None:
         self.process, self.shape, self.present = process, shape, shape.grid >= 0

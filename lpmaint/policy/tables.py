@@ -17,12 +17,13 @@ from lpmaint.policy.given_rules import (
     NEVER,
     check_period,
     from_actions,
+    is_run_to_failure,
     join_keys,
     label_codes,
     read_rule,
 )
 from lpmaint.process.labels import Label
-from lpmaint.process.process import Process
+from lpmaint.process.process import KEEP, Process
 from lpmaint.tables.reader import read_table
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.document import Listing
@@ -32,6 +33,7 @@ from lpmaint.text.words import joined, runs
 MOST_RUNS = 5  # of a lone `state`, that a sentence names
 MOST_SPANS = 8  # and of state columns
 MOST_LINES = 200  # with more lines that differ, no short sentence is looked for
+FORCED_JOBS = f'The rule is "{KEEP}" wherever that is offered, and elsewhere the best of the other actions.'
 _OPEN = -1  # in place of a span's end: it reaches the end of its line
 
 
@@ -51,11 +53,26 @@ class TableForm(Form):
             return self._from_changes(rule) if rule.has("limit") else from_actions(self.process, rule)
         states = self.process.states
         if states.columns[states.along].find(rule) is None and rule.lower() != "never":
-            raise InputError(
-                f'the policy "{rule}" has no meaning for this model; give a table of states and actions or of '
-                f"limits, or one {states.along} as the limit"
-            )
+            if is_run_to_failure(rule):
+                return self._to_failure(rule)
+            raise InputError(f'the policy "{rule}" has no meaning for this model; {self._remedy}')
         return self._from_changes(replace(read_table(pd.DataFrame({"limit": [rule]}), ["limit"]), name="the policy"))
+
+    @property
+    def _remedy(self) -> str:
+        tables = "give a table of states and actions or of limits"
+        has_two_actions = len(self.process.action.known) == 2
+        return f"{tables}, or one {self.process.states.along} as the limit" if has_two_actions else tables
+
+    def _to_failure(self, rule: str) -> Instructions:
+        """The unit has failed in the states that do not offer `keep`."""
+        process = self.process
+        if KEEP not in process.action.known or process.total(process.offers(KEEP) * 1.0)[process.states.nodes].all():
+            raise InputError(
+                f'the policy "{rule}" has no meaning for this model, which would need an action "{KEEP}" that is '
+                f"offered until failure and not after; {self._remedy}"
+            )
+        return self.leaving_open(self.only({KEEP: process.states.nodes}), FORCED_JOBS)
 
     def _from_changes(self, sheet: Sheet) -> Instructions:
         """Each row's `action` holds from its `limit` on, and the lowest row's `before` below."""
@@ -211,10 +228,10 @@ def _by_spans(process: Process, codes: pd.DataFrame, idle: int) -> Words | None:
     clauses: dict[int, list[str]] = {}
     count = cases = 0
     for (action, low, high, opens), rows in spans:
-        where = _lines_in_words(process, codes.loc[rows.row, others])
-        count, cases = count + max(len(where), 1), cases + bool(where)
+        where, alternatives = _lines_in_words(process, codes.loc[rows.row, others])
+        count, cases = count + max(alternatives, 1), cases + bool(where)
         span = _span(first, process.states.columns[first].known, low, high, opens)
-        clauses.setdefault(action, []).append(f"{span} ({', or '.join(where)})" if where else span)
+        clauses.setdefault(action, []).append(f"{span} ({where})" if where else span)
     if count > MOST_SPANS:
         return None
     parts = (f"{_action(process, action)} {joined(clauses[action])}" for action in sorted(clauses))
@@ -230,22 +247,24 @@ def _span(name: str, labels: tuple[Label, ...], low: int, high: int, opens: bool
     return f"at {noun} {span_in_words(labels[low], labels[high])}"
 
 
-def _lines_in_words(process: Process, lines: pd.DataFrame) -> list[str]:
-    """Some lines by their other columns. Neighbouring numbers in a single column become a range."""
+def _lines_in_words(process: Process, lines: pd.DataFrame) -> tuple[str, int]:
+    """Some lines by their other columns, and how many alternatives that takes. Neighbouring numbers make a range."""
     known = {name: process.states.columns[name].known for name in lines}
     if not known:
-        return []
+        return "", 0
     if len(known) > 1:
         rows = lines.to_dict("records")
-        return [
+        phrases = [
             " and ".join(process.states.phrase(name, known[name][code]) for name, code in row.items()) for row in rows
         ]
+        return ", or ".join(phrases), len(phrases)
     ((name, labels),) = known.items()
     codes = lines[name].to_numpy()
     if isinstance(labels[0], str):
-        return [process.states.phrase(name, labels[code]) for code in codes]
+        return process.states.phrase(name, " or ".join(str(labels[code]) for code in codes)), len(codes)
     stretches = runs(codes - np.arange(len(codes)))
-    return [process.states.phrase(name, span_in_words(labels[codes[a]], labels[codes[b]])) for a, b in stretches]
+    phrases = [process.states.phrase(name, span_in_words(labels[codes[a]], labels[codes[b]])) for a, b in stretches]
+    return ", or ".join(phrases), len(phrases)
 
 
 def _by_range(process: Process, codes: pd.DataFrame, idle: int) -> Words | None:

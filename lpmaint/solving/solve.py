@@ -170,8 +170,8 @@ def _by_search(instance: Instance, steps: Trace) -> Result:
     shape = instance.form.shape  # with a truncated model's hidden states, which need limits too
     if not shape or instance.problem.constraints:
         raise InputError(
-            "the control-limit solver needs one of the papers' models, without constraints; for the best policy of "
-            f"that shape, use {option('control_limit', True)} with the default solver"
+            "the control-limit solver needs a model whose rule is a control limit, and no constraints; for the best "
+            f"policy of a simple shape, use {option('control_limit', True)} with the default solver"
         )
     found = LpSolution.of(search_limits(instance, shape, steps.add))
     stalled = not found.certificate.holds

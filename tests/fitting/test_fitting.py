@@ -361,7 +361,7 @@ def test_a_clear_choice_is_always_optimal(bootstrapped):
 @pytest.mark.parametrize(
     ("example", "changes", "words"),
     [
-        ("machine", {}, "no transition matrix"),
+        ("machine", {}, "no one transition matrix"),
         ("buffer-availability", {}, "constraints"),
         ("bus-engine", {}, "90 conditions, but the fit has 4"),
         ("pump", {"conditions": ["good", "poor", "worn", "failed"]}, "use one order"),

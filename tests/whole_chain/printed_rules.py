@@ -86,7 +86,7 @@ class ByState:
             return None
 
         def reached(heading):
-            limit = table[heading].item().removesuffix(" (partly at random)")
+            limit = table[heading].item().partition(" (")[0]
             return limit != "never" and self.names.index(limit) <= self.names.index(state["condition"])
 
         (heading,) = {"limit", *(_described(*item) for item in state.items())} & set(table)

@@ -22,6 +22,7 @@ from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.process.labels import Points
 from lpmaint.support.progress import step
+from lpmaint.tables.cells import column_key
 from lpmaint.tables.options import READ_KEYS, ReadOptions
 from lpmaint.tables.reader import read_table
 from lpmaint.tables.sheet import Sheet
@@ -80,14 +81,22 @@ def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[st
     sheet = read_table(keys.file, headings, options)
     if not 0 < len(sheet) <= MOST_ASSETS:
         raise InputError(f"{sheet.name} has {len(sheet):,} assets; give from 1 to {MOST_ASSETS:,}")
-    _warn_of_unused(sheet, keys, headings)
     for name in state_columns:
         if not any(name in kind.columns for kind in catalogue.types):
             raise InputError(f'register: no type\'s model has a state column "{name}"; remove that key')
+    by_type = {kind.name: _state_headings(sheet, keys, state_columns, kind) for kind in catalogue.types}
+    in_use = [heading for found in by_type.values() for heading in found.values()]
+    if keys.condition != "condition" and column_key(keys.condition) not in map(column_key, in_use):
+        name = catalogue.types[0].condition_name
+        raise InputError(
+            f'register: "{name}" is given twice, by condition = "{keys.condition}" and in columns; remove condition, '
+            "and name each state column's heading in columns"
+        )
+    _warn_of_unused(sheet, keys, headings + in_use)
 
     types, left_out = _types(sheet, keys, matches)
     planned = types != LEFT_OUT
-    reader = _Reader(sheet, keys, state_columns, planned)
+    reader = _Reader(sheet, keys, planned)
     names, sizes = reader.names(), reader.sizes()
     states, promised = np.zeros(len(sheet), int), np.full(len(sheet), -1)
     in_order = np.argsort(types, kind="stable")
@@ -97,12 +106,46 @@ def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[st
         if not rows.size:
             warn(f'{sheet.name} has no asset of the type "{kind.name}"', "type-without-assets")
             continue
-        found = reader.states(kind, rows)
+        found = reader.states(kind, rows, by_type[kind.name])
         states[rows] = found + catalogue.first_states[number]
         if keys.committed:
             choices = reader.promises(kind, rows, found)
             promised[rows] = np.where(choices < 0, -1, choices + catalogue.first_choices[number])
     return Register(names[planned], states[planned], sizes[planned], promised[planned], left_out)
+
+
+def _state_headings(sheet: Sheet, keys: RegisterKeys, given: Mapping[str, str], kind: AssetType) -> dict[str, str]:
+    """The heading for each of a type's state columns that the register has.
+
+    Beside those `given`, a heading that is a state column's name and has no other use stands for that column. Ages
+    must be asked for, as a register's are often not in periods.
+    """
+    found, condition = {name: given[name] for name in given if name in kind.columns}, kind.condition_name
+    taken = {column_key(text) for text in (keys.asset, keys.type, keys.size, keys.committed, *found.values()) if text}
+    for name in kind.columns:
+        if name not in (*found, condition, kind.age_name) and sheet.has(name) and column_key(name) not in taken:
+            found[name] = name
+    names_another = column_key(keys.condition) in map(column_key, found.values())
+    if condition not in found:
+        by_own_name = names_another or (keys.condition == "condition" and not sheet.has("condition"))
+        found[condition] = condition if by_own_name and sheet.has(condition) else keys.condition
+    readers: dict[str, str] = {}
+    for name, heading in found.items():
+        if (other := readers.setdefault(column_key(heading), name)) != name:
+            raise InputError(
+                f'register: type "{kind.name}" would take both {other} and {name} from the column "{heading}"; give '
+                f'each its own, as in columns = {{ {other} = "...", {name} = "..." }}'
+            )
+    if (
+        names_another
+        and column_key(found[condition]) != column_key(keys.condition)
+        and (keys.bins is not None or keys.conditions is not None)
+    ):
+        raise InputError(
+            f'register: bins and conditions apply to the {condition} of type "{kind.name}", but condition = '
+            f'"{keys.condition}" is another of its state columns; give condition = "{found[condition]}"'
+        )
+    return found
 
 
 def _warn_of_unused(sheet: Sheet, keys: RegisterKeys, used: list[str]) -> None:
@@ -151,8 +194,8 @@ def _types(sheet: Sheet, keys: RegisterKeys, matches: Mapping[str, list[str]]) -
 class _Reader:
     """The register's columns, each read once. Only the `planned` rows are checked."""
 
-    def __init__(self, sheet: Sheet, keys: RegisterKeys, columns: Mapping[str, str], planned: np.ndarray) -> None:
-        self.sheet, self.keys, self.columns, self.planned = sheet, keys, columns, planned
+    def __init__(self, sheet: Sheet, keys: RegisterKeys, planned: np.ndarray) -> None:
+        self.sheet, self.keys, self.planned = sheet, keys, planned
         self._numbers: dict[str, np.ndarray] = {}
 
     def numbers(self, heading: str, rows: np.ndarray, what: str) -> np.ndarray:
@@ -186,17 +229,17 @@ class _Reader:
                 _refuse(self.sheet, wrong, self.keys.size, f"the size {sizes[wrong[0]]:g} is {kind}; correct it")
         return sizes
 
-    def states(self, kind: AssetType, rows: np.ndarray) -> np.ndarray:
+    def states(self, kind: AssetType, rows: np.ndarray, headings: Mapping[str, str]) -> np.ndarray:
         """The state of each of these rows, in the type's numbering. `columns` may name the condition's heading too."""
         condition = kind.condition_name
-        if condition in self.columns:
-            codes = {condition: self._labels(kind, rows, self.columns[condition], condition)}
+        if condition in self.keys.columns:
+            codes = {condition: self._labels(kind, rows, headings[condition], condition)}
         else:
-            codes = {condition: self._conditions(kind, rows)}
-        for name, heading in self.columns.items():
+            codes = {condition: self._conditions(kind, rows, headings[condition])}
+        for name, heading in headings.items():
             if name == kind.age_name:
                 codes[name] = self._ages(kind, rows, heading, name, codes[condition])
-            elif name in kind.columns and name != condition:
+            elif name != condition:
                 codes[name] = self._labels(kind, rows, heading, name)
         if kind.age_name and kind.age_name not in codes:
             raise InputError(
@@ -206,21 +249,22 @@ class _Reader:
         states = kind.find_states(codes)
         if (absent := np.flatnonzero(states < 0)).size:
             state = ", ".join(f"{name} {kind.columns[name].known[codes[name][absent[0]]]}" for name in codes)
-            heading = self.columns.get(condition, self.keys.condition)
-            _refuse(self.sheet, rows[absent], heading, f'type "{kind.name}" has no state {state}; correct it')
+            _refuse(
+                self.sheet, rows[absent], headings[condition], f'type "{kind.name}" has no state {state}; correct it'
+            )
         return states
 
-    def _conditions(self, kind: AssetType, rows: np.ndarray) -> np.ndarray:
+    def _conditions(self, kind: AssetType, rows: np.ndarray, heading: str) -> np.ndarray:
         keys = self.keys
         if isinstance(kind.condition.labels, Points):
             if keys.bins is not None or keys.conditions is not None:
                 raise InputError(f'register: type "{kind.name}" takes plain readings; remove bins or conditions')
-            return _nearest(np.array(kind.condition.labels), self.numbers(keys.condition, rows, "reading"))
+            return _nearest(np.array(kind.condition.labels), self.numbers(heading, rows, "reading"))
         if keys.bins is None:
-            return self._labels(kind, rows, keys.condition, kind.condition_name)
+            return self._labels(kind, rows, heading, kind.condition_name)
         if keys.conditions is not None:
             raise InputError("register: give bins for a measurement or conditions for ratings, not both")
-        spans, found = binned(self.numbers(keys.condition, rows, "rating"), items(keys.bins), [])
+        spans, found = binned(self.numbers(heading, rows, "rating"), items(keys.bins), [])
         if len(spans) != len(kind.conditions):
             raise InputError(
                 f'register: the bins make {len(spans)} conditions, but type "{kind.name}" has {len(kind.conditions)} '
