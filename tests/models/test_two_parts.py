@@ -167,7 +167,6 @@ def test_a_register_is_read_as_it_is_evidently_meant(model, headings):
 @pytest.mark.parametrize(
     ("headings", "message"),
     [
-        ({"condition": "note", "columns": {"seal": "seal"}}, '"seal" is given twice'),
         ({"columns": {"seal": "seal", "pump": "seal"}}, "both seal and pump"),
         ({"condition": "pump", "bins": [2, 1]}, "apply to the seal"),
     ],
@@ -175,3 +174,15 @@ def test_a_register_is_read_as_it_is_evidently_meant(model, headings):
 def test_a_register_in_doubt_is_refused(model, headings, message):
     with pytest.raises(lpmaint.InputError, match=message):
         plan(model, **headings)
+
+
+def test_a_condition_key_that_columns_overrides_is_warned_of(model):
+    with pytest.warns(lpmaint.LpmaintWarning, match='condition = "note" has no effect'):
+        assert plan(model, condition="note", columns={"seal": "seal"}).objective == plan(model).objective
+
+
+@pytest.mark.may_warn("state-assumed")
+def test_a_column_that_only_shares_a_state_columns_name_is_left_out(model):
+    assets = pd.DataFrame({"asset": ["a"], "pump": ["P-101"], "seal": ["wet"]})
+    with pytest.warns(lpmaint.LpmaintWarning, match='"P-101" is unknown.* is not used'):
+        assert set(plan(model, file=assets).policy.query("period == period.min()").pump) == {PUMP[0]}

@@ -88,9 +88,9 @@ def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[st
     in_use = [heading for found in by_type.values() for heading in found.values()]
     if keys.condition != "condition" and column_key(keys.condition) not in map(column_key, in_use):
         name = catalogue.types[0].condition_name
-        raise InputError(
-            f'register: "{name}" is given twice, by condition = "{keys.condition}" and in columns; remove condition, '
-            "and name each state column's heading in columns"
+        warn(
+            f'register: condition = "{keys.condition}" has no effect, since columns gives the heading of {name}',
+            "key-has-no-effect",
         )
     _warn_of_unused(sheet, keys, headings + in_use)
 
@@ -240,7 +240,12 @@ class _Reader:
             if name == kind.age_name:
                 codes[name] = self._ages(kind, rows, heading, name, codes[condition])
             elif name != condition:
-                codes[name] = self._labels(kind, rows, heading, name)
+                try:
+                    codes[name] = self._labels(kind, rows, heading, name)
+                except InputError as error:
+                    if name in self.keys.columns:
+                        raise
+                    warn(f"{error}. That column, which the fleet file does not name, is not used", "unused-column")
         if kind.age_name and kind.age_name not in codes:
             raise InputError(
                 f'type "{kind.name}" wears with age, so name the column of ages under [register]: age = "..."'
