@@ -8,6 +8,8 @@ import pytest
 from reference import as_table
 
 import lpmaint
+from lpmaint.models.examples import example_file
+from lpmaint.tables.arrays import read_array
 
 ROWS = [[0.85, 0.10, 0.04, 0.01], [0, 0.8, 0.15, 0.05], [0, 0, 0.7, 0.3]]
 NAMES = ["good", "worn", "poor", "failed"]
@@ -48,6 +50,24 @@ def with_row(row):
         ({"constraints": [{"measure": "downtim", "at_most": 1}]}, 'did you mean "downtime"'),
         ({"constraints": [{"measure": "downtime"}]}, "at_most or at_least"),
         ({"constraints": [{"where": {"action": "replase"}, "at_most": 1}]}, 'did you mean "replace"'),
+        ({"constraints": [{"measure": "downtime", "at_mots": 1}]}, 'constraint 1: .*did you mean "at_most"'),
+        ({"constraints": 3}, r"start each one with a line \[\[constraints\]\]"),
+        ({"failure_takes_remainder": "perhaps"}, "is 'perhaps'; give true or false"),
+        ({"conditions": ["only"]}, "give two or more names"),
+        ({"parameters": {"i": 1}}, '"i" cannot be a name; use letters'),
+        ({"discount": [0.9, 0.8]}, "expected one number or formula, but found a list"),
+        ({"max_age": -1}, "max_age is -1; give . or more"),
+        ({"operating_cost": []}, "the list is empty; give a number for each"),
+        ({"operating_cost": [[[1, 2]]]}, "a list of 3 dimensions; give a number or a formula, or a list by"),
+        ({"operating_cost": "1 +* 2"}, r'cannot read the formula "1 \+\* 2".*; write plain'),
+        ({"operating_cost": "c", "parameters": {"c": [1, 2, 3]}}, r'"c" is a table; index it, as in c\[i\]'),
+        ({"operating_cost": "c[i]", "parameters": {"c": 1}}, r"only a table under \[parameters\] can be indexed"),
+        ({"operating_cost": "c[i, i]", "parameters": {"c": [1, 2, 3]}}, "needs 1 index, not 2"),
+        ({"operating_cost": "c[0.5]", "parameters": {"c": [1, 2, 3]}}, "the index is 0.5; give a whole number"),
+        ({"operating_cost": lambda a, b, c: 1}, "the function takes a, b.* c; it may take"),
+        ({"operating_cost": lambda i: [1, 2][int(i)]}, 'fails at condition "poor" with IndexError'),
+        ({"operating_cost": pd.Series([1, 2, 3], ["good", "worn", "bad"])}, '"bad" is repeated or does not belong'),
+        ({"transitions": [*ROWS, [1, 0, 0, 0]]}, r"the last row, for .*failed.* is not 0, \.\.\., 0, 1"),
     ],
 )
 def test_a_mistake_is_named(changes, words):
@@ -184,3 +204,135 @@ def test_an_amount_in_a_list_is_found_and_spelled_out(line, words, tmp_path):
 def test_a_number_with_a_unit_is_told_how_the_model_counts():
     with pytest.raises(lpmaint.InputError, match=r"max_interval.*has a unit.*periods"):
         lpmaint.load_example("weld", max_interval="5 years")
+
+
+@pytest.mark.parametrize(
+    ("given", "costs"),
+    [
+        ("100 * factorial(i + 1)", [100, 200, 600]),
+        ("100 * comb(4, i)", [100, 400, 600]),
+        ("1000 * erf(i)", [1000 * math.erf(i) for i in range(3)]),
+        ("100 if i < 2 else 900", [100, 100, 900]),
+        ("100 * (not i)", [100, 0, 0]),
+        ("100 * (i > 0 and i < 2) + 900 * (i == 0 or i == 2)", [900, 100, 900]),
+        (lambda wear: 100 * wear, [0, 100, 200]),
+    ],
+)
+def test_a_formula_or_a_function_gives_the_costs_that_it_stands_for(given, costs):
+    found, listed = (
+        lpmaint.evaluate(lpmaint.Replacement(**PUMP | {"operating_cost": value}), "run-to-failure").objective
+        for value in (given, costs)
+    )
+    assert found == pytest.approx(listed, rel=1e-12)
+
+
+def test_a_model_s_array_takes_part_in_arithmetic_like_any_other():
+    costs = lpmaint.Replacement(**PUMP | {"operating_cost": np.array([1.0, 2, 3])}).operating_cost
+    copy = costs.copy()
+    copy += costs
+    assert (2 * costs).tolist() == copy.tolist() == [2, 4, 6]
+    assert repr(costs) == "array([1., 2., 3.])"
+
+
+def rows(*more, **columns):
+    table = [("up", "run", "down", 1, 1), ("down", "mend", "up", 1, 5), *more]
+    return pd.DataFrame(table, columns=["state", "action", "next_state", "probability", "cost"]).assign(**columns)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "words"),
+    [
+        (rows(reward=1), {}, 'a column "cost" or a column "reward"; found both'),
+        (rows(duration=-1), {}, "the duration for .* is -1; .* 0 or more"),
+        (rows(("up", "", "up", 1, 1)), {}, '"action" is blank; fill it in'),
+        (rows(("up", "wait", "downn", 1, 1)), {}, 'did you mean "down"'),
+        (rows(duration=1.5), {"horizon": 4}, "is 1.5, but a horizon counts whole periods"),
+    ],
+)
+def test_a_mistake_in_a_table_is_named(table, keys, words):
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.solve(lpmaint.Table(table=table, **keys))
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [({"remark": "as new"}, '"remark" is not all numbers'), ({"durations": 2}, 'did you mean "duration"')],
+)
+def test_a_doubtful_column_of_a_table_is_warned_of(columns, words):
+    with pytest.warns(lpmaint.LpmaintWarning, match=words):
+        lpmaint.Table(table=rows(**columns))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"transitions": np.ones(3)}, r"the shape \(3,\); give a matrix for each action"),
+        ({"layout": "rows"}, "layout is 'rows'; give"),
+        ({"s_indices": [0], "a_indices": [0]}, "has a row for each pair; its shape is"),
+        ({"measures": [1]}, "give a dict of arrays"),
+        ({"measures": {"cost": 1}}, "'cost' cannot be the name of a measure; choose another"),
+        ({"states": ["a"]}, "states: give a list of 3 names"),
+    ],
+)
+def test_a_mistake_in_arrays_is_named(keys, words):
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.Table.from_arrays(**{"transitions": np.full((2, 3, 3), 1 / 3), "cost": np.ones((3, 2))} | keys)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        (b"1,2,3", {"decimal": ";"}, 'decimal is ";"; give "." or ","'),
+        (b"1,2,3", {"shet": "A"}, '"shet" beside "file"; did you mean "sheet"'),
+        (b"1,2,3", {"sheet": 2}, "sheet is 2; put it in quotes"),
+        (b"1,2,3", {"encoding": "latin-99"}, 'no encoding "latin-99"; try utf-8'),
+        (b"1,2\n\xe9", {"encoding": "utf-8"}, "line 2: the text is not valid utf-8; name another"),
+        (b"1,2\n\x81", {}, "line 2: the text is neither UTF-8 nor Windows-1252; save it"),
+        (b"low,mid,high", {}, "has no numbers; check the file"),
+    ],
+)
+def test_a_mistake_in_a_file_of_numbers_is_named(tmp_path, content, options, words):
+    (path := tmp_path / "costs.csv").write_bytes(content)
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.Replacement(**PUMP | {"operating_cost": {"file": str(path), **options}})
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("1,2,3\n0.5,0.5,0\n0,0.5,0.5", [[0.5, 0.5, 0], [0, 0.5, 0.5]]),
+        ("9,7,5\n0.5,0.5,0\n0,0.5,0.5", [[0.5, 0.5, 0], [0, 0.5, 0.5]]),
+        ("9,7,5\n0.5,0.5,0\n0,0.5,0.5\n0,0,1", [[0.5, 0.5, 0], [0, 0.5, 0.5], [0, 0, 1]]),
+    ],
+)
+def test_conditions_that_are_named_by_numbers_may_head_a_matrix(tmp_path, text, rows):
+    (path := tmp_path / "wear.csv").write_text(text)
+    assert read_array(path, labels=text.split()[0].split(",")).values.tolist() == rows
+
+
+def test_a_first_row_that_may_be_names_or_numbers_is_refused(tmp_path):
+    (path := tmp_path / "costs.csv").write_text("9,7,5\n10,20,30\n40,50,60")
+    with pytest.raises(lpmaint.InputError, match="9, 7, 5 could be the conditions' names or a row of numbers; label"):
+        read_array(path, labels=["9", "7", "5"])
+
+
+def test_a_spares_model_names_the_chance_of_needing_a_shop():
+    with pytest.raises(lpmaint.InputError, match=r"repair_type: the row for .*1.* sums to 0\.5, not 1"):
+        lpmaint.load_example("spares-counterexample", repair_type=[[1, 0], [0, 0.5], [0, 1]])
+
+
+def test_a_key_that_slipped_under_the_parameters_is_refused(tmp_path):
+    (path := tmp_path / "pump.toml").write_text(example_file("pump").read_text("utf-8") + "max_age = 9\n", "utf-8")
+    with pytest.raises(lpmaint.InputError, match=r'"max_age" stands under \[parameters\].*; move it above'):
+        lpmaint.load(path)
+
+
+def test_the_actions_of_pairs_keep_their_numbers_however_far_apart():
+    model = lpmaint.Table.from_arrays(np.ones((2, 1)), cost=[5, 2], s_indices=[0, 0], a_indices=[7, 10**9])
+    assert lpmaint.solve(model).policy.action.tolist() == [10**9]
+
+
+def test_a_note_with_a_number_below_a_matrix_is_not_a_row(tmp_path):
+    (path := tmp_path / "wear.csv").write_text("0.5,0.5,0,0\n0,0.5,0.5,0\n0,0,0.5,0.5\n\nRevised,2024\n")
+    with pytest.warns(lpmaint.LpmaintWarning, match='line 5: "Revised 2024" was taken for a note'):
+        assert read_array(path).values.tolist() == [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5]]

@@ -87,3 +87,63 @@ def test_jupyter_shows_labels_as_text():
     pages = [result._repr_html_() for result in shown]
     assert not any("<script" in page or "<img" in page for page in pages)
     assert "&lt;script" in pages[0] and "&lt;script" in pages[1]
+
+
+def test_repairs_of_many_depths_are_drawn_as_the_condition_afterwards(ax):
+    cost = "(j < i) * (3 + 0.4 * (i - j) ** 2)"
+    wear = "0.5 * (j == i) + 0.5 * (j == min(i + 1, 13))"
+    solution = lpmaint.solve(
+        lpmaint.PartialRepair(conditions=14, operating_cost="i", repair_cost=cost, transitions=wear, discount=0.9)
+    )
+    plot.policy(solution, ax)
+    repairs = solution.policy.query("action == 'repair'")
+    assert repairs.target.nunique() > 1
+    assert line(ax, "repair").tolist() == repairs[["condition", "target"]].to_numpy(float).tolist()
+
+
+def test_more_actions_than_colours_are_drawn_as_dots(ax):
+    best = [(5 * state) % 14 for state in range(14)]
+    model = lpmaint.Table.from_arrays(np.full((14, 14, 14), 1 / 14), cost=1 - np.eye(14)[best], layout="pymdptoolbox")
+    plot.policy(lpmaint.solve(model), ax)
+    assert ax.lines[0].get_xydata().tolist() == [[state, action] for state, action in enumerate(best)]
+
+
+def test_under_a_horizon_the_age_is_drawn_by_period(ax):
+    solution = solved("transformer", scale=12, horizon=20)
+    plot.policy(solution, ax)
+    steps, shaded = ax.patches[0], ax.patches[-1]
+    np.testing.assert_allclose(steps.get_data().values, solution.limits.limit)
+    assert steps.get_data().edges[[0, -1]].tolist() == [0, 20]
+    assert np.isnan(solution.limits.limit.iloc[-1]) == (shaded.get_label() == "only at failure")
+
+
+def test_a_sweep_of_an_age_policy_draws_the_age(ax):
+    model = lpmaint.load_example("weibull", hours=200, age_cap=12)
+    swept = lpmaint.sweep(model, "corrective", 3, 9)
+    plot.sweep_limits(swept, ax)
+    assert "age of replacement" in ax.get_title("left")
+    rules = [swept.solution(number).rule for number in range(len(swept.stretches))]
+    assert len(rules) > 1
+    for age, rule in zip(line(ax, "limit")[::2, 1], rules, strict=True):
+        assert f"at age {age:g}," in rule
+
+
+def test_a_sweep_shades_where_no_policy_meets_the_constraint(ax):
+    model = lpmaint.load_example("pump", constraints=[{"name": "rare", "measure": "failures", "at_most": 0.02}])
+    swept = lpmaint.sweep(model, "rare", 0, 0.05)
+    plot.sweep(swept, ax)
+    (shaded,) = ax.patches
+    assert (shaded.get_x(), shaded.get_width()) == pytest.approx((0, swept.breakpoints[0]))
+    assert "no policy meets the constraints" in [" ".join(text.get_text().split()) for text in ax.get_legend().texts]
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "words"),
+    [
+        ("aging", {"condition": 1}, "condition is one of the axes; fix another"),
+        ("bearing", {"age": 1}, "shows every state; leave out age"),
+    ],
+)
+def test_a_picture_cannot_be_held_at_its_own_axis(ax, name, where, words):
+    with pytest.raises(lpmaint.InputError, match=words):
+        plot.policy(solved(name), ax, **where)

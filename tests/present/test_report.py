@@ -14,6 +14,7 @@ import lpmaint
 from lpmaint.analysis.closest_call import closest_call
 from lpmaint.models.examples import example_file, example_fleets
 from lpmaint.present.report import layout
+from lpmaint.present.report.closest_call import _input_in_words
 from lpmaint.solving.solution import result_of
 from lpmaint.text.document import Sentence
 
@@ -309,3 +310,30 @@ def test_the_plans_own_overspending_is_set_beside_its_saving(tmp_path, no_pictur
     text = first_page(tmp_path / "a.html")
     said = re.search(r"Do nothing costs more than the plan, but the plan overspends more, by (\S+) on average", text)
     assert float(said[1]) == pytest.approx(0.5, abs=0.08) and "would cost; not at equal spend" in text
+
+
+def test_a_report_under_a_horizon_says_what_is_not_counted(tmp_path, no_pictures):
+    lpmaint.report(lpmaint.load_example("weld", horizon=6), tmp_path / "weld.html")
+    page = words((tmp_path / "weld.html").read_text("utf-8"))
+    assert "Nothing is counted after the horizon" in page and "The rule shown is for the first period" in page
+
+
+def test_a_report_on_a_given_rule_says_how_much_the_best_would_save(tmp_path, no_pictures):
+    given = lpmaint.evaluate(lpmaint.load_example("pump"), "worn")
+    lpmaint.report(given, tmp_path / "pump.html")
+    page = words((tmp_path / "pump.html").read_text("utf-8"))
+    said = float(re.search(r"which would do better by \$([\d.,]+) a year", page)[1].replace(",", ""))
+    assert said == pytest.approx(12 * (given.objective - given.best.objective), abs=0.5)
+    assert "Sensitivities belong to the unrestricted optimum" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "entry", "said"),
+    [
+        ("pump", "operating_cost[worn]", "the operating cost at worn"),
+        ("spares", "labor_cost[1]", "the labor cost (entry 1)"),
+        ("aging-repair", "repair_cost[2, 1]", "the repair cost from 2 to 1"),
+    ],
+)
+def test_an_entry_of_a_list_is_named_in_words(name, entry, said):
+    assert _input_in_words(lpmaint.load_example(name), entry) == (said, True)
