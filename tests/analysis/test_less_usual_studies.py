@@ -53,7 +53,6 @@ def two_ends(money, sign):
     return lpmaint.Table(table=table.assign(**{money: sign * table[money]}))
 
 
-@pytest.mark.may_warn("several-classes", "depends-on-start")
 @pytest.mark.parametrize(("money", "sign"), [("cost", 1), ("reward", -1)])
 def test_with_several_recurrent_classes_a_cost_ranges_until_one_overtakes_another(money, sign):
     table = lpmaint.sensitivity(two_ends(money, sign)).lp_variables.set_index("state").filter(regex="_(low|high)$")
@@ -103,3 +102,25 @@ def test_a_sweep_starts_again_where_the_cut_proves_too_early(monkeypatch):
     capped = lpmaint.sweep(model.with_values(age_cap=200), "preventive", 0.8, 1.2)
     assert swept.breakpoints == pytest.approx(capped.breakpoints)
     assert len(swept.breakpoints) > 1
+
+
+def test_with_several_recurrent_classes_a_derivative_counts_the_chance_of_ending_in_each():
+    """The cost is 1 with the chance p and 3 otherwise."""
+    rows = [("start", "go", "a", "p", 0), ("start", "go", "b", "1 - p", 0), ("a", "stay", "a", 1, 1)]
+    rows += [("b", "stay", "b", 1, 3)]
+    table = pd.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost"])
+    found = lpmaint.sensitivity(lpmaint.Table(table=table, parameters={"p": 0.25}), only="p")
+    assert found.solution.objective == pytest.approx(2.5)
+    assert found.parameters.derivative.item() == pytest.approx(-2)
+
+
+def test_the_saving_from_slower_wear_counts_the_failures_that_a_constraint_prices():
+    def model(shift):
+        wear = [[0.85, 0.10, 0.04, 0.01], [0, 0.8 + 0.2 * shift, 0.15 * (1 - shift), 0.05 * (1 - shift)]]
+        bound = [{"measure": "failures", "at_most": 0.02}]
+        return load_example("pump", transitions=[*wear, [0, 0, 0.7, 0.3]], constraints=bound)
+
+    less, more = (lpmaint.solve(model(shift)) for shift in (-1e-4, 1e-4))
+    assert less.constraints.shadow_price.item() != 0
+    slowing = lpmaint.sensitivity(model(0), only="planned").slowing.set_index("condition").saving
+    assert slowing["worn"] == pytest.approx((less.objective - more.objective) / (0.2 * 2e-4), rel=1e-5)

@@ -336,3 +336,31 @@ def test_a_note_with_a_number_below_a_matrix_is_not_a_row(tmp_path):
     (path := tmp_path / "wear.csv").write_text("0.5,0.5,0,0\n0,0.5,0.5,0\n0,0,0.5,0.5\n\nRevised,2024\n")
     with pytest.warns(lpmaint.LpmaintWarning, match='line 5: "Revised 2024" was taken for a note'):
         assert read_array(path).values.tolist() == [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5]]
+
+
+DOWN = {"measure": "downtime", "at_most": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "words"),
+    [
+        ("pump", {"max_age": 4, "age_cap": 4}, r"give max_age \(.*\) or age_cap \(.*\), not both"),
+        ("pump", {"max_age": "unbounded"}, 'max_age cannot be "unbounded" in a replacement model; give a number'),
+        ("pump", {"constraints": [DOWN, DOWN]}, "two constraints are named .*; give each its own name"),
+        ("pump", {"constraints": [{"at_most": 1}]}, "give either where = .* or measure"),
+        ("pump", {"operating_cost[warn]": 1}, 'there is no entry "warn"; did you mean "worn"'),
+        ("pump", {"transitions[1]": 1}, "not an entry of a list or table; set the whole value"),
+        ("aging", {"start": {"condition": 2, "age": 0}}, "is not one state; give a value for each"),
+        ("spares", {"shops": 1000}, "it has 1,000 shops, and the limit is"),
+        ("buffer-1", {"production_rate": 10**12}, "count in larger units"),
+        ("pipe-wall", {"rate": 1e-15}, "rate is 1e-15, so a unit lasts over .*; use a longer period"),
+    ],
+)
+def test_a_faulty_change_to_an_example_is_named(name, changes, words):
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.load_example(name).with_values(changes)
+
+
+def test_a_model_of_one_working_condition_takes_its_one_row_as_a_list():
+    model = lpmaint.Replacement(conditions=2, transitions=[0.9, 0.1], operating_cost=1, replacement_cost=50)
+    assert lpmaint.solve(model).objective == pytest.approx(1 + 0.1 * 50)

@@ -313,8 +313,8 @@ def test_the_plans_own_overspending_is_set_beside_its_saving(tmp_path, no_pictur
 
 
 def test_a_report_under_a_horizon_says_what_is_not_counted(tmp_path, no_pictures):
-    lpmaint.report(lpmaint.load_example("weld", horizon=6), tmp_path / "weld.html")
-    page = words((tmp_path / "weld.html").read_text("utf-8"))
+    lpmaint.report(lpmaint.load_example("road", horizon=3), tmp_path / "road.html")
+    page = words((tmp_path / "road.html").read_text("utf-8"))
     assert "Nothing is counted after the horizon" in page and "The rule shown is for the first period" in page
 
 

@@ -157,7 +157,6 @@ def test_a_size_that_cannot_be_solved_ends_the_doubling_with_its_reason():
     assert (trials.finest, trials.settled, trials.obstacle) == (8, False, "At 16, the model is too large")
 
 
-@pytest.mark.may_warn("uneven-constraint")
 def test_a_bound_that_only_chance_can_meet_says_so():
     costs = pd.DataFrame({"action": ["slow", "fast"], "cost": [1, 2], "speed": [0, 1]})
     table = costs.assign(state="on", next_state="on", probability=1)
@@ -165,3 +164,28 @@ def test_a_bound_that_only_chance_can_meet_says_so():
     solution = lpmaint.solve(lpmaint.Table(table=table, constraints=bounds))
     assert solution.objective == pytest.approx(1.4)
     assert "No rule without random choices meets the constraints." in solution._repr_html_()
+
+
+STEPS = ["condition", "after", "then"]
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "words"),
+    [
+        ("pump", table_of(("worn",), ("poor",), columns=["limit"]), "a second limit for the same model; keep one"),
+        ("bearing", table_of((0, 5, "inspect"), columns=STEPS), "a schedule needs a model with inspection_cost"),
+        ("weld", table_of(*[("new", 5, "inspect")] * 2, columns=STEPS), "the schedule has 2 rows for new; "),
+        ("weld", table_of(("new", 5, "inspect", 0.5), columns=[*STEPS, "since"]), "since is 0.5; give a whole"),
+    ],
+)
+def test_a_faulty_table_of_limits_or_steps_is_refused(name, rule, words):
+    with pytest.raises(lpmaint.InputError, match=words):
+        lpmaint.evaluate(load_example(name), rule)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "same"), [("weld", "every year", "every 12 months"), ("pump", "never", "run-to-failure")]
+)
+def test_two_wordings_of_a_rule_cost_the_same(name, rule, same):
+    best = lpmaint.solve(load_example(name))
+    assert lpmaint.evaluate(best, rule).objective == pytest.approx(lpmaint.evaluate(best, same).objective)
