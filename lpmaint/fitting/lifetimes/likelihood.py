@@ -34,19 +34,42 @@ _SLICES = 33  # across the confidence region; the limits are then right to 0.2% 
 _DROP = float(special.chdtri(1, 1 - CONFIDENCE)) / 2  # in log-likelihood, from the top to an interval's ends
 
 
-@dataclass(frozen=True, eq=False)
 class Lives:
-    """Each unit was watched from the age `entry` to the age `exit`, and then `failed` or was still working."""
+    """Each row is `count` units, watched from the age `entry` to the age `exit`, that `failed` or were still working.
 
-    entry: np.ndarray
-    exit: np.ndarray
-    failed: np.ndarray
+    A failure that was found at an inspection happened after the age `last_working`, and by `exit`. In every other row
+    the two are equal, as they are made where `last_working` is NaN. No unit failed before its entry.
+    """
+
+    def __init__(
+        self,
+        entry: np.ndarray,
+        exit: np.ndarray,
+        failed: np.ndarray,
+        count: np.ndarray | None = None,
+        last_working: np.ndarray | None = None,
+    ) -> None:
+        self.entry, self.exit, self.failed = entry, exit, failed
+        self.count = np.ones(len(exit), np.int64) if count is None else np.asarray(count, np.int64)
+        self.last_working = exit
+        if last_working is not None:
+            self.last_working = np.where(failed & (last_working < exit), np.maximum(last_working, entry), exit)
 
     def __len__(self) -> int:
+        """The number of rows."""
         return len(self.exit)
 
     def take(self, rows: np.ndarray) -> Lives:
-        return Lives(self.entry[rows], self.exit[rows], self.failed[rows])
+        return Lives(self.entry[rows], self.exit[rows], self.failed[rows], self.count[rows], self.last_working[rows])
+
+    def with_failures(self, failed: np.ndarray) -> Lives:
+        """With only these of the failures. The other units are survivors, up to when they were last seen working."""
+        return Lives(self.entry, np.where(failed, self.exit, self.last_working), failed, self.count, self.last_working)
+
+    @property
+    def inexact(self) -> np.ndarray:
+        """Which rows are failures found at an inspection."""
+        return self.last_working < self.exit
 
     def can_fit(self, family: type[Distribution]) -> bool:
         """Each parameter needs a failure at an age of its own."""
@@ -75,11 +98,15 @@ class Likelihood:
     def __init__(self, lives: Lives, family: type[Distribution]) -> None:
         self.family = family
         self._forms = _FORMS.get(family, _USUAL_FORMS)
-        self._failure_ages, self._failures = np.unique(lives.exit[lives.failed], return_counts=True)
-        self._ages, at = np.unique(np.append(lives.exit, lives.entry), return_inverse=True)
-        self._exits_less_entries = np.bincount(at, np.repeat([1.0, -1.0], len(lives)))
+        exact, count = lives.failed & ~lives.inexact, lives.count
+        self._failure_ages, at = np.unique(lives.exit[exact], return_inverse=True)
+        self._failures = np.bincount(at, count[exact])
+        self._ages, at = np.unique(np.append(lives.last_working, lives.entry), return_inverse=True)
+        self._exits_less_entries = np.bincount(at, np.append(count, -count))
+        self._found = lives.take(lives.inexact)
         self._typical_age = float(np.median(lives.exit[lives.failed]))
-        self._exponential_level = math.log(self._typical_age * lives.failed.sum() / (lives.exit - lives.entry).sum())
+        rate = count[lives.failed].sum() / (count @ (lives.exit - lives.entry))
+        self._exponential_level = math.log(self._typical_age * rate)
 
     def distribution(self, form: float, level: float) -> Distribution:
         stretch, shape = ("median", "sigma") if self.family is LogNormal else ("scale", "shape")
@@ -94,6 +121,9 @@ class Likelihood:
             return _IMPOSSIBLE
         with np.errstate(all="ignore"):
             failures = self._failures @ life.log_hazard(self._failure_ages)
+            found = self._found
+            rise = life.cumulative_hazard(found.exit) - life.cumulative_hazard(found.last_working)
+            failures += found.count @ np.log(-np.expm1(-rise))
             total = float(failures - self._exits_less_entries @ life.cumulative_hazard(self._ages))
         return max(total, _IMPOSSIBLE) if math.isfinite(total) else _IMPOSSIBLE
 
@@ -101,7 +131,7 @@ class Likelihood:
         """The maximum. A bootstrap sample's is `near` that of all the records, and is found more roughly."""
         progress.step(f"fitting the {self.family.title} distribution")
         if self.family is Exponential:
-            form, level = 0.0, self._exponential_level
+            form, level = 0.0, self._best_level(0.0)[0] if len(self._found) else self._exponential_level
         else:
             guess = [near.form, near.level] if near else [0.0, self._exponential_level]
             low, high = np.transpose([self._forms, _LEVELS])
