@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -13,12 +13,14 @@ import numpy as np
 from lpmaint.errors import Caution, InputError, pass_on, recording, warn
 from lpmaint.fitting.intervals import Resampling
 from lpmaint.fitting.period import Period, Timing
+from lpmaint.fitting.records.interpretation import Interpretation
 from lpmaint.fitting.records.source import Groups
 from lpmaint.fitting.scale import Listed
 from lpmaint.fitting.starter import Costs, check_starter_path, load_starter, starter_text, write_starter
 from lpmaint.modelling.base import Model
 from lpmaint.support.plain_values import plain
 from lpmaint.tables.options import READ_KEYS, ReadOptions
+from lpmaint.text.document import Block
 from lpmaint.text.html import Shown
 from lpmaint.text.units import Units
 from lpmaint.wear import Wear
@@ -65,6 +67,7 @@ class BaseFit(Shown, ABC):
 
     groups: Mapping[str, Self] = field(default_factory=dict)
     warnings: tuple[Caution, ...] = ()
+    _interpretation: Interpretation = field(default_factory=Interpretation)  # of all the records, even in a group
     _period: Period = Period(1)
     _costs: Costs = Costs()
     _by: str = "group"  # the column of groups
@@ -120,8 +123,13 @@ class BaseFit(Shown, ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON, which has no samples. Tables are lists of rows, and "never" or "no limit" is None."""
-        found = {name: plain(value) for name, value in self._json().items()}
+        warnings = {"warnings": self.warnings, "warning_codes": [caution.code for caution in self.warnings]}
+        found: dict[str, Any] = plain(self._interpretation.json() | self._json() | warnings)
         return found | {"groups": {name: group.to_dict() for name, group in self.groups.items()}}
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from self._interpretation.blocks()
+        yield from self._findings()
 
     @classmethod
     def _check_path(cls, path: str | os.PathLike[str]) -> None:
@@ -169,6 +177,10 @@ class BaseFit(Shown, ABC):
         """For the model file: what was fitted, the kind of model, and the lines of its keys."""
 
     @abstractmethod
+    def _findings(self) -> Iterator[Block]:
+        """What the fit has to say, after how the records were read."""
+
+    @abstractmethod
     def _json(self) -> dict[str, Any]:
         """The keys of `to_dict` but the groups."""
 
@@ -177,7 +189,11 @@ SomeFit = TypeVar("SomeFit", bound=BaseFit)
 
 
 def fit_with_groups(
-    fit_rows: Callable[[np.ndarray, str], SomeFit], groups: Groups, given: Sequence[Caution], subject: str = ""
+    fit_rows: Callable[[np.ndarray, str], SomeFit],
+    groups: Groups,
+    interpretation: Interpretation,
+    given: Sequence[Caution],
+    subject: str = "",
 ) -> SomeFit:
     """Fit all the rows and then each group's. A group that cannot be fitted is only warned of.
 
@@ -195,8 +211,11 @@ def fit_with_groups(
     of_groups = {caution for part in parts.values() for caution in part.warnings}
     shared = tuple(caution for caution in given if caution not in of_groups)
     inherited = tuple(Caution(f"in the records as a whole, {caution}", caution.code) for caution in shared)
-    parts = {label: replace(part, warnings=part.warnings + inherited) for label, part in parts.items()}
-    return replace(whole, groups=parts, warnings=shared, _by=groups.column or whole._by)
+    parts = {
+        label: replace(part, warnings=part.warnings + inherited, _interpretation=interpretation)
+        for label, part in parts.items()
+    }
+    return replace(whole, groups=parts, warnings=shared, _interpretation=interpretation, _by=groups.column or whole._by)
 
 
 def _fit_part(fit_rows: Callable[[np.ndarray, str], SomeFit], rows: np.ndarray, group: str, subject: str) -> SomeFit:

@@ -161,7 +161,7 @@ class LifetimeFit(BaseFit):
             f"Wear-out: {self.wear_out}\n{self.verdict}"
         )
 
-    def _blocks(self) -> Iterator[Block]:
+    def _findings(self) -> Iterator[Block]:
         late = f" ({self.late_entries:,} entered the records late)" if self.late_entries else ""
         yield Sentence(f"Fitted the {self._wear.title} distribution to {self._records()}{late}", "lead")
         yield Sentence(self.verdict, "good" if self.wear_out == "yes" else "doubt")

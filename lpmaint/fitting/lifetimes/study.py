@@ -17,6 +17,7 @@ from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Maximum, Reg
 from lpmaint.fitting.lifetimes.records import LifeColumns, read_ages, read_lives
 from lpmaint.fitting.lifetimes.result import LifetimeFit
 from lpmaint.fitting.period import Period
+from lpmaint.fitting.records.interpretation import Interpretation
 from lpmaint.fitting.records.source import Groups
 from lpmaint.fitting.starter import Costs
 from lpmaint.tables.sheet import Sheet
@@ -48,7 +49,8 @@ def study_lifetimes(
         in_group = lives.take(chosen[rows])
         return study.fit(in_group, int(chosen.sum()) - len(in_group), group or table.name)
 
-    return fit_with_groups(fit_rows, Groups.of(table, columns.by), given, table.name)
+    interpretation = Interpretation.of(table, "a unit's life", columns.expected())
+    return fit_with_groups(fit_rows, Groups.of(table, columns.by), interpretation, given, table.name)
 
 
 @dataclass(frozen=True)

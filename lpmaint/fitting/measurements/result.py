@@ -127,7 +127,7 @@ class MeasurementFit(BaseFit):
             lines.append(f"{counted(len(self.jumps), 'jump')} that drift does not explain")
         return "\n".join(lines)
 
-    def _blocks(self) -> Iterator[Block]:
+    def _findings(self) -> Iterator[Block]:
         period, moves = self._period, "rises" if self.direction > 0 else "falls"
         each = period.units.every() if period.unit else f"period of {period}"
         yield Sentence(

@@ -173,7 +173,7 @@ class Fit(BaseFit):
         matrix = self.transitions.to_string(float_format="{:.4f}".format, max_rows=20, max_cols=12)
         return f"Fit to {self.pairs_used:,} pairs of readings, for a period of {self.period}\n{matrix}"
 
-    def _blocks(self) -> Iterator[Block]:
+    def _findings(self) -> Iterator[Block]:
         how = "in whole periods" if self.method == "discrete" else "in continuous time"
         yield Sentence(
             f"Fitted {self.pairs_used:,} pairs of readings {how}; log-likelihood {self.log_likelihood:,.2f}", "lead"

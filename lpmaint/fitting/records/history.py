@@ -10,6 +10,7 @@ import pandas as pd
 
 from lpmaint.errors import InputError, listing, on_command_line, option, warn
 from lpmaint.fitting.period import Timing
+from lpmaint.fitting.records.interpretation import Interpretation
 from lpmaint.fitting.records.layout import Layout, long_layout, paired_layout, wide_layout, yearly_layout
 from lpmaint.fitting.records.maintenance import MaintenanceMarks, read_marks, read_years_of_work
 from lpmaint.fitting.records.pairs import Pairs, Readings
@@ -146,6 +147,13 @@ class History:
                 "rows-left-out",
             )
         return Readings(self.series, layout.times, states, self.columns.marks(layout, self.assets), self.assets)
+
+    def interpretation(self) -> Interpretation:
+        """What became of each reading is told by the fit's tally."""
+        table, used = self.layout.sheet, self.columns.expected()
+        if self.layout.headed:
+            return Interpretation("an asset, with a column for each time", len(table))
+        return Interpretation.of(table, "a pair of readings" if self.layout.paired else "a reading of an asset", used)
 
     def check_times(self, pairs: Pairs) -> None:
         layout, keys, longest = self.layout, self.columns.asset, int(np.argmax(pairs.gap))

@@ -1,0 +1,120 @@
+"""How the records were read, with which every fit begins; and what a column that was not used seems to hold.
+
+A column is judged by its contents alone. That only makes it a suspect: a fit tries the other reading before it objects.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lpmaint.errors import InputError, counted, listing
+from lpmaint.fitting.records.outcomes import Code, meanings_of
+from lpmaint.fitting.scale import Listed, items, rating_value
+from lpmaint.tables.cells import column_key
+from lpmaint.tables.sheet import Sheet
+from lpmaint.text.document import Block, Heading, Sentence
+
+_MOST_SHOWN = 8  # codes or columns on a line; the JSON has them all
+_MOST_STATUSES = 12  # a column with more values than this holds names or remarks
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    """Each of the `rows` stands for one `row`, such as "a unit's life".
+
+    `notes` are sentences on what else was assumed. `left_out` has the number of rows for each reason, such as "no
+    age". The columns that are `unused` are given by heading; the `suspects` are those of them that can be read, and
+    that the user has not declared irrelevant.
+    """
+
+    row: str = ""
+    rows: int = 0
+    codes: tuple[Code, ...] = ()
+    notes: tuple[str, ...] = ()
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    suspects: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, table: Sheet, row: str, used: Iterable[str], ignore: Listed = None, **fields: Any) -> Interpretation:
+        """`used` and `ignore` name columns. Reasons in `left_out` that apply to no row are dropped."""
+        taken = set(map(column_key, used))
+        named = [ignore] if isinstance(ignore, str) and table.has(ignore) else items(ignore)
+        ignored = {table.heading(column) for column in named}
+        unused = {key: heading for key, heading in zip(table.columns, table.headings, strict=True) if key not in taken}
+        suspects = [heading for heading in unused.values() if heading not in ignored and _is_readable(table, heading)]
+        fields["left_out"] = {reason: int(rows) for reason, rows in fields.get("left_out", {}).items() if rows}
+        return cls(row, len(table), unused=tuple(filter(None, unused.values())), suspects=tuple(suspects), **fields)
+
+    def blocks(self) -> Iterator[Block]:
+        if not self.row:
+            return
+        yield Sentence(" ".join([f"{counted(self.rows, 'row')}, each {self.row}.", *self.notes]), label="Read")
+        for treatment in ("failure", "survivor"):
+            codes = [code for code in self.codes if code.counted_as == treatment]
+            if codes:
+                values = [f'"{code.value[:40]}" ({counted(code.rows, "row")})' for code in codes]
+                yield Sentence(listing(values, _MOST_SHOWN), label=f"{treatment.capitalize()}s")
+        if self.left_out:
+            reasons = [f"{counted(rows, 'row')}: {reason}" for reason, rows in self.left_out.items()]
+            yield Sentence("; ".join(reasons), label="Left out")
+        if self.unused:
+            yield Sentence(listing(self.unused, _MOST_SHOWN), label="Not used")
+        yield Heading()
+
+    def json(self) -> dict[str, Any]:
+        records = {
+            "row": self.row,
+            "rows": self.rows,
+            "notes": self.notes,
+            "left_out": [{"reason": reason, "rows": rows} for reason, rows in self.left_out.items()],
+            "unused_columns": self.unused,
+        }
+        return {"records": records, "codes": self.codes}
+
+
+def _is_readable(table: Sheet, column: str) -> bool:
+    """A column that is not used may share its heading, or hold cells that cannot be read."""
+    try:
+        table.labels(column)
+    except InputError:
+        return False
+    return True
+
+
+def as_counts(table: Sheet, column: str) -> np.ndarray | None:
+    """The column's numbers, if they could count units: whole, unequal, and not years or serial numbers."""
+    labels = table.labels(column)
+    if not all(text.replace(",", "").isdecimal() or not text for text in labels.distinct):
+        return None
+    values = np.array([rating_value(text) if text else 0 for text in labels.distinct], float)
+    least, most = values.min(), values.max()
+    are_years = least >= _FIRST_YEAR and most <= _LAST_YEAR
+    are_serial = len(values) == len(table) and most - least < 2 * len(table)
+    if not most > max(least, 1) or are_years or are_serial:
+        return None
+    return values[labels.codes]
+
+
+def as_statuses(table: Sheet, column: str) -> np.ndarray | None:
+    """Which rows the column would mark as failures, if some of its few values say so or say the opposite."""
+    labels = table.labels(column)
+    if not 1 < len(labels.distinct) <= _MOST_STATUSES:
+        return None
+    meanings = meanings_of(labels.distinct)
+    if None in meanings:  # among other values, a 1 or an F may be anything; only a word tells
+        meanings = [meaning if len(text) > 3 else None for text, meaning in zip(labels.distinct, meanings, strict=True)]
+    others = False in meanings and True not in meanings  # beside "running" alone, the rest are ways of failing
+    failed = np.array([others if meaning is None else meaning for meaning in meanings])
+    return failed[labels.codes] if failed.any() and not failed.all() else None
+
+
+def as_assets(table: Sheet, column: str) -> np.ndarray | None:
+    """A number for each row's name, if every row has one and some are repeated."""
+    labels = table.labels(column)
+    return labels.codes if 1 < len(labels.distinct) < len(table) and "" not in labels.distinct else None
