@@ -83,6 +83,7 @@ SECTIONS = {
         _option("--period", "LENGTH", 'The step of the model.  [default: "1 year" for dates and years, else 1]'),
         _option("--time-unit", "UNIT", "What the times count, such as hours or km.  [default: as their heading says]"),
         _option("--missing", "LIST", "Codes that mean no reading, such as 0,N.", multiple=True),
+        _option("--ignore", "COL[,COL]", "Columns that are irrelevant, though they look like counts or the like."),
         _column("--by", "Also fit each group in this column apart."),
         _option("--bootstrap", "N", "Samples of the records; 0 for none.", default=200, show_default=True),
         _option("--seed", "N", "Seed of the bootstrap.", default=0, show_default=True),

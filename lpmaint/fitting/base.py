@@ -31,6 +31,7 @@ class Settings:
     """The arguments that every fitter takes, checked."""
 
     missing: Listed
+    ignore: Listed
     timing: Timing
     resampling: Resampling
     reading: ReadOptions
@@ -40,6 +41,7 @@ class Settings:
     def parse(
         cls,
         missing: Listed,
+        ignore: Listed,
         period: str | float | None,
         time_unit: str | None,
         bootstrap: int,
@@ -52,7 +54,8 @@ class Settings:
                 raise InputError(f"{name} is no part of the records; give it to the result's to_model or write")
             if name not in READ_KEYS:
                 raise InputError(f'this fitter has no argument "{name}"; its help lists those that it has')
-        return cls(missing, Timing.parse(period, time_unit), Resampling(bootstrap, seed), ReadOptions(**reading), costs)
+        timing = Timing.parse(period, time_unit)
+        return cls(missing, ignore, timing, Resampling(bootstrap, seed), ReadOptions(**reading), costs)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -38,6 +38,7 @@ def fit_lifetime(
     distribution: str | None = None,
     by: Column | None = None,
     missing: Listed = None,
+    ignore: Listed = None,
     period: str | float | None = None,
     time_unit: str | None = None,
     bootstrap: int = 200,
@@ -61,6 +62,7 @@ def fit_lifetime(
             "best" for the lowest AIC.
         by: A column whose groups are also fitted apart, in the result's `groups`.
         missing: The codes that mean "no value", besides blanks and NaN.
+        ignore: Columns of `data` that are irrelevant, though they may look like counts, statuses or assets.
         period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
         time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
         bootstrap: The number of samples of the records; 0 for none.
@@ -68,7 +70,7 @@ def fit_lifetime(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
-    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     family = chosen_family(distribution)
     records = Data(data, lifetime=lifetime, failed=failed, entry=entry, installed=installed, by=by)
     columns = LifeColumns(**records.names, failed_when=failed_when, until=until, missing=missing)
@@ -94,6 +96,7 @@ def fit_ratings(
     maintenance_marks: str | None = None,
     by: Column | None = None,
     missing: Listed = None,
+    ignore: Listed = None,
     period: str | float | None = None,
     time_unit: str | None = None,
     bootstrap: int = 200,
@@ -122,6 +125,7 @@ def fit_ratings(
         maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
         by: A column whose groups are also fitted apart, in the result's `groups`.
         missing: The codes that mean "no value", besides blanks and NaN.
+        ignore: Columns of `data` that are irrelevant, though they may look like counts, statuses or assets.
         period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
         time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
         bootstrap: The number of samples of the records; 0 for none.
@@ -129,7 +133,7 @@ def fit_ratings(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
-    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     records = Data(
         data,
         asset=asset,
@@ -161,6 +165,7 @@ def fit_measurements(
     maintenance_marks: str | None = None,
     by: Column | None = None,
     missing: Listed = None,
+    ignore: Listed = None,
     period: str | float | None = None,
     time_unit: str | None = None,
     bootstrap: int = 200,
@@ -184,6 +189,7 @@ def fit_measurements(
         maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
         by: A column whose groups are also fitted apart, in the result's `groups`.
         missing: The codes that mean "no value", besides blanks and NaN.
+        ignore: Columns of `data` that are irrelevant, though they may look like counts, statuses or assets.
         period: The model's step of time: by default "1 year" for dates and years, and 1 for other numbers.
         time_unit: What times that are numbers count, such as "hours"; by default, what their heading says.
         bootstrap: The number of samples of the records; 0 for none.
@@ -191,7 +197,7 @@ def fit_measurements(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
-    settings = Settings.parse(missing, period, time_unit, bootstrap, seed, reading)
+    settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     levels = Levels.parse(failure_level, start_level)
     records = Data(data, asset=asset, time=time, measurement=measurement, maintenance=maintenance, by=by)
     with recording() as given:
@@ -244,6 +250,7 @@ def fit(  # type: ignore[misc]
     until: str | float | datetime.date | None = None,
     distribution: str | None = None,
     missing: Listed = None,
+    ignore: Listed = None,
     period: str | float | None = None,
     time_unit: str | None = None,
     by: str | None = None,
@@ -272,7 +279,7 @@ def fit(  # type: ignore[misc]
         measurement, failure_level, start_level: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
         lifetime, failed, failed_when, entry, installed, until, distribution: As for `fit_lifetime`.
-        missing, period, time_unit, by, bootstrap, seed: As for all three.
+        missing, ignore, period, time_unit, by, bootstrap, seed: As for all three.
         preventive_cost, corrective_cost, operating_cost, currency: For the result's `write` and `to_model`.
         sheet, encoding, decimal: For a file that is ambiguous without them.
         date_order: "dmy", "mdy" or "ymd", if 03/04/2020 is in doubt.

@@ -110,7 +110,7 @@ def study_measurements(
     direction = 1 if levels.failure > start else -1
     states, worsening = pd.factorize(direction * values, sort=True)
     study = _Study(history, history.readings(states), worsening, direction, first, levels, settings)
-    return fit_with_groups(study.fit, history.groups, history.interpretation(), given)
+    return fit_with_groups(study.fit, history.groups, history.interpretation(settings.ignore), given)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def study_ratings(
     """`states` gives each reading's place in `names`, or -1. `given` is as for `fit_with_groups`."""
     settings.costs.check_operating(len(names) - 1)
     study = _Study(history, history.readings(states), names, moves, settings.costs, settings.resampling)
-    return fit_with_groups(study.fit, history.groups, history.interpretation(), given)
+    return fit_with_groups(study.fit, history.groups, history.interpretation(settings.ignore), given)
 
 
 @dataclass(frozen=True)

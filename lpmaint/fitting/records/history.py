@@ -15,7 +15,7 @@ from lpmaint.fitting.records.layout import Layout, long_layout, paired_layout, w
 from lpmaint.fitting.records.maintenance import MaintenanceMarks, read_marks, read_years_of_work
 from lpmaint.fitting.records.pairs import Pairs, Readings
 from lpmaint.fitting.records.source import Groups
-from lpmaint.fitting.scale import items
+from lpmaint.fitting.scale import Listed, items
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -148,12 +148,13 @@ class History:
             )
         return Readings(self.series, layout.times, states, self.columns.marks(layout, self.assets), self.assets)
 
-    def interpretation(self) -> Interpretation:
+    def interpretation(self, ignore: Listed) -> Interpretation:
         """What became of each reading is told by the fit's tally."""
         table, used = self.layout.sheet, self.columns.expected()
         if self.layout.headed:
             return Interpretation("an asset, with a column for each time", len(table))
-        return Interpretation.of(table, "a pair of readings" if self.layout.paired else "a reading of an asset", used)
+        row = "a pair of readings" if self.layout.paired else "a reading of an asset"
+        return Interpretation.of(table, row, used, ignore)
 
     def check_times(self, pairs: Pairs) -> None:
         layout, keys, longest = self.layout, self.columns.asset, int(np.argmax(pairs.gap))

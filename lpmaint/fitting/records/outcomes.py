@@ -45,7 +45,7 @@ def plain_meanings(texts: Sequence[str]) -> list[bool | None]:
 
 
 def meanings_of(texts: Sequence[str]) -> list[bool | None]:
-    """As `plain_meanings`, with a guess at phrases such as "BRG FAILURE" and "still running". Only doubts rest on it."""
+    """As `plain_meanings`, with a guess at phrases such as "BRG FAILURE" and "still running", for doubts only."""
     pairs = zip(texts, plain_meanings(texts), strict=True)
     return [_guess(text.casefold()) if meaning is None else meaning for text, meaning in pairs]
 
