@@ -122,7 +122,7 @@ class Model(Immutable):
         labels = _labels(keys.get("conditions"))
         labels_of = {key: _labels(keys.get(listed)) for key, listed in cls._conditions_of.items()}
         for key in (keys.keys() & cls.model_fields.keys()) - {"start", "constraints", "parameters"}:
-            if key in cls._sections:
+            if key in cls._sections and (keys[key] is not None or cls.model_fields[key].is_required()):
                 keys[key] = frozen_sections(key, keys[key], labels)
                 continue
             with about(key):
@@ -220,7 +220,7 @@ class Model(Immutable):
 
     def _compared(self) -> dict[str, Any]:
         """The keys, as `same` takes them. The order of sections counts."""
-        sections = {key: list(getattr(self, key).items()) for key in self._sections}
+        sections = {key: list((getattr(self, key) or {}).items()) for key in self._sections}
         return dict(self) | sections | {"constraints": list(map(dict, self.constraints))}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -184,7 +184,7 @@ class AgeLimit(Threshold[AgeForm]):
                 "There is no wear-out: the failure rate does not rise with age, so a new part is no safer than the one "
                 "that it replaces."
             )
-        if renewal.costs.corrective <= renewal.costs.preventive:
+        if renewal.failure_costs.max() <= renewal.costs.preventive:
             return "A failure costs no more than a planned replacement, so there is nothing to gain by one."
         return ""
 

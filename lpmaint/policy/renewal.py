@@ -5,13 +5,15 @@ cost per period is
 
     operating + [preventive exp(-dT) S(T) + corrective int_0^T exp(-dt) f(t) dt] / int_0^T exp(-dt) S(t) dt
 
-and the discounted total is that over d. The integrals are taken step by step, over the cumulative hazard.
+and the discounted total is that over d. The integrals are taken step by step, over the cumulative hazard. Where
+several modes of failure compete, `corrective` at t is the mean of their costs, weighted by their failure rates then.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -38,11 +40,15 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)  # enough for exp(-FULLY_
 
 @dataclass(frozen=True)
 class ReplacementCosts:
-    """Of replacing a working unit, of replacing a failed one, and of running for a period."""
+    """Of replacing a working unit, of replacing a failed one, and of running for a period.
+
+    `by_mode` has the modes of failure whose cost is not the `corrective` one.
+    """
 
     preventive: float
     corrective: float
     operating: float
+    by_mode: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +57,14 @@ class Steps:
 
     A failure in a step counts as coming after the time `to_failure`. That is its mean or, with a discount, the time
     that is discounted as the failure is on average. So a policy that acts only at these ages has its exact cost.
+    `mode_shares` has a row for each mode, with its share of the step's failures, which are discounted too.
     """
 
     length: np.ndarray
     failing: np.ndarray
     surviving: np.ndarray
     to_failure: np.ndarray
+    mode_shares: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +76,14 @@ class AgeReplacement:
     discount_rate: float = 0.0
 
     @cached_property
+    def failure_costs(self) -> np.ndarray:
+        """By mode."""
+        return np.array([self.costs.by_mode.get(mode, self.costs.corrective) for mode in self.life.modes])
+
+    @cached_property
     def ages(self) -> np.ndarray:
         """Ages from 0, close enough for each step's integrals to be exact."""
-        ages = self.life.age_at(HAZARDS)
+        ages = self.life.ages_spanning(HAZARDS)
         ages = ages[(ages > SMALLEST) & (ages <= OLDEST * self.life.quantile(0.5))]
         if self.discount_rate:
             soon = np.geomspace(BARELY_DISCOUNTED, FULLY_DISCOUNTED, 16) / self.discount_rate
@@ -95,7 +108,8 @@ class AgeReplacement:
         inner = self._integrals(ages[:-1], hazard[:-1], np.zeros(len(ages) - 1), counted[:-1])
         edges = TAIL_PANELS * counted[-1]
         tail = self._integrals(ages[-1:], hazard[-1:], edges[:-1], edges[1:]).sum(axis=1)
-        time, worth = np.column_stack([inner, tail]) / np.maximum(failing, SMALLEST)
+        means = np.column_stack([inner, tail]) / np.maximum(failing, SMALLEST)
+        time, worth, by_mode = means[0], means[1:].sum(axis=0), np.maximum(means[1:], SMALLEST)
         if self.discount_rate:
             late = np.exp(-counted) * -np.expm1(np.minimum(counted - rise, 0)) / np.maximum(failing, SMALLEST)
             lost = np.minimum(self.discount_rate * time + late, 0.5)
@@ -104,15 +118,16 @@ class AgeReplacement:
             before = np.exp(-hazard[:-1]) @ (failing * time + np.exp(-rise) * np.append(length[:-1], 0))[:-1]
             if HEAVY_TAIL * self.life.mean < self.life.mean - before:
                 time[-1] = (self.life.mean - before) * np.exp(hazard[-1])
-        return Steps(length, failing, np.exp(-rise), np.minimum(time, length))
+        return Steps(length, failing, np.exp(-rise), np.minimum(time, length), by_mode / by_mode.sum(axis=0))
 
     def _integrals(self, age: np.ndarray, hazard: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Over failures that come with `low` to `high` more hazard: the discounted time to them, and their discount."""
+        """Over failures that come with `low` to `high` more hazard: the discounted time, then each mode's discount."""
         half = (high - low)[:, None] / 2
         more = low[:, None] + half * (_NODES + 1)
         wait = np.clip(self.life.age_at(hazard[:, None] + more) - age[:, None], 0, 1 / SMALLEST)
         weights = half * _WEIGHTS * np.exp(-more)
-        return (weights * np.array([self.discounted(wait), np.exp(-self.discount_rate * wait)])).sum(axis=2)
+        worth = np.exp(-self.discount_rate * wait) * self.life.mode_shares(age[:, None] + wait)
+        return (weights * np.array([self.discounted(wait), *worth])).sum(axis=2)
 
     def cost(self, ages: ArrayLike) -> np.ndarray:
         """The objective for a new part, if it is replaced at each of these ages. Infinity is "only at failure"."""
@@ -126,29 +141,35 @@ class AgeReplacement:
         there = np.exp(-self.life.cumulative_hazard(ages) - self.discount_rate * ages)
         whole = self.discounted(np.append(steps.length[:-1], 0))
         time = np.cumsum(there * (steps.failing * self.discounted(steps.to_failure) + steps.surviving * whole))
-        failures = np.cumsum(there * steps.failing * np.exp(-self.discount_rate * steps.to_failure))
-        rates = (self.costs.preventive * np.append(there[1:], 0) + self.costs.corrective * failures) / time
+        failures = there * steps.failing * np.exp(-self.discount_rate * steps.to_failure)
+        corrective = np.cumsum(failures * (self.failure_costs @ steps.mode_shares))
+        rates = (self.costs.preventive * np.append(there[1:], 0) + corrective) / time
         return rates[np.searchsorted(ages, wanted) - 1]
+
+    def risk(self, ages: np.ndarray) -> np.ndarray:
+        """The failure rate at each age, times what a failure then costs beyond a planned replacement."""
+        return (self.failure_costs - self.costs.preventive) @ self.life.mode_shares(ages) * self.life.hazard(ages)
+
+    def _slope(self, ages: np.ndarray) -> np.ndarray:
+        """It has the sign of the cost's slope."""
+        return self.risk(ages) - self.discount_rate * self.costs.preventive - self._replacing(ages)
 
     @cached_property
     def turning_age(self) -> float:
-        """The first age at which the cost stops falling, or infinity. A later one may cost less, for the LP to find."""
-        costs = self.costs
+        """The cheapest of the ages at which the cost stops falling, or infinity if there is none."""
+        ages = np.append(self.ages[1] / SECTIONS, self.ages[1:])
+        rising = np.append(False, self._slope(ages[1:]) > 0)
+        turns = [self._turn_between(*ages[step : step + 2]) for step in np.flatnonzero(rising[1:] & ~rising[:-1])]
+        return turns[self.cost(turns).argmin()] if len(turns) > 1 else min(turns, default=math.inf)
 
-        def slope(ages: np.ndarray) -> np.ndarray:
-            risk = (costs.corrective - costs.preventive) * self.life.hazard(ages)
-            return risk - self.discount_rate * costs.preventive - self._replacing(ages)
-
-        ages = self.ages[1:]
-        while True:
-            rising = np.flatnonzero(slope(ages) > 0)
-            if not rising.size:
-                return math.inf
-            low, high = ages[rising[0] - 1] if rising[0] else ages[0] / SECTIONS, ages[rising[0]]
-            if high - low < math.sqrt(AGE_PRECISION) * high:  # from here a straight line is as good
-                ends = np.array([low, high])
-                return float(np.interp(0, slope(ends), ends))
+    def _turn_between(self, low: float, high: float) -> float:
+        """The first age at which the cost rises, as it does at `high`."""
+        while high - low >= math.sqrt(AGE_PRECISION) * high:  # from there a straight line is as good
             ages = np.linspace(low, high, SECTIONS + 1)
+            first = int(np.append(self._slope(ages[:-1]) > 0, True).argmax())
+            low, high = ages[first - 1] if first else low / SECTIONS, ages[first]
+        ends = np.array([low, high])
+        return float(np.interp(0, self._slope(ends), ends))
 
     def best(self) -> tuple[float, float]:
         """The best age, which is infinite for "only at failure", and its objective."""

@@ -66,6 +66,20 @@ class Distribution(ABC):
         """The age by which this share of units has failed."""
         return self.age_at(-np.log1p(-np.asarray(share, float)))
 
+    @property
+    def modes(self) -> Mapping[str, Distribution]:
+        """The life under each mode of failure alone. Unless several compete, there is one, which has no name."""
+        return {"": self}
+
+    def mode_shares(self, age: np.ndarray) -> np.ndarray:
+        """The probability of each mode, along a new first axis, for a failure at that age."""
+        return np.ones((1, *age.shape))
+
+    def ages_spanning(self, cumulative_hazards: np.ndarray) -> np.ndarray:
+        """Rising ages up to the last of these hazards: those at which any one mode reaches one of them."""
+        ages = np.concatenate([life.age_at(cumulative_hazards) for life in self.modes.values()])
+        return np.unique(np.minimum(ages, self.age_at(cumulative_hazards[-1])))
+
     def over(self, periods: float) -> Distribution:
         """The same lifetime, with so many periods counted as one."""
         ages = {name: value / periods for name, value in self.parameters.items() if name in ("scale", "median")}
