@@ -78,6 +78,7 @@ SECTIONS = {
             "NAME",
             "weibull (the default), gamma, gompertz, loglogistic, lognormal, exponential, or best.",
         ),
+        _number("--shape", "Hold the shape (the lognormal's sigma), where failures are too few to find it."),
     ],
     "Every fit": [
         _option("--period", "LENGTH", 'The step of the model.  [default: "1 year" for dates and years, else 1]'),

@@ -11,7 +11,7 @@ from lpmaint.errors import InputError, option, pass_on, recording
 from lpmaint.fitting.base import Settings
 from lpmaint.fitting.lifetimes.records import LifeColumns
 from lpmaint.fitting.lifetimes.result import LifetimeFit
-from lpmaint.fitting.lifetimes.study import chosen_family, study_lifetimes
+from lpmaint.fitting.lifetimes.study import Assumption, study_lifetimes
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.measurements.study import Levels, study_measurements
 from lpmaint.fitting.ratings.estimate import Moves
@@ -36,6 +36,7 @@ def fit_lifetime(
     installed: Column | None = None,
     until: str | float | datetime.date | None = None,
     distribution: str | None = None,
+    shape: float | None = None,
     by: Column | None = None,
     missing: Listed = None,
     ignore: Listed = None,
@@ -60,6 +61,7 @@ def fit_lifetime(
         until: With `installed`, the date on which the records end. A unit with no other date was working then.
         distribution: "weibull" (the default), "gamma", "gompertz", "loglogistic", "lognormal", "exponential", or
             "best" for the lowest AIC.
+        shape: Hold the distribution's `shape`, or the lognormal's `sigma`, where failures are too few to find it.
         by: A column whose groups are also fitted apart, in the result's `groups`.
         missing: The codes that mean "no value", besides blanks and NaN.
         ignore: Columns of `data` that are irrelevant, though they may look like counts, statuses or assets.
@@ -71,11 +73,11 @@ def fit_lifetime(
             `fit`.
     """
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
-    family = chosen_family(distribution)
+    assumption = Assumption.parse(distribution, shape)
     records = Data(data, lifetime=lifetime, failed=failed, entry=entry, installed=installed, by=by)
     columns = LifeColumns(**records.names, failed_when=failed_when, until=until, missing=missing)
     with recording() as given:
-        return study_lifetimes(records.read(columns.expected(), settings.reading), columns, family, settings, given)
+        return study_lifetimes(records.read(columns.expected(), settings.reading), columns, assumption, settings, given)
 
 
 def fit_ratings(
@@ -249,6 +251,7 @@ def fit(  # type: ignore[misc]
     installed: str | None = None,
     until: str | float | datetime.date | None = None,
     distribution: str | None = None,
+    shape: float | None = None,
     missing: Listed = None,
     ignore: Listed = None,
     period: str | float | None = None,
@@ -278,7 +281,7 @@ def fit(  # type: ignore[misc]
         condition, before, after, gap, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
         measurement, failure_level, start_level: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
-        lifetime, failed, failed_when, entry, installed, until, distribution: As for `fit_lifetime`.
+        lifetime, failed, failed_when, entry, installed, until, distribution, shape: As for `fit_lifetime`.
         missing, ignore, period, time_unit, by, bootstrap, seed: As for all three.
         preventive_cost, corrective_cost, operating_cost, currency: For the result's `write` and `to_model`.
         sheet, encoding, decimal: For a file that is ambiguous without them.

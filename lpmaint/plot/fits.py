@@ -59,7 +59,7 @@ def lifetimes(result: Fit, ax: Axes | None = None) -> Axes:
 
 
 def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
-    """The fitted share that survives each age, with its 95% band, beside the Kaplan-Meier estimate.
+    """The fitted share that survives each age, with its 95% band, beside the Kaplan-Meier or Turnbull estimate.
 
     Args:
         result: What `fit_lifetime` returns.
@@ -73,13 +73,14 @@ def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
     ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
     # The records say nothing of failures before the youngest entry, so their curve starts on the fitted one there.
     steps, start = result.kaplan_meier, result._youngest
-    ax.step(
-        unit * np.array([start, *steps["age"], result.oldest]),
-        result.survival(start) * np.array([1, *steps["survival"], steps["survival"].iloc[-1]]),
-        where="post",
+    # Turnbull's falls somewhere within each interval, and is drawn straight across it.
+    corners = np.column_stack([steps.get("from", steps["age"]), steps["age"]]).ravel()
+    ax.plot(
+        unit * np.concatenate([[start], corners, [result.oldest]]),
+        result.survival(start) * np.append(1, steps["survival"]).repeat(2),
         color=style.INK,
         linewidth=1,
-        label="Kaplan-Meier",
+        label="Turnbull" if result.found_at_inspections else "Kaplan-Meier",
     )
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
     style.share_ticks(_finished(ax).yaxis)

@@ -10,7 +10,8 @@ from scipy import optimize, stats
 
 import lpmaint
 from lpmaint import InputError, LpmaintWarning
-from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives
+from lpmaint.fitting.lifetimes.likelihood import Likelihood
+from lpmaint.fitting.lifetimes.lives import Lives
 from lpmaint.wear.lifetime import Weibull
 
 SCIPY = {

@@ -1,4 +1,4 @@
-"""What the records say with no distribution assumed, how far a fit departs from it, and whether the units wear out.
+"""How far the records depart from a fit, and whether the units wear out.
 
 The Weibull judges wear-out, since its failure rate may rise or fall. The answer is "yes" or "no" only if the whole of
 its confidence region says so, and the whole of the chosen distribution's too.
@@ -12,16 +12,19 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
 from lpmaint.errors import option
-from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Region
+from lpmaint.fitting.lifetimes.grouping import quantile, tally
+from lpmaint.fitting.lifetimes.likelihood import Likelihood, Region, shape_name
+from lpmaint.fitting.lifetimes.lives import Lives
 from lpmaint.fitting.period import Period
 from lpmaint.wear.lifetime import Distribution, Exponential, Gompertz, Weibull
 
 _FAILURES_A_BAND, _MOST_BANDS = 5, 8  # fewer failures in a band would spoil the chi-squared approximation
+_LOG_FACTORS = (-15.0, 15.0)  # on a band's failure rate; as good as 0 and infinity
 
-WearOut = Literal["yes", "unclear", "no"]
+WearOut = Literal["yes", "unclear", "no", "assumed", "assumed absent"]
 
 _EARLY_SHARES = (0.25, 0.5, 0.75)  # of the failures: how many are set aside as early ones, in turn
 _FEWEST_LATE = 5  # failures; with fewer, the likelihood-ratio test is no guide
@@ -29,45 +32,71 @@ _UNLIKELY = 0.01  # for each of those tests, so that together they seldom find w
 _FINDINGS = {"yes": "finds it", "unclear": "cannot tell it from failure at random", "no": "rules it out"}
 
 
-def kaplan_meier(lives: Lives) -> pd.DataFrame:
-    """The product-limit estimate at each age of failure. A unit is at risk after its entry, and up to its exit."""
-    ages, failures = np.unique(lives.exit[lives.failed], return_counts=True)
-    # A unit that fails at the very age of its entry was at risk for that instant.
-    entry = np.where(lives.failed & (lives.entry == lives.exit), np.nextafter(lives.entry, 0), lives.entry)
-    at_risk = np.searchsorted(np.sort(entry), ages) - np.searchsorted(np.sort(lives.exit), ages)
-    survival = np.cumprod(1 - failures / at_risk)
-    return pd.DataFrame({"age": ages, "at_risk": at_risk, "failures": failures, "survival": survival})
+def failures_by_age(lives: Lives, life: Distribution, fitted: int) -> tuple[pd.DataFrame, float]:
+    """Bands of age with about as many failures in each, and the number that `life` predicts of the units at risk.
 
-
-def failures_by_age(lives: Lives, life: Distribution) -> pd.DataFrame:
-    """Bands of age with about as many failures in each, and the number that `life` predicts of the units at risk."""
-    ages = lives.exit[lives.failed]
-    bands = int(np.clip(len(ages) // _FAILURES_A_BAND, 1, _MOST_BANDS))
-    cuts = np.quantile(ages, np.arange(1, bands) / bands, method="lower")
+    With them comes the probability of so poor a match if `life`, with its `fitted` parameters, were right; 1 if the
+    bands are too few to tell. The test is by likelihood ratio, against `life` with its failure rate scaled by a free
+    factor in each band. Where ages are exact, that is the deviance of the observed from the predicted.
+    """
+    bands = int(np.clip(lives.failures // _FAILURES_A_BAND, 1, _MOST_BANDS))
+    cuts = quantile(lives.exit[lives.failed], lives.count[lives.failed], np.arange(1, bands) / bands)
     edges = np.unique([0, *cuts, lives.exit.max()])
-    spans = (lives.entry, lives.exit, edges)
-    return pd.DataFrame(
-        {
-            "from": edges[:-1],
-            "to": edges[1:],
-            "exposure": _overlaps(*spans),
-            "observed": np.diff(np.searchsorted(np.sort(ages), edges, side="right")),
-            "predicted": _overlaps(*map(life.cumulative_hazard, spans)),
-        }
-    )
+    exact, terms = lives.failed & ~lives.inexact, lives.terms
+    observed = np.bincount(np.searchsorted(edges[1:], lives.exit[exact]), lives.count[exact], len(edges) - 1)
+    exposure, predicted = _at_risk(lives.last_working, lives.count, edges, life)
+    exposure, predicted = (exposure, predicted) - _at_risk(lives.entry, lives.count, edges, life)
+
+    # Each interval in which a failure was found is cut into a piece for each band.
+    ends = np.clip(np.append(edges[:-1], math.inf), terms.after[:, None], terms.by[:, None])
+    hazards = life.cumulative_hazard(ends)
+    rises = np.diff(hazards)
+    factors, deviance = _band_factors(observed, predicted, rises, terms.found)
+    if len(terms.found):
+        # The failure is shared among the pieces as the factors have it, not as `life` does, which would flatter it.
+        chances = np.exp(rises * factors - np.cumsum(rises * factors, axis=1)) * -np.expm1(-rises * factors)
+        inside = terms.found[:, None] * chances / chances.sum(axis=1, keepdims=True)
+        later = terms.found[:, None] - np.cumsum(inside, axis=1)
+        borne = 1 - 1 / special.exprel(rises)  # the mean hazard that a unit bears in a piece, if it fails there
+        lived = life.age_at(hazards[:, :-1] + borne).clip(ends[:, :-1], ends[:, 1:]) - ends[:, :-1]
+        observed = observed + inside.sum(axis=0)
+        predicted += (inside * borne + later * rises).sum(axis=0)
+        exposure += (inside * lived + later * np.diff(ends)).sum(axis=0)
+    else:
+        observed = observed.astype(np.int64)
+    table = {"from": edges[:-1], "to": edges[1:], "exposure": exposure, "observed": observed, "predicted": predicted}
+    freedom = len(observed) - fitted
+    return pd.DataFrame(table), float(special.chdtrc(freedom, deviance)) if freedom > 0 else 1.0
 
 
-def _overlaps(starts: np.ndarray, ends: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The total length of the spans that lies in each band."""
-    return np.diff([(np.minimum(ends, edge) - np.minimum(starts, edge)).sum() for edge in edges])
+def _at_risk(ages: np.ndarray, count: np.ndarray, edges: np.ndarray, life: Distribution) -> np.ndarray:
+    """In two rows, the time and the cumulative hazard in each band, of units that run from new to these ages."""
+    ages, count = tally(ages, count)
+    younger = np.searchsorted(ages, edges)
+    older = count.sum() - np.append(0, np.cumsum(count))[younger]
+    clocks = (ages, edges), (life.cumulative_hazard(ages), life.cumulative_hazard(edges))
+    return np.diff([np.append(0, np.cumsum(count * at))[younger] + older * at_edges for at, at_edges in clocks])
 
 
-def misfit_p_value(bands: pd.DataFrame, life: Distribution) -> float:
-    """The probability of so poor a match if `life` were right, by the deviance; 1 if the bands are too few to tell."""
-    freedom = len(bands) - len(life.parameter_names())
-    if freedom < 1:
-        return 1.0
-    return float(special.chdtrc(freedom, 2 * special.kl_div(bands["observed"], bands["predicted"]).sum()))
+def _band_factors(
+    observed: np.ndarray, predicted: np.ndarray, rises: np.ndarray, found: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The likeliest factor on each band's failure rate, and twice the gain in log-likelihood.
+
+    `observed` counts the exact failures, and `predicted` is for the time in which units are known to have worked. So
+    many were `found` failed in each interval, over which the cumulative hazard `rises` so much in each band.
+    """
+
+    def loss(log_factors: np.ndarray) -> tuple[float, np.ndarray]:
+        factors = np.exp(log_factors)
+        rise = rises @ factors
+        chance = -np.expm1(-rise)
+        value = observed @ log_factors - predicted @ factors + found @ np.log(chance)
+        return -value, -observed + factors * (predicted - (found * np.exp(-rise) / chance) @ rises)
+
+    start = np.zeros(len(observed))
+    best = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=[_LOG_FACTORS] * len(start))
+    return np.exp(best.x), max(2 * (loss(start)[0] - best.fun), 0)
 
 
 @dataclass(frozen=True)
@@ -79,11 +108,13 @@ class Verdict:
 def judge(lives: Lives, life: Distribution, region: Region, weibull: Region | None, period: Period) -> Verdict:
     """The confidence regions are those of the chosen `life`, and of the `weibull` if one can be fitted."""
     by_chosen, by_weibull = _throughout(region), _throughout(weibull) if weibull else "unclear"
+    if lives.failures == 1:  # the likelihood-ratio test is then no guide, however narrow its region
+        by_chosen = by_weibull = "unclear"
     if by_chosen == by_weibull == "yes":
         return Verdict(
             "yes", "These units wear out: their failure rate rises with age, so replacing them early can pay."
         )
-    if by_weibull != "yes" and (age := _late_wear_out(lives)):
+    if by_weibull != "yes" and (age := _late_wear_out(lives, life)):
         doubt = (
             f"The failure rate rises among units older than {period.span(age)}, but not clearly over life as a whole. "
             "Early failures may be mixed with wear-out (a bathtub curve), which no distribution here describes; "
@@ -107,6 +138,19 @@ def judge(lives: Lives, life: Distribution, region: Region, weibull: Region | No
     return Verdict("unclear", f"{doubt} The fitted {life.title} distribution {model}.")
 
 
+def assumed(life: Distribution) -> Verdict:
+    """For a distribution whose shape was held."""
+    name = shape_name(type(life))
+    held = f"the {life.title} {name} was held at {life.parameters[name]:g}"
+    limits = f"The intervals take that {name} as certain; see how far the advice moves with another {option('shape')}."
+    if life.wears_out:
+        return Verdict("assumed", f"Wear-out is assumed, not found: {held}, so the failure rate rises. {limits}")
+    return Verdict(
+        "assumed absent",
+        f"The absence of wear-out is assumed, not found: {held}, so the model never replaces a working unit. {limits}",
+    )
+
+
 def _throughout(region: Region) -> WearOut:
     """Whether all the distributions in a confidence region wear out, or none, or only some."""
     wearing = [life.wears_out for life in region.edge]
@@ -117,15 +161,29 @@ def _throughout(region: Region) -> WearOut:
     return "yes" if all(wearing) and not may_be_constant else "unclear"
 
 
-def _late_wear_out(lives: Lives) -> float | None:
+def _late_wear_out(lives: Lives, life: Distribution) -> float | None:
     """An age among whose survivors the failure rate clearly rises, by a Weibull's likelihood against a constant's."""
-    for age in np.quantile(lives.exit[lives.failed], _EARLY_SHARES, method="lower"):
-        older = lives.take(lives.exit > age)
-        older = Lives(np.maximum(older.entry, age), older.exit, older.failed)
-        if older.failed.sum() < _FEWEST_LATE or not older.can_fit(Weibull):
+    for age in quantile(lives.exit[lives.failed], lives.count[lives.failed], _EARLY_SHARES):
+        older = _older_than(age, lives, life)
+        if older.failures < _FEWEST_LATE or not older.can_fit(2):
             break
         weibull, constant = (Likelihood(older, family).maximise() for family in (Weibull, Exponential))
         gain = max(weibull.log_likelihood - constant.log_likelihood, 0)
         if weibull.distribution.wears_out and special.chdtrc(1, 2 * gain) < _UNLIKELY:
             return float(age)
     return None
+
+
+def _older_than(age: float, lives: Lives, life: Distribution) -> Lives:
+    """The units that outlived an age, as if watched from then.
+
+    Of those that may have failed before or after it, the share that `life` expects is kept. To drop them all would
+    leave too few failures just after that age, which looks like wear-out.
+    """
+    older = lives.take(lives.exit > age)
+    count, unsure = older.count.copy(), older.last_working < age
+    start, end = (life.cumulative_hazard(ages[unsure]) for ages in (older.last_working, older.exit))
+    middle = life.cumulative_hazard(age)
+    share = np.exp(start - middle) * np.expm1(middle - end) / np.expm1(start - end)
+    count[unsure] = np.diff(np.cumsum(share * count[unsure]).round(), prepend=0)  # whole units, with the same total
+    return Lives(np.maximum(older.entry, age), older.exit, older.failed, count, older.last_working).take(count > 0)

@@ -1,8 +1,8 @@
 """The likelihood of censored and truncated lifetimes, its maximum, and the distributions that it does not reject.
 
-With failure rate h and cumulative hazard H, a unit watched from its entry to its exit adds
+With failure rate h and cumulative hazard H, each unit adds H(entry) - H(last_working), and if it failed
 
-    log h(exit), if it failed,    minus    H(exit) - H(entry).
+    log h(exit), where that age is exact,    or else    log(1 - exp(H(last_working) - H(exit))).
 
 The search is not over a distribution's own parameters, which heavy censoring ties closely together, but over two
 coordinates that are nearly independent: the `form`, which is the logarithm of the shape or of sigma, and the `level`,
@@ -19,14 +19,15 @@ import numpy as np
 from scipy import optimize, special
 
 from lpmaint.fitting.intervals import CONFIDENCE, Resampling
+from lpmaint.fitting.lifetimes.lives import Lives
 from lpmaint.support import progress
 from lpmaint.wear.lifetime import Distribution, Exponential, Gamma, Gompertz, LogNormal
 
 # The forms searched. Beyond them lives are all but equal, or all but exponential, or overflow.
-_FORMS = {Gompertz: (-600.0, 10.0), Gamma: (-4.0, 13.0)}
-_USUAL_FORMS = (-4.0, 6.0)
+_FORMS = {Gompertz: (-600.0, 10.0), Gamma: (-4.5, 13.0), LogNormal: (-10.0, 6.0)}
+_USUAL_FORMS = (-4.5, 10.0)
 _NEAR_A_BOUND = 0.5  # a search that ends this close to one was running away
-_LEVELS = (-30.0, 6.0)
+_LEVELS = (-700.0, 6.0)  # beyond them, the chance of having failed or of having survived underflows
 _IMPOSSIBLE = -1e300  # in place of minus infinity, which the optimisers cannot subtract
 _PRECISE, _ROUGH = 1e-7, 1e-3  # in the coordinates: for the estimate itself, and for samples and limits
 _MOST_STEPS = 2000
@@ -34,113 +35,84 @@ _SLICES = 33  # across the confidence region; the limits are then right to 0.2% 
 _DROP = float(special.chdtri(1, 1 - CONFIDENCE)) / 2  # in log-likelihood, from the top to an interval's ends
 
 
-class Lives:
-    """Each row is `count` units, watched from the age `entry` to the age `exit`, that `failed` or were still working.
-
-    A failure that was found at an inspection happened after the age `last_working`, and by `exit`. In every other row
-    the two are equal, as they are made where `last_working` is NaN. No unit failed before its entry.
-    """
-
-    def __init__(
-        self,
-        entry: np.ndarray,
-        exit: np.ndarray,
-        failed: np.ndarray,
-        count: np.ndarray | None = None,
-        last_working: np.ndarray | None = None,
-    ) -> None:
-        self.entry, self.exit, self.failed = entry, exit, failed
-        self.count = np.ones(len(exit), np.int64) if count is None else np.asarray(count, np.int64)
-        self.last_working = exit
-        if last_working is not None:
-            self.last_working = np.where(failed & (last_working < exit), np.maximum(last_working, entry), exit)
-
-    def __len__(self) -> int:
-        """The number of rows."""
-        return len(self.exit)
-
-    def take(self, rows: np.ndarray) -> Lives:
-        return Lives(self.entry[rows], self.exit[rows], self.failed[rows], self.count[rows], self.last_working[rows])
-
-    def with_failures(self, failed: np.ndarray) -> Lives:
-        """With only these of the failures. The other units are survivors, up to when they were last seen working."""
-        return Lives(self.entry, np.where(failed, self.exit, self.last_working), failed, self.count, self.last_working)
-
-    @property
-    def inexact(self) -> np.ndarray:
-        """Which rows are failures found at an inspection."""
-        return self.last_working < self.exit
-
-    def can_fit(self, family: type[Distribution]) -> bool:
-        """Each parameter needs a failure at an age of its own."""
-        enough = len(np.unique(self.exit[self.failed])) >= len(family.parameter_names())
-        return enough and bool((self.exit > self.entry).any())
+def shape_name(family: type[Distribution]) -> str:
+    """The parameter that does not change with the unit of age."""
+    return "sigma" if family is LogNormal else "shape"
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """The end of a search. If not `found`, the likelihood was still rising at the edge of the forms searched."""
+    """The end of a search. If not `found`, the likelihood was still rising at the edge of what can be searched.
+
+    `shape` is the one that was held, if any.
+    """
 
     distribution: Distribution
     log_likelihood: float
     form: float
     level: float
     found: bool
+    shape: float | None = None
+
+    @property
+    def fitted(self) -> int:
+        """The number of parameters that were fitted."""
+        return len(self.distribution.parameter_names()) - (self.shape is not None)
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.distribution.parameter_names()) - 2 * self.log_likelihood
+        return 2 * self.fitted - 2 * self.log_likelihood
 
 
 class Likelihood:
-    """Of one family of distributions, for lives that it `can_fit`."""
+    """Of one family of distributions, or of those in it with one `shape`. The lives must be enough to fit it."""
 
-    def __init__(self, lives: Lives, family: type[Distribution]) -> None:
-        self.family = family
+    def __init__(self, lives: Lives, family: type[Distribution], shape: float | None = None) -> None:
+        self.family, self.shape, self._terms = family, shape, lives.terms
         self._forms = _FORMS.get(family, _USUAL_FORMS)
-        exact, count = lives.failed & ~lives.inexact, lives.count
-        self._failure_ages, at = np.unique(lives.exit[exact], return_inverse=True)
-        self._failures = np.bincount(at, count[exact])
-        self._ages, at = np.unique(np.append(lives.last_working, lives.entry), return_inverse=True)
-        self._exits_less_entries = np.bincount(at, np.append(count, -count))
-        self._found = lives.take(lives.inexact)
-        self._typical_age = float(np.median(lives.exit[lives.failed]))
-        rate = count[lives.failed].sum() / (count @ (lives.exit - lives.entry))
-        self._exponential_level = math.log(self._typical_age * rate)
+        self._scale_only = family is Exponential or shape is not None
 
     def distribution(self, form: float, level: float) -> Distribution:
-        stretch, shape = ("median", "sigma") if self.family is LogNormal else ("scale", "shape")
-        fixed = {} if self.family is Exponential else {shape: math.exp(form)}
+        stretch = "median" if self.family is LogNormal else "scale"
+        fixed = {} if self.family is Exponential else {shape_name(self.family): self.shape or math.exp(form)}
         with np.errstate(divide="ignore", over="ignore"):
-            scale = self._typical_age / self.family(**fixed, **{stretch: 1.0}).age_at(math.exp(level))
+            scale = self._terms.typical_age / self.family(**fixed, **{stretch: 1.0}).age_at(math.exp(level))
         return self.family(**fixed, **{stretch: float(scale)})
 
-    def value(self, form: float, level: float) -> float:
+    def _within_reach(self, form: float, level: float) -> Distribution | None:
+        """The distribution, if it is among those searched and its parameters do not overflow."""
+        if not (self._forms[0] <= form <= self._forms[1] and _LEVELS[0] <= level <= _LEVELS[1]):
+            return None
         life = self.distribution(form, level)
-        if not all(0 < parameter < math.inf for parameter in life.parameters.values()):
+        return life if all(0 < parameter < math.inf for parameter in vars(life).values()) else None
+
+    def value(self, form: float, level: float) -> float:
+        life, terms = self._within_reach(form, level), self._terms
+        if life is None:
             return _IMPOSSIBLE
         with np.errstate(all="ignore"):
-            failures = self._failures @ life.log_hazard(self._failure_ages)
-            found = self._found
-            rise = life.cumulative_hazard(found.exit) - life.cumulative_hazard(found.last_working)
-            failures += found.count @ np.log(-np.expm1(-rise))
-            total = float(failures - self._exits_less_entries @ life.cumulative_hazard(self._ages))
-        return max(total, _IMPOSSIBLE) if math.isfinite(total) else _IMPOSSIBLE
+            total = terms.failures @ life.log_hazard(terms.failure_ages)
+            total -= terms.leaving @ life.cumulative_hazard(terms.ages)
+            if len(terms.found):
+                rise = life.cumulative_hazard(terms.by) - life.cumulative_hazard(terms.after)
+                total += terms.found @ np.log(-np.expm1(-rise))
+        return max(float(total), _IMPOSSIBLE) if math.isfinite(total) else _IMPOSSIBLE
 
     def maximise(self, near: Maximum | None = None) -> Maximum:
         """The maximum. A bootstrap sample's is `near` that of all the records, and is found more roughly."""
         progress.step(f"fitting the {self.family.title} distribution")
-        if self.family is Exponential:
-            form, level = 0.0, self._best_level(0.0)[0] if len(self._found) else self._exponential_level
+        if self._scale_only:
+            form, level = 0.0, self._best_level(0.0)[0]
+            around = [(form, level - _NEAR_A_BOUND), (form, level + _NEAR_A_BOUND)]
         else:
-            guess = [near.form, near.level] if near else [0.0, self._exponential_level]
+            guess = [near.form, near.level] if near else [0.0, self._best_level(0.0)[0]]
             low, high = np.transpose([self._forms, _LEVELS])
             start = np.clip(guess, low + 1, high - 1)
+            # SciPy is not given the bounds: it would flatten the simplex against one, and never leave it.
             form, level = optimize.minimize(
                 lambda point: -self.value(*point),
                 start,
                 method="Nelder-Mead",
-                bounds=optimize.Bounds(low, high),
                 options={
                     "initial_simplex": start + np.array([[0, 0], [-0.3, 0], [0, -0.3]]),
                     "xatol": _ROUGH if near else _PRECISE,
@@ -148,14 +120,21 @@ class Likelihood:
                     "maxiter": _MOST_STEPS,
                 },
             ).x
-        found = self._forms[0] + _NEAR_A_BOUND < form < self._forms[1] - _NEAR_A_BOUND
-        return Maximum(self.distribution(form, level), self.value(form, level), form, level, bool(found))
+            around = [(form - _NEAR_A_BOUND, level), (form + _NEAR_A_BOUND, level)]
+        value = self.value(form, level)
+        found = value > _IMPOSSIBLE and all(self._within_reach(*point) for point in around)
+        return Maximum(self.distribution(form, level), value, form, level, found, self.shape)
+
+    def shortest(self) -> Distribution:
+        """For a held shape and no failures, the lower confidence limit: shorter lives would hardly all have lasted."""
+        floor = math.log(1 - CONFIDENCE)
+        return self.distribution(0.0, _crossing(lambda level: floor - self.value(0.0, level), *reversed(_LEVELS)))
 
     def region(self, maximum: Maximum) -> Region:
         """The edge of the region in which the likelihood-ratio test rejects nothing."""
         progress.step("finding the intervals")
         floor = maximum.log_likelihood - _DROP
-        if self.family is Exponential:
+        if self._scale_only:
             return Region(self._slice(0.0, floor), [])
         low, high = (
             _crossing(lambda form: self._best_level(form)[1] - floor, maximum.form, bound) for bound in self._forms
@@ -170,11 +149,18 @@ class Likelihood:
 
     def _best_level(self, form: float) -> tuple[float, float]:
         """The likeliest level for a form, and the log-likelihood there."""
-        # asinh keeps the order of the values, and tames the huge ones far from the top.
+        terms = self._terms
+        if self.family is Exponential and not len(terms.found):
+            level = math.log(terms.typical_age * terms.failures.sum() / (terms.leaving @ terms.ages))
+            return level, self.value(form, level)
+        # asinh keeps the order of the levels and of the values, and tames the huge ones far from the top.
         found = optimize.minimize_scalar(
-            lambda level: -math.asinh(self.value(form, level)), bounds=_LEVELS, method="bounded"
+            lambda tamed: -math.asinh(self.value(form, math.sinh(tamed))),
+            bounds=np.arcsinh(_LEVELS),
+            method="bounded",
+            options={"xatol": _PRECISE},
         )
-        return found.x, self.value(form, found.x)
+        return math.sinh(found.x), self.value(form, math.sinh(found.x))
 
     def _slice(self, form: float, floor: float) -> list[Distribution]:
         """The two distributions of this form whose log-likelihood is `floor`."""
@@ -220,8 +206,8 @@ def bootstrap(lives: Lives, maximum: Maximum, resampling: Resampling) -> tuple[D
     family, samples, random = type(maximum.distribution), resampling.samples, np.random.default_rng(resampling.seed)
     found: list[Distribution] = []
     while len(found) < samples:
-        drawn = lives.take(random.integers(len(lives), size=len(lives)))
-        if drawn.can_fit(family):
+        drawn = lives.resampled(random)
+        if drawn.can_fit(maximum.fitted):
             with progress.stage(f"bootstrap sample {len(found) + 1:,} of {samples:,}"):
-                found.append(Likelihood(drawn, family).maximise(near=maximum).distribution)
+                found.append(Likelihood(drawn, family, maximum.shape).maximise(near=maximum).distribution)
     return tuple(found)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, counted, listing, option, warn
-from lpmaint.fitting.lifetimes.likelihood import Lives
+from lpmaint.fitting.lifetimes.lives import Lives
 from lpmaint.fitting.period import Period, Timing, unit_in
 from lpmaint.fitting.records.clock import is_time, read_spans, read_times
 from lpmaint.fitting.scale import Listed, are_among, are_missing, items, rating_value

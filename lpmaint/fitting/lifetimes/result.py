@@ -15,7 +15,7 @@ from lpmaint.errors import Caution, counted, option, warn
 from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import estimates_table, with_limits
 from lpmaint.fitting.lifetimes.diagnostics import WearOut
-from lpmaint.fitting.lifetimes.likelihood import Region
+from lpmaint.fitting.lifetimes.likelihood import Region, shape_name
 from lpmaint.fitting.starter import Costs, line
 from lpmaint.policy.grids import UNREACHED
 from lpmaint.policy.renewal import AgeReplacement
@@ -26,6 +26,7 @@ from lpmaint.wear.lifetime import Distribution
 _LIVES = {"b10": "B10 life (10% have failed)", "median": "median life", "mean": "mean life"}
 _ABOUT_AS_GOOD = 2  # in AIC, by the usual rule of thumb
 _MOSTLY_ALIVE = 0.5
+_TOO_FEW_TO_RESAMPLE = 5  # failures; with fewer, over one sample in a hundred has none, and is drawn again
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,14 +37,18 @@ class LifetimeFit(BaseFit):
         log_likelihood: of the records, at its maximum.
         failures, survivors: the units that failed, and those that were still working when last seen.
         late_entries: the units that were not new when their records began.
+        found_at_inspections: the failures whose age is known only to lie in an interval.
+        shape_held: whether the shape was given, and not fitted.
         left_out: the rows with no age.
         oldest: the greatest age on record. Beyond it, the distribution is an extrapolation.
         wear_out: whether the failure rate rises with age. It is "yes" or "no" if the 95% intervals of both the Weibull
-            and this distribution say so, and otherwise "unclear".
+            and this distribution say so, and otherwise "unclear". With a held shape it is "assumed" or
+            "assumed absent".
         verdict: the same in sentences, with what follows for the model.
         intervals: each parameter, the B10 life, the median and the mean, with 95% profile-likelihood limits.
         comparison: each distribution that can be fitted, with its log-likelihood and AIC, from the best.
-        kaplan_meier: the share that survives each age of failure, with no distribution assumed.
+        kaplan_meier: the share that survives each age of failure, with no distribution assumed. With failures found at
+            inspections it is Turnbull's estimate, which falls to `survival` between the ages `from` and `age`.
         counts: in bands of age, the time at risk (`exposure`) and the observed and predicted failures.
         groups: with `by`, the fit of each group.
         warnings: those that the fit gave, each a string with a `code`.
@@ -56,6 +61,8 @@ class LifetimeFit(BaseFit):
     failures: int
     survivors: int
     late_entries: int
+    found_at_inspections: int
+    shape_held: bool
     left_out: int
     oldest: float
     wear_out: WearOut
@@ -101,6 +108,11 @@ class LifetimeFit(BaseFit):
     def _wear(self) -> Distribution:
         return self._distribution
 
+    @property
+    def _held(self) -> str | None:
+        """The name of the parameter that was held."""
+        return shape_name(type(self._wear)) if self.shape_held else None
+
     @cached_property
     def _samples(self) -> tuple[Distribution, ...]:
         return self._resample()
@@ -113,20 +125,24 @@ class LifetimeFit(BaseFit):
             "distribution": self.distribution,
             **self.parameters,
             **self._attributes("period", "log_likelihood", "failures", "survivors", "late_entries", "left_out"),
+            **self._attributes("found_at_inspections", "shape_held"),
             **self._attributes("oldest", "wear_out", "verdict", "intervals", "comparison", "kaplan_meier", "counts"),
         }
 
     def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
-        parameters = [line(name, value) for name, value in self.parameters.items()]
+        parameters = [
+            line(name, value, "assumed, not fitted" if name == self._held else "")
+            for name, value in self.parameters.items()
+        ]
         body = [line("distribution", self.distribution), *parameters, *costs.lines()]
         return f"Lifetime fitted to {self._records()}", "lifetime", body
 
     def _warnings_at(self, costs: Costs) -> list[str]:
-        doubts = [self.verdict] if self.wear_out == "unclear" else []
+        doubts = [] if self.wear_out in ("yes", "no") else [self.verdict]
         return [*doubts, *super()._warnings_at(costs)]
 
     def _cost_warnings(self, costs: Costs) -> Iterator[Caution]:
-        if not costs.given or self.wear_out != "yes":
+        if not costs.given or self.wear_out not in ("yes", "assumed"):
             return
         age, _ = AgeReplacement(self._wear, costs.for_renewal).best()
         if self._wear.survival(age) < UNREACHED:
@@ -144,6 +160,12 @@ class LifetimeFit(BaseFit):
             )
 
     def _check_position(self, position: float, length: float) -> None:
+        if self.failures < _TOO_FEW_TO_RESAMPLE:
+            warn(
+                f"bootstrap samples can only repeat the {counted(self.failures, 'failure')} on record, so they "
+                "understate the doubt; solve the model at both ends of the fit's intervals too",
+                "few-failures",
+            )
         if position * length > self.oldest:
             warn(
                 f"the best age is beyond the oldest on record, {self._period.span(self.oldest)}, so it rests on the "
@@ -162,11 +184,19 @@ class LifetimeFit(BaseFit):
         )
 
     def _findings(self) -> Iterator[Block]:
-        late = f" ({self.late_entries:,} entered the records late)" if self.late_entries else ""
-        yield Sentence(f"Fitted the {self._wear.title} distribution to {self._records()}{late}", "lead")
+        notes = (
+            [f"{counted(self.found_at_inspections, 'failure')} found at inspections"]
+            if self.found_at_inspections
+            else []
+        )
+        if self.late_entries:
+            notes.append(f"{self.late_entries:,} entered the records late")
+        aside = f" ({'; '.join(notes)})" if notes else ""
+        yield Sentence(f"Fitted the {self._wear.title} distribution to {self._records()}{aside}", "lead")
         yield Sentence(self.verdict, "good" if self.wear_out == "yes" else "doubt")
         yield from _estimate_blocks(self)
-        yield _comparison_table(self)
+        if not self.shape_held:
+            yield _comparison_table(self)
         if len(self.counts) > 1:
             yield _count_table(self)
         if self.groups:
@@ -178,6 +208,8 @@ def _estimate_blocks(fit: LifetimeFit) -> Iterator[Block]:
     is_age = table.index.isin(["scale", *_LIVES])
     table.loc[is_age] *= period.amount
     unit = f"; ages in {period.plural}" if period.unit else ""
+    if fit._held:
+        table = table.drop(fit._held)
     yield estimates_table(table.rename(index=_LIVES), f"Estimates{unit}")
     if (alive := float(fit.survival(fit.oldest))) > _MOSTLY_ALIVE:
         yield Sentence(
@@ -211,7 +243,7 @@ def _count_table(fit: LifetimeFit) -> Listing:
     table = pd.DataFrame(
         {
             "age": ages["from"] + " to " + ages["to"],
-            "observed": fit.counts["observed"],
+            "observed": fit.counts["observed"].round(1),
             "predicted": fit.counts["predicted"].round(1),
         }
     )

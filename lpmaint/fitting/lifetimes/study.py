@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import functools
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from lpmaint.errors import Caution, InputError, counted, on_command_line, option, warn
 from lpmaint.fitting.base import Settings, fit_with_groups
-from lpmaint.fitting.intervals import Resampling
-from lpmaint.fitting.lifetimes.diagnostics import failures_by_age, judge, kaplan_meier, misfit_p_value
-from lpmaint.fitting.lifetimes.likelihood import Likelihood, Lives, Maximum, Region, bootstrap
+from lpmaint.fitting.intervals import CONFIDENCE, Resampling
+from lpmaint.fitting.lifetimes.diagnostics import assumed, failures_by_age, judge
+from lpmaint.fitting.lifetimes.grouping import quantile
+from lpmaint.fitting.lifetimes.likelihood import Likelihood, Maximum, Region, bootstrap, shape_name
+from lpmaint.fitting.lifetimes.lives import Lives
+from lpmaint.fitting.lifetimes.nonparametric import survival_curve
 from lpmaint.fitting.lifetimes.records import LifeColumns, read_ages, read_lives
 from lpmaint.fitting.lifetimes.result import LifetimeFit
 from lpmaint.fitting.period import Period
@@ -21,29 +27,49 @@ from lpmaint.fitting.records.interpretation import Interpretation
 from lpmaint.fitting.records.source import Groups
 from lpmaint.fitting.starter import Costs
 from lpmaint.tables.sheet import Sheet
+from lpmaint.text.words import figure
 from lpmaint.wear.lifetime import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 
 _FEW_FAILURES = 10
 _CLEARLY_BETTER = 10  # in AIC; by the usual rule of thumb, a model this far behind has no support
 _UNLIKELY_MISFIT = 0.005
+_UNLIKELY_SHAPE = 0.01  # stricter than the intervals, as a shape is held where the failures are too few to trust them
 _STRAY = 20  # an age this many times that of nine units in ten looks like a code or a slip
 
 
-def chosen_family(name: str | None) -> type[Distribution] | None:
-    """None for the best by AIC."""
-    if name is None:
-        return Weibull
-    return None if str(name).casefold() == "best" else family_named(name)
+@dataclass(frozen=True)
+class Assumption:
+    """What is taken as known. A `family` of None is the best by AIC, and a `shape` of None is fitted."""
+
+    family: type[Distribution] | None
+    shape: float | None
+
+    @classmethod
+    def parse(cls, distribution: str | None, shape: float | None) -> Assumption:
+        name = Weibull.name if distribution is None else distribution
+        family = None if str(name).casefold() == "best" else family_named(name)
+        if shape is None:
+            return cls(family, None)
+        if isinstance(shape, bool) or not isinstance(shape, numbers.Real) or not 0 < shape < math.inf:
+            raise InputError(f"{option('shape')} is {shape!r}; give a positive number, such as 2.5")
+        if family is None:
+            raise InputError(
+                f"{option('shape')} means something else in each distribution, so it cannot go with "
+                f"{option('distribution', 'best')}; name the distribution that it is for"
+            )
+        if family is Exponential:
+            raise InputError(f"the exponential distribution has no shape; drop {option('shape')}, or name another")
+        return cls(family, float(shape))
 
 
 def study_lifetimes(
-    table: Sheet, columns: LifeColumns, family: type[Distribution] | None, settings: Settings, given: Sequence[Caution]
+    table: Sheet, columns: LifeColumns, assumption: Assumption, settings: Settings, given: Sequence[Caution]
 ) -> LifetimeFit:
     """`given` is as for `fit_with_groups`."""
     settings.costs.check_operating(1)
     ages = read_ages(table, columns, settings.timing, settings.reading)
     lives, rows = read_lives(table, columns, ages)
-    study = _Study(family, ages.period, settings.costs, settings.resampling)
+    study = _Study(assumption, ages.period, settings.costs, settings.resampling)
 
     def fit_rows(chosen: np.ndarray, group: str) -> LifetimeFit:
         in_group = lives.take(chosen[rows])
@@ -55,89 +81,167 @@ def study_lifetimes(
 
 @dataclass(frozen=True)
 class _Study:
-    """What the fits of all groups share. A `family` of None is the best by AIC."""
+    """What the fits of all groups share."""
 
-    family: type[Distribution] | None
+    assumption: Assumption
     period: Period
     costs: Costs
     resampling: Resampling
 
     def fit(self, lives: Lives, left_out: int, source: str) -> LifetimeFit:
         """`source` names the records in messages."""
+        if not lives.count.all():
+            lives = lives.take(lives.count > 0)
         self._check(lives, source)
-        likelihoods = {family: Likelihood(lives, family) for family in DISTRIBUTIONS.values() if lives.can_fit(family)}
-        maxima = {family: likelihood.maximise() for family, likelihood in likelihoods.items()}
-        ranked = sorted((maximum for maximum in maxima.values() if maximum.found), key=lambda maximum: maximum.aic)
-        maximum = maxima[self.family] if self.family else ranked[0]
+        maximum, ranked = self._choose(lives, source)
         life = maximum.distribution
-        if not maximum.found:
-            raise InputError(
-                f"{source}: the {life.title} distribution cannot describe these lives, as its likelihood has no "
-                f"maximum; give {option('distribution', 'best')}, which is {ranked[0].distribution.name}"
-            )
-        regions = {kind: likelihoods[kind].region(maxima[kind]) for kind in {type(life), Weibull} if kind in maxima}
-        verdict = judge(lives, life, regions[type(life)], regions.get(Weibull), self.period)
+        region = Likelihood(lives, type(life), maximum.shape).region(maximum)
+        if maximum.shape:
+            verdict = assumed(life)
+        else:
+            weibull = region if isinstance(life, Weibull) else _weibull_region(lives)
+            verdict = judge(lives, life, region, weibull, self.period)
+        counts, match = failures_by_age(lives, life, maximum.fitted)
         result = LifetimeFit(
             log_likelihood=maximum.log_likelihood,
-            failures=int(lives.failed.sum()),
-            survivors=int((~lives.failed).sum()),
-            late_entries=int((lives.entry > 0).sum()),
+            failures=lives.failures,
+            survivors=lives.units - lives.failures,
+            late_entries=int(lives.count @ (lives.entry > 0)),
+            found_at_inspections=int(lives.count @ lives.inexact),
+            shape_held=maximum.shape is not None,
             left_out=left_out,
             oldest=float(lives.exit.max()),
             wear_out=verdict.wear_out,
             verdict=verdict.words,
-            intervals=_intervals(life, regions[type(life)]),
+            intervals=_intervals(life, region),
             comparison=_comparison(ranked),
-            kaplan_meier=kaplan_meier(lives),
-            counts=failures_by_age(lives, life),
+            kaplan_meier=survival_curve(lives),
+            counts=counts,
             _youngest=float(lives.entry.min()),
             _distribution=life,
-            _region=regions[type(life)],
+            _region=region,
             _period=self.period,
             _costs=self.costs,
             _resample=functools.partial(bootstrap, lives, maximum, self.resampling),
         )
-        self._warn(result, lives, ranked[0], maximum)
+        self._warn(result, lives, ranked[0], maximum, match)
         return result
 
     def _check(self, lives: Lives, source: str) -> None:
-        if not lives.failed.any():
+        family, shape = self.assumption.family, self.assumption.shape
+        worked = (lives.last_working > lives.entry).any()
+        if not lives.failures:
+            remedy = f"write a lifetime model from the maker's figures, or give {option('shape')} for a lower limit"
+            if family and shape and worked:
+                remedy = f"write a cautious lifetime model: {self._lower_limit(Likelihood(lives, family, shape))}"
             raise InputError(
-                f"{source} has no failures, only {counted(len(lives), 'survivor')}, so no lifetime can be fitted; "
-                f"check {option('failed')}, or write a lifetime model from the maker's figures"
+                f"{source} has no failures, only {counted(lives.units, 'survivor')}, so no lifetime can be fitted; "
+                f"check {option('failed')}, or {remedy}"
             )
-        if not lives.can_fit(Exponential):
+        if not worked and lives.inexact.any():
+            raise InputError(
+                f"{source}: every unit had failed by its first inspection, so lives may be as short as you like; add "
+                f"the units that were found working, or check {option('last_working')}"
+            )
+        if not worked:
             raise InputError(
                 f"{source}: every unit's entry is also its exit; give {option('entry')} the age when records began"
             )
-        if self.family and not lives.can_fit(self.family):
+        if family not in (None, Exponential) and not shape and not lives.can_fit(2):
+            age = self.period.span(lives.exit[lives.failed].min())
+            seen = f"units both failed and working at one age only, {age}"
+            if not lives.inexact.any():
+                seen = f"failures at one age only, {age}, and no older survivor"
+            elif not (lives.last_working == lives.exit[lives.failed].min()).any():
+                seen = f"no unit that was seen working at {age} or later, when the first failure was found"
             raise InputError(
-                f"{source} has failures at one age only, and the {self.family.title} distribution needs two; "
+                f"{source} has {seen}, which cannot show how the failure rate changes with age. {_hold_the_shape()}; "
                 f"{option('distribution', 'exponential')} gives a failure rate, but says nothing of wear-out"
             )
 
-    def _warn(self, fit: LifetimeFit, lives: Lives, best: Maximum, chosen: Maximum) -> None:
+    def _lower_limit(self, likelihood: Likelihood) -> str:
+        life = likelihood.shortest()
+        stretch = next(name for name in life.parameters if name != shape_name(type(life)))
+        return (
+            f"with that {life.title} {shape_name(type(life))}, the {stretch} is at least "
+            f"{self.period.span(life.parameters[stretch])}, with {CONFIDENCE:.0%} confidence"
+        )
+
+    def _choose(self, lives: Lives, source: str) -> tuple[Maximum, list[Maximum]]:
+        """The maximum to use, and all those that it is compared with, from the best."""
+        family, shape = self.assumption.family, self.assumption.shape
+        if family and shape:
+            held = Likelihood(lives, family, shape).maximise()
+            if not held.found:
+                raise InputError(
+                    f"{source}: no {family.title} distribution with {option('shape', shape)} can describe these "
+                    "lives; check that number, which is usually between 0.5 and 10 for a Weibull"
+                )
+            return held, [held]
+        families = DISTRIBUTIONS.values() if lives.can_fit(2) else [Exponential]
+        maxima = {each: Likelihood(lives, each).maximise() for each in families}
+        ranked = sorted((maximum for maximum in maxima.values() if maximum.found), key=lambda maximum: maximum.aic)
+        if not ranked:
+            raise InputError(f"{source}: no distribution can describe these lives; check for a stray age")
+        if family and not maxima[family].found:
+            raise InputError(
+                f"{source}: the {family.title} distribution cannot describe these lives, as its likelihood has no "
+                f"maximum; give {option('distribution', 'best')}, which is {ranked[0].distribution.name}, or hold the "
+                f"shape with {option('shape')}"
+            )
+        return maxima[family] if family else ranked[0], ranked
+
+    def _warn(self, fit: LifetimeFit, lives: Lives, best: Maximum, chosen: Maximum, match: float) -> None:
+        """`match` is the probability of so poor a match to the failures by age."""
         life = chosen.distribution
         if fit.failures < _FEW_FAILURES:
+            remedy = f". {_hold_the_shape()}" if chosen.fitted > 1 else ""
             warn(
-                f"with only {counted(fit.failures, 'failure')}, the fit is rough, and so are its intervals",
+                f"with only {counted(fit.failures, 'failure')}, the fit is rough, and so are its intervals{remedy}",
                 "few-failures",
             )
-        if chosen.aic - best.aic > _CLEARLY_BETTER:
+        if chosen.shape and (own := _own_shape(lives, chosen)):
+            warn(
+                f"the records contradict {option('shape', chosen.shape)}, and put it near {figure(own, 3)}; check it, "
+                "or leave it out",
+                "poor-fit",
+            )
+        elif chosen.aic - best.aic > _CLEARLY_BETTER:
             warn(
                 f"the {best.distribution.title} distribution fits much better than the {life.title} (AIC "
                 f"{best.aic:,.1f} against {chosen.aic:,.1f}); give {option('distribution', 'best')}",
                 "poor-fit",
             )
-        elif misfit_p_value(fit.counts, life) < _UNLIKELY_MISFIT:
+        elif match < _UNLIKELY_MISFIT:
             warn(
                 f"the failures do not fall at the ages that the {life.title} distribution predicts; "
                 f"see {option('plot') if on_command_line() else 'lpmaint.plot.failure_rate'}. If there are "
                 f"several kinds of unit or of failure, separate them with {option('by')} or {option('failed_when')}",
                 "poor-fit",
             )
-        if fit.wear_out == "yes" and fit.oldest > _STRAY * np.quantile(lives.exit, 0.9, method="lower"):
+        if fit.wear_out in ("yes", "assumed") and fit.oldest > _STRAY * quantile(lives.exit, lives.count, 0.9):
             warn(f"an age of {self.period.span(fit.oldest)} is far above the others; check it", "stray-time")
+
+
+def _hold_the_shape() -> str:
+    return f"If the shape is known from similar parts, hold it, as in {option('shape', 2.5)}"
+
+
+def _weibull_region(lives: Lives) -> Region | None:
+    if not lives.can_fit(2):
+        return None
+    likelihood = Likelihood(lives, Weibull)
+    return likelihood.region(likelihood.maximise())
+
+
+def _own_shape(lives: Lives, held: Maximum) -> float | None:
+    """The records' own shape, if a likelihood-ratio test rejects the one that was held."""
+    if not lives.can_fit(2):
+        return None
+    family = type(held.distribution)
+    free = Likelihood(lives, family).maximise()
+    rejected = special.chdtrc(1, 2 * max(free.log_likelihood - held.log_likelihood, 0)) < _UNLIKELY_SHAPE
+    return free.distribution.parameters[shape_name(family)] if rejected else None
 
 
 def _intervals(life: Distribution, region: Region) -> pd.DataFrame:
