@@ -39,7 +39,7 @@ def _read_number(_context: click.Context, option: click.Parameter, text: str | N
 
 SECTIONS = {
     "Readings over time, of a condition or a measurement": [
-        _option("--asset", "COL[,COL]", "The columns that identify an asset."),
+        _option("--asset", "COL[,COL]", "The columns that identify an asset. Omit it for one, or a column for each."),
         _column("--time", "The column of dates or numbers. Omit it if each year has a column."),
         _column("--maintenance", "A flag, counter or years of work; pairs that span work are left out."),
         _option(
@@ -71,7 +71,11 @@ SECTIONS = {
         _column("--failed", "Which of the two: 1/0, yes/no, F/S and the like.  [default: all failed]"),
         _option("--failed-when", "LIST", "The values of that column that mean failure, if they are not plain."),
         _column("--entry", "Each unit's age when its records began.  [default: 0]"),
-        _column("--installed", "The date when each unit was new. --lifetime and --entry are then dates too."),
+        _column(
+            "--installed",
+            "When each unit was new; --lifetime and --entry are then dates. Among readings it counts as one, and may "
+            "be a number, such as 0.",
+        ),
         _option("--until", "DATE", "With --installed: when the records end, for the units still in service."),
         _option(
             "--distribution",
@@ -85,6 +89,7 @@ SECTIONS = {
         _option("--time-unit", "UNIT", "What the times count, such as hours or km.  [default: as their heading says]"),
         _option("--missing", "LIST", "Codes that mean no reading, such as 0,N.", multiple=True),
         _option("--ignore", "COL[,COL]", "Columns that are irrelevant, though they look like counts or the like."),
+        _column("--count", "How many units, assets or pairs each row stands for."),
         _column("--by", "Also fit each group in this column apart."),
         _option("--bootstrap", "N", "Samples of the records; 0 for none.", default=200, show_default=True),
         _option("--seed", "N", "Seed of the bootstrap.", default=0, show_default=True),

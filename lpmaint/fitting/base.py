@@ -194,7 +194,7 @@ SomeFit = TypeVar("SomeFit", bound=BaseFit)
 def fit_with_groups(
     fit_rows: Callable[[np.ndarray, str], SomeFit],
     groups: Groups,
-    interpretation: Interpretation,
+    interpretation: Interpretation | Callable[[SomeFit], Interpretation],
     given: Sequence[Caution],
     subject: str = "",
 ) -> SomeFit:
@@ -204,6 +204,8 @@ def fit_with_groups(
     the records were first read. The warnings of the whole fit begin with `subject`.
     """
     whole = _fit_part(fit_rows, np.ones(len(groups.codes), bool), "", subject)
+    if callable(interpretation):  # it depends on the fit of all the rows
+        interpretation = interpretation(whole)
     parts = {}
     for code, label in enumerate(groups.labels if groups.column else ()):
         name = f"{groups.column} {label}"

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import datetime
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, overload
 
-from lpmaint.errors import InputError, option, pass_on, recording
+from lpmaint.errors import InputError, listing, option, pass_on, recording
 from lpmaint.fitting.base import Settings
 from lpmaint.fitting.lifetimes.records import LifeColumns
 from lpmaint.fitting.lifetimes.result import LifetimeFit
@@ -86,6 +86,7 @@ def fit_ratings(
     data: Records | None = None,
     asset: Column | Sequence[str] | None = None,
     time: Column | None = None,
+    installed: Column | float | datetime.date | None = None,
     conditions: Listed = None,
     bins: Listed = None,
     allow_improvement: bool = False,
@@ -94,6 +95,7 @@ def fit_ratings(
     before: Column | None = None,
     after: Column | None = None,
     gap: Column | None = None,
+    count: Column | None = None,
     maintenance: Column | None = None,
     maintenance_marks: str | None = None,
     by: Column | None = None,
@@ -112,16 +114,20 @@ def fit_ratings(
 
     Args:
         condition: Each rating, or each measurement to cut into `bins`. In a table with a column per year, the name
-            that those columns share, if any.
+            that those columns share, if any. With a column per asset, the name that they share, or a list of them.
         data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
-        asset: Whose each reading is. With `data`, it may be a list of columns.
+        asset: Whose each reading is. With `data`, it may be a list of columns. Leave it out for one asset, or for a
+            column per asset.
         time: Each reading's date, or a number. Leave it out for a table with a column per year.
+        installed: When each asset was new, which counts as a reading of the best condition; or one time for all, such
+            as 0 where the times are ages.
         conditions: The ratings from best to worst, as a list or as in "9,8,7,6,5,1..4". With `bins`, their names.
         bins: The cuts in a measurement, from best to worst.
         allow_improvement: Fit moves to better conditions too, where by default such pairs are left out.
         moves: The only direct moves, in continuous time: "next", or a list such as "1:2,1:4,2:1".
         exact_failure: A reading of the last condition gives the moment at which it was reached.
         before, after, gap: In place of `condition` and `time`, pairs of ratings and the time between them.
+        count: The number of pairs, or of assets, that each row stands for.
         maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
             with a column per year, one or more columns that give the years of work.
         maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
@@ -144,6 +150,8 @@ def fit_ratings(
         before=before,
         after=after,
         gap=gap,
+        installed=installed,
+        count=count,
         maintenance=maintenance,
         by=by,
     )
@@ -162,6 +170,7 @@ def fit_measurements(
     data: Records | None = None,
     asset: Column | Sequence[str] | None = None,
     time: Column | None = None,
+    installed: Column | float | datetime.date | None = None,
     start_level: float | None = None,
     maintenance: Column | None = None,
     maintenance_marks: str | None = None,
@@ -180,11 +189,14 @@ def fit_measurements(
     the name of one of its columns.
 
     Args:
-        measurement: Each reading. In a table with a column per year, the name that those columns share.
+        measurement: Each reading. In a table with a column per year, the name that those columns share. With a column
+            per asset, that or a list of them.
         failure_level: The reading at which a unit has failed.
         data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
-        asset: Whose each reading is. With `data`, it may be a list of columns.
+        asset: Whose each reading is. With `data`, it may be a list of columns. Leave it out for one asset, or for a
+            column per asset.
         time: Each reading's date, or a number. Leave it out for a table with a column per year.
+        installed: When each asset was new, which counts as a reading of `start_level`; or one time for all.
         start_level: The reading of a new unit; by default, the median of the assets' first readings.
         maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
             with a column per year, one or more columns that give the years of work.
@@ -201,15 +213,21 @@ def fit_measurements(
     """
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     levels = Levels.parse(failure_level, start_level)
-    records = Data(data, asset=asset, time=time, measurement=measurement, maintenance=maintenance, by=by)
+    records = Data(
+        data, asset=asset, time=time, measurement=measurement, installed=installed, maintenance=maintenance, by=by
+    )
     with recording() as given:
         return study_measurements(_history(records, settings, maintenance_marks), levels, settings, given)
 
 
 def _history(records: Data, settings: Settings, maintenance_marks: str | None) -> History:
     names: dict[str, Any] = {**records.names, "asset": items(records.names["asset"])}
+    for kind in ("condition", "measurement"):
+        if isinstance(names.get(kind), Iterable) and not isinstance(names[kind], str):
+            names |= {"listed": items(names[kind]), kind: listing(items(names[kind]), 3)}
     columns = Columns(**names, maintenance_marks=maintenance_marks)
-    return History.of(records.read(columns.expected(), settings.reading), columns, settings.timing, settings.reading)
+    table = records.read(columns.expected(), settings.reading)
+    return History.of(table, columns, settings.timing, settings.reading, settings.missing, settings.ignore)
 
 
 _FITTERS: dict[type[AnyFit], Callable[..., AnyFit]] = {
@@ -222,7 +240,7 @@ _FITTERS: dict[type[AnyFit], Callable[..., AnyFit]] = {
 @overload
 def fit(records: Records, *, lifetime: str, **options: Any) -> LifetimeFit: ...
 @overload
-def fit(records: Records, *, measurement: str, **options: Any) -> MeasurementFit: ...
+def fit(records: Records, *, measurement: str | Sequence[str], **options: Any) -> MeasurementFit: ...
 @overload
 def fit(records: Records, **options: Any) -> Fit: ...
 def fit(  # type: ignore[misc]
@@ -230,16 +248,17 @@ def fit(  # type: ignore[misc]
     *,
     asset: str | Sequence[str] | None = None,
     time: str | None = None,
-    condition: str | None = None,
+    condition: str | Sequence[str] | None = None,
     before: str | None = None,
     after: str | None = None,
     gap: str | None = None,
+    count: str | None = None,
     conditions: Listed = None,
     bins: Listed = None,
     allow_improvement: bool = False,
     moves: Listed = None,
     exact_failure: bool = False,
-    measurement: str | None = None,
+    measurement: str | Sequence[str] | None = None,
     failure_level: float | None = None,
     start_level: float | None = None,
     maintenance: str | None = None,
@@ -248,7 +267,7 @@ def fit(  # type: ignore[misc]
     failed: str | None = None,
     failed_when: Listed = None,
     entry: str | None = None,
-    installed: str | None = None,
+    installed: str | float | datetime.date | None = None,
     until: str | float | datetime.date | None = None,
     distribution: str | None = None,
     shape: float | None = None,
@@ -278,7 +297,8 @@ def fit(  # type: ignore[misc]
 
     Args:
         records: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
-        condition, before, after, gap, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
+        condition, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
+        before, after, gap, count: Likewise.
         measurement, failure_level, start_level: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
         lifetime, failed, failed_when, entry, installed, until, distribution, shape: As for `fit_lifetime`.

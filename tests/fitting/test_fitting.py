@@ -388,7 +388,7 @@ def test_the_command_goes_from_records_to_a_judged_policy(cli, yearly):
     yearly.assign(site=np.where(yearly.asset < 75, "N/E", "west")).to_csv("records.csv", index=False)
     first = cli(*COMMAND, "--by", "site", "--out", "model.toml")
     assert (first.code, first.err) == (0, "")
-    assert "What became of the 900 readings" in first.out and "Wrote model-N-E.toml" in first.out
+    assert "from 900 readings: 504 unchanged" in first.out and "Wrote model-N-E.toml" in first.out
     judged = cli(
         *COMMAND, "--by", "site", "--model", "model.toml", "--set", "planned=6000", "--discount", 0.9, "--json"
     )

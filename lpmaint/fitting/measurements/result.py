@@ -13,7 +13,6 @@ from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import estimates_table, with_limits
 from lpmaint.fitting.measurements.estimate import Changes
 from lpmaint.fitting.measurements.jumps import JumpCosts, Jumps, jump_costs
-from lpmaint.fitting.records.pairs import accounting_table
 from lpmaint.fitting.starter import Costs, line
 from lpmaint.policy.reading_error import reading_error_warning
 from lpmaint.text.document import Block, Listing, Sentence
@@ -151,7 +150,6 @@ class MeasurementFit(BaseFit):
         if len(self.jumps):
             sizes = self.jumps["size"].map(lambda size: figure(size, 3))
             yield Listing(self.jumps.assign(size=sizes), "Jumps, which the model does not have", _JUMPS_SHOWN)
-        yield accounting_table(self.accounting)
         if self.groups:
             yield _group_table(self)
 

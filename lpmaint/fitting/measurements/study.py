@@ -6,7 +6,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -97,6 +97,14 @@ def _first_readings(history: History, values: np.ndarray) -> np.ndarray:
     return first
 
 
+def _level_when_new(history: History, values: np.ndarray, levels: Levels) -> float:
+    """From the readings that were taken at installation. Later first readings have already drifted."""
+    at_start = values[(history.installed == history.layout.times) & ~np.isnan(values)]
+    if not at_start.size:
+        raise InputError(f"{option('installed')} needs {option('start_level')}, the reading of a new unit")
+    return levels.start_from(at_start)
+
+
 def study_measurements(
     history: History, levels: Levels, settings: Settings, given: Sequence[Caution]
 ) -> MeasurementFit:
@@ -104,13 +112,18 @@ def study_measurements(
     settings.costs.check_operating(1)
     values = _read_values(history, settings.missing)
     first = _first_readings(history, values)
+    if history.installed is not None and levels.start is None:
+        levels = replace(levels, start=_level_when_new(history, values, levels))
     start = levels.start_from(values[first])
     placeholder_codes(np.where(first & (values == start), np.nan, values), history.layout.place)
     # A reading's rank stands for its condition, so that readings are paired just as ratings are.
     direction = 1 if levels.failure > start else -1
-    states, worsening = pd.factorize(direction * values, sort=True)
-    study = _Study(history, history.readings(states), worsening, direction, first, levels, settings)
-    return fit_with_groups(study.fit, history.groups, history.interpretation(settings.ignore), given)
+    new = np.nan if history.installed is None else start
+    states, worsening = pd.factorize(direction * np.append(values, new), sort=True)
+    study = _Study(
+        history, history.readings(states[:-1], int(states[-1])), worsening, direction, first, levels, settings
+    )
+    return fit_with_groups(study.fit, history.groups, lambda fit: history.interpretation(fit.accounting), given)
 
 
 @dataclass(frozen=True)
@@ -203,7 +216,7 @@ class _Study:
         found = zip(pairs.reading[jumps.rows], jumps.sizes, strict=True) if jumps else ()
         for reading, size in found:
             column, row = divmod(int(reading), len(layout.sheet))
-            asset = " ".join(layout.sheet.text(key)[row] for key in columns.asset)
+            asset = self.history.asset_name(int(reading))
             if columns.time:
                 time = f"{layout.sheet.heading(columns.time)} {layout.sheet.text(columns.time)[row]}"
             else:

@@ -17,6 +17,7 @@ from scipy import linalg, optimize
 from lpmaint.errors import InputError, listing, option
 from lpmaint.fitting.intervals import Resampling
 from lpmaint.fitting.ratings.likelihood import Likelihood
+from lpmaint.fitting.records.pairs import Pairs
 from lpmaint.fitting.scale import Listed, folded, items
 from lpmaint.support import progress
 from lpmaint.wear.chain import transitive_closure
@@ -174,14 +175,18 @@ def _random_starts(likelihood: Likelihood, free: np.ndarray) -> Iterator[np.ndar
         yield _complete(likelihood, rows * free)
 
 
-def bootstrap(likelihood: Likelihood, best: Estimate, assets: np.ndarray, resampling: Resampling) -> np.ndarray:
+def bootstrap(likelihood: Likelihood, best: Estimate, pairs: Pairs, resampling: Resampling) -> np.ndarray:
     """P or Q fitted to assets drawn with replacement, since one asset's pairs are not independent."""
-    distinct, asset = np.unique(assets, return_inverse=True)
+    _, first, asset = np.unique(pairs.asset, return_index=True, return_inverse=True)
+    copies = pairs.copies[first]
     samples, random = resampling.samples, np.random.default_rng(resampling.seed)
     found = np.empty((samples, likelihood.size, likelihood.size))
     for sample in range(samples):
-        drawn = np.bincount(random.integers(len(distinct), size=len(distinct)), minlength=len(distinct))
-        counts = np.bincount(likelihood.kind, drawn[asset])
+        if (copies == 1).all():
+            drawn = np.bincount(random.integers(len(copies), size=len(copies)), minlength=len(copies))
+        else:
+            drawn = random.multinomial(copies.sum(), copies / copies.sum())
+        counts = np.bincount(likelihood.kind, drawn[asset] * pairs.count / pairs.copies)
         with progress.stage(f"bootstrap sample {sample + 1:,} of {samples:,}"):
             found[sample] = _ascend(likelihood, counts, best.matrix, best.free, _ROUGH)[0]
     return found

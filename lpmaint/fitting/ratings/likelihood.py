@@ -59,7 +59,7 @@ class Likelihood:
         gaps, gap = np.unique(np.round(pairs.gap, _GAP_DECIMALS), return_inverse=True)
         keys, self.kind = np.unique((gap * size + pairs.start) * size + pairs.end, return_inverse=True)
         self.gap, self.start, self.end = gaps[keys // size**2], keys // size % size, keys % size
-        self.counts = np.bincount(self.kind).astype(float)
+        self.counts = np.bincount(self.kind, pairs.count)
         self._plans: dict[float, _Plan] = {}
 
     def evaluate(self, matrix: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:

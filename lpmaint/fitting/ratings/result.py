@@ -15,7 +15,6 @@ import pandas as pd
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fitting.base import BaseFit
 from lpmaint.fitting.intervals import estimates_table
-from lpmaint.fitting.records.pairs import accounting_table
 from lpmaint.fitting.starter import Costs, check_starter_path, line, toml
 from lpmaint.models.beliefs import INSPECTION_KEYS
 from lpmaint.models.fit_notes import OPERATING_STEP
@@ -178,7 +177,6 @@ class Fit(BaseFit):
         yield Sentence(
             f"Fitted {self.pairs_used:,} pairs of readings {how}; log-likelihood {self.log_likelihood:,.2f}", "lead"
         )
-        yield accounting_table(self.accounting)
         period = str(self._period) if self._period.unit else f"a period of {self.period} in the times' own unit"
         if len(self.rates):
             rates = self.rates.set_index(self.rates["from"] + " to " + self.rates["to"]).rename(

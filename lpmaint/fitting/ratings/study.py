@@ -16,6 +16,7 @@ from lpmaint.fitting.ratings.estimate import Estimate, Moves, bootstrap, estimat
 from lpmaint.fitting.ratings.likelihood import Likelihood
 from lpmaint.fitting.ratings.result import Fit, failure_rate_breaks
 from lpmaint.fitting.records.history import LONGEST_GAP, History
+from lpmaint.fitting.records.overlooked import check_unused_counts
 from lpmaint.fitting.records.pairs import Pairs, Readings, Tally, make_pairs, outcomes, without_rounding
 from lpmaint.fitting.starter import Costs
 from lpmaint.text.units import Units
@@ -23,6 +24,7 @@ from lpmaint.wear.chain import ConditionChain
 
 _FEW_PAIRS, _FEW_ASSETS = 20, 5  # behind one row of the matrix
 _SHORT_GAP, _LONG_GAP = 0.2, 50  # in periods: a usual gap outside these suggests that the period is in the wrong unit
+_VISITS_IN_A_LIFE = 20  # an age at the first reading may be so many times longer than a gap
 _LIFE_MATTERS = 0.1  # the share by which two expected lives must differ to be worth a warning
 
 
@@ -37,7 +39,7 @@ def study_ratings(
     """`states` gives each reading's place in `names`, or -1. `given` is as for `fit_with_groups`."""
     settings.costs.check_operating(len(names) - 1)
     study = _Study(history, history.readings(states), names, moves, settings.costs, settings.resampling)
-    return fit_with_groups(study.fit, history.groups, history.interpretation(settings.ignore), given)
+    return fit_with_groups(study.fit, history.groups, lambda fit: history.interpretation(fit.accounting), given)
 
 
 @dataclass(frozen=True)
@@ -72,18 +74,23 @@ class _Study:
                 f'{self.history.layout.row_place(int(pairs.reading[at]))}: the condition goes from "{start}" to '
                 f'"{end}", which no chain of {option("moves")} allows; add a move such as {start}:{end}'
             )
-        ruled_out = int(impossible.sum())
+        ruled_out = int(pairs.count[impossible].sum())
         pairs = pairs.without(impossible)
         tally = replace(tally, improved=tally.improved - ruled_out, ruled_out=ruled_out)
         if not len(pairs):
             remedy = (
                 _reversed_scale(self.names, tally)
-                or f"Check {option('asset')} and {option('time')}: an asset needs two readings"
+                or f"Check {option('asset')} and {option('time')}: an asset needs two readings, or one and "
+                f"{option('installed')}"
             )
             source = group or self.history.layout.sheet.name
             raise InputError(f"{source} has no pair of readings to fit ({outcomes(self._accounting(tally))}). {remedy}")
         if not group:
             self.history.check_times(pairs)
+            if not self.history.columns.count:
+                check_unused_counts(self.history.layout.sheet, self.history.suspects, pairs)
+        if pairs.from_new.all():
+            _check_single_visits(self.names, self.moves)
         return pairs, tally
 
     def _likelihood(self, pairs: Pairs) -> Likelihood:
@@ -107,7 +114,7 @@ class _Study:
 
     def _result(self, pairs: Pairs, tally: Tally, likelihood: Likelihood, best: Estimate) -> Fit:
         names, size = list(self.names), len(self.names)
-        matrices = bootstrap(likelihood, best, pairs.asset, self.resampling)
+        matrices = bootstrap(likelihood, best, pairs, self.resampling)
         samples = np.array([per_period(likelihood, matrix) for matrix in matrices]).reshape(matrices.shape)
         samples.flags.writeable = False
         runs = Likelihood(pairs.runs(), size, likelihood.continuous)
@@ -132,7 +139,7 @@ class _Study:
             period=self.history.layout.period.as_given,
             method="continuous" if likelihood.continuous else "discrete",
             log_likelihood=best.log_likelihood,
-            pairs_used=len(pairs),
+            pairs_used=int(pairs.count.sum()),
             pairs_improved=tally.improved + tally.ruled_out,
             accounting=self._accounting(tally),
             samples=samples,
@@ -168,6 +175,17 @@ def _times(conditions: Sequence[str], transitions: np.ndarray, samples: np.ndarr
     return pd.DataFrame(columns)
 
 
+def _check_single_visits(conditions: Sequence[str], moves: Moves) -> None:
+    """One visit shows how far an asset has come, but not by which way."""
+    if moves.direct.sum() < len(conditions) and (moves.listed or len(conditions) == 2):
+        return
+    problem = "each asset is seen only once, which shows how far it has come but not by which moves"
+    remedy = f"give {option('moves', 'next')}, if conditions are passed one at a time and never regained"
+    if not moves.listed:
+        raise InputError(f"{problem}, so the matrix cannot be identified; {remedy}")
+    warn(f"{problem}, so quite other rates may fit as well; {remedy}", "moves-not-identified")
+
+
 def _check_converged(best: Estimate) -> None:
     if not best.converged:
         warn(
@@ -187,7 +205,7 @@ def _fit_for_step(pairs: Pairs, size: int, moves: Moves, resampling: Resampling,
     likelihood = _likelihood(replace(pairs, gap=without_rounding(gap)), size, moves)
     best = estimate(likelihood, moves)
     _check_converged(best)
-    samples = bootstrap(likelihood, best, pairs.asset, resampling)
+    samples = bootstrap(likelihood, best, pairs, resampling)
     return np.array([per_period(likelihood, matrix) for matrix in (best.matrix, *samples)])
 
 
@@ -233,12 +251,17 @@ def _warn_of_pairs(conditions: Sequence[str], pairs: Pairs, tally: Tally, moves:
             f"pairs that improve in a way that the moves rule out are left out ({tally.ruled_out:,} in all)",
             "improvements-left-out",
         )
-    starts = np.bincount(pairs.start, minlength=size)[:-1]
-    assets = np.bincount(np.unique(pairs.asset * size + pairs.start) % size, minlength=size)[:-1]
-    leaving = np.bincount(pairs.start[pairs.start != pairs.end], minlength=size)[:-1]
+    observed = np.bincount(pairs.start * size + pairs.end, pairs.count, size**2).astype(int).reshape(size, size)
+    _, distinct = np.unique(pairs.asset * size + pairs.start, return_index=True)
+    starts = observed.sum(axis=1)[:-1]
+    assets = np.bincount(pairs.start[distinct], pairs.copies[distinct], size).astype(int)[:-1]
+    leaving = starts - observed.diagonal()[:-1]
+    if pairs.from_new.all():  # the evidence on a condition is then the assets that have reached it
+        reached = np.cumsum(observed[0, ::-1])[::-1]
+        starts = assets = np.where(observed[0] > 0, reached, 0)[:-1]
+        leaving = reached[1:]
     names = np.array([f'"{name}"' for name in conditions[:-1]], dtype=object)
     remedy = f"group it with a neighbour in {option('conditions')} or {option('bins')}"
-    observed = np.bincount(pairs.start * size + pairs.end, minlength=size**2).reshape(size, size)
     fitted = moves.free(observed)[:-1].any(axis=1)
     if (passed := (starts == 0) & fitted).any():
         warn(
@@ -259,7 +282,7 @@ def _warn_of_pairs(conditions: Sequence[str], pairs: Pairs, tally: Tally, moves:
     if (thin := np.flatnonzero((starts > 0) & ((starts < _FEW_PAIRS) | (assets < _FEW_ASSETS)))).size:
         found = listing((f"{names[at]} (pairs: {starts[at]}, assets: {assets[at]})" for at in thin), 6)
         warn(f"too little data for {found}; such a row is rough and its intervals too narrow: {remedy}", "few-readings")
-    if (gap := np.median(pairs.gap)) > _LONG_GAP:
+    if (gap := np.median(pairs.gap)) > _LONG_GAP * (_VISITS_IN_A_LIFE if pairs.from_new.mean() > 0.5 else 1):
         warn(
             f"readings are typically {gap:,.0f} periods apart, so the period may be too short; {option('period')} "
             f"sets it (365.25 is a year if the times count days), and {option('date_format')} reads dates that look "

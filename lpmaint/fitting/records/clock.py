@@ -9,6 +9,8 @@ import enum
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -59,8 +61,19 @@ _EVENT_WORDS = re.compile(
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """The `times` of some `cells`, in periods. A period is `length` of what they count, which for dates is days."""
+
+    times: np.ndarray
+    period: Period
+    counts: Literal["dates", "years", "numbers"]
+    length: float
+    cells: Sequence[str] = ()
+
+
 def is_time(text: str) -> bool:
-    return is_number(text) or is_date(text) or _fiscal_year(text) is not None
+    return is_number(text) or is_date(text) or fiscal_year(text) is not None
 
 
 def read_times(
@@ -75,6 +88,19 @@ def read_times(
 
     The first of the `headings` above the cells may name their unit.
     """
+    clock = read_clock(cells, numbers, place, timing, options, *headings)
+    return clock.times, clock.period
+
+
+def read_clock(
+    cells: Sequence[str],
+    numbers: Callable[[np.ndarray], np.ndarray],
+    place: Callable[[int], str],
+    timing: Timing,
+    options: ReadOptions,
+    *headings: str,
+) -> Clock:
+    """As `read_times`, with what it takes to put other times on the same clock."""
     distinct = {text for text in set(cells) if not is_placeholder(text)}
     cells = [text if text in distinct else "" for text in cells]
     pattern, blank = options.date_format, np.array([not text for text in cells])
@@ -101,17 +127,17 @@ def read_times(
         may_be_dates = not (period and not period.unit)  # a period that is a bare number says that they are numbers
         if may_be_dates:
             dated = _separated(set(dated), meaning) or dated
-        years = {text: _fiscal_year(dated.get(text, text)) for text in distinct}
+        years = {text: fiscal_year(dated.get(text, text)) for text in distinct}
         if all(years.values()):
             return _from_numbers(np.array([years.get(text) for text in cells], float), timing, None, first)
         if _are_dates(set(dated.values()), may_be_dates):
             texts = [dated.get(text, "") for text in cells]
-            return _from_dates(lambda days: parse_dates(texts, place, options.date_order, days), place, period)
+            return _from_dates(texts, lambda days: parse_dates(texts, place, options.date_order, days), place, period)
         pattern = _pattern_of_digits(distinct, first, period, meaning)
     if pattern == NOT_DATES:
         return _from_numbers(numbers(blank), timing, named, first, counted)
     texts = [dated.get(text, "") for text in cells]
-    return _from_dates(lambda days: parse_formatted(texts, place, pattern, days), place, period)
+    return _from_dates(texts, lambda days: parse_formatted(texts, place, pattern, days), place, period)
 
 
 def read_spans(
@@ -170,8 +196,8 @@ def _pattern_of_digits(distinct: set[str], place: str, period: Period | None, me
 
 
 def _from_dates(
-    dates: Callable[[bool], np.ndarray], place: Callable[[int], str], period: Period | None
-) -> tuple[np.ndarray, Period]:
+    cells: Sequence[str], dates: Callable[[bool], np.ndarray], place: Callable[[int], str], period: Period | None
+) -> Clock:
     """`dates(days)` reads the cells, without their times of day if `days`."""
     period = period or Period(1, "year")
     if not period.unit:
@@ -185,21 +211,21 @@ def _from_dates(
             f'{place(0)}: the times are dates, but the period is "{period}"; give it in one of the units year, '
             "quarter, month, week, day, hour and minute"
         )
-    return _days(dates(length >= 1), by_month=period.unit in ("year", "quarter", "month")) / length, period
+    days = _days(dates(length >= 1), by_month=period.unit in ("year", "quarter", "month"))
+    return Clock(days / length, period, "dates", length, cells)
 
 
-def _from_numbers(
-    times: np.ndarray, timing: Timing, named: Units | None, place: str, counted: bool = False
-) -> tuple[np.ndarray, Period]:
+def _from_numbers(times: np.ndarray, timing: Timing, named: Units | None, place: str, counted: bool = False) -> Clock:
     """Numbers that look like calendar years are taken as such, unless they are `counted`, or a unit is `named`."""
     low, high = _POSSIBLE_YEARS if timing.period and timing.period.unit else _RECENT_YEARS
-    if not counted and named in (None, A_YEAR) and not ((times < low) | (times > high)).any():
+    are_years = not counted and named in (None, A_YEAR) and not ((times < low) | (times > high)).any()
+    if are_years:
         timing, named = Timing(timing.period or Period(1, "year")), A_YEAR
     period, length = timing.of_numbers(named, place)
-    return times / length, period
+    return Clock(times / length, period, "years" if are_years else "numbers", length)
 
 
-def _fiscal_year(text: str) -> int | None:
+def fiscal_year(text: str) -> int | None:
     """The first year of 2019/20, 2019-2020 or FY2019."""
     if parts := re.fullmatch(r"(?:FY ?)?(\d{4}) ?[/\u2013-] ?(\d\d|\d{4})", text, re.IGNORECASE):
         return int(parts[1]) if str(int(parts[1]) + 1).endswith(parts[2]) else None

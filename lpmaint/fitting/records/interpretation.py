@@ -39,6 +39,7 @@ class Interpretation:
     left_out: Mapping[str, int] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
     suspects: tuple[str, ...] = ()
+    item: str = "row"  # what `left_out` counts
 
     @classmethod
     def of(cls, table: Sheet, row: str, used: Iterable[str], ignore: Listed = None, **fields: Any) -> Interpretation:
@@ -61,7 +62,7 @@ class Interpretation:
                 values = [f'"{code.value[:40]}" ({counted(code.rows, "row")})' for code in codes]
                 yield Sentence(listing(values, _MOST_SHOWN), label=f"{treatment.capitalize()}s")
         if self.left_out:
-            reasons = [f"{counted(rows, 'row')}: {reason}" for reason, rows in self.left_out.items()]
+            reasons = [f"{counted(rows, self.item)}: {reason}" for reason, rows in self.left_out.items()]
             yield Sentence("; ".join(reasons), label="Left out")
         if self.unused:
             yield Sentence(listing(self.unused, _MOST_SHOWN), label="Not used")

@@ -1,4 +1,4 @@
-"""Tables with a row per reading, a column per year, a file per year or a row per pair, all as one list of readings."""
+"""Tables with a row per reading, a column per year or asset, a file per year or a row per pair, as one list."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from lpmaint.errors import InputError, listing, option, warn
 from lpmaint.fitting.period import Period, Timing, unit_in
-from lpmaint.fitting.records.clock import YEAR, is_time, read_spans, read_times
+from lpmaint.fitting.records.clock import YEAR, Clock, is_time, read_clock, read_spans
 from lpmaint.tables.cells import column_key, is_placeholder
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
@@ -21,15 +21,18 @@ from lpmaint.tables.sheet import JoinedSheet, Sheet
 class Layout:
     """The readings are the cells of `columns`, one column after another. `times` are in periods.
 
-    `headed` are the times as the headings of a wide table give them. With `paired`, each row stands alone.
+    `headed` are the times as the headings of a wide table give them. With `paired`, each row stands alone, and
+    there is no `clock`. With `by_asset`, each column is an asset.
     """
 
     sheet: Sheet
     columns: tuple[str, ...]
     times: np.ndarray
     period: Period
+    clock: Clock | None = None
     headed: tuple[str, ...] = ()
     paired: bool = False
+    by_asset: bool = False
 
     def cells(self) -> np.ndarray:
         return np.concatenate([self.sheet.text(column) for column in self.columns])
@@ -49,8 +52,9 @@ class Layout:
         return np.tile(per_row, len(self.columns))
 
 
-def long_layout(sheet: Sheet, time: str, condition: str, timing: Timing, options: ReadOptions) -> Layout:
-    times, period = read_times(
+def long_layout(sheet: Sheet, time: str, columns: Sequence[str], timing: Timing, options: ReadOptions) -> Layout:
+    """A row for each time. Several `columns` are an asset each."""
+    clock = read_clock(
         sheet.text(time).tolist(),
         lambda skip: sheet.blanked(time, skip).numbers(time, np.nan),
         lambda row: f"{sheet.place(row)}, {time}",
@@ -58,7 +62,17 @@ def long_layout(sheet: Sheet, time: str, condition: str, timing: Timing, options
         options,
         sheet.heading(time),
     )
-    return Layout(sheet, (condition,), times, period)
+    times = np.tile(clock.times, len(columns))
+    return Layout(sheet, tuple(columns), times, clock.period, clock, by_asset=len(columns) > 1)
+
+
+def asset_columns(sheet: Sheet, stem: str, taken: Sequence[str]) -> list[str]:
+    """The headings that are `stem` with a number or a letter or two, as "Specimen 12" and "pump B" are."""
+    stem, others = re.escape(column_key(stem)), set(map(column_key, taken))
+    name = r"(?:.*\d.*|(?<![a-z])[a-z]{1,2}(?![a-z]))"
+    pattern = re.compile(rf"{stem}(?![a-z])[_.#]*{name}(?:_?[(\[].*)?|{name}[_.]{stem}(?:_?[(\[].*)?")
+    headings = zip(sheet.columns, sheet.headings, strict=True)
+    return [heading for column, heading in headings if column not in others and pattern.fullmatch(column)]
 
 
 def paired_layout(sheet: Sheet, before: str, after: str, gap: str, timing: Timing) -> Layout:
@@ -83,14 +97,12 @@ def yearly_layout(sheet: JoinedSheet, condition: str, timing: Timing) -> Layout:
                 f"{option('time')}, or name each file as in survey-2019.csv"
             )
         years.append(found.pop())
-    times, period = read_times(
-        years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, timing, ReadOptions()
-    )
+    clock = read_clock(years, lambda _: np.array(years, float), lambda at: sheet.parts[at].name, timing, ReadOptions())
     warn(
         f"{option('time')} is not given, so each file's name gives the year of its readings: {listing(years)}",
         "assumed-times",
     )
-    return Layout(sheet, (condition,), np.repeat(times, [len(part) for part in sheet.parts]), period)
+    return Layout(sheet, (condition,), np.repeat(clock.times, [len(part) for part in sheet.parts]), clock.period, clock)
 
 
 def wide_layout(
@@ -103,8 +115,8 @@ def wide_layout(
     def place(at: int) -> str:
         return f"{sheet.name}, heading of column {list(family)[at]}"
 
-    times, period = read_times(texts, lambda _: sheet.notation.parse(texts, place), place, timing, options)
-    return Layout(sheet, tuple(family), np.repeat(times, len(sheet)), period, tuple(texts))
+    clock = read_clock(texts, lambda _: sheet.notation.parse(texts, place), place, timing, options)
+    return Layout(sheet, tuple(family), np.repeat(clock.times, len(sheet)), clock.period, clock, tuple(texts))
 
 
 def _family(sheet: Sheet, taken: Sequence[str], stem: str | None, or_bare: bool) -> dict[str, str]:

@@ -29,11 +29,13 @@ _NO = {"no", "n", "false", "f", "none", "nein", "non", "falsch", "faux"}
 class MaintenanceMarks:
     """A code per reading: 0 for no mark, and otherwise equal where the marks are equal.
 
-    `rule` says in words how the column was read, where `meaning` alone does not.
+    `prior` is true where a reading's own cell tells of work at some time before it. `rule` says in words how the
+    column was read, where `meaning` alone does not.
     """
 
     column: str
     marks: np.ndarray
+    prior: np.ndarray
     meaning: str
     chosen_by_user: bool
     rule: str = ""
@@ -59,8 +61,12 @@ def read_marks(
     values = np.array([0.0 if _means_no(text) else min(readings(text).values(), default=np.nan) for text in distinct])
     keys = [text.casefold() if np.isnan(value) else value for text, value in zip(distinct, values, strict=True)]
     marks = pd.factorize(np.array([0.0, *keys], dtype=object))[0][1:][codes]
+    untouched = 0 if (values == 0).any() else 1  # where a counter starts
+    prior = {"after": np.zeros(len(marks), bool), "before": marks > 0, "change": ~(values <= untouched)[codes]}
     if meaning:
-        return MaintenanceMarks(column, marks, meaning, True)
+        return MaintenanceMarks(column, marks, prior[meaning], meaning, True)
+    if len(np.unique(asset)) == len(asset):  # after an asset's only reading, work would not be worth a mark
+        return MaintenanceMarks(column, marks, prior["before"], "before", False)
     # A flag is raised and lowered again. A counter, or the date of the last work, keeps its value until the next.
     order = np.lexsort((time, asset))
     following = (np.diff(asset[order]) == 0) & (np.diff(time[order]) > 0) & (marks[order][:-1] > 0)
@@ -78,7 +84,8 @@ def read_marks(
             "column that marks the readings next to each job",
             "maintenance-marks",
         )
-    return MaintenanceMarks(column, marks, "change" if counts else "after", False)
+    meaning = "change" if counts else "after"
+    return MaintenanceMarks(column, marks, prior[meaning], meaning, False)
 
 
 def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | None) -> MaintenanceMarks:
@@ -100,20 +107,24 @@ def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | No
     years = np.array([min(in_heading) for in_heading in headed])[order]
     earliest, latest = years[:-1] + (meaning == "before"), years[1:] - (meaning == "after")
     marks = np.zeros((len(years), len(sheet)), np.int64)
+    prior = np.zeros(marks.shape, bool)
     for column in columns:
         labels = sheet.labels(column)
         spanned = np.zeros((len(years) - 1, len(labels.distinct)), bool)
+        first_work = np.full(len(labels.distinct), np.inf)
         for code, text in enumerate(labels.distinct):
             if not (found := _years(text)) and not _means_no(text) and text != "0":
                 raise InputError(
                     f'{sheet.place(labels.first_row(code))}, {column}: "{text[:60]}" is not a year of work; '
                     "give years or dates, as in 2009 or 2009; 2014, or leave the cell blank"
                 )
+            first_work[code] = min(found, default=np.inf)
             for year in found:
                 spanned[:, code] |= (earliest <= year) & (year <= latest)
         marks[order[:-1]] |= spanned[:, labels.codes]
+        prior[order] |= first_work[labels.codes] <= years[:, None] - (meaning == "after")
     rule = "gives the years of work" + (f", done {meaning} that year's reading" if meaning else "")
-    return MaintenanceMarks(listing(columns), marks.ravel(), "after", True, rule)
+    return MaintenanceMarks(listing(columns), marks.ravel(), prior.ravel(), "after", True, rule)
 
 
 def _years(text: str) -> set[int]:

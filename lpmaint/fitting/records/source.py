@@ -22,6 +22,7 @@ Records: TypeAlias = Source | Sequence[Source]
 Column: TypeAlias = str | ArrayLike  # its name in the records, or its values
 
 _MOST_GROUPS = 200
+_LARGEST_COUNT = 10**9  # so that sums of counts stay exact
 _OF_FILES = ("sheet", "encoding", "header_row", "cell_range")
 
 
@@ -45,8 +46,10 @@ class Data:
         _check_order(arguments)
 
     def _is_one_date(self, name: str, value: object) -> bool:
-        """With dates of installation, one date of entry may serve all the units."""
+        """With dates of installation, one date of entry may serve all the units. So may one of installation."""
         is_date = isinstance(value, str | int | float | datetime.date | np.datetime64)
+        if name == "installed" and self.names.get("time") is not None:
+            return is_date
         return name == "entry" and is_date and self.names["installed"] is not None
 
     def read(self, expected: Sequence[str], options: ReadOptions) -> Sheet:
@@ -74,8 +77,14 @@ class Data:
 
 
 def _lists_columns(name: str, value: Any) -> bool:
-    """Several columns together may identify an asset, or give the years of work."""
+    """Several columns together may identify an asset, give the years of work, or hold an asset's readings each."""
+    if name in ("condition", "measurement"):
+        return isinstance(value, list | tuple | pd.Index) and _are_distinct_names(value)
     return name in ("asset", "maintenance") and not isinstance(value, pd.Series)
+
+
+def _are_distinct_names(names: Sequence[object]) -> bool:
+    return all(isinstance(name, str) for name in names) and 0 < len(names) == len(set(names))
 
 
 def _series(name: str, value: Any) -> pd.Series:
@@ -117,6 +126,20 @@ def _check_lengths(arrays: Mapping[str, pd.Series]) -> None:
                 f"{first} has {counted(len(reference), 'value')}, but {name} has {len(series):,}; give each one value "
                 "for every record"
             )
+
+
+def read_counts(table: Sheet, column: str) -> np.ndarray:
+    """How many each row stands for."""
+    counts = table.numbers(column)
+    if (wrong := (counts < 0) | (counts > _LARGEST_COUNT) | (counts != np.round(counts))).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{table.place(row)}, {column}: the count is {counts[row]:g}; give a whole number from 0 to "
+            f"{_LARGEST_COUNT:,}, and not a share or a size"
+        )
+    if not counts.any():
+        raise InputError(f"{table.name}, {column}: every count is 0; check {option('count')}")
+    return counts.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
