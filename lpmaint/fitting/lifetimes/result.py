@@ -247,7 +247,8 @@ def _count_table(fit: LifetimeFit) -> Listing:
             "predicted": fit.counts["predicted"].round(1),
         }
     )
-    return Listing(table, "Failures by age")
+    shared = "; one found at an inspection is shared among the ages at which it may have happened"
+    return Listing(table, f"Failures by age{shared if fit.found_at_inspections else ''}")
 
 
 def _group_table(fit: LifetimeFit) -> Listing:
