@@ -114,6 +114,8 @@ class AgeGrid(StateGrid):
     def _first_points(self, constrained: bool) -> np.ndarray:
         """The LP is free to choose any of these ages, but is offered the one at which the cost's slope is nil."""
         ages, turning, discount_rate = self.renewal.ages, self.renewal.turning_age, self.renewal.discount_rate
+        # With several modes, keep about as many ages as one has. HiGHS's presolve fails on a much longer chain.
+        ages = ages[:: -len(self.life.modes)][::-1]
         youngest = max(YOUNGEST * self.median, float(self.life.age_at(LEAST_HAZARD)))
         youngest = 0 if constrained else min(youngest, turning / 2, 1 / discount_rate if discount_rate else math.inf)
         near = turning * (1 + 0.9 * AGE_RESOLUTION * np.arange(-1, 2)) if turning < math.inf else np.zeros(0)
