@@ -66,7 +66,7 @@ SECTIONS = {
         _number("--failure-level", "The reading at which a unit has failed."),
         _number("--start-level", "That of a new unit.  [default: the median first reading]"),
     ],
-    "Lifetimes, with a row per unit": [
+    "Lifetimes: a row per unit, or with --asset and --time, a log of events": [
         _column("--lifetime", "Each unit's age when it failed or was last seen working."),
         _column("--failed", "Which of the two: 1/0, yes/no, F/S and the like.  [default: all failed]"),
         _option("--failed-when", "LIST", "The values of that column that mean failure, if they are not plain."),
@@ -76,7 +76,10 @@ SECTIONS = {
             "When each unit was new; --lifetime and --entry are then dates. Among readings it counts as one, and may "
             "be a number, such as 0.",
         ),
-        _option("--until", "DATE", "With --installed: when the records end, for the units still in service."),
+        _option("--until", "DATE", "With --installed, or in a log: when the records end. It may be a column."),
+        _column("--last-working", "For failures found at inspections: the last age seen working, or one number."),
+        _column("--survivors", "A second column: the survivors' ages or, with --count, their number."),
+        _option("--planned", "FILE", "Beside a log of failures, one of planned work.", type=click.Path(path_type=Path)),
         _option(
             "--distribution",
             "NAME",

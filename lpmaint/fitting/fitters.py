@@ -27,14 +27,20 @@ AnyFit = Fit | LifetimeFit | MeasurementFit
 
 
 def fit_lifetime(
-    lifetime: Column,
+    lifetime: Column | None = None,
     *,
     data: Records | None = None,
     failed: Column | None = None,
     failed_when: Listed = None,
-    entry: Column | datetime.date | None = None,
-    installed: Column | None = None,
-    until: str | float | datetime.date | None = None,
+    entry: Column | float | datetime.date | None = None,
+    installed: Column | float | datetime.date | None = None,
+    until: Column | float | datetime.date | None = None,
+    last_working: Column | float | datetime.date | None = None,
+    count: Column | None = None,
+    survivors: Column | None = None,
+    asset: Column | Sequence[str] | None = None,
+    time: Column | None = None,
+    planned: Records | None = None,
     distribution: str | None = None,
     shape: float | None = None,
     by: Column | None = None,
@@ -51,14 +57,21 @@ def fit_lifetime(
     Each column is an array, as in `fit_lifetime(ages, failed=flags)`, or with `data` the name of one of its columns.
 
     Args:
-        lifetime: Each unit's age when it failed or was last seen working.
+        lifetime: Each unit's age when it failed or was last seen working. "398+" is a survivor's.
         data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
         failed: Which of the two, as in True/False, 1/0, yes/no or F/S. Without it, every unit failed.
         failed_when: The values of `failed` that mean failure, where they are not plain.
         entry: Each unit's age when its records began, if that is not 0.
         installed: The date on which each unit was new. `lifetime` and `entry` are then dates too, and `entry` may be
             one date for all.
-        until: With `installed`, the date on which the records end. A unit with no other date was working then.
+        until: With `installed` or `time`, when the records end. A unit with no earlier date was working then.
+        last_working: For failures found at inspections, the last age at which each unit was seen working, or one for
+            all. `lifetime` is the age at which it was found failed, and a unit with none was still working.
+        count: The number of units that each row stands for.
+        survivors: A second column: the survivors' ages or, with `count`, their number. The first is then of failures.
+        asset, time: In place of `lifetime`, a log of events: whose each is, and its date or the reading of a meter.
+            Each renews the part. With `data`, `asset` may be a list of columns, such as the machine and the part.
+        planned: Beside a log in `data`, another, of replacements that were not failures.
         distribution: "weibull" (the default), "gamma", "gompertz", "loglogistic", "lognormal", "exponential", or
             "best" for the lowest AIC.
         shape: Hold the distribution's `shape`, or the lognormal's `sigma`, where failures are too few to find it.
@@ -74,10 +87,29 @@ def fit_lifetime(
     """
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     assumption = Assumption.parse(distribution, shape)
-    records = Data(data, lifetime=lifetime, failed=failed, entry=entry, installed=installed, by=by)
-    columns = LifeColumns(**records.names, failed_when=failed_when, until=until, missing=missing)
+    if planned is not None and (data is None or time is None):
+        raise InputError(
+            f"{option('planned')} goes with a table of failures that is a log of events; name the columns that both "
+            f"have with {option('asset')} and {option('time')}"
+        )
+    records = Data(
+        data,
+        lifetime=lifetime,
+        failed=failed,
+        entry=entry,
+        installed=installed,
+        until=until,
+        last_working=last_working,
+        count=count,
+        survivors=survivors,
+        asset=asset,
+        time=time,
+        by=by,
+    )
+    names: dict[str, Any] = {**records.names, "asset": tuple(items(records.names["asset"]))}
+    columns = LifeColumns(**names, failed_when=failed_when)
     with recording() as given:
-        return study_lifetimes(records.read(columns.expected(), settings.reading), columns, assumption, settings, given)
+        return study_lifetimes(records, planned, columns, assumption, settings, given)
 
 
 def fit_ratings(
@@ -240,6 +272,8 @@ _FITTERS: dict[type[AnyFit], Callable[..., AnyFit]] = {
 @overload
 def fit(records: Records, *, lifetime: str, **options: Any) -> LifetimeFit: ...
 @overload
+def fit(records: Records, *, time: str, failed: str, **options: Any) -> LifetimeFit: ...
+@overload
 def fit(records: Records, *, measurement: str | Sequence[str], **options: Any) -> MeasurementFit: ...
 @overload
 def fit(records: Records, **options: Any) -> Fit: ...
@@ -269,6 +303,9 @@ def fit(  # type: ignore[misc]
     entry: str | None = None,
     installed: str | float | datetime.date | None = None,
     until: str | float | datetime.date | None = None,
+    last_working: str | float | datetime.date | None = None,
+    survivors: str | None = None,
+    planned: Records | None = None,
     distribution: str | None = None,
     shape: float | None = None,
     missing: Listed = None,
@@ -292,8 +329,9 @@ def fit(  # type: ignore[misc]
 ) -> AnyFit:
     """Fit the wear in a model to records, by maximum likelihood.
 
-    With `lifetime` the result is a `LifetimeFit`, with `measurement` a `MeasurementFit`, and otherwise a `Fit`, which
-    holds a transition matrix. `fit_lifetime`, `fit_measurements` and `fit_ratings` do the work, and take arrays too.
+    With `lifetime`, or with `time` and `failed`, the result is a `LifetimeFit`; with `measurement`, a
+    `MeasurementFit`; and otherwise a `Fit`, which holds a transition matrix. `fit_lifetime`, `fit_measurements` and
+    `fit_ratings` do the work, and take arrays too.
 
     Args:
         records: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
@@ -302,6 +340,7 @@ def fit(  # type: ignore[misc]
         measurement, failure_level, start_level: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
         lifetime, failed, failed_when, entry, installed, until, distribution, shape: As for `fit_lifetime`.
+        last_working, survivors, planned: Likewise. It takes `count`, `asset` and `time` too.
         missing, ignore, period, time_unit, by, bootstrap, seed: As for all three.
         preventive_cost, corrective_cost, operating_cost, currency: For the result's `write` and `to_model`.
         sheet, encoding, decimal: For a file that is ambiguous without them.
@@ -319,8 +358,11 @@ def fit(  # type: ignore[misc]
 
 
 def kind_asked_for(arguments: Mapping[str, object]) -> type[AnyFit]:
-    """The kind of result that `fit` gives for these arguments."""
-    return next((kind for kind in _FITTERS if arguments.get(kind._argument) is not None), Fit)
+    """The kind of result that `fit` gives for these arguments. Times with no reading may be a log of events."""
+    given = {name for name, value in arguments.items() if value is not None}
+    of_lives = _arguments(LifetimeFit).keys() - _arguments(Fit).keys() - _arguments(MeasurementFit).keys()
+    otherwise = LifetimeFit if given & of_lives and given & {"asset", "time"} else Fit
+    return next((kind for kind in _FITTERS if kind._argument in given), otherwise)
 
 
 def _arguments(kind: type[AnyFit]) -> Mapping[str, inspect.Parameter]:

@@ -184,13 +184,11 @@ def test_bad_records_are_refused_by_name(change, options, words):
         fit(pd.DataFrame({"age": [5, 6, 7, 9], "event": [1, 1, 1, 0]} | change), **options)
 
 
-def test_a_forgotten_column_and_a_missing_age_are_warned_of():
-    table = records(stats.weibull_min(2), 40).rename(columns={"since": "entry"})
+def test_a_missing_age_is_warned_of():
+    table = records(stats.weibull_min(2), 40)
     table.loc[3, "age"] = np.nan
-    with pytest.warns(LpmaintWarning) as given:
-        assert lpmaint.fit(table, lifetime="age").left_out == 1
-    said = " ".join(str(warning.message) for warning in given)
-    assert all(words in said for words in ('failed="event"', 'entry="entry"', "index 3, age: a row with no age"))
+    with pytest.warns(LpmaintWarning, match="index 3, age: a row with no age"):
+        assert fit(table).left_out == 1
 
 
 def dated_records():
@@ -220,7 +218,6 @@ def test_dates_give_the_same_fit_as_the_ages_between_them():
     ("change", "options", "words"),
     [
         ({}, {"until": None}, "give the date on which the records end"),
-        ({}, {"until": "2015-01-01"}, "ends after until"),
         ({}, {"until": "soon"}, '^until: "soon"'),
         ({"new": "2019-06-01"}, {}, "ends before it begins"),
         ({"event": 1}, {}, "the unit failed .event., but out is blank"),

@@ -1,273 +1,264 @@
-"""Each unit's life from a table: its ages at entry and at exit, from ages or dates, and whether it failed."""
+"""Lives from a table with a row for each unit, or for several alike: their ages or dates, and whether they failed."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from lpmaint.errors import InputError, counted, listing, option, warn
+from lpmaint.fitting.base import Settings
 from lpmaint.fitting.lifetimes.lives import Lives
-from lpmaint.fitting.period import Period, Timing, unit_in
-from lpmaint.fitting.records.clock import is_time, read_spans, read_times
-from lpmaint.fitting.scale import Listed, are_among, are_missing, items, rating_value
+from lpmaint.fitting.lifetimes.times import Times, and_more, is_one_time, read_ages, read_moments
+from lpmaint.fitting.period import Period
+from lpmaint.fitting.records.clock import is_time
+from lpmaint.fitting.records.interpretation import Interpretation
+from lpmaint.fitting.records.outcomes import codes_of, read_outcomes
+from lpmaint.fitting.records.source import read_counts
+from lpmaint.fitting.scale import Listed, rating_value
 from lpmaint.tables.cells import cell_text, column_key
-from lpmaint.tables.dates import is_date
-from lpmaint.tables.numbers import is_number
-from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import Sheet
-from lpmaint.text.units import Units
-
-_FAILED = "1 yes y true t f fail failed failure fault faulty broken breakdown dead died event corrective exact ja oui"
-_WORKING = (
-    "0 no n false s c censored right_censored suspended suspension survived survivor working running operating "
-    "in_service active alive ok preventive nein non"
-)
-_MEANS_FAILED = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_WORKING.split(), False)
-_OPPOSITE_HEADINGS = ("cens", "suspen", "surviv", "alive", "working", "running", "in_service", "active")
-_YES_OR_NO = {"1", "0", "yes", "no", "y", "n", "true", "false", "t", "ja", "nein", "oui", "non"}
-_COUNT_HEADINGS = ("count", "quantity", "qty", "frequency", "freq", "number_in_state")
-_ENTRY_HEADINGS = ("entry", "entry_age", "age_at_entry")
 
 
 @dataclass(frozen=True)
 class LifeColumns:
-    """Each is what was given to the argument of that name."""
+    """Each is what was given to the argument of that name. With `time`, the records are a log of events."""
 
-    lifetime: str
-    failed: str | None
-    failed_when: Listed
-    entry: str | None
-    installed: str | None
-    until: object
-    missing: Listed
-    by: str | None
+    lifetime: str | None = None
+    failed: str | None = None
+    failed_when: Listed = None
+    entry: Any = None
+    installed: Any = None
+    until: Any = None
+    last_working: Any = None
+    count: str | None = None
+    survivors: str | None = None
+    asset: tuple[str, ...] = ()
+    time: str | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
+        if (self.lifetime is None) == (self.time is None) or (self.lifetime and self.asset):
+            raise InputError(
+                f"give either {option('lifetime')}, where each row is a life of its own, or {option('asset')} and "
+                f"{option('time')}, where each is an event in a log"
+            )
         if self.failed_when is not None and not self.failed:
             raise InputError(
                 f"{option('failed_when')} says how to read a column; name that column with {option('failed')}"
             )
-        if self.until is not None and not self.installed:
+        if self.until is not None and self.installed is None and self.lifetime:
             raise InputError(
                 f"{option('until')} is for records of dates; name the column of each unit's first with "
                 f"{option('installed')}"
             )
-        named = [name for name in (self.lifetime, self.failed, self.entry, self.installed) if name]
+        for name in ("count", "survivors", "last_working"):
+            if self.time and getattr(self, name) is not None:
+                raise InputError(f"{option(name)} does not apply to a log of events; use it with {option('lifetime')}")
+        if self.survivors and (self.failed or self.installed is not None or (self.entry and not self.count)):
+            raise InputError(
+                f"{option('survivors')} is for a column beside the failures' ages or counts; with {option('failed')}, "
+                f"{option('installed')} or each unit's {option('entry')}, give the survivors rows of their own"
+            )
+        named = self._named()
         if len(set(map(column_key, named))) < len(named):
             raise InputError(f"the columns given are {listing(named)}; each option needs its own")
 
+    def _named(self) -> list[str]:
+        times = [name for name in (self.entry, self.installed, self.last_working) if isinstance(name, str)]
+        names = (self.lifetime, *self.asset, self.time, self.failed, self.count, self.survivors)
+        return [str(name) for name in names if name] + [name for name in times if not is_time(name)]
+
     def expected(self) -> list[str]:
         """The names by which to recognise the row of headings."""
-        return [str(name) for name in (self.lifetime, self.failed, self.entry, self.installed, self.by) if name]
+        return self._named() + ([self.by] if self.by else [])
+
+    def used(self) -> list[str]:
+        """Those, and the arguments that may name a column or give one time."""
+        return [*self.expected(), *map(str, filter(None, (self.entry, self.installed, self.last_working, self.until)))]
 
 
 @dataclass(frozen=True, eq=False)
-class Ages:
-    """In periods, for each row; `exit` is NaN where unknown. A unit is `in_service` if `until` gave its exit."""
+class LifeRecords:
+    """`rows` gives each of the `lives` its row in the table. `left_out` marks the rows that were of no use."""
 
-    entry: np.ndarray
-    exit: np.ndarray
-    in_service: np.ndarray
+    lives: Lives
+    rows: np.ndarray
+    left_out: np.ndarray
     period: Period
+    interpretation: Interpretation
 
 
-def read_ages(table: Sheet, columns: LifeColumns, timing: Timing, options: ReadOptions) -> Ages:
-    if columns.installed:
-        return _from_dates(table, columns, columns.installed, timing, options)
-    if options.date_order or options.date_format:
-        raise InputError(
-            f"{option('date_order')} and {option('date_format')} are for records of dates, which need "
-            f"{option('installed')}"
+def refuse(table: Sheet, wrong: np.ndarray, fault: str, remedy: str, column: str | None = None) -> None:
+    """Raise an error about the first of the rows that are `wrong`, if any is."""
+    if wrong.any():
+        place = table.place(int(wrong.argmax())) + (f", {column}" if column else "")
+        raise InputError(f"{place}: {fault}{and_more(wrong)}; {remedy}")
+
+
+def read_units(table: Sheet, columns: LifeColumns, settings: Settings) -> LifeRecords:
+    times, marked = _read_ages(table, columns, settings)
+    ended, seen, until = times.of["lifetime"], times.of["last_working"], times.of["until"]
+    entry, notes = np.nan_to_num(times.of["entry"]), list(times.notes)
+    flagged = _failures(table, columns, ~np.isnan(ended), marked)
+    if columns.installed is not None or columns.last_working is not None:
+        fault = f"the unit failed ({columns.failed}), but {columns.lifetime} is blank"
+        refuse(table, flagged & np.isnan(ended) & ~np.isnan(times.of["entry"]), fault, "enter when")
+    if marked.any():
+        notes.append(f"An age such as {table.text(str(columns.lifetime))[marked.argmax()]} is a survivor's.")
+
+    # A unit with no end was working when it was last seen or, if nothing says when, when the records end.
+    exit = np.where(np.isnan(ended), until, ended)
+    if columns.last_working is not None:
+        refuse(
+            table,
+            (seen > ended) & (flagged | (not is_one_time(table, columns.last_working))),
+            f"the unit was last seen working ({columns.last_working}) after it was found failed ({columns.lifetime})",
+            f"check it, or if the two columns are separate lists, give {option('survivors')} in place of "
+            f"{option('last_working')}",
         )
-    # Ages cannot be dates, so where nothing else names their unit, the period's own can.
-    unit = unit_in(table.heading(columns.lifetime))
-    if unit is None and timing.period and timing.period.unit:
-        unit = Units(1, timing.period.unit)
-    exits, unit = _ages(table, columns.lifetime, columns.missing, timing, unit)
-    entries = np.zeros(len(table))
-    if columns.entry:
-        entries, unit = _ages(table, columns.entry, columns.missing, timing, unit)
-        entries = np.nan_to_num(entries)
-    period, length = timing.of_numbers(unit, f"{table.name}, {columns.lifetime}")
-    return Ages(entries / length, exits / length, np.zeros(len(table), bool), period)
+        if not is_one_time(table, columns.last_working):
+            exit = np.where(np.isnan(ended), seen, ended)
+        seen = _with_never_seen(table, columns, seen, flagged & ~np.isnan(ended))
+        notes.append(f"A failure came after {columns.last_working} and by {columns.lifetime}.")
+    failed = flagged & ~np.isnan(ended)
+    _check_ages(table, columns, entry, exit, failed, times.period)
 
-
-def _ages(
-    table: Sheet, column: str, missing: Listed, timing: Timing, unit: Units | None
-) -> tuple[np.ndarray, Units | None]:
-    """The ages, NaN where there is none, and their unit."""
-    cells = table.text(column)
-    absent = are_missing(cells, missing)
-    first = int(absent.argmin())
-    if is_date(cells[first]) and not is_number(cells[first]):
-        raise InputError(
-            f'{table.place(first)}, {column}: "{cells[first]}" is a date, not an age; name the column of dates on '
-            f"which the units were new with {option('installed')}"
+    too_new = entry > until
+    if (later := (exit > until) & ~too_new).any():
+        notes.append(
+            f"A life that ends after {option('until')} is a survivor's up to then ({counted(int(later.sum()), 'row')})."
         )
-    ages, unit = read_spans(table, column, absent, timing, unit)
-    if (negative := ages < 0).any():
-        row = int(negative.argmax())
-        raise InputError(
-            f"{table.place(row)}, {column}: the time {cells[row]} is negative{_and_more(negative)}; give an age of 0 "
-            f"or more, or name a code for no age with {option('missing')}"
-        )
-    return ages, unit
+        exit = np.where(later, np.fmin(until, np.where(failed, seen, np.nan)), exit)
+        exit, failed = np.where(later, np.maximum(exit, entry), exit), failed & ~later
+
+    count = read_counts(table, columns.count) if columns.count else np.ones(len(table), np.int64)
+    unknown = np.isnan(exit)
+    lives, rows = Lives(entry, exit, failed, count, seen), np.arange(len(table))
+    if columns.survivors:
+        ages = exit if columns.count else times.of["survivors"]
+        number = read_counts(table, columns.survivors) if columns.count else count
+        lives, rows, unknown = with_survivors(lives, entry, ages, number), np.tile(rows, 2), unknown & np.isnan(ages)
+    _check_unknown(table, columns, unknown)
+
+    kept = ~np.isnan(lives.exit) & (lives.count > 0) & ~too_new[rows]
+    left_out = unknown | too_new
+    interpretation = Interpretation.of(
+        table,
+        _row_in_words(columns),
+        columns.used(),
+        settings.ignore,
+        codes=codes_of(table, columns.failed, flagged, ~left_out),
+        notes=(
+            *notes,
+            *([] if columns.failed or not failed[~left_out].all() or columns.survivors else ["All failed."]),
+        ),
+        left_out={"no age": unknown.sum(), f"not on record by {option('until')}": (too_new & ~unknown).sum()},
+    )
+    return LifeRecords(lives.take(kept), rows[kept], left_out, times.period, interpretation)
 
 
-def _from_dates(table: Sheet, columns: LifeColumns, installed: str, timing: Timing, options: ReadOptions) -> Ages:
-    """All the dates are read together, so that they share one order of day and month, and one length of month."""
-    entry_is_time = columns.entry is not None and not table.has(columns.entry) and is_time(cell_text(columns.entry))
-    named = [installed, columns.lifetime] + ([columns.entry] if columns.entry and not entry_is_time else [])
-    in_table = np.concatenate([table.text(column) for column in named])
-    in_table[are_missing(in_table, columns.missing)] = ""
-    given = {option("entry"): columns.entry if entry_is_time else None, option("until"): columns.until}
-    cells = [*in_table, *map(cell_text, given.values())]
+def with_survivors(lives: Lives, entry: np.ndarray, ages: np.ndarray, count: np.ndarray) -> Lives:
+    """With more rows, of units that were still working at these `ages`."""
+    return Lives(
+        np.append(lives.entry, entry),
+        np.append(lives.exit, ages),
+        np.append(lives.failed, np.zeros(len(ages), bool)),
+        np.append(lives.count, count),
+        np.append(lives.last_working, ages),
+    )
 
-    def place(at: int) -> str:
-        column, row = divmod(at, len(table))
-        return f"{table.place(row)}, {named[column]}" if at < len(in_table) else list(given)[at - len(in_table)]
 
-    def numbers(blank: np.ndarray) -> np.ndarray:
-        return table.notation.parse(np.where(blank, "", cells).tolist(), place, np.nan)
+def _row_in_words(columns: LifeColumns) -> str:
+    if columns.count and columns.survivors:
+        return f"the failures ({columns.count}) and the survivors ({columns.survivors}) of one age"
+    if columns.survivors:
+        return f"a failure's age ({columns.lifetime}), a survivor's ({columns.survivors}), or one of each"
+    return f"as many units as {columns.count} says" if columns.count else "a unit's life"
 
-    # Where neither heading says what the times are, the name of the argument does.
-    headings = table.heading(columns.lifetime), table.heading(installed), "installed"
-    times, period = read_times(cells, numbers, place, timing, options, *headings)
-    (start, end, *entries), (first_day, until) = times[:-2].reshape(len(named), -1), times[-2:]
-    in_service = np.isnan(end) & ~np.isnan(start)
-    if in_service.any() and np.isnan(until):
-        raise InputError(
-            f"{table.place(int(in_service.argmax()))}, {columns.lifetime}: the cell is blank{_and_more(in_service)}; "
+
+def _read_ages(table: Sheet, columns: LifeColumns, settings: Settings) -> tuple[Times, np.ndarray]:
+    """As `read_ages`, from ages or from dates. `entry` is NaN only where it is not known when the unit was new."""
+    given = {name: getattr(columns, name) for name in ("lifetime", "entry", "last_working", "until")}
+    if columns.installed is None:
+        times, marked = read_ages(table, given | {"survivors": None if columns.count else columns.survivors}, settings)
+        return replace(times, of=times.of | {"entry": np.nan_to_num(times.of["entry"])}), marked
+    when_new = rating_value(cell_text(columns.last_working)) == 0  # an age, even among dates
+    given |= {"installed": columns.installed} | ({"last_working": None} if when_new else {})
+    times = read_moments(table, given, settings)
+    ages = {name: moments - times.of["installed"] for name, moments in times.of.items()}
+    ages["entry"] = np.fmax(ages["entry"], ages["installed"])
+    if when_new:
+        ages["last_working"] = ages["installed"]
+    if is_one_time(table, columns.last_working):  # or none
+        refuse(
+            table,
+            np.isnan(ages["lifetime"]) & np.isnan(ages["until"]) & ~np.isnan(ages["installed"]),
+            "there is no date",
             "for units still in service, give the date on which the records end, as in "
-            f"{option('until', '2024-12-31')}"
+            f"{option('until', '2024-12-31')}",
+            columns.lifetime,
         )
-    end = np.where(in_service, until, end)
-    for wrong, fault in (
-        (end > until, f"ends after {option('until')}"),
-        (end < start, f"ends before it begins ({installed})"),
-    ):
-        if wrong.any():
-            raise InputError(f"{table.place(int(wrong.argmax()))}: the unit's life {fault}{_and_more(wrong)}; check it")
-    entry = np.fmax((entries[0] if entries else first_day) - start, 0)
-    return Ages(entry, end - start, in_service, period)
+    remedy = f"check it, or name a code for no date with {option('missing')}"
+    last = (
+        ages["lifetime"]
+        if is_one_time(table, columns.last_working)
+        else np.fmax(ages["lifetime"], ages["last_working"])
+    )
+    refuse(table, last < 0, f"the unit's life ends before it begins ({columns.installed})", remedy)
+    return replace(times, of=ages), np.zeros(len(table), bool)
 
 
-def _and_more(rows: np.ndarray) -> str:
-    """To follow what is said of the first of the rows marked."""
-    return f", as in {counted(int(rows.sum()) - 1, 'more row')}" if rows.sum() > 1 else ""
+def _failures(table: Sheet, columns: LifeColumns, ended: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """The rows that are said to be failures. Those `marked` have a survivor's plus."""
+    if not columns.failed:
+        return ended & ~marked
+    flagged = read_outcomes(table, columns.failed, columns.failed_when, ended & ~marked)
+    fault = f"the age is marked as a survivor's, but {columns.failed} says that the unit failed"
+    refuse(table, flagged & marked, fault, "correct one of them", columns.lifetime)
+    return flagged
 
 
-def read_lives(table: Sheet, columns: LifeColumns, ages: Ages) -> tuple[Lives, np.ndarray]:
-    """The lives of the rows that have an age, and those rows."""
-    lifetime, unknown = columns.lifetime, np.isnan(ages.exit)
+def _with_never_seen(table: Sheet, columns: LifeColumns, seen: np.ndarray, failed: np.ndarray) -> np.ndarray:
+    """A unit that was never seen working may have failed at any earlier age."""
+    if not (never := failed & np.isnan(seen)).any():
+        return seen
+    if (never == failed).all():
+        raise InputError(
+            f"{table.name}, {columns.last_working}: no failure has an age at which it was last seen working; if their "
+            f"own ages are exact, give {option('survivors')} in place of {option('last_working')}, and if they were "
+            "found at a first inspection, enter when they were new"
+        )
+    warn(
+        f"{table.place(int(never.argmax()))}, {columns.last_working}: the cell is blank{and_more(never)}, so the unit "
+        f"is taken to have failed at any time since it was new; if {columns.lifetime} is exact, repeat it there",
+        "assumed-times",
+    )
+    return np.where(never, 0, seen)
+
+
+def _check_ages(
+    table: Sheet, columns: LifeColumns, entry: np.ndarray, exit: np.ndarray, failed: np.ndarray, period: Period
+) -> None:
+    if (late := (entry > exit) & (exit >= 0)).any():
+        first, last = (period.span(age[late.argmax()]) for age in (entry, exit))
+        fault = f"the entry, {first} ({columns.entry}), is after the exit, {last} ({columns.lifetime})"
+        refuse(table, late, fault, "both are ages, counted from when the unit was new")
+    remedy = "if the age was rounded down, add half a step, and if the unit never worked, leave its row out"
+    refuse(table, failed & (exit == 0), "a failure at age 0", remedy, columns.lifetime)
+
+
+def _check_unknown(table: Sheet, columns: LifeColumns, unknown: np.ndarray) -> None:
     if unknown.all():
         raise InputError(
-            f"{table.name}, {lifetime}: every age is blank or missing; check {option('lifetime')} and "
+            f"{table.name}, {columns.lifetime}: every age is blank or missing; check {option('lifetime')} and "
             f"{option('missing')}"
         )
     if unknown.any():
         warn(
-            f"{table.place(int(unknown.argmax()))}, {columns.installed or lifetime}: a row with no age is left out "
-            f"({unknown.sum():,} in all). Fill it in if you can: if survivors are missing, lives look shorter than "
+            f"{table.place(int(unknown.argmax()))}, {columns.installed or columns.lifetime}: a row with no age is left "
+            f"out ({unknown.sum():,} in all). Fill it in if you can: if survivors are missing, lives look shorter than "
             "they are",
             "rows-left-out",
         )
-    failures = ~unknown & ~ages.in_service
-    if columns.failed:
-        failures = _failures(table, columns, failures, ages.in_service)
-    if (late := ages.entry > ages.exit).any():
-        row = int(late.argmax())
-        entry, exit = (ages.period.span(age[row]) for age in (ages.entry, ages.exit))
-        raise InputError(
-            f"{table.place(row)}: the entry, {entry} ({columns.entry}), is after the exit, {exit} ({lifetime})"
-            f"{_and_more(late)}; both are ages, counted from when the unit was new"
-        )
-    if (unused := failures & (ages.exit == 0)).any():
-        raise InputError(
-            f"{table.place(int(unused.argmax()))}, {lifetime}: a failure at age 0{_and_more(unused)}; if the age was "
-            "rounded down, add half a step, and if the unit never worked, leave its row out"
-        )
-    _warn_of_unused_columns(table, columns)
-    rows = np.flatnonzero(~unknown)
-    return Lives(ages.entry, ages.exit, failures).take(rows), rows
-
-
-def _failures(table: Sheet, columns: LifeColumns, ended: np.ndarray, in_service: np.ndarray) -> np.ndarray:
-    assert columns.failed
-    marked = _marked(table, columns.failed, columns.failed_when, np.flatnonzero(ended))
-    if (undated := marked & in_service).any():
-        raise InputError(
-            f"{table.place(int(undated.argmax()))}: the unit failed ({columns.failed}), but {columns.lifetime} is "
-            f"blank{_and_more(undated)}; enter the date"
-        )
-    return marked
-
-
-def _word(text: str) -> str:
-    """1.0 is 1, and "Right censored" is right_censored."""
-    return f"{rating_value(text):g}" if is_number(text) else column_key(text)
-
-
-def _marked(table: Sheet, column: str, failed_when: Listed, rows: np.ndarray) -> np.ndarray:
-    """Which rows are marked as failures. Only `rows` need a value that is understood."""
-    cells = table.text(column)
-    codes, distinct = pd.factorize(cells)
-    words = {text: _word(text) for text in pd.unique(cells[rows])}
-    values = listing(f'"{text}"' for text in words)
-    if failed_when is not None:
-        for entry in items(failed_when):
-            if not are_among(cells, [entry]).any():
-                raise InputError(
-                    f'{table.name}, {column}: no row has "{entry}" of {option("failed_when")}; it has {values}'
-                )
-        return are_among(cells, failed_when)
-    heading = table.heading(column)
-    if any(word in column_key(heading) for word in _OPPOSITE_HEADINGS) and _YES_OR_NO.intersection(words.values()):
-        raise InputError(
-            f'{table.name}: the heading "{heading}" suggests that yes or 1 marks a survivor; say which of {values} '
-            f"marks a failure, as in {option('failed_when', 0)}"
-        )
-    meanings = _MEANS_FAILED | {"f": "t" not in words.values()}  # beside T, an F is "false"
-    for text, word in words.items():
-        if word not in meanings:
-            row = rows[int((cells[rows] == text).argmax())]
-            found = f'"{text[:60]}"' if text else "a blank"
-            raise InputError(
-                f"{table.place(row)}, {column}: {found} does not say whether the unit failed; use 1 and 0, yes and "
-                f"no, or F and S, or list which of {values} are failures with {option('failed_when')}"
-            )
-    return np.array([meanings.get(_word(text), False) for text in distinct])[codes]
-
-
-def _warn_of_unused_columns(table: Sheet, columns: LifeColumns) -> None:
-    """Each of these columns changes the answer, and is easy to forget."""
-    keys = [column_key(column) for column in columns.expected()]
-    for column, heading in zip(table.columns, table.headings, strict=True):
-        if column in keys or table.columns.count(column) > 1:
-            continue
-        if not columns.failed and _looks_like_outcomes(table.text(column)):
-            warn(
-                f'every exit is taken as a failure; if "{heading}" marks the survivors, give '
-                f"{option('failed', heading)}",
-                "unused-column",
-            )
-        elif not columns.entry and column in _ENTRY_HEADINGS:
-            warn(
-                f'every unit is taken as watched from new; if "{heading}" says otherwise, give '
-                f"{option('entry', heading)}",
-                "unused-column",
-            )
-        elif column in _COUNT_HEADINGS:
-            warn(
-                f'each row is taken as one unit; if "{heading}" counts units, repeat each row that many times',
-                "unused-column",
-            )
-
-
-def _looks_like_outcomes(cells: np.ndarray) -> bool:
-    distinct = set(cells) - {""}
-    if len(distinct) > len(_MEANS_FAILED):
-        return False
-    return {_MEANS_FAILED.get(_word(text)) for text in distinct} == {True, False}

@@ -16,17 +16,17 @@ from lpmaint.errors import Caution, InputError, counted, on_command_line, option
 from lpmaint.fitting.base import Settings, fit_with_groups
 from lpmaint.fitting.intervals import CONFIDENCE, Resampling
 from lpmaint.fitting.lifetimes.diagnostics import assumed, failures_by_age, judge
+from lpmaint.fitting.lifetimes.events import Log, read_events
 from lpmaint.fitting.lifetimes.grouping import quantile
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Maximum, Region, bootstrap, shape_name
 from lpmaint.fitting.lifetimes.lives import Lives
 from lpmaint.fitting.lifetimes.nonparametric import survival_curve
-from lpmaint.fitting.lifetimes.records import LifeColumns, read_ages, read_lives
+from lpmaint.fitting.lifetimes.other_readings import check_log, check_units
+from lpmaint.fitting.lifetimes.records import LifeColumns, read_units
 from lpmaint.fitting.lifetimes.result import LifetimeFit
 from lpmaint.fitting.period import Period
-from lpmaint.fitting.records.interpretation import Interpretation
-from lpmaint.fitting.records.source import Groups
+from lpmaint.fitting.records.source import Data, Groups, Records
 from lpmaint.fitting.starter import Costs
-from lpmaint.tables.sheet import Sheet
 from lpmaint.text.words import figure
 from lpmaint.wear.lifetime import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 
@@ -63,20 +63,31 @@ class Assumption:
 
 
 def study_lifetimes(
-    table: Sheet, columns: LifeColumns, assumption: Assumption, settings: Settings, given: Sequence[Caution]
+    data: Data,
+    planned: Records | None,
+    columns: LifeColumns,
+    assumption: Assumption,
+    settings: Settings,
+    given: Sequence[Caution],
 ) -> LifetimeFit:
     """`given` is as for `fit_with_groups`."""
     settings.costs.check_operating(1)
-    ages = read_ages(table, columns, settings.timing, settings.reading)
-    lives, rows = read_lives(table, columns, ages)
-    study = _Study(assumption, ages.period, settings.costs, settings.resampling)
+    shape = assumption.shape if assumption.family is Weibull else None
+    if columns.time:
+        log = Log.read(data, planned, columns, settings)
+        table, records = log.table, read_events(log, columns, settings)
+        check_log(log, columns, records, settings, shape)
+    else:
+        table = data.read(columns.expected(), settings.reading)
+        records = read_units(table, columns, settings)
+        check_units(table, columns, records, settings, shape)
+    study = _Study(assumption, records.period, settings.costs, settings.resampling)
 
     def fit_rows(chosen: np.ndarray, group: str) -> LifetimeFit:
-        in_group = lives.take(chosen[rows])
-        return study.fit(in_group, int(chosen.sum()) - len(in_group), group or table.name)
+        in_group = records.lives.take(chosen[records.rows])
+        return study.fit(in_group, int(records.left_out[chosen].sum()), group or table.name)
 
-    interpretation = Interpretation.of(table, "a unit's life", columns.expected())
-    return fit_with_groups(fit_rows, Groups.of(table, columns.by), interpretation, given, table.name)
+    return fit_with_groups(fit_rows, Groups.of(table, columns.by), records.interpretation, given, table.name)
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from lpmaint.errors import InputError, counted, listing
-from lpmaint.fitting.records.outcomes import Code, meanings_of
-from lpmaint.fitting.scale import Listed, items, rating_value
+from lpmaint.fitting.records.outcomes import Code, are_yes_or_no, plain_meanings, sounds_failed
+from lpmaint.fitting.records.source import LARGEST_COUNT
+from lpmaint.fitting.scale import Listed, items
 from lpmaint.tables.cells import column_key
-from lpmaint.tables.sheet import Sheet
+from lpmaint.tables.sheet import Sheet, Texts
 from lpmaint.text.document import Block, Heading, Sentence
 
 _MOST_SHOWN = 8  # codes or columns on a line; the JSON has them all
-_MOST_STATUSES = 12  # a column with more values than this holds names or remarks
+_MOST_STATUSES = 50  # a column with more values than this holds names or remarks
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 
 
@@ -28,8 +29,8 @@ class Interpretation:
     """Each of the `rows` stands for one `row`, such as "a unit's life".
 
     `notes` are sentences on what else was assumed. `left_out` has the number of rows for each reason, such as "no
-    age". The columns that are `unused` are given by heading; the `suspects` are those of them that can be read, and
-    that the user has not declared irrelevant.
+    age". The columns that are `unused` are given by heading; the `suspects` are those of them that
+    the user has not declared irrelevant.
     """
 
     row: str = ""
@@ -48,7 +49,7 @@ class Interpretation:
         named = [ignore] if isinstance(ignore, str) and table.has(ignore) else items(ignore)
         ignored = {table.heading(column) for column in named}
         unused = {key: heading for key, heading in zip(table.columns, table.headings, strict=True) if key not in taken}
-        suspects = [heading for heading in unused.values() if heading not in ignored and _is_readable(table, heading)]
+        suspects = [heading for heading in unused.values() if heading not in ignored]
         fields["left_out"] = {reason: int(rows) for reason, rows in fields.get("left_out", {}).items() if rows}
         return cls(row, len(table), unused=tuple(filter(None, unused.values())), suspects=tuple(suspects), **fields)
 
@@ -79,43 +80,50 @@ class Interpretation:
         return {"records": records, "codes": self.codes}
 
 
-def _is_readable(table: Sheet, column: str) -> bool:
-    """A column that is not used may share its heading, or hold cells that cannot be read."""
+def _labels(table: Sheet, column: str) -> Texts | None:
+    """None for fractions, which are neither counts nor codes, and for a column that cannot be read."""
     try:
-        table.labels(column)
+        if table.is_numeric(column) and (table.numbers(column, 0) % 1).any():
+            return None
+        return table.labels(column)
     except InputError:
-        return False
-    return True
+        return None
 
 
 def as_counts(table: Sheet, column: str) -> np.ndarray | None:
     """The column's numbers, if they could count units: whole, unequal, and not years or serial numbers."""
-    labels = table.labels(column)
-    if not all(text.replace(",", "").isdecimal() or not text for text in labels.distinct):
+    labels = _labels(table, column)
+    if labels is None or not table.is_numeric(column):
         return None
-    values = np.array([rating_value(text) if text else 0 for text in labels.distinct], float)
+    values = table.numbers(column, 0)
     least, most = values.min(), values.max()
     are_years = least >= _FIRST_YEAR and most <= _LAST_YEAR
-    are_serial = len(values) == len(table) and most - least < 2 * len(table)
-    if not most > max(least, 1) or are_years or are_serial:
+    are_serial = len(labels.distinct) == len(table) and most - least < 2 * len(table)
+    if least < 0 or not max(least, 1) < most <= LARGEST_COUNT or are_years or are_serial:
         return None
-    return values[labels.codes]
+    return values.astype(np.int64)
 
 
-def as_statuses(table: Sheet, column: str) -> np.ndarray | None:
-    """Which rows the column would mark as failures, if some of its few values say so or say the opposite."""
-    labels = table.labels(column)
-    if not 1 < len(labels.distinct) <= _MOST_STATUSES:
+def as_statuses(table: Sheet, column: str) -> tuple[np.ndarray, bool] | None:
+    """Which rows the column would mark as failures, and whether it says in so many words that the others are not."""
+    labels = _labels(table, column)
+    if labels is None or not 1 < len(labels.distinct) <= _MOST_STATUSES:
         return None
-    meanings = meanings_of(labels.distinct)
-    if None in meanings:  # among other values, a 1 or an F may be anything; only a word tells
-        meanings = [meaning if len(text) > 3 else None for text, meaning in zip(labels.distinct, meanings, strict=True)]
-    others = False in meanings and True not in meanings  # beside "running" alone, the rest are ways of failing
-    failed = np.array([others if meaning is None else meaning for meaning in meanings])
-    return failed[labels.codes] if failed.any() and not failed.all() else None
+    plain = dict(zip(labels.distinct, plain_meanings(labels.distinct), strict=True))
+    if all(meaning is not None for text, meaning in plain.items() if text):
+        is_flag, asked = are_yes_or_no(labels.distinct), sounds_failed(column)
+        failed = [bool(meaning) != (is_flag and asked is False) for meaning in plain.values()]
+        sure = asked is not None if is_flag else False in plain.values()
+    else:  # among other values, a 1 or an F may be anything
+        meanings = [sounds_failed(text) for text in labels.distinct]
+        sure = False in meanings
+        failed = [sure if meaning is None else meaning for meaning in meanings]
+    return (np.array(failed)[labels.codes], sure) if any(failed) and not all(failed) else None
 
 
 def as_assets(table: Sheet, column: str) -> np.ndarray | None:
     """A number for each row's name, if every row has one and some are repeated."""
-    labels = table.labels(column)
-    return labels.codes if 1 < len(labels.distinct) < len(table) and "" not in labels.distinct else None
+    labels = _labels(table, column)
+    if labels is None or not 1 < len(labels.distinct) < len(table) or "" in labels.distinct:
+        return None
+    return labels.codes

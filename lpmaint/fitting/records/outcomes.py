@@ -1,4 +1,7 @@
-"""What the codes in a column of outcomes mean: that a unit failed, or that it was still working."""
+"""What the codes in a column of outcomes mean: that a unit failed, or that it was still working.
+
+Only plain codes, and those that the user lists, decide anything. What a phrase sounds like only raises doubts.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lpmaint.fitting.scale import rating_value
+import numpy as np
+
+from lpmaint.errors import InputError, counted, listing, nearest_name, option, warn
+from lpmaint.fitting.scale import Listed, are_among, items, rating_value
 from lpmaint.tables.cells import column_key
 from lpmaint.tables.numbers import is_number
+from lpmaint.tables.sheet import Sheet
 
 _FAILED = "1 yes y true t f fail failed failure fault faulty broken breakdown dead died event corrective exact ja oui"
 _WORKING = (
@@ -16,11 +23,14 @@ _WORKING = (
     "in_service active alive ok preventive planned scheduled nein non"
 )
 _MEANS_FAILED = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_WORKING.split(), False)
+_YES_OR_NO = {"1", "0", "yes", "no", "y", "n", "true", "false", "t", "ja", "nein", "oui", "non"}
 _DAMAGE = re.compile(
-    r"(?<![a-z])(?:fail|fault|broke|break|defe[ck]t|seiz|leak|crack|burst|burn|fractur|ruptur|corrective|unplanned"
-    r"|unscheduled|emergency|ausf[aä]ll|panne|fall[oa]\b)"
+    r"\b(?:fail|fault|broke|break|defe[ck]t|seiz|leak|crack|burst|burn|fractur|ruptur|worn|wear|dead|death|died"
+    r"|corrective|unplanned|unscheduled|emergency|ausf[aä]ll|panne)"
 )
-_DENIAL = re.compile(r"(?<![a-z])(?:no|not|non|without|before|prevent[a-z]*|kein[a-z]*)(?![a-z])")
+_SURVIVAL = re.compile(r"(?<!un)(?<![il]i)cens|cnsr|suspen|surviv|alive|working|running|in service|(?<!in)active")
+_PLANNED = re.compile(r"\b(?:prevent|planned|scheduled|pm\b)")
+_DENIAL = re.compile(r"\b(?:no|not|non|without|before|kein\w*)\b")
 
 
 @dataclass(frozen=True)
@@ -32,28 +42,112 @@ class Code:
     counted_as: str
 
 
-def word(text: str) -> str:
+def _word(text: str) -> str:
     """1.0 is 1, and "Right censored" is right_censored."""
     return f"{rating_value(text):g}" if is_number(text) else column_key(text)
 
 
+def _phrase(text: str) -> str:
+    return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("_", " ")
+
+
+def are_yes_or_no(texts: Sequence[str]) -> bool:
+    """Whether the values answer a question, which only their heading asks."""
+    return not _YES_OR_NO.isdisjoint(map(_word, texts))
+
+
 def plain_meanings(texts: Sequence[str]) -> list[bool | None]:
     """Whether each of a column's values means failure; None where it is not one of the plain codes."""
-    words = list(map(word, texts))
+    words = list(map(_word, texts))
     meanings = _MEANS_FAILED | {"f": "t" not in words}  # beside T, an F is "false"
     return [meanings.get(word) for word in words]
 
 
-def meanings_of(texts: Sequence[str]) -> list[bool | None]:
-    """As `plain_meanings`, with a guess at phrases such as "BRG FAILURE" and "still running", for doubts only."""
-    pairs = zip(texts, plain_meanings(texts), strict=True)
-    return [_guess(text.casefold()) if meaning is None else meaning for text, meaning in pairs]
-
-
-def _guess(phrase: str) -> bool | None:
+def sounds_failed(text: str) -> bool | None:
+    """A guess at a phrase or a heading, such as "BRG FAILURE", "no fault found" or "still running"."""
+    phrase = _phrase(text)
+    if _PLANNED.search(phrase):
+        return bool(_DENIAL.search(phrase))
     if _DAMAGE.search(phrase):
         return not _DENIAL.search(phrase)
-    words = re.findall(r"[a-z]{4,}", phrase.replace("in service", "working"))
-    if any(_MEANS_FAILED.get(word) is False for word in words):
-        return bool(_DENIAL.search(phrase.replace("prevent", "")))
-    return None
+    return bool(_DENIAL.search(phrase)) if _SURVIVAL.search(phrase) else None
+
+
+def sounds_planned(text: str) -> bool:
+    return bool(_PLANNED.search(_phrase(text)))
+
+
+def read_outcomes(table: Sheet, column: str, failed_when: Listed, needed: np.ndarray) -> np.ndarray:
+    """Which rows are marked as failures. Only the rows that are `needed` must have a value that is understood."""
+    labels = table.labels(column)
+    rows = np.bincount(labels.codes[needed], minlength=len(labels.distinct))
+    found = {text: int(number) for text, number in zip(labels.distinct, rows, strict=True) if number}
+    values = listing(f'"{text}"' for text in found)
+    if failed_when is not None:
+        cells = np.array(labels.distinct, object)
+        for entry in items(failed_when):
+            if not are_among(cells, [entry]).any():
+                raise InputError(
+                    f'{table.name}, {column}: no row has "{entry}" of {option("failed_when")}; it has {values}'
+                )
+        marked = are_among(cells, failed_when)
+        _check_unlisted(table, column, cells[marked].tolist(), found)
+        return marked[labels.codes]
+    if are_yes_or_no([*found]):
+        _check_flag(table, table.heading(column), values)
+    meanings = plain_meanings(labels.distinct)
+    for code, (text, meaning) in enumerate(zip(labels.distinct, meanings, strict=True)):
+        if meaning is None and text in found:
+            row = int((needed & (labels.codes == code)).argmax())
+            shown = f'"{text[:60]}"' if text else "a blank"
+            counts = f". If it is a number of failures, give the column as {option('count')}" if is_number(text) else ""
+            raise InputError(
+                f"{table.place(row)}, {column}: {shown} does not say whether the unit failed; use 1 and 0, yes and "
+                f"no, or F and S, or list which of {values} are failures with {option('failed_when')}{counts}"
+            )
+    return np.array([bool(meaning) for meaning in meanings])[labels.codes]
+
+
+def _check_flag(table: Sheet, heading: str, values: str) -> None:
+    """Programs disagree on whether 1 marks a failure or a survivor, and the values cannot tell."""
+    remedy = f"say which of {values} marks a failure"
+    if _SURVIVAL.search(_phrase(heading)):
+        raise InputError(
+            f'{table.name}: the heading "{heading}" suggests that yes or 1 marks a survivor; {remedy}, as in '
+            f"{option('failed_when', 0)}"
+        )
+    if not (sounds_failed(heading) or "event" in _phrase(heading).split()):
+        warn(
+            f'{table.name}: the heading "{heading}" does not say what yes or 1 marks, and it is taken as a failure; '
+            f"{remedy} with {option('failed_when')}",
+            "doubtful-code",
+        )
+
+
+def _check_unlisted(table: Sheet, column: str, listed: list[str], found: dict[str, int]) -> None:
+    """Warn of values that count as survivors, but sound like failures or are spelt much like one that is listed."""
+    spelt_out = [text for text in listed if len(text) > 3 and not is_number(text)]
+
+    def is_doubtful(text: str) -> bool:
+        guess = sounds_failed(text)
+        return nearest_name(text, spelt_out) is not None if guess is None else guess
+
+    doubtful = [
+        f'"{text}" ({counted(rows, "row")})' for text, rows in found.items() if text not in listed and is_doubtful(text)
+    ]
+    if doubtful:
+        warn(
+            f"{table.name}, {column}: {listing(doubtful, 5)} may mean failure, but counts as a survivor, which makes "
+            f"lives look longer; if it does, add it to {option('failed_when')}",
+            "doubtful-code",
+        )
+
+
+def codes_of(table: Sheet, column: str | None, failed: np.ndarray, used: np.ndarray) -> tuple[Code, ...]:
+    """The values in the rows that were `used`, from the commonest."""
+    if column is None:
+        return ()
+    labels = table.labels(column)
+    rows = np.bincount(2 * labels.codes[used] + failed[used])
+    order = np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)]
+    return tuple(Code(labels.distinct[at // 2], int(rows[at]), "failure" if at % 2 else "survivor") for at in order)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import itertools
+import numbers
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -22,7 +23,7 @@ Records: TypeAlias = Source | Sequence[Source]
 Column: TypeAlias = str | ArrayLike  # its name in the records, or its values
 
 _MOST_GROUPS = 200
-_LARGEST_COUNT = 10**9  # so that sums of counts stay exact
+LARGEST_COUNT = 10**9  # so that sums of counts stay exact
 _OF_FILES = ("sheet", "encoding", "header_row", "cell_range")
 
 
@@ -46,11 +47,11 @@ class Data:
         _check_order(arguments)
 
     def _is_one_date(self, name: str, value: object) -> bool:
-        """With dates of installation, one date of entry may serve all the units. So may one of installation."""
-        is_date = isinstance(value, str | int | float | datetime.date | np.datetime64)
-        if name == "installed" and self.names.get("time") is not None:
-            return is_date
-        return name == "entry" and is_date and self.names["installed"] is not None
+        """Whether one time may serve all the rows, and does."""
+        if not isinstance(value, str | numbers.Real | datetime.date | np.datetime64):
+            return False
+        on_a_clock = self.names.get("installed") is not None or self.names.get("time") is not None
+        return name in ("installed", "last_working", "until") or (name == "entry" and on_a_clock)
 
     def read(self, expected: Sequence[str], options: ReadOptions) -> Sheet:
         """`expected` are the names by which to recognise the row of headings."""
@@ -67,7 +68,7 @@ class Data:
         for name in _OF_FILES:
             if getattr(options, name) is not None:
                 raise InputError(f"{name} says how to read a file, but the records are arrays; leave it out")
-        if "time" in self.names and not self._arrays.keys() & {"time", "gap"}:
+        if "time" in self.names and not self._arrays.keys() & {"time", "gap", "lifetime"}:
             raise InputError("time is missing; give the date or the time of each reading")
         _check_lengths(self._arrays)
         frame = pd.DataFrame({name: series.reset_index(drop=True) for name, series in self._arrays.items()})
@@ -131,11 +132,11 @@ def _check_lengths(arrays: Mapping[str, pd.Series]) -> None:
 def read_counts(table: Sheet, column: str) -> np.ndarray:
     """How many each row stands for."""
     counts = table.numbers(column)
-    if (wrong := (counts < 0) | (counts > _LARGEST_COUNT) | (counts != np.round(counts))).any():
+    if (wrong := (counts < 0) | (counts > LARGEST_COUNT) | (counts != np.round(counts))).any():
         row = int(wrong.argmax())
         raise InputError(
             f"{table.place(row)}, {column}: the count is {counts[row]:g}; give a whole number from 0 to "
-            f"{_LARGEST_COUNT:,}, and not a share or a size"
+            f"{LARGEST_COUNT:,}, and not a share or a size"
         )
     if not counts.any():
         raise InputError(f"{table.name}, {column}: every count is 0; check {option('count')}")

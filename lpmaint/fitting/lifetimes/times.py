@@ -1,0 +1,225 @@
+"""The times in records of lives: ages, or moments on one clock, which is a calendar or a meter."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpmaint.errors import InputError, counted, listing, option
+from lpmaint.fitting.base import Settings
+from lpmaint.fitting.period import A_YEAR, Period, unit_in
+from lpmaint.fitting.records.clock import Meaning, is_time, meaning_of, read_clock, read_spans
+from lpmaint.fitting.scale import are_missing, rating_value
+from lpmaint.tables.cells import cell_text
+from lpmaint.tables.dates import is_date
+from lpmaint.tables.numbers import is_number
+from lpmaint.tables.sheet import Sheet
+from lpmaint.text.units import Units
+
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{4}(?=\d{4}$)")
+_FIRST_DAYS = {1, 1753, 1800, 1899, 1900, 1901, 1904, 1970}  # the years in which programs' calendars begin
+_YEARS_APART = 20  # from every other date in its column, for a date to be a placeholder
+_NEVER = 2099  # from this year on, any date is one
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """For each argument, a time for each row, in periods, with NaN for none. `notes` say what was assumed."""
+
+    of: dict[str, np.ndarray]
+    period: Period
+    on_calendar: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def and_more(rows: np.ndarray) -> str:
+    """To follow what is said of the first of the rows marked."""
+    return f", as in {counted(int(rows.sum()) - 1, 'more row')}" if rows.sum() > 1 else ""
+
+
+def is_one_time(table: Sheet, given: object) -> bool:
+    """Whether an argument gives one time for all rows, in place of a column."""
+    return not (isinstance(given, str) and (table.has(given) or not is_time(given)))
+
+
+def read_ages(table: Sheet, arguments: Mapping[str, object], settings: Settings) -> tuple[Times, np.ndarray]:
+    """Each of the `arguments` is a column, a number or None. Also gives the rows whose `lifetime` is marked with +."""
+    timing, lifetime = settings.timing, str(arguments["lifetime"])
+    if settings.reading.date_order or settings.reading.date_format:
+        raise InputError(
+            f"{option('date_order')} and {option('date_format')} are for records of dates, which need "
+            f"{option('installed')}"
+        )
+    # Ages cannot be dates, so where nothing else names their unit, the period's own can.
+    unit = unit_in(table.heading(lifetime))
+    if unit is None and timing.period and timing.period.unit:
+        unit = Units(1, timing.period.unit)
+    ages, marked = {}, {}
+    for name, given in arguments.items():
+        if given is None:
+            ages[name] = np.full(len(table), np.nan)
+        elif name == "last_working" and is_one_time(table, given):
+            ages[name] = np.full(len(table), _one_age(name, given))
+        else:
+            ages[name], marked[name], unit = _column_of_ages(table, str(given), settings, unit)
+    period, length = timing.of_numbers(unit, f"{table.name}, {lifetime}")
+    return Times({name: values / length for name, values in ages.items()}, period), marked["lifetime"]
+
+
+def _one_age(name: str, given: object) -> float:
+    age = rating_value(cell_text(given))
+    if not age >= 0:
+        raise InputError(f'{option(name)} is "{given}"; give a column, or an age of 0 or more')
+    return age
+
+
+def _column_of_ages(
+    table: Sheet, column: str, settings: Settings, unit: Units | None
+) -> tuple[np.ndarray, np.ndarray, Units | None]:
+    """The ages, NaN where there is none; which are written as "398+" or ">398"; and their unit."""
+    marked = np.zeros(len(table), bool)
+    if settings.missing is None and table.is_numeric(column):
+        ages = table.numbers(column, np.nan)
+    else:
+        labels = table.labels(column)
+        cells = np.array(labels.distinct, object)
+        absent = are_missing(cells, settings.missing) | np.isin(cells, ["inf", "Inf"])
+        if is_date(first := cells[absent.argmin()]) and not is_number(first) and not absent.all():
+            raise InputError(
+                f'{table.place(labels.first_row(int(absent.argmin())))}, {column}: "{first}" is a date, not an age; '
+                f"name the column of dates on which the units were new with {option('installed')}, or for a log of "
+                f"events give {option('asset')} and {option('time')} in place of {option('lifetime')}"
+            )
+        bare = [
+            "" if gone else text.removesuffix("+").removeprefix(">").strip()
+            for text, gone in zip(cells, absent, strict=True)
+        ]
+        marked = ((cells != np.array(bare, object)) & ~absent)[labels.codes]
+        if marked.any():
+            values = table.notation.parse(bare, lambda at: f"{table.place(labels.first_row(at))}, {column}", np.nan)
+            ages = values[labels.codes]
+        else:
+            ages, unit = read_spans(table, column, absent[labels.codes], settings.timing, unit)
+    if (negative := ages < 0).any():
+        row = int(negative.argmax())
+        raise InputError(
+            f"{table.place(row)}, {column}: the time {table.text(column)[row]} is negative{and_more(negative)}; give "
+            f"an age of 0 or more, or name a code for no age with {option('missing')}"
+        )
+    return ages, marked, unit
+
+
+def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settings) -> Times:
+    """Each of the `arguments` is a column, one time or None. The first is the column in which lives end.
+
+    All are read together, so that they share one order of day and month, and one length of month.
+    """
+    given = {name: value for name, value in arguments.items() if value is not None}
+    ends = next(iter(given))
+    # Only a column of its own can be meant by the first, and only a time by an `until` that names none.
+    columns = {name: str(value) for name, value in given.items() if name == ends or not is_one_time(table, value)}
+    if "until" in columns and not table.has(columns["until"]):
+        del columns["until"]
+    headings = [table.heading(columns[name]) for name in (ends, "installed") if name in columns]
+    if ends == "lifetime":
+        headings.append("installed")  # where neither heading says what the times are, the name of the argument does
+    meaning = Meaning.COUNTS if settings.timing.unit else meaning_of(headings)
+
+    texts, codes, notes = {}, {}, []
+    for name, value in given.items():
+        if name in columns:
+            labels = table.labels(columns[name])
+            cells, codes[name] = np.array(labels.distinct, object), labels.codes
+            cells[are_missing(cells, settings.missing)] = ""
+            if (empty := _are_placeholders(cells, meaning)).any():
+                rows = counted(int(empty[labels.codes].sum()), "row")
+                notes.append(f"{listing(cells[empty], 3)} in {columns[name]} is taken for no date ({rows}).")
+                cells[empty] = ""
+            texts[name] = cells.tolist()
+        else:
+            texts[name], codes[name] = [cell_text(value)], np.zeros(len(table), int)
+    years = _date_the_years(texts, columns, settings.reading.date_format)
+    notes += [f"A year in {columns[name]} is taken as its middle." for name in years]
+
+    cells_in_all = [*itertools.chain(*texts.values())]
+    starts = dict(zip(texts, itertools.accumulate(map(len, texts.values()), initial=0), strict=False))
+
+    def place(at: int) -> str:
+        name = [name for name, start in starts.items() if start <= at][-1]
+        if name not in columns:
+            return option(name)
+        return f"{table.place(int(np.argmax(codes[name] == at - starts[name])))}, {columns[name]}"
+
+    def numbers(blank: np.ndarray) -> np.ndarray:
+        return table.notation.parse(
+            ["" if gone else text for text, gone in zip(cells_in_all, blank, strict=True)], place, np.nan
+        )
+
+    if not any(cells_in_all):
+        raise InputError(f"{table.name}, {columns[ends]}: every time is blank or missing; check {option(ends)}")
+    clock = read_clock(cells_in_all, numbers, place, settings.timing, settings.reading, *headings)
+    times = {
+        name: clock.times[starts[name] + codes[name]] if name in given else np.full(len(table), np.nan)
+        for name in arguments
+    }
+    if years:
+        _keep_in_order(times, ends, {name: marks[codes[name]] for name, marks in years.items()}, clock.period)
+    return Times(times, clock.period, clock.counts != "numbers", tuple(notes))
+
+
+def _are_placeholders(cells: np.ndarray, meaning: Meaning) -> np.ndarray:
+    """9999-12-31, 1900-01-01 and their like, and 0 or 9999 among years, which programs write for "no date"."""
+    found = np.zeros(len(cells), bool)
+    if meaning is Meaning.COUNTS and all(map(is_number, filter(None, cells[:3]))):
+        return found
+    codes = np.isin(cells, ["0", "9999"])
+    if codes.any() and (others := [*filter(None, cells[~codes])]) and all(map(_is_year, others)):
+        return codes
+    years = np.array([int(year[0]) if len(text) > 4 and (year := _YEAR.search(text)) else -1 for text in cells])
+    for year in np.unique(years[years > 0]).tolist():
+        others = years[(years > 0) & (years != year)]
+        ahead = year > datetime.date.today().year and (others + _YEARS_APART < year).all() and others.size
+        behind = year in _FIRST_DAYS and (others[~np.isin(others, [*_FIRST_DAYS])] - _YEARS_APART > year).all()
+        at = np.flatnonzero(years == year)
+        # A placeholder is one day, though it may be spelt with a time and without.
+        if (year >= _NEVER or ahead or (behind and others.size)) and len(at) <= 2:
+            found[at] = [is_date(text) or text.startswith("9999") for text in cells[at]]
+    return found
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and _FIRST_YEAR <= int(text) <= _LAST_YEAR
+
+
+def _date_the_years(
+    texts: dict[str, list[str]], columns: Mapping[str, str], pattern: str | None
+) -> dict[str, np.ndarray]:
+    """Beside dates, write a column's years as their 1 July. Gives the cells that were years, for each such column."""
+    first = (next((text for text in cells if text and not _is_year(text)), "") for cells in texts.values())
+    if not (pattern and "%" in pattern) and not any(map(is_date, first)):
+        return {}
+    years = {}
+    for name in columns:
+        marks = np.array([*map(_is_year, texts[name])])
+        if marks.any() and (not pattern or ("%Y" in pattern and pattern != "%Y")):
+            years[name] = marks
+            for at in np.flatnonzero(marks):
+                texts[name][at] = datetime.date(int(texts[name][at]), 7, 1).strftime(pattern or "%Y-%m-%d")
+    return years
+
+
+def _keep_in_order(times: dict[str, np.ndarray], ends: str, years: Mapping[str, np.ndarray], period: Period) -> None:
+    """Where a known date falls within such a year, take the middle of the part of the year that is still possible."""
+    half = 0.5 / (period.length_in(A_YEAR) or 1)
+    if "installed" in years and ends == "lifetime":
+        start, end = times["installed"], np.fmin(times[ends], times["until"])
+        times["installed"] = np.where(years["installed"], np.fmin(start, (start - half + end) / 2), start)
+    if ends in years:
+        first, last = np.fmax(times[ends] - half, times["installed"]), np.fmin(times[ends] + half, times["until"])
+        times[ends] = np.where(years[ends] & (first < last), (first + last) / 2, times[ends])
