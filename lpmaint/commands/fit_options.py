@@ -123,7 +123,7 @@ SECTIONS = {
         _option("--decimal", "MARK", '"." or ",", if 1,234 is in doubt.', type=click.Choice([".", ","])),
         _option("--date-order", None, "If 03/04/2020 is in doubt.", type=click.Choice(["dmy", "mdy", "ymd"])),
         _option("--date-format", "PATTERN", "For dates that look like numbers: %m%y, %d%m%Y, or excel."),
-        _option("--header-row", "N", "The line or row of the headings, or several, as in 3-4."),
+        _option("--header-row", "N", "The line or row of the headings; 3-4 for several, 0 for none."),
         _option("--cell-range", "RANGE", "The cells to read, as in B3:F40."),
     ],
 }

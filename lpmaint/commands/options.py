@@ -78,7 +78,9 @@ time_limit_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs.")
 _LAYOUT_OPTIONS = [
     click.option("--sheet", metavar="NAME", help="The sheet to read, where a file given here is a workbook."),
-    click.option("--header-row", metavar="N", help="The line or row of a table's headings, or several, as in 3-4."),
+    click.option(
+        "--header-row", metavar="N", help="The line or row of a table's headings; 3-4 for several, 0 for none."
+    ),
     click.option("--cell-range", metavar="RANGE", help="The cells to read from a table given here, as in B3:F40."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark in tables given here."),
 ]

@@ -51,7 +51,7 @@ def read_array(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, 
     cells, given = cells_of(open_table(path, (), options), options), options.header_lines() or ()
     cells = _find_block(cells, known, headings=sum(line in given for line in cells.lines))
     rows = cells.rows
-    headed = len(rows) > 1 and (bool(given) or _has_header(cells, known))
+    headed = len(rows) > 1 and (_has_header(cells, known) if options.header_row is None else bool(given))
     header, body = (rows[0], rows[1:]) if headed else (None, rows)
     if header and not header[-1] and len(header) > 2 and header[0] and _are_words([row[0] for row in body], known):
         header = ["", *header[:-1]]  # R writes no cell for the corner

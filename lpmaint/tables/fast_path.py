@@ -64,7 +64,7 @@ def read_regular(source: Delimited, expected: Sequence[str], options: ReadOption
     if not data.endswith(b"\n") or data.endswith(b"\n\n"):
         data = data.rstrip(b"\n") + b"\n"
     top_rows = head.rows[: headings.rows.stop]
-    width = max(len(head.rows[at]) for at in headings.rows)
+    width = headings.width(head)
     names = [[row[at] for row in top_rows if at < len(row)] for at in range(width)]
     if found := _read_alike(data, separator, names, head.rows[headings.rows.stop :], options.decimal):
         return Regular(head, headings, found[1], range(first_line, first_line + found[0]))

@@ -52,11 +52,20 @@ class Headings:
     keys: list[str]
     warnings: tuple[Caution, ...]
 
+    def width(self, cells: Cells) -> int:
+        """The number of cells that a row should have."""
+        if self.rows:
+            return max(len(cells.rows[at]) for at in self.rows)
+        return Counter(map(len, cells.rows[:HEADER_WITHIN])).most_common(1)[0][0]
+
 
 def find_headings(cells: Cells, expected: Sequence[str], lines: range | None) -> Headings:
     """`lines` are those of the headings, if the user gave them."""
     top = _FirstRows(cells, expected)
     warnings = []
+    if lines is not None and not lines:
+        names = [f"column {cells.left + at + 1}" for at in range(top.width)]
+        return Headings(range(0), names, column_keys(names, expected), ())
     if lines is not None:
         given = [at for at in range(len(top.rows)) if cells.lines[at] in lines]
         first, last = given[0], given[-1]
@@ -116,14 +125,15 @@ class _FirstRows:
             return full
         raise InputError(
             f"{self.cells.quoted(full)} looks like data, and no row names any of the columns {listing(self.expected)}; "
-            f"add a row of headings, or point to it, as in {how_to_set('header_row', self.cells.lines[full])}"
+            f'if there are no headings, give {how_to_set("header_row", 0)} and call the columns "column 1" and so '
+            f"on. Otherwise give their {self.cells.unit} in place of 0"
         )
 
     def _spans_with_neighbour(self, at: int, usual: int) -> bool:
         """Whether a short row spans the table together with a neighbour that is blank in line with its first cell."""
         row = self.rows[at]
         start = next((column for column, cell in enumerate(row) if cell), 0)
-        if start and filled(row) + 1 >= usual:
+        if (start or self.names_in(row) == filled(row)) and filled(row) + 1 >= usual:
             return True  # it lacks only a heading for the index
         beside = self.rows[max(at - 2, 0) : at] + self.rows[at + 1 : at + 2]
         return any(not other[start] and filled(other) + filled(row) >= usual for other in beside)
@@ -258,13 +268,13 @@ def data_rows(cells: Cells, headings: Headings) -> list[int]:
 
 def _body(cells: Cells, headings: Headings) -> list[int]:
     """The rows under the headings, without repeats of them, comments, and notes at the foot."""
-    top, end = headings.rows[-1], len(cells.rows)
+    top, end = headings.rows.stop - 1, len(cells.rows)
     if filled(headings.names) < 2:
         return list(range(top + 1, end))
     while end > top + 1 and filled(cells.rows[end - 1]) == 1:
         end -= 1
     # A lone cell is a note if it is set apart or reads like a sentence. Otherwise it may be a row cut short.
-    while end < len(cells.rows) and cells.lines[end] == cells.lines[end - 1] + 1:
+    while end < len(cells.rows) and (not end or cells.lines[end] == cells.lines[end - 1] + 1):
         if len("".join(cells.rows[end]).split()) > 2:
             break
         end += 1

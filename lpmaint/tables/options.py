@@ -28,7 +28,8 @@ class ReadOptions:
         decimal: the decimal mark, "." or ",".
         date_order: "dmy", "mdy" or "ymd".
         date_format: a `strptime` pattern, "excel" for Excel's date numbers, or "number" for times that are no dates.
-        header_row: the line or row of the headings, counted from 1, or several, as in "3-4".
+        header_row: the line or row of the headings, counted from 1, or several, as in "3-4". With 0 there are
+            none, and the columns are "column 1" and so on.
         cell_range: the cells to read, as in "B3:F40". "B3:F" runs to the last row.
     """
 
@@ -54,12 +55,16 @@ class ReadOptions:
         self.area()
 
     def header_lines(self) -> range | None:
-        """The lines of the headings, counted from 1."""
+        """The lines of the headings, counted from 1. There are none if the file is said to have no headings."""
         if self.header_row is None:
             return None
+        if str(self.header_row).strip() == "0":
+            return range(0)
         given = isinstance(self.header_row, str | numbers.Integral) and _ROWS.fullmatch(str(self.header_row).strip())
         if not given or not (lines := range(int(given[1]), int(given[2] or given[1]) + 1)):
-            raise InputError(f'the header row is "{self.header_row}"; give its number, from 1, or several, as in 3-4')
+            raise InputError(
+                f'the header row is "{self.header_row}"; give its number, several as in 3-4, or 0 for none'
+            )
         return lines
 
     def area(self) -> tuple[slice, slice] | None:

@@ -18,7 +18,7 @@ from lpmaint.tables.decoding import decode, read_bytes
 from lpmaint.tables.delimited import Delimited
 from lpmaint.tables.fast_path import read_regular
 from lpmaint.tables.layout import Headings, data_rows, find_headings
-from lpmaint.tables.numbers import Notation
+from lpmaint.tables.numbers import Notation, is_number
 from lpmaint.tables.options import NO_OPTIONS, ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet, SheetColumn, Texts
 
@@ -56,9 +56,9 @@ def read_table(source: Source, expected: Sequence[str], options: ReadOptions = N
     cells.check_faults([cells.lines[at] for at in headings.rows])
     body = data_rows(cells, headings)
     rows, lines = [cells.rows[at] for at in body], [cells.lines[at] for at in body]
-    width = max(len(cells.rows[at]) for at in headings.rows)
-    if _has_row_names(rows, width):
-        text = f"{cells.name}: each row has one cell more than the headings, so the first is taken for its number"
+    width = headings.width(cells)
+    if headings.rows and _has_row_names(rows, width, opened):
+        text = f"{cells.name}: each row has one cell more than the headings, so the first is taken for its name"
         names, keys = ["", *headings.names[:width]], ["", *headings.keys[:width]]
         headings = Headings(headings.rows, names, keys, (*headings.warnings, Caution(text, "heading-assumed")))
         width += 1
@@ -107,6 +107,7 @@ def _sheet(
         cells.unit,
         Notation(options.decimal, cells.separator),
         wanted,
+        unheaded=tuple(cells.left + at + 1 for at in unnamed if at not in keys),
     )
 
 
@@ -139,10 +140,26 @@ def _frame_heading(name: object) -> str:
     return " ".join(filter(None, map(cell_text, name if isinstance(name, tuple) else [name])))
 
 
-def _has_row_names(rows: list[list[str]], width: int) -> bool:
-    """R numbers the rows, and writes no cell above the numbers."""
-    longer = len(rows) > 2 and all(len(row) == width + 1 for row in rows) and any(row[-1] for row in rows)
-    return longer and are_row_numbers([row[0] for row in rows])
+def _has_row_names(rows: list[list[str]], width: int, source: Cells | Delimited) -> bool:
+    """R numbers or names the rows, and writes no cell above that column."""
+    if len(rows) < 3 or any(len(row) != width + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    if are_row_numbers(names):
+        return True
+    if isinstance(source, Cells) or len(set(names)) < len(names):
+        return False
+    if source.text.count('\n"') >= len(rows):  # R quotes them, unless it is told not to
+        return True
+    # The extra cell could instead be a remark at the end, or the decimals of a number.
+    is_split = source.separator == "," and any(
+        all(_may_be_one_number(row[at], row[at + 1]) for row in rows) for at in range(width)
+    )
+    return all(row[-1] for row in rows) and not is_split
+
+
+def _may_be_one_number(left: str, right: str) -> bool:
+    return right.isdecimal() and is_number(left)
 
 
 def _numbers_the_rows(texts: Texts) -> bool:

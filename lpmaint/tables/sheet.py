@@ -9,7 +9,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -128,6 +128,7 @@ class Sheet:
     """A table whose columns are read as labels or as numbers on request.
 
     `headings` are `columns` as typed. `expected` are the keys of the names that the reader was told to look for.
+    `unheaded` are the numbers of the file's columns that were left out for want of a heading.
     """
 
     name: str
@@ -138,6 +139,7 @@ class Sheet:
     unit: str
     notation: Notation
     expected: tuple[str, ...] = ()
+    unheaded: tuple[int, ...] = field(default=(), kw_only=True)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -247,9 +249,13 @@ class Sheet:
         if near := suggest(column, free, otherwise=""):
             return near
         found = f"its columns are {listing(self.headings, _MOST_HEADINGS_SHOWN)}"
+        if self.unheaded:
+            return f'{found}. To use one that has no heading, call it "column {self.unheaded[0]}"'
         if self.unit == "index" or set(self.expected) & set(self.columns):
             return found
-        return f"{found}. If those are not its headings, give their {self.unit} with {option('header_row')}"
+        return (
+            f"{found}. If those are not its headings, give their {self.unit} with {option('header_row')}, or 0 for none"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -108,11 +108,37 @@ def test_a_range_picks_one_table_of_several(book, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{"header_row": 0}, {"header_row": "4-2"}, {"cell_range": "F9:B2"}, {"date_format": "MMYY"}]
+    "options", [{"header_row": -1}, {"header_row": "4-2"}, {"cell_range": "F9:B2"}, {"date_format": "MMYY"}]
 )
 def test_a_bad_option_is_refused(options):
     with pytest.raises(InputError, match="give"):
         ReadOptions(**options)
+
+
+@pytest.mark.parametrize("rows", [4, 900])  # the second takes the fast path
+def test_a_file_with_no_headings(save, tmp_path, rows):
+    frame = pd.DataFrame({"unit": [f"u{at}" for at in range(rows)], "hours": range(7, 7 + rows)})
+    frame.to_excel(tmp_path / "bare.xlsx", header=False, index=False)
+    for path in (save(frame.to_csv(header=False, index=False)), tmp_path / "bare.xlsx"):
+        table = read_table(path, ["column 2"], ReadOptions(header_row=0))
+        assert table.numbers("column 2").tolist() == frame.hours.tolist() and table.lines[0] == 1
+        with pytest.raises(InputError, match="header_row=0"):
+            read_table(path, ["column 2"])
+    assert read_table(save("5\n6"), ["column 1"], ReadOptions(header_row="0")).numbers("column 1").tolist() == [5, 6]
+    assert read_array(save("1,2,3\n4,5,6"), ReadOptions(header_row=0), labels="123").values.shape == (2, 3)
+    with pytest.raises(InputError, match="if 1,200 is one number"):
+        read_table(save("a,900\nb,1,200\nc,800"), ["column 2"], ReadOptions(header_row=0))
+
+
+@pytest.mark.parametrize("text", ['"hours"\n"9",5\n"2",6\n"4",7', "hours\nx\t5\ny\t6\nz\t7", "hours\nx,5\ny,6\nz,7"])
+def test_rows_named_with_no_cell_above_them(save, text):
+    with pytest.warns(LpmaintWarning, match="one cell more than the headings"):
+        table = read_table(save(text), ["hours", "column 1"])
+    assert table.numbers("hours").tolist() == [5, 6, 7] and len(set(table.text("column 1"))) == 3
+    with pytest.raises(InputError, match="no heading"):
+        read_table(save("unit,hours\nx,5,5\ny,6,25\nz,7,5"), ["unit", "hours"])
+    with pytest.raises(InputError, match='call it "column 1"'):
+        read_table(save(",hours\n9,5\n2,6"), ["unit", "hours"]).text("unit")
 
 
 def test_an_index_with_no_heading(save):
