@@ -85,7 +85,7 @@ class BaseFit(Shown, ABC):
         currency: str | None = None,
         **keys: Any,
     ) -> Model:
-        """The model that `write` would save, ready to solve. Its report repeats the fit's warnings.
+        """The model that `write` would save, ready to solve. Its solutions carry the fit's warnings.
 
         A cost that is given neither here nor to `fit` is a placeholder, and is warned of.
 

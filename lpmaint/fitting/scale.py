@@ -20,6 +20,7 @@ MOST_CONDITIONS = 200
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?)\s*\.\.\s*(-?\d+(?:\.\d+)?)")
 _USUAL_CODE = re.compile(r"0|-1|-9|-?(?:9{2,}[89]?|8{3,})(?:\.9+)?|-32768|32767|65535")
 _APART = 0.25  # a code lies this share of the other readings' spread beyond them
+_APART_IF_DENSE, _STEPS_IF_DENSE = 0.05, 10  # or this share, and so many of their usual steps, beyond them all
 
 Listed = str | float | Iterable[object] | None
 
@@ -201,21 +202,35 @@ def _ascending(
     return names, np.searchsorted(levels, values)
 
 
-def placeholder_codes(measures: np.ndarray, place: Callable[[int], str]) -> None:
-    """Warn of a value such as 0 or 999 that lies apart from the other measurements, and so may mean "no reading"."""
+def codes_apart(measures: np.ndarray, dense: bool = False) -> tuple[np.ndarray, float, float]:
+    """Values such as 0 or 999 that lie apart from the others, and the range of nearly all of those.
+
+    The scores of a whole fleet are `dense`: they fill their scale, so that a smaller gap tells.
+    """
     values, counts = np.unique(measures[~np.isnan(measures)], return_counts=True)
     usual = np.array([bool(_USUAL_CODE.fullmatch(f"{value + 0.0:.12g}")) for value in values], bool)
     if not usual.any() or (~usual).sum() < 2:
-        return
-    low, high = np.quantile(np.repeat(values[~usual], counts[~usual]), [0.01, 0.99])
-    beyond = np.maximum(low - values, values - high)
+        return values[:0], math.nan, math.nan
+    others = values[~usual]
+    low, high = np.quantile(np.repeat(others, counts[~usual]), [0.01, 0.99])
+    beyond, step = np.maximum(low - values, values - high), np.median(np.diff(others))
     # The end of a coarse scale is one step from its neighbour, and the end of a long tail is seen only once.
-    least = np.maximum(np.where(counts > 1, _APART, 1) * (high - low), 2 * np.median(np.diff(values[~usual])))
-    if (apart := usual & (beyond > least)).any():
-        codes = ",".join(f"{value:.12g}" for value in values[apart])
+    apart = beyond > np.maximum(np.where(counts > 1, _APART, 1) * (high - low), 2 * step)
+    if dense:
+        gap = np.maximum(others[0] - values, values - others[-1])
+        apart |= (counts > 1) & (gap > max(_APART_IF_DENSE * (high - low), _STEPS_IF_DENSE * step))
+        apart |= (values < 0) & (others[0] > 0)
+    return values[usual & apart], low, high
+
+
+def placeholder_codes(measures: np.ndarray, place: Callable[[int], str]) -> None:
+    """Warn of a value that may mean "no reading"."""
+    apart, low, high = codes_apart(measures)
+    if apart.size:
+        codes, found = ",".join(f"{value:.12g}" for value in apart), np.isin(measures, apart)
         warn(
-            f"{place(int(np.argmax(np.isin(measures, values[apart]))))}: {codes} lies far from the other readings, "
+            f"{place(int(found.argmax()))}: {codes} lies far from the other readings, "
             f"nearly all of which are from {low:.4g} to {high:.4g}, and is taken as a measurement "
-            f"({counts[apart].sum():,} in all); if it means that there is no reading, give {option('missing', codes)}",
+            f"({found.sum():,} in all); if it means that there is no reading, give {option('missing', codes)}",
             "possible-missing-code",
         )

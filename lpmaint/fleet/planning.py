@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, counted, warn
+from lpmaint.errors import Caution, InfeasibleError, counted, pass_on
 from lpmaint.fleet import feasibility, tables
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, as_fleet
@@ -32,6 +32,7 @@ from lpmaint.lp.periods.engine import METHOD_NAMES, Optimum, can_be_met, confirm
 from lpmaint.lp.periods.induction import backward, best_policy, forward
 from lpmaint.lp.periods.matrix import check_fits_in_one_piece
 from lpmaint.lp.periods.methods import Direct
+from lpmaint.modelling.base import compiled as compiled_model
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
 from lpmaint.text.document import Block, Sentence
@@ -70,11 +71,16 @@ def plan(
         if outside or solver.lower() == Direct.name:
             check_fits_in_one_piece(compiled.problem)
         least, raised, notes = None, False, []
+        warnings = [caution for kind in compiled.catalogue.types for caution in compiled_model(kind.model).warnings]
         if least_budget:
             least = _least_budget(compiled)
             if raised := not can_be_met(compiled.problem):
                 compiled = compiled.with_flat_budget(feasibility.rounded_up(least))
-        optimum = priced_for_more(feasibility.best_plan(compiled, solver))
+        try:
+            optimum = priced_for_more(feasibility.best_plan(compiled, solver))
+        except InfeasibleError:  # assets that are wrongly taken as failed may be the cause
+            pass_on(_doubts(compiled))
+            raise
         if raised and optimum.answer.prices[compiled.side_constraints.is_budget].any():
             notes.append(
                 "So near the least budget, prices may be steep and hold only for very small changes; `sweep` shows "
@@ -83,19 +89,37 @@ def plan(
         if outside:
             optimum = confirmed_by(solver, outside, optimum)
         listed = work_list(compiled, compiled.register, optimum) if compiled.register else None
+        cautions = _doubts(compiled, listed)
         if listed and not listed.then.certificate.holds:
-            notes.append(shortfall(listed))
-            warn(notes[-1], "work-list-falls-short")
+            cautions.append(Caution(shortfall(listed), "work-list-falls-short"))
+        pass_on(cautions)
+        notes += map(str, cautions)
         if unaffordable := feasibility.unaffordable_jobs(compiled, optimum):
             notes.append(unaffordable)
-    return Plan(given, compiled, optimum, listed, (*notes, *input_notes(compiled)), least, raised)
+    notes += input_notes(compiled)
+    return Plan(given, compiled, optimum, listed, tuple(notes), least, raised, (*warnings, *cautions))
+
+
+def _doubts(fleet: CompiledFleet, listed: WorkList | None = None) -> list[Caution]:
+    """The warning of scores that may mean "not rated", with their part in the work list if there is one."""
+    register = fleet.register
+    if not register or not register.doubt:
+        return []
+    text = register.doubt
+    if listed:
+        spend = fleet.catalogue.spend[listed.chosen] * register.sizes
+        part, whole = fleet.money(spend[register.doubted].sum()), fleet.money(spend.sum())
+        text += f". Those assets make up {part} of the work list's {whole}"
+    return [Caution(text, "possible-missing-code")]
 
 
 def fleet_of(given: Fleet | Plan | str | os.PathLike[str], changes: dict[str, Any]) -> CompiledFleet:
     """A fleet, its file, or the fleet of a plan with the budget that it was planned with."""
     if isinstance(given, Plan) and not changes:
         return compiled_fleet(given)
-    return compiled_fleet(as_fleet(given.fleet if isinstance(given, Plan) else given, changes))
+    fleet = compiled_fleet(as_fleet(given.fleet if isinstance(given, Plan) else given, changes))
+    pass_on(_doubts(fleet))
+    return fleet
 
 
 def _least_budget(fleet: CompiledFleet) -> float:
@@ -114,6 +138,7 @@ class Plan(FleetResult):
         fleet: The fleet that was planned.
         notes: What a reader should know beside the `summary`.
         least_budget: The smallest flat budget that meets the targets and all forced work, if it was asked for.
+        warnings: Those of the types' models, with any from their fits, and those of the work list. Each has a `code`.
     """
 
     fleet: Fleet
@@ -123,6 +148,7 @@ class Plan(FleetResult):
     notes: tuple[str, ...]
     least_budget: float | None = None
     _budget_raised: bool = False  # to the least that works
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def objective(self) -> float:
@@ -184,6 +210,14 @@ class Plan(FleetResult):
         return self._work_list.unfunded() if self._work_list else None
 
     @property
+    def not_rated(self) -> pd.DataFrame | None:
+        """The assets that the register's `missing` leaves out, each with its type and code. None if there are none."""
+        register = self._compiled.register
+        if not register or not register.not_rated:
+            return None
+        return pd.DataFrame(register.not_rated, columns=["asset", "type", "code"])
+
+    @property
     def work_cost(self) -> float | None:
         """What the work list spends."""
         if self._work_list is None:
@@ -197,7 +231,7 @@ class Plan(FleetResult):
         return listed.then.objective if listed and listed.then.certificate.holds else None
 
     def _tables(self, with_policy: bool = True) -> dict[str, pd.DataFrame]:
-        names = ["work", "unfunded", "forecast", "targets", "conditions", "actions"]
+        names = ["work", "unfunded", "not_rated", "forecast", "targets", "conditions", "actions"]
         if with_policy:
             names.append("policy")
         return {name: table for name in names if (table := getattr(self, name)) is not None}
@@ -206,6 +240,7 @@ class Plan(FleetResult):
         """What `lpmaint plan --json` prints."""
         found: dict[str, Any] = {"model": "fleet", "objective": self.objective, "certificate": self.certificate}
         found |= {"backlog": self.backlog, "summary": self.summary, "notes": self.notes}
+        found |= {"warnings": self.warnings, "warning_codes": [caution.code for caution in self.warnings]}
         if self.least_budget is not None:
             found["least_budget"] = self.least_budget
         if self._work_list:

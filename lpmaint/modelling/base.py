@@ -96,7 +96,8 @@ class Model(Immutable):
         except InputError as error:
             suffix = f" ({origin.source})" if origin.source and origin.source not in str(error) else ""
             raise type(error)(f"{error}{suffix}") from error.__cause__
-        warnings = (*origin.cautions(dict(self)), *origin.warnings, *built.formulation_warnings, *compiling)
+        inherited = (*origin.cautions(dict(self)), *origin.fit_warnings, *origin.warnings)
+        warnings = (*inherited, *built.formulation_warnings, *compiling)
         self._compiled = replace(built, warnings=tuple(dict.fromkeys(warnings)))
 
     @classmethod

@@ -49,7 +49,7 @@ class Origin:
     source: str = ""  # the file, for messages
     size: int = FIRST_TRUNCATION  # where to cut the model off, if it is unbounded
     review: Callable[[Mapping[str, Any]], Caution | None] | None = None  # looks over the keys of every copy
-    fit_warnings: tuple[Caution, ...] = ()  # of the fit that made the model, which its report repeats
+    fit_warnings: tuple[Caution, ...] = ()  # of the fit that made the model, which go wherever it does
     warnings: tuple[Caution, ...] = ()  # those of reading tables, which a copy does not read again
     points: np.ndarray | None = None  # the grid, if one has been chosen for a continuous age or level
 

@@ -22,7 +22,8 @@ _WARNING = "# FIT WARNING: "
 def origin_of(text: str, keys: Mapping[str, Any], source: str = "") -> Origin:
     """What the `text` of a model file says beside its `keys`."""
     kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
-    warnings = tuple(Caution(f"From the fit: {warning}", "from-the-fit") for warning in kept)
+    where = f" ({source})" if source else ""
+    warnings = tuple(Caution(f"From the fit: {warning}{where}", "from-the-fit") for warning in kept)
     return Origin(source, review=partial(placeholder_warning, marked(text, keys), source=source), fit_warnings=warnings)
 
 
@@ -73,4 +74,4 @@ def _is_made_up(name: str, value: object) -> bool:
 def as_comments(warnings: Iterable[str]) -> list[str]:
     """A line each, whatever the records' own words hold. A blank line first ends the file's opening comment."""
     lines = [_WARNING + "".join(letter if letter.isprintable() else " " for letter in text) for text in warnings]
-    return ["", "# The report repeats each warning until you delete its line.", *lines, ""] if lines else []
+    return ["", "# Every command repeats each warning until you delete its line.", *lines, ""] if lines else []

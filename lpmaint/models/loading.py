@@ -61,7 +61,9 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Model:
         kind = _kind(keys)
     if path.suffix.lower() not in TABLE_SUFFIXES:
         _locate_tables(keys, kind, path)
-    return model_from(kind, keys, origin, changes)
+    model = model_from(kind, keys, origin, changes)
+    pass_on(origin.fit_warnings)
+    return model
 
 
 def model_from(kind: type[Model], keys: dict[str, Any], origin: Origin, changes: dict[str, Any]) -> Model:

@@ -5,6 +5,7 @@ Each row of a register becomes a named asset of some size in some state. No row 
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, counted, listing, suggest, warn
-from lpmaint.fitting.scale import Ratings, binned, folded, items, rating_value
+from lpmaint.fitting.scale import Ratings, are_among, binned, codes_apart, folded, items, rating_value
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.fleet.inputs.keys import FleetKeys, RegisterKeys, Value, as_list
 from lpmaint.modelling.read_only import frozen
@@ -47,6 +48,9 @@ class Register:
     sizes: np.ndarray
     promised: np.ndarray  # the choice that is already committed, or -1
     left_out: Mapping[str, int]  # the number of assets of each type that is not planned
+    not_rated: tuple[tuple[str, str, str], ...]  # the name, type and code of each asset that `missing` leaves out
+    doubted: np.ndarray  # whether an asset's score may be a code for "not rated"
+    doubt: str  # that in words, if any is
 
 
 def read_inventory(keys: FleetKeys, catalogue: Catalogue, scope: Scope) -> tuple[np.ndarray, Register | None]:
@@ -95,7 +99,16 @@ def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[st
     _warn_of_unused(sheet, keys, headings + in_use)
 
     types, left_out = _types(sheet, keys, matches)
+    not_rated: list[tuple[str, str, str]] = []
+    for number, kind in enumerate(catalogue.types):
+        if keys.missing is not None and (types == number).any():
+            ratings = sheet.text(by_type[kind.name][kind.condition_name])
+            rows = np.flatnonzero((types == number) & are_among(ratings, keys.missing))
+            not_rated += zip(sheet.text(keys.asset)[rows], itertools.repeat(kind.name), ratings[rows])
+            types[rows] = LEFT_OUT
     planned = types != LEFT_OUT
+    if not_rated and not planned.any():
+        raise InputError(f"{sheet.name}: no asset that is planned has a rating; check missing under [register]")
     reader = _Reader(sheet, keys, planned)
     names, sizes = reader.names(), reader.sizes()
     states, promised = np.zeros(len(sheet), int), np.full(len(sheet), -1)
@@ -111,7 +124,8 @@ def _read_register(keys: RegisterKeys, catalogue: Catalogue, matches: Mapping[st
         if keys.committed:
             choices = reader.promises(kind, rows, found)
             promised[rows] = np.where(choices < 0, -1, choices + catalogue.first_choices[number])
-    return Register(names[planned], states[planned], sizes[planned], promised[planned], left_out)
+    names, states, sizes, promised = names[planned], states[planned], sizes[planned], promised[planned]
+    return Register(names, states, sizes, promised, left_out, tuple(not_rated), reader.doubted[planned], reader.doubt())
 
 
 def _state_headings(sheet: Sheet, keys: RegisterKeys, given: Mapping[str, str], kind: AssetType) -> dict[str, str]:
@@ -197,6 +211,27 @@ class _Reader:
     def __init__(self, sheet: Sheet, keys: RegisterKeys, planned: np.ndarray) -> None:
         self.sheet, self.keys, self.planned = sheet, keys, planned
         self._numbers: dict[str, np.ndarray] = {}
+        self._codes = np.full(len(sheet), np.nan)  # the scores that stand apart from the others of their type
+
+    @property
+    def doubted(self) -> np.ndarray:
+        return ~np.isnan(self._codes)
+
+    def doubt(self) -> str:
+        rows = np.flatnonzero(self.doubted)
+        if not rows.size:
+            return ""
+        codes = listing(f"{code:.12g}" for code in np.unique(self._codes[rows]))
+        return (
+            f"{self.sheet.place(rows[0])}: the score {codes} stands apart from the others, and is taken as the "
+            f'condition of {counted(len(rows), "asset")}; if it means "not rated", add missing = [{codes}] under '
+            "[register]"
+        )
+
+    def _look_for_codes(self, rows: np.ndarray, scores: np.ndarray, conditions: np.ndarray) -> None:
+        """A 0 at the best end of the scale is just an asset without wear."""
+        apart = np.isin(scores, codes_apart(scores, dense=True)[0]) & ((scores != 0) | (conditions != 0))
+        self._codes[rows[apart]] = scores[apart]
 
     def numbers(self, heading: str, rows: np.ndarray, what: str) -> np.ndarray:
         if heading not in self._numbers:
@@ -264,12 +299,17 @@ class _Reader:
         if isinstance(kind.condition.labels, Points):
             if keys.bins is not None or keys.conditions is not None:
                 raise InputError(f'register: type "{kind.name}" takes plain readings; remove bins or conditions')
-            return _nearest(np.array(kind.condition.labels), self.numbers(heading, rows, "reading"))
+            readings = self.numbers(heading, rows, "reading")
+            found = _nearest(np.array(kind.condition.labels), readings)
+            self._look_for_codes(rows, readings, found)
+            return found
         if keys.bins is None:
             return self._labels(kind, rows, heading, kind.condition_name)
         if keys.conditions is not None:
             raise InputError("register: give bins for a measurement or conditions for ratings, not both")
-        spans, found = binned(self.numbers(heading, rows, "rating"), items(keys.bins), [])
+        scores = self.numbers(heading, rows, "rating")
+        spans, found = binned(scores, items(keys.bins), [])
+        self._look_for_codes(rows, scores, found)
         if len(spans) != len(kind.conditions):
             raise InputError(
                 f'register: the bins make {len(spans)} conditions, but type "{kind.name}" has {len(kind.conditions)} '
@@ -304,7 +344,8 @@ class _Reader:
                     rows[cells[rows] == cell],
                     heading,
                     f'{problem}; type "{kind.name}" has {listing(known)}. Correct it, or under [register] cut a '
-                    'measurement with bins = [85, 70] or group ratings with conditions = ["good=7..9", ...]',
+                    'measurement with bins = [85, 70] or group ratings with conditions = ["good=7..9", ...]. '
+                    f'If it means "not rated", add missing = [{_quoted(texts[cell])}]',
                 )
         return codes[cells[rows]]
 

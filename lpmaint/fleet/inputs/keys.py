@@ -41,6 +41,7 @@ class RegisterKeys(BaseModel):
     columns: dict[str, str] = {}
     bins: Value = None
     conditions: Value = None
+    missing: Value = None
     leave_out: Words = []
     sheet: str | None = None
     encoding: str | None = None

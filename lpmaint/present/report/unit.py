@@ -51,7 +51,7 @@ class UnitReport:
         with recording() as warnings:
             self.rival = self._cost_of_rival(against)
             self.sensitivity = None if result.restricted else sensitivity(self.answer)
-        self.warnings = [*self.answer.warnings, *warnings, *self.origin.fit_warnings]
+        self.warnings = [*self.answer.warnings, *warnings]
         self.rules = {"this rule": result}  # by the names that tables and pictures give them
         if self.rival:
             self.rules[RUN_TO_FAILURE if is_usual else "present rule"] = self.rival
