@@ -47,7 +47,7 @@ def test_one_asset_needs_no_name_but_several_do():
     assert lpmaint.fit(one, time="step", measurement="Wear 0", **DRIFT).rate == pytest.approx(one["Wear 0"][20] / 20)
     with pytest.raises(InputError, match=r"same time.*give asset"):
         lpmaint.fit(long.drop(columns="unit"), time="step", measurement="wear", **DRIFT)
-    for offset in (0.1, 21):  # no time repeats: the assets take turns, or follow one another
+    for offset in (0, 0.1, 21):  # the assets are read together, take turns, or follow one another
         apart = long.assign(step=long.step + offset * (long.index // 21))
         with pytest.raises(InputError, match='asset="unit"'):
             lpmaint.fit(apart, time="step", measurement="wear", **DRIFT)

@@ -45,9 +45,13 @@ def check_unnamed_assets(table: Sheet, suspects: Iterable[str], readings: Readin
         return (up + down) / max(len(change), 1), min(up, down) / max(len(change), 1)
 
     step, reversal = steps(groups)
+    if pd.DataFrame({"group": groups[rated], "time": time}).duplicated().any():
+        step = np.inf  # the rows are not of one asset, so the size of their steps is no evidence
     for column in suspects:
         names = as_assets(table, column)
-        if names is None or pd.DataFrame({"name": names[rated], "time": time}).duplicated().any():
+        if names is None or 2 * (names.max() + 1) > len(names):  # most assets would have one reading
+            continue
+        if pd.DataFrame({"name": names[rated], "time": time}).duplicated().any():
             continue
         step_within, reversal_within = steps(names * (groups.max() + 1) + groups)
         if 0 < step_within < _SMALLER_STEPS * step and reversal_within < _FEWER_REVERSALS * reversal:

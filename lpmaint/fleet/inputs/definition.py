@@ -36,7 +36,8 @@ class Fleet:
         carry_over: Whether what is not spent may be spent later.
         end_value: Whether the fleet's final condition is charged at each type's optimal value.
         register: The assets: a `file`, which is a path or a DataFrame, and the headings of its columns `asset`,
-            `type` and `condition`, and perhaps `size`, `age` and `committed`.
+            `type` and `condition`, and perhaps `size`, `age` and `committed`. `missing` lists the codes for
+            "not rated".
         targets: Each with a `name`, `where` or `measure`, `at_most` or `at_least`, and perhaps `by` and `types`.
         parameters: Named numbers, for formulas in the other keys.
     """
