@@ -46,7 +46,8 @@ class Simulation(Shown):
     """`estimate` estimates the exact `objective`, with a 95% confidence interval from `low` to `high`.
 
     `totals` is the cost of each of the `runs` over `periods` periods, discounted if the model is. The same `seed`
-    gives the same totals. `warnings` say so if rare events make the runs a poor guide.
+    gives the same totals. `warnings` say so if rare events make the runs a poor guide. With `rate_spread`, each
+    simulated unit keeps a rate of its own, so `estimate` is of the true cost, which `objective` approximates.
     """
 
     objective: float
@@ -59,6 +60,7 @@ class Simulation(Shown):
     totals: np.ndarray
     warnings: tuple[str, ...] = ()
     _figures: Figures = Figures(Units(), Criterion())
+    _approximate: bool = False
 
     @property
     def spread(self) -> pd.DataFrame:
@@ -74,12 +76,13 @@ class Simulation(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """What `lpmaint simulate --json` prints: everything but `totals`."""
-        keys = {name: value for name, value in vars(self).items() if name not in ("totals", "_figures")}
+        keys = {name: value for name, value in vars(self).items() if name != "totals" and not name.startswith("_")}
         return plain(keys | {"warning_codes": self.warning_codes, "spread": self.spread})
 
     def __repr__(self) -> str:
         low, high, exact = map(self._figures.amount, (self.low, self.high, self.objective))
-        return f"Simulated: {self._figures.objective(self.estimate)} (95% interval {low} to {high}); exact: {exact}"
+        label = "the model's approximation" if self._approximate else "exact"
+        return f"Simulated: {self._figures.objective(self.estimate)} (95% interval {low} to {high}); {label}: {exact}"
 
     def _blocks(self) -> Iterator[Block]:
         units = self._figures.units
@@ -141,9 +144,15 @@ def simulate(
         warnings, seen = (warning,), max(seen, expected)
     half = Z_95 * seen / math.sqrt(runs) + ROUNDING * abs(mean)
     totals = process.sign * totals
-    if process.hidden:
+    if truth := result.instance.formulation.truth:
+        totals = truth.totals(result.policy, criterion, periods, runs, random)
+        if found := truth.objective(result.policy, criterion, periods * runs, random):
+            mean, half = found[0], Z_95 * found[1]
+    elif process.hidden:
         totals = _run_true_unit(result, process.hidden.unit, periods, runs, random)
-    return Simulation(exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures)
+    return Simulation(
+        exact, mean, mean - half, mean + half, periods, runs, seed, totals, warnings, result.figures, truth is not None
+    )
 
 
 def _usual_periods(result: Result) -> int:

@@ -106,7 +106,8 @@ def _suit_model(kind: type[AnyFit], model: Model, options: dict[str, Any], writi
     known = model._fit_arguments()
     if writing:  # the new file takes only the costs that were asked for
         known = {name: value for name, value in known.items() if not name.endswith("_cost")}
-    options.update({name: value for name, value in known.items() if options[name] is None})
+    unset = [name for name in known if options[name] is None or options[name] is False]
+    options.update({name: known[name] for name in unset})
 
 
 def _period_of_readings(model: Model, records: tuple[Path, ...], options: Mapping[str, Any]) -> str | None:

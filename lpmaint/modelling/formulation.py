@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from lpmaint.errors import Caution
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
-from lpmaint.policy.base import Form
+from lpmaint.policy.base import Form, Policy
 from lpmaint.policy.tables import TableForm
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
@@ -20,12 +20,30 @@ from lpmaint.process.process import Process
 Search = Literal["blocks", "blocks, then any", "embedded", "scan", "shifts"]
 
 
+class Truth(Protocol):
+    """The unit as the model states it, where the process only approximates that. It is known by simulation."""
+
+    subject: str  # what is simulated, in the plural
+    code: str  # of the warning that the process's cost is not the true one
+
+    def totals(
+        self, policy: Policy, criterion: Criterion, periods: int, runs: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """The cost of each run from the start."""
+
+    def objective(
+        self, policy: Policy, criterion: Criterion, work: int, random: np.random.Generator
+    ) -> tuple[float, float] | None:
+        """An estimate from about `work` periods in all, and its standard error. None if that would take too long."""
+
+
 class Formulation:
     """A subclass's constructor reads the model's keys and sets `process`. The rest is optional."""
 
     process: Process
     suits_any_criterion: ClassVar[bool] = True  # false if the process depends on the criterion
     steps: int | None = None  # how many of the process's periods make up the horizon, if they are not the model's
+    truth: Truth | None = None
     search: Search = "blocks"
     searched: ClassVar[str] = "control-limit"  # what that search calls the policies that it looks at
     counted_on_worsening: ClassVar[tuple[str, ...]] = ()  # measures in proportion to the chance of getting worse

@@ -98,10 +98,17 @@ def chain_beliefs(wear: ConditionChain, inspection: InspectionParameters) -> Bel
     return Beliefs(belief, np.array(shows), np.vstack([np.ones(working, bool), np.array(shows) < 1]))
 
 
-def drift_beliefs(drift: Drift, points: np.ndarray, inspection: InspectionParameters) -> Beliefs:
-    """The drift over several periods is a gamma variable too, so the grid's error does not add up over them."""
+def drift_beliefs(
+    drift: Drift, points: np.ndarray, inspection: InspectionParameters, discount: float | None
+) -> Beliefs:
+    """The drift over several periods is a gamma variable too, so the grid's error does not add up over them.
+
+    New units count as in service too. If they were faster, the LP would pay for a reading only to make them slower.
+    """
     count, longest = len(points), inspection.longest
-    moves = [drift.over(since).moves(points) for since in range(1, longest + 1)]
+    moves = [
+        drift.over(since).moves_in_service(points, drift.discount_exponent(discount)) for since in range(1, longest + 1)
+    ]
     belief = sparse.vstack([sparse.eye_array(count, count + 1), *moves], format="csr")
     possible = np.ones((longest + 1, count), bool)
     if inspection.hidden_cost is not None:

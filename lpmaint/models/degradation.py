@@ -5,6 +5,9 @@ V(x) = min of  keep     c + a sum_y P(x, y) V(y),   x short of failure
 
 The levels x are the points of a grid, and failure. P is one period's drift between them (see `wear/drift.py`). If
 readings cost money, the equations are those of `inspection.py`, with the level as the condition.
+
+With `rate_spread`, P is the drift of the mix of units that is found at x. No state remembers a unit's rate, so the cost
+is approximate, and `unequal_rates.py` checks it.
 """
 
 from __future__ import annotations
@@ -28,6 +31,7 @@ from lpmaint.modelling.values import Scope
 from lpmaint.models.beliefs import INSPECTION_KEYS, InspectionParameters, drift_beliefs
 from lpmaint.models.inspection import inspected_process
 from lpmaint.models.lifetime import dearer_failure, replacement_costs
+from lpmaint.models.unequal_rates import UnitsWithOwnRates
 from lpmaint.policy.base import Form
 from lpmaint.policy.findings import ReadingScheduleForm
 from lpmaint.policy.grids import LevelGrid
@@ -40,6 +44,7 @@ from lpmaint.process.shape import Shape
 from lpmaint.wear.drift import HAIR, USUAL_STEPS, DriftingLevel
 
 LEVELS = ("start_level", "failure_level")
+DRIFT = ("rate", "spread", "noise", "rate_spread")
 ALL_DISCOUNTED = 200  # a cost that is discounted by exp of minus more than this cannot be certified
 LEAST_DRIFT = 1e-9  # of the way to failure: less in a period is lost in rounding
 SPREADS = (1e-6, 1e4)  # the ratios of spread to rate between which SciPy's incomplete gamma function is reliable
@@ -51,18 +56,28 @@ class DegradationFormulation(Formulation):
     def __init__(self, model: Degradation, scope: Scope) -> None:
         keys = Keys(model, scope)
         inspection = _read_inspection(model, keys)
-        self.wear, self.costs, self._from_new = _read_wear(keys), replacement_costs(keys), model.start is None
-        points = scope.points
+        self.wear, self.costs, self._from_new = (
+            _read_wear(keys, model.log_scale),
+            replacement_costs(keys),
+            model.start is None,
+        )
+        points, drift, criterion = scope.points, self.wear.drift, scope.criterion
         if points is None:
-            copies = (inspection.longest if inspection else 1) * (scope.criterion.horizon or 1)
-            points = merged(self.wear.drift.first_points(copies), _start(keys, self.wear))
+            copies = (inspection.longest if inspection else 1) * (criterion.horizon or 1)
+            points = merged(drift.first_points(copies), _start(keys, self.wear))
+            if drift.unequal and not inspection:  # a unit must leave the first point, which stands for new ones alone
+                points = merged(points, np.array([min(drift.rate, points[1]) / 2]))
         grid = LevelGrid(self.wear, points, constrained=bool(model.constraints), costly=inspection is not None)
-        self.form = self._paid_readings(grid, inspection) if inspection else self._free_readings(grid, scope.criterion)
+        self.form, nodes = (
+            self._paid_readings(grid, inspection, criterion) if inspection else self._free_readings(grid, criterion)
+        )
         self.process = self.form.process
+        if drift.unequal:
+            self.truth = UnitsWithOwnRates(drift, points, self.process, nodes, self.costs, inspection)
 
-    def _free_readings(self, grid: LevelGrid, criterion: Criterion) -> Form:
+    def _free_readings(self, grid: LevelGrid, criterion: Criterion) -> tuple[Form, np.ndarray]:
         c, C_p, C_f = self.costs.operating, self.costs.preventive, self.costs.corrective
-        P, x = self.wear.drift.moves(grid.points), np.arange(len(grid.points))
+        P, x = self.wear.drift.transitions(grid.points, criterion.discount), np.arange(len(grid.points))
 
         assembly = Assembly(["keep", "replace"])
         new = assembly.stage("new")
@@ -78,16 +93,22 @@ class DegradationFormulation(Formulation):
         process = assembly.finish(start=V[0])
 
         shape = Shape.of("control limit", process, V.numbers, {"replace": 1})
-        return LevelForm(process, shape, grid=grid, line=V[x], running_cost=c * criterion.total_time, costs=self.costs)
+        form = LevelForm(process, shape, grid=grid, line=V[x], running_cost=c * criterion.total_time, costs=self.costs)
+        return form, V.numbers[None]
 
-    def _paid_readings(self, grid: LevelGrid, inspection: InspectionParameters) -> Form:
+    def _paid_readings(
+        self, grid: LevelGrid, inspection: InspectionParameters, criterion: Criterion
+    ) -> tuple[Form, np.ndarray]:
         count, costs, drift = len(grid.points), self.costs, self.wear.drift
         check_size("lower max_interval, or use a longer period", transitions=inspection.longest * count * USUAL_STEPS)
         R, B = np.full(count, costs.operating), np.append(np.full(count, costs.preventive), costs.corrective)
-        wear, shares = DriftingLevel(0, 1, drift.rate, drift.spread), np.append(grid.points, 1)
-        beliefs = drift_beliefs(drift, grid.points, inspection)
+        wear, shares = (
+            DriftingLevel(0, 1, drift.rate, drift.spread, rate_spread=drift.rate_spread),
+            np.append(grid.points, 1),
+        )
+        beliefs = drift_beliefs(drift, grid.points, inspection, criterion.discount)
         process, shape, nodes = inspected_process("level", grid.labels, wear, shares, beliefs, inspection, R, B)
-        return ReadingScheduleForm(process, shape, grid=grid, nodes=nodes)
+        return ReadingScheduleForm(process, shape, grid=grid, nodes=nodes), nodes
 
     def check_criterion(self, criterion: Criterion) -> None:
         drift = self.wear.drift
@@ -101,9 +122,7 @@ class DegradationFormulation(Formulation):
             )
 
     def cautions(self) -> list[Caution]:
-        wear, costs = self.wear, self.costs
-        drift = wear.new, wear.failed, wear.rate, wear.spread
-        caution = reading_error_warning(*drift, wear.noise, costs.preventive, costs.corrective) if wear.noise else None
+        caution = reading_error_warning(self.wear, self.costs.preventive, self.costs.corrective)
         return [caution] if caution else []
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
@@ -121,8 +140,12 @@ def _read_inspection(model: Degradation, keys: Keys) -> InspectionParameters | N
     return InspectionParameters.read(keys, hidden=model.hidden_failure_cost is not None)
 
 
-def _read_wear(keys: Keys) -> DriftingLevel:
-    new, failed, rate, spread, noise = map(keys.number, ("start_level", "failure_level", "rate", "spread", "noise"))
+def _read_wear(keys: Keys, log_scale: bool) -> DriftingLevel:
+    new, failed, rate, spread, noise, rate_spread = map(keys.number, (*LEVELS, *DRIFT))
+    for key, level in zip(LEVELS, (new, failed), strict=True):
+        if log_scale and level <= 0:
+            raise InputError(f"{key} is {level:g}, which has no logarithm; give a reading above 0, or drop log_scale")
+    wear = DriftingLevel(new, failed, rate, spread, noise, rate_spread, log_scale)
     if new == failed:
         raise InputError(
             f"failure_level is {failed:g}, the same as start_level; give the reading at which a unit fails"
@@ -132,7 +155,7 @@ def _read_wear(keys: Keys) -> DriftingLevel:
             f"rate is {rate:g}; give the mean drift toward failure_level in a period, above 0. For a measurement that "
             "falls, it is failure_level that lies below start_level"
         )
-    if rate < LEAST_DRIFT * abs(failed - new):
+    if rate < LEAST_DRIFT * abs(wear.way):
         raise InputError(f"rate is {rate:g}, so a unit lasts over {1 / LEAST_DRIFT:,.0f} periods; use a longer period")
     if not SPREADS[0] <= spread / rate <= SPREADS[1]:
         raise InputError(
@@ -141,7 +164,9 @@ def _read_wear(keys: Keys) -> DriftingLevel:
         )
     if noise < 0:
         raise InputError(f"noise is {noise:g}; give the standard deviation of a reading's error, 0 or more")
-    return DriftingLevel(new, failed, rate, spread, noise)
+    if rate_spread < 0:
+        raise InputError(f"rate_spread is {rate_spread:g}; give the standard deviation of the units' rates, 0 or more")
+    return wear
 
 
 def _start(keys: Keys, wear: DriftingLevel) -> np.ndarray:
@@ -170,6 +195,9 @@ class Degradation(Model):
         inspection_cost: One reading. By default there is a free one in every period.
         max_interval: With `inspection_cost`: the most periods between two readings.
         hidden_failure_cost: With those: a failure is then seen only at a reading, and costs this much a period.
+        rate_spread: The standard deviation of the units' own rates. Each new unit draws one, and keeps it for life.
+        log_scale: Whether it is the reading's natural logarithm that drifts. `rate`, `spread`, `noise` and
+            `rate_spread` are then the logarithm's, while levels and limits stay in the reading's unit.
     """
 
     kind: ClassVar[str] = "degradation"
@@ -187,10 +215,12 @@ class Degradation(Model):
     inspection_cost: Number | None = None
     max_interval: Number | None = None
     hidden_failure_cost: Number | None = None
+    rate_spread: Number = 0
+    log_scale: bool = False
 
     def _wear_keys(self, wear: DriftingLevel) -> dict[str, Any]:
         """The levels stay the model's."""
-        return {"rate": wear.rate, "spread": wear.spread, "noise": wear.noise}
+        return {key: getattr(wear, key) for key in DRIFT}
 
     def _check_wear(self, wear: DriftingLevel, source: str) -> None:
         new, failed = _numbers(dict(self), *LEVELS).values()
@@ -198,15 +228,18 @@ class Degradation(Model):
         fitted = f"the fit from {wear.new:g} to {wear.failed:g}"
         if wear.way * (failed - new) < 0:
             raise InputError(f"{stated}, but {fitted}, which is the other way; check {option('failure_level')}")
+        if wear.log_scale != self.log_scale:
+            which, remedy = (source, "with") if self.log_scale else ("the fit", "without")
+            raise InputError(f"only {which} is on a log scale; fit again {remedy} {option('log_scale', True)}")
         if not math.isclose(failed, wear.failed):
             warn(f"{stated}, and {fitted}; the model's levels are used", "levels-differ")
 
     def _fit_arguments(self) -> dict[str, Any]:
-        return _numbers(dict(self), *LEVELS, "preventive_cost", "corrective_cost")
+        return _numbers(dict(self), *LEVELS, "preventive_cost", "corrective_cost") | {"log_scale": self.log_scale}
 
     def _way_to_failure(self, changes: Mapping[str, Any]) -> float:
         new, failed = _numbers(changed(self, changes), *LEVELS).values()
-        return failed - new
+        return math.log(failed / new) if self.log_scale else failed - new
 
 
 def _numbers(keys: Mapping[str, Any], *names: str) -> dict[str, float]:

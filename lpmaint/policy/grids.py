@@ -212,7 +212,7 @@ class LevelGrid(StateGrid):
 
     def __init__(self, wear: DriftingLevel, points: np.ndarray, *, constrained: bool, costly: bool) -> None:
         self.wear, self.points, self.constrained, self.costly = wear, points, constrained, costly
-        decimals = LABEL_DIGITS - math.floor(math.log10(abs(wear.way)))
+        decimals = LABEL_DIGITS - math.floor(math.log10(wear.slope(min(wear.new, wear.failed))))
         self.labels = Points([*np.round(wear.level(points), decimals).tolist(), wear.failed])
 
     def place(self, values: ArrayLike) -> np.ndarray:
@@ -231,12 +231,12 @@ class LevelGrid(StateGrid):
         return self.including(np.append(leading_up, point))
 
     def resolution(self, point: float) -> float:
-        spread = self.wear.drift.spread
+        spread = self.wear.drift.deviation
         finest = max(min(LEVEL_RESOLUTION, OF_MARGIN * min(spread, 1 - point, point)), FINEST)
         return max(finest, min(SAME_LIMIT, spread / 10)) if self.costly else finest
 
     def agree(self, one: float, other: float) -> bool:
-        return abs(one - other) <= SAME_LIMIT * abs(self.wear.way)
+        return abs(one - other) <= SAME_LIMIT * self.wear.slope(one)
 
     def view(self, value: float | None) -> tuple[float, float]:
         return self.wear.new, self.wear.failed
@@ -250,7 +250,7 @@ class LevelGrid(StateGrid):
 
     def rounded(self, level: float, share: float) -> str:
         """A level to within that share of the way."""
-        decimals = max(math.ceil(-math.log10(2 * share * abs(self.wear.way))) + self.constrained, 0)
+        decimals = max(math.ceil(-math.log10(2 * share * self.wear.slope(level))) + self.constrained, 0)
         text = f"{round(level, decimals) + 0.0:,.{decimals}f}"
         return text.rstrip("0").rstrip(".") if decimals else text
 

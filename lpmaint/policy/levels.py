@@ -44,7 +44,7 @@ class LevelForm(ThresholdForm):
         return self.grid.through(limit_point(self.grid, str(rule)))
 
     def closed_form(self, wear: DriftingLevel, position: float) -> tuple[float, float, float]:
-        wear = replace(self.grid.wear, rate=wear.rate, spread=wear.spread)
+        wear = replace(self.grid.wear, rate=wear.rate, spread=wear.spread, rate_spread=wear.rate_spread)
         renewal = LimitReplacement(wear.drift, self.costs, self.figures.criterion.discount, self.grid.points)
         best, optimum = renewal.best()
         kept = renewal.cost(wear.share(position) if math.isfinite(position) else 1)
@@ -125,7 +125,7 @@ class LevelLimit(Threshold[LevelForm]):
         """The limits as a policy table, in which a row holds until the next one."""
         grid, exception = self.form.grid, self._exception
         limits = self.limits.limit.fillna(grid.wear.failed).to_numpy()
-        present = [exception[0], exception[0] + JUST_PAST * grid.wear.way] if exception else []
+        present = [exception[0], grid.wear.level(grid.place(exception[0]) + JUST_PAST)] if exception else []
         levels = np.unique([grid.wear.new, grid.wear.failed, *limits, *present])
         replacing = (grid.place(levels) >= grid.place(limits)[:, None]).astype(float)
         if exception:

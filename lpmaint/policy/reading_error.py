@@ -2,7 +2,7 @@
 
 A unit is read at the start of each period, and replaced if it has truly failed or if its reading is at or past the
 limit. Each replacement is a renewal, so the long-run cost is the mean cost of one over the mean periods between two.
-Levels are distances from the start toward failure, on a grid.
+Levels are shares of the way from the start to failure, on a grid.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from scipy import special
 
 from lpmaint.errors import Caution
 from lpmaint.text.words import figure
-from lpmaint.wear.drift import Drift
+from lpmaint.wear.drift import Drift, DriftingLevel
 
 _LEVELS = 1000
 _LIMITS = 250
@@ -23,7 +23,7 @@ _MATTERS = 0.01  # the share by which the cost must rise to deserve a warning
 
 @dataclass(frozen=True)
 class ReadingErrorCost:
-    """Limits are distances from the start level, and costs are long-run averages per period, of replacements alone.
+    """Limits are shares of the way, and costs are long-run averages per period, of replacements alone.
 
     With exact readings, `limit` is best and costs `exact_cost`. With error it costs `cost`, and the best limit is
     `safer_limit`, which costs `safer_cost`.
@@ -41,15 +41,13 @@ class ReadingErrorCost:
         return self.cost / self.exact_cost - 1 if self.exact_cost else 0.0
 
 
-def reading_error_cost(
-    span: float, rate: float, spread: float, noise: float, preventive_cost: float, corrective_cost: float
-) -> ReadingErrorCost:
-    """`span` is the distance from the start level to failure, and `noise` the standard deviation of a normal error."""
-    step = span / (_LEVELS - 0.5)  # so that failure falls halfway between two levels
+def reading_error_cost(drift: Drift, noise: float, preventive_cost: float, corrective_cost: float) -> ReadingErrorCost:
+    """`noise` is the standard deviation of a normal error."""
+    step = 1 / (_LEVELS - 0.5)  # so that failure falls halfway between two levels
     levels = step * np.arange(_LEVELS)
-    moves = _moves(step, rate, spread)
+    moves = _moves(step, drift)
     # A limit of infinity is "only at failure".
-    limits = np.append(span * np.arange(1, _LIMITS) / _LIMITS, np.inf)
+    limits = np.append(np.arange(1, _LIMITS) / _LIMITS, np.inf)
 
     def costs(kept: np.ndarray) -> np.ndarray:
         """For each limit, given the chance that a unit found at each level is kept."""
@@ -67,34 +65,26 @@ def reading_error_cost(
     return ReadingErrorCost(*map(float, (limits[best], exact[best], noisy[best], limits[safer], noisy[safer])))
 
 
-def reading_error_warning(
-    start_level: float,
-    failure_level: float,
-    rate: float,
-    spread: float,
-    noise: float,
-    preventive_cost: float,
-    corrective_cost: float,
-) -> Caution | None:
+def reading_error_warning(wear: DriftingLevel, preventive_cost: float, corrective_cost: float) -> Caution | None:
     """What to tell a user if the error is large enough to matter to the rule, and otherwise None."""
-    span = failure_level - start_level
-    found = reading_error_cost(abs(span), rate, spread, noise, preventive_cost, corrective_cost)
+    if not wear.noise:
+        return None
+    found = reading_error_cost(wear.drift.in_service, wear.noise / abs(wear.way), preventive_cost, corrective_cost)
     if found.extra_share <= _MATTERS:
         return None
-    limit, safer = (figure(start_level + np.sign(span) * at, 3) for at in (found.limit, found.safer_limit))
+    limit, safer = (figure(float(wear.level(at)), 3) for at in (found.limit, found.safer_limit))
     remedy = "average several readings before acting"
     if found.cost > (1 + _MATTERS) * found.safer_cost and np.isfinite(found.safer_limit):
         remedy += f", or replace at {safer}, which costs {found.safer_cost / found.exact_cost - 1:.1%} more"
     return Caution(
         f"reading error matters to the rule: the model takes readings as exact, and with an error of "
-        f"{figure(noise, 2)} its limit of about {limit} costs {found.extra_share:.1%} more in replacements than it "
+        f"{figure(wear.noise, 2)} its limit of about {limit} costs {found.extra_share:.1%} more in replacements than it "
         f"says; {remedy}",
         "reading-error-matters",
     )
 
 
-def _moves(step: float, rate: float, spread: float) -> np.ndarray:
+def _moves(step: float, drift: Drift) -> np.ndarray:
     """The probability of moving so many levels in a period. On an even grid it is the same from every level."""
-    length = step * _LEVELS
-    from_the_first = Drift(rate / length, spread / length).moves(np.linspace(0, 1, _LEVELS + 1), np.array([0]))
+    from_the_first = drift.moves(np.linspace(0, 1, _LEVELS + 1), np.array([0]), stretch=1 / (step * _LEVELS))
     return from_the_first.toarray()[0, :_LEVELS]

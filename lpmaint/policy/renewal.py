@@ -197,7 +197,7 @@ class LimitReplacement:
         from scipy.sparse.linalg import spsolve_triangular
 
         points, costs, factor = self.points, self.costs, 1.0 if self.discount is None else self.discount
-        moves = self.drift.moves(points)
+        moves = self.drift.transitions(points, self.discount)
         staying = sparse.csr_array(sparse.eye_array(len(points)) - factor * moves[:, :-1].T)
         # SciPy 1.14 solves only with 32-bit indices.
         staying.indices, staying.indptr = staying.indices.astype(np.int32), staying.indptr.astype(np.int32)

@@ -26,16 +26,40 @@ MOST_WORK = 1e8  # periods times transitions: under a second
 REACHED = 1e-6  # a smaller share of all decisions does not show in the six digits that are printed
 SAME_FIGURE = 1e-9  # relative: what rounding leaves of a formula that does not depend on age
 ROUNDED_CHANCE = 1e-13  # absolute: a chance of failure is often one less a number close to 1
+SIMULATED = 3_000_000  # periods: about half a second, and a standard error of a few tenths of a per cent
+MISSTATED, STANDARD_ERRORS = 0.01, 3  # a cost deserves a warning if it is off by this share, and by more than chance
 
 
 def reviewed(result: Result, given: Iterable[Caution] = ()) -> Result:
     """Raise the result's warnings and any that it calls for. It keeps them, after those `given` while it was made."""
+    result = _against_the_truth(result)
     new = [*result.warnings, *uneven_constraints(result), *_empty_constraints(result)]
     new += [*result.instance.formulation.cautions(), *binding_age_cap(result)]
     pass_on(new)
     warnings = tuple(dict.fromkeys([*given, *new]))
     notes = (*result.notes, *overstated_downtime(result), refinement_of(result.model).note(warnings))
     return replace(result, warnings=warnings, notes=tuple(filter(None, notes)))
+
+
+def _against_the_truth(result: Result) -> Result:
+    """Where the process is an approximation, say what the policy truly costs. The seed is fixed, so the words are."""
+    truth, figures = result.instance.formulation.truth, result.figures
+    if truth is None:
+        return result
+    found = truth.objective(result.policy, result.criterion, SIMULATED, np.random.default_rng(0))
+    if found is None:
+        return result.noted(f"The cost is approximate for {truth.subject}; with a longer period it would be checked.")
+    cost, error = found
+    true, stated = map(figures.amount, (cost, result.objective))
+    rule = "this rule" if result.restricted else "the model's best rule"
+    words = f"Simulated with {truth.subject}, {rule} costs {true} {figures.per}"
+    words += f" (standard error {figure(error * figures.scale, 2)})"
+    if abs(cost - result.objective) <= max(MISSTATED * abs(cost), STANDARD_ERRORS * error):
+        return result.noted(f"{words}.")
+    bounds = ", and check any bound by other means" if result.model.constraints else ""
+    return result.warned(
+        f"{words}, where the model's approximation says {stated}. Go by the first{bounds}.", truth.code
+    )
 
 
 def breaks(constraint: SideConstraint, values: np.ndarray | float) -> np.ndarray:

@@ -163,7 +163,7 @@ class _JumpyDrift(Drift):
     frequency: float
     sizes: tuple[float, ...]
 
-    def moves(self, points: np.ndarray, origins: np.ndarray | None = None) -> sparse.csr_array:
+    def transitions(self, points: np.ndarray, discount: float | None) -> sparse.csr_array:
         failed, at = len(points), np.arange(len(points))
         generator = np.zeros((failed + 1, failed + 1))
         for size in self.sizes:
@@ -174,4 +174,4 @@ class _JumpyDrift(Drift):
             generator[at, np.minimum(below + 1, failed)] += landing - below
             generator[at, at] -= 1
         jumping = np.triu(linalg.expm(generator * self.frequency / len(self.sizes)))
-        return sparse.csr_array(super().moves(points, origins) @ jumping)
+        return sparse.csr_array(super().transitions(points, discount) @ jumping)

@@ -111,10 +111,8 @@ class MeasurementFit(BaseFit):
         if self._jumps:
             effect = _effect_of_jumps(self._wear, jump_costs(self._wear, self._jumps, costs.for_renewal), assumed)
             yield Caution(f"{_jumps_found(self.jumps, self._jumps.changes)}. {effect}", "jumps")
-        elif self.noise:
-            drift = (self.start_level, self.failure_level, self.rate, self.spread)
-            if caution := reading_error_warning(*drift, self.noise, preventive, corrective):
-                yield Caution(caution + assumed, caution.code)
+        elif caution := reading_error_warning(self._wear, preventive, corrective):
+            yield Caution(caution + assumed, caution.code)
 
     def __repr__(self) -> str:
         lines = [

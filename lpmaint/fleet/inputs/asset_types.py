@@ -49,6 +49,12 @@ class AssetType:
             )
         if model.horizon is not None:
             warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon", "horizon-ignored")
+        if truth := compiled(model).formulation.truth:
+            warn(
+                f'type "{name}": the plan and its simulation only approximate {truth.subject}; solve its model '
+                "alone to see by how much",
+                truth.code,
+            )
         if refinement_of(model).needed:
             one_period(compiled(model).process)  # to refuse it before the work of refining it
             model = with_criterion(model, None, True, None)

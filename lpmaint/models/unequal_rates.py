@@ -1,0 +1,117 @@
+"""What a rule of the `degradation` model costs if each new unit draws a rate of its own, by simulation.
+
+Levels are shares of the way to failure, and are on no grid. A reading is looked up at the nearest point.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpmaint.models.beliefs import InspectionParameters
+from lpmaint.policy.base import Policy
+from lpmaint.policy.renewal import ReplacementCosts
+from lpmaint.process.criterion import Criterion
+from lpmaint.process.process import Process
+from lpmaint.support.progress import step
+from lpmaint.wear.drift import Drift
+
+FEWEST_RUNS = 1000  # with fewer, their mean is not near enough to normal
+LONGEST_LIFE = 5000  # periods: following the slowest units to their end would take many seconds
+
+
+@dataclass(frozen=True, eq=False)
+class UnitsWithOwnRates:
+    """A `Truth`. `nodes` are by periods since a reading, and by point, with failure last."""
+
+    drift: Drift
+    points: np.ndarray
+    process: Process
+    nodes: np.ndarray
+    costs: ReplacementCosts
+    inspection: InspectionParameters | None
+
+    subject = "units that each keep a rate of their own"
+    code = "unequal-rates"
+
+    def totals(
+        self, policy: Policy, criterion: Criterion, periods: int, runs: int, random: np.random.Generator
+    ) -> np.ndarray:
+        return self._run(policy, criterion, runs, random, periods)[0]
+
+    def objective(
+        self, policy: Policy, criterion: Criterion, work: int, random: np.random.Generator
+    ) -> tuple[float, float] | None:
+        """With no horizon, by the renewal-reward theorem. One more failure is allowed for, as there may be few."""
+        length = criterion.horizon or max(1 / self.drift.rate, 1)
+        if not criterion.horizon and length > LONGEST_LIFE:
+            return None
+        runs, failure = max(round(work / length), FEWEST_RUNS), self.costs.corrective
+
+        def error(costs: np.ndarray) -> float:
+            return math.sqrt((costs.var() + failure**2 / runs) / runs)
+
+        if criterion.horizon:
+            totals = self.totals(policy, criterion, criterion.horizon, runs, random)
+            return float(totals.mean()), error(totals)
+        costs, times = self._run(policy, criterion, runs, random, from_new=True)
+        rate = float(costs.sum() / times.sum())
+        rate_error = error(costs - rate * times) / float(times.mean())
+        if criterion.discount is None:
+            return rate, rate_error
+        costs, times = self._run(policy, criterion, runs, random)  # the present unit, which new ones follow
+        later = 1 / (1 - criterion.discount) - float(times.mean())
+        return float(costs.mean()) + rate * later, math.hypot(error(costs - rate * times), rate_error * later)
+
+    def _run(
+        self,
+        policy: Policy,
+        criterion: Criterion,
+        runs: int,
+        random: np.random.Generator,
+        periods: float = math.inf,
+        from_new: bool = False,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each run's discounted cost and length. Without `periods`, a run ends with its first replacement."""
+        costs, paid, discount = self.costs, self.inspection, 1.0 if criterion.discount is None else criterion.discount
+        reading_cost, hidden_cost = (paid.cost, paid.hidden_cost) if paid else (0.0, None)
+        replacing = policy.chance("replace", self.nodes)
+        inspecting = policy.chance("inspect", self.nodes) if paid else np.ones_like(replacing)
+        if paid:  # given that the unit was not inspected
+            replacing = replacing / np.where(inspecting < 1, 1 - inspecting, 1)
+        edges = np.append((self.points[:-1] + self.points[1:]) / 2, 1)
+
+        since, found, level = self._start(self.nodes[0, 0] if from_new else self.process.start, runs, random)
+        scale, active = self.drift.unit_scales(random, runs), np.arange(runs)
+        totals, times, period = np.zeros(runs), np.zeros(runs), 0
+        while active.size and period < periods:
+            step(f"simulating units with their own rates, period {period:,}")
+            now, weight, failed = min(period, len(replacing) - 1), discount**period, level >= 1
+            shown = failed & (hidden_cost is None)
+            read = ~shown & (random.random(active.size) < inspecting[now, since, found])
+            seen = np.flatnonzero(shown | read)
+            since[seen], found[seen] = 0, np.searchsorted(edges, level[seen], "right")
+            replaced = random.random(active.size) < replacing[now, since, found]
+            replaced &= period > 0 or not from_new  # a unit that has just been fitted runs for a period
+            cost = reading_cost * read + replaced * np.where(failed, costs.corrective, costs.preventive)
+            running = ~replaced | math.isfinite(periods)
+            cost += running * np.where(failed & ~replaced, hidden_cost or 0.0, costs.operating)
+            totals[active] += weight * cost
+            times[active] += weight * running
+
+            since[replaced], found[replaced], level[replaced] = 0, 0, 0
+            scale[replaced] = self.drift.unit_scales(random, int(replaced.sum()))
+            active, since, found, level, scale = (array[running] for array in (active, since, found, level, scale))
+            level += scale * random.standard_gamma(self.drift.shape, active.size)
+            since += bool(paid)
+            period += 1
+        return totals, times
+
+    def _start(self, node: int, runs: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The periods since the last reading, its point, and the true level."""
+        since, found = (np.full(runs, place) for place in np.argwhere(self.nodes == node)[0])
+        if hidden := self.process.hidden:
+            return since, found, hidden.unit.start(np.full(runs, node), random.random(runs))
+        return since, found, np.append(self.points, 1)[found]
