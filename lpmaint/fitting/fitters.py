@@ -204,6 +204,7 @@ def fit_measurements(
     time: Column | None = None,
     installed: Column | float | datetime.date | None = None,
     start_level: float | None = None,
+    log_scale: bool = False,
     maintenance: Column | None = None,
     maintenance_marks: str | None = None,
     by: Column | None = None,
@@ -215,7 +216,7 @@ def fit_measurements(
     seed: int = 0,
     **reading: Any,
 ) -> MeasurementFit:
-    """Fit a gamma process, and any reading error, to a measurement that drifts toward failure.
+    """Fit a gamma process, with any reading error and unequal rates, to a measurement that drifts toward failure.
 
     Each column is an array, as in `fit_measurements(walls, asset=pipes, time=dates, failure_level=8)`, or with `data`
     the name of one of its columns.
@@ -230,6 +231,7 @@ def fit_measurements(
         time: Each reading's date, or a number. Leave it out for a table with a column per year.
         installed: When each asset was new, which counts as a reading of `start_level`; or one time for all.
         start_level: The reading of a new unit; by default, the median of the assets' first readings.
+        log_scale: For drift that grows with the level: it is the reading's natural logarithm that drifts.
         maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
             with a column per year, one or more columns that give the years of work.
         maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
@@ -244,7 +246,7 @@ def fit_measurements(
             `fit`.
     """
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
-    levels = Levels.parse(failure_level, start_level)
+    levels = Levels.parse(failure_level, start_level, log_scale)
     records = Data(
         data, asset=asset, time=time, measurement=measurement, installed=installed, maintenance=maintenance, by=by
     )
@@ -295,6 +297,7 @@ def fit(  # type: ignore[misc]
     measurement: str | Sequence[str] | None = None,
     failure_level: float | None = None,
     start_level: float | None = None,
+    log_scale: bool = False,
     maintenance: str | None = None,
     maintenance_marks: str | None = None,
     lifetime: str | None = None,
@@ -337,7 +340,7 @@ def fit(  # type: ignore[misc]
         records: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
         condition, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
         before, after, gap, count: Likewise.
-        measurement, failure_level, start_level: As for `fit_measurements`.
+        measurement, failure_level, start_level, log_scale: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
         lifetime, failed, failed_when, entry, installed, until, distribution, shape: As for `fit_lifetime`.
         last_working, survivors, planned: Likewise. It takes `count`, `asset` and `time` too.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from lpmaint.fitting import Fit, LifetimeFit, MeasurementFit
 from lpmaint.plot import style
@@ -134,15 +135,27 @@ def drift(result: MeasurementFit, ax: Axes | None = None) -> Axes:
     ax.add_collection(LineCollection(paths, colors=style.INK, linewidths=0.6, alpha=0.35, label=label))
     times = np.linspace(0, readings["time"].max(), TIMES)[1:]
     low, high = (result._wear.quantile(times, share) for share in (0.05, 0.95))
-    mean = result.start_level + result.direction * result.rate * times
-    ax.plot(unit * times, mean, color=style.BLUE, linewidth=2, label="fitted mean")
+    mean = result._wear.level(result._wear.drift.rate * times)
+    ax.plot(
+        unit * times,
+        mean,
+        color=style.BLUE,
+        linewidth=2,
+        label="fitted geometric mean" if result.log_scale else "fitted mean",
+    )
     ax.fill_between(unit * times, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="90% of new units")
     ax.axhline(result.failure_level, color=style.RED, linestyle="--", label="failure level")
+    if result.log_scale:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_minor_formatter(NullFormatter())
     return _finished(ax)
 
 
 def variogram(result: MeasurementFit, ax: Axes | None = None) -> Axes:
     """The variance of the change between two readings. Drift makes it grow with time, and reading error lifts it.
+
+    Unequal rates bend it upward.
 
     Args:
         result: What `fit_measurements` returns.
@@ -152,13 +165,18 @@ def variogram(result: MeasurementFit, ax: Axes | None = None) -> Axes:
     ax = style.axes(
         ax, "Real drift and reading error", _time_label(result, "between two readings"), "variance of the change"
     )
-    runs = result.readings.groupby("run")[["time", "reading"]]
+    readings = result.readings
+    if result.log_scale:
+        readings = readings.assign(reading=np.log(readings["reading"]))
+        ax.set_ylabel("variance of the change in the logarithm")
+    runs = readings.groupby("run")[["time", "reading"]]
     pairs = pd.concat([runs.diff(lag) for lag in range(1, MOST_LAGS + 1)], ignore_index=True).dropna()
     pairs["variance"] = (result.direction * pairs["reading"] - result.rate * pairs["time"]) ** 2
     seen = pairs.groupby(np.ceil(BINS * pairs["time"].rank(pct=True))).mean()
-    unit, ends, error = result._period.amount, np.array([0, seen["time"].max()]), 2 * result.noise**2
+    unit, ends, error = result._period.amount, np.linspace(0, seen["time"].max(), TIMES), 2 * result.noise**2
     ax.plot(unit * seen["time"], seen["variance"], "o", color=style.INK, label="readings")
-    ax.plot(unit * ends, error + result.spread**2 * ends, color=style.BLUE, label="fitted")
+    fitted = error + result.spread**2 * ends + (result.rate_spread * ends) ** 2
+    ax.plot(unit * ends, fitted, color=style.BLUE, label="fitted")
     if result.noise:
         ax.axhline(error, color=style.ORANGE, linestyle="--", label="reading error alone")
     ax.set_ylim(bottom=0)

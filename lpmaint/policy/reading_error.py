@@ -78,8 +78,8 @@ def reading_error_warning(wear: DriftingLevel, preventive_cost: float, correctiv
         remedy += f", or replace at {safer}, which costs {found.safer_cost / found.exact_cost - 1:.1%} more"
     return Caution(
         f"reading error matters to the rule: the model takes readings as exact, and with an error of "
-        f"{figure(wear.noise, 2)} its limit of about {limit} costs {found.extra_share:.1%} more in replacements than it "
-        f"says; {remedy}",
+        f"{figure(wear.noise, 2)} its limit of about {limit} costs {found.extra_share:.1%} more in replacements than "
+        f"it says; {remedy}",
         "reading-error-matters",
     )
 

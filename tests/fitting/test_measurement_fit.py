@@ -132,7 +132,7 @@ def test_replacements_must_be_marked():
     ("table", "options", "words"),
     [
         (records(pace=np.linspace(0.5, 2, 12)), {}, "the drift is not steady"),
-        (records(pace=np.linspace(0.4, 1.6, 40)[:, None]), {}, "some assets drift steadily faster"),
+        (records(pace=np.linspace(0.5, 2, 12)), {}, "try log_scale=True"),
         (records(100, gaps=[2]).round(0), {}, "successive changes offset each other"),
         (records(gaps=[6]), {}, "typically 6 apart"),
         (records(readings=20).query("t >= unit / 2"), {}, "give start_level"),
@@ -159,6 +159,12 @@ def test_whether_reading_error_matters_depends_on_the_costs():
         ({"level": 3.0}, {}, "never changes"),
         ({"level": lambda table: table.t / 10}, {}, "exactly in proportion"),
         ({"unit": range(480)}, {}, "0 pairs of readings"),
+        (
+            {"level": lambda table: table.level - 2},
+            {"log_scale": True},
+            "index 0, level: the reading is 0, which has no",
+        ),
+        ({}, {"log_scale": True, "failure_level": -1}, "failure_level is -1; with log_scale"),
         ({}, {"moves": "next"}, "moves does not apply"),
     ],
 )
@@ -171,3 +177,85 @@ def test_a_column_for_each_year_gives_the_same_drift():
     table = records(gaps=[1])
     wide = table.assign(t=table.t + 2001).pivot(index="unit", columns="t", values="level")
     assert fit(wide, time=None).spread == fit(wide.add_prefix("level "), time=None).spread == fit(table).spread
+
+
+def paces(units, seed=0):
+    """With a mean of 1 and a standard deviation of 0.5."""
+    return np.random.default_rng([seed, 1]).gamma(4, 0.25, (units, 1))
+
+
+@pytest.mark.parametrize("installed", [False, True])
+def test_unequal_rates_give_the_maximum_of_the_dense_mixed_likelihood(installed):
+    table = records(units=8, noise=0.35, pace=paces(8), seed=2)
+    known_age = {"installed": 0, "start_level": 2} if installed else {}
+    result, _ = fit_and_warnings(table[table.t > 0] if installed else table, **known_age)
+    units = [(unit.t.to_numpy(), unit.level.to_numpy()) for _, unit in table.groupby("unit")]
+
+    def loss(point):
+        rate, spread, noise, rate_spread = point
+        total = 0
+        for times, levels in units:
+            t, moved = times[1:], levels[1:] - (2 if installed else levels[0])
+            errors = noise**2 * (np.eye(len(t)) + (not installed))
+            covariance = spread**2 * np.minimum.outer(t, t) + rate_spread**2 * np.outer(t, t) + errors
+            residual = moved - rate * t
+            total += np.linalg.slogdet(2 * np.pi * covariance)[1] + residual @ np.linalg.solve(covariance, residual)
+        return total / 2
+
+    best = optimize.minimize(loss, [RATE, SPREAD, 0.35, 0.15])
+    found = [result.rate, result.spread, result.noise, result.rate_spread, result.log_likelihood]
+    assert found == pytest.approx([*np.abs(best.x), -best.fun], rel=2e-3)
+
+
+def test_unequal_rates_hide_neither_the_gauge_error_nor_pass_for_jumps():
+    pace = paces(300)
+    result, _ = fit_and_warnings(records(300, noise=0.35, pace=pace), bootstrap=10)
+    truth = [RATE * pace.mean(), SPREAD * np.sqrt(np.mean(pace**2)), 0.35, RATE * pace.std()]
+    assert [result.rate, result.spread, result.noise, result.rate_spread] == pytest.approx(truth, rel=0.07)
+    low, high = result.intervals.set_index("quantity").loc["rate_spread", ["low", "high"]]
+    assert low < truth[-1] < high < 2 * low and result.jumps.empty
+    model = result.to_model(preventive_cost=1, corrective_cost=1.01)
+    assert model.rate_spread == result.to_dict()["rate_spread"] == result.rate_spread
+
+
+def test_a_replaced_unit_has_a_new_rate():
+    table = records(pace=paces(40))
+    renewed = table.assign(t=table.t + 50 * (table.unit % 2), unit=table.unit // 2, new=(table.t == 0).astype(int))
+    marked = fit(renewed, maintenance="new", maintenance_marks="before")
+    assert 0 < marked.rate_spread == pytest.approx(fit(table).rate_spread)
+
+
+def test_equal_rates_are_kept_but_their_interval_allows_others():
+    result = fit(records(), bootstrap=20)
+    assert result.rate_spread == 0 < result.intervals.set_index("quantity").high["rate_spread"] < RATE / 3
+
+
+@pytest.mark.parametrize("table", [records(1, 40), records(60, 2, gaps=[2], pace=paces(60))])
+def test_records_that_cannot_compare_rates_say_so(table):
+    result = fit(table, bootstrap=5)
+    assert result.rate_spread == 0 and np.isnan(result.intervals.set_index("quantity").high["rate_spread"])
+    assert "cannot show whether assets wear at different rates" in result._repr_html_()
+
+
+def test_one_visit_at_a_known_age_gives_the_rate_and_its_spread():
+    pace = paces(2000)
+    table = records(2000, 2, gaps=[2, 10, 25], pace=pace).query("t > 0")
+    result, said = fit_and_warnings(table, installed=0, start_level=2, failure_level=50)
+    assert result.rate == pytest.approx(RATE * pace.mean(), rel=0.03) and "typically" not in said
+    assert result.rate_spread == pytest.approx(RATE * pace.std(), rel=0.1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_log_scale_is_the_plain_fit_to_the_logarithms(sign):
+    table = records(noise=0.2, pace=paces(40))
+    logs = table.assign(level=sign * table.level / 4)
+    plain, _ = fit_and_warnings(logs, start_level=sign / 2, failure_level=sign * 3, bootstrap=3)
+    levels = {"start_level": np.exp(sign / 2), "failure_level": np.exp(sign * 3)}
+    logged, _ = fit_and_warnings(logs.assign(level=np.exp(logs.level)), **levels, log_scale=True, bootstrap=3)
+    pd.testing.assert_frame_equal(logged.intervals, plain.intervals, rtol=1e-4)
+    assert logged.readings.reading.to_numpy() == pytest.approx(np.exp(plain.readings.reading))
+    with warnings.catch_warnings(action="ignore"):
+        model = logged.to_model(preventive_cost=1, corrective_cost=5)
+    assert model.log_scale and model.failure_level == levels["failure_level"]
+    with pytest.raises(InputError, match="is on a log scale; fit again with log_scale"):
+        lpmaint.robustness(model, plain)

@@ -1,12 +1,13 @@
 """`degradation` against the gamma process's renewal function, and against levels that drift with no grid."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from continuous import limit_costs, scheduled_costs, within_chance
-from scipy import optimize
+from scipy import optimize, stats
 
 import lpmaint
 from lpmaint import Degradation, InputError, LpmaintWarning
@@ -144,6 +145,8 @@ def test_reading_error_that_matters_is_pointed_out():
         ({"spread": 0}, "spread is 0"),
         ({"noise": -1}, "noise is -1"),
         ({"rate": 1e-5, "spread": 1e-5, "discount": 0.97}, "leaves nothing of any later cost"),
+        ({"rate_spread": -1}, "rate_spread is -1"),
+        ({"start_level": 0, "log_scale": True}, "start_level is 0, which has no logarithm"),
         ({"start": 12}, "start is 12"),
         ({"inspection_cost": 5}, "max_interval is missing"),
         ({"hidden_failure_cost": 5}, "inspection_cost is missing"),
@@ -166,3 +169,69 @@ def test_a_schedule_or_policy_with_no_rows_is_refused(columns):
     model = Degradation(**FAN, inspection_cost=50, max_interval=2)
     with pytest.raises(InputError, match="has no rows"):
         lpmaint.evaluate(model, pd.DataFrame(columns=columns))
+
+
+@pytest.mark.parametrize(("sign", "keys"), [(1, {"discount": 0.95}), (-1, {"inspection_cost": 60, "max_interval": 3})])
+def test_a_log_scale_is_the_plain_model_on_the_logarithms(sign, keys):
+    levels = {"start_level": sign * 2, "failure_level": sign * 11.2, "start": sign * 4}
+    plain, logged = (
+        lpmaint.solve(Degradation(**WALL | keys | more), solver="policy-iteration")
+        for more in (levels, {key: math.exp(level) for key, level in levels.items()} | {"log_scale": True})
+    )
+    assert (math.log(logged.limit), logged.objective) == pytest.approx((plain.limit, plain.objective))
+    printed = float(logged.rule.split()[5].replace(",", ""))
+    assert math.log(printed) == pytest.approx(plain.limit, abs=0.01)
+    given = lpmaint.evaluate(logged, math.exp(sign * 7))
+    assert given.objective == pytest.approx(lpmaint.evaluate(plain, sign * 7).objective)
+
+
+UNEQUAL = FAN | {"spread": 0.1, "rate_spread": 0.12}
+
+
+def paths_with_own_rates(units=20_000, periods=150):
+    """The level of each unit at each age. The rates are inverse gamma, with the model's mean and standard deviation."""
+    random, tail, shape = np.random.default_rng(1), 2 + (0.3 / 0.12) ** 2, (0.3**2 + 0.12**2) / 0.1**2
+    rates = stats.invgamma(tail, scale=0.3 * (tail - 1)).rvs((units, 1), random_state=random)
+    assert (rates.mean(), rates.std()) == pytest.approx((0.3, 0.12), rel=0.03)
+    return 2 + np.pad(rates / shape * random.standard_gamma(shape, (units, periods)), ((0, 0), (1, 0))).cumsum(axis=1)
+
+
+@pytest.mark.parametrize("discount", [None, 0.97])
+def test_a_limit_allows_for_units_that_keep_their_own_rates(discount):
+    model, paths = Degradation(**UNEQUAL, discount=discount), paths_with_own_rates()
+    solution, equal = (lpmaint.solve(each) for each in (model, model.with_values(rate_spread=0)))
+
+    def cost(limit):
+        age = (paths >= limit).argmax(axis=1)
+        paid = np.where(paths[np.arange(len(paths)), age] >= 11.2, 9000, 1000)
+        return paid.sum() / age.sum() if discount is None else (paid * discount**age).sum() / (1 - discount**age).sum()
+
+    assert solution.objective == pytest.approx(cost(solution.limit), rel=0.015)
+    assert cost(equal.limit) > 1.03 * cost(solution.limit)
+
+
+@pytest.mark.may_warn("unequal-rates")
+def test_the_true_cost_of_a_schedule_is_given_and_simulated():
+    solution = lpmaint.solve(Degradation(**UNEQUAL, inspection_cost=150, max_interval=12), solver="policy-iteration")
+    schedule, paths = solution.schedule, paths_with_own_rates()
+    fails = (paths >= 11.2).argmax(axis=1)
+    age, paid, going = np.zeros(len(paths), int), np.zeros(len(paths)), np.arange(len(paths))
+    while going.size:
+        row = np.searchsorted(schedule.condition, paths[going, age[going]], "right") - 1
+        age[going] = np.minimum(age[going] + schedule.after.to_numpy(int)[row], fails[going])
+        failed, replaced = age[going] == fails[going], (schedule.then == "replace").to_numpy()[row]
+        paid[going] += np.select([failed, replaced], [9000, 1000], 150)
+        going = going[~failed & ~replaced]
+    stated = float(re.search(r"best rule costs ([\d.]+)", " ".join(solution.notes))[1])
+    assert [stated, lpmaint.simulate(solution).estimate] == pytest.approx([paid.sum() / age.sum()] * 2, rel=0.015)
+
+
+@pytest.mark.may_warn("grid-unsettled")
+def test_over_a_short_horizon_the_true_cost_is_warned_of():
+    with pytest.warns(LpmaintWarning, match="rate of their own") as given:
+        solution = lpmaint.solve(Degradation(**UNEQUAL | {"failure_level": 5}), horizon=8, solver="policy-iteration")
+    paths, limits = paths_with_own_rates(50_000, 7), solution.limits.limit.fillna(5).to_numpy()
+    due = paths >= limits
+    first = np.where(paths[np.arange(len(paths)), due.argmax(axis=1)] >= 5, 9000, 1000) * due.any(axis=1)
+    stated = float(re.search(r"best rule costs ([\d.]+)", str(given[-1].message))[1])
+    assert stated == pytest.approx(first.mean(), rel=0.05)  # a second replacement in so short a time is rare

@@ -16,6 +16,7 @@ KINDS = {
     "weibull": (Weibull(2.5, 20), 8.0, np.isinf),
     "lognormal": (LogNormal(10, 0.9), 20.0, np.isinf),
     "rising level": (DriftingLevel(2, 11, 0.6, 0.7), 5.0, lambda level: level >= 11),
+    "log scale": (DriftingLevel(12, 2, 0.1, 0.08, log_scale=True), 11.0, lambda level: level <= 2),
     "falling level": (DriftingLevel(12, 8, 0.3, 0.2), 11.0, lambda level: level <= 8),
 }
 
@@ -46,3 +47,10 @@ def test_continuous_lives_are_exact():
 def test_a_unit_that_may_never_fail_has_no_late_quantile():
     chain = ConditionChain(np.array([[0, 0.5, 0.5], [0, 1, 0]]))
     assert [chain.remaining_life(0, share) for share in (0.4, 0.6)] == [1, np.inf]
+
+
+def test_a_life_with_unequal_rates_is_that_of_simulated_units():
+    wear, random = DriftingLevel(2, 11, 0.6, 0.3, rate_spread=0.3), np.random.default_rng(0)
+    rates, time = 0.6 * 5 / random.gamma(6, size=100_000), wear.remaining_life(5, 0.1)
+    moved = rates / 5 * random.gamma(5 * time, size=len(rates))
+    assert [(moved > 6).mean(), wear.failure_chance(5, time)] == pytest.approx([0.1, 0.1], abs=0.003)

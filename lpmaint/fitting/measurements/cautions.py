@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from lpmaint.errors import option, warn
-from lpmaint.fitting.measurements.estimate import ENOUGH_ASSETS, Changes, FittedDrift, fit_noisy, given_ratio
+from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_normal, p_value
 from lpmaint.fitting.measurements.jumps import Jumps
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.text.words import figure
@@ -26,14 +26,14 @@ _HIDDEN_SPREAD = 0.01  # of the noise, over a usual gap: the search ended at or 
 _UNUSUAL_GAP = 3  # a factor between the period and the usual gap
 
 
-def warn_of_falls(changes: Changes, span: float, place: Callable[[int], str]) -> None:
-    """A replacement that is not marked, or a slip of the pen, would pass for a huge reading error."""
+def warn_of_falls(changes: Changes, span: float, what: str, place: Callable[[int], str]) -> None:
+    """A replacement that is not marked, or a slip of the pen, would pass for a huge error in `what` drifts."""
     deviation = _MAD_TO_DEVIATION * np.median(np.abs(changes.change - np.median(changes.change)))
     jumps = changes.change < -max(_STRAY_DEVIATIONS * deviation, _STRAY_SHARE * span)
     if jumps.any():
         first = int(jumps.argmax())
         warn(
-            f"{place(first)}: the reading goes back by {figure(-changes.change[first], 3)}, far more than reading "
+            f"{place(first)}: {what} goes back by {figure(-changes.change[first], 3)}, far more than reading "
             f"error explains ({jumps.sum():,} such in all), which spoils the fit; mark replacements and repairs with "
             f"{option('maintenance')}, and correct slips or name codes with {option('missing')}",
             "unmarked-maintenance",
@@ -42,7 +42,7 @@ def warn_of_falls(changes: Changes, span: float, place: Callable[[int], str]) ->
 
 def warn_of_starts(starts: np.ndarray, fit: MeasurementFit) -> None:
     low, high = np.quantile(starts, [0.25, 0.75])
-    if high - low > max(_SCATTERED_STARTS * abs(fit.failure_level - fit.start_level), 2 * fit.noise):
+    if np.ptp(fit._wear.share([low, high])) > max(_SCATTERED_STARTS, 2 * fit.noise / abs(fit._wear.way)):
         warn(
             f"first readings differ widely (half are from {figure(low, 3)} to {figure(high, 3)}), so their median, "
             f"{figure(fit.start_level, 4)}, may not be the reading of a new unit; give {option('start_level')}",
@@ -66,7 +66,7 @@ def warn_of_fit(changes: Changes, drift: FittedDrift, jumps: Jumps | None, fit: 
             "from it will be too near failure; try the model with a larger spread, such as the top of its interval",
             "uncertain-spread",
         )
-    if not 1 / _UNUSUAL_GAP <= fit.usual_gap <= _UNUSUAL_GAP:
+    if not (changes.from_new.all() or 1 / _UNUSUAL_GAP <= fit.usual_gap <= _UNUSUAL_GAP):
         usual = fit._period.span(fit.usual_gap)
         warn(
             f"readings are typically {usual} apart, but the model takes one in every period of {fit.period}, and its "
@@ -74,15 +74,13 @@ def warn_of_fit(changes: Changes, drift: FittedDrift, jumps: Jumps | None, fit: 
             "period-mismatch",
         )
     if jumps:
-        # They would pass for a change of rate or for assets with unequal rates, so those are judged without them.
+        # They would pass for a change of rate, so that is judged without them.
         smoothed = replace(changes, change=changes.change - np.bincount(jumps.rows, jumps.sizes, len(changes)))
-        if not _changing_rate(smoothed, jumps.drift, between_jumps=True):
-            _unequal_rates(jumps.others, jumps.drift)
+        _changing_rate(smoothed, jumps.drift, fit, between_jumps=True)
         return
-    if not drift.noise:
+    if not drift.noise and not drift.rate_spread:
         _unseen_noise(changes, drift)
-    if not _changing_rate(changes, drift):
-        _unequal_rates(changes, drift)
+    _changing_rate(changes, drift, fit)
 
 
 def _variances(gaps: np.ndarray, drift: FittedDrift) -> np.ndarray:
@@ -91,9 +89,8 @@ def _variances(gaps: np.ndarray, drift: FittedDrift) -> np.ndarray:
 
 def _unseen_noise(changes: Changes, drift: FittedDrift) -> None:
     """Error that is small beside the drift, or is only rounding, makes no reading go back."""
-    noisy, exact = fit_noisy(changes), given_ratio(changes, 0)
-    p_value = special.chdtrc(1, 2 * max(noisy.log_likelihood - exact.log_likelihood, 0)) / 2
-    if p_value < _UNLIKELY and drift.spread > _LARGE * noisy.spread:
+    noisy, exact = (fit_normal(changes, noisy=noisy) for noisy in (True, False))
+    if p_value(noisy, exact) < _UNLIKELY and drift.spread > _LARGE * noisy.spread:
         warn(
             f"no reading goes back, so none is taken to be in error; but successive changes offset each other "
             f"as with rounding or an error of {figure(noisy.noise, 2)}, and the spread may be nearer "
@@ -102,43 +99,28 @@ def _unseen_noise(changes: Changes, drift: FittedDrift) -> None:
         )
 
 
-def _changing_rate(changes: Changes, drift: FittedDrift, between_jumps: bool = False) -> bool:
+def _changing_rate(changes: Changes, drift: FittedDrift, fit: MeasurementFit, between_jumps: bool = False) -> None:
     """Compare the rate in the earlier and the later half of each run."""
     in_long_run, is_late = np.bincount(changes.run)[changes.run] > 1, changes.stage > 0.5
     halves = [in_long_run & ~is_late, in_long_run & is_late]
     if not all(half.any() for half in halves):
-        return False
+        return
     early, late = (changes.change[half].sum() / changes.gap[half].sum() for half in halves)
     variance = sum(_variances(changes.gap[half], drift).sum() / changes.gap[half].sum() ** 2 for half in halves)
     # A gamma process fitted to exact readings understates the variance of changes with a longer tail than its own.
     variance *= max(np.mean((changes.change - drift.rate * changes.gap) ** 2 / _variances(changes.gap, drift)), 1)
     if special.chdtrc(1, (late - early) ** 2 / variance) > _UNLIKELY or max(early, late) < _LARGE * min(early, late):
-        return False
+        return
     risk = "too near failure" if late > early else "more cautious than it need be"
     what, effect = (" between jumps", "") if between_jumps else ("", f", so the model's limit will be {risk}")
+    remedy = "fit a measure that drifts steadily"
+    if fit.log_scale:
+        remedy = f"try it without {option('log_scale')}"
+    elif (late > early) == (fit.direction > 0) and min(fit.readings["reading"].min(), fit.failure_level) > 0:
+        remedy = f"try {option('log_scale', True)}, for drift that grows with the level"
     warn(
         f"the drift{what} is not steady: its rate is {figure(early, 3)} in the first half of each asset's readings "
-        f"and {figure(late, 3)} in the second{effect}; fit a measure that drifts steadily, such as a logarithm, or "
-        f"cut this one into conditions with {option('condition')} and {option('bins')}",
+        f"and {figure(late, 3)} in the second{effect}; {remedy}, or "
+        f"cut the readings into conditions with {option('condition')} and {option('bins')}",
         "unsteady-drift",
     )
-    return True
-
-
-def _unequal_rates(changes: Changes, drift: FittedDrift) -> None:
-    """Compare the scatter of whole runs with what the process allows."""
-    time, total = np.bincount(changes.run, changes.gap), np.bincount(changes.run, changes.change)
-    freedom = len(time) - 1
-    if not freedom:
-        return
-    ratio = ((total - drift.rate * time) ** 2 / _variances(time, drift)).sum() / freedom
-    # Single changes of a jumpy process have long tails, which widen the statistic's own scatter.
-    excess_kurtosis = np.mean(6 * (drift.spread / drift.rate) ** 2 / time)
-    freedom /= 1 + excess_kurtosis / 2
-    if special.chdtrc(freedom, ratio * freedom) < _UNLIKELY and ratio > _LARGE**2:
-        narrow = ", and the intervals are too narrow" if len(np.unique(changes.asset)) < ENOUGH_ASSETS else ""
-        warn(
-            f"some assets drift steadily faster than others: they differ {math.sqrt(ratio):.1f} times as much as the "
-            f"fit allows. One limit is then late for the fast ones{narrow}; {option('by')} fits each kind apart",
-            "unequal-rates",
-        )

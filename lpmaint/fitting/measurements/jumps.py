@@ -8,13 +8,12 @@ taken back, until no more can be.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, optimize, sparse, special
 
-from lpmaint.fitting.measurements.estimate import Changes, FittedDrift
+from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_drift, fit_equal
 from lpmaint.policy.renewal import LimitReplacement, ReplacementCosts
 from lpmaint.wear.drift import Drift, DriftingLevel
 
@@ -47,8 +46,8 @@ class Jumps:
     drift: FittedDrift
 
 
-def find_jumps(changes: Changes, resolution: float, fit: Callable[[Changes], FittedDrift]) -> Jumps | None:
-    """`fit` estimates the drift of some of the changes. Rounding may add up to the `resolution` to any of them."""
+def find_jumps(changes: Changes, resolution: float) -> Jumps | None:
+    """Rounding may add up to the `resolution` to any change."""
     if len(changes) < _FEWEST_PAIRS:
         return None
     rate, usual_gap = changes.change.sum() / changes.gap.sum(), np.median(changes.gap)
@@ -62,7 +61,7 @@ def find_jumps(changes: Changes, resolution: float, fit: Callable[[Changes], Fit
             return None
         between = max(changes.change[~aside].sum() / changes.gap[~aside].sum(), _LEAST_RATE * rate)
         paces, rows = _paces(changes, ~aside, between), np.flatnonzero(aside)
-        drift = fit(replace(changes, gap=paces * changes.gap).without(aside))
+        drift = fit_equal(replace(changes, gap=paces * changes.gap).without(aside), resolution)
         margin = 1 + (_NOISY_MARGIN if drift.noise else _EXACT_MARGIN) / len(changes)
         spread = margin * max(drift.spread, _LEAST_SPREAD * drift.noise / math.sqrt(usual_gap))
         least, fast = changes.change[rows] - resolution, np.maximum(paces[rows], 1)
@@ -76,7 +75,7 @@ def find_jumps(changes: Changes, resolution: float, fit: Callable[[Changes], Fit
     if not named.any() or _are_running_in(changes, rows[named]):
         return None
     others = changes.without(np.isin(np.arange(len(changes)), rows[named]))
-    drift = fit(others)
+    drift, _ = fit_drift(others, resolution)
     return Jumps(changes, rows[named], sizes[named], others, replace(drift, rate=max(drift.rate, _LEAST_RATE * rate)))
 
 
@@ -149,7 +148,8 @@ def jump_costs(fitted: DriftingLevel, jumps: Jumps, costs: ReplacementCosts) -> 
     """Jumps like those found are taken to come at random, as often as they did in the records."""
     smooth, span, time = fitted.drift, abs(fitted.way), jumps.changes.gap.sum()
     sizes = tuple(np.quantile(jumps.sizes, (np.arange(_SIZES) + 0.5) / _SIZES, method="inverted_cdf") / span)
-    jumpy = _JumpyDrift(jumps.drift.rate / span, jumps.drift.spread / span, len(jumps.rows) / time, sizes)
+    rate, spread, rate_spread = np.array([jumps.drift.rate, jumps.drift.spread, jumps.drift.rate_spread]) / span
+    jumpy = _JumpyDrift(rate, spread, len(jumps.rows) / time, sizes, rate_spread=rate_spread)
     points = smooth.first_points(_GRID_COPIES)
     limit, claimed = LimitReplacement(smooth, costs, None, points).best()
     true = LimitReplacement(jumpy, costs, None, points)

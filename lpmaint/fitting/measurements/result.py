@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -31,16 +32,19 @@ class MeasurementFit(BaseFit):
     Attributes:
         measurement: its heading in the records.
         start_level, failure_level: the reading of a new unit, and the one at which a unit has failed.
-        rate, spread: the mean and the standard deviation of one period's true drift toward failure.
-        noise: the standard deviation of reading error; 0 where no reading goes back.
-        log_likelihood: of the changes between readings: the gamma process's if `noise` is 0, and otherwise that of
-            normal changes with the same variances and covariances.
+        rate, spread: the mean and the standard deviation of one period's true drift toward failure. The second
+            is about a unit's own rate.
+        noise: the standard deviation of reading error; 0 where the readings are taken as exact.
+        rate_spread: the standard deviation of the units' own rates; 0 unless the records show that they differ.
+        log_scale: whether those four, and the sizes of jumps, are of the reading's natural logarithm.
+        log_likelihood: of the changes between readings: the gamma process's if `noise` and `rate_spread` are 0, and
+            otherwise that of normal changes with the same variances and covariances.
         pairs_used: the pairs of successive readings that were fitted.
         pairs_improved: those among them in which the reading goes back.
         usual_gap: the median time between readings.
         accounting: what became of every reading.
-        intervals: `rate`, `spread`, `noise`, and the B10 and median life of a new unit, with 95% limits.
-        samples: the `rate`, `spread` and `noise` of each bootstrap sample.
+        intervals: `rate`, `spread`, `noise`, the B10 and median life of a new unit, and `rate_spread`, with 95% limits.
+        samples: the `rate`, `spread`, `noise` and `rate_spread` of each bootstrap sample.
         readings: each `reading` used, with its unbroken `run` and its `time` since the first of that run.
         groups: with `by`, the fit of each group.
         jumps: the `asset`, `time` and `size` of each change that is too large to be drift, from the largest.
@@ -67,6 +71,9 @@ class MeasurementFit(BaseFit):
     readings: pd.DataFrame
     jumps: pd.DataFrame = field(default_factory=pd.DataFrame)
     _jumps: Jumps | None = None
+    rate_spread: float = 0.0
+    log_scale: bool = False
+    _compares_rates: bool = True
 
     @property
     def period(self) -> str:
@@ -80,7 +87,8 @@ class MeasurementFit(BaseFit):
 
     @property
     def _wear(self) -> DriftingLevel:
-        return DriftingLevel(self.start_level, self.failure_level, self.rate, self.spread, self.noise)
+        drift = self.rate, self.spread, self.noise, self.rate_spread
+        return DriftingLevel(self.start_level, self.failure_level, *drift, self.log_scale)
 
     def _wear_over(self, periods: float) -> list[DriftingLevel]:
         drifts = self.samples.assign(rate=self.samples.rate.clip(lower=_SLOWEST * self.rate))
@@ -90,15 +98,26 @@ class MeasurementFit(BaseFit):
     def _json(self) -> dict[str, Any]:
         return self._attributes(
             *("measurement", "start_level", "failure_level", "rate", "spread", "noise", "period", "log_likelihood"),
-            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals", "jumps"),
+            *(
+                "pairs_used",
+                "pairs_improved",
+                "usual_gap",
+                "accounting",
+                "intervals",
+                "jumps",
+                "rate_spread",
+                "log_scale",
+            ),
         )
 
     def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
         body = [
             line("start_level", self.start_level, "the reading of a new unit"),
             line("failure_level", self.failure_level),
+            *(["log_scale = true  # the drift and its error are those of the logarithm"] if self.log_scale else []),
             line("rate", self.rate, "the mean drift in a period"),
             line("spread", self.spread, "its standard deviation"),
+            *([line("rate_spread", self.rate_spread, "that of the units' own rates")] if self.rate_spread else []),
             *([line("noise", self.noise, "that of a reading's error")] if self.noise else []),
             *costs.lines(),
         ]
@@ -120,6 +139,10 @@ class MeasurementFit(BaseFit):
             f"{self.measurement} drifts from {figure(self.start_level, 4)} to failure at {figure(self.failure_level)}",
             f"Rate {figure(self.rate, 4)}, spread {figure(self.spread, 4)}, noise {figure(self.noise, 4)}",
         ]
+        if self.rate_spread:
+            lines[-1] += f", rate_spread {figure(self.rate_spread, 4)}"
+        if self.log_scale:
+            lines[-1] += ", all of the logarithm"
         if len(self.jumps):
             lines.append(f"{counted(len(self.jumps), 'jump')} that drift does not explain")
         return "\n".join(lines)
@@ -131,13 +154,26 @@ class MeasurementFit(BaseFit):
             f"Fitted the drift in {self.pairs_used:,} pairs of readings; log-likelihood {self.log_likelihood:,.2f}",
             "lead",
         )
+        step = (
+            f"{figure(100 * abs(math.expm1(self.direction * self.rate)), 3)}%"
+            if self.log_scale
+            else figure(self.rate, 3)
+        )
         yield Sentence(
-            f'"{self.measurement}" {moves} by {figure(self.rate, 3)} every {each}, from {figure(self.start_level, 4)} '
+            f'"{self.measurement}" {moves} by {step} every {each}, from {figure(self.start_level, 4)} '
             f"when new to failure at {figure(self.failure_level)}."
         )
-        if self.noise:
+        if self.rate_spread:
+            yield Sentence(f"The assets' own rates differ from that by about {self.rate_spread / self.rate:.0%}.")
+        elif not self._compares_rates:
+            yield Sentence("These records cannot show whether assets wear at different rates, so all are given one.")
+        if self.pairs_improved:
             yield Sentence(
                 f"The reading goes back in {counted(self.pairs_improved, 'pair')}, so reading error is fitted too."
+            )
+        elif self.noise:
+            yield Sentence(
+                "No reading goes back, but successive changes offset each other, so reading error is fitted."
             )
         else:
             yield Sentence("No reading goes back, so all are taken as exact.")
@@ -185,11 +221,14 @@ def _estimate_table(fit: MeasurementFit) -> Listing:
     names = {
         "rate": f"rate (mean drift in {period if period.unit else 'a period'})",
         "spread": "spread (its standard deviation)",
+        "rate_spread": "rate_spread (that of the assets' own rates)",
         "noise": "noise (that of reading error)",
         "b10": f"B10 life{unit} (10% have failed)",
         "median": f"median life{unit}",
     }
-    return estimates_table((table if fit.noise else table.drop("noise")).rename(index=names), "Estimates")
+    shown = [name for name in names if name not in ("rate_spread", "noise") or getattr(fit, name)]
+    title = "Estimates, with the drift in the reading's logarithm" if fit.log_scale else "Estimates"
+    return estimates_table(table.loc[shown].rename(index=names), title)
 
 
 def _group_table(fit: MeasurementFit) -> Listing:
@@ -197,6 +236,8 @@ def _group_table(fit: MeasurementFit) -> Listing:
     for name, group in fit.groups.items():
         table = group.intervals.set_index("quantity")
         rate, life = with_limits(*table.loc["rate"]), with_limits(*table.loc["median"] * fit._period.amount)
-        rows.append((name, group.pairs_used, rate, figure(group.spread, 3), figure(group.noise, 3), life))
+        spreads = (figure(value, 3) for value in (group.spread, group.rate_spread, group.noise))
+        rows.append((name, group.pairs_used, rate, *spreads, life))
     title = counted(len(rows), "group") + (" (95% interval)" if len(fit.samples) else "")
-    return Listing(pd.DataFrame(rows, columns=[fit._by, "pairs used", "rate", "spread", "noise", "median life"]), title)
+    columns = [fit._by, "pairs used", "rate", "spread", "rate_spread", "noise", "median life"]
+    return Listing(pd.DataFrame(rows, columns=columns), title)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,14 +13,8 @@ import pandas as pd
 from lpmaint.errors import Caution, InputError, counted, option
 from lpmaint.fitting.base import Settings, fit_with_groups
 from lpmaint.fitting.measurements import cautions
-from lpmaint.fitting.measurements.estimate import (
-    Changes,
-    FittedDrift,
-    bootstrap,
-    fit_exact,
-    fit_noisy,
-    standard_errors_each_way,
-)
+from lpmaint.fitting.measurements.bootstrap import bootstrap
+from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_drift
 from lpmaint.fitting.measurements.jumps import Jumps, find_jumps
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
@@ -49,9 +42,10 @@ class Levels:
 
     failure: float
     start: float | None
+    log_scale: bool
 
     @classmethod
-    def parse(cls, failure: float | None, start: float | None) -> Levels:
+    def parse(cls, failure: float | None, start: float | None, log_scale: bool) -> Levels:
         if failure is None:
             raise InputError(
                 f"{option('measurement')} needs {option('failure_level')}, the reading at which a unit counts as failed"
@@ -59,7 +53,11 @@ class Levels:
         for name, level in (("failure", failure), ("start", start)):
             if level is not None and not (isinstance(level, numbers.Real) and math.isfinite(level)):
                 raise InputError(f"{option(name + '_level')} is {level!r}; give a number in the measurement's own unit")
-        return cls(float(failure), None if start is None else float(start))
+            if level is not None and log_scale and level <= 0:
+                raise InputError(
+                    f"{option(name + '_level')} is {level:g}; with {option('log_scale')}, give a reading above 0"
+                )
+        return cls(float(failure), None if start is None else float(start), bool(log_scale))
 
     def start_from(self, first_readings: np.ndarray) -> float:
         start = float(f"{np.median(first_readings):.{_START_DIGITS}g}") if self.start is None else self.start
@@ -71,7 +69,7 @@ class Levels:
         return start + 0.0  # not -0
 
 
-def _read_values(history: History, missing: Listed) -> np.ndarray:
+def _read_values(history: History, missing: Listed, log_scale: bool) -> np.ndarray:
     """Each reading, or NaN. Readings of one asset at one time all become their mean."""
     layout, series = history.layout, history.series
     values = layout.measures(are_missing(layout.cells(), missing))
@@ -80,6 +78,13 @@ def _read_values(history: History, missing: Listed) -> np.ndarray:
         raise InputError(
             f"{layout.place(0)}: no reading has a value, an asset and a time; check {option('measurement')} and "
             f"{option('missing')}"
+        )
+    if log_scale and (wrong := values <= 0).any():
+        first = int(wrong.argmax())
+        raise InputError(
+            f"{layout.place(first)}: the reading is {values[first]:g}, which has no logarithm ({wrong.sum():,} such in "
+            f"all); drop {option('log_scale')} or, if it means that there is no reading, give "
+            f"{option('missing', f'{values[first]:g}')}"
         )
     visits = pd.Series(values[usable]).groupby([series[usable], layout.times[usable]])
     means = visits.transform("mean").to_numpy(copy=True)
@@ -110,7 +115,7 @@ def study_measurements(
 ) -> MeasurementFit:
     """`given` is as for `fit_with_groups`."""
     settings.costs.check_operating(1)
-    values = _read_values(history, settings.missing)
+    values = _read_values(history, settings.missing, levels.log_scale)
     first = _first_readings(history, values)
     if history.installed is not None and levels.start is None:
         levels = replace(levels, start=_level_when_new(history, values, levels))
@@ -150,18 +155,21 @@ class _Study:
             )
         firsts = self._values(self.readings.condition[self.first & chosen])
         start = self.levels.start_from(firsts)
-        span = self.direction * (self.levels.failure - start)
+        log_scale = self.levels.log_scale
+        worn = self.direction * np.log(self.direction * self.worsening) if log_scale else self.worsening
+        from_new = pairs.from_new
         changes = Changes(
-            pairs.asset, pairs.gap, self.worsening[pairs.end] - self.worsening[pairs.start], pairs.follows
+            pairs.asset, pairs.gap, worn[pairs.end] - worn[pairs.start], pairs.follows, ~pairs.follows, from_new
         )
+        wear = DriftingLevel(start, self.levels.failure, rate=0, spread=0, log_scale=log_scale)
         if not group:
             self.history.check_times(pairs)
-            cautions.warn_of_falls(changes, span, lambda pair: layout.place(int(pairs.reading[pair])))
-        resolution = float(np.diff(self.worsening).min(initial=np.inf))
-        estimator = fit_noisy if (changes.change < 0).any() else functools.partial(fit_exact, resolution=resolution)
-        drift = self._drift(changes, estimator, start, source)
-        jumps = find_jumps(changes, resolution, estimator)
-        samples = bootstrap(changes, drift, resolution, self.settings.resampling)
+            what = "the reading's logarithm" if log_scale else "the reading"
+            cautions.warn_of_falls(changes, abs(wear.way), what, lambda pair: layout.place(int(pairs.reading[pair])))
+        resolution = float(np.diff(worn).min(initial=np.inf))
+        drift, richer = self._drift(changes, resolution, start, source)
+        jumps = find_jumps(changes, resolution)
+        samples, intervals = bootstrap(changes, drift, richer, wear, resolution, self.settings.resampling)
         result = MeasurementFit(
             measurement=self.history.columns.measurement or "reading",
             start_level=start,
@@ -169,13 +177,16 @@ class _Study:
             rate=drift.rate,
             spread=drift.spread,
             noise=drift.noise,
+            rate_spread=drift.rate_spread,
+            log_scale=log_scale,
             log_likelihood=drift.log_likelihood,
             pairs_used=len(pairs),
             pairs_improved=tally.improved,
-            usual_gap=float(np.median(pairs.gap)),
+            usual_gap=float(np.median(pairs.gap if from_new.all() else pairs.gap[~from_new])),
             accounting=accounting,
-            intervals=_intervals(drift, samples, start, self.levels.failure, standard_errors_each_way(changes)),
-            samples=pd.DataFrame(samples, columns=["rate", "spread", "noise"]),
+            intervals=intervals,
+            samples=samples,
+            _compares_rates=changes.can_compare_rates,
             readings=self._runs(pairs, changes.run),
             _period=layout.period,
             _costs=self.settings.costs,
@@ -191,15 +202,15 @@ class _Study:
         return self.direction * self.worsening[states]
 
     def _drift(
-        self, changes: Changes, estimator: Callable[[Changes], FittedDrift], start: float, source: str
-    ) -> FittedDrift:
+        self, changes: Changes, resolution: float, start: float, source: str
+    ) -> tuple[FittedDrift, FittedDrift | None]:
         name, failure = f'{source}: "{self.history.columns.measurement}"', figure(self.levels.failure)
         if not changes.change.any():
             raise InputError(f"{name} never changes between an asset's readings, so it has no drift to fit")
         if self.direction * (self.levels.failure - start) <= 0:
             raise InputError(f"{name} starts at {figure(start, 4)}, past the failure level of {failure}")
         paces = changes.change / changes.gap
-        drift = estimator(changes)
+        drift, richer = fit_drift(changes, resolution)
         if drift.rate <= 0:
             raise InputError(
                 f"{name} {'falls' if self.direction > 0 else 'rises'} from {figure(start, 4)}, away from the failure "
@@ -208,7 +219,7 @@ class _Study:
             )
         if np.ptp(paces) <= _NO_SPREAD * drift.rate:
             raise InputError(f"{name} moves exactly in proportion to time, so it has no spread; check the column")
-        return drift
+        return drift, richer
 
     def _jump_table(self, pairs: Pairs, jumps: Jumps | None) -> pd.DataFrame:
         """From the largest, with the asset and the time of the reading that shows each, in the records' own words."""
@@ -230,16 +241,3 @@ class _Study:
         elapsed = pd.Series(pairs.gap).groupby(run).cumsum()
         others = pd.DataFrame({"run": run, "time": elapsed, "reading": self._values(pairs.end)})
         return pd.concat([firsts, others]).sort_values(["run", "time"], ignore_index=True)
-
-
-def _intervals(drift: FittedDrift, samples: np.ndarray, start: float, failure: float, each_way: float) -> pd.DataFrame:
-    """A life's limits come from those of its reciprocal, which is finite, and about normal like the rate."""
-    rows = np.vstack([[drift.rate, drift.spread, drift.noise], samples])
-    wears = [DriftingLevel(start, failure, *row) for row in rows]
-    lives = np.array([[wear.remaining_life(start, share) for share in (0.1, 0.5)] for wear in wears])
-    rows = np.hstack([rows, 1 / lives])
-    margin = each_way * rows[1:].std(axis=0, ddof=1) if len(samples) > 1 else np.nan
-    columns = {"estimate": rows[0], "low": rows[0] - margin, "high": rows[0] + margin}
-    table = pd.DataFrame(columns, pd.Index(["rate", "spread", "noise", "b10", "median"], name="quantity")).clip(lower=0)
-    table.loc[["b10", "median"]] = (1 / table.loc[["b10", "median"], ["estimate", "high", "low"]]).to_numpy()
-    return table.reset_index()
