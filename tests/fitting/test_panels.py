@@ -51,6 +51,8 @@ def test_one_asset_needs_no_name_but_several_do():
         apart = long.assign(step=long.step + offset * (long.index // 21))
         with pytest.raises(InputError, match='asset="unit"'):
             lpmaint.fit(apart, time="step", measurement="wear", **DRIFT)
+    with pytest.raises(InputError, match='asset="unit"'):  # not to be taken for single visits
+        lpmaint.fit(long, time="step", measurement="wear", installed=0, **DRIFT)
 
 
 @pytest.mark.may_warn("replaced-assets-missing")

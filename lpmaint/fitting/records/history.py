@@ -230,9 +230,9 @@ class History:
             self.series, layout.times, states, marks, self.assets, self.count, copies, self.installed, new
         )
         if not self.columns.asset and self.columns.time:
+            check_distinct_times(layout, self.suspects, readings)
             if not layout.by_asset:
                 check_unnamed_assets(layout.sheet, self.suspects, readings, self.groups.codes)
-            check_distinct_times(layout, readings)
         if self.installed is not None:
             self._check_installed(self.installed, states >= 0)
         return readings

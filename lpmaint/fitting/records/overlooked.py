@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,32 @@ _UNLIKELY = 0.1  # of there being no two pairs alike, if each row were one pair
 _ROWS_TO_A_CLASS = 4  # at least, for a column to classify rows rather than name them
 
 
-def check_distinct_times(layout: Layout, readings: Readings) -> None:
+def _possible_assets(
+    table: Sheet, suspects: Iterable[str], rows: np.ndarray, times: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The columns whose values mostly recur, though never at one time, each with its codes."""
+    for column in suspects:
+        names = as_assets(table, column)
+        if names is not None and 2 * (names.max() + 1) <= len(names) and not _repeats(names[rows], times).any():
+            yield column, names
+
+
+def _repeats(series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.asarray(pd.DataFrame({"series": series, "time": times}).duplicated())
+
+
+def check_distinct_times(layout: Layout, suspects: Iterable[str], readings: Readings) -> None:
     """With no column of assets, two readings at one time are probably of two assets."""
     rated = np.flatnonzero((readings.condition >= 0) & ~np.isnan(readings.time))
-    again = pd.DataFrame({"asset": readings.asset[rated], "time": readings.time[rated]}).duplicated().to_numpy()
-    if again.any():
-        raise InputError(
-            f"{layout.row_place(int(rated[again.argmax()]))}: an earlier row has the same time ({again.sum():,} such "
-            f"readings in all), so the rows are not of one asset; give {option('asset')}, which says whose each "
-            "reading is. If they are of one, add a column with its name"
-        )
+    if not (again := _repeats(readings.asset[rated], readings.time[rated])).any():
+        return
+    possible = () if layout.by_asset else _possible_assets(layout.sheet, suspects, rated, readings.time[rated])
+    likely = next((column for column, _ in possible), None)
+    raise InputError(
+        f"{layout.row_place(int(rated[again.argmax()]))}: an earlier row has the same time ({again.sum():,} such "
+        f"readings in all), so the rows are not of one asset; give {option('asset', likely)}, which says whose each "
+        "reading is. If they are of one, add a column with its name"
+    )
 
 
 def check_unnamed_assets(table: Sheet, suspects: Iterable[str], readings: Readings, groups: np.ndarray) -> None:
@@ -45,14 +61,9 @@ def check_unnamed_assets(table: Sheet, suspects: Iterable[str], readings: Readin
         return (up + down) / max(len(change), 1), min(up, down) / max(len(change), 1)
 
     step, reversal = steps(groups)
-    if pd.DataFrame({"group": groups[rated], "time": time}).duplicated().any():
+    if _repeats(groups[rated], time).any():
         step = np.inf  # the rows are not of one asset, so the size of their steps is no evidence
-    for column in suspects:
-        names = as_assets(table, column)
-        if names is None or 2 * (names.max() + 1) > len(names):  # most assets would have one reading
-            continue
-        if pd.DataFrame({"name": names[rated], "time": time}).duplicated().any():
-            continue
+    for column, names in _possible_assets(table, suspects, rated, time):
         step_within, reversal_within = steps(names * (groups.max() + 1) + groups)
         if 0 < step_within < _SMALLER_STEPS * step and reversal_within < _FEWER_REVERSALS * reversal:
             raise InputError(
@@ -67,13 +78,14 @@ def check_unused_counts(table: Sheet, suspects: Iterable[str], pairs: Pairs) -> 
     if len(np.unique(rows)) < len(rows):
         return
     kinds = pd.DataFrame({"gap": pairs.gap, "start": pairs.start, "end": pairs.end})
-    suspects = list(suspects)
+    if not (suspects := list(suspects)):
+        return
     for column in suspects:
         counts = as_counts(table, column)
         if counts is None or not _changes_shares(pairs, counts[rows]):
             continue
-        labels = [table.labels(other) for other in suspects if other != column]
-        classes = [found.codes[rows] for found in labels if _ROWS_TO_A_CLASS * len(found.distinct) <= len(rows)]
+        others = (as_assets(table, other) for other in suspects if other != column)
+        classes = [codes[rows] for codes in others if codes is not None and _ROWS_TO_A_CLASS * codes.max() < len(rows)]
         chance = min(_chance_of_no_repeat(kinds, []), _chance_of_no_repeat(kinds, classes))
         advice = (
             f'{table.name}: no two rows have the same move, so "{column}" seems to count them, which would change '
