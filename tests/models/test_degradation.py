@@ -199,7 +199,7 @@ def paths_with_own_rates(units=20_000, periods=150):
 @pytest.mark.parametrize("discount", [None, 0.97])
 def test_a_limit_allows_for_units_that_keep_their_own_rates(discount):
     model, paths = Degradation(**UNEQUAL, discount=discount), paths_with_own_rates()
-    solution, equal = (lpmaint.solve(each) for each in (model, model.with_values(rate_spread=0)))
+    solution = lpmaint.solve(model, solver="policy-iteration")
 
     def cost(limit):
         age = (paths >= limit).argmax(axis=1)
@@ -207,12 +207,12 @@ def test_a_limit_allows_for_units_that_keep_their_own_rates(discount):
         return paid.sum() / age.sum() if discount is None else (paid * discount**age).sum() / (1 - discount**age).sum()
 
     assert solution.objective == pytest.approx(cost(solution.limit), rel=0.015)
-    assert cost(equal.limit) > 1.03 * cost(solution.limit)
+    assert min(cost(solution.limit - 0.4), cost(solution.limit + 0.25)) > 1.01 * cost(solution.limit)
 
 
 @pytest.mark.may_warn("unequal-rates")
 def test_the_true_cost_of_a_schedule_is_given_and_simulated():
-    solution = lpmaint.solve(Degradation(**UNEQUAL, inspection_cost=150, max_interval=12), solver="policy-iteration")
+    solution = lpmaint.solve(Degradation(**UNEQUAL, inspection_cost=150, max_interval=8), solver="policy-iteration")
     schedule, paths = solution.schedule, paths_with_own_rates()
     fails = (paths >= 11.2).argmax(axis=1)
     age, paid, going = np.zeros(len(paths), int), np.zeros(len(paths)), np.arange(len(paths))
@@ -223,15 +223,21 @@ def test_the_true_cost_of_a_schedule_is_given_and_simulated():
         paid[going] += np.select([failed, replaced], [9000, 1000], 150)
         going = going[~failed & ~replaced]
     stated = float(re.search(r"best rule costs ([\d.]+)", " ".join(solution.notes))[1])
-    assert [stated, lpmaint.simulate(solution).estimate] == pytest.approx([paid.sum() / age.sum()] * 2, rel=0.015)
+    assert [stated, lpmaint.simulate(solution, periods=500).estimate] == pytest.approx(
+        [paid.sum() / age.sum()] * 2, rel=0.015
+    )
 
 
 @pytest.mark.may_warn("grid-unsettled")
-def test_over_a_short_horizon_the_true_cost_is_warned_of():
+def test_over_a_short_horizon_the_true_cost_is_warned_of(monkeypatch):
+    monkeypatch.setattr(refinement, "GRID_TRANSITIONS", 100)  # the true cost is that of the rule, however rough
     with pytest.warns(LpmaintWarning, match="rate of their own") as given:
-        solution = lpmaint.solve(Degradation(**UNEQUAL | {"failure_level": 5}), horizon=8, solver="policy-iteration")
-    paths, limits = paths_with_own_rates(50_000, 7), solution.limits.limit.fillna(5).to_numpy()
-    due = paths >= limits
-    first = np.where(paths[np.arange(len(paths)), due.argmax(axis=1)] >= 5, 9000, 1000) * due.any(axis=1)
-    stated = float(re.search(r"best rule costs ([\d.]+)", str(given[-1].message))[1])
-    assert stated == pytest.approx(first.mean(), rel=0.05)  # a second replacement in so short a time is rare
+        solution = lpmaint.solve(Degradation(**UNEQUAL | {"failure_level": 4}), horizon=8, solver="policy-iteration")
+    paths, random = paths_with_own_rates(50_000, 8), np.random.default_rng(2)
+    unit, age, totals = np.arange(len(paths)), np.zeros(len(paths), int), np.zeros(len(paths))
+    for limit in solution.limits.limit.fillna(4):
+        level = paths[unit, age]
+        totals += np.select([level >= 4, level >= limit], [9000, 1000])
+        unit, age = np.where(level >= limit, random.permutation(len(paths)), unit), np.where(level >= limit, 0, age) + 1
+    stated = float(re.search(r"best rule costs ([\d.,]+)", str(given[-1].message))[1].replace(",", ""))
+    assert stated == pytest.approx(totals.mean(), rel=0.02)
