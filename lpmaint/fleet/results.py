@@ -104,8 +104,8 @@ def input_notes(fleet: CompiledFleet) -> list[str]:
         )
         found.append(f"Left out, as the register's leave_out asks: {left_out}.")
     if fleet.register and (not_rated := fleet.register.not_rated):
-        names = listing((name for name, _, _ in not_rated), 5)
-        found.append(f"Left out as not rated, by the register's missing: {counted(len(not_rated), 'asset')} ({names}).")
+        first = listing((name for name, _, _ in not_rated), 5)
+        found.append(f"Left out as not rated, by the register's missing: {counted(len(not_rated), 'asset')} ({first}).")
     for kind in fleet.catalogue.types:
         if kind.condition_name != "condition" and (others := [x for x in kind.columns if x != kind.condition_name]):
             found.append(
