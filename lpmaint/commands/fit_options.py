@@ -71,6 +71,7 @@ SECTIONS = {
         _column("--lifetime", "Each unit's age when it failed or was last seen working."),
         _column("--failed", "Which of the two: 1/0, yes/no, F/S and the like.  [default: all failed]"),
         _option("--failed-when", "LIST", "The values of that column that mean failure, if they are not plain."),
+        _column("--mode", "How each failure came about. The modes are fitted apart, and joined into one life."),
         _column("--entry", "Each unit's age when its records began.  [default: 0]"),
         _column(
             "--installed",

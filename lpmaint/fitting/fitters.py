@@ -32,6 +32,7 @@ def fit_lifetime(
     data: Records | None = None,
     failed: Column | None = None,
     failed_when: Listed = None,
+    mode: Column | None = None,
     entry: Column | float | datetime.date | None = None,
     installed: Column | float | datetime.date | None = None,
     until: Column | float | datetime.date | None = None,
@@ -61,6 +62,8 @@ def fit_lifetime(
         data: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
         failed: Which of the two, as in True/False, 1/0, yes/no or F/S. Without it, every unit failed.
         failed_when: The values of `failed` that mean failure, where they are not plain.
+        mode: How each failure came about. Each mode is fitted with the others as survivors, and the result is for the
+            whole part. Without `failed`, its blanks or a word such as "running" mark the survivors.
         entry: Each unit's age when its records began, if that is not 0.
         installed: The date on which each unit was new. `lifetime` and `entry` are then dates too, and `entry` may be
             one date for all.
@@ -96,6 +99,7 @@ def fit_lifetime(
         data,
         lifetime=lifetime,
         failed=failed,
+        mode=mode,
         entry=entry,
         installed=installed,
         until=until,
@@ -107,6 +111,8 @@ def fit_lifetime(
         by=by,
     )
     names: dict[str, Any] = {**records.names, "asset": tuple(items(records.names["asset"]))}
+    if failed is None and survivors is None and planned is None:
+        names["failed"] = names["mode"]
     columns = LifeColumns(**names, failed_when=failed_when)
     with recording() as given:
         return study_lifetimes(records, planned, columns, assumption, settings, given)
@@ -303,6 +309,7 @@ def fit(  # type: ignore[misc]
     lifetime: str | None = None,
     failed: str | None = None,
     failed_when: Listed = None,
+    mode: str | None = None,
     entry: str | None = None,
     installed: str | float | datetime.date | None = None,
     until: str | float | datetime.date | None = None,
@@ -342,7 +349,7 @@ def fit(  # type: ignore[misc]
         before, after, gap, count: Likewise.
         measurement, failure_level, start_level, log_scale: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
-        lifetime, failed, failed_when, entry, installed, until, distribution, shape: As for `fit_lifetime`.
+        lifetime, failed, failed_when, mode, entry, installed, until, distribution, shape: As for `fit_lifetime`.
         last_working, survivors, planned: Likewise. It takes `count`, `asset` and `time` too.
         missing, ignore, period, time_unit, by, bootstrap, seed: As for all three.
         preventive_cost, corrective_cost, operating_cost, currency: For the result's `write` and `to_model`.

@@ -32,13 +32,12 @@ from lpmaint.policy.renewal import AgeReplacement, ReplacementCosts
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
 from lpmaint.process.shape import Shape
-from lpmaint.wear.competing_risks import CompetingRisks
+from lpmaint.wear.competing_risks import MOST_MODES, CompetingRisks
 from lpmaint.wear.lifetime import DISTRIBUTIONS, PARAMETER_NAMES, Distribution, distribution_from, family_named
 from lpmaint.wear.scipy_lifetime import ScipyLifetime
 
 LIFE_KEYS = ("distribution", *PARAMETER_NAMES)
 MODE_KEYS = (*LIFE_KEYS, "corrective_cost")
-MOST_MODES = 30  # the work grows as the square of their number
 SAME_RISK = 1e-7  # relative: what rounding leaves of a constant failure rate
 
 

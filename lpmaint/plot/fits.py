@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -70,7 +72,7 @@ def survival(result: LifetimeFit, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, "Fitted survival against the records", _age_label(result), "still working")
     ages, unit = np.linspace(0, result.oldest, POINTS), result._period.amount
     low, high = result._region.limits(lambda life: life.survival(ages))
-    ax.plot(unit * ages, result.survival(ages), color=style.BLUE, label=result._wear.title)
+    ax.plot(unit * ages, result.survival(ages), color=style.BLUE, label=_life_label(result))
     ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
     # The records say nothing of failures before the youngest entry, so their curve starts on the fitted one there.
     steps, start = result.kaplan_meier, result._youngest
@@ -101,7 +103,12 @@ def failure_rate(result: LifetimeFit, ax: Axes | None = None) -> Axes:
     ages, unit = np.linspace(0, result.oldest, POINTS)[1:], period.amount
     fitted = result._wear.hazard(ages) / unit
     low, high = result._region.limits(lambda life: life.hazard(ages) / unit)
-    ax.plot(unit * ages, fitted, color=style.BLUE, label=result._wear.title)
+    ax.plot(unit * ages, fitted, color=style.BLUE, label=_life_label(result))
+    for (mode, life), color in zip(result._wear.modes.items(), itertools.cycle(style.SERIES[1:])):
+        if mode:  # the space keeps a name that begins with _ in the legend
+            ax.plot(
+                unit * ages, life.hazard(ages) / unit, "--", color=color, linewidth=1.2, label=f" {style.text(mode)}"
+            )
     ax.fill_between(unit * ages, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="95% interval")
     bands = result.counts[result.counts["exposure"] > 0]
     seen = bands["observed"] / bands["exposure"] / unit
@@ -110,6 +117,10 @@ def failure_rate(result: LifetimeFit, ax: Axes | None = None) -> Axes:
     )
     ax.set_ylim(0, 1.25 * max(seen.max(), np.quantile(fitted, 0.95)))  # a rate may be infinite at age 0
     return _finished(ax)
+
+
+def _life_label(result: LifetimeFit) -> str:
+    return result._wear.title if "" in result._wear.modes else "all modes"
 
 
 def _age_label(result: LifetimeFit) -> str:

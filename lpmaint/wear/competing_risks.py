@@ -11,6 +11,7 @@ import numpy as np
 
 from lpmaint.wear.lifetime import Distribution
 
+MOST_MODES = 30  # the work grows as the square of their number
 _LOG_AGES = (
     690.0  # the logarithm of any age that is looked at is within this of 0, so that exp neither overflows nor is 0
 )

@@ -117,8 +117,8 @@ def judge(lives: Lives, life: Distribution, region: Region, weibull: Region | No
     if by_weibull != "yes" and (age := _late_wear_out(lives, life)):
         doubt = (
             f"The failure rate rises among units older than {period.span(age)}, but not clearly over life as a whole. "
-            "Early failures may be mixed with wear-out (a bathtub curve), which no distribution here describes; "
-            f"separate them with {option('failed_when')} or {option('by')}."
+            "Early failures may be mixed with wear-out (a bathtub curve), which no one distribution here describes; "
+            f"separate them with {option('mode')} or {option('by')}."
         )
     elif by_chosen == by_weibull == "no":
         return Verdict(

@@ -69,7 +69,8 @@ def read_events(log: Log, columns: LifeColumns, settings: Settings) -> LifeRecor
     named, dated = log.assets >= 0, ~np.isnan(time)
     failed = ~log.planned & dated
     if columns.failed:
-        failed = read_outcomes(table, columns.failed, columns.failed_when, failed & named) & ~log.planned
+        failed = read_outcomes(table, columns.failed, columns.failed_when, failed & named, columns.outcomes_are_modes)
+        failed &= ~log.planned
     new, entry, until = (_by_asset(log, name, columns) for name in ("installed", "entry", "until"))
     if columns.installed is None and not log.times.on_calendar:
         new[:] = 0

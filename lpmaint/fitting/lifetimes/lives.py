@@ -69,12 +69,14 @@ class Lives:
         seen_working = self.last_working[worked | (self.failed & ~self.inexact)]
         return parameters == 1 or bool(seen_working.max() > self.exit[self.failed].min())
 
-    def resampled(self, random: np.random.Generator) -> Lives:
-        """As many units, drawn with replacement."""
+    def drawn_counts(self, random: np.random.Generator) -> np.ndarray:
+        """How many come from each row, when as many units are drawn with replacement."""
         if self.units == len(self):  # the same distribution, drawn faster
-            count = np.bincount(random.integers(len(self), size=len(self)), minlength=len(self))
-        else:
-            count = random.multinomial(self.units, self.count / self.units)
+            return np.bincount(random.integers(len(self), size=len(self)), minlength=len(self))
+        return random.multinomial(self.units, self.count / self.units)
+
+    def resampled(self, random: np.random.Generator) -> Lives:
+        count = self.drawn_counts(random)
         return Lives(self.entry, self.exit, self.failed, count, self.last_working).take(count > 0)
 
     @cached_property

@@ -28,6 +28,7 @@ class LifeColumns:
     lifetime: str | None = None
     failed: str | None = None
     failed_when: Listed = None
+    mode: str | None = None
     entry: Any = None
     installed: Any = None
     until: Any = None
@@ -72,7 +73,12 @@ class LifeColumns:
 
     def expected(self) -> list[str]:
         """The names by which to recognise the row of headings."""
-        return self._named() + ([self.by] if self.by else [])
+        return self._named() + [name for name in (self.mode, self.by) if name]
+
+    @property
+    def outcomes_are_modes(self) -> bool:
+        """Whether one column says both if a unit failed and how."""
+        return bool(self.mode and self.failed and column_key(self.mode) == column_key(self.failed))
 
     def used(self) -> list[str]:
         """Those, and the arguments that may name a column or give one time."""
@@ -214,7 +220,7 @@ def _failures(table: Sheet, columns: LifeColumns, ended: np.ndarray, marked: np.
     """The rows that are said to be failures. Those `marked` have a survivor's plus."""
     if not columns.failed:
         return ended & ~marked
-    flagged = read_outcomes(table, columns.failed, columns.failed_when, ended & ~marked)
+    flagged = read_outcomes(table, columns.failed, columns.failed_when, ended & ~marked, columns.outcomes_are_modes)
     fault = f"the age is marked as a survivor's, but {columns.failed} says that the unit failed"
     refuse(table, flagged & marked, fault, "correct one of them", columns.lifetime)
     return flagged

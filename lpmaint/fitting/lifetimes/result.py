@@ -87,6 +87,11 @@ class LifetimeFit(BaseFit):
         return self._wear.parameters
 
     @property
+    def modes(self) -> pd.DataFrame:
+        """With `mode`, a row for each: its `failures`, `share`, `wear_out`, `distribution` and parameters."""
+        return pd.DataFrame()
+
+    @property
     def period(self) -> str:
         """One period, such as "1 hour", or a number in the unit of the records."""
         return str(self._period)
@@ -130,12 +135,17 @@ class LifetimeFit(BaseFit):
         }
 
     def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
+        return f"Lifetime fitted to {self._records()}", "lifetime", self._body(costs)
+
+    def _body(self, costs: Costs) -> list[str]:
+        return [*self._wear_lines(), *costs.lines()]
+
+    def _wear_lines(self) -> list[str]:
         parameters = [
             line(name, value, "assumed, not fitted" if name == self._held else "")
             for name, value in self.parameters.items()
         ]
-        body = [line("distribution", self.distribution), *parameters, *costs.lines()]
-        return f"Lifetime fitted to {self._records()}", "lifetime", body
+        return [line("distribution", self.distribution), *parameters]
 
     def _warnings_at(self, costs: Costs) -> list[str]:
         doubts = [] if self.wear_out in ("yes", "no") else [self.verdict]
@@ -192,25 +202,53 @@ class LifetimeFit(BaseFit):
         if self.late_entries:
             notes.append(f"{self.late_entries:,} entered the records late")
         aside = f" ({'; '.join(notes)})" if notes else ""
-        yield Sentence(f"Fitted the {self._wear.title} distribution to {self._records()}{aside}", "lead")
+        yield Sentence(f"Fitted {self._fitted} to {self._records()}{aside}", "lead")
         yield Sentence(self.verdict, "good" if self.wear_out == "yes" else "doubt")
-        yield from _estimate_blocks(self)
-        if not self.shape_held:
-            yield _comparison_table(self)
+        yield from self._estimate_tables()
+        yield from _age_notes(self)
+        yield from self._comparison_tables()
         if len(self.counts) > 1:
             yield _count_table(self)
         if self.groups:
             yield _group_table(self)
 
+    @property
+    def _fitted(self) -> str:
+        return f"the {self._wear.title} distribution"
 
-def _estimate_blocks(fit: LifetimeFit) -> Iterator[Block]:
-    table, period = fit.intervals.set_index("quantity"), fit._period
-    is_age = table.index.isin(["scale", *_LIVES])
-    table.loc[is_age] *= period.amount
-    unit = f"; ages in {period.plural}" if period.unit else ""
-    if fit._held:
-        table = table.drop(fit._held)
-    yield estimates_table(table.rename(index=_LIVES), f"Estimates{unit}")
+    @property
+    def _ages_in(self) -> str:
+        return f"; ages in {self._period.plural}" if self._period.unit else ""
+
+    def _estimates(self) -> pd.DataFrame:
+        """The `intervals` by quantity, with ages in the records' unit."""
+        table = self.intervals.set_index("quantity")
+        table.loc[table.index.isin(["scale", *_LIVES])] *= self._period.amount
+        return table
+
+    def _estimate_table(self, without: list[str], title: str) -> Listing:
+        return estimates_table(self._estimates().drop(without).rename(index=_LIVES), title + self._ages_in)
+
+    def _estimate_tables(self) -> Iterator[Block]:
+        yield self._estimate_table([self._held] if self._held else [], "Estimates")
+
+    def _comparison_tables(self) -> Iterator[Block]:
+        if not self.shape_held:
+            yield _comparison_table(self)
+
+
+def intervals_of(life: Distribution, region: Region) -> pd.DataFrame:
+    rows = {name: (value, *region.parameter_limits(name)) for name, value in life.parameters.items()}
+
+    def ages(life: Distribution) -> np.ndarray:
+        return np.append(life.quantile([0.1, 0.5]), life.mean)
+
+    rows |= zip(("b10", "median", "mean"), zip(ages(life), *region.limits(ages), strict=True), strict=True)
+    return pd.DataFrame([(name, *row) for name, row in rows.items()], columns=["quantity", "estimate", "low", "high"])
+
+
+def _age_notes(fit: LifetimeFit) -> Iterator[Block]:
+    period = fit._period
     if (alive := float(fit.survival(fit.oldest))) > _MOSTLY_ALIVE:
         yield Sentence(
             f"The records end at an age of {period.span(fit.oldest)}, when only {percent(1 - alive)} have "

@@ -6,13 +6,13 @@ import functools
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from lpmaint.errors import Caution, InputError, counted, on_command_line, option, warn
+from lpmaint.errors import Caution, InputError, counted, on_command_line, option, pass_on, recording, warn
 from lpmaint.fitting.base import Settings, fit_with_groups
 from lpmaint.fitting.intervals import CONFIDENCE, Resampling
 from lpmaint.fitting.lifetimes.diagnostics import assumed, failures_by_age, judge
@@ -20,17 +20,20 @@ from lpmaint.fitting.lifetimes.events import Log, read_events
 from lpmaint.fitting.lifetimes.grouping import quantile
 from lpmaint.fitting.lifetimes.likelihood import Likelihood, Maximum, Region, bootstrap, shape_name
 from lpmaint.fitting.lifetimes.lives import Lives
+from lpmaint.fitting.lifetimes.modes import join_modes
 from lpmaint.fitting.lifetimes.nonparametric import survival_curve
 from lpmaint.fitting.lifetimes.other_readings import check_log, check_units
 from lpmaint.fitting.lifetimes.records import LifeColumns, read_units
-from lpmaint.fitting.lifetimes.result import LifetimeFit
+from lpmaint.fitting.lifetimes.result import LifetimeFit, intervals_of
 from lpmaint.fitting.period import Period
+from lpmaint.fitting.records.failure_modes import read_modes
 from lpmaint.fitting.records.source import Data, Groups, Records
 from lpmaint.fitting.starter import Costs
 from lpmaint.text.words import figure
 from lpmaint.wear.lifetime import DISTRIBUTIONS, Distribution, Exponential, Weibull, family_named
 
 _FEW_FAILURES = 10
+_FEWEST_FOR_A_SHAPE = 3  # failures; two that chance to be close give a wall of wear-out, which would set the whole rule
 _CLEARLY_BETTER = 10  # in AIC; by the usual rule of thumb, a model this far behind has no support
 _UNLIKELY_MISFIT = 0.005
 _UNLIKELY_SHAPE = 0.01  # stricter than the intervals, as a shape is held where the failures are too few to trust them
@@ -82,10 +85,15 @@ def study_lifetimes(
         records = read_units(table, columns, settings)
         check_units(table, columns, records, settings, shape)
     study = _Study(assumption, records.period, settings.costs, settings.resampling)
+    modes = None
+    if columns.mode:
+        modes = read_modes(table, columns.mode, records.rows, records.lives.failed, settings.missing)
 
     def fit_rows(chosen: np.ndarray, group: str) -> LifetimeFit:
-        in_group = records.lives.take(chosen[records.rows])
-        return study.fit(in_group, int(records.left_out[chosen].sum()), group or table.name)
+        in_group, left_out = chosen[records.rows], int(records.left_out[chosen].sum())
+        if modes is None:
+            return study.fit(records.lives.take(in_group), left_out, group or table.name)
+        return study.fit_modes(records.lives.take(in_group), modes[in_group], left_out, group or table.name)
 
     return fit_with_groups(fit_rows, Groups.of(table, columns.by), records.interpretation, given, table.name)
 
@@ -124,7 +132,7 @@ class _Study:
             oldest=float(lives.exit.max()),
             wear_out=verdict.wear_out,
             verdict=verdict.words,
-            intervals=_intervals(life, region),
+            intervals=intervals_of(life, region),
             comparison=_comparison(ranked),
             kaplan_meier=survival_curve(lives),
             counts=counts,
@@ -137,6 +145,48 @@ class _Study:
         )
         self._warn(result, lives, ranked[0], maximum, match)
         return result
+
+    def fit_modes(self, lives: Lives, modes: pd.Categorical, left_out: int, source: str) -> LifetimeFit:
+        """`modes` has that of each failure. The other arguments are as for `fit`."""
+        modes, lives = modes[lives.count > 0], lives.take(lives.count > 0)
+        if lives.inexact.any():
+            raise InputError(
+                f"{source}: {option('mode')} cannot go with failures found at inspections, whose unknown ages tie the "
+                f"modes together. Drop {option('mode')}, and fit all the failures as one kind"
+            )
+        failing = {mode: rows for mode in modes.categories if (rows := lives.failed & (modes == mode)).any()}
+        if not failing:
+            self._check(lives, source)
+        alone = {mode: lives.with_failures(rows) for mode, rows in failing.items()}
+        if self.assumption.shape and all(part.failures >= _FEW_FAILURES for part in alone.values()):
+            warn(
+                f"{option('shape')} is not used: no mode has fewer than {_FEW_FAILURES} failures",
+                "entry-unused",
+            )
+        parts = {mode: self._fit_mode(mode, part, left_out, source) for mode, part in alone.items()}
+        return join_modes(lives, failing, parts, self.resampling)
+
+    def _fit_mode(self, mode: str, lives: Lives, left_out: int, source: str) -> LifetimeFit:
+        """A given shape is for the modes with few failures. With too few and none given, the rate is constant."""
+        assumption = self.assumption
+        if lives.failures >= _FEW_FAILURES:
+            assumption = replace(assumption, shape=None)
+        needs_shape = assumption.family is not Exponential and not assumption.shape
+        is_rare = needs_shape and (lives.failures < _FEWEST_FOR_A_SHAPE or not lives.can_fit(2))
+        if is_rare:
+            assumption = replace(assumption, family=Exponential)
+        with recording(quiet=True) as given:
+            fit = replace(self, assumption=assumption).fit(lives, left_out, f'{source}, mode "{mode}"')
+        if not is_rare:
+            pass_on(caution.about(f'mode "{mode}"') for caution in given)
+            return fit
+        warn(
+            f'mode "{mode}": {counted(lives.failures, "failure")} cannot show how its rate changes with age, so that '
+            f"is taken as constant. If it is a kind of wear, give its shape with {option('shape')}, or count it with a "
+            "like mode in the records",
+            "few-failures",
+        )
+        return replace(fit, wear_out="unclear")
 
     def _check(self, lives: Lives, source: str) -> None:
         family, shape = self.assumption.family, self.assumption.shape
@@ -220,14 +270,15 @@ class _Study:
         elif chosen.aic - best.aic > _CLEARLY_BETTER:
             warn(
                 f"the {best.distribution.title} distribution fits much better than the {life.title} (AIC "
-                f"{best.aic:,.1f} against {chosen.aic:,.1f}); give {option('distribution', 'best')}",
+                f"{best.aic:,.1f} against {chosen.aic:,.1f}); give {option('distribution', 'best')} or, if there are "
+                f"several kinds of failure, name their column with {option('mode')}",
                 "poor-fit",
             )
         elif match < _UNLIKELY_MISFIT:
             warn(
                 f"the failures do not fall at the ages that the {life.title} distribution predicts; "
                 f"see {option('plot') if on_command_line() else 'lpmaint.plot.failure_rate'}. If there are "
-                f"several kinds of unit or of failure, separate them with {option('by')} or {option('failed_when')}",
+                f"several kinds of unit or of failure, separate them with {option('by')} or {option('mode')}",
                 "poor-fit",
             )
         if fit.wear_out in ("yes", "assumed") and fit.oldest > _STRAY * quantile(lives.exit, lives.count, 0.9):
@@ -253,16 +304,6 @@ def _own_shape(lives: Lives, held: Maximum) -> float | None:
     free = Likelihood(lives, family).maximise()
     rejected = special.chdtrc(1, 2 * max(free.log_likelihood - held.log_likelihood, 0)) < _UNLIKELY_SHAPE
     return free.distribution.parameters[shape_name(family)] if rejected else None
-
-
-def _intervals(life: Distribution, region: Region) -> pd.DataFrame:
-    rows = {name: (value, *region.parameter_limits(name)) for name, value in life.parameters.items()}
-
-    def ages(life: Distribution) -> np.ndarray:
-        return np.append(life.quantile([0.1, 0.5]), life.mean)
-
-    rows |= zip(("b10", "median", "mean"), zip(ages(life), *region.limits(ages), strict=True), strict=True)
-    return pd.DataFrame([(name, *row) for name, row in rows.items()], columns=["quantity", "estimate", "low", "high"])
 
 
 def _comparison(ranked: list[Maximum]) -> pd.DataFrame:

@@ -77,8 +77,13 @@ def sounds_planned(text: str) -> bool:
     return bool(_PLANNED.search(_phrase(text)))
 
 
-def read_outcomes(table: Sheet, column: str, failed_when: Listed, needed: np.ndarray) -> np.ndarray:
-    """Which rows are marked as failures. Only the rows that are `needed` must have a value that is understood."""
+def read_outcomes(
+    table: Sheet, column: str, failed_when: Listed, needed: np.ndarray, are_modes: bool = False
+) -> np.ndarray:
+    """Which rows are marked as failures. Only the rows that are `needed` must have a value that is understood.
+
+    If the values `are_modes`, all but those of survivors name a way of failing.
+    """
     labels = table.labels(column)
     rows = np.bincount(labels.codes[needed], minlength=len(labels.distinct))
     found = {text: int(number) for text, number in zip(labels.distinct, rows, strict=True) if number}
@@ -93,6 +98,9 @@ def read_outcomes(table: Sheet, column: str, failed_when: Listed, needed: np.nda
         marked = are_among(cells, failed_when)
         _check_unlisted(table, column, cells[marked].tolist(), found)
         return marked[labels.codes]
+    if are_modes:
+        modes = _modes_among(table, column, [*found], all_needed=bool(needed.all()))
+        return np.array([text in modes for text in labels.distinct])[labels.codes]
     if are_yes_or_no([*found]):
         _check_flag(table, table.heading(column), values)
     meanings = plain_meanings(labels.distinct)
@@ -106,6 +114,32 @@ def read_outcomes(table: Sheet, column: str, failed_when: Listed, needed: np.nda
                 f"no, or F and S, or list which of {values} are failures with {option('failed_when')}{counts}"
             )
     return np.array([bool(meaning) for meaning in meanings])[labels.codes]
+
+
+def _is_survivors(text: str) -> bool:
+    return plain_meanings([text])[0] is False or sounds_failed(text) is False or _word(text) == "none"
+
+
+def _modes_among(table: Sheet, column: str, values: list[str], all_needed: bool) -> list[str]:
+    """The values that are modes of failure. The survivors must be marked in one clear way: by words, or by blanks.
+
+    Unless `all_needed`, some are known by other signs. A single letter, such as C, may be a mode.
+    """
+    spared = [text for text in values if _is_survivors(text)]
+    modes = [text for text in values if text and text not in spared]
+    if ("" in values) == (bool(spared) or not all_needed) or any(len(text) == 1 and text != "0" for text in spared):
+        shown = listing(f'"{text}"' if text else "a blank" for text in values)
+        raise InputError(
+            f"{table.name}, {column}: it is not clear which of {shown} are failures; list them with "
+            f"{option('failed_when')}, or name a column that says so with {option('failed')}"
+        )
+    if unsure := [f'"{text}"' for text in modes if not sounds_failed(text)]:
+        warn(
+            f"{table.name}, {column}: {listing(unsure, 5)} is taken as a mode of failure; if any value is a removal "
+            f"for another reason, list the failures with {option('failed_when')}",
+            "doubtful-code",
+        )
+    return modes
 
 
 def _check_flag(table: Sheet, heading: str, values: str) -> None:
@@ -127,9 +161,13 @@ def _check_flag(table: Sheet, heading: str, values: str) -> None:
 def _check_unlisted(table: Sheet, column: str, listed: list[str], found: dict[str, int]) -> None:
     """Warn of values that count as survivors, but sound like failures or are spelt much like one that is listed."""
     spelt_out = [text for text in listed if len(text) > 3 and not is_number(text)]
+    # Where one word names a way of failing and another the survivors, any third is likely to be another way.
+    is_one_mode = plain_meanings(listed) == [None] and any(_is_survivors(text) or not text for text in found)
 
     def is_doubtful(text: str) -> bool:
         guess = sounds_failed(text)
+        if guess is None and is_one_mode and text and not _is_survivors(text):
+            return True
         return nearest_name(text, spelt_out) is not None if guess is None else guess
 
     doubtful = [
@@ -138,7 +176,8 @@ def _check_unlisted(table: Sheet, column: str, listed: list[str], found: dict[st
     if doubtful:
         warn(
             f"{table.name}, {column}: {listing(doubtful, 5)} may mean failure, but counts as a survivor, which makes "
-            f"lives look longer; if it does, add it to {option('failed_when')}",
+            f"lives look longer; if it does, add it to {option('failed_when')}, and fit each way of failing with "
+            f"{option('mode', column)}",
             "doubtful-code",
         )
 
