@@ -15,10 +15,11 @@ from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_exac
 from lpmaint.support import progress
 from lpmaint.wear.drift import DriftingLevel
 
-PARAMETERS = ["rate", "spread", "noise", "rate_spread"]
+_PARAMETERS = ["rate", "spread", "noise", "rate_spread"]
+_QUANTITIES = ["rate", "spread", "noise", "b10", "median", "rate_spread"]
 _ENOUGH_ASSETS = 20  # resampling fewer than this gives intervals that are too narrow
 _PAIRS_A_FREEDOM = 4  # telling spread from noise uses up most of them; this share keeps coverage near 95% in simulation
-_RICHER_SAMPLES = 50  # that are also fitted with the richer model, which gives its standard errors to a tenth
+_RICHER_SAMPLES = 50  # of a richer model that was not taken; they give its standard errors to a tenth
 
 
 def bootstrap(
@@ -33,31 +34,30 @@ def bootstrap(
 
     A `richer` model that lacked evidence may still be true, so the intervals of the variances take in its own too.
     """
-
-    def refit(drawn: Changes, noisy: bool, unequal: bool) -> list[float]:
-        normal = noisy or unequal
-        return _row(fit_normal(drawn, noisy=noisy, unequal=unequal) if normal else fit_exact(drawn, resolution))
-
-    rows, richer_rows, draws = [], [], _draws(changes, drift, np.random.default_rng(resampling.seed))
-    for number, drawn in zip(range(resampling.samples), draws, strict=False):
-        progress.step(f"bootstrap sample {number + 1:,} of {resampling.samples:,}")
-        rows.append(refit(drawn, bool(drift.noise), bool(drift.rate_spread)))
-        if richer and number < _RICHER_SAMPLES:
-            richer_rows.append(refit(drawn, bool(richer.noise), True))
     each_way = _standard_errors_each_way(changes, drift)
-    table = _limits(pd.DataFrame([_row(drift), *rows], columns=PARAMETERS), each_way, wear)
-    if richer:
-        other = _limits(pd.DataFrame([_row(richer), *richer_rows], columns=PARAMETERS), each_way, wear)
+    fits = _refits(changes, drift, bool(drift.rate_spread), resolution, resampling)
+    table = _limits(fits, each_way, wear)
+    if richer and richer.rate > 0:
+        fewer = replace(resampling, samples=min(resampling.samples, _RICHER_SAMPLES))
+        other = _limits(_refits(changes, richer, True, resolution, fewer), each_way, wear)
         widened = ["spread", "noise", "rate_spread"] if richer.noise else ["rate_spread"]
         table.loc[widened, "low"] = np.minimum(table.low, other.low)
         table.loc[widened, "high"] = np.maximum(table.high, other.high)
     elif not drift.rate_spread:  # the records say nothing of it
         table.loc["rate_spread", ["low", "high"]] = np.nan
-    return pd.DataFrame(rows, columns=PARAMETERS, dtype=float), table.rename_axis("quantity").reset_index()
+    return fits[1:].reset_index(drop=True), table.rename_axis("quantity").reset_index()
 
 
-def _row(drift: FittedDrift) -> list[float]:
-    return [getattr(drift, name) for name in PARAMETERS]
+def _refits(
+    changes: Changes, drift: FittedDrift, unequal: bool, resolution: float, resampling: Resampling
+) -> pd.DataFrame:
+    """The estimate, and then the same model's fit to each sample."""
+    fits, noisy, draws = [drift], bool(drift.noise), _draws(changes, drift, np.random.default_rng(resampling.seed))
+    for number, drawn in zip(range(resampling.samples), draws, strict=False):
+        progress.step(f"bootstrap sample {number + 1:,} of {resampling.samples:,}")
+        normal = noisy or unequal
+        fits.append(fit_normal(drawn, noisy=noisy, unequal=unequal) if normal else fit_exact(drawn, resolution))
+    return pd.DataFrame([[getattr(fit, name) for name in _PARAMETERS] for fit in fits], columns=_PARAMETERS)
 
 
 def _draws(changes: Changes, drift: FittedDrift, random: np.random.Generator) -> Iterator[Changes]:
@@ -97,8 +97,8 @@ def _limits(fits: pd.DataFrame, each_way: float, wear: DriftingLevel) -> pd.Data
     A life's limits come from those of its reciprocal, which is finite, and about normal like the rate.
     """
     wears = [replace(wear, **fit) for fit in fits.to_dict("records")]
-    for place, (name, share) in enumerate({"b10": 0.1, "median": 0.5}.items(), PARAMETERS.index("rate_spread")):
-        fits.insert(place, name, [1 / float(each.remaining_life(wear.new, share)) for each in wears])
+    lives = np.array([[each.remaining_life(wear.new, share) for share in (0.1, 0.5)] for each in wears])
+    fits = fits.assign(b10=1 / lives[:, 0], median=1 / lives[:, 1])[_QUANTITIES]
     estimate, margin = fits.iloc[0], each_way * fits.iloc[1:].std()
     table = pd.DataFrame({"estimate": estimate, "low": estimate - margin, "high": estimate + margin}).clip(lower=0)
     table.loc[["b10", "median"]] = (1 / table.loc[["b10", "median"], ["estimate", "high", "low"]]).to_numpy()
