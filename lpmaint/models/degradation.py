@@ -73,7 +73,7 @@ class DegradationFormulation(Formulation):
         )
         self.process = self.form.process
         if drift.unequal:
-            self.truth = UnitsWithOwnRates(drift, points, self.process, nodes, self.costs, inspection)
+            self.truth = UnitsWithOwnRates(drift, points, self.process.hidden, nodes, self.costs, inspection)
 
     def _free_readings(self, grid: LevelGrid, criterion: Criterion) -> tuple[Form, np.ndarray]:
         c, C_p, C_f = self.costs.operating, self.costs.preventive, self.costs.corrective

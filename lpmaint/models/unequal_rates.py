@@ -14,7 +14,7 @@ from lpmaint.models.beliefs import InspectionParameters
 from lpmaint.policy.base import Policy
 from lpmaint.policy.renewal import ReplacementCosts
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.process import Process
+from lpmaint.process.hidden import Hidden
 from lpmaint.support.progress import step
 from lpmaint.wear.drift import Drift
 
@@ -28,7 +28,7 @@ class UnitsWithOwnRates:
 
     drift: Drift
     points: np.ndarray
-    process: Process
+    hidden: Hidden | None
     nodes: np.ndarray
     costs: ReplacementCosts
     inspection: InspectionParameters | None
@@ -83,7 +83,7 @@ class UnitsWithOwnRates:
             replacing = replacing / np.where(inspecting < 1, 1 - inspecting, 1)
         edges = np.append((self.points[:-1] + self.points[1:]) / 2, 1)
 
-        since, found, level = self._start(self.nodes[0, 0] if from_new else self.process.start, runs, random)
+        since, found, level = self._start(self.nodes[0, 0] if from_new else policy.process.start, runs, random)
         scale, active = self.drift.unit_scales(random, runs), np.arange(runs)
         totals, times, period = np.zeros(runs), np.zeros(runs), 0
         while active.size and period < periods:
@@ -112,6 +112,6 @@ class UnitsWithOwnRates:
     def _start(self, node: int, runs: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The periods since the last reading, its point, and the true level."""
         since, found = (np.full(runs, place) for place in np.argwhere(self.nodes == node)[0])
-        if hidden := self.process.hidden:
-            return since, found, hidden.unit.start(np.full(runs, node), random.random(runs))
+        if self.hidden:
+            return since, found, self.hidden.unit.start(np.full(runs, node), random.random(runs))
         return since, found, np.append(self.points, 1)[found]

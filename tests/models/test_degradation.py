@@ -228,6 +228,12 @@ def test_the_true_cost_of_a_schedule_is_given_and_simulated():
     )
 
 
+def test_the_true_cost_counts_from_the_present_unit():
+    solution = lpmaint.solve(Degradation(**WALL, rate_spread=0.002, discount=0.9, start=6), solver="policy-iteration")
+    stated = float(re.search(r"best rule costs ([\d.,]+)", solution.notes[0])[1].replace(",", ""))
+    assert stated == pytest.approx(solution.objective, rel=0.01)  # with all but equal rates, the LP is exact
+
+
 @pytest.mark.may_warn("grid-unsettled")
 def test_over_a_short_horizon_the_true_cost_is_warned_of(monkeypatch):
     monkeypatch.setattr(refinement, "GRID_TRANSITIONS", 100)  # the true cost is that of the rule, however rough
