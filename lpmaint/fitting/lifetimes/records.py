@@ -14,7 +14,7 @@ from lpmaint.fitting.lifetimes.times import Times, and_more, is_one_time, read_a
 from lpmaint.fitting.period import Period
 from lpmaint.fitting.records.clock import is_time
 from lpmaint.fitting.records.interpretation import Interpretation
-from lpmaint.fitting.records.outcomes import codes_of, read_outcomes
+from lpmaint.fitting.records.outcomes import codes_of, read_outcomes, sounds_inexact
 from lpmaint.fitting.records.source import read_counts
 from lpmaint.fitting.scale import Listed, rating_value
 from lpmaint.tables.cells import cell_text, column_key
@@ -127,7 +127,7 @@ def read_units(table: Sheet, columns: LifeColumns, settings: Settings) -> LifeRe
         if not is_one_time(table, columns.last_working):
             exit = np.where(np.isnan(ended), seen, ended)
         seen = _with_never_seen(table, columns, seen, flagged & ~np.isnan(ended))
-        notes.append(f"A failure came after {columns.last_working} and by {columns.lifetime}.")
+        notes.append(f"Each failure came at some time between {columns.last_working} and {columns.lifetime}.")
     failed = flagged & ~np.isnan(ended)
     _check_ages(table, columns, entry, exit, failed, times.period)
 
@@ -223,6 +223,13 @@ def _failures(table: Sheet, columns: LifeColumns, ended: np.ndarray, marked: np.
     flagged = read_outcomes(table, columns.failed, columns.failed_when, ended & ~marked, columns.outcomes_are_modes)
     fault = f"the age is marked as a survivor's, but {columns.failed} says that the unit failed"
     refuse(table, flagged & marked, fault, "correct one of them", columns.lifetime)
+    inexact = [text for text in table.labels(columns.failed).distinct if sounds_inexact(text)]
+    if inexact and columns.last_working is None:
+        warn(
+            f'{table.name}, {columns.failed}: "{inexact[0]}" may mark a failure that was found at an inspection, and '
+            f"came earlier; if so, give {option('last_working')} a column, or 0 if each unit was inspected once",
+            "doubtful-code",
+        )
     return flagged
 
 

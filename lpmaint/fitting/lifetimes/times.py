@@ -26,6 +26,7 @@ _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{4}(?=\d{4}$)")
 _FIRST_DAYS = {1, 1753, 1800, 1899, 1900, 1901, 1904, 1970}  # the years in which programs' calendars begin
 _YEARS_APART = 20  # from every other date in its column, for a date to be a placeholder
 _NEVER = 2099  # from this year on, any date is one
+_NEVER_IN_DIGITS = ["99991231", "31129999", "12319999", "99999999", "2958465"]  # the last is Excel's
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,21 +176,22 @@ def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settin
 
 def _are_placeholders(cells: np.ndarray, meaning: Meaning) -> np.ndarray:
     """9999-12-31, 1900-01-01 and their like, and 0 or 9999 among years, which programs write for "no date"."""
-    found = np.zeros(len(cells), bool)
-    if meaning is Meaning.COUNTS and all(map(is_number, filter(None, cells[:3]))):
-        return found
     codes = np.isin(cells, ["0", "9999"])
-    if codes.any() and (others := [*filter(None, cells[~codes])]) and all(map(_is_year, others)):
+    first = next(filter(None, cells[~codes]), "")
+    if _is_year(first) and meaning is not Meaning.COUNTS and all(map(_is_year, filter(None, cells[~codes]))):
         return codes
-    years = np.array([int(year[0]) if len(text) > 4 and (year := _YEAR.search(text)) else -1 for text in cells])
-    for year in np.unique(years[years > 0]).tolist():
-        others = years[(years > 0) & (years != year)]
-        ahead = year > datetime.date.today().year and (others + _YEARS_APART < year).all() and others.size
-        behind = year in _FIRST_DAYS and (others[~np.isin(others, [*_FIRST_DAYS])] - _YEARS_APART > year).all()
-        at = np.flatnonzero(years == year)
+    found = np.isin(cells, _NEVER_IN_DIGITS) & (meaning is not Meaning.COUNTS)
+    if is_number(first) and not is_date(first):
+        return found
+    years = np.array([int(year[0]) if len(text) > 4 and (year := _YEAR.search(text)) else 0 for text in cells])
+    usual = [year for year in np.unique(years).tolist() if year]
+    for year in usual:
+        others = [other for other in usual if other != year and other not in _FIRST_DAYS and other < _NEVER]
+        ahead = year > datetime.date.today().year and others and year > max(others) + _YEARS_APART
+        behind = year in _FIRST_DAYS and others and year < min(others) - _YEARS_APART
         # A placeholder is one day, though it may be spelt with a time and without.
-        if (year >= _NEVER or ahead or (behind and others.size)) and len(at) <= 2:
-            found[at] = [is_date(text) or text.startswith("9999") for text in cells[at]]
+        if (year >= _NEVER or ahead or behind) and len(at := np.flatnonzero(years == year)) <= 2:
+            found[at] |= [is_date(text) for text in cells[at]]
     return found
 
 

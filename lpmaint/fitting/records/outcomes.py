@@ -25,8 +25,8 @@ _WORKING = (
 _MEANS_FAILED = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_WORKING.split(), False)
 _YES_OR_NO = {"1", "0", "yes", "no", "y", "n", "true", "false", "t", "ja", "nein", "oui", "non"}
 _DAMAGE = re.compile(
-    r"\b(?:fail|fault|broke|break|defe[ck]t|seiz|leak|crack|burst|burn|fractur|ruptur|worn|wear|dead|death|died"
-    r"|corrective|unplanned|unscheduled|emergency|ausf[aä]ll|panne)"
+    r"\b(?:fail|fault|broke|break(?!er)|defe[ck]t|seiz|leak|crack|burst|burn(?:t|ed|out)|fractur|ruptur|worn|wear|dead|death|died"
+    r"|corrective|unplanned|unscheduled|emergency|ausf[aä]ll|panne|event\b)"
 )
 _SURVIVAL = re.compile(r"(?<!un)(?<![il]i)cens|cnsr|suspen|surviv|alive|working|running|in service|(?<!in)active")
 _PLANNED = re.compile(r"\b(?:prevent|planned|scheduled|pm\b)")
@@ -75,6 +75,11 @@ def sounds_failed(text: str) -> bool | None:
 
 def sounds_planned(text: str) -> bool:
     return bool(_PLANNED.search(_phrase(text)))
+
+
+def sounds_inexact(text: str) -> bool:
+    """Statisticians mark a failure that was found at an inspection as left- or interval-censored."""
+    return bool(re.fullmatch(r"(?:left|interval)(?: ?censored)?", _phrase(text)))
 
 
 def read_outcomes(
@@ -150,7 +155,7 @@ def _check_flag(table: Sheet, heading: str, values: str) -> None:
             f'{table.name}: the heading "{heading}" suggests that yes or 1 marks a survivor; {remedy}, as in '
             f"{option('failed_when', 0)}"
         )
-    if not (sounds_failed(heading) or "event" in _phrase(heading).split()):
+    if not sounds_failed(heading):
         warn(
             f'{table.name}: the heading "{heading}" does not say what yes or 1 marks, and it is taken as a failure; '
             f"{remedy} with {option('failed_when')}",
