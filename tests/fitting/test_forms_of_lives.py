@@ -156,6 +156,7 @@ def test_each_part_has_the_fit_of_its_own_lives():
     )
 
 
+@pytest.mark.may_warn("poor-fit")
 def test_a_year_beside_dates_is_its_middle_or_that_of_what_is_left_of_it():
     table = pd.DataFrame({"built": [1990] * 10 + [2020], "out": ["2020-07-01"] * 10 + ["2020-03-02"]})
     result = fit(table, lifetime="out", installed="built", distribution="exponential")

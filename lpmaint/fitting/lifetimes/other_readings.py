@@ -30,11 +30,13 @@ from lpmaint.text.words import percent
 from lpmaint.wear.lifetime import Exponential, Weibull
 
 _REGRET = 0.01  # advice that costs this much more than the best is other advice, as it is for `robustness`
-_COST_IF_SURE, _COST_IF_UNSURE = 0.02, 0.1  # a change in the forecast cost that is worth a warning by itself
+_COST_IF_SURE, _COST_IF_UNSURE = 0.02, 0.05  # a change in the forecast cost that is worth a warning by itself
 _MOST_SHUFFLED, _SHUFFLES = 2000, 40  # rows, and how often
-_SURE, _LIKELY = 5.0, 3.5  # standard deviations from what chance gives
-_FEWEST_CLOSED = 4  # assets that must each end with a code of their own before that is more than chance
+_SURE, _LIKELY, _SOME = 5.0, 3.5, 1.0  # standard deviations from what chance gives
+_MANY_ASSETS = 6  # so many hardly ever all end with a code of their own, or have their rows in order, by chance
 _FEWEST_STEPS = 4  # equal steps that make a grid of ages
+_MOST, _NEARLY_ALL = 0.6, 0.8
+_LARGE_GROUP = 5  # survivors in a row
 _LIKE_AGES = 5  # another column of ages has a median within this factor of the first's
 _SAME_RATIO = 0.02  # a column whose ratio to the ages varies less than this is those ages in another unit
 
@@ -163,25 +165,35 @@ class _Units:
             return
         other = Lives(lives.entry, lives.exit, lives.failed, counts[rows], lives.last_working)
         sure = self._is_tally(other)
-        if sure or (_could_tally(counts) and not _has_twins(lives)):
+        # Other tallies are in order of age, or mostly of single units.
+        in_order = (np.diff(lives.exit) >= 0).sum() >= _NEARLY_ALL * (len(lives) - 1)
+        if sure or (_could_tally(counts) and (in_order or np.median(counts) == 1) and not self._has_twins(column)):
             yield _Reading(other, "the number of units in each row", option("count", column), sure)
 
     def _is_tally(self, lives: Lives) -> bool:
         """A tally has one row for each age and outcome. Its ages are on a grid, or only its survivors are grouped."""
-        groups = self.table.labels(self.columns.by).codes[self.records.rows] if self.columns.by else 0
-        if _has_twins(lives, groups) or np.gcd.reduce(lives.count) > 1:
+        if np.gcd.reduce(lives.count) > 1 or self._has_twins():
             return False
         for ages in (lives.exit[lives.failed], lives.exit[~lives.failed]):
             ages = np.unique(ages)
             steps = np.diff(ages)
-            # Where most neighbours are the least step apart, separate units would often have had the same age.
-            if steps.size and np.isclose(steps, np.median(steps)).sum() >= max(_FEWEST_STEPS, 0.6 * steps.size):
+            # Where most neighbours are one step apart, separate units would often have had the same age.
+            if steps.size and np.isclose(steps, np.median(steps)).sum() >= max(_FEWEST_STEPS, _MOST * steps.size):
                 return True
         failures, survivors = lives.count[lives.failed], lives.count[~lives.failed]
         enough = min(len(failures), len(survivors)) >= _FEWEST_STEPS
-        return bool(enough and (failures == 1).mean() > 0.8 and np.median(survivors) > 4 * failures.mean())
+        return bool(enough and (failures == 1).mean() > _NEARLY_ALL and np.median(survivors) > _LARGE_GROUP)
+
+    def _has_twins(self, counts: str | None = None) -> bool:
+        """Whether two rows of a group tell of the same life. With a column of `counts`, any other may make groups."""
+        lives, others = self.records.lives, self.records.interpretation.suspects if counts else ()
+        groups = [as_assets(self.table, name) for name in (self.columns.by, *others) if name and name != counts]
+        keys = [codes[self.records.rows] for codes in groups if codes is not None]
+        table = pd.DataFrame(dict(enumerate([lives.entry, lives.exit, lives.failed, lives.last_working, *keys])))
+        return bool(table.duplicated().any())
 
     def _as_log(self, column: str) -> Iterator[_Reading]:
+        """Its signs are even spacing, a code that ends every asset's rows and no others, and rows in order."""
         lives, rows = self.records.lives, self.records.rows
         if lives.entry.any() or (assets := as_assets(self.table, column)) is None:
             return
@@ -189,19 +201,17 @@ class _Units:
         asset, time, failed = assets[rows][order], lives.exit[order], lives.failed[order]
         is_last = np.diff(asset, append=-1) != 0
         codes = self.table.labels(self.columns.failed).codes[rows][order] if self.columns.failed else failed
-        several = (is_last & ~np.roll(is_last, 1)).sum()
-        closed = (
-            several >= _FEWEST_CLOSED
-            and not failed[is_last].any()
-            and not np.isin(codes[~is_last], codes[is_last]).any()
-        )
-        evidence = math.inf if closed else _regularity(np.zeros(len(rows), np.int64), assets[rows], lives.exit)
-        if evidence > _LIKELY or _are_in_turn(assets[rows], lives.exit):
+        several = int((is_last & ~np.roll(is_last, 1)).sum())
+        closed = several > 1 and not failed[is_last].any() and not np.isin(codes[~is_last], codes[is_last]).any()
+        evidence = _regularity(np.zeros(len(rows), np.int64), assets[rows], lives.exit)
+        many = several >= _MANY_ASSETS
+        sure = evidence > _SURE or (closed and (many or evidence > _LIKELY))
+        if closed or evidence > _LIKELY or (_are_in_turn(assets[rows], lives.exit) and (many or evidence > _SOME)):
             lengths = time - np.where(np.roll(is_last, 1), 0, np.roll(time, 1))
             other = Lives(np.zeros(len(time)), lengths, failed).take(lengths > 0)
             options = f"{option('asset', column)} and {option('time', self.columns.lifetime)}"
             remedy = f"{options} in place of {option('lifetime')}"
-            yield _Reading(other, "the assets of a log, with several events for each", remedy, evidence > _SURE)
+            yield _Reading(other, "the assets of a log, with several events for each", remedy, sure)
 
     def _ages(self, column: str) -> np.ndarray | None:
         """A column's numbers, if they could be ages in the unit of the lifetimes."""
@@ -243,7 +253,10 @@ class _Units:
         if self.columns.entry is not None or (entry > lives.exit).any():
             return
         shares = entry[lives.exit > 0] / lives.exit[lives.exit > 0]
-        if shares.max() > 1 / 2 and shares.std() > _SAME_RATIO * shares.mean():
+        if shares.max() < 1 / 2 or shares.std() < _SAME_RATIO * shares.mean():
+            return
+        # Unlike sizes, such ages include 0 or rise with the ages at exit.
+        if not entry.all() or (np.ptp(entry) and np.ptp(lives.exit) and _correlation(entry, lives.exit) > _LIKELY):
             other = Lives(entry, lives.exit, lives.failed, lives.count, lives.last_working)
             holds = "the ages at which units entered the records, or were last seen working"
             yield _Reading(other, holds, f"{option('entry', column)} or {option('last_working', column)}", sure=False)
@@ -261,17 +274,16 @@ def _could_tally(counts: np.ndarray) -> bool:
     return bool(np.gcd.reduce(counts) == 1 and counts.min() <= max(1, 0.1 * np.median(counts)))
 
 
-def _has_twins(lives: Lives, groups: np.ndarray | int = 0) -> bool:
-    columns = {"entry": lives.entry, "exit": lives.exit, "failed": lives.failed, "seen": lives.last_working}
-    return bool(pd.DataFrame(columns).assign(group=groups).duplicated().any())
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """In standard deviations of what chance gives."""
+    return float(np.corrcoef(first, second)[0, 1] * math.sqrt(len(first)))
 
 
 def _are_in_turn(assets: np.ndarray, times: np.ndarray) -> bool:
-    """Whether many assets each have their rows in order of time, in a table that is not itself in that order."""
+    """Whether each asset has its rows in order of time, in a table that is not itself in that order."""
     order = np.argsort(assets, kind="stable")
-    same = np.diff(assets[order]) == 0
-    enough = len(np.unique(assets[order][1:][same])) >= 2 * _FEWEST_CLOSED and same.sum() >= 3 * _FEWEST_CLOSED
-    return bool(enough and (np.diff(times[order])[same] >= 0).all() and (np.diff(times) < 0).any())
+    steps = np.diff(times[order])[np.diff(assets[order]) == 0]
+    return bool(len(steps) > _MANY_ASSETS and (steps >= 0).all() and (np.diff(times) < 0).any())
 
 
 def _regularity(assets: np.ndarray, names: np.ndarray, times: np.ndarray) -> float:
