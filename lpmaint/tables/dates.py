@@ -85,6 +85,7 @@ _WEEKDAY_NAMES = (
     "пн чт пт сб вс δευτερα τριτη τεταρτη πεμπτη παρασκευη σαββατο κυριακη"
 )
 _WEEKDAYS = {name[:length] for name in _WEEKDAY_NAMES.split() for length in range(2, len(name) + 1)}
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?")
 _COMPACT = re.compile(r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)?")
 
 _WIDTHS = {"%d": 2, "%m": 2, "%y": 2, "%Y": 4, "%j": 3, "%H": 2, "%M": 2, "%S": 2}
@@ -118,6 +119,8 @@ def years_of(text: str) -> set[int]:
 
 def parse_dates(cells: Sequence[str], place: Callable[[int], str], order: str | None, days: bool = True) -> np.ndarray:
     """The cells as datetime64 in seconds, NaT where blank. With `days`, the time of day is dropped."""
+    if days:  # a long log has far fewer days than moments
+        cells = [text[:10] if _ISO_MOMENT.fullmatch(text) else text for text in cells]
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
     found = {text: _readings(text, days) for text in distinct if text}
     refuse = partial(_bad_cell, cells, place)

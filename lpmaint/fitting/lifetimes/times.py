@@ -24,6 +24,7 @@ from lpmaint.text.units import Units
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{4}(?=\d{4}$)")
 _FIRST_DAYS = {1, 1753, 1800, 1899, 1900, 1901, 1904, 1970}  # the years in which programs' calendars begin
+_NO_DATES = (13, 100)  # no number between these is a date, as 12.2020 and 120 (January 2020) may be
 _YEARS_APART = 20  # from every other date in its column, for a date to be a placeholder
 _NEVER = 2099  # from this year on, any date is one
 _NEVER_IN_DIGITS = ["99991231", "31129999", "12319999", "99999999", "2958465"]  # the last is Excel's
@@ -132,6 +133,9 @@ def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settin
         headings.append("installed")  # where neither heading says what the times are, the name of the argument does
     meaning = Meaning.COUNTS if settings.timing.unit else meaning_of(headings)
 
+    if meter := _read_meter(table, arguments, columns, meaning, settings):
+        return meter
+
     texts, codes, notes = {}, {}, []
     for name, value in given.items():
         if name in columns:
@@ -172,6 +176,26 @@ def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settin
     if years:
         _keep_in_order(times, ends, {name: marks[codes[name]] for name, marks in years.items()}, clock.period)
     return Times(times, clock.period, clock.counts != "numbers", tuple(notes))
+
+
+def _read_meter(
+    table: Sheet, arguments: Mapping[str, object], columns: Mapping[str, str], meaning: Meaning, settings: Settings
+) -> Times | None:
+    """Plain numbers that cannot be dates are read without their text, which is far quicker. None for other times."""
+    if meaning is Meaning.DATES or settings.missing is not None or settings.reading.date_format:
+        return None
+    single = {name: cell_text(value) for name, value in arguments.items() if name not in columns}
+    if settings.reading.date_order or not all(text.isdecimal() or not text for text in single.values()):
+        return None
+    if not all(map(table.is_numeric, columns.values())):
+        return None
+    times = {name: table.numbers(column, np.nan) for name, column in columns.items()}
+    name, column = next(iter(columns.items()))
+    if meaning is not Meaning.COUNTS and not ((times[name] > _NO_DATES[0]) & (times[name] < _NO_DATES[1])).any():
+        return None
+    times |= {name: np.full(len(table), float(text or "nan")) for name, text in single.items()}
+    period, length = settings.timing.of_numbers(unit_in(table.heading(column)), f"{table.name}, {column}")
+    return Times({name: values / length for name, values in times.items()}, period)
 
 
 def _are_placeholders(cells: np.ndarray, meaning: Meaning) -> np.ndarray:
