@@ -149,6 +149,21 @@ def test_an_early_until_gives_what_was_known_then(options):
     assert result.parameters == pytest.approx(known, rel=1e-4)
 
 
+def test_a_log_that_began_late_counts_only_the_lives_that_start_in_it():
+    since = H.start >= 1505
+    result = fit(METER[H.end >= 1505], **LOG, entry=1505)
+    assert result.parameters == pytest.approx(scipys(H.age[since], FAILED[since]), rel=1e-4)
+
+
+@pytest.mark.may_warn("poor-fit")
+def test_an_asset_with_no_event_runs_until_its_own_end():
+    table = pd.DataFrame(
+        {"machine": ["A"] * 10 + ["B"], "end": [*range(100, 1001, 100), None], "now": [1030] * 10 + [470]}
+    )
+    result = fit(table, asset="machine", time="end", until="now", distribution="exponential")
+    assert result.parameters == pytest.approx({"scale": (1030 + 470) / 10})
+
+
 def test_each_part_has_the_fit_of_its_own_lives():
     groups = fit(BY_PART, **LOG | {"asset": ["machine", "part"]}, by="part").groups
     assert groups["2"].parameters == pytest.approx(

@@ -165,8 +165,8 @@ class _Units:
             return
         other = Lives(lives.entry, lives.exit, lives.failed, counts[rows], lives.last_working)
         sure = self._is_tally(other)
-        # Other tallies are mostly of single units, or have no column to describe a unit by.
-        alone = len(self.records.interpretation.unused) == 1
+        # Other tallies are mostly of single units, or have no other such column, as a table of sizes and sites has.
+        alone = sum(as_counts(self.table, name) is not None for name in self.records.interpretation.unused) == 1
         if sure or (_could_tally(counts) and (alone or (counts == 1).mean() > _MOST) and not self._has_twins(column)):
             yield _Reading(other, "the number of units in each row", option("count", column), sure)
 
@@ -187,7 +187,7 @@ class _Units:
     def _has_twins(self, counts: str | None = None) -> bool:
         """Whether two rows of a group tell of the same life. With a column of `counts`, any other may make groups."""
         lives, others = self.records.lives, self.records.interpretation.suspects if counts else ()
-        names = (self.columns.failed, self.columns.by, *others)
+        names = (self.columns.failed, self.columns.mode, self.columns.by, *others)
         groups = [as_assets(self.table, name) for name in names if name and name != counts]
         keys = [codes[self.records.rows] for codes in groups if codes is not None]
         table = pd.DataFrame(dict(enumerate([lives.entry, lives.exit, lives.failed, lives.last_working, *keys])))
