@@ -293,6 +293,12 @@ def could_be_serials(texts: Collection[str]) -> bool:
     return bool(dates) and max(dates) - min(dates) > _LEAST_SPAN
 
 
+def serial_number(moment: dt.datetime) -> float | None:
+    """Excel's number for a date. None for one before March 1900, which it cannot hold."""
+    serial = (dt.datetime.combine(moment.date(), moment.time()) - _EXCEL_ZERO) / dt.timedelta(days=1)
+    return serial if serial >= _FIRST_SERIAL else None
+
+
 def _recent_dates(texts: Collection[str], pattern: str) -> list[dt.datetime]:
     """All the dates, or none if any text is not a recent date."""
     dates, this_year = [], dt.date.today().year

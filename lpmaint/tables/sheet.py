@@ -63,8 +63,10 @@ class Texts:
 class SheetColumn:
     """`values` are there if the source held numbers, with NaN for a blank. The text is made only when asked for.
 
-    `fault` says why the column must not be used, if that is so.
+    `fault` says why the column must not be used, if that is so. `original` is a DataFrame's column as it was.
     """
+
+    original: pd.Series | None = None
 
     def __init__(
         self, texts: Texts | Callable[[], Texts] | None, values: np.ndarray | None = None, fault: str | None = None
@@ -74,6 +76,12 @@ class SheetColumn:
     @classmethod
     def from_series(cls, series: pd.Series | pd.Index) -> SheetColumn:
         """A copy of a DataFrame's column."""
+        column = cls._read(series)
+        column.original = pd.Series(series.array, dtype=series.dtype, copy=True)
+        return column
+
+    @classmethod
+    def _read(cls, series: pd.Series | pd.Index) -> SheetColumn:
         if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
             return cls(None, series.to_numpy(copy=True))
         if series.dtype == object and pd.api.types.infer_dtype(series) != "string":

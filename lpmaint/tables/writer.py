@@ -1,4 +1,4 @@
-"""Tables written for spreadsheets: every digit of a number is kept, and text never becomes a formula.
+"""Tables written for spreadsheets: a number keeps every digit, a date stays one, and text never becomes a formula.
 
 openpyxl makes a workbook, and the rows are then put in as XML. Its cells, and XlsxWriter's, keep only 16 of a
 number's 17 digits, and take several times as long.
@@ -7,6 +7,7 @@ number's 17 digits, and take several times as long.
 from __future__ import annotations
 
 import csv
+import datetime as dt
 import html
 import io
 import math
@@ -22,6 +23,8 @@ import pandas as pd
 
 from lpmaint.errors import InputError
 from lpmaint.support.safe_files import check_writable, whole_file
+from lpmaint.tables.cells import cell_text
+from lpmaint.tables.dates import serial_number
 from lpmaint.tables.delimited import FORMULA_START
 from lpmaint.tables.numbers import GROUPED_BY_POINT
 from lpmaint.tables.options import column_letters
@@ -35,7 +38,10 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # Excel reads _x0041_ as "A", unless the _ is itself escaped
 _FORMATTED_WIDTH = 18  # characters: a formatted number that does not fit is shown as ####
 
-Value = str | bool | int | float | None
+_DAY_FORMAT, _MOMENT_FORMAT = "yyyy-mm-dd", "yyyy-mm-dd hh:mm"
+
+Value = str | bool | int | float | dt.datetime | None
+Style = tuple[str, str]  # the XML attributes that give a column's numbers, and its dates, their formats
 NumberFormats = Mapping[str, Mapping[str, str]]  # by sheet and heading, a code such as #,##0; no digit is lost by it
 
 
@@ -86,13 +92,19 @@ def _value(value: object) -> Value:
         return value
     if isinstance(value, int):
         return int(value)  # an IntEnum would be written by its name
-    return None if pd.isna(value) is True else str(value)
+    if pd.isna(value) is True:
+        return None
+    if isinstance(value, dt.datetime):
+        return value if value.tzinfo is None else str(value)  # a spreadsheet has no time zones
+    return dt.datetime.combine(value, dt.time()) if isinstance(value, dt.date) else str(value)
 
 
 def _field(value: Value) -> str:
     if isinstance(value, str):
         guarded = FORMULA_START.match(value.lstrip()) and not value.removeprefix("-").replace(".", "", 1).isdigit()
         return f"'{value.lstrip()}" if guarded else value
+    if isinstance(value, dt.datetime):
+        return cell_text(value)
     text = "" if value is None else repr(value)
     return f"{text}0" if GROUPED_BY_POINT.fullmatch(text) else text  # 1.2340 cannot be taken for a thousand
 
@@ -142,26 +154,31 @@ def _check_fits_a_sheet(columns: list[list[Value]], name: str) -> None:
             raise InputError(f"cannot write {name}: an Excel cell cannot hold {text[:60]!r}; write a .csv file")
 
 
-def _lay_out(sheet: WriteOnlyWorksheet, columns: list[list[Value]], formats: Mapping[str, str]) -> list[str]:
-    """Set the widths, and return the attribute that gives each column's numbers their format."""
+def _lay_out(sheet: WriteOnlyWorksheet, columns: list[list[Value]], formats: Mapping[str, str]) -> list[Style]:
+    """Set the widths, and return each column's style."""
     from openpyxl.cell import WriteOnlyCell
+
+    def attribute(code: str | None) -> str:
+        if not code:
+            return ""
+        sample = WriteOnlyCell(sheet)
+        sample.number_format = code
+        return f' s="{sample.style_id}"'
 
     sheet.freeze_panes = "A2"
     styles = []
     for number, column in enumerate(columns):
         longest = max((len(value) for value in column[:200] if isinstance(value, str)), default=0)
-        least, style = 12, ""
-        if code := formats.get(str(column[0])):
-            sample = WriteOnlyCell(sheet)
-            sample.number_format = code
-            least, style = _FORMATTED_WIDTH, f' s="{sample.style_id}"'
+        times = {value.time() for value in column if isinstance(value, dt.datetime)}
+        for_numbers, for_dates = formats.get(str(column[0])), _MOMENT_FORMAT if times - {dt.time()} else _DAY_FORMAT
+        least = _FORMATTED_WIDTH if for_numbers or for_dates == _MOMENT_FORMAT else 12
         sheet.column_dimensions[column_letters(number)].width = min(max(longest + 2, least), 50)
-        styles.append(style)
+        styles.append((attribute(for_numbers), attribute(for_dates if times else None)))
     sheet.append([0])
     return styles
 
 
-def _rows_as_xml(columns: list[list[Value]], styles: list[str]) -> Iterator[bytes]:
+def _rows_as_xml(columns: list[list[Value]], styles: list[Style]) -> Iterator[bytes]:
     letters = [column_letters(number) for number in range(len(columns))]
     for number, row in enumerate(zip(*columns, strict=True), 1):
         cells = [
@@ -171,9 +188,13 @@ def _rows_as_xml(columns: list[list[Value]], styles: list[str]) -> Iterator[byte
         yield f'<row r="{number}">{"".join(cells)}</row>'.encode()
 
 
-def _cell_as_xml(place: str, value: Value, style: str) -> str:
+def _cell_as_xml(place: str, value: Value, style: Style) -> str:
     if value is None or value == "":
         return ""
+    if isinstance(value, dt.datetime):
+        if (serial := serial_number(value)) is not None:
+            return f'<c r="{place}"{style[1]}><v>{serial!r}</v></c>'
+        value = cell_text(value)
     if isinstance(value, str):
         text = html.escape(value, quote=False).replace("\r", "&#13;")
         if "_x" in text:
@@ -181,4 +202,4 @@ def _cell_as_xml(place: str, value: Value, style: str) -> str:
         return f'<c r="{place}" t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
     if isinstance(value, bool):
         return f'<c r="{place}" t="b"><v>{int(value)}</v></c>'
-    return f'<c r="{place}"{style}><v>{value!r}</v></c>'
+    return f'<c r="{place}"{style[0]}><v>{value!r}</v></c>'
