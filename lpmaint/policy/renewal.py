@@ -96,8 +96,9 @@ class AgeReplacement:
 
     def steps(self, ages: np.ndarray) -> Steps:
         """`ages` rise from 0."""
-        hazard, length = self.life.cumulative_hazard(ages), np.diff(ages, append=np.inf)
-        rise = np.diff(hazard, append=np.inf)
+        # On a grid that was chosen for another life the hazard may overflow, and no part outlives such a step.
+        hazard, length = np.minimum(self.life.cumulative_hazard(ages), 1 / SMALLEST), np.diff(ages, append=np.inf)
+        rise = np.where(hazard < 1 / SMALLEST, np.diff(hazard, append=np.inf), np.inf)
         failing = -np.expm1(-rise)
         counted = rise  # the part of each step's hazard in which a failure is not yet discounted to nothing
         if self.discount_rate:
@@ -116,7 +117,7 @@ class AgeReplacement:
             time = np.where(worth > 0.5, -np.log1p(-lost), -np.log(np.maximum(worth, SMALLEST))) / self.discount_rate
         else:
             before = np.exp(-hazard[:-1]) @ (failing * time + np.exp(-rise) * np.append(length[:-1], 0))[:-1]
-            if HEAVY_TAIL * self.life.mean < self.life.mean - before:
+            if hazard[-1] < TAIL_HAZARD and HEAVY_TAIL * self.life.mean < self.life.mean - before:
                 time[-1] = (self.life.mean - before) * np.exp(hazard[-1])
         return Steps(length, failing, np.exp(-rise), np.minimum(time, length), by_mode / by_mode.sum(axis=0))
 

@@ -115,6 +115,13 @@ def test_modes_of_one_shape_are_one_weibull_from_any_start_and_in_their_derivati
     assert derivative == pytest.approx((alone(10.01) - alone(9.99)) / 0.02, rel=1e-3)
 
 
+def test_a_mode_that_no_part_lives_to_meet_is_worth_nothing():
+    model = Lifetime(**part(HUMP, weibull(9, 14), corrective_cost=400))
+    assert lpmaint.sensitivity(model, only="modes.late.shape").parameters.derivative.item() == pytest.approx(
+        0, abs=1e-9
+    )
+
+
 def test_the_mean_and_the_quantiles_hold_in_both_tails():
     life = CompetingRisks({"a": Gamma(0.2, 3), "b": Weibull(40, 7)})
     hazards = np.array([0, 1e-30, 1e-9, 0.1, 3, 5, 600, np.inf])
