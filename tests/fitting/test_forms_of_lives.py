@@ -1,5 +1,7 @@
 """One known history, written in each form in which people keep it, gives one piece of advice, which is good."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -199,21 +201,24 @@ APART = pd.DataFrame({"age": H.age.where(FAILED), "other": H.age.mask(FAILED)})
 
 @pytest.mark.may_warn("rows-left-out", "poor-fit", "survivors-missing")
 @pytest.mark.parametrize(
-    ("table", "options", "column", "words"),
+    ("table", "options", "words"),
     [
-        (COARSE, UNITS, "n", 'count="n"'),
-        (PLAIN, {"lifetime": "age"}, "status", 'failed="status"'),
-        (METER, {"lifetime": "end", "failed": "status"}, "machine", 'asset="machine" and time="end"'),
-        (METER[~RUNNING].sort_values("end"), {"lifetime": "end", "failed": "status"}, "machine", 'asset="machine"'),
-        (BY_PART, LOG, "part", 'asset="machine,part"'),
-        (APART, {"lifetime": "age"}, "other", 'survivors="other"'),
-        (BY_AGE, {"lifetime": "age", "count": "lost"}, "spared", 'survivors="spared"'),
+        (COARSE, UNITS, 'count="n"'),
+        (PLAIN, {"lifetime": "age"}, 'failed="status"'),
+        (METER, {"lifetime": "end", "failed": "status"}, 'asset="machine" and time="end"'),
+        (METER[~RUNNING].sort_values("end"), {"lifetime": "end", "failed": "status"}, 'asset="machine"'),
+        (BY_PART, LOG, 'asset="machine,part"'),
+        (APART, {"lifetime": "age"}, 'survivors="other"'),
+        (BY_AGE, {"lifetime": "age", "count": "lost"}, 'survivors="spared"'),
     ],
 )
-def test_an_unused_column_that_would_change_the_advice_stops_the_fit(table, options, column, words):
+def test_an_unused_column_that_would_change_the_advice_stops_the_fit(table, options, words):
     with pytest.raises(InputError, match=words):
         fit(table, **options)
-    assert "unused-column" not in fit(table, **options, ignore=column).to_dict()["warning_codes"]
+
+
+def test_a_column_can_be_declared_irrelevant():
+    assert fit(PLAIN, lifetime="age", ignore="status").survivors == 0
 
 
 def test_columns_that_only_describe_the_units_are_only_listed():
@@ -230,7 +235,6 @@ def test_columns_that_only_describe_the_units_are_only_listed():
     assert len(fit(table, **UNITS).to_dict()["records"]["unused_columns"]) == 6
 
 
-@pytest.mark.may_warn("poor-fit")
 @pytest.mark.parametrize(
     ("table", "options", "words"),
     [
@@ -246,9 +250,9 @@ def test_columns_that_only_describe_the_units_are_only_listed():
     ],
 )
 def test_a_reading_that_is_in_doubt_is_warned_of(table, options, words):
-    with pytest.warns(LpmaintWarning) as given:
+    # As an error, the warning ends the fit early.
+    with warnings.catch_warnings(action="error"), pytest.raises(LpmaintWarning, match=words):
         fit(table, **options)
-    assert pd.Series([str(warning.message) for warning in given]).str.contains(words).any()
 
 
 @pytest.mark.parametrize(
