@@ -123,6 +123,10 @@ class MeasurementFit(BaseFit):
         ]
         return f"Drift fitted to {self.pairs_used:,} pairs of readings", "degradation", body
 
+    def _warnings_at(self, costs: Costs) -> list[str]:
+        """The model keeps `noise` and judges it afresh, at whatever costs it has by then."""
+        return [text for text in super()._warnings_at(costs) if getattr(text, "code", "") != "reading-error-matters"]
+
     def _cost_warnings(self, costs: Costs) -> Iterator[Caution]:
         """The warning of reading error advises on a limit as if there were no jumps, so it gives way to theirs."""
         preventive, corrective = costs.replacement
