@@ -72,7 +72,9 @@ def _refuse_given(names: Iterable[str], reason: str) -> None:
 def _load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
     """`keys` that are None were not given. Those that say how to read a table are for the register."""
     from lpmaint.fleet import load
+    from lpmaint.text.units import read_percentage
 
+    keys["interest"] = read_percentage(keys.get("interest"))  # the option is a rate, and never a change of one
     given = {
         f"register.{key}" if key in LAYOUT_KEYS else key: value for key, value in keys.items() if value is not None
     }

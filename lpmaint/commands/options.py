@@ -70,7 +70,11 @@ interest_option = click.option(
     help="Interest, such as 4% or 0.04: a year's if the model's period is a time, else a period's.",
 )
 set_option = click.option(
-    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Change a parameter or key. Repeatable."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a parameter or key, to a value or by one such as -10%. Repeatable.",
 )
 time_limit_option = click.option(
     "--time-limit", type=float, metavar="SECONDS", help="Stop with an error after this long."

@@ -140,6 +140,7 @@ class Model(Immutable):
 
         Args:
             changes: New values by name: of parameters, keys, constraints, or entries such as "operating_cost[1]".
+                A signed percentage, such as "-10%", is a change from the present value.
             **more: The same, for names that Python allows as arguments.
         """
         changes = {**(changes or {}), **more}

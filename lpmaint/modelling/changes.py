@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, suggest
+from lpmaint.modelling.relative import new_rate_or_bound, new_value
 from lpmaint.process.labels import Column
 from lpmaint.process.process import Process
 from lpmaint.tables.arrays import Grid
@@ -57,22 +58,22 @@ def changed(model: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         if _holds_sections(value):
             keys[key] = {name: dict(section) for name, section in value.items()}
     constraints = [constraint.name or constraint.measure for constraint in keys["constraints"]]
-    keys_set = []
+    keys_set, parameters = [], keys["parameters"]
     for name, value in changes.items():
         whole, index = split_entry(name)
         home, key = _home(keys, whole)
-        if name in keys["parameters"]:
-            keys["parameters"][name] = value
+        if name in parameters:
+            parameters[name] = new_value(name, parameters[name], value, parameters)
         elif name in keys and not (name in LATER_KEYS and name in constraints):
-            keys[name] = value
+            keys[name] = (new_rate_or_bound if name == "interest" else new_value)(name, keys[name], value, parameters)
             keys_set.append(name)
         elif name in constraints:
             keys["constraints"] = tuple(
-                _rebound(constraint, value) if label == name else constraint
+                _rebound(name, constraint, value, parameters) if label == name else constraint
                 for label, constraint in zip(constraints, keys["constraints"], strict=True)
             )
         elif not index and home is not keys:
-            home[key] = value
+            home[key] = new_value(name, home.get(key), value, parameters)
         elif index and key in home:
             conditions = keys.get(model._conditions_of.get(whole, "conditions"))
             home[key] = _with_entry(model, whole, home[key], index, value, conditions)
@@ -98,9 +99,10 @@ def _home(keys: dict[str, Any], name: str) -> tuple[dict[str, Any], str]:
     return keys, name
 
 
-def _rebound(constraint: Any, bound: Any) -> Any:
+def _rebound(name: str, constraint: Any, bound: Any, parameters: Mapping[str, Any]) -> Any:
     """Made anew, so that the bound is read as one in a file is."""
-    return type(constraint)(**dict(constraint) | {"at_least" if constraint.at_most is None else "at_most": bound})
+    keys, side = dict(constraint), "at_least" if constraint.at_most is None else "at_most"
+    return type(constraint)(**keys | {side: new_rate_or_bound(name, keys[side], bound, parameters)})
 
 
 def choice_names(process: Process, choices: np.ndarray) -> list[str]:
@@ -172,7 +174,7 @@ def _with_entry(model: Any, key: str, old: object, index: str, value: object, co
             place.append(int(part))
         else:
             raise InputError(f'cannot set "{name}": there is no entry "{part}"; {suggest(part, names or range(size))}')
-    table[tuple(place)] = value
+    table[tuple(place)] = new_value(name, table[tuple(place)], value, model.parameters)
     return replace(old, values=table) if isinstance(old, Grid) else table.tolist()
 
 

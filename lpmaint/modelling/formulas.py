@@ -22,6 +22,7 @@ from lpmaint.errors import InputError, WholeNumberError, counted, suggest
 
 MOST_CHARACTERS = 2000
 _NUMBER_AND_UNIT = re.compile(r"\s*\d[\d,.]*\s*[^\W\d_]{2,}\s*")
+SIGNED_PERCENTAGE = re.compile(r"\s*[-+](?:\d+\.?\d*|\.\d+)\s*%\s*")
 MOST_DEPTH = 100
 LARGEST_FLOAT = 1e308  # a whole number beyond this cannot be made a float, and counts as infinite
 
@@ -106,6 +107,10 @@ def parse(text: str) -> Formula:
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if number := likely_number(text):
             raise InputError(f'"{text}" is not a plain number; did you mean {number}?') from None
+        if SIGNED_PERCENTAGE.fullmatch(text):
+            raise InputError(
+                f'"{text}" changes a number that is given already, and there is none here; give the value itself'
+            ) from None
         if _NUMBER_AND_UNIT.fullmatch(text):
             raise InputError(
                 f'"{text}" has a unit; give the number alone. Times count in the model\'s periods, and amounts in its '

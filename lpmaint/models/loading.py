@@ -17,6 +17,7 @@ from lpmaint.modelling.base import Model
 from lpmaint.modelling.changes import LATER_KEYS, with_keys
 from lpmaint.modelling.compiling import Origin
 from lpmaint.modelling.formulas import likely_number
+from lpmaint.modelling.relative import is_relative
 from lpmaint.modelling.values import about
 from lpmaint.models.fit_notes import origin_of
 from lpmaint.tables.decoding import read_text
@@ -72,7 +73,9 @@ def model_from(kind: type[Model], keys: dict[str, Any], origin: Origin, changes:
     new_keys, later = {}, {}
     # Changes that need no compiled model are made first, so that they can mend or shrink the file's values.
     for name, value in changes.items():
-        if isinstance(parameters, dict) and name in parameters:
+        if is_relative(value):
+            later[name] = value
+        elif isinstance(parameters, dict) and name in parameters:
             parameters[name] = value
         elif name in kind.model_fields and not (name in LATER_KEYS and _has_constraint(keys, name)):
             new_keys[name] = value

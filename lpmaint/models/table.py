@@ -17,6 +17,7 @@ from lpmaint.modelling.changes import choice_named, split_entry
 from lpmaint.modelling.compiling import Origin
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.probability_inputs import ProbabilityRows, move_name
+from lpmaint.modelling.relative import new_value
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.models.tabular.arrays import Array, checked_measures, read_choices, read_pairs
@@ -190,7 +191,10 @@ class Table(Model):
         amount, index = split_entry(name)
         if not index or amount not in ("cost", "reward"):
             return None
-        return {"table": keys["table"].with_cost(choice_named(name, index, self._compiled.process), value)}
+        process = self._compiled.process
+        choice = choice_named(name, index, process)
+        value = new_value(name, process.sign * process.cost[choice], value, ())
+        return {"table": keys["table"].with_cost(choice, value)}
 
     def _compared(self) -> dict[str, Any]:
         return super()._compared() | {"table": self.table.compared()}

@@ -120,8 +120,8 @@ def load(path: str | os.PathLike[str], /, **changes: Any) -> Fleet:
     Args:
         path: The TOML file.
         **changes: New values for a key or a parameter (budget=2e6), a target's bound by its name, a key of the
-            register ("register.file"), or a key or a parameter of one type or its model ("pump.price"). `encoding`
-            is that of the file.
+            register ("register.file"), or a key or a parameter of one type or its model ("pump.price"). A signed
+            percentage (budget="-10%") is a change from the file's value. `encoding` is that of the file.
     """
     path = Path(path)
     keys = _read_file(path, changes.pop("encoding", None))

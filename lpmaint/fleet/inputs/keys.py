@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError
 
 from lpmaint.errors import InputError, listing, suggest
 from lpmaint.modelling.base import Model
+from lpmaint.modelling.relative import is_relative, new_rate_or_bound, new_value
 from lpmaint.modelling.values import about
 from lpmaint.models.loading import load
 
@@ -147,18 +149,23 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
     targets = {target.get("name") or target.get("measure"): target for target in listed if isinstance(target, dict)}
     parameters = keys["parameters"] if isinstance(keys.get("parameters"), dict) else {}
     for_models: dict[str, Keys] = {}
+    before = dict(keys)
     if {"discount", "interest"} & (changes.keys() - parameters.keys()):
         keys["discount"] = keys["interest"] = None
     for name, value in changes.items():
         section, _, key = name.removeprefix("types.").partition(".")
         if name in parameters:
-            parameters[name] = value
+            parameters[name] = new_value(name, parameters[name], value, parameters)
         elif name in FLEET_KEYS:
-            keys[name] = value
+            change = new_rate_or_bound if name == "interest" else new_value
+            keys[name] = change(name, before.get(name), value, parameters)
         elif name in targets:
-            targets[name]["at_least" if targets[name].get("at_most") is None else "at_most"] = value
+            side = "at_least" if targets[name].get("at_most") is None else "at_most"
+            targets[name][side] = new_rate_or_bound(name, targets[name].get(side), value, parameters)
         elif section == "register" and key and isinstance(keys.get("register"), dict):
-            keys["register"][key] = value
+            keys["register"][key] = new_value(name, keys["register"].get(key), value, ()) if key == "bins" else value
+        elif section in types and key == "amounts" and is_relative(value):
+            types[section][key] = _changed_amounts(name, types[section].get(key), value, parameters)
         elif section in types and key in ("model", "amounts", "matches"):
             types[section][key] = value
         elif section in types and key:
@@ -174,3 +181,11 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
             elif isinstance(model, Model):
                 types[name]["model"] = model.with_values(values)
     return keys
+
+
+def _changed_amounts(name: str, amounts: Value, change: str, parameters: Keys) -> Value:
+    """In rows such as { age = 5, size = 9 }, only the size changes."""
+    rows = amounts.to_dict("records") if isinstance(amounts, pd.DataFrame) else amounts
+    if isinstance(rows, list | tuple) and all(isinstance(row, dict) for row in rows):
+        return [row | {"size": row.get("size") and new_value(name, row["size"], change, parameters)} for row in rows]
+    return new_value(name, amounts, change, parameters)
