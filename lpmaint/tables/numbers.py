@@ -26,6 +26,7 @@ _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'"} | dict.fromkeys("\xa0\u202f\u2009", " ") | _FULL_WIDTH
 )
 _DOLLARS_OR_POUNDS = re.compile(r"[-(]?[$£] ?-?\d{1,3},\d{3}\)?")
+_POINT_ONLY = re.compile(r"[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")  # three decimals could be a group of thousands
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _FRACTION = re.compile(r"(\d{1,15})/([1-9]\d{0,14})")
 GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
@@ -53,6 +54,8 @@ def readings(text: str) -> dict[str, float]:
     """The value of a cell under each decimal mark with which it is a number."""
     if isinstance(text, Stored):
         return dict.fromkeys(".,", float(text)) if math.isfinite(float(text)) else {}
+    if _POINT_ONLY.fullmatch(text):  # most cells of a long table, so they are spared the rest
+        return {".": float(text)}
     if fraction := _FRACTION.fullmatch(text):
         return dict.fromkeys(".,", int(fraction[1]) / int(fraction[2]))
     body, currencies = _CURRENCY.subn("", text.translate(_TYPOGRAPHY), count=1)
@@ -119,7 +122,7 @@ class Notation:
                     found = self._readings(cell, row, place)
                     if len(set(found.values())) > 1:
                         mark = mark or self._decimal_mark(cell, found, place(row), cells, neighbours)
-                        value = found[mark]
+                        value, plain = found[mark], mark == "."
                     else:
                         value = next(iter(found.values()))
                     currency = _one_currency(currency, cell, row, place)
