@@ -18,6 +18,7 @@ from lpmaint.fitting.records.source import Groups
 from lpmaint.fitting.scale import Listed
 from lpmaint.fitting.starter import Costs, check_starter_path, load_starter, starter_text, write_starter
 from lpmaint.modelling.base import Model
+from lpmaint.models.fit_notes import records_comment
 from lpmaint.support.plain_values import plain
 from lpmaint.tables.options import READ_KEYS, ReadOptions
 from lpmaint.text.document import Block
@@ -75,6 +76,7 @@ class BaseFit(Shown, ABC):
     _costs: Costs = Costs()
     _by: str = "group"  # the column of groups
     _subject: str = ""  # what its warnings begin with, such as the name of its group
+    _read_with: Mapping[str, Any] = field(default_factory=dict)  # the arguments that said how to read the records
 
     def to_model(
         self,
@@ -144,6 +146,7 @@ class BaseFit(Shown, ABC):
     def _model_text(self, costs: Costs, keys: Mapping[str, Any]) -> str:
         """The one source of the file and of the model. `keys` are those that will be added to it."""
         origin, kind, body = self._starter(costs, keys)
+        body = [*body, *records_comment(self._read_with)]
         return starter_text(origin, kind, self._period, costs.currency, body, self._warnings_at(costs))
 
     def _warnings_at(self, costs: Costs) -> list[str]:

@@ -14,6 +14,7 @@ from lpmaint.fitting.lifetimes.result import LifetimeFit
 from lpmaint.fitting.lifetimes.study import Assumption, study_lifetimes
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.measurements.study import Levels, study_measurements
+from lpmaint.fitting.noting import noting
 from lpmaint.fitting.ratings.estimate import Moves
 from lpmaint.fitting.ratings.result import Fit
 from lpmaint.fitting.ratings.study import study_ratings
@@ -88,6 +89,7 @@ def fit_lifetime(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
+    arguments = dict(locals())
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     assumption = Assumption.parse(distribution, shape)
     if planned is not None and (data is None or time is None):
@@ -115,7 +117,7 @@ def fit_lifetime(
         names["failed"] = names["mode"]
     columns = LifeColumns(**names, failed_when=failed_when)
     with recording() as given:
-        return study_lifetimes(records, planned, columns, assumption, settings, given)
+        return noting(arguments, study_lifetimes(records, planned, columns, assumption, settings, given))
 
 
 def fit_ratings(
@@ -179,6 +181,7 @@ def fit_ratings(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
+    arguments = dict(locals())
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     records = Data(
         data,
@@ -198,7 +201,7 @@ def fit_ratings(
         layout = history.layout
         names, states = read_scale(layout.cells(), layout.measures, layout.place, conditions, bins, missing)
         allowed = Moves.parse(moves, names, allow_improvement, exact_failure)
-        return study_ratings(history, names, states, allowed, settings, given)
+        return noting(arguments, study_ratings(history, names, states, allowed, settings, given))
 
 
 def fit_measurements(
@@ -251,13 +254,15 @@ def fit_measurements(
         **reading: `sheet`, `encoding`, `decimal`, `date_order`, `date_format`, `header_row` and `cell_range`, as for
             `fit`.
     """
+    arguments = dict(locals())
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
     levels = Levels.parse(failure_level, start_level, log_scale)
     records = Data(
         data, asset=asset, time=time, measurement=measurement, installed=installed, maintenance=maintenance, by=by
     )
     with recording() as given:
-        return study_measurements(_history(records, settings, maintenance_marks), levels, settings, given)
+        history = _history(records, settings, maintenance_marks)
+        return noting(arguments, study_measurements(history, levels, settings, given))
 
 
 def _history(records: Data, settings: Settings, maintenance_marks: str | None) -> History:

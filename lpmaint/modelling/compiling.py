@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Origin:
     fit_warnings: tuple[Caution, ...] = ()  # of the fit that made the model, which go wherever it does
     warnings: tuple[Caution, ...] = ()  # those of reading tables, which a copy does not read again
     points: np.ndarray | None = None  # the grid, if one has been chosen for a continuous age or level
+    read_with: Mapping[str, Any] = field(default_factory=dict)  # the arguments with which a fit read its records
 
     def cautions(self, keys: Mapping[str, Any]) -> list[Caution]:
         """What the `review` finds."""

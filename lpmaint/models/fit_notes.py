@@ -1,13 +1,14 @@
-"""What a fit notes in the model file that it writes: its period, which costs are made up, and its warnings."""
+"""What a fit notes in the model file that it writes: its period, made-up costs, warnings, and how it read records."""
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from lpmaint.errors import Caution, listing
+from lpmaint.errors import Caution, listing, warn
 from lpmaint.modelling.compiling import Origin
 
 # Files already written hold these values, so they can be added to but never changed.
@@ -17,6 +18,7 @@ _MARKED = re.compile(r"^[ \t]*(\w+)[ \t]*=[^#\n]*#[ \t]*PLACEHOLDER", re.M)
 _STARTER = ("operating_cost", "planned", "breakdown")
 
 _WARNING = "# FIT WARNING: "
+_READ_WITH = "# RECORDS: "
 
 
 def origin_of(text: str, keys: Mapping[str, Any], source: str = "") -> Origin:
@@ -24,7 +26,26 @@ def origin_of(text: str, keys: Mapping[str, Any], source: str = "") -> Origin:
     kept = [line.removeprefix(_WARNING) for line in text.splitlines() if line.startswith(_WARNING)]
     where = f" ({source})" if source else ""
     warnings = tuple(Caution(f"From the fit: {warning}{where}", "from-the-fit") for warning in kept)
-    return Origin(source, review=partial(placeholder_warning, marked(text, keys), source=source), fit_warnings=warnings)
+    review = partial(placeholder_warning, marked(text, keys), source=source)
+    return Origin(source, review=review, fit_warnings=warnings, read_with=_read_with(text, where))
+
+
+def records_comment(arguments: Mapping[str, Any]) -> list[str]:
+    """A comment, and no key, since it is no part of the model."""
+    written = json.dumps(arguments, ensure_ascii=False)
+    line = _READ_WITH + (written if written.isprintable() else json.dumps(arguments))
+    return ["", "# `lpmaint due` reads a file of assets as the fit read its records:", line] if arguments else []
+
+
+def _read_with(text: str, where: str) -> dict[str, Any]:
+    found = re.search(rf"^{_READ_WITH}({{.*)", text, re.M)
+    try:
+        return json.loads(found[1]) if found else {}
+    except (ValueError, RecursionError):
+        warn(
+            f'the comment "{_READ_WITH}..." is damaged, and is not used; delete it, or fit again{where}', "from-the-fit"
+        )
+        return {}
 
 
 def first_line(what: str, period: str) -> str:
