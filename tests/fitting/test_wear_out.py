@@ -31,7 +31,7 @@ def fit(kind, **options):
 
 
 @pytest.mark.parametrize("kind", LIVES)
-@pytest.mark.may_warn("poor-fit", "slight-wear-out")
+@pytest.mark.may_warn("poor-fit", "slight-wear-out", "from-the-fit")
 def test_the_written_model_never_contradicts_the_verdict(kind, tmp_path):
     path = tmp_path / "part.toml"
     for name in fit(kind, distribution="best").comparison.distribution:
