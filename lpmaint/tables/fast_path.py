@@ -202,21 +202,22 @@ def _columns(
     """The number of rows, and the columns. Those read as numbers are read again if their text is asked for."""
 
     def read(**which: object) -> pd.DataFrame:
-        options: dict[str, object] = {"header": None, "na_filter": False, "skip_blank_lines": False}
+        options: dict[str, object] = {"header": None, "keep_default_na": False, "skip_blank_lines": False}
         # pandas's own reading in parts, `low_memory`, is as quick, but warns where the parts' types differ.
         options |= {"sep": separator, "low_memory": False, "chunksize": _ROWS_AT_ONCE}
         with pd.read_csv(io.BytesIO(data), **options, **_EXACT, **which) as parts:
             return pd.concat(parts)
 
     def texts(at: int) -> Texts:
-        return _trimmed(read(usecols=[at], dtype=object)[at])
+        return _trimmed(read(usecols=[at], dtype=object, na_filter=False)[at])
 
     as_text = {
         at: object
         for at, cells in enumerate(sample)
-        if not all(is_number(cell.strip()) for cell in cells[:_TYPE_SAMPLE])
+        if not all(is_number(cell.strip()) for cell in [*filter(None, cells)][:_TYPE_SAMPLE] or [""])
     }
-    frame, columns = read(dtype=as_text), []
+    blanks = {at: [""] for at, cells in enumerate(sample) if at not in as_text and "" in cells}
+    frame, columns = read(dtype=as_text, na_values=blanks, na_filter=bool(blanks)), []
     for at, series in frame.items():
         kind = series.dtype.kind
         if at in as_text:
@@ -241,10 +242,13 @@ def _trimmed(series: pd.Series) -> Texts:
 
 
 def _holds_only_data(columns: Sequence[SheetColumn], names: Sequence[Sequence[str]]) -> bool:
-    """Two columns without blanks rule out notes, and one without a heading or a rule in it rules out those."""
+    """Notes are ruled out by a column of numbers alone, or by two columns without blanks.
+
+    Repeated headings and rules are ruled out by any one column that has none.
+    """
 
     def is_full(column: SheetColumn) -> bool:
-        return column.values is not None or "" not in column.texts.distinct
+        return "" not in column.texts.distinct if column.values is None else not np.isnan(column.values).any()
 
     def is_plain(column: SheetColumn, headings: Sequence[str]) -> bool:
         if column.values is not None:
@@ -254,4 +258,6 @@ def _holds_only_data(columns: Sequence[SheetColumn], names: Sequence[Sequence[st
 
     pairs = sorted(zip(columns, names, strict=True), key=lambda pair: pair[0].values is None)
     full = (column for column, _ in pairs if is_full(column))
-    return len(list(itertools.islice(full, 2))) == 2 and any(is_plain(*pair) for pair in pairs)
+    first = next(full, None)
+    has_no_notes = first is not None and (first.values is not None or next(full, None) is not None)
+    return has_no_notes and any(is_plain(*pair) for pair in pairs)

@@ -167,6 +167,18 @@ def test_a_few_odd_lines_do_not_keep_a_file_from_the_fast_path(tmp_path, monkeyp
     assert first == everything(path, names, options)
 
 
+@pytest.mark.parametrize("last", ["7.5,", "7.5,8.25", "7.5,n/a", "7,12", "Kept by the depot,", ",9.5"])
+def test_numbers_with_blanks_take_the_fast_path(tmp_path, monkeypatch, last):
+    names, path, options = ["working", "failed"], tmp_path / "long.csv", ReadOptions()
+    lines = [f"{at}.5,{at + 1.25 if at % 3 else ''}" for at in range(HEAD_LINES + 70)]
+    path.write_text("\n".join([",".join(names), *lines, last]))
+    if last[0].isdigit():
+        assert fast_path.read_regular(open_table(path, names, options), names, options)
+    first = everything(path, names, options)
+    monkeypatch.setattr(reader, "read_regular", lambda *_: None)
+    assert first == everything(path, names, options)
+
+
 def test_the_fast_path_never_differs_from_the_general_parser(tmp_path, monkeypatch):
     monkeypatch.setattr(fast_path, "_BYTES_AT_ONCE", 1000)
     monkeypatch.setattr(fast_path, "_ROWS_AT_ONCE", HEAD_LINES)
