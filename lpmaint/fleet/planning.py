@@ -96,7 +96,7 @@ def plan(
         notes += map(str, cautions)
         if unaffordable := feasibility.unaffordable_jobs(compiled, optimum):
             notes.append(unaffordable)
-    notes += input_notes(compiled)
+    notes += [*input_notes(compiled), *(listed.notes() if listed else ())]
     return Plan(given, compiled, optimum, listed, tuple(notes), least, raised, (*warnings, *cautions))
 
 
@@ -107,7 +107,7 @@ def _doubts(fleet: CompiledFleet, listed: WorkList | None = None) -> list[Cautio
         return []
     text = register.doubt
     if listed:
-        spend = fleet.catalogue.spend[listed.chosen] * register.sizes
+        spend = listed.costs
         part, whole = fleet.money(spend[register.doubted].sum()), fleet.money(spend.sum())
         text += f". Those assets make up {part} of the work list's {whole}"
     return [Caution(text, "possible-missing-code")]
@@ -200,14 +200,15 @@ class Plan(FleetResult):
     def work(self) -> pd.DataFrame | None:
         """The assets to treat in the first period, ranked by `delay_cost`. None without a register.
 
-        That is what a period's delay would add to the objective, if the money were not put to other use.
+        That is what a period's delay would add to the objective, if the money were not put to other use. The
+        register's own columns come last.
         """
-        return self._work_list.funded() if self._work_list else None
+        return self._work_list.register.with_columns(self._work_list.funded()) if self._work_list else None
 
     @property
     def unfunded(self) -> pd.DataFrame | None:
         """The worthwhile jobs that the first period has no room for, ranked likewise. None without a register."""
-        return self._work_list.unfunded() if self._work_list else None
+        return self._work_list.register.with_columns(self._work_list.unfunded()) if self._work_list else None
 
     @property
     def not_rated(self) -> pd.DataFrame | None:
@@ -222,7 +223,7 @@ class Plan(FleetResult):
         """What the work list spends."""
         if self._work_list is None:
             return None
-        return float(f"{self._work_list.then.problem.promised @ self._compiled.catalogue.spend:.{MONEY_DIGITS}g}")
+        return float(f"{self._work_list.costs.sum():.{MONEY_DIGITS}g}")
 
     @property
     def work_objective(self) -> float | None:
@@ -231,10 +232,11 @@ class Plan(FleetResult):
         return listed.then.objective if listed and listed.then.certificate.holds else None
 
     def _tables(self, with_policy: bool = True) -> dict[str, pd.DataFrame]:
-        names = ["work", "unfunded", "not_rated", "forecast", "targets", "conditions", "actions"]
+        lists = {"work": self._work_list.funded(), "unfunded": self._work_list.unfunded()} if self._work_list else {}
+        names = ["not_rated", "forecast", "targets", "conditions", "actions"]
         if with_policy:
             names.append("policy")
-        return {name: table for name in names if (table := getattr(self, name)) is not None}
+        return lists | {name: table for name in names if (table := getattr(self, name)) is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """What `lpmaint plan --json` prints."""

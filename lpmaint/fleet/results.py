@@ -12,11 +12,13 @@ from lpmaint.errors import counted, listing
 from lpmaint.fleet.feasibility import rounded_up
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
+from lpmaint.fleet.inputs.old_ratings import OR_WORSE
 from lpmaint.fleet.tables import band_shares
 from lpmaint.tables.writer import write_table, write_tables
 from lpmaint.text.document import Formats, Listing, Sentence
 from lpmaint.text.html import Shown
 
+WORK_LISTS = ("work", "unfunded")  # the tables that are written with the register's own columns
 WHOLE_FROM = 1000  # a column of amounts that reach this is shown without decimals
 SHARES = ("share", "gap", "gap_low", "gap_high", "overspend_chance", "miss_chance", "miss_low", "miss_high")
 AS_SHARE, AS_WHOLE = "{:z.1%}".format, "{:z,.0f}".format  # a column reads best with the same decimals in every row
@@ -41,16 +43,21 @@ class FleetResult(Shown):
             path: A workbook (.xlsx) gets the sentences, and a sheet for each table that has rows. A CSV file gets the
                 main table: a plan's `work` or else its `forecast`, a sweep's `points`, or a simulation's `rules`.
         """
-        tables = self._tables()
-        main = next(iter(tables))
+        own, register = self._tables(), self._compiled.register
+        main = next(iter(own))
+        tables = own | {name: register.with_columns(own[name]) for name in WORK_LISTS if register and name in own}
         if Path(path).suffix.lower() != ".xlsx":
             write_table(tables[main], path)
             return
         said = [block for block in self._blocks() if isinstance(block, Sentence) and block.style != "aside"]
         lines = [f"{line.label}: {line.text}" if line.label else line.text for line in said]
         sheets = {name: table for name, table in tables.items() if len(table) or name == main}
-        shares = dict.fromkeys([*SHARES, *self._share_targets], "0.0%")
-        formats = {name: shares | dict.fromkeys(_large_amounts(table), "#,##0") for name, table in sheets.items()}
+        shares = dict.fromkeys([*SHARES, OR_WORSE, *self._share_targets], "0.0%")
+        formats = {
+            name: {column: shares[column] for column in own[name] if column in shares}
+            | dict.fromkeys(_large_amounts(own[name]), "#,##0")
+            for name in sheets
+        }
         write_tables({"summary": pd.DataFrame({"summary": lines}), **sheets}, path, formats)
 
     @property
@@ -74,7 +81,8 @@ def shown(table: pd.DataFrame, title: str, most: int | None = None, formats: For
     if table.empty:
         return []
     table = table.dropna(axis=1, how="all")
-    return [Listing(table, title, most, formats=dict.fromkeys(_large_amounts(table), AS_WHOLE) | (formats or {}))]
+    usual: Formats = dict.fromkeys(_large_amounts(table), AS_WHOLE) | {OR_WORSE: AS_SHARE}
+    return [Listing(table, title, most, formats={**usual, **(formats or {})})]
 
 
 def shown_by_band(fleet: CompiledFleet, conditions: pd.DataFrame, by: str, title: str) -> list[Listing]:
@@ -106,6 +114,9 @@ def input_notes(fleet: CompiledFleet) -> list[str]:
     if fleet.register and (not_rated := fleet.register.not_rated):
         first = listing((name for name, _, _ in not_rated), 5)
         found.append(f"Left out as not rated, by the register's missing: {counted(len(not_rated), 'asset')} ({first}).")
+    if fleet.register:
+        found += fleet.register.notes
+    found += [kind.life.note(kind.name) for kind in fleet.catalogue.types if kind.life]
     for kind in fleet.catalogue.types:
         if kind.condition_name != "condition" and (others := [x for x in kind.columns if x != kind.condition_name]):
             found.append(

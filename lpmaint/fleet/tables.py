@@ -67,18 +67,17 @@ def targets(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
 
 
 def conditions(fleet: CompiledFleet, flows: np.ndarray) -> pd.DataFrame:
-    states = fleet.catalogue.labels[["type", "condition"]].assign(wear=fleet.catalogue.wear)
-    states["number"] = fleet.catalogue.dynamics.type_of
+    states = fleet.catalogue.grades.assign(number=fleet.catalogue.dynamics.type_of)
     true_sizes = found_sizes(fleet, flows) @ fleet.catalogue.belief
-    table = _by_period(states, ["number", "wear"], fleet.labels, size=true_sizes)
-    table = table[table.condition.notna()].drop(columns=["number", "wear"])
+    table = _by_period(states, ["number", "grade"], fleet.labels, size=true_sizes)
+    table = table[table.condition.notna()].drop(columns=["number", "grade"])
     return table.assign(share=table["size"] / fleet.start.sum()).reset_index(drop=True)
 
 
 def band_shares(fleet: CompiledFleet, by_condition: pd.DataFrame, by: str = "period") -> pd.DataFrame:
     """A table of `conditions` with the types added up, and a column for each band of condition from best to worst."""
     bands = fleet.catalogue.bands
-    named = fleet.catalogue.labels[["type", "condition"]].assign(band=bands.astype(object))
+    named = fleet.catalogue.grades[["type", "condition"]].assign(band=bands.astype(object))
     table = by_condition.astype({"condition": object}).merge(named.drop_duplicates(["type", "condition"]))
     return table.pivot_table("share", by, "band", "sum").reindex(columns=bands.categories).fillna(0)
 

@@ -18,7 +18,7 @@ from lpmaint.fleet.allocation import REAL_GAIN, ROUNDING, Allocation, Knapsack, 
 from lpmaint.fleet.feasibility import extra_budget, rounded_up
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.fleet.inputs.inventory import Register
-from lpmaint.fleet.tables import choice_labels
+from lpmaint.fleet.inputs.old_ratings import Options
 from lpmaint.lp.highs import PersistentModel
 from lpmaint.lp.periods.engine import PENALTIES, Optimum, solve_with
 from lpmaint.lp.statement.matrix import LinearProgram
@@ -38,36 +38,74 @@ GAP_UNIT = 1e-4  # of the objective: the unit in which the integer program count
 class WorkList:
     fleet: CompiledFleet
     register: Register
-    chosen: np.ndarray  # by asset
-    value: np.ndarray  # by choice: as in a Relaxation, but money spent now is free even where it could be carried over
+    taken: np.ndarray  # by asset, one of the register's options
+    value: np.ndarray  # by option: as in a Relaxation, but money spent now is free even where it could be carried over
     then: Optimum  # the plan with this first period; its certificate fails if a later budget or target cannot be met
+
+    @property
+    def chosen(self) -> np.ndarray:
+        """By asset, the choice that it is listed with."""
+        return self.register.options.named[self.taken]
+
+    @property
+    def spend(self) -> np.ndarray:
+        """By option, per unit of size."""
+        return self.register.options.expected(self.fleet.catalogue.spend)
+
+    @property
+    def costs(self) -> np.ndarray:
+        """By asset, that of its job if it is on the list."""
+        return self.spend[self.taken] * self.register.sizes * self.fleet.catalogue.is_work[self.chosen]
+
+    def notes(self) -> list[str]:
+        """What the list does about assets whose condition is only probable."""
+        register = self.register
+        if not (register.options.position >= self.fleet.catalogue.dynamics.states).any():
+            return []
+        text = (
+            "For an old rating, the work list shows the likely condition and the job that is best without looking "
+            "again, at its mean cost over the possible conditions. Where the job proves not to apply, only what is "
+            "forced is done. What the list loses against the plan includes not having looked."
+        )
+        unlisted = ~self.fleet.catalogue.is_work[self.chosen]
+        if reserve := self.spend[self.taken[unlisted]] @ register.sizes[unlisted]:
+            text += f" It leaves {self.fleet.money(reserve)} for the forced work expected on assets that it omits."
+        return [text]
 
     def funded(self) -> pd.DataFrame:
         """Work that cannot be put off comes first, and the rest by what a period's delay would cost."""
         catalogue, register = self.fleet.catalogue, self.register
         assets = np.flatnonzero(catalogue.is_work[self.chosen])
-        chosen, idle = self.chosen[assets], catalogue.idle[register.states[assets]]
+        chosen, idle = self.taken[assets], register.options.idle[register.options.position[assets]]
         reason = np.where(register.promised[assets] >= 0, "promised", np.where(chosen == idle, "forced", "planned"))
         gain = np.where(chosen == idle, np.nan, self.value[idle] - self.value[chosen])
-        table = self._jobs(assets, chosen, catalogue.spend[chosen], gain).assign(reason=reason)
+        table = self._jobs(assets, chosen, self.spend[chosen], gain).assign(reason=reason)
         order = np.lexsort((-table.delay_cost.fillna(np.inf).to_numpy(), reason == "planned"))
         return _ranked(table.take(order))
 
     def unfunded(self) -> pd.DataFrame:
         """Each asset's best job at later periods' prices, where there is no room for it and it gets less `instead`."""
-        catalogue, register, value, chosen = self.fleet.catalogue, self.register, self.value, self.chosen
-        best = catalogue.dynamics.cheapest(value)[register.states]
-        gain, extra = value[chosen] - value[best], catalogue.spend[best] - catalogue.spend[chosen]
-        worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[best] & (extra >= 0)
+        catalogue, register, value, chosen = self.fleet.catalogue, self.register, self.value, self.taken
+        best = register.options.dynamics.cheapest(value)[register.options.position]
+        gain, extra, job = (
+            value[chosen] - value[best],
+            self.spend[best] - self.spend[chosen],
+            register.options.named[best],
+        )
+        worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[job] & (extra >= 0)
+        worthwhile &= job != self.chosen
         assets = np.flatnonzero(worthwhile & (register.promised < 0) & (register.sizes > 0))
         table = self._jobs(assets, best[assets], extra[assets], gain[assets])
-        table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[chosen[assets]])
+        table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[self.chosen[assets]])
         return _ranked(table.sort_values("delay_cost", ascending=False, kind="stable"))
 
-    def _jobs(self, assets: np.ndarray, choices: np.ndarray, cost: np.ndarray, gain: np.ndarray) -> pd.DataFrame:
-        table, sizes = choice_labels(self.fleet, choices), self.register.sizes[assets]
-        table.insert(0, "asset", self.register.names[assets])
-        return table.assign(size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
+    def _jobs(self, assets: np.ndarray, options: np.ndarray, cost: np.ndarray, gain: np.ndarray) -> pd.DataFrame:
+        catalogue, register, sizes = self.fleet.catalogue, self.register, self.register.sizes[assets]
+        parts = catalogue.labels.take(register.states[assets]), register.ratings.take(assets)
+        table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+        table.insert(0, "asset", register.names[assets])
+        jobs = catalogue.jobs[register.options.named[options]]
+        return table.assign(action=jobs, size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,12 +121,25 @@ def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum) -> Wor
     relaxation = Relaxation.of(problem, optimum.answer.flows, optimum.policy, value, knapsack)
     with stage("choosing whole assets"):
         room = problem.limits[caps]
-        rounded = Allocation(knapsack, register.states, register.sizes, register.promised, room - relaxation.reserved)
-        rounded.follow(relaxation)
-        rounded.fill(value)
-        chosen, then = _BendersSearch(optimum, rounded, room).best()
+        rounded = _rounded(register, knapsack, relaxation, optimum, room)
+        chosen, then = _BendersSearch(optimum, register.options, rounded, room).best()
     money_is_free = uncapped_value(problem, optimum.answer.prices, optimum.values, caps | rows.is_budget)
-    return WorkList(fleet, register, chosen, money_is_free, then)
+    return WorkList(fleet, register, chosen, register.options.expected(money_is_free), then)
+
+
+def _rounded(
+    register: Register, knapsack: Knapsack, relaxation: Relaxation, optimum: Optimum, room: np.ndarray
+) -> Allocation:
+    """Do as the LP does. It has no choice for an asset whose state is unsure, which gets the best at its prices."""
+    options, shares = register.options, np.zeros(register.options.dynamics.choices)
+    shares[options.dynamics.cheapest(options.expected(optimum.values.of_choices[0]))] = 1
+    shares[: len(relaxation.shares)] = relaxation.shares
+    knapsack = Knapsack(options.dynamics, options.idle, *map(options.expected, (knapsack.spend, knapsack.usage)))
+    rounded = Allocation(knapsack, options.position, register.sizes, options.promised, room - relaxation.reserved)
+    value = options.expected(relaxation.value)
+    rounded.follow(Relaxation(shares, value, relaxation.reserved))
+    rounded.fill(value)
+    return rounded
 
 
 def shortfall(listed: WorkList) -> str:
@@ -138,11 +189,11 @@ class _Moves:
 class _BendersSearch:
     """Each LP that has been solved is a cut: its prices give a lower bound on the objective of any list."""
 
-    def __init__(self, optimum: Optimum, rounded: Allocation, room: np.ndarray) -> None:
+    def __init__(self, optimum: Optimum, options: Options, rounded: Allocation, room: np.ndarray) -> None:
         self.optimum, self.rounded, self.room = optimum, rounded, room + ROUNDING * np.abs(room)
         self.size = max(abs(optimum.objective), optimum.method.scale)
         self.close = self.size * (CLOSE_IF_SMALL if len(rounded.open) <= SMALL_FLEET else CLOSE_IF_LARGE)
-        self.method = optimum.method
+        self.method, self.options = optimum.method, options
         self.cuts = [optimum]
 
     def best(self) -> tuple[np.ndarray, Optimum]:
@@ -160,11 +211,15 @@ class _BendersSearch:
         return chosen, best
 
     def _flows(self, chosen: np.ndarray) -> np.ndarray:
-        return np.bincount(chosen, self.rounded.sizes, self.optimum.problem.dynamics.choices)
+        return np.bincount(chosen, self.rounded.sizes, self.options.dynamics.choices)
+
+    def _values(self, solved: Optimum) -> np.ndarray:
+        """By option, in the first period."""
+        return self.options.expected(solved.values.of_choices[0])
 
     def _solve(self, chosen: np.ndarray) -> Optimum:
         """Where the list leaves a later row out of reach, the `bound` includes the penalty for exceeding it."""
-        problem = replace(self.optimum.problem, promised=self._flows(chosen))
+        problem = replace(self.optimum.problem, promised=self.options.flows(chosen, self.rounded.sizes))
         found = solve_with(self.method, problem)
         if not found.certificate.holds and self.method.penalty < PENALTIES[-1]:
             stricter = solve_with(type(self.method)(problem, PENALTIES[-1]), problem)
@@ -175,7 +230,7 @@ class _BendersSearch:
     def _lower_bounds(self, chosen: np.ndarray) -> np.ndarray:
         """Each cut's lower bound on the objective of a list."""
         flows, limits = self._flows(chosen), self.optimum.problem.limits
-        return np.array([cut.values.of_choices[0] @ flows - cut.answer.prices @ limits for cut in self.cuts])
+        return np.array([self._values(cut) @ flows - cut.answer.prices @ limits for cut in self.cuts])
 
     def _propose(self, chosen: np.ndarray, to_beat: float) -> np.ndarray | None:
         """The list that the cuts allow to be best, if HiGHS finds one that really fits."""
@@ -203,14 +258,14 @@ class _BendersSearch:
 
     def _moves(self, chosen: np.ndarray, to_beat: float) -> _Moves:
         """The changes that are worth trying: those that lose least at the LP's own prices."""
-        dynamics, values, assets = self.optimum.problem.dynamics, self.optimum.values, self.rounded.open
+        dynamics, values, assets = self.options.dynamics, self._values(self.optimum), self.rounded.open
         alike = np.column_stack([chosen[assets], self.rounded.sizes[assets]])
         batches, batch_of, counts = np.unique(alike, axis=0, return_inverse=True, return_counts=True)
         present = batches[:, 0].astype(int)
         batch, to = alternatives(dynamics, np.arange(len(batches)), dynamics.owner[present])
         away, sizes = present[batch], batches[batch, 1]
-        loss = (values.of_choices[0, to] - values.of_states[0, dynamics.owner[to]]) * sizes
-        hopeful = np.flatnonzero((to != away) & (loss < to_beat - values.bound))
+        loss = (values[to] - dynamics.least(values)[dynamics.owner[to]]) * sizes
+        hopeful = np.flatnonzero((to != away) & (loss < to_beat - self.optimum.values.bound))
         hopeful = np.random.default_rng(0).permutation(hopeful)  # so that ties give a spread of sizes and states
         kept = np.sort(hopeful[np.argsort(np.maximum(loss[hopeful], self.close), kind="stable")[:MOST_MOVES]])
         return _Moves(batch_of.ravel(), counts, batch[kept], away[kept], to[kept], sizes[kept])
@@ -223,7 +278,7 @@ class _BendersSearch:
         a batch's y add up to at most its count
         """
         unit = GAP_UNIT * self.size
-        values = np.array([cut.values.of_choices[0] for cut in self.cuts])
+        values = np.array([self._values(cut) for cut in self.cuts])
         batches, batch_row = np.unique(moves.batch, return_inverse=True)
         blocks = [
             moves.change_in(values) / unit,

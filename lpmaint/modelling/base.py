@@ -24,6 +24,7 @@ from lpmaint.text.document import Listing, Sentence
 from lpmaint.text.html import in_notebook
 from lpmaint.text.units import read_percentage
 from lpmaint.wear import Wear
+from lpmaint.wear.lifetime import Distribution
 
 # These types are for readers and editors. Each value is checked where it is read, which can say much more.
 _UNCHECKED = GetPydanticSchema(lambda _, handler: handler(Any))
@@ -167,6 +168,14 @@ class Model(Immutable):
     def _way_to_failure(self, changes: Mapping[str, Any]) -> float | None:
         """For a drifting level, the distance from new to failed after these changes."""
         return None
+
+    def _continuous_life(self) -> Distribution | None:
+        """The life of a unit that is working or failed in continuous time. None for any other model."""
+        return None
+
+    def _in_whole_periods(self, length: float, oldest: int) -> Model:
+        """Such a unit, seen once in every `length` periods. Its age, in those, stops counting at `oldest`."""
+        raise NotImplementedError
 
     def _probabilities(self) -> Iterable[ProbabilityRows]:
         """Those that were given as numbers."""

@@ -15,6 +15,13 @@ from lpmaint.process.process import check_size
 UNLIKELY = 1e-9  # ages stop counting where so few units survive
 
 
+def by_age(log_survival: np.ndarray) -> np.ndarray:
+    """The `transitions` of a unit that is working or failed, from the log of its survival to the end of each period."""
+    with np.errstate(invalid="ignore"):
+        step = np.nan_to_num(np.diff(log_survival, prepend=0), nan=-np.inf, neginf=-np.inf)
+    return np.stack([np.exp(step), -np.expm1(step)], axis=1)[:, None, :]
+
+
 def from_lifetime(
     lifetime: Any = None,
     *,
@@ -67,9 +74,7 @@ def from_lifetime(
         raise InputError(f"max_age or age_cap is {oldest!r}; give a whole number of periods")
     check_size("use a longer period, or set age_cap", states=2 * int(oldest))
     with np.errstate(all="ignore"):
-        alive = np.append(0, survival(period * np.arange(1, oldest + 2)))
-        step = np.nan_to_num(np.diff(alive), nan=-np.inf, neginf=-np.inf)
-    transitions = np.stack([np.exp(step), -np.expm1(step)], axis=1)[:, None, :]
+        transitions = by_age(survival(period * np.arange(1, oldest + 2)))
     parameters = {"preventive_cost": preventive_cost, "corrective_cost": corrective_cost} | keys.pop("parameters", {})
     costs: dict[str, Any] = {
         "operating_cost": operating_cost,

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -26,11 +26,14 @@ from lpmaint.modelling.keys import Keys
 from lpmaint.modelling.nodes import either
 from lpmaint.modelling.theorem import Condition, Theorem, judge
 from lpmaint.modelling.values import Scope, about
+from lpmaint.models.from_lifetime import by_age
+from lpmaint.models.replacement import Replacement
 from lpmaint.policy.ages import AgeForm
 from lpmaint.policy.grids import AgeGrid, EvenAgeGrid
-from lpmaint.policy.renewal import AgeReplacement, ReplacementCosts
+from lpmaint.policy.renewal import SMALLEST, AgeReplacement, ReplacementCosts
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Points
+from lpmaint.process.points import merged
 from lpmaint.process.shape import Shape
 from lpmaint.wear.competing_risks import MOST_MODES, CompetingRisks
 from lpmaint.wear.lifetime import DISTRIBUTIONS, PARAMETER_NAMES, Distribution, distribution_from, family_named
@@ -226,6 +229,19 @@ def _whole_cost(key: str, cost: float) -> float:
     return cost
 
 
+def _failure_cost_by_period(renewal: AgeReplacement, ends: np.ndarray) -> np.ndarray:
+    """The mean cost of a failure in each of the periods that have these `ends`."""
+    costs = renewal.failure_costs
+    if np.ptp(costs) == 0:
+        return np.full(len(ends), costs[0])
+    ages = merged(renewal.ages, ends[ends < renewal.ages[-1]])
+    steps, period = renewal.steps(ages), np.searchsorted(ends, ages, side="right")
+    chance = np.maximum(renewal.life.survival(ages) * steps.failing, SMALLEST)
+    reached = min(period[-1] + 1, len(ends))
+    mean = np.bincount(period, chance * (costs @ steps.mode_shares))[:reached] / np.bincount(period, chance)[:reached]
+    return np.pad(mean, (0, len(ends) - reached), "edge")
+
+
 def dearer_failure(costs: ReplacementCosts) -> Condition:
     cheaper = f"{costs.corrective:g} is less than {costs.preventive:g}" if costs.corrective < costs.preventive else None
     return Condition("dearer failure", "corrective_cost is at least preventive_cost", cheaper)
@@ -275,6 +291,25 @@ class Lifetime(Model):
             if hasattr(home.get("distribution"), "support"):
                 home["distribution"] = ScipyLifetime.of(home["distribution"])
         return keys
+
+    @property
+    def _renewal(self) -> AgeReplacement:
+        return cast(LifetimeFormulation, self._compiled.formulation).renewal
+
+    def _continuous_life(self) -> Distribution:
+        return self._renewal.life
+
+    def _in_whole_periods(self, length: float, oldest: int) -> Replacement:
+        """As `from_lifetime` makes it. A failed unit costs the mean of the modes by which it may just have failed."""
+        renewal, ends = replace(self._renewal, discount_rate=0), length * np.arange(1, oldest + 2)
+        corrective = _failure_cost_by_period(renewal, ends[:-1])
+        return Replacement(
+            conditions=["working", "failed"],
+            transitions=by_age(-renewal.life.cumulative_hazard(ends)),
+            operating_cost=renewal.costs.operating * length,
+            replacement_cost=np.array([np.full(oldest + 1, renewal.costs.preventive), np.append(0, corrective)]),
+            age_cap=oldest,
+        )
 
     def _mode_costs(self) -> dict[str, Any]:
         """The `corrective_cost` of each mode that has its own."""

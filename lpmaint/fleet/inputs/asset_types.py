@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import InputError, warn
+from lpmaint.fleet.inputs.lives import AGE_BANDS, Life
 from lpmaint.fleet.inputs.one_period import OnePeriod, one_period
 from lpmaint.lp.engine import by_pivoting
 from lpmaint.lp.periods.problem import Dynamics
@@ -33,22 +34,26 @@ FIFTHS = ("best fifth", "second fifth", "middle fifth", "fourth fifth", "worst f
 
 @dataclass(frozen=True, eq=False)
 class AssetType:
-    """`discount` is the fleet's, and is 1 if there is none."""
+    """`discount` is the fleet's, and is 1 if there is none. With a `life`, the `process` counts it in whole periods."""
 
     name: str
     model: Model
     process: Process
     period: OnePeriod
     discount: float
+    life: Life | None = None
 
     @classmethod
-    def of(cls, name: str, model: Model, discount: float) -> AssetType:
+    def of(cls, name: str, model: Model, discount: float, life: Life | None = None) -> AssetType:
         if model.constraints:
             raise InputError(
                 "its model has [[constraints]], which bind a single unit; remove them, and give the fleet [[targets]]"
             )
         if model.horizon is not None:
             warn(f"type \"{name}\": the fleet's periods take the place of its model's horizon", "horizon-ignored")
+        if life:
+            process = compiled(model._in_whole_periods(life.length, life.oldest())).process
+            return cls(name, model, process, one_period(process), discount, life)
         if truth := compiled(model).formulation.truth:
             warn(
                 f'type "{name}": the plan and its simulation only approximate {truth.subject}; solve its model '
@@ -148,6 +153,18 @@ class AssetType:
         return self.condition.known
 
     @cached_property
+    def graded(self) -> tuple[Column, np.ndarray]:
+        """By state, its condition as shares of the fleet are shown, and how far it lies from best (0) to worst (1).
+
+        A working unit with a `life` has only its age to show, and so is put in a band of ages.
+        """
+        if not self.life:
+            return self.condition, self.condition.codes / max(len(self.conditions) - 1, 1)
+        places, names = self.life.bands(self.columns["age"].codes)
+        places[self.condition.codes > 0] = AGE_BANDS
+        return Column(places.astype(int), (*names, self.conditions[-1])), places / AGE_BANDS
+
+    @cached_property
     def visible(self) -> np.ndarray:
         """The states in which an asset can be found, the youngest and emptiest first."""
         states = np.flatnonzero(self.process.row[self.period.nodes] >= 0)
@@ -211,7 +228,7 @@ class Catalogue:
         self.idle = np.concatenate([kind.idle + first for kind, first in zip(types, self.first_choices, strict=True)])
         self.belief = sparse.csr_array(sparse.block_diag([kind.belief for kind in types], "csr"))
         # By state, how far its condition lies from its type's best (0) to its worst (1).
-        self.wear = np.concatenate([kind.condition.codes / max(len(kind.conditions) - 1, 1) for kind in types])
+        self.wear = np.concatenate([kind.graded[1] for kind in types])
         # The types whose models do not tell maintenance from other costs, as a plain table does not.
         self.without_spend = [kind.name for kind in types if SPEND not in kind.process.ledger.entries]
 
@@ -234,9 +251,17 @@ class Catalogue:
         return table[["type", "condition", *table.columns.drop(["type", "condition"])]]
 
     @cached_property
+    def grades(self) -> pd.DataFrame:
+        """A row for each state: its type, its condition or band of ages, and the `grade` that puts those in order."""
+        columns = [kind.graded[0] for kind in self.types]
+        names = np.concatenate([np.array([*column.known, None], object)[column.codes] for column in columns])
+        grades = np.concatenate([column.codes for column in columns])
+        return self.labels[["type"]].assign(condition=pd.Series(names, dtype=object), grade=grades)
+
+    @cached_property
     def bands(self) -> pd.Categorical:
         """Each state's condition on one scale for all types, from best to worst. Many conditions make five bands."""
-        states = self.labels[["type", "condition"]].assign(wear=self.wear)
+        states = self.grades.assign(wear=self.wear)
         rated = states[states.condition.notna()]
         names = rated.condition.astype(str)
         if names.nunique() > MOST_BANDS:

@@ -14,8 +14,10 @@ from scipy import sparse
 
 from lpmaint.errors import InputError, listing, warn
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
+from lpmaint.fleet.inputs.dates import Calendar
 from lpmaint.fleet.inputs.inventory import Register, read_inventory
 from lpmaint.fleet.inputs.keys import FleetKeys, Value
+from lpmaint.fleet.inputs.lives import Life
 from lpmaint.fleet.inputs.targets import Target, read_targets, warn_of_counts
 from lpmaint.lp.periods.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED
@@ -73,11 +75,10 @@ class CompiledFleet:
     @cached_property
     def promised(self) -> np.ndarray:
         """By choice, the size that is committed to it in the first period."""
-        promised = np.zeros(self.catalogue.dynamics.choices)
-        if self.register:
-            committed = self.register.promised >= 0
-            np.add.at(promised, self.register.promised[committed], self.register.sizes[committed])
-        return promised
+        if not self.register:
+            return np.zeros(self.catalogue.dynamics.choices)
+        options, committed = self.register.options, self.register.promised >= 0
+        return options.flows(options.promised[committed], self.register.sizes[committed])
 
     @property
     def missed_today(self) -> Target | None:
@@ -121,15 +122,14 @@ class CompiledFleet:
 
     def inputs(self) -> list[object]:
         """What decides its results, however that was given, as values that can be compared."""
-        register = self.register and [np.asarray(value).tolist() for value in vars(self.register).values()]
         return [
             (self.labels, self.units, self.discount, self.carry_over, self.end_value),
-            [(kind.name, kind.model) for kind in self.catalogue.types],
+            [(kind.name, kind.model, kind.life and kind.life.length) for kind in self.catalogue.types],
             [(target.name, target.bound, target.sense, target.periods) for target in self.targets],
             [(target.tally if target.weights is None else target.weights).tolist() for target in self.targets],
             None if self.budget is None else self.budget.tolist(),
             self.start.tolist(),
-            register,
+            self.register and self.register.inputs(),
         ]
 
     def with_flat_budget(self, amount: float) -> CompiledFleet:
@@ -162,14 +162,18 @@ def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:
 
     models = {name: _model(name, section.model) for name, section in keys.types.items()}
     units = _units(keys, models)
-    discount = _discount(keys, units, models, scope)
+    lives = _lives(keys, models, units)
+    discount = _discount(keys, units, models, lives, scope)
     budget = _budget(keys.budget, labels, scope)
     if keys.carry_over and budget is None:
         scope.warn("carry_over has no effect without a budget", "key-has-no-effect")
-    catalogue = _catalogue(models, discount, periods)
+    catalogue = _catalogue(models, lives, discount, periods)
+    if keys.period is None and len(lives) == len(models):
+        name = min(lives, key=lambda name: lives[name].median)
+        lives[name].warn_if_too_fine(name)
     if budget is not None:
         catalogue.check_spend_is_known()
-    start, register = read_inventory(keys, catalogue, scope)
+    start, register = read_inventory(keys, catalogue, Calendar.of(keys.today, units), scope)
     if not start.any():
         raise InputError("the fleet's size is 0; give it some assets")
     targets = read_targets(keys.targets, catalogue, start, labels, scope)
@@ -210,11 +214,21 @@ def _budget(given: Value, labels: range, scope: Scope) -> np.ndarray | None:
     return np.broadcast_to(budget, periods).copy()
 
 
-def _catalogue(models: Mapping[str, Model], discount: float, periods: int) -> Catalogue:
+def _lives(keys: FleetKeys, models: Mapping[str, Model], units: Units) -> dict[str, Life]:
+    """Those of the types whose models are in continuous time."""
+    lives = {}
+    for name, model in models.items():
+        with about(f"types.{name}"):
+            if life := Life.of(model, units, keys.types[name].usage):
+                lives[name] = life
+    return lives
+
+
+def _catalogue(models: Mapping[str, Model], lives: Mapping[str, Life], discount: float, periods: int) -> Catalogue:
     types, variables, nonzeros = [], 0, 0
     for name, model in models.items():
         with about(f"types.{name}"):
-            kind = AssetType.of(name, model, discount)
+            kind = AssetType.of(name, model, discount, lives.get(name))
         types.append(kind)
         variables += periods * kind.dynamics.choices
         nonzeros += periods * (kind.dynamics.later.nnz + kind.dynamics.now.nnz)
@@ -228,16 +242,23 @@ def _catalogue(models: Mapping[str, Model], discount: float, periods: int) -> Ca
 
 
 def _units(keys: FleetKeys, models: Mapping[str, Model]) -> Units:
-    """The period and the currency, which all types must share. Where the fleet gives none, they are its types'."""
+    """The period and the currency, which all types must share. Where the fleet gives none, they are its types'.
+
+    A life in continuous time suits any period. Such types come last, and the one with the longest period first.
+    """
+
+    def precedence(name: str) -> float:
+        return (compiled(models[name]).units.periods_a_year or math.inf) if models[name]._continuous_life() else 0
+
     units = Units.parse(keys.period, keys.currency)
     period_from = currency_from = "the fleet"
-    for name, model in models.items():
-        stated = compiled(model).units
-        if stated.unit and not units.unit:
+    for name in sorted(models, key=precedence):
+        stated = compiled(models[name]).units
+        if stated.unit and not units.unit and keys.types[name].usage is None:
             units, period_from = replace(units, length=stated.length, unit=stated.unit), f'type "{name}"'
         if stated.currency and not units.currency:
             units, currency_from = replace(units, currency=stated.currency), f'type "{name}"'
-        if stated.unit and not stated.same_period(units):
+        if stated.unit and not stated.same_period(units) and not models[name]._continuous_life():
             raise InputError(
                 f'the period of type "{name}" is {stated.period}, but that of {period_from} is {units.period}; restate '
                 "its wear and costs for the same period"
@@ -250,7 +271,9 @@ def _units(keys: FleetKeys, models: Mapping[str, Model]) -> Units:
     return units
 
 
-def _discount(keys: FleetKeys, units: Units, models: Mapping[str, Model], scope: Scope) -> float:
+def _discount(
+    keys: FleetKeys, units: Units, models: Mapping[str, Model], lives: Mapping[str, Life], scope: Scope
+) -> float:
     """The factor per period, or 1 for none. If the fleet gives none, those of its types that do must agree."""
     discount, interest = keys.discount, keys.interest
     if discount is not None and interest is not None:
@@ -269,6 +292,7 @@ def _discount(keys: FleetKeys, units: Units, models: Mapping[str, Model], scope:
         return factor
     factors = {name: compiled(model).criterion.discount for name, model in models.items()}
     given = {name: factor for name, factor in factors.items() if factor is not None}
+    given |= {name: lives[name].discount(factor) for name, factor in given.items() if name in lives}
     first = next(iter(given.values()), 1.0)
     if not all(math.isclose(factor, first) for factor in given.values()):
         found = listing(f"{factor:.6g} for {name}" for name, factor in given.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -27,7 +28,9 @@ class Fleet:
         periods: How many periods to plan.
         types: Each type by name: its `model`, which is a model, the path of its file or a solution, with costs per
             unit of size; and either its `amounts` by condition, or the words that it `matches` in the register.
+            A `Lifetime` may have a `usage`: what an asset runs in one period, such as "4000 hours".
         starts: The label of the first period, such as 2027.
+        today: The day on which the plan starts, up to which the register's dates are counted. By default, today.
         discount: The factor per period. With neither this nor `interest`, it is the one that the types share.
         interest: In place of `discount`, a rate such as 0.04 or "4%".
         period: What one period is, such as "1 year".
@@ -36,8 +39,8 @@ class Fleet:
         carry_over: Whether what is not spent may be spent later.
         end_value: Whether the fleet's final condition is charged at each type's optimal value.
         register: The assets: a `file`, which is a path or a DataFrame, and the headings of its columns `asset`,
-            `type` and `condition`, and perhaps `size`, `age` and `committed`. `missing` lists the codes for
-            "not rated".
+            `type` and `condition`, and perhaps `size`, `age` or `installed`, `failed`, `inspected` and `committed`.
+            `missing` lists the codes for "not rated".
         targets: Each with a `name`, `where` or `measure`, `at_most` or `at_least`, and perhaps `by` and `types`.
         parameters: Named numbers, for formulas in the other keys.
     """
@@ -48,6 +51,7 @@ class Fleet:
         periods: int | str | None = None,
         types: Mapping[str, Mapping[str, Any]] | None = None,
         starts: int = 1,
+        today: dt.date | str | int | None = None,
         discount: float | str | None = None,
         interest: float | str | None = None,
         period: str | None = None,

@@ -27,6 +27,7 @@ class TypeKeys(BaseModel):
     model: Any  # a Model, or the path of its file
     amounts: Value = None
     matches: Words | None = None
+    usage: Value = None
 
 
 class RegisterKeys(BaseModel):
@@ -39,6 +40,9 @@ class RegisterKeys(BaseModel):
     condition: str = "condition"
     size: str | None = None
     age: str | None = None
+    installed: str | None = None
+    failed: str | None = None
+    inspected: str | None = None
     committed: str | None = None
     columns: dict[str, str] = {}
     bins: Value = None
@@ -48,6 +52,8 @@ class RegisterKeys(BaseModel):
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    date_order: str | None = None
+    date_format: str | None = None
     header_row: int | str | None = None
     cell_range: str | None = None
 
@@ -77,6 +83,7 @@ class FleetKeys(BaseModel):
     periods: Value
     types: dict[str, TypeKeys]
     starts: Value = 1
+    today: Value = None
     discount: Value = None
     interest: Value = None
     period: Value = None
@@ -100,6 +107,8 @@ OTHER_WORDS = {
     "rating": "condition",
     "promised": "committed",
     "id": "asset",
+    "built": "installed",
+    "date": "inspected",
 }
 SECTIONS: dict[str, tuple[type[BaseModel], str]] = {
     "types": (TypeKeys, 'start each type with a line [types.NAME], and give it model = "FILE.toml"'),
@@ -166,7 +175,7 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
             keys["register"][key] = new_value(name, keys["register"].get(key), value, ()) if key == "bins" else value
         elif section in types and key == "amounts" and is_relative(value):
             types[section][key] = _changed_amounts(name, types[section].get(key), value, parameters)
-        elif section in types and key in ("model", "amounts", "matches"):
+        elif section in types and key in ("model", "amounts", "matches", "usage"):
             types[section][key] = value
         elif section in types and key:
             for_models.setdefault(section, {})[key] = value

@@ -10,9 +10,10 @@ import numpy as np
 from lpmaint.errors import InputError, listing, suggest, warn
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.fleet.inputs.keys import TargetKeys, as_list
+from lpmaint.fleet.inputs.lives import completed
 from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
-from lpmaint.process.labels import Points
+from lpmaint.process.labels import Column, Points
 from lpmaint.text.units import read_percentage
 from lpmaint.text.words import figure, percent
 
@@ -166,6 +167,12 @@ def _measure(name: str, types: list[AssetType]) -> np.ndarray:
     )
 
 
+def _code(kind: AssetType, column: Column | None, name: str, label: object) -> int | None:
+    if column and kind.life and name == kind.age_name and isinstance(label, int | float) and label >= 0:
+        return int(min(completed(kind.life.in_periods(np.array(label))), len(column.known) - 1))
+    return column.find(label) if column else None
+
+
 def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> np.ndarray:
     """Two rows: the states that hold the wanted labels apart from the condition, and those that hold the condition.
 
@@ -184,7 +191,7 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
             raise InputError(f'where: "{name}" is not a state column; {remedy}')
         codes: list[list[int]] = [[] for _ in types]
         for label in wanted if isinstance(wanted, list | tuple | range) else [wanted]:
-            matches = [column.find(label) if column else None for column in columns]
+            matches = [_code(kind, column, name, label) for kind, column in zip(types, columns, strict=True)]
             for held, code in zip(codes, matches, strict=True):
                 if code is not None:
                     held.append(code)
@@ -192,8 +199,9 @@ def _where(title: str, where: Mapping[str, object], types: list[AssetType]) -> n
                 labels = dict.fromkeys(known for column in columns if column for known in column.known)
                 raise InputError(f'where: no type has the {name} "{label}"; {suggest(label, labels)}')
         for kind, (others, conditions), column, held in zip(types, found, columns, codes, strict=True):
-            if column and held and isinstance(column.labels, Points):  # a reading stands for itself or worse
-                held = list(range(min(held), len(column.labels)))
+            is_age = kind.life and name == kind.age_name
+            if column and held and (is_age or isinstance(column.labels, Points)):  # it stands for itself or worse
+                held = list(range(min(held), len(column.known)))
             states = conditions if column is kind.condition else others
             states &= np.isin(column.codes, held) if column else False
     never = [

@@ -59,7 +59,11 @@ class _Runs:
         dynamics = problem.dynamics
         self.successors = Sampler(sparse.hstack([dynamics.later, dynamics.now], "csr").sorted_indices())
         expected = problem.start
-        if assets.states is None:
+        self.committed = np.broadcast_to(assets.promised, (count, len(assets.sizes)))
+        if assets.first_choices is not None:  # a choice is drawn, and with it the state that owns it
+            drawn = Sampler(assets.first_choices).pick(np.arange(len(assets.sizes)), self._uniform())
+            self.states, self.committed = dynamics.owner[drawn], np.where(assets.promised < 0, -1, drawn)
+        elif assets.states is None:
             mix = problem.start / problem.state_units
             starts = sparse.csr_array((mix, (dynamics.type_of, np.arange(dynamics.states))))
             starts.eliminate_zeros()
@@ -94,7 +98,7 @@ class _Runs:
             self.states, self.true = np.take_along_axis(self.states, order, 1), np.take_along_axis(self.true, order, 1)
         self.rule.start_period(period)
         self.knapsack, caps = scenario.knapsack(period), scenario.rows.caps(period)
-        self.promised = scenario.assets.promised if period == 0 else np.full(len(sizes), -1)
+        self.promised = self.committed if period == 0 else np.broadcast_to(-1, self.committed.shape)
         limits = problem.limits - self.tallies.reshape(count, -1) @ problem.rows.T
         chosen, deciders = self._first_decisions(limits, caps)
 
@@ -147,7 +151,7 @@ class _Runs:
             )
             if situation not in known:
                 decide = self.rule.decider(np.bincount(states, sizes, self.knapsack.dynamics.states), limits[number])
-                allocation = Allocation(self.knapsack, states, sizes, self.promised, limits[number, caps])
+                allocation = Allocation(self.knapsack, states, sizes, self.promised[number], limits[number, caps])
                 decide(allocation, True)
                 known[situation] = allocation.chosen, decide
             chosen[number] = known[situation][0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from lpmaint.fleet.allocation import Knapsack
 from lpmaint.fleet.inputs.asset_types import SPEND
@@ -20,19 +21,26 @@ NEARLY_WHOLE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Assets:
-    """The assets' states are known, or else each is drawn afresh in every run from its type's `amounts`."""
+    """The assets' states are known, or are drawn afresh in every run: from a type's `amounts`, or an old rating."""
 
     sizes: np.ndarray
     types: np.ndarray
     states: np.ndarray | None
     promised: np.ndarray
     alike: bool  # whether those of one type differ only in their states
+    first_choices: sparse.csr_array | None = None  # if any rating is old: by asset, what it is promised or else idle
 
     @classmethod
     def of(cls, fleet: CompiledFleet) -> Assets:
         type_of = fleet.catalogue.dynamics.type_of
         if register := fleet.register:
-            return cls(register.sizes, type_of[register.states], register.states, register.promised, alike=False)
+            options, first_choices = register.options, None
+            if options.dynamics.states > len(type_of):
+                taken = np.where(options.promised < 0, options.idle[options.position], options.promised)
+                first_choices = options.mixture[taken]
+            return cls(
+                register.sizes, type_of[register.states], register.states, register.promised, False, first_choices
+            )
         totals = np.bincount(type_of, fleet.start)
         counts = np.rint(totals / max(totals.sum() / MOST_PIECES, 1)).astype(int)
         counts[(counts == 0) & (totals > 0)] = 1
