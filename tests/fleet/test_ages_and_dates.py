@@ -50,6 +50,7 @@ def dense_optimum(keep, running, renewal, start, budget, periods=3, a=0.9):
     return optimize.linprog(costs.ravel(), spend, [budget] * periods, balance, found, bounds).fun
 
 
+@pytest.mark.may_warn("period-unsuited")
 def test_a_life_with_modes_and_another_period_against_a_dense_lp():
     wear, shock = stats.gamma(6, scale=8), stats.expon(scale=150)  # in months; the plan is in years
     modes = {
@@ -113,6 +114,8 @@ def test_a_period_that_does_not_suit_has_a_remedy():
         fleet(part(scale=30_000, period="1 hour"), kind=amounts)
     with pytest.warns(LpmaintWarning, match='period = "1 day"'):
         fleet(part(scale=300, period="1 hour"), kind=amounts)
+    with pytest.warns(LpmaintWarning, match="shorter period"):
+        fleet(part(period="1 month"), kind=amounts, period="1 year")
     with pytest.raises(InputError, match='usage = "20000 km"'):
         fleet(part(period="1000 km"), kind=amounts, period="1 year")
 
@@ -165,7 +168,7 @@ def test_a_simulation_draws_the_true_conditions_and_keeps_promises():
 
 @pytest.mark.parametrize(
     ("cell", "words"),
-    [("2027-01-02", "is after 2027-01-01"), ("spring", "neither a date nor a year"), ("03/04/2020", "date_order")],
+    [("2027-01-02", "is after 2027-01-01"), ("spring", "is not a date"), ("03/04/2020", "date_order")],
 )
 def test_a_date_that_cannot_be_used_is_refused_with_its_place(cell, words):
     with pytest.raises(InputError, match=f"index 1, seen.*{words}"):

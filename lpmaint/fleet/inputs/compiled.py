@@ -168,9 +168,8 @@ def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:
     if keys.carry_over and budget is None:
         scope.warn("carry_over has no effect without a budget", "key-has-no-effect")
     catalogue = _catalogue(models, lives, discount, periods)
-    if keys.period is None and len(lives) == len(models):
-        name = min(lives, key=lambda name: lives[name].median)
-        lives[name].warn_if_too_fine(name)
+    for name, life in lives.items():
+        life.warn_of_period(name, is_chosen=keys.period is not None or len(lives) < len(models))
     if budget is not None:
         catalogue.check_spend_is_known()
     start, register = read_inventory(keys, catalogue, Calendar.of(keys.today, units), scope)

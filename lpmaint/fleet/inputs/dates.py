@@ -11,7 +11,7 @@ import numpy as np
 from lpmaint.errors import InputError
 from lpmaint.fitting.records.clock import fiscal_year
 from lpmaint.tables.cells import is_placeholder
-from lpmaint.tables.dates import is_date, is_no_date, parse_dates, parse_formatted
+from lpmaint.tables.dates import is_no_date, parse_dates, parse_formatted
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import Sheet, Texts
 from lpmaint.text.units import DAYS_A_YEAR, Units
@@ -60,21 +60,20 @@ class Calendar:
         years = np.array([text if _YEAR.fullmatch(text) else fiscal_year(text) or np.nan for text in texts], float)
         years[:] = np.nan if options.date_format else years
         texts = [text if np.isnan(year) else "" for text, year in zip(texts, years, strict=True)]
-        if options.date_format:
-            dates = parse_formatted(texts, place, options.date_format)
-        elif (wrong := next((code for code, text in enumerate(texts) if text and not is_date(text)), None)) is not None:
+        try:
+            pattern = options.date_format
+            dates = parse_formatted(texts, place, pattern) if pattern else parse_dates(texts, place, options.date_order)
+        except InputError as error:  # its remedy names options that a fleet has as keys
             raise InputError(
-                f'{place(wrong)}: "{texts[wrong][:60]}" is neither a date nor a year; write it as 2020-03-04 or 2020, '
-                'or under [register] give a date_format such as "%d%m%y" or "excel"'
-            )
-        else:
-            dates = parse_dates(texts, place, options.date_order)
+                f"{str(error).rpartition('; ')[0]}; write it as 2020-03-04 or 2020, or under [register] give a "
+                'date_order such as "dmy", or a date_format such as "%d%m%y" or "excel"'
+            ) from None
         elapsed = np.where(np.isnat(dates), self.today.year - years, self._years_since(dates))
         if (elapsed < 0).any():
             code = int(np.argmax(elapsed < 0))
             raise InputError(
                 f'{place(code)}: "{cells.distinct[code]}" is after {self.today}, when the plan starts; correct it, or '
-                "give the fleet a later day, as in today = 2031-01-31"
+                "give the fleet a later today"
             )
         return elapsed[cells.codes] * a_year
 

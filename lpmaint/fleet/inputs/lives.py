@@ -19,7 +19,7 @@ ROUND_WIDTHS = (1, 1.5, 2, 2.5, 3, 5, 10)
 UNLIKELY = 1e-9  # ages stop counting where so few units survive, as in `from_lifetime`
 ENOUGH_AGES, RARE = 1000, 1e-3  # but a heavy tail is followed past so many ages only until so few survive
 MOST_AGES = 10_000
-FINE_LIFE, GOOD_LIFE = 200, 20  # periods in a median life: more than a plan needs, and about what it does need
+COARSE_LIFE, GOOD_LIFE, FINE_LIFE = 4, 10, 200  # periods in a median life: too few, enough, and needlessly many
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,17 @@ class Life:
             raise InputError(f"its life may last {oldest:,.0f} periods, and the limit is {MOST_AGES:,}; {self._remedy}")
         return max(math.ceil(oldest), 1)
 
-    def warn_if_too_fine(self, name: str) -> None:
-        if self.median > FINE_LIFE:
+    def warn_of_period(self, name: str, is_chosen: bool) -> None:
+        """A short period is doubted only if the user has not chosen it, but it came with the model."""
+        if self.median < COARSE_LIFE:
+            warn(
+                f'type "{name}": its median life is only {self.median:.2g} periods, and a plan counts no more than one '
+                "failure in each, which understates them; give the fleet a shorter period, and its budget for that",
+                "period-unsuited",
+            )
+        elif self.median > FINE_LIFE and not is_chosen:
             found = f"the plan's period is only {self.units.period}, and the median life is {self.median:,.0f} of them"
-            warn(f'type "{name}": {found}; {self._remedy}', "period-too-short")
+            warn(f'type "{name}": {found}; {self._remedy}', "period-unsuited")
 
     @property
     def _remedy(self) -> str:

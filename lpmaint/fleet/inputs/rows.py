@@ -21,7 +21,8 @@ from lpmaint.tables.sheet import Sheet
 
 LARGEST_SIZE = 1e30
 YES_AND_NO = {"no": 0, "n": 0, "0": 0, "yes": 1, "y": 1, "1": 1}
-HAS_FAILED = YES_AND_NO | {"": 0, "false": 0, "working": 0, "ok": 0, "true": 1, "failed": 1, "x": 1}
+HAS_FAILED = YES_AND_NO | dict.fromkeys(["", "false", "working", "running", "in service", "active", "ok"], 0)
+HAS_FAILED |= dict.fromkeys(["true", "failed", "broken", "x"], 1)
 
 
 class RowReader:
