@@ -19,7 +19,8 @@ from lpmaint.tables.dates import parse_dates
 from lpmaint.tables.numbers import Stored
 from lpmaint.tables.sheet import JoinedSheet, Sheet, SheetColumn
 
-_NUMBER = re.compile(r"-?(?!0\d|\d{16})\d[\d.,]*")  # a spreadsheet keeps 15 digits, so a longer one is an identifier
+_MOST_DIGITS = 15  # a spreadsheet keeps no more, so a longer number is an identifier
+_NUMBER = re.compile(rf"-?(?!0\d|\d{{{_MOST_DIGITS + 1}}})\d[\d.,]*")
 _YEAR, _TIME = r"(?:1[89]|2[01])\d\d", r"(?:[ T]\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)?"
 _DAY = re.compile(rf"(?:{_YEAR}[-/.]\d\d?[-/.]\d\d?|\w+[-/. ]+\w+[-/., ]+{_YEAR}){_TIME}")
 
@@ -70,13 +71,15 @@ def _free_heading(heading: str, taken: Collection[str], remark: str) -> str:
 def _typed(sheet: Sheet, cells: SheetColumn, is_name: bool, date_order: str | None) -> pd.Series:
     if cells.original is not None:
         return cells.original
+    if cells.integers is not None and not is_name and (cells.integers < 10**_MOST_DIGITS).all():
+        return pd.Series(cells.integers)
     texts = cells.texts
     filled = [text for text in texts.distinct if text]
     values = None
     if filled and not is_name:
         values = _dates(texts.distinct, date_order) if all(map(_DAY.fullmatch, filled)) else None
         if sheet.notation.separator and all(map(_NUMBER.fullmatch, filled)):
-            values = _numbers(sheet, texts.distinct)
+            values = _numbers(sheet, cells)
     if values is None and sheet.notation.separator:
         values = pd.Series([text or None for text in texts.distinct], dtype=object)
     elif values is None:
@@ -91,13 +94,16 @@ def _dates(texts: list[str], order: str | None) -> pd.Series | None:
         return None
 
 
-def _numbers(sheet: Sheet, texts: list[str]) -> pd.Series | None:
+def _numbers(sheet: Sheet, cells: SheetColumn) -> pd.Series | None:
     """None if a decimal mark is in doubt, or if two texts would become one number, as sections 1.1 and 1.10 would."""
-    neighbours = itertools.chain.from_iterable(other.texts.distinct for other in sheet.cells)
-    try:
-        numbers = pd.Series(sheet.notation.parse(texts, str, np.nan, neighbours))
-    except InputError:
-        return None
+    texts, neighbours = cells.texts.distinct, (text for other in sheet.cells for text in other.texts.distinct)
+    if cells.values is not None:
+        numbers = pd.Series(cells.values[np.unique(cells.texts.codes, return_index=True)[1]])
+    else:
+        try:
+            numbers = pd.Series(sheet.notation.parse(texts, str, np.nan, neighbours))
+        except InputError:
+            return None
     if not numbers.is_unique:
         return None
     if all(text.removeprefix("-").isdecimal() for text in texts if text):

@@ -36,6 +36,14 @@ def test_types_survive_a_text_file_and_then_a_workbook(tmp_path):
     assert "1,007,1.1,2.5,3,2019-03-25,03/04/2020,2020-01-02 09:30:00,$12,'=1+1" in (tmp_path / "b.csv").read_text()
 
 
+def test_a_long_file_is_typed_as_a_short_one_is(tmp_path):
+    for name, copies in (("short", 1), ("long", 400)):
+        rows = "a,007,1.1,2.5,3,1234567890123456\nb,12,1.10,0.25,4,1234567890123457\n" * copies
+        (tmp_path / f"{name}.csv").write_text(f"tag,code,section,length,count,serial\n{rows}")
+        first = user_columns(read_table(tmp_path / f"{name}.csv", ["tag"])).iloc[0].tolist()
+        assert first == ["a", "007", "1.1", 2.5, 3, "1234567890123456"]
+
+
 def test_a_frame_keeps_its_types_and_several_are_joined():
     frame = pd.DataFrame({"tag": ["01", "02"], "zone": pd.Categorical(["n", "s"]), "on": [True, False]}, index=[7, 3])
     pd.testing.assert_frame_equal(user_columns(read_table(frame, ["tag"])), frame.reset_index(drop=True))
