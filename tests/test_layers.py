@@ -19,6 +19,7 @@ LAYERS = [
     "models",
     "solving",
     "fitting analysis",
+    "assets",
     "fleet",
     "plot present",
     "commands __main__",

@@ -11,10 +11,13 @@ from lpmaint.errors import Caution
 from lpmaint.modelling.theorem import Theorem, judge
 from lpmaint.modelling.values import Scope
 from lpmaint.policy.base import Form, Policy
+from lpmaint.policy.renewal import ReplacementCosts
 from lpmaint.policy.tables import TableForm
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Group
 from lpmaint.process.process import Process
+from lpmaint.wear.chain import ConditionChain
+from lpmaint.wear.drift import DriftingLevel
 
 # Which of the papers' searches the control-limit solver runs. See `solving/search.py`.
 Search = Literal["blocks", "blocks, then any", "embedded", "scan", "shifts"]
@@ -36,6 +39,11 @@ class Truth(Protocol):
     ) -> tuple[float, float] | None:
         """An estimate from about `work` periods in all, and its standard error. None if that would take too long."""
 
+    def counts(
+        self, policy: Policy, units: tuple[np.ndarray, ...], periods: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """Each period's replacements, failures and spend, if these units follow the rule for the first period."""
+
 
 class Formulation:
     """A subclass's constructor reads the model's keys and sets `process`. The rest is optional."""
@@ -44,6 +52,11 @@ class Formulation:
     suits_any_criterion: ClassVar[bool] = True  # false if the process depends on the criterion
     steps: int | None = None  # how many of the process's periods make up the horizon, if they are not the model's
     truth: Truth | None = None
+    # How a unit wears along the first state column if it is left alone. Without a chain, it is followed through the
+    # process, and has failed where it may not be kept. A model with a grid of levels sets the other two.
+    chain: ConditionChain | None = None
+    drifting_level: DriftingLevel
+    replacement_costs: ReplacementCosts
     search: Search = "blocks"
     searched: ClassVar[str] = "control-limit"  # what that search calls the policies that it looks at
     counted_on_worsening: ClassVar[tuple[str, ...]] = ()  # measures in proportion to the chance of getting worse

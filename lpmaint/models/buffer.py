@@ -46,6 +46,7 @@ class BufferFormulation(Formulation):
 
     def __init__(self, model: Buffer, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
+        self.chain = figures.wear
         wear, oldest, source, target = figures.wear, figures.oldest, figures.source, figures.target
         K, p, d = figures.capacity, figures.production, figures.demand
         conditions, failed = wear.conditions, wear.conditions.working

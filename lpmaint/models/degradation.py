@@ -56,28 +56,36 @@ class DegradationFormulation(Formulation):
     def __init__(self, model: Degradation, scope: Scope) -> None:
         keys = Keys(model, scope)
         inspection = _read_inspection(model, keys)
-        self.wear, self.costs, self._from_new = (
+        self.drifting_level, self.replacement_costs, self._from_new = (
             _read_wear(keys, model.log_scale),
             replacement_costs(keys),
             model.start is None,
         )
-        points, drift, criterion = scope.points, self.wear.drift, scope.criterion
+        points, drift, criterion = scope.points, self.drifting_level.drift, scope.criterion
         if points is None:
             copies = (inspection.longest if inspection else 1) * (criterion.horizon or 1)
-            points = merged(drift.first_points(copies), _start(keys, self.wear))
+            points = merged(drift.first_points(copies), _start(keys, self.drifting_level))
             if drift.unequal and not inspection:  # a unit must leave the first point, which stands for new ones alone
                 points = merged(points, np.array([min(drift.rate, points[1]) / 2]))
-        grid = LevelGrid(self.wear, points, constrained=bool(model.constraints), costly=inspection is not None)
+        grid = LevelGrid(
+            self.drifting_level, points, constrained=bool(model.constraints), costly=inspection is not None
+        )
         self.form, nodes = (
             self._paid_readings(grid, inspection, criterion) if inspection else self._free_readings(grid, criterion)
         )
         self.process = self.form.process
         if drift.unequal:
-            self.truth = UnitsWithOwnRates(drift, points, self.process.hidden, nodes, self.costs, inspection)
+            self.truth = UnitsWithOwnRates(
+                drift, points, self.process.hidden, nodes, self.replacement_costs, inspection
+            )
 
     def _free_readings(self, grid: LevelGrid, criterion: Criterion) -> tuple[Form, np.ndarray]:
-        c, C_p, C_f = self.costs.operating, self.costs.preventive, self.costs.corrective
-        P, x = self.wear.drift.transitions(grid.points, criterion.discount), np.arange(len(grid.points))
+        c, C_p, C_f = (
+            self.replacement_costs.operating,
+            self.replacement_costs.preventive,
+            self.replacement_costs.corrective,
+        )
+        P, x = self.drifting_level.drift.transitions(grid.points, criterion.discount), np.arange(len(grid.points))
 
         assembly = Assembly(["keep", "replace"])
         new = assembly.stage("new")
@@ -93,13 +101,15 @@ class DegradationFormulation(Formulation):
         process = assembly.finish(start=V[0])
 
         shape = Shape.of("control limit", process, V.numbers, {"replace": 1})
-        form = LevelForm(process, shape, grid=grid, line=V[x], running_cost=c * criterion.total_time, costs=self.costs)
+        form = LevelForm(
+            process, shape, grid=grid, line=V[x], running_cost=c * criterion.total_time, costs=self.replacement_costs
+        )
         return form, V.numbers[None]
 
     def _paid_readings(
         self, grid: LevelGrid, inspection: InspectionParameters, criterion: Criterion
     ) -> tuple[Form, np.ndarray]:
-        count, costs, drift = len(grid.points), self.costs, self.wear.drift
+        count, costs, drift = len(grid.points), self.replacement_costs, self.drifting_level.drift
         check_size("lower max_interval, or use a longer period", transitions=inspection.longest * count * USUAL_STEPS)
         R, B = np.full(count, costs.operating), np.append(np.full(count, costs.preventive), costs.corrective)
         wear, shares = (
@@ -111,7 +121,7 @@ class DegradationFormulation(Formulation):
         return ReadingScheduleForm(process, shape, grid=grid, nodes=nodes), nodes
 
     def check_criterion(self, criterion: Criterion) -> None:
-        drift = self.wear.drift
+        drift = self.drifting_level.drift
         if criterion.name != "discounted" or not self._from_new:
             return
         if drift.discount_exponent(criterion.discount or 0) > ALL_DISCOUNTED:
@@ -122,13 +132,15 @@ class DegradationFormulation(Formulation):
             )
 
     def cautions(self) -> list[Caution]:
-        caution = reading_error_warning(self.wear, self.costs.preventive, self.costs.corrective)
+        caution = reading_error_warning(
+            self.drifting_level, self.replacement_costs.preventive, self.replacement_costs.corrective
+        )
         return [caution] if caution else []
 
     def theorem(self, criterion: Criterion, values: np.ndarray) -> Theorem:
         if self.form.longest_interval:
             return super().theorem(criterion, values)
-        return judge("a control limit is optimal", [dearer_failure(self.costs)])
+        return judge("a control limit is optimal", [dearer_failure(self.replacement_costs)])
 
 
 def _read_inspection(model: Degradation, keys: Keys) -> InspectionParameters | None:

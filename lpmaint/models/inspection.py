@@ -43,7 +43,7 @@ class InspectionFormulation(Formulation):
         i = np.arange(conditions.count)
         R = keys.quantity("operating_cost", i=conditions.in_service)(i=i[:-1])
         B = keys.quantity("replacement_cost", i=conditions.every)(i=i)
-        wear = ConditionChain(ModelChain(scope, model, conditions).matrix)
+        self.chain = wear = ConditionChain(ModelChain(scope, model, conditions).matrix)
         beliefs = chain_beliefs(wear, inspection)
         self.process, shape, nodes = inspected_process(
             "condition", conditions.labels(), wear, i, beliefs, inspection, R, B

@@ -36,6 +36,7 @@ class PartialRepairFormulation(Formulation):
 
     def __init__(self, model: PartialRepair, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
+        self.chain = figures.wear
         conditions = figures.wear.conditions
         i = np.arange(conditions.count)
 

@@ -43,6 +43,7 @@ FREE_INSPECTION = (
 class ReplacementFormulation(Formulation):
     def __init__(self, model: Replacement, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
+        self.chain = figures.wear
         wear, R, B, C = figures.wear, figures.operating, figures.replacing, figures.repairing
         conditions, oldest = wear.conditions, figures.oldest
 

@@ -45,6 +45,7 @@ class SparesFormulation(Formulation):
 
     def __init__(self, model: Spares, scope: Scope) -> None:
         self.figures = figures = _read(model, scope)
+        self.chain = figures.wear
         A, C, B, P = figures.operating, figures.material, figures.labor, figures.penalty
         conditions, loads = figures.wear.conditions, Loads(figures.machines, figures.shops)
 

@@ -58,7 +58,7 @@ class TreatmentsFormulation(Formulation):
         _check_names(model.treatments)
         check_size("use fewer conditions", choices=2 * conditions.count * (1 + len(model.treatments)))
         i = np.arange(conditions.count)
-        wear = ModelChain(scope, model, conditions, from_every=True)
+        self.chain = wear = ModelChain(scope, model, conditions, from_every=True)
         operating = Keys(model, scope).quantity("operating_cost", i=conditions.every)(i=i)
         jobs = [_read_job(name, keys, model, scope, conditions) for name, keys in model.treatments.items()]
         forced = np.isin(i, _listed("must_treat", model.must_treat, conditions))

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError
-from lpmaint.policy.base import ABRIDGED, Decisions, Rule, Words
+from lpmaint.policy.base import ABRIDGED, NO_CHANCE, Decisions, Rule, Words
 from lpmaint.policy.given_rules import is_run_to_failure, periods_in
 from lpmaint.policy.grids import YOUNGEST, AgeGrid
+from lpmaint.policy.renewal import AgePlan
 from lpmaint.policy.threshold import (
     NEAR_BEST,
     Threshold,
@@ -27,7 +28,7 @@ from lpmaint.policy.threshold import (
 )
 from lpmaint.process.points import merged
 from lpmaint.text.document import Listing
-from lpmaint.text.words import percent
+from lpmaint.text.words import percent, runs
 from lpmaint.wear.lifetime import Distribution
 
 CURVE_POINTS = 600
@@ -76,6 +77,17 @@ class AgeLimit(Threshold[AgeForm]):
         grid = self.form.grid
         ahead = np.arange(len(grid.points)) >= np.abs(grid.points - now).argmin()
         return replacement_points(grid.points[ahead], (self.replacing[0] * grid.reaches(grid.points, now))[ahead])
+
+    @property
+    def age_plan(self) -> AgePlan:
+        """What is done at the grid's last age is done at all later ones. A random choice is made once, at one age."""
+        points, replacing, spans = self.form.grid.points, self.replacing[0], []
+        for first, last in runs(replacing > NO_CHANCE):
+            if replacing[first] > NO_CHANCE:
+                (age, share), *kept = replacement_points(points[first : last + 1], replacing[first : last + 1])
+                end = math.inf if last == len(points) - 1 else float(points[last])
+                spans.append((age, age, share) if kept else (age, end, 1.0))
+        return AgePlan(self.form.grid.renewal, spans)
 
     @cached_property
     def _new(self) -> Planned:

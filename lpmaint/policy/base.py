@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import InputError, counted, listing
-from lpmaint.policy.blocks import InBlocks
+from lpmaint.policy.blocks import InBlocks, idle_action
 from lpmaint.policy.grids import StateGrid
 from lpmaint.policy.monotone import Monotone
+from lpmaint.policy.renewal import AgePlan
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.labels import Label
-from lpmaint.process.process import Process
+from lpmaint.process.process import KEEP, Process
 from lpmaint.process.shape import Shape
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.document import Block, Listing, Sentence
@@ -192,6 +193,12 @@ class Form(ABC):
         return self.grid is not None
 
     @property
+    def idle(self) -> int:
+        """The code of the action that leaves a unit alone."""
+        known = self.process.action.known
+        return known.index(KEEP) if KEEP in known else idle_action(self.process)
+
+    @property
     def units(self) -> Units:
         return self.figures.units
 
@@ -347,6 +354,23 @@ class Policy(ABC, Generic[F]):
         if probabilities is None:
             probabilities = np.bincount(self.decisions.choices, minlength=process.choices)
         return (probabilities / process.spread(process.total(probabilities))).reshape(self.form.periods or 1, -1)
+
+    @property
+    def first_period(self) -> np.ndarray:
+        """The probability of each choice of one period's process. A threshold that was interpolated is not random."""
+        if self.randomised:
+            return self._by_period[0]
+        chosen = np.bincount(self.decisions.choices, minlength=self.process.choices)
+        return chosen[: self.process.choices // (self.form.periods or 1)].astype(float)
+
+    @property
+    def age_plan(self) -> AgePlan:
+        """On a grid of ages: the first period's rule."""
+        raise NotImplementedError
+
+    def findings(self, shares: np.ndarray) -> np.ndarray:
+        """On a grid of levels: for readings, as shares of the way, the nearest points with the step that is printed."""
+        raise NotImplementedError
 
     def finer_points(self) -> np.ndarray | None:
         """A grid that is finer where the policy changes its action, or None if there is no call for one."""

@@ -200,6 +200,10 @@ class ReadingSchedule(Schedule[ReadingScheduleForm]):
         levels[1:] = list(map(grid.for_programs, levels[1:], words[1:]))
         return pd.DataFrame({"finding": firsts, "level": levels, "words": words})
 
+    def findings(self, shares: np.ndarray) -> np.ndarray:
+        bands = self._bands[self._bands.finding.between(1, len(self.form.grid.points) - 1)]
+        return self.form.grid.findings(shares, list(bands.words), list(bands.finding))
+
     @property
     def _rows(self) -> list[tuple[str, int]]:
         return list(zip(self._bands.words, self._bands.finding, strict=True))

@@ -257,3 +257,15 @@ class LevelGrid(StateGrid):
     def for_programs(self, level: float, words: str) -> float:
         """A level that is printed as these words."""
         return float(words.replace(",", "")) if self.constrained and level != self.wear.failed else level
+
+    def findings(self, shares: np.ndarray, limits: Sequence[str], firsts: Sequence[int]) -> np.ndarray:
+        """The nearest point to each reading, on its own side of some printed `limits`. Failure follows the last point.
+
+        `firsts` has the first point from which each limit holds.
+        """
+        count = len(self.points)
+        edges = self.place([float(words.replace(",", "")) for words in limits])
+        band = np.searchsorted(np.maximum.accumulate(edges), shares + HAIR / 2, "right")
+        bounds = np.array([0, *firsts, count])
+        nearest = np.searchsorted((self.points[:-1] + self.points[1:]) / 2, shares)
+        return np.where(shares >= 1, count, np.clip(nearest, bounds[band], bounds[band + 1] - 1))

@@ -82,6 +82,14 @@ class LevelLimit(Threshold[LevelForm]):
     def figures(self) -> Mapping[str, Any]:
         return {"limit": first_limit(self.limits)}
 
+    def findings(self, shares: np.ndarray) -> np.ndarray:
+        grid, replacing = self.form.grid, self.replacing[0] > 1 / 2
+        firsts = np.flatnonzero(replacing[1:] & ~replacing[:-1]) + 1
+        if self.position is None or not firsts.size:
+            return grid.findings(shares, [], [])
+        first = firsts[np.abs(grid.points[firsts] - grid.place(self.position)).argmin()]
+        return grid.findings(shares, [grid.in_words(self.position)], [first])
+
     @cached_property
     def _exception(self) -> tuple[float, float] | None:
         """The present unit's level and its probability of being replaced at once, if the limit does not give that."""

@@ -137,6 +137,11 @@ class AgeReplacement:
 
     def _replacing(self, wanted: np.ndarray) -> np.ndarray:
         """The cost of replacements per period."""
+        costs, times = self.cycle(wanted)
+        return np.asarray(costs / times)
+
+    def cycle(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a new part that is to be replaced at each of these ages: what that costs, and how long it runs."""
         ages = np.union1d(self.ages, wanted[wanted < self.ages[-1]])
         steps = self.steps(ages)
         there = np.exp(-self.life.cumulative_hazard(ages) - self.discount_rate * ages)
@@ -144,8 +149,20 @@ class AgeReplacement:
         time = np.cumsum(there * (steps.failing * self.discounted(steps.to_failure) + steps.surviving * whole))
         failures = there * steps.failing * np.exp(-self.discount_rate * steps.to_failure)
         corrective = np.cumsum(failures * (self.failure_costs @ steps.mode_shares))
-        rates = (self.costs.preventive * np.append(there[1:], 0) + corrective) / time
-        return rates[np.searchsorted(ages, wanted) - 1]
+        last = np.searchsorted(ages, wanted) - 1
+        return (self.costs.preventive * np.append(there[1:], 0) + corrective)[last], time[last]
+
+    def delay_cost(self, ages: np.ndarray, delay: float, rate: float) -> np.ndarray:
+        """What it adds to replace parts of these ages so much later, if replacements cost `rate` a period."""
+        longest = np.minimum(delay, self.life.remaining_life(ages, 1 - math.exp(-FULLY_DISCOUNTED)))[:, None]
+        share = (_NODES + 1) / 2  # squared, since most of what counts comes early
+        wait, weights = longest * share**2, longest * share * _WEIGHTS
+        there = (1 - self.life.failure_chance(ages[:, None], wait)) * np.exp(-self.discount_rate * wait)
+        risk = self.risk((ages[:, None] + wait).ravel()).reshape(wait.shape)
+        with np.errstate(invalid="ignore"):  # no part gets to such an age, and NaN says so
+            return np.asarray(
+                (weights * there * (risk - self.discount_rate * self.costs.preventive - rate)).sum(axis=1)
+            )
 
     def risk(self, ages: np.ndarray) -> np.ndarray:
         """The failure rate at each age, times what a failure then costs beyond a planned replacement."""
@@ -177,6 +194,14 @@ class AgeReplacement:
         ages = np.array([self.turning_age, math.inf])
         costs = self.cost(ages)
         return float(ages[costs.argmin()]), float(costs.min())
+
+
+@dataclass(frozen=True, eq=False)
+class AgePlan:
+    """A rule for parts of any age. Each of its `spans` has a first and a last age, and the chance of replacing."""
+
+    renewal: AgeReplacement
+    spans: list[tuple[float, float, float]]
 
 
 @dataclass(frozen=True, eq=False)

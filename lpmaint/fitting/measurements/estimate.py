@@ -169,12 +169,18 @@ class UnitRates:
 
     Weighed against the fleet's rate, whose variance is rate_spread^2, it gives the unit's posterior. `within` is the
     weighted sum of squares about those rates, and `log_determinant` is of the changes' covariance over spread^2.
+
+    At its own rate, a unit's last reading is `last_error` too high, give or take a variance of `last_variance` times
+    noise^2. At a higher rate, its true level is higher by `tilt` times the difference.
     """
 
     own: np.ndarray
     precision: np.ndarray
     within: float
     log_determinant: float
+    last_error: np.ndarray
+    last_variance: np.ndarray
+    tilt: np.ndarray
 
     @classmethod
     def of(cls, changes: Changes, ratio: float, unequal: bool = True) -> UnitRates:
@@ -186,8 +192,9 @@ class UnitRates:
         precision = np.add.reduceat(weights * gap, firsts)
         own = np.add.reduceat(weights * change, firsts) / precision
         residual = change - np.repeat(own, np.diff(firsts, append=len(gap))) * gap
-        within = residual @ lapack.dpttrs(pivots, multipliers, residual)[0]
-        return cls(own, precision, float(within), float(np.log(pivots).sum()))
+        solved, lasts = lapack.dpttrs(pivots, multipliers, residual)[0], np.append(firsts[1:], len(gap)) - 1
+        last = ratio * solved[lasts], 1 - ratio / pivots[lasts], ratio * weights[lasts]
+        return cls(own, precision, float(residual @ solved), float(np.log(pivots).sum()), *last)
 
     def pooled(self, between: float) -> tuple[float, np.ndarray, float]:
         """If rate_spread^2 is `between` times spread^2: the rate, each unit's weight, and the sum of squares."""
