@@ -58,6 +58,7 @@ class Case:
     carry_over: bool = False
     end_value: bool = True
     targets: list = field(default_factory=list)
+    scores: list | None = None  # by type and condition, if the condition is maximised
 
     def as_fleet(self):
         register = pd.DataFrame(self.assets, columns=["type", "condition", "size", "job"])
@@ -65,11 +66,15 @@ class Case:
         return lpmaint.Fleet(
             periods=self.periods,
             starts=0,
-            discount=self.discount,
+            discount=None if self.scores else self.discount,
+            maximise="condition" if self.scores else None,
             budget=self.budget,
             carry_over=self.carry_over,
             end_value=self.end_value,
-            types={f"t{number}": {"model": kind.model()} for number, kind in enumerate(self.kinds)},
+            types={
+                f"t{number}": {"model": kind.model(), "scores": self.scores and self.scores[number]}
+                for number, kind in enumerate(self.kinds)
+            },
             register={"file": register, "size": "size", "committed": "job"},
             targets=self.targets,
         )
@@ -107,15 +112,22 @@ def random_case(seed, assets=12, promises=True):
     return case
 
 
-def plain_lp(case, least_budget=False, first=None, up_to=None):
-    """The optimum, or None. `first` fixes each asset's first action. `up_to` drops the limits of later periods."""
+def plain_lp(case, least_budget=False, first=None, up_to=None, scoring=None, least_miss=False):
+    """The optimum, or None. `first` fixes each asset's first action. `up_to` drops the limits of later periods.
+
+    With `scoring`, it is the least undiscounted cost of a mean score that high. With `least_miss`, it is the least
+    sum of the misses of the targets on shares.
+    """
     columns = [
         (t, k, *choice) for t in range(case.periods) for k, kind in enumerate(case.kinds) for choice in kind.choices()
     ]
     period, kind, condition, action, spend, cost = (np.array([column[at] for column in columns]) for at in range(6))
     chances, size = np.array([column[6] for column in columns]), sum(asset[2] for asset in case.assets)
     objective, up_to = case.discount**period * cost, case.periods if up_to is None else up_to
-    if case.end_value:
+    if case.scores:
+        score = (chances * np.array(case.scores)[kind]).sum(axis=1) / case.periods
+        objective = -score if scoring is None else cost
+    elif case.end_value:
         values = np.array([asset_type.values(case.discount) for asset_type in case.kinds])[kind]
         objective += (period == case.periods - 1) * case.discount**case.periods * (chances * values).sum(axis=1)
 
@@ -134,6 +146,9 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
         rows.append(np.isin(period, counted) * spend)
         limits.append(0 if least_budget else sum(case.budget[s] for s in counted) / size)
         per_budget.append(len(counted))
+    if scoring is not None:
+        rows, limits, per_budget = [*rows, -score], [*limits, -scoring], [*per_budget, 0]
+    first_target = len(rows)
     for target in case.targets:
         sign, bound = (1, target["at_most"]) if "at_most" in target else (-1, target["at_least"])
         if "where" in target:
@@ -147,6 +162,15 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
         rows, limits = rows + [sign * row for row in target_rows], limits + [sign * bound] * len(target_rows)
         per_budget += [0] * len(target_rows)
 
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
+    if least_miss:
+        slack = -np.eye(len(rows))[:, first_target:]
+        extra = slack.shape[1]
+        balance, bounds = np.pad(equal, ((0, 0), (0, extra))), [(floor, None) for floor in (*floors, *[0] * extra)]
+        return linprog([0] * len(columns) + [1] * extra, np.hstack([rows, slack]), limits, balance, sums, bounds).fun
+    if case.scores and scoring is None:
+        size = -1  # the objective is the negated score, which does not grow with the fleet
+
     # The last variable is the flat budget, where that is sought.
     found = linprog(
         np.append(0 * objective, 1) if least_budget else np.append(objective, 0),
@@ -155,7 +179,7 @@ def plain_lp(case, least_budget=False, first=None, up_to=None):
         np.column_stack([equal, np.zeros(len(equal))]),
         sums,
         [(floor, None) for floor in (*floors, 0)],
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        options=tight,
     )
     return found.fun * size if found.status == 0 else None
 

@@ -31,6 +31,12 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 FLEET_KEYS = ("discount", "interest", "encoding", *LAYOUT_KEYS)  # the options that `_load_fleet` takes
+what_if_option = click.option(
+    "--what-if",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Set a fleet's plan beside the one with this change, such as budget=-15%. As for --set; repeatable.",
+)
 
 
 def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Command], Command]:
@@ -81,6 +87,10 @@ def _load_fleet(path: str, settings: Iterable[str], **keys: object) -> Fleet:
     return load(path, **dict(map(parse_setting, settings)) | given)
 
 
+def what_if_changes(texts: Iterable[str]) -> dict[str, Any]:
+    return dict(parse_setting(text, "--what-if") for text in texts)
+
+
 def _save(result: FleetResult, out: str | None, plot: str | None, *panels: str) -> None:
     if out:
         result.write(out)
@@ -92,6 +102,7 @@ def _save(result: FleetResult, out: str | None, plot: str | None, *panels: str) 
 @click.argument("path", metavar="FLEET")
 @click.option("--least-budget", is_flag=True, help="Find the smallest flat budget that meets targets and forced work.")
 @set_option
+@what_if_option
 @discount_option
 @interest_option
 @click.option(
@@ -113,6 +124,7 @@ def plan(
     path: str,
     least_budget: bool,
     settings: tuple[str, ...],
+    what_if: tuple[str, ...],
     discount: float | str | None,
     interest: float | str | None,
     out: str | None,
@@ -129,14 +141,20 @@ def plan(
     commands simulate, sweep and export take it too. --sheet, --header-row, --cell-range and --decimal are for its
     register.
     """
-    from lpmaint.fleet import planning
+    from lpmaint.fleet import comparing, planning
 
     with watching(time_limit):
         fleet = _load_fleet(path, settings, discount=discount, interest=interest, **reading)
+        changes = what_if_changes(what_if)
         check_outputs(out, plot)
         result = planning.plan(fleet, least_budget=least_budget, solver=solver)
-        _save(result, out, plot, "fleet_condition", "fleet_spend")
-        print_result(result, as_json, result._blocks(details))
+        if changes:
+            both = comparing.what_if(result, **changes)
+            _save(both, out, plot, "fleet_condition")
+            print_result(both, as_json, both._blocks(len(both.jobs)) if details else None)
+        else:
+            _save(result, out, plot, "fleet_condition", "fleet_spend")
+            print_result(result, as_json, result._blocks(details))
 
 
 def simulate_fleet(

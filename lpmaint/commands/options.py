@@ -210,13 +210,13 @@ def check_varied(names: Iterable[str]) -> None:
             raise InputError(f"{name} is varied here, so leave out {option(fixing)}")
 
 
-def parse_setting(text: str) -> tuple[str, object]:
+def parse_setting(text: str, flag: str = "--set") -> tuple[str, object]:
     """The value is read as TOML if it can be, and otherwise as a formula or a name."""
     import tomllib
 
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
-        raise InputError(f'--set "{text}": write it as name=value')
+        raise InputError(f'{flag} "{text}": write it as name=value')
     try:
         return name, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from lpmaint.commands.fleet import or_fleet
+from lpmaint.commands.fleet import or_fleet, what_if_changes, what_if_option
 from lpmaint.commands.options import plot_option, restriction_options, takes_model
 from lpmaint.commands.outputs import check_outputs, print_result, save_plot, save_table, wrote
 from lpmaint.commands.whatif import given_rule
@@ -48,17 +48,23 @@ def solve(
 
 
 def _report_fleet(
-    fleet: Fleet, as_json: bool, out: str, title: str | None, policy: str | None, runs: int | None
+    fleet: Fleet,
+    as_json: bool,
+    out: str,
+    title: str | None,
+    policy: str | None,
+    runs: int | None,
+    what_if: tuple[str, ...],
 ) -> None:
     from lpmaint.present import report as reports
 
-    plan = reports.report(fleet, out, title=title, against=policy, runs=runs)
+    plan = reports.report(fleet, out, title=title, against=policy, runs=runs, what_if=what_if_changes(what_if))
     wrote(out)
     print_result({"file": out, "objective": plan.objective, "summary": plan.summary}, as_json, repr(plan))
 
 
 @click.command()
-@or_fleet(_report_fleet, fleet_only=("runs",))
+@or_fleet(_report_fleet, fleet_only=("runs", "what_if"))
 @takes_model
 @click.argument("out", metavar="OUT.html")
 @click.option(
@@ -72,6 +78,7 @@ def _report_fleet(
 @click.option(
     "--runs", type=int, metavar="N", help="Simulate a fleet N times: by default 100, or fewer if it is large."
 )
+@what_if_option
 @restriction_options
 def report(
     model: Model, solver: str, as_json: bool, out: str, policy: str | None, title: str | None, **restrictions: bool

@@ -4,6 +4,7 @@ The LP is stated and solved in `lpmaint.lp.periods`. `inputs/` reads a fleet and
 first period into whole assets, and `simulation/` runs the plan with them. Start at `planning.py`.
 """
 
+from lpmaint.fleet.comparing import WhatIf, what_if
 from lpmaint.fleet.inputs.definition import Fleet, load
 from lpmaint.fleet.planning import Plan, plan
 from lpmaint.fleet.program import FleetProgram, formulate
@@ -16,9 +17,11 @@ __all__ = [
     "FleetSimulation",
     "FleetSweep",
     "Plan",
+    "WhatIf",
     "formulate",
     "load",
     "plan",
     "simulate",
     "sweep",
+    "what_if",
 ]

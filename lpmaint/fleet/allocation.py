@@ -113,7 +113,7 @@ class Allocation:
             return bool((self.knapsack.usage[:, choices_at(rate)] @ sizes - present <= np.maximum(self.room, 0)).all())
 
         idle = self.knapsack.idle[dynamics.owner]
-        rates = _ratio(value[idle] - value, spend - spend[idle])
+        rates = gain_ratio(value[idle] - value, spend - spend[idle])
         low = 0.0
         high = 0.0 if fits(0) else 2 * rates[np.isfinite(rates)].max(initial=0)
         for _ in range(BISECTIONS if high else 0):
@@ -132,7 +132,7 @@ class Allocation:
             gain = value[present] - value[choices]
             fits = (self._extra(assets, choices) <= np.maximum(self.room, 0)[:, None]).all(axis=0)
             useful = np.flatnonzero(fits & (gain > REAL_GAIN * np.abs(value[present])))
-            ratio = _ratio(gain[useful], spend[choices[useful]] - spend[present[useful]])
+            ratio = gain_ratio(gain[useful], spend[choices[useful]] - spend[present[useful]])
             ranked = useful[np.lexsort((-self.sizes[assets[useful]], -ratio))]
             best = ranked[np.sort(np.unique(assets[ranked], return_index=True)[1])]
             assets = assets[best]
@@ -142,7 +142,7 @@ class Allocation:
         changes = wanted != self.chosen[assets]
         assets, wanted = assets[changes], wanted[changes]
         present, spend = self.chosen[assets], self.knapsack.spend
-        order = np.argsort(-_ratio(value[present] - value[wanted], spend[wanted] - spend[present]), kind="stable")
+        order = np.argsort(-gain_ratio(value[present] - value[wanted], spend[wanted] - spend[present]), kind="stable")
         self.fund(assets[order], wanted[order])
 
     def _extra(self, assets: np.ndarray, choices: np.ndarray) -> np.ndarray:
@@ -158,7 +158,7 @@ def alternatives(dynamics: Dynamics, assets: np.ndarray, states: np.ndarray) -> 
     return np.repeat(assets, counts), np.arange(counts.sum()) + offsets
 
 
-def _ratio(gain: np.ndarray, money: np.ndarray) -> np.ndarray:
+def gain_ratio(gain: np.ndarray, money: np.ndarray) -> np.ndarray:
     """What costs nothing comes first."""
     return np.divide(gain, money, out=np.full(len(gain), np.inf), where=money > 0)
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpmaint.errors import InfeasibleError, listing
+from lpmaint.errors import InfeasibleError, SolverError, listing
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet, SideConstraints
 from lpmaint.fleet.tables import clean_flows
-from lpmaint.lp.periods.engine import Optimum, can_be_met, optimise
+from lpmaint.lp.periods.engine import Optimum, can_be_met, methods, optimise, solve_with
 from lpmaint.lp.periods.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED
 from lpmaint.support.progress import stage
@@ -19,6 +19,9 @@ from lpmaint.support.progress import stage
 FEWEST_DIGITS, MOST_DIGITS = 3, 5  # of a quoted budget; money is never printed with fewer than its whole part or three
 MARGIN = 1e-8  # what is quoted lies this far above the least, clear of the certificate's tolerance
 SAME = 1e-12  # unless the least is that round figure, to within rounding
+# The nearest plan misses a target rather than a cap on work, and that rather than the budget.
+CAP_WEIGHT, BUDGET_WEIGHT = 1e2, 1e4
+ROOM = 1e-7  # of an eased row's size: left over, so that the row is not only just met
 
 
 def best_plan(fleet: CompiledFleet, solver: str = "auto") -> Optimum:
@@ -28,6 +31,28 @@ def best_plan(fleet: CompiledFleet, solver: str = "auto") -> Optimum:
     if found is None:
         raise InfeasibleError(explain_conflict(fleet))
     return found
+
+
+def nearest_plan(fleet: CompiledFleet, solver: str = "auto") -> Optimum:
+    """The optimum, or if there is none the best of the plans whose misses of the limits add up to least.
+
+    A share's miss counts in percentage points, and any other as a share of its limit. The result's `problem` has the
+    limits that it does keep.
+    """
+    check_today(fleet)
+    problem, rows = fleet.problem, fleet.side_constraints
+    if found := optimise(problem, solver):
+        return found
+    is_share = np.array([False, *(target.is_share for target in fleet.targets)])[rows.tally]
+    weights = np.select([rows.is_budget, rows.is_cap, is_share], [BUDGET_WEIGHT, CAP_WEIGHT, problem.row_scales], 1)
+    with stage("finding the plan that comes nearest"):
+        bare = problem.costless()
+        used = problem.used(solve_with(methods(bare)[0](bare, weights), bare).answer.flows)
+        missed = used - problem.limits > CERTIFIED * problem.row_scales
+        limits = np.where(missed, used + ROOM * np.maximum(np.abs(used), problem.row_scales), problem.limits)
+        if found := optimise(replace(problem, limits=limits), solver):
+            return found
+    raise SolverError(f"{explain_conflict(fleet)}; the plan that comes nearest could not be certified")
 
 
 def check_today(fleet: CompiledFleet) -> None:
@@ -107,6 +132,14 @@ def _first_failure(fleet: CompiledFleet) -> str:
         f"{fleet.when(rows.period[row] + target.lead)}, when the best that can be reached is "
         f"{target.figure(target.bound + target.sense * excess)}{remedy}"
     )
+
+
+def best_reachable(fleet: CompiledFleet, number: int, period: int) -> float:
+    """The best value that the budget allows the target with this number in one period, if it is out of reach."""
+    target, rows = fleet.targets[number], fleet.side_constraints
+    its_row = (rows.tally == number + 1) & (rows.period == period - target.lead)
+    found = optimise(fleet.problem.costless(its_row.astype(float)).only(its_row | rows.is_budget))
+    return np.nan if found is None else target.bound + target.sense * found.objective
 
 
 def _least_excess(problem: Problem) -> float:

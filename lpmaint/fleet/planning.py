@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,18 +12,22 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.errors import Caution, InfeasibleError, counted, pass_on
-from lpmaint.fleet import feasibility, tables
+from lpmaint.fleet import feasibility, sentences, tables
+from lpmaint.fleet.ending import end_effect
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet, as_fleet
-from lpmaint.fleet.inputs.targets import Target
+from lpmaint.fleet.inputs.scores import SCORE
 from lpmaint.fleet.results import (
     AS_WHOLE,
     FleetResult,
     compiled_fleet,
+    free_to_neglect,
     input_notes,
     least_budget_sentence,
+    no_operating_cost,
     shown,
     shown_by_band,
+    unpriced_condition,
 )
 from lpmaint.fleet.work_list import WorkList, shortfall, work_list
 from lpmaint.lp.certificate import Certificate
@@ -35,13 +39,10 @@ from lpmaint.lp.periods.methods import Direct
 from lpmaint.modelling.base import compiled as compiled_model
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
-from lpmaint.text.document import Block, Sentence
-from lpmaint.text.words import LEAST_SHARE, percent
+from lpmaint.text.document import Block, Formats, Sentence
+from lpmaint.text.words import LEAST_SHARE, capital, figure, in_full, percent
 
 MONEY_DIGITS = 12  # a sum of jobs' costs is rounded to so many, so that three at 0.1 do not exceed a budget of 0.3
-UNITS_OF_MONEY = {"$": "dollar", "USD": "dollar", "€": "euro", "EUR": "euro", "£": "pound", "GBP": "pound"}
-NEGLIGIBLE_PRICE = 5e-7  # of a unit of money
-POINT = 0.01  # a share's price is quoted for one percentage point
 MOST_ROWS, MOST_JOBS, MOST_UNFUNDED = 40, 10, 15  # that are shown
 
 
@@ -71,7 +72,6 @@ def plan(
         if outside or solver.lower() == Direct.name:
             check_fits_in_one_piece(compiled.problem)
         least, raised, notes = None, False, []
-        warnings = [caution for kind in compiled.catalogue.types for caution in compiled_model(kind.model).warnings]
         if least_budget:
             least = _least_budget(compiled)
             if raised := not can_be_met(compiled.problem):
@@ -83,34 +83,48 @@ def plan(
             raise
         if raised and optimum.answer.prices[compiled.side_constraints.is_budget].any():
             notes.append(
-                "So near the least budget, prices may be steep and hold only for very small changes; `sweep` shows "
-                "larger ones."
+                "So near the least budget, what more money is worth may be steep, and hold only for very small sums."
             )
         if outside:
             optimum = confirmed_by(solver, outside, optimum)
-        listed = work_list(compiled, compiled.register, optimum) if compiled.register else None
-        cautions = _doubts(compiled, listed)
-        if listed and not listed.then.certificate.holds:
-            cautions.append(Caution(shortfall(listed), "work-list-falls-short"))
-        pass_on(cautions)
-        notes += map(str, cautions)
-        if unaffordable := feasibility.unaffordable_jobs(compiled, optimum):
-            notes.append(unaffordable)
-    notes += [*input_notes(compiled), *(listed.notes() if listed else ())]
-    return Plan(given, compiled, optimum, listed, tuple(notes), least, raised, (*warnings, *cautions))
+        if compiled.maximises and (ending := end_effect(compiled, optimum)):
+            notes.append(ending)
+        return replace(plan_from(given, compiled, optimum, notes), least_budget=least, _budget_raised=raised)
+
+
+def plan_from(given: Fleet, fleet: CompiledFleet, optimum: Optimum, notes: Sequence[str] = ()) -> Plan:
+    """An optimum with its work list and all that there is to say of them. A note that is a Caution is warned of."""
+    listed = work_list(fleet, fleet.register, optimum) if fleet.register else None
+    said = [*notes, *_doubts(fleet, listed)]
+    if listed and not listed.then.certificate.holds and not _is_eased(fleet, optimum):
+        said.append(Caution(shortfall(listed), "work-list-falls-short"))
+    cautions = [text for text in said if isinstance(text, Caution)]
+    pass_on(cautions)
+    if unaffordable := feasibility.unaffordable_jobs(fleet, optimum):
+        said.append(unaffordable)
+    said += [*input_notes(fleet), *(listed.notes() if listed else ())]
+    of_models = [caution for kind in fleet.catalogue.types for caution in compiled_model(kind.model).warnings]
+    return Plan(given, fleet, optimum, listed, tuple(map(str, said)), warnings=(*of_models, *cautions))
+
+
+def _is_eased(fleet: CompiledFleet, optimum: Optimum) -> bool:
+    """Whether it is only the nearest plan, which misses some limit."""
+    return not np.array_equal(optimum.problem.limits, fleet.problem.limits)
 
 
 def _doubts(fleet: CompiledFleet, listed: WorkList | None = None) -> list[Caution]:
-    """The warning of scores that may mean "not rated", with their part in the work list if there is one."""
-    register = fleet.register
-    if not register or not register.doubt:
-        return []
-    text = register.doubt
-    if listed:
-        spend = listed.costs
-        part, whole = fleet.money(spend[register.doubted].sum()), fleet.money(spend.sum())
-        text += f". Those assets make up {part} of the work list's {whole}"
-    return [Caution(text, "possible-missing-code")]
+    """Types that no job can pay for; and ratings that may mean "not rated", with their part in any work list."""
+    found, register = [], fleet.register
+    if isinstance(unpriced := unpriced_condition(fleet), Caution):
+        found.append(unpriced)
+    if register and register.doubt:
+        text = register.doubt
+        if listed:
+            spend = listed.costs
+            part, whole = fleet.money(spend[register.doubted].sum()), fleet.money(spend.sum())
+            text += f". Those assets make up {part} of the work list's {whole}"
+        found.append(Caution(text, "possible-missing-code"))
+    return found
 
 
 def fleet_of(given: Fleet | Plan | str | os.PathLike[str], changes: dict[str, Any]) -> CompiledFleet:
@@ -152,8 +166,8 @@ class Plan(FleetResult):
 
     @property
     def objective(self) -> float:
-        """The LP's optimum. It meets budgets on average, so no real programme can do better."""
-        return self._optimum.objective
+        """The LP's optimum: a cost or a mean score. It meets budgets on average, so no real programme does better."""
+        return self._compiled.sign * self._optimum.objective
 
     @property
     def certificate(self) -> Certificate:
@@ -163,7 +177,7 @@ class Plan(FleetResult):
     @cached_property
     def backlog(self) -> float:
         """The first period's spend with no budget and no targets."""
-        problem = self._optimum.problem
+        problem = self._optimum.problem.perturbed()
         free = problem.only(np.zeros(len(problem.limits), bool))
         flows = forward(free, best_policy(free, backward(free, np.zeros(0))))
         return float(flows[0] @ self._compiled.catalogue.spend)
@@ -173,6 +187,7 @@ class Plan(FleetResult):
         """For each period: spend, budget, shadow_price (d objective / d budget), operating_cost, each target's value.
 
         A last row gives the targets' values at the end. With carry-over, `carried_over` is what earlier periods left.
+        Where the condition is maximised, `score` is the fleet's mean score as each period starts, and at the end.
         """
         return tables.forecast(self._compiled, self._optimum)
 
@@ -200,8 +215,9 @@ class Plan(FleetResult):
     def work(self) -> pd.DataFrame | None:
         """The assets to treat in the first period, ranked by `delay_cost`. None without a register.
 
-        That is what a period's delay would add to the objective, if the money were not put to other use. The
-        register's own columns come last.
+        That is what a period's delay would add to the objective, if the money were not put to other use. Where the
+        condition is maximised, `score_gain` stands in its place: what that delay would take from the mean score.
+        The register's own columns come last.
         """
         return self._work_list.register.with_columns(self._work_list.funded()) if self._work_list else None
 
@@ -228,8 +244,10 @@ class Plan(FleetResult):
     @property
     def work_objective(self) -> float | None:
         """The objective with the work list as the first period. None if a later limit is then out of reach."""
-        listed = self._work_list
-        return listed.then.objective if listed and listed.then.certificate.holds else None
+        fleet, listed = self._compiled, self._work_list
+        if not listed or not listed.then.certificate.holds:
+            return None
+        return fleet.sign * float(np.vdot(fleet.problem.costs, listed.then.answer.flows))
 
     def _tables(self, with_policy: bool = True) -> dict[str, pd.DataFrame]:
         lists = {"work": self._work_list.funded(), "unfunded": self._work_list.unfunded()} if self._work_list else {}
@@ -251,45 +269,93 @@ class Plan(FleetResult):
 
     @property
     def summary(self) -> dict[str, str]:
-        """The plan in sentences, by subject: least_budget, cost, bound, budget, targets, backlog, work.
+        """The plan in sentences, by subject. A subject on which there is nothing to say is left out.
 
-        A subject on which there is nothing to say is left out.
+        They are least_budget, targets, score, condition, spend, work, backlog, budget, easing, cost and bound.
         """
-        fleet, found = self._compiled, {}
+        fleet, optimum, found = self._compiled, self._optimum, {}
         if self.least_budget is not None:
             found["least_budget"] = least_budget_sentence(fleet, self.least_budget)
             if self._budget_raised:
                 found["least_budget"] += " The fleet's own budget is too small, so this plan has that one in its place."
-        found["cost"] = _cost_sentence(fleet, self.objective)
+        for number, (subject, outcome) in enumerate(self._outcomes()):
+            text = f"{capital(outcome)}." if number else sentences.with_budget(fleet, outcome)
+            found[subject] = f"{found[subject]} {text}" if subject in found else text
+        found["spend"] = sentences.spend_sentence(fleet, optimum)
+        if self._work_list:
+            found["work"] = self._work_sentence(self._work_list)
+        found["backlog"] = self._backlog_sentence()
+        if not self._is_nearest:  # whose prices are those of limits that it only just keeps
+            found["budget"] = sentences.budget_sentence(fleet, optimum)
+            if fleet.targets:
+                found["easing"] = " ".join(sentences.easing_sentence(fleet, x, self.targets) for x in fleet.targets)
+        if not fleet.maximises:
+            found["cost"] = sentences.cost_sentence(fleet, optimum)
         if len(fleet.side_constraints.limits):
             found["bound"] = (
-                "This is a bound: the plan meets its limits on average and may split an asset, so no real programme "
-                "that keeps to them does better."
+                f"The {'mean score' if fleet.maximises else 'whole cost'} is a bound: the plan meets its limits on "
+                "average and may split an asset, so no real programme that keeps to them does better."
             )
-        found["budget"] = _budget_sentence(fleet, tables.budget_prices(self._optimum))
-        if fleet.targets:
-            prices = self.targets
-            found["targets"] = " ".join(_target_sentence(fleet, target, prices) for target in fleet.targets)
-        meaning = f"what {fleet.when(0)} would spend with no budget and no targets"
-        found["backlog"] = f"The backlog is {fleet.money(self.backlog)}: {meaning}."
-        if self._work_list:
-            jobs, spend = int(fleet.catalogue.is_work[self._work_list.chosen].sum()), fleet.money(self.work_cost or 0)
-            found["work"] = f"The work list for {fleet.when(0)} has {counted(jobs, 'job')}, for {spend}."
-            if self.work_objective is not None and self.objective:
-                gap = (self.work_objective - self.objective) / abs(self.objective)
-                if jobs or gap >= LEAST_SHARE:
-                    found["work"] += f" Keeping to whole assets in it adds {percent(gap)} to the plan's cost."
         return found
+
+    @property
+    def _is_nearest(self) -> bool:
+        return _is_eased(self._compiled, self._optimum)
+
+    def _outcomes(self) -> list[tuple[str, str]]:
+        """Clauses with their subjects. The targets lead if one of them is on a share, and else the whole fleet."""
+        fleet, flows = self._compiled, self._optimum.answer.flows
+        paths, shares_first = tables.target_values(fleet, flows), sorted(fleet.targets, key=lambda x: not x.is_share)
+        targets = [("targets", sentences.target_outcome(fleet, target, paths[target.name])) for target in shares_first]
+        whole = [("condition", sentences.condition_outcome(fleet, tables.band_shares(fleet, self.conditions)))]
+        if fleet.maximises:
+            whole.insert(
+                0, (SCORE, sentences.score_outcome(fleet, self.objective, tables.mean_scores(fleet, flows)[-1]))
+            )
+        return targets + whole if targets and shares_first[0].is_share else whole + targets
+
+    def _work_sentence(self, listed: WorkList) -> str:
+        fleet, jobs = self._compiled, int(self._compiled.catalogue.is_work[listed.chosen].sum())
+        text = f"The work list for {fleet.when(0)} has {counted(jobs, 'job')}, for {fleet.money(self.work_cost or 0)}."
+        loss = 0 if self.work_objective is None else fleet.sign * (self.work_objective - self.objective)
+        if not self.objective or loss < LEAST_SHARE * abs(self.objective):
+            return text
+        if fleet.maximises:
+            return f"{text} Keeping to whole assets in it takes {fleet.difference(loss)} from the mean score."
+        return f"{text} Keeping to whole assets in it adds {percent(loss / abs(self.objective))} to the whole cost."
+
+    @property
+    def _has_backlog(self) -> bool:
+        """Whether there is one to state. Where poor condition has no price, a small one would read as good news."""
+        return self.backlog > 0 and not free_to_neglect(self._compiled)
+
+    def _backlog_sentence(self) -> str:
+        fleet, first = self._compiled, self._compiled.when(0)
+        worthwhile = "raise the score" if fleet.maximises else "pay"
+        if not self._has_backlog:
+            if free_to_neglect(fleet) or (no_operating_cost(fleet) and not fleet.maximises):
+                return "No backlog can be stated, since poor condition is given no cost."
+            return f"With no budget and no targets, no spending in {first} would {worthwhile}."
+        return (
+            f"The backlog is {fleet.rough(self.backlog)}: all the work in {first}, funded or not, that is forced or "
+            f"would {worthwhile} if money were never short."
+        )
 
     def _blocks(self, details: bool = False, most_jobs: int = MOST_JOBS) -> Iterator[Block]:
         """With `details`, every period is shown."""
-        fleet = self._compiled
+        fleet, forecast = self._compiled, self.forecast
         yield from self._opening()
-        formats = self._share_targets | {"shadow_price": "{:z,.4f}".format}
-        yield from shown(self.forecast, "By period", None if details else MOST_ROWS, formats)
+        formats: Formats = {"shadow_price": "{:z,.4f}".format}
+        meaning = "the change in cost per unit more"
+        if fleet.maximises:
+            forecast["shadow_price"] *= sentences.quoted_sum(fleet)
+            formats[SCORE] = lambda score: figure(score, 4)
+            meaning = f"the points of mean score for each {fleet.money(sentences.quoted_sum(fleet))} more"
+        if no_operating_cost(fleet):
+            forecast = forecast.drop(columns="operating_cost")
+        yield from shown(forecast, "By period", None if details else MOST_ROWS, formats | self._share_targets)
         if fleet.budget is not None:
-            meaning = "the change in cost per unit more of that period's budget, for small changes"
-            yield Sentence(f"A shadow price is {meaning}.", "aside")
+            yield Sentence(f"A shadow price is {meaning} of that period's budget, for small changes.", "aside")
         periods = fleet.labels if details else [fleet.labels[0], fleet.labels[fleet.periods // 2], fleet.labels[-1]]
         conditions, actions = self.conditions, self.actions.query("spend != 0")
         yield from shown_by_band(fleet, conditions[conditions.period.isin(periods)], "period", "Condition")
@@ -301,6 +367,8 @@ class Plan(FleetResult):
         else:
             first = actions[actions.period == fleet.labels[0]].drop(columns="period")
             yield from shown(first, f"Jobs in {fleet.when(0)}", max(most_jobs, MOST_ROWS))
+        objective = figure(self.objective) if fleet.maximises else fleet.money(self.objective)
+        yield Sentence(objective, label="Mean score" if fleet.maximises else "Whole cost")
         yield Sentence(str(self.certificate), label="Certificate")
 
 
@@ -312,43 +380,15 @@ def _work_blocks(listed: WorkList, most_jobs: int) -> Iterator[Block]:
         totals = totals.sort_values("cost", ascending=False)
         yield from shown(totals, f"Jobs in {fleet.when(0)}", MOST_ROWS, {"assets": AS_WHOLE})
     planned = work.reason == "planned"
-    ranking = f", by what a delay of {fleet.units.period} would cost" if planned.any() else ""
-    yield from shown(work.drop(columns="reason") if planned.all() else work, f"Work list{ranking}", most_jobs)
-    title = f"Worthwhile but unfunded: {counted(len(unfunded), 'job')}"
-    yield from shown(unfunded, title, min(most_jobs // 2, MOST_UNFUNDED))
-
-
-def _cost_sentence(fleet: CompiledFleet, objective: float) -> str:
-    parts = "operating and maintenance cost"
-    if fleet.end_value:
-        parts += ", with what the fleet's final condition will cost after that"
-    discounted = "not discounted" if fleet.discount == 1 else f"discounted to {fleet.when(0)}"
-    return f"The best plan for {fleet.units.age(fleet.periods)} costs {fleet.money(objective)}: {parts}, {discounted}."
-
-
-def _budget_sentence(fleet: CompiledFleet, prices: np.ndarray) -> str:
-    """What the first period's budget is worth, and where more money would do most if that is another period."""
-    if fleet.budget is None:
-        return "There is no budget, so every job that pays is done."
-    savings, currency = -prices, fleet.units.currency
-    name = UNITS_OF_MONEY.get(currency) if currency else "unit of money"
-    one_more = f"One more {name}" if name else f"Another {fleet.money(1)}"
-    if savings.max() < NEGLIGIBLE_PRICE:
-        return "This budget is enough: more money would save nothing in any period."
-    first = fleet.money(savings[0]) if savings[0] >= NEGLIGIBLE_PRICE else "nothing"
-    sentence = f"{one_more} in {fleet.when(0)} saves {first}"
-    if savings[0] >= NEGLIGIBLE_PRICE:
-        sentence += ", after paying for itself"
-    best = int(savings.argmax())
-    if savings[best] > savings[0] and fleet.money(savings[best]) != first:
-        sentence += f"; it does most in {fleet.when(best)}, where it saves {fleet.money(savings[best])}"
-    return f"{sentence}."
-
-
-def _target_sentence(fleet: CompiledFleet, target: Target, prices: pd.DataFrame) -> str:
-    step, unit = (POINT, "percentage point") if target.is_share else (1, "unit")
-    saving = step * float(prices.shadow_price[prices.target == target.name].abs().sum())
-    met = f"The target {target} is met on average from {fleet.when(target.periods[0])}"
-    if saving < NEGLIGIBLE_PRICE:
-        return f"{met}, at no extra cost."
-    return f"{met}; easing it saves at the rate of {fleet.money(saving)} a {unit}."
+    order = "what a delay of {} would " + ("take from the mean score" if fleet.maximises else "cost")
+    title = f"Work list, by {order.format(fleet.units.period)}" if planned.any() else "Work list"
+    formats: Formats = {"score_gain": lambda gain: in_full(round(gain, 12), 2)}
+    yield from shown(work.drop(columns="reason") if planned.all() else work, title, most_jobs, formats)
+    title = "Next in line, by score for the money: " if fleet.maximises else "Next in line: "
+    yield from shown(unfunded, title + counted(len(unfunded), "job"), min(most_jobs // 2, MOST_UNFUNDED), formats)
+    if len(unfunded):
+        yield Sentence(
+            f"These are what more money in {fleet.when(0)} would buy, with later budgets as they are. They do not add "
+            "up to the backlog, which supposes that money is never short.",
+            "aside",
+        )

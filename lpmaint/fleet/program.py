@@ -26,10 +26,15 @@ HEADER = (
     "x_<period>_<type>_<state>_<action> is the size that is given that action in that state.",
     "The last period's costs include any end value. The row of a target with at_least is negated.",
 )
+HEADER_FOR_CONDITION = (
+    "lpmaint: the LP of a fleet. It minimises the negated mean score, so the plan's score is the optimum times -1.",
+    HEADER[1],
+    "Of its optimal plans, lpmaint gives the cheapest. The row of a target with at_least is negated.",
+)
 
 
 def formulate(fleet: Fleet | Plan | str | os.PathLike[str], /, **changes: Any) -> FleetProgram:
-    """The fleet's whole LP, unscaled. Its optimum is the objective that `plan` reports.
+    """The fleet's whole LP, unscaled. Its optimum is the objective that `plan` reports, negated if that is a score.
 
     Args:
         fleet: A fleet, the path of its file, or a plan for it.
@@ -57,7 +62,7 @@ class FleetProgram(NamedProgram):
         return table.assign(cost=self._matrix.cost, spend=np.tile(fleet.catalogue.spend, fleet.periods))
 
     def _header(self) -> Sequence[str]:
-        return HEADER
+        return HEADER_FOR_CONDITION if self._fleet.maximises else HEADER
 
     def _matching(self, labels: Mapping[str, object]) -> np.ndarray:
         table = self.variables

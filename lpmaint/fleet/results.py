@@ -1,4 +1,4 @@
-"""What a plan, a sweep and a simulation share: how they open, how their tables are shown, and how they are written."""
+"""What a fleet's results share: how they open, how their tables are shown, and how they are written."""
 
 from __future__ import annotations
 
@@ -6,19 +6,22 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from lpmaint.errors import counted, listing
+from lpmaint.errors import Caution, counted, listing
 from lpmaint.fleet.feasibility import rounded_up
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.inputs.old_ratings import OR_WORSE
 from lpmaint.fleet.tables import band_shares
+from lpmaint.lp.tolerances import TIED
 from lpmaint.tables.writer import write_table, write_tables
 from lpmaint.text.document import Formats, Listing, Sentence
 from lpmaint.text.html import Shown
 
 WORK_LISTS = ("work", "unfunded")  # the tables that are written with the register's own columns
+POINTER = 'To plan for the best condition, give the fleet maximise = "condition", and each type its scores.'
 WHOLE_FROM = 1000  # a column of amounts that reach this is shown without decimals
 SHARES = ("share", "gap", "gap_low", "gap_high", "overspend_chance", "miss_chance", "miss_low", "miss_high")
 AS_SHARE, AS_WHOLE = "{:z.1%}".format, "{:z,.0f}".format  # a column reads best with the same decimals in every row
@@ -41,7 +44,8 @@ class FleetResult(Shown):
 
         Args:
             path: A workbook (.xlsx) gets the sentences, and a sheet for each table that has rows. A CSV file gets the
-                main table: a plan's `work` or else its `forecast`, a sweep's `points`, or a simulation's `rules`.
+                main table: a plan's `work` or else its `forecast`, a sweep's `points`, a simulation's `rules`, or
+                a what-if's `jobs`.
         """
         own, register = self._tables(), self._compiled.register
         main = next(iter(own))
@@ -103,6 +107,27 @@ def least_budget_sentence(fleet: CompiledFleet, amount: float) -> str:
     return f"The least budget that {needs}, on average, is {fleet.money(rounded_up(amount))} {fleet.each_period}."
 
 
+def no_operating_cost(fleet: CompiledFleet) -> bool:
+    return bool(np.allclose(fleet.catalogue.cost, fleet.catalogue.spend, rtol=TIED, atol=0))
+
+
+def free_to_neglect(fleet: CompiledFleet) -> list[str]:
+    """In a plan for the least cost, the types that cost nothing in any condition if they are left alone."""
+    return [] if fleet.maximises else [kind.name for kind in fleet.catalogue.types if not kind.cost[kind.idle].any()]
+
+
+def unpriced_condition(fleet: CompiledFleet) -> str:
+    """What to say if poor condition has no cost. It is a Caution if no target makes up for that."""
+    if names := listing(free_to_neglect(fleet)):
+        if fleet.targets:
+            return f"Poor condition costs nothing for {names}, so only the targets call for work on it. {POINTER}"
+        text = f"Poor condition costs nothing for {names}, so the plan lets it worsen. {POINTER}"
+        return Caution(text, "condition-costs-nothing")
+    if no_operating_cost(fleet) and not fleet.maximises:
+        return f"No type has an operating cost, so poor condition counts only by the work that it forces. {POINTER}"
+    return ""
+
+
 def input_notes(fleet: CompiledFleet) -> list[str]:
     """What a reader should know of how the fleet was read."""
     found = []
@@ -110,10 +135,10 @@ def input_notes(fleet: CompiledFleet) -> list[str]:
         left_out = listing(
             f'{counted(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()
         )
-        found.append(f"Left out, as the register's leave_out asks: {left_out}.")
+        found.append(f"Left out, as the fleet's file asks: {left_out}.")
     if fleet.register and (not_rated := fleet.register.not_rated):
         first = listing((name for name, _, _ in not_rated), 5)
-        found.append(f"Left out as not rated, by the register's missing: {counted(len(not_rated), 'asset')} ({first}).")
+        found.append(f"Left out as not rated: {counted(len(not_rated), 'asset')} ({first}).")
     if fleet.register:
         found += fleet.register.notes
     found += [kind.life.note(kind.name) for kind in fleet.catalogue.types if kind.life]
@@ -130,6 +155,10 @@ def input_notes(fleet: CompiledFleet) -> list[str]:
     if fleet.budget is not None and (earning := fleet.catalogue.spend < 0).any():
         jobs = listing(dict.fromkeys(fleet.catalogue.actions[earning]))
         found.append(f"The cost of {jobs} is negative, so the plan counts it as income that pays for other work.")
+    if fleet.maximises:
+        return found
+    if (note := unpriced_condition(fleet)) and not isinstance(note, Caution):
+        found.append(note)
     if not fleet.end_value:
         found.append("Nothing is charged for the fleet's final condition, so the plan lets it run down toward the end.")
     elif fleet.discount == 1:

@@ -1,4 +1,4 @@
-"""`sweep`: a fleet's cost and condition against its budget, or against a target's bound."""
+"""`sweep`: a fleet's cost or score, and its condition, against its budget, or against a target's bound."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.planning import Plan, fleet_of
 from lpmaint.fleet.results import FleetResult, least_budget_sentence, shown, shown_by_band
+from lpmaint.fleet.sentences import effect
 from lpmaint.lp.periods.engine import optimise, priced_for_more
-from lpmaint.lp.tolerances import NEGLIGIBLE
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
 from lpmaint.text.document import Block, Sentence
@@ -58,11 +58,7 @@ class FleetSweep(FleetResult):
             else:
                 bound = next(target for target in fleet.targets if target.name == self.name).figure
                 change = f'the bound on "{self.name}" from {bound(first.value)} to {bound(last.value)}'
-            saving = first.objective - last.objective
-            effect = f"{'saves' if saving > 0 else 'costs'} {fleet.money(abs(saving))} in all"
-            if abs(saving) <= NEGLIGIBLE * abs(first.objective):
-                effect = "does not change the cost"
-            found["range"] = f"Raising {change} {effect}."
+            found["range"] = f"Raising {change} {effect(fleet, first.objective, last.objective)}."
         if self.least_budget:
             found["least_budget"] = least_budget_sentence(fleet, self.least_budget)
         failed = self.points[~self.points.meets_targets]
@@ -84,9 +80,10 @@ class FleetSweep(FleetResult):
         yield from self._opening()
         name = BUDGET if self.name == BUDGET else "bound"
         points = self.points.drop(columns="meets_targets") if self.points.meets_targets.all() else self.points
-        table = points.rename(columns={"value": name, "objective": "cost", "spend": "mean spend"})
+        objective = "mean score" if self._compiled.maximises else "cost"
+        table = points.rename(columns={"value": name, "objective": objective, "spend": "mean spend"})
         yield from shown(table, "", formats=self._share_targets | {"slope": lambda slope: figure(slope, 4)})
-        meaning = f"the change in cost for each unit more of the {name}, in every period at once"
+        meaning = f"the change in {objective} for each unit more of the {name}, in every period at once"
         yield Sentence(f"The slope is {meaning}.", "aside")
         at_end = self.conditions.rename(columns={"value": name})
         yield from shown_by_band(self._compiled, at_end, name, "Condition at the end")
@@ -167,9 +164,9 @@ def _point(fleet: CompiledFleet, name: str) -> tuple[dict[str, Any], list[dict[s
         return row, []
     found = priced_for_more(found)
     flows = found.answer.flows
-    row |= {"objective": found.objective, "spend": (flows @ fleet.catalogue.spend).mean()}
+    row |= {"objective": fleet.sign * found.objective, "spend": (flows @ fleet.catalogue.spend).mean()}
     if name == BUDGET:
-        row["slope"] = tables.budget_prices(found).sum()
+        row["slope"] = tables.budget_prices(fleet, found).sum()
     elif row["meets_targets"]:
         prices = tables.targets(fleet, found)
         row["slope"] = prices.shadow_price[prices.target == name].sum()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
+from lpmaint.fleet.inputs.scores import SCORE
 from lpmaint.lp.periods.engine import TRACE, Optimum
 from lpmaint.lp.tolerances import CERTIFIED
 
@@ -30,9 +31,14 @@ def target_values(fleet: CompiledFleet, flows: np.ndarray) -> dict[str, np.ndarr
     }
 
 
-def budget_prices(optimum: Optimum) -> np.ndarray:
+def mean_scores(fleet: CompiledFleet, flows: np.ndarray) -> np.ndarray:
+    """At the start of each period, and at the end."""
+    return found_sizes(fleet, flows) @ fleet.score_weights
+
+
+def budget_prices(fleet: CompiledFleet, optimum: Optimum) -> np.ndarray:
     """d objective / d budget. With carry-over a period's budget loosens every later row too, as its spend uses them."""
-    return 0.0 - optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND_TALLY]
+    return 0.0 - fleet.sign * optimum.problem.tally_prices(optimum.answer.prices)[:, SPEND_TALLY]
 
 
 def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
@@ -40,10 +46,12 @@ def forecast(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
     by_period = {
         "spend": flows @ catalogue.spend,
         "budget": blank if fleet.budget is None else fleet.budget,
-        "shadow_price": blank if fleet.budget is None else budget_prices(optimum),
+        "shadow_price": blank if fleet.budget is None else budget_prices(fleet, optimum),
         "operating_cost": flows @ (catalogue.cost - catalogue.spend),
     }
     columns = {name: np.append(column, np.nan) for name, column in by_period.items()}
+    if fleet.maximises:
+        columns[SCORE] = mean_scores(fleet, flows)
     table = pd.DataFrame({"period": fleet.labels, **columns, **target_values(fleet, flows)})
     if fleet.carry_over and fleet.budget is not None:
         unspent = np.cumsum(fleet.budget - by_period["spend"])
@@ -57,7 +65,7 @@ def targets(fleet: CompiledFleet, optimum: Optimum) -> pd.DataFrame:
     for tally, target in enumerate(fleet.targets, 1):
         its_rows = rows.tally == tally
         prices = np.zeros(fleet.periods + 1)
-        prices[rows.period[its_rows] + target.lead] -= target.sense * optimum.answer.prices[its_rows]
+        prices[rows.period[its_rows] + target.lead] -= fleet.sign * target.sense * optimum.answer.prices[its_rows]
         sense = "at most" if target.sense > 0 else "at least"
         entries += [
             (target.name, fleet.labels[period], sense, target.bound, values[target.name][period], prices[period])

@@ -14,7 +14,16 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.errors import SolverError, TimeLimitError
-from lpmaint.fleet.allocation import REAL_GAIN, ROUNDING, Allocation, Knapsack, Relaxation, alternatives, uncapped_value
+from lpmaint.fleet.allocation import (
+    REAL_GAIN,
+    ROUNDING,
+    Allocation,
+    Knapsack,
+    Relaxation,
+    alternatives,
+    gain_ratio,
+    uncapped_value,
+)
 from lpmaint.fleet.feasibility import extra_budget, rounded_up
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.fleet.inputs.inventory import Register
@@ -81,23 +90,39 @@ class WorkList:
         gain = np.where(chosen == idle, np.nan, self.value[idle] - self.value[chosen])
         table = self._jobs(assets, chosen, self.spend[chosen], gain).assign(reason=reason)
         order = np.lexsort((-table.delay_cost.fillna(np.inf).to_numpy(), reason == "planned"))
-        return _ranked(table.take(order))
+        return self._ranked(table.take(order))
 
     def unfunded(self) -> pd.DataFrame:
         """Each asset's best job at later periods' prices, where there is no room for it and it gets less `instead`."""
         catalogue, register, value, chosen = self.fleet.catalogue, self.register, self.value, self.taken
-        best = register.options.dynamics.cheapest(value)[register.options.position]
-        gain, extra, job = (
-            value[chosen] - value[best],
-            self.spend[best] - self.spend[chosen],
-            register.options.named[best],
-        )
+        options = register.options
+        best = self._best_buys() if self.fleet.maximises else options.dynamics.cheapest(value)[options.position]
+        gain, extra, job = value[chosen] - value[best], self.spend[best] - self.spend[chosen], options.named[best]
         worthwhile = (gain > REAL_GAIN * np.abs(value[chosen])) & catalogue.is_work[job] & (extra >= 0)
         worthwhile &= job != self.chosen
         assets = np.flatnonzero(worthwhile & (register.promised < 0) & (register.sizes > 0))
         table = self._jobs(assets, best[assets], extra[assets], gain[assets])
         table = table.rename(columns={"cost": "extra_cost"}).assign(instead=catalogue.jobs[self.chosen[assets]])
-        return _ranked(table.sort_values("delay_cost", ascending=False, kind="stable"))
+        merit = gain_ratio(gain, extra) if self.fleet.maximises else gain * register.sizes
+        return self._ranked(table.take(np.argsort(-merit[assets], kind="stable")))
+
+    def _best_buys(self) -> np.ndarray:
+        """By asset, the step up that adds most score for its money, if there is one.
+
+        With money free and no price on a point, every asset's best job would be to rebuild it.
+        """
+        dynamics, spend = self.register.options.dynamics, self.spend
+        given, of_asset = np.unique(self.taken, return_inverse=True)
+        present, other = alternatives(dynamics, given, dynamics.owner[given])
+        gain, extra = self.value[present] - self.value[other], spend[other] - spend[present]
+        is_step = (gain > REAL_GAIN * np.abs(self.value[present])) & (extra >= 0)
+        order = np.lexsort((-np.where(is_step, gain_ratio(gain, extra), 0), present))
+        return other[order][np.searchsorted(present, given)][of_asset]
+
+    def _ranked(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = table.reset_index(drop=True)
+        table.insert(0, "rank", np.arange(1, len(table) + 1))
+        return table.rename(columns={"delay_cost": "score_gain"}) if self.fleet.maximises else table
 
     def _jobs(self, assets: np.ndarray, options: np.ndarray, cost: np.ndarray, gain: np.ndarray) -> pd.DataFrame:
         catalogue, register, sizes = self.fleet.catalogue, self.register, self.register.sizes[assets]
@@ -108,21 +133,16 @@ class WorkList:
         return table.assign(action=jobs, size=sizes, cost=cost * sizes, delay_cost=gain * sizes)
 
 
-def _ranked(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.reset_index(drop=True)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    return table
-
-
 def work_list(fleet: CompiledFleet, register: Register, optimum: Optimum) -> WorkList:
     problem, rows, caps = optimum.problem, fleet.side_constraints, fleet.side_constraints.caps(0)
     knapsack = Knapsack.of(problem, fleet.catalogue.idle, rows.tally[caps])
-    value = uncapped_value(problem, optimum.answer.prices, optimum.values, caps)
-    relaxation = Relaxation.of(problem, optimum.answer.flows, optimum.policy, value, knapsack)
+    guide = optimum.perturbed or optimum
+    value = uncapped_value(problem, guide.answer.prices, guide.values, caps)
+    relaxation = Relaxation.of(problem, guide.answer.flows, guide.policy, value, knapsack)
     with stage("choosing whole assets"):
         room = problem.limits[caps]
-        rounded = _rounded(register, knapsack, relaxation, optimum, room)
-        chosen, then = _BendersSearch(optimum, register.options, rounded, room).best()
+        rounded = _rounded(register, knapsack, relaxation, guide, room)
+        chosen, then = _BendersSearch(guide, register.options, rounded, room).best()
     money_is_free = uncapped_value(problem, optimum.answer.prices, optimum.values, caps | rows.is_budget)
     return WorkList(fleet, register, chosen, register.options.expected(money_is_free), then)
 

@@ -53,7 +53,10 @@ class Keys:
         """
         present = {name: axis for name, axis in axes.items() if axis}
         layouts = lists or [list(present)[: count + 1] for count in range(len(present))]
-        return Quantity(self._scope, key, getattr(self._model, key), present, layouts)
+        value = getattr(self._model, key)
+        if value is None and key == "operating_cost":  # as in a fleet that is planned for its condition
+            value = 0
+        return Quantity(self._scope, key, value, present, layouts)
 
     def start(self, column: str) -> float | None:
         """The key `start`, for a model whose state is a continuous `column`."""

@@ -217,7 +217,7 @@ class Buffer(WearModel):
     capacity: Number
     production_rate: Number
     demand_rate: Number
-    operating_cost: Value
+    operating_cost: Value | None = None
     operating_cost_when_full: Value
     preventive_cost: Value
     corrective_cost: Value

@@ -131,7 +131,7 @@ class Inspection(WearModel):
     _formulation: ClassVar[type[Formulation]] = InspectionFormulation
     _by_condition: ClassVar = {**WearModel._by_condition, "replacement_cost": 1}
 
-    operating_cost: Value
+    operating_cost: Value | None = None
     replacement_cost: Value
     inspection_cost: Number
     max_interval: Number

@@ -106,7 +106,7 @@ class PartialRepair(WearModel):
     _may_be_unbounded: ClassVar[str] = "conditions"
     _by_condition: ClassVar = {**WearModel._by_condition, "repair_cost": 2}
 
-    operating_cost: Value
+    operating_cost: Value | None = None
     repair_cost: Value
     bang_bang: StrictBool = False
     must_repair_worst: StrictBool = False

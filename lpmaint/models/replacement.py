@@ -184,7 +184,7 @@ class Replacement(WearModel):
     _by_condition: ClassVar = {**WearModel._by_condition, "replacement_cost": 1, "repair_cost": 2}
     _refused_keys: ClassVar = {key: FREE_INSPECTION.format(key) for key in INSPECTION_KEYS}
 
-    operating_cost: Value
+    operating_cost: Value | None = None
     replacement_cost: Value
     repair_cost: Value | None = None
     max_age: Number | None = None

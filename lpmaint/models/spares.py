@@ -172,7 +172,7 @@ class Spares(WearModel):
     spares: Number
     shops: Number
     repair_type: Value
-    operating_cost: Value
+    operating_cost: Value | None = None
     material_cost: Value
     labor_cost: Value
     repair_completion: Value

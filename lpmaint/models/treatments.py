@@ -206,7 +206,7 @@ class Treatments(WearModel):
     _worst_has_transitions: ClassVar[bool] = True
     _sections: ClassVar[tuple[str, ...]] = ("treatments",)
 
-    operating_cost: Value
+    operating_cost: Value | None = None
     treatments: Sections
     must_treat: Value = None
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from lpmaint.fleet.comparing import WhatIf
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.planning import Plan
 from lpmaint.fleet.results import compiled_fleet
@@ -21,13 +22,20 @@ MOST_BARS = 60
 SUFFIXES = {0: "", 3: "k", 6: "M", 9: "bn", 12: "tn"}
 
 
-def fleet_condition(result: Plan | FleetSweep, ax: Axes | None = None) -> Axes:
+def fleet_condition(result: Plan | FleetSweep | WhatIf, ax: Axes | None = None) -> Axes:
     """The share of the fleet in each condition.
 
     Args:
-        result: A plan, for the shares over time; or a sweep, for those at the end against its input.
+        result: A plan, for the shares over time; a sweep, for those at the end against its input; or a what-if, for
+            those after the changes, with dashed lines where they lay before.
         ax: The axes to draw on. By default a new figure is made.
     """
+    if isinstance(result, WhatIf):
+        ax = fleet_condition(result.after, ax)
+        ax.set_title("Condition after the change, and dashed before it", loc="left")
+        before = band_shares(compiled_fleet(result.before), result.before.conditions)
+        ax.plot(before.index, 1 - before.to_numpy().cumsum(axis=1)[:, :-1], "--", color=INK, linewidth=1)
+        return ax
     if isinstance(result, FleetSweep):
         fleet, by = compiled_fleet(result), "value"
         ax = axes(
@@ -91,7 +99,7 @@ def fleet_spend(plan: Plan, ax: Axes | None = None) -> Axes:
 
 
 def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
-    """The plan's cost against the budget, or against a target's bound.
+    """The plan's cost or mean score against the budget, or against a target's bound.
 
     Args:
         result: From `lpmaint.fleet.sweep`.
@@ -99,8 +107,9 @@ def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
     """
     expect(result, FleetSweep, "fleet.sweep")
     fleet, points = compiled_fleet(result), result.points
-    title = "Cost against budget" if result.name == BUDGET else f"Cost against the bound on {result.name}"
-    ax = axes(ax, title, _input_label(result), fleet.units.money_heading("cost of the plan"))
+    against = "budget" if result.name == BUDGET else f"the bound on {result.name}"
+    label = "mean score" if fleet.maximises else fleet.units.money_heading("whole cost of the plan")
+    ax = axes(ax, f"{'Score' if fleet.maximises else 'Cost'} against {against}", _input_label(result), label)
     met, missed = points[points.meets_targets], points[~points.meets_targets].dropna(subset="objective")
     if len(met):
         ax.plot(met.value, met.objective, "o-", color=BLUE, markersize=4, label="best plan")
@@ -120,20 +129,22 @@ def fleet_cost(result: FleetSweep, ax: Axes | None = None) -> Axes:
 
 
 def fleet_rules(result: FleetSimulation, ax: Axes | None = None) -> Axes:
-    """Each simulated rule's mean cost and the range of nine runs in ten, beside the LP's bound.
+    """Each simulated rule's mean cost or score, and the range of nine runs in ten, beside the LP's bound.
 
     Args:
         result: From `lpmaint.fleet.simulate`.
         ax: The axes to draw on. By default a new figure is made.
     """
     expect(result, FleetSimulation, "fleet.simulate")
-    rules = result.rules
-    ax = axes(ax, "The plan and its rivals, simulated", compiled_fleet(result).units.money_heading("cost"))
+    rules, fleet = result.rules, compiled_fleet(result)
+    label = "mean score" if fleet.maximises else fleet.units.money_heading("cost")
+    ax = axes(ax, "The plan and its rivals, simulated", label)
     rows = np.arange(len(rules))
     ax.hlines(rows, rules.run_low, rules.run_high, GREY, linewidth=9, label="nine runs in ten")
-    ax.plot(rules.cost, rows, "o", color=BLUE, label="mean")
+    ax.plot(rules.score if fleet.maximises else rules.cost, rows, "o", color=BLUE, label="mean")
     ax.axvline(result.bound, color=INK, linewidth=0.9, label="bound")
-    names = [rule if np.isnan(gap) else f"{rule}\n{gap:+.1%}" for rule, gap in zip(rules.rule, rules.gap, strict=True)]
+    gaps = fleet.sign * rules.gap
+    names = [rule if np.isnan(gap) else f"{rule}\n{gap:+.1%}" for rule, gap in zip(rules.rule, gaps, strict=True)]
     ax.set_yticks(rows, names)
     ax.set_ylim(len(rules) - 0.5, -0.5)
     ax.xaxis.set_major_locator(MaxNLocator(5))

@@ -92,7 +92,22 @@ def fixing_option(name: str, options: Mapping[str, object]) -> str | None:
     return next((key for key in rivals[name] if options.get(key) is not None), None)
 
 
+def lacks_operating_cost(model: Model) -> bool:
+    return getattr(model, "operating_cost", 0) is None
+
+
+def check_operating_cost(model: Model) -> None:
+    """A model may be made without one, but its cost cannot then be minimised."""
+    if lacks_operating_cost(model):
+        source = f" ({compiled(model).source})" if compiled(model).source else ""
+        raise InputError(
+            f"a {model.kind} model needs operating_cost; add it above any [section] line, or plan the model in a fleet "
+            f'with maximise = "condition", which needs none{source}'
+        )
+
+
 def prepare(model: Model) -> Instance:
+    check_operating_cost(model)
     built = compiled(model)
     formulation, process, criterion, periods = built.formulation, built.process, built.criterion, None
     formulation.check_criterion(criterion)

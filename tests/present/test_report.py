@@ -146,8 +146,14 @@ def test_a_fleets_first_page_agrees_with_its_plans(reports):
     text, town = first_page(reports / "town.html"), example_fleets()["town"]
     plan, richer = lpmaint.plan(town), lpmaint.plan(town, budget=2_200_000)
     failed = plan.conditions.query("condition == 'failed'").groupby("period").share.sum()
-    assert f"falls from {failed[2027]:.1%} to {failed[2037]:.1%} by 2037" in text
-    assert f"after a peak of {failed.max():.1%} in {failed.idxmax()}" in text
+    good = plan.conditions.query("condition == 'good'").groupby("period").share.sum()
+    wanted = [f"is met on average from 2032: the share falls from {failed[2027]:.1%} to {failed[2032]:.1%}"]
+    wanted += [f"after a peak of {failed.max():.1%} in {failed.idxmax()}", "Spend in 2027 $2,000,000", "Backlog"]
+    wanted += [f'"good" rises from {good[2027]:.0%} to {good[2037]:.0%}', "that comes after the plan ends"]
+    places = [text.index(phrase) for phrase in wanted]
+    assert places == sorted(places) and not re.search(r"shadow|-\$?\d|\w_\w", text)
+    missing = lpmaint.fleet.what_if(plan, budget="-10%").targets.after.max()
+    assert f"−10% $1,800,000 misses a target, at {missing:.1%}" in text
     assert f"lists all {len(plan.work)} jobs" in text
     assert f"+10% $2,200,000 saves ${round(plan.objective - richer.objective, -4):,.0f}" in text
     assert "Saving over worst first" in text and all(asset in text for asset in plan.work.asset[:5])
@@ -167,7 +173,7 @@ def test_the_headline_does_not_promise_what_only_split_assets_could_reach(tmp_pa
     fleet = lpmaint.Fleet(types={"roof": {"model": roof}}, **keys)
     lpmaint.report(fleet, tmp_path / "roofs.html", runs=2)
     text, simulated = first_page(tmp_path / "roofs.html"), str(lpmaint.fleet.simulate(fleet, runs=2))
-    assert "50.0% by period 4" in text and "The chart ends at 0.0% instead" in text
+    assert "is missed in period 4, at 50.0%" in text and "differ from the chart" in text
     assert "for b costs more than any period" in simulated and "tighter" not in simulated
 
 
@@ -308,8 +314,8 @@ def test_the_plans_own_overspending_is_set_beside_its_saving(tmp_path, no_pictur
     fleet = lpmaint.Fleet(periods=2, discount=0.9, budget=3, types={"unit": {"model": unit, "amounts": [0, 1, 0]}})
     lpmaint.report(fleet, tmp_path / "a.html", against="do-nothing", runs=400)
     text = first_page(tmp_path / "a.html")
-    said = re.search(r"Do nothing costs more than the plan, but the plan overspends more, by (\S+) on average", text)
-    assert float(said[1]) == pytest.approx(0.5, abs=0.08) and "would cost; not at equal spend" in text
+    said = re.search(r"Do nothing costs \S+ more than the plan, but the plan overspends more, by (\S+) on", text)
+    assert float(said[1]) == pytest.approx(0.5, abs=0.08) and "whole cost; not at equal spend" in text
 
 
 def test_a_report_under_a_horizon_says_what_is_not_counted(tmp_path, no_pictures):

@@ -18,6 +18,7 @@ from lpmaint.fleet.inputs.dates import Calendar
 from lpmaint.fleet.inputs.inventory import Register, read_inventory
 from lpmaint.fleet.inputs.keys import FleetKeys, Value
 from lpmaint.fleet.inputs.lives import Life
+from lpmaint.fleet.inputs.scores import maximises, read_scores
 from lpmaint.fleet.inputs.targets import Target, read_targets, warn_of_counts
 from lpmaint.lp.periods.problem import Problem
 from lpmaint.lp.tolerances import CERTIFIED
@@ -25,9 +26,10 @@ from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.read_only import frozen
 from lpmaint.modelling.values import Scope, about
 from lpmaint.models.loading import load
-from lpmaint.solving.instance import LIKELY_A_RATE
+from lpmaint.solving.instance import LIKELY_A_RATE, check_operating_cost, lacks_operating_cost
 from lpmaint.support.progress import step
 from lpmaint.text.units import Units, read_percentage
+from lpmaint.text.words import in_full
 
 FIRST_YEAR = 1000  # periods that are numbered from here on are taken for calendar years
 MOST_PERIODS = 1000
@@ -67,6 +69,21 @@ class CompiledFleet:
     start: np.ndarray  # the size in each state
     register: Register | None
     targets: tuple[Target, ...]
+    scores: np.ndarray | None = None  # by state, that of its condition; None if cost is minimised
+
+    @property
+    def maximises(self) -> bool:
+        return self.scores is not None
+
+    @property
+    def sign(self) -> int:
+        """The LP minimises, so its objective and its prices times this are the fleet's."""
+        return -1 if self.maximises else 1
+
+    @cached_property
+    def score_weights(self) -> np.ndarray:
+        """By state, what a unit of size is expected to add to the fleet's mean score."""
+        return self.catalogue.belief @ self.scores / self.start.sum()
 
     @property
     def periods(self) -> int:
@@ -111,13 +128,14 @@ class CompiledFleet:
             dynamics=catalogue.dynamics,
             periods=self.periods,
             discount=self.discount,
-            cost=catalogue.cost,
+            cost=-(catalogue.dynamics.later @ self.score_weights) / self.periods if self.maximises else catalogue.cost,
             end=catalogue.values if self.end_value else np.zeros(catalogue.dynamics.states),
             start=self.start,
             promised=self.promised,
             tallies=np.array([catalogue.spend, *(target.tally for target in self.targets)]),
             rows=matrix.tocsr(),
             limits=rows.limits,
+            tie_break=catalogue.cost if self.maximises else None,
         )
 
     def inputs(self) -> list[object]:
@@ -128,6 +146,7 @@ class CompiledFleet:
             [(target.name, target.bound, target.sense, target.periods) for target in self.targets],
             [(target.tally if target.weights is None else target.weights).tolist() for target in self.targets],
             None if self.budget is None else self.budget.tolist(),
+            None if self.scores is None else self.scores.tolist(),
             self.start.tolist(),
             self.register and self.register.inputs(),
         ]
@@ -137,6 +156,17 @@ class CompiledFleet:
 
     def money(self, amount: float) -> str:
         return self.units.money(float(amount))
+
+    def rough(self, amount: float) -> str:
+        """Money that is a forecast, to three digits."""
+        return self.units.money(float(amount), rough=True)
+
+    def difference(self, amount: float) -> str:
+        """The size of a change in the objective: money, or points of score."""
+        if not self.maximises:
+            return self.rough(abs(amount))
+        points = in_full(abs(amount), 2)
+        return "1 point" if points == "1" else f"{points} points"
 
     def when(self, period: int) -> str:
         """A period, counted from 0, in words: "2027" where the labels look like years, or else "period 3"."""
@@ -162,8 +192,14 @@ def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:
 
     models = {name: _model(name, section.model) for name, section in keys.types.items()}
     units = _units(keys, models)
+    for_condition = maximises(keys, scope)
+    for name, model in models.items():
+        if for_condition and lacks_operating_cost(model):
+            models[name] = model.model_copy(update={"operating_cost": 0})
+        with about(f"types.{name}"):
+            check_operating_cost(models[name])
     lives = _lives(keys, models, units)
-    discount = _discount(keys, units, models, lives, scope)
+    discount = 1.0 if for_condition else _discount(keys, units, models, lives, scope)
     budget = _budget(keys.budget, labels, scope)
     if keys.carry_over and budget is None:
         scope.warn("carry_over has no effect without a budget", "key-has-no-effect")
@@ -172,6 +208,8 @@ def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:
         life.warn_of_period(name, is_chosen=keys.period is not None or len(lives) < len(models))
     if budget is not None:
         catalogue.check_spend_is_known()
+    scores = read_scores(keys, catalogue, scope) if for_condition else None
+    end_value = keys.end_value and not for_condition
     start, register = read_inventory(keys, catalogue, Calendar.of(keys.today, units), scope)
     if not start.any():
         raise InputError("the fleet's size is 0; give it some assets")
@@ -181,7 +219,7 @@ def compile_fleet(keys: FleetKeys, source: str) -> CompiledFleet:
     for name in sorted(scope.parameters.keys() - scope.used):
         scope.warn(f'the parameter "{name}" is not used by any formula', "parameter-unused")
     return CompiledFleet(
-        labels, units, discount, budget, keys.carry_over, keys.end_value, catalogue, start, register, targets
+        labels, units, discount, budget, keys.carry_over, end_value, catalogue, start, register, targets, scores
     )
 
 

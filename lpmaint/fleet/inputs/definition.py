@@ -29,6 +29,7 @@ class Fleet:
         types: Each type by name: its `model`, which is a model, the path of its file or a solution, with costs per
             unit of size; and either its `amounts` by condition, or the words that it `matches` in the register.
             A `Lifetime` may have a `usage`: what an asset runs in one period, such as "4000 hours".
+            With `maximise`, also its `scores` by condition.
         starts: The label of the first period, such as 2027.
         today: The day on which the plan starts, up to which the register's dates are counted. By default, today.
         discount: The factor per period. With neither this nor `interest`, it is the one that the types share.
@@ -38,6 +39,7 @@ class Fleet:
         budget: What may be spent on maintenance and inspection: one amount, or one for each period.
         carry_over: Whether what is not spent may be spent later.
         end_value: Whether the fleet's final condition is charged at each type's optimal value.
+        maximise: "condition", to plan for the highest mean score in place of the least cost.
         register: The assets: a `file`, which is a path or a DataFrame, and the headings of its columns `asset`,
             `type` and `condition`, and perhaps `size`, `age` or `installed`, `failed`, `inspected` and `committed`.
             `missing` lists the codes for "not rated".
@@ -59,6 +61,7 @@ class Fleet:
         budget: float | str | Sequence[float | str] | Mapping[int, float] | None = None,
         carry_over: bool = False,
         end_value: bool = True,
+        maximise: str | None = None,
         register: Mapping[str, Any] | None = None,
         targets: Sequence[Mapping[str, Any]] = (),
         parameters: Mapping[str, Any] | None = None,

@@ -28,6 +28,7 @@ class TypeKeys(BaseModel):
     amounts: Value = None
     matches: Words | None = None
     usage: Value = None
+    scores: Value = None
 
 
 class RegisterKeys(BaseModel):
@@ -91,6 +92,7 @@ class FleetKeys(BaseModel):
     budget: Value = None
     carry_over: StrictBool = False
     end_value: StrictBool = True
+    maximise: str | None = None
     assets: RegisterKeys | None = Field(None, alias="register")  # pydantic's classes have a method `register`
     targets: tuple[TargetKeys, ...] = ()
     parameters: dict[str, Value] = {}
@@ -175,7 +177,7 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
             keys["register"][key] = new_value(name, keys["register"].get(key), value, ()) if key == "bins" else value
         elif section in types and key == "amounts" and is_relative(value):
             types[section][key] = _changed_amounts(name, types[section].get(key), value, parameters)
-        elif section in types and key in ("model", "amounts", "matches", "usage"):
+        elif section in types and key in TypeKeys.model_fields:
             types[section][key] = value
         elif section in types and key:
             for_models.setdefault(section, {})[key] = value

@@ -67,6 +67,12 @@ class BenefitCost(_Unplanned):
 
     name = "benefit-cost"
 
+    def __init__(self, scenario: Scenario) -> None:
+        """In score, a job's benefit is what it adds until the plan ends, with nothing more done."""
+        super().__init__(scenario)
+        if scenario.scores is not None:
+            self.values = backward(scenario.problem, np.zeros(len(scenario.prices)), scenario.idle).of_choices
+
     def _decide(self, allocation: Allocation, first: bool) -> None:
         allocation.fund_above_cutoff(self.values[self.period])
         allocation.fill(self.values[self.period])

@@ -23,7 +23,7 @@ REMEMBERED_UP_TO = 50  # assets; the runs of so small a fleet often meet the sam
 class Outcomes:
     """Each array has a row for each run."""
 
-    cost: np.ndarray
+    cost: np.ndarray  # or the negated score
     estimate: np.ndarray  # the cost less a control variate
     tallies: np.ndarray  # by period and tally, as they turned out
     overspent: np.ndarray  # by period
@@ -48,7 +48,8 @@ def run(scenario: Scenario, seed: int, numbers: range) -> dict[str, Outcomes]:
             with stage(f"simulating runs {numbers[0] + 1:,} to {numbers[-1] + 1:,}: {kind.name}, period {period + 1}"):
                 runs.advance(period)
         ending = _totals(runs.revealed(), scenario.assets.sizes, scenario.problem.dynamics.states) @ scenario.bands
-        outcomes[kind.name] = Outcomes(runs.cost, runs.estimate, runs.tallies, runs.overspent, ending)
+        cost = runs.cost if scenario.scores is None else -runs.score
+        outcomes[kind.name] = Outcomes(cost, runs.estimate, runs.tallies, runs.overspent, ending)
     return outcomes
 
 
@@ -78,7 +79,7 @@ class _Runs:
             self.seen[kind.assets] = False
         self.cost, self.estimate = np.zeros(count), np.full(count, scenario.values[0] @ expected)
         self.tallies = np.zeros((count, problem.periods, len(problem.tallies)))
-        self.overspent = np.zeros((count, problem.periods))
+        self.overspent, self.score = np.zeros((count, problem.periods)), np.zeros(count)
 
     def _uniform(self) -> np.ndarray:
         return np.array([generator.random(len(self.scenario.assets.sizes)) for generator in self.generators])
@@ -163,6 +164,8 @@ class _Runs:
         if period == problem.periods - 1:
             self.cost += problem.weights[-1] * (problem.end[self.states] @ sizes)
         revealed = self.revealed()
+        if scenario.scores is not None:
+            self.score += scenario.scores[revealed] @ sizes
         for tally, share in scenario.shares.items():
             self.tallies[:, period, tally] = (share.by_other_labels[self.states] * share.by_condition[revealed]) @ sizes
         for row in np.flatnonzero(scenario.rows.is_budget & (scenario.rows.period == period)):

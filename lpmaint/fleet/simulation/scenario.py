@@ -86,6 +86,10 @@ class Scenario:
 
     def __init__(self, fleet: CompiledFleet, optimum: Optimum) -> None:
         catalogue, bands = fleet.catalogue, fleet.catalogue.bands
+        optimum = optimum.perturbed or optimum  # so that the rules take the cheaper of equal jobs
+        self.costs = fleet.problem.costs  # what the runs are judged by
+        # By state: what a unit of size in that true condition, at a period's end, adds to a run's score.
+        self.scores = None if fleet.scores is None else fleet.scores / (fleet.start.sum() * fleet.periods)
         self.problem, self.rows, self.assets = optimum.problem, fleet.side_constraints, Assets.of(fleet)
         self.prices = optimum.answer.prices  # by row
         self.values = optimum.values.of_states  # by period and state
@@ -112,4 +116,4 @@ class Scenario:
         dynamics, values = self.problem.dynamics, self.values
         following = np.vstack([values[1:], np.zeros(dynamics.states)])  # the end's value is in the costs
         ahead = following @ dynamics.arriving_later + values @ dynamics.arriving_now
-        return self.problem.costs + ahead - values[:, dynamics.owner]
+        return self.costs + ahead - values[:, dynamics.owner]

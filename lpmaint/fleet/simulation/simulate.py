@@ -17,6 +17,7 @@ from lpmaint.errors import InputError, check_whole, counted, listing
 from lpmaint.fleet.feasibility import best_plan, unaffordable_jobs
 from lpmaint.fleet.inputs.compiled import SPEND_TALLY, CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
+from lpmaint.fleet.inputs.scores import SCORE
 from lpmaint.fleet.inputs.targets import Target
 from lpmaint.fleet.planning import Plan, fleet_of
 from lpmaint.fleet.results import FleetResult, input_notes, shown
@@ -28,7 +29,7 @@ from lpmaint.support.executors import AnyExecutor, map_tasks
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import watching
 from lpmaint.text.document import Block, Formats
-from lpmaint.text.words import percent
+from lpmaint.text.words import figure, percent
 
 RUNS = 100
 MOST_RUNS = 100_000
@@ -82,7 +83,7 @@ def simulate(
     if unaffordable := unaffordable_jobs(compiled, optimum):
         notes = (unaffordable, *notes)
     return FleetSimulation(
-        optimum.objective, int(runs), int(seed), compiled, outcomes, notes, _jobs_fit=not unaffordable
+        compiled.sign * optimum.objective, int(runs), int(seed), compiled, outcomes, notes, _jobs_fit=not unaffordable
     )
 
 
@@ -110,8 +111,9 @@ def _notes(fleet: CompiledFleet, assets: Assets, outcomes: dict[str, Outcomes]) 
             "true condition. Any excess over the budget counts as forced work."
         )
     if fleet.targets or overspent:
+        beats = "score more" if fleet.maximises else "cost less"
         notes.append(
-            "A run that misses a target or overspends is charged no penalty, so it can cost less than the bound."
+            f"A run that misses a target or overspends is charged no penalty, so it can {beats} than the bound."
         )
     return (*notes, *input_notes(fleet))
 
@@ -142,17 +144,25 @@ class FleetSimulation(FleetResult):
         `cost` is the mean, with its 95% interval from `low` to `high`; `gap`, `gap_low` and `gap_high` are the same as
         shares above the bound. Nine runs in ten cost from `run_low` to `run_high`. `overspend_chance` is the share of
         runs in which forced work ever exceeded the budget, and `overspend` is the mean total by which it did.
-        `spend` is the mean total spent on work, not discounted.
+        `spend` is the mean total spent on work, not discounted. Where the condition is maximised, `score` stands in
+        place of `cost`, and the gaps are shares below the bound.
         """
-        rows, size = [], abs(self.bound) or np.nan
+        rows, sign, size = [], self._compiled.sign, abs(self.bound) or np.nan
         for name, outcomes in self._outcomes.items():
-            costs = _mean_and_interval(outcomes.least_variable)
-            gaps = [(cost - self.bound) / size for cost in costs]
+            results = _mean_and_interval(sign * outcomes.least_variable)
+            gaps = [(cost - sign * self.bound) / size for cost in _mean_and_interval(outcomes.least_variable)]
             overspent = outcomes.overspent.sum(axis=1)
             spending = (overspent > 0).mean(), overspent.mean(), outcomes.tallies[:, :, SPEND_TALLY].sum(axis=1).mean()
-            rows.append((name, *costs, *gaps, *np.quantile(outcomes.cost, RANGE), *spending))
-        columns = "rule cost low high gap gap_low gap_high run_low run_high overspend_chance overspend spend"
+            rows.append((name, *results, *gaps, *np.quantile(sign * outcomes.cost, RANGE), *spending))
+        columns = f"rule {self._noun} low high gap gap_low gap_high run_low run_high overspend_chance overspend spend"
         return pd.DataFrame(rows, columns=columns.split())
+
+    @property
+    def _noun(self) -> str:
+        return SCORE if self._compiled.maximises else "cost"
+
+    def _figure(self, objective: float) -> str:
+        return figure(objective, 4) if self._compiled.maximises else self._compiled.money(objective)
 
     @property
     def targets(self) -> pd.DataFrame:
@@ -188,17 +198,17 @@ class FleetSimulation(FleetResult):
 
     @property
     def summary(self) -> dict[str, str]:
-        """The result in sentences, by subject: cost, rivals, targets, overspend. Empty subjects are left out."""
-        fleet, plan = self._compiled, self.rules.iloc[0]
-        found = {"cost": f"With whole assets, random wear and a hard budget, the plan costs {fleet.money(plan.cost)}"}
+        """The result in sentences, by subject: cost or score, rivals, targets, overspend. Empty ones are left out."""
+        fleet, plan, noun = self._compiled, self.rules.iloc[0], self._noun
+        text = f"With whole assets, random wear and a hard budget, the plan {noun}s {self._figure(plan[noun])}"
         if self.bound:
-            side = "above" if plan.gap >= 0 else "below"
-            interval = f"95% interval {_signed(plan.gap_low)} to {_signed(plan.gap_high)}"
-            found["cost"] += f": {percent(abs(plan.gap))} {side} the bound ({interval})"
-        found["cost"] += "."
-        low, high = fleet.money(plan.run_low), fleet.money(plan.run_high)
+            side = "above" if fleet.sign * plan.gap >= 0 else "below"
+            ends = sorted([fleet.sign * plan.gap_low, fleet.sign * plan.gap_high])
+            text += f": {percent(abs(plan.gap))} {side} the bound (95% interval {' to '.join(map(_signed, ends))})"
+        found = {noun: f"{text}."}
+        low, high = self._figure(plan.run_low), self._figure(plan.run_high)
         if low != high and self.runs >= FEWEST_FOR_RANGE:
-            found["cost"] += f" Nine runs in ten cost from {low} to {high}."
+            found[noun] += f" Nine runs in ten {noun} from {low} to {high}."
         found["rivals"] = " ".join(self._against(name) for name in self._outcomes if name != PLAN)
         if fleet.targets:
             misses = self.targets[self.targets.rule == PLAN]
@@ -213,7 +223,7 @@ class FleetSimulation(FleetResult):
             often = percent(plan.overspend_chance)
             found["overspend"] = (
                 f"Forced work exceeds the budget at some time in {often} of the plan's runs, by "
-                f"{fleet.money(plan.overspend / plan.overspend_chance)} in all on average. It is then done anyway, and "
+                f"{fleet.rough(plan.overspend / plan.overspend_chance)} in all on average. It is then done anyway, and "
                 "nothing else is."
             )
         return found
@@ -226,8 +236,8 @@ class FleetSimulation(FleetResult):
     def _against(self, name: str) -> str:
         mean, rule = extra_cost(self, name), f'"{name.capitalize()}"'
         if not mean:
-            return f"{rule} costs the same, as far as these runs can tell."
-        sentence = f"{rule} costs {self._compiled.money(abs(mean))} {'more' if mean > 0 else 'less'}"
+            return f"{rule} {self._noun}s the same, as far as these runs can tell."
+        sentence = f"{rule} {compared(self._compiled, mean)}"
         clauses = ", and ".join(reservations(self, name).values())
         return f"{sentence}, but {clauses}." if clauses else f"{sentence}."
 
@@ -242,11 +252,15 @@ class FleetSimulation(FleetResult):
     def _blocks(self) -> Iterator[Block]:
         fleet, rules, targets = self._compiled, self.rules, self.targets
         yield from self._opening()
-        table = rules[["rule", "cost", "low", "high"]].assign(above_bound=rules.gap, spend=rules.spend)
+        gap = "below_bound" if fleet.maximises else "above_bound"
+        table = rules[["rule", self._noun, "low", "high"]].assign(**{gap: rules.gap}, spend=rules.spend)
         if rules.overspend_chance.any():
             table = table.assign(runs_overspent=rules.overspend_chance, mean_overspend=rules.overspend)
-        title = f"Mean cost in {self.runs:,} runs, with its 95% interval; the bound is {fleet.money(self.bound)}"
-        yield from shown(table, title, formats={"above_bound": "{:.2%}".format, "runs_overspent": percent})
+        title = (
+            f"Mean {self._noun} in {self.runs:,} runs, with its 95% interval; the bound is {self._figure(self.bound)}"
+        )
+        scores = dict.fromkeys([SCORE, "low", "high"] if fleet.maximises else [], self._figure)
+        yield from shown(table, title, formats={gap: "{:z.2%}".format, "runs_overspent": percent, **scores})
         headings = {"miss_chance": "chance", "miss_low": "low", "miss_high": "high", "worst": "mean worst value"}
         for target in fleet.targets:
             table = targets.loc[targets.target == target.name, ["rule", *headings]].rename(columns=headings)
@@ -254,13 +268,24 @@ class FleetSimulation(FleetResult):
             yield from shown(table, f"Missing the target {target}", formats=formats)
 
 
-def final_share(simulation: FleetSimulation, band: int) -> tuple[float, float, float]:
-    """The mean share of the fleet that the plan leaves in a band of condition, and its 95% interval."""
-    return _mean_and_interval(simulation._outcomes[PLAN].ending[:, band])
+def final_shares(simulation: FleetSimulation) -> np.ndarray:
+    """For each band of condition: the mean share of the fleet that the plan leaves in it, and its 95% interval."""
+    return np.array([_mean_and_interval(shares) for shares in simulation._outcomes[PLAN].ending.T])
+
+
+def target_path(simulation: FleetSimulation, number: int) -> np.ndarray:
+    """For each period and the end: the plan's mean value of the target with this number, and its 95% interval."""
+    return np.array([_mean_and_interval(x) for x in simulation._values(simulation._outcomes[PLAN], number + 1).T])
+
+
+def compared(fleet: CompiledFleet, extra: float) -> str:
+    """What a rule with this `extra_cost` does: "costs $5,000 more", or "scores 2.1 points less"."""
+    verb = "scores" if fleet.maximises else "costs"
+    return f"{verb} {fleet.difference(extra)} {'more' if fleet.sign * extra > 0 else 'less'}"
 
 
 def extra_cost(simulation: FleetSimulation, rule: str) -> float:
-    """What a rule costs beyond the plan, or 0 if the runs cannot tell them apart.
+    """What a rule costs beyond the plan or scores below it, or 0 if the runs cannot tell them apart.
 
     The runs are paired, so the difference is known better than either cost.
     """

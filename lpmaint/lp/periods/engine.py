@@ -19,7 +19,7 @@ from lpmaint.lp.periods.matrix import (
     whole_program,
 )
 from lpmaint.lp.periods.methods import Decomposition, Direct
-from lpmaint.lp.periods.problem import PrimalDual, Problem
+from lpmaint.lp.periods.problem import TIE_BREAK_SHARES, PrimalDual, Problem
 from lpmaint.lp.tolerances import CERTIFIED
 
 Method = Direct | Decomposition
@@ -39,6 +39,7 @@ class Optimum:
     values: Values
     certificate: Certificate
     method: Method  # ready to solve the LP again after a small change
+    perturbed: Optimum | None = None  # with a tie-break: the same flows, with values and prices that break ties too
 
     @property
     def objective(self) -> float:
@@ -71,13 +72,26 @@ def optimise(problem: Problem, solver: str = "auto") -> Optimum | None:
         for penalty in PENALTIES:
             found = solve_with(kind(problem, penalty), problem)
             if found.certificate.holds:
-                return found
+                return found if problem.tie_break is None else _with_ties_broken(found)
             if problem.relief is None and _conflict_is_proved(found, kind):
                 return None
     raise SolverError(
         f"no plan passed the certificate: the last found is {found.certificate}; look for costs or sizes that differ "
         "wildly, or for a budget or target that can only just be met"
     )
+
+
+def _with_ties_broken(found: Optimum) -> Optimum:
+    """A plan that is optimal both for the LP and for the perturbed LP has the least tie-break of all optimal plans."""
+    for share in TIE_BREAK_SHARES:
+        problem = found.problem.perturbed(share)
+        perturbed = solve_with(found.method.for_other_costs(problem), problem)
+        both = _certified(
+            found.method, found.problem, replace(found.answer, flows=perturbed.answer.flows), found.values
+        )
+        if perturbed.certificate.holds and both.certificate.holds:
+            return replace(both, perturbed=perturbed)
+    return replace(found, certificate=replace(found.certificate, note="An equally good plan may be cheaper."))
 
 
 def can_be_met(problem: Problem) -> bool:
@@ -121,7 +135,7 @@ def priced_for_more(found: Optimum) -> Optimum:
     prices = found.method.solve(replace(problem, limits=problem.limits + PERTURBATION * problem.row_scales)).prices
     repriced = _certified(found.method, problem, replace(answer, prices=prices), backward(problem, prices))
     if repriced.certificate.holds and repriced.values.bound >= found.values.bound - SAME_BOUND * found.method.scale:
-        return repriced
+        return replace(repriced, perturbed=found.perturbed)
     return found
 
 

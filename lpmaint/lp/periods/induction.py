@@ -18,8 +18,11 @@ class Values:
     bound: float  # the dual objective: no plan that meets the rows costs less
 
 
-def backward(problem: Problem, prices: np.ndarray) -> Values:
-    """Backward induction. Any prices of 0 or more give a true bound, and the optimal prices give the optimum."""
+def backward(problem: Problem, prices: np.ndarray, following: np.ndarray | None = None) -> Values:
+    """Backward induction. Any prices of 0 or more give a true bound, and the optimal prices give the optimum.
+
+    With `following`, a choice by state, the values are those of starting each later period so, and bound nothing.
+    """
     dynamics = problem.dynamics
     of_choices = problem.costs + problem.tally_prices(prices) @ problem.tallies
     of_states = np.zeros((problem.periods + 1, dynamics.states))  # the end's value is already in the costs
@@ -28,7 +31,7 @@ def backward(problem: Problem, prices: np.ndarray) -> Values:
         whole = direct
         for _ in range(dynamics.depth):
             whole = direct + dynamics.now @ dynamics.least(whole)
-        of_choices[period], of_states[period] = whole, dynamics.least(whole)
+        of_choices[period], of_states[period] = whole, dynamics.least(whole) if following is None else whole[following]
     bound = of_states[0] @ problem.free + of_choices[0] @ problem.promised - prices @ problem.limits
     return Values(of_states[:-1], of_choices, float(bound))
 

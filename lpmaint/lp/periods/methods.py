@@ -70,6 +70,9 @@ class Direct:
         scaled = LinearProgram(cost, sparse.hstack([matrix, excess], "csc"), program.lower / down, program.upper / down)
         self.model = PersistentModel(scaled, solver=method_from_cold(scaled))
 
+    def for_other_costs(self, problem: Problem) -> Direct:
+        return Direct(problem, self.penalty)
+
     def solve(self, problem: Problem) -> PrimalDual:
         """`problem` may differ from the first in its start, promises and limits."""
         start = problem.start / self.state_units
@@ -107,6 +110,12 @@ class Decomposition:
         self.scale, self.row_units = cost_scale(problem), problem.row_scales
         self.prices = np.zeros(len(problem.limits)) if prices is None else prices
         self.policies: list[np.ndarray] = []  # those that the last answer mixed, which the next solve starts from
+
+    def for_other_costs(self, problem: Problem) -> Decomposition:
+        """One that starts from this one's last answer."""
+        method = Decomposition(problem, self.penalty, self.prices, self.gap)
+        method.policies = self.policies
+        return method
 
     def solve(self, problem: Problem) -> PrimalDual:
         """`problem` may differ from the first in its start, promises and limits."""

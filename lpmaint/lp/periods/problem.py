@@ -22,6 +22,8 @@ from scipy import sparse
 MOST_FILLING = 2  # the size of a padded table of choices, over their number
 
 SMALLEST_LIMIT = 1e-4  # a limit near 0 is measured against this share of the most that its row could come to
+# The first is clear of the solvers' tolerances and seldom outweighs a real difference. The last is too small to.
+TIE_BREAK_SHARES = (1e-5, 1e-7, 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,7 @@ class Problem:
     """The symbols of the LP above.
 
     With `relief`, a further variable z >= 0 is added to the objective, and the limits become limits + relief z.
+    With `tie_break`, a second cost by choice, the optimal plan with the least of that is wanted.
     """
 
     dynamics: Dynamics
@@ -119,6 +122,7 @@ class Problem:
     rows: sparse.csr_array  # row by (period, tally)
     limits: np.ndarray
     relief: np.ndarray | None = None
+    tie_break: np.ndarray | None = None
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -173,7 +177,14 @@ class Problem:
 
     def costless(self, relief: np.ndarray | None = None) -> Problem:
         """The LP that asks only whether the rows can be met, or for the least `relief` with which they can."""
-        return replace(self, cost=np.zeros_like(self.cost), end=np.zeros_like(self.end), relief=relief)
+        return replace(self, cost=np.zeros_like(self.cost), end=np.zeros_like(self.end), relief=relief, tie_break=None)
+
+    def perturbed(self, share: float = TIE_BREAK_SHARES[0]) -> Problem:
+        """The LP with its `tie_break` added to its costs, scaled so that the largest is this share of theirs."""
+        if self.tie_break is None or not self.tie_break.any():
+            return self
+        weight = share * (np.abs(self.cost).max() or 1.0) / np.abs(self.tie_break).max()
+        return replace(self, cost=self.cost + weight * self.tie_break, tie_break=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,8 @@ def report(
         title: The heading. By default it is made from the name of the model's file.
         against: The present rule, as `evaluate` takes it; run to failure by default. For a fleet it is "worst first"
             (the default), "benefit-cost" or "do nothing".
-        **options: Those of `solve` or `plan`. A fleet also takes `runs`, the number of simulated runs.
+        **options: Those of `solve` or `plan`. A fleet also takes `runs`, the number of simulated runs, and `what_if`,
+            changes to set beside the plan, such as {"budget": "-15%"}.
     """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: end the report's name in .html")

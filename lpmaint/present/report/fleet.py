@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,16 @@ import pandas as pd
 
 from lpmaint import plot
 from lpmaint.errors import InputError, counted, recording, suggest
-from lpmaint.fleet import Fleet, Plan, plan, simulate
+from lpmaint.fleet import Fleet, Plan, comparing, plan, sentences, simulate
+from lpmaint.fleet.feasibility import nearest_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import keys_of
-from lpmaint.fleet.results import AS_WHOLE, compiled_fleet, shown
+from lpmaint.fleet.results import AS_WHOLE, POINTER, compiled_fleet, shown
 from lpmaint.fleet.simulation.rules import RULES, WorstFirst
-from lpmaint.fleet.simulation.simulate import PLAN, extra_cost, final_share, reservations
-from lpmaint.fleet.tables import band_shares
-from lpmaint.lp.periods.engine import optimise
-from lpmaint.modelling.base import compiled
+from lpmaint.fleet.simulation.simulate import PLAN, compared, extra_cost, final_shares, reservations, target_path
+from lpmaint.fleet.tables import band_shares, mean_scores, target_values
+from lpmaint.lp.periods.engine import Optimum
+from lpmaint.lp.tolerances import SOLVER_TOLERANCE
 from lpmaint.modelling.changes import input_table
 from lpmaint.present.report.layout import FirstPage, Picture, Tile
 from lpmaint.present.report.sections import certificate_checks, inputs, quoted_comment
@@ -34,102 +35,118 @@ BUDGET_CHANGES = (-0.1, 0.1, 0.25, 0.5)
 MOST_RUNS, FEWEST_RUNS, ASSETS_IN_ALL_RUNS = 100, 10, 100_000
 TOP_JOBS = 5
 MOST_JOBS = 2000  # in the appendix, where no other table is longer
-LONGEST_NAME = 30
-NOTABLE = 0.01  # of the fleet: a smaller difference in a share is not worth a place in the headline
-WELL_BEYOND = 0.2  # of the nearer end's share: a peak or a dip must also pass it by this much
 CONDITION_HEIGHT = 2.1  # inches
-NO_SAVING = 1e-6  # of the cost: less is the solver's rounding
 MONEY_COLUMNS = (
     *("spend", "budget", "carried_over", "operating_cost"),  # of the forecast
-    *("cost", "extra_cost", "delay_cost"),  # of jobs
+    *("cost", "extra_cost", "delay_cost", "cost_before", "cost_after"),  # of jobs
     *("low", "high", "mean_overspend"),  # of simulated rules
 )
 
 
 class FleetReport:
-    """`rivals` has the `rival` that was asked for, after the cheapest of all if that is another."""
+    """`rivals` has the `rival` that was asked for, after the best of all if that is another."""
 
     def __init__(
-        self, given: Fleet | Plan | str | os.PathLike[str], against: object, runs: int | None = None, **options: Any
+        self,
+        given: Fleet | Plan | str | os.PathLike[str],
+        against: object,
+        runs: int | None = None,
+        what_if: Mapping[str, Any] | None = None,
+        **options: Any,
     ) -> None:
         self.rival = _rival_named(against)
         with recording() as warnings:
             self.answer = given if isinstance(given, Plan) and not options else plan(given, **options)
             self.fleet = fleet = compiled_fleet(self.answer)
+            self.what_if = comparing.what_if(self.answer, **what_if) if what_if else None
             assets = len(fleet.register.names) if fleet.register else fleet.start.sum()
             if runs is None:
                 runs = int(np.clip(ASSETS_IN_ALL_RUNS / assets, FEWEST_RUNS, MOST_RUNS))
             self.simulation = simulate(self.answer, runs=runs)
-        self.warnings = [*(text for kind in fleet.catalogue.types for text in compiled(kind.model).warnings), *warnings]
-        self.costs = self.simulation.rules.set_index("rule").cost
+        self.warnings = [*self.answer.warnings, *warnings]
+        rules = self.simulation.rules.set_index("rule")
+        self.costs = -rules.score if fleet.maximises else rules.cost
         others = self.costs.drop(PLAN)
         self.rivals = [self.rival] if others[self.rival] == others.min() else [str(others.idxmin()), self.rival]
 
     def first_page(self) -> FirstPage:
-        headline, caveats = self._headline()
-        description = "The share of the fleet in each condition"
+        (lead, *others), caveats = self._outcomes()
+        description, points = "The share of the fleet in each condition", {}
+        if self.what_if:
+            said = self.what_if.summary.items()
+            points["What the change would do"] = [
+                text for key, text in said if key not in ("condition", "alternatives")
+            ]
+        points["What else to expect of the plan"] = [f"{capital(outcome)}." for outcome in others]
         return FirstPage(
             subject="Maintenance plan",
             source=keys_of(self.answer.fleet)[1],
-            headline=headline,
-            warnings=self.warnings,
+            headline=sentences.with_budget(self.fleet, lead),
+            warnings=list(map(_for_owners, self.warnings)),
             tiles=list(self._tiles()),
             picture=Picture(plot.fleet_condition, self.answer, description, CONDITION_HEIGHT),
-            tables=[list(self._first_jobs()), list(self._more_money())],
+            tables=[
+                list(self._first_jobs()),
+                list(self._compared(self.what_if) if self.what_if else self._more_money()),
+            ],
             caveats=[*caveats, *self._caveats()],
+            points=points,
         )
 
-    def _headline(self) -> tuple[str, list[str]]:
-        """The change in the share in the worst condition, or in the best if that is always empty; and caveats.
+    def _outcomes(self) -> tuple[list[str], list[str]]:
+        """The first target on a share, the score and the condition, as far as the fleet has them; and caveats.
 
-        The share is the forecast's, unless simulation shows that whole assets end up clearly elsewhere.
+        Each is the forecast's, unless simulation shows that whole assets end up clearly elsewhere.
         """
-        fleet, shares = self.fleet, band_shares(self.fleet, self.answer.conditions)
-        if shares.empty:
-            cost = fleet.units.money(self.answer.objective, rough=True)
-            return f"{_budget_words(fleet)}, the best plan costs {cost}.", []
-        band = shares.shape[1] - 1 if shares.iloc[:, -1].round(3).any() else 0
-        path, label = shares.iloc[:, band], shortened(str(shares.columns[band]), LONGEST_NAME)
-        subject, end = f"{_budget_words(fleet)}, the share of the fleet rated “{label}”", fleet.when(fleet.periods)
-        now, forecast = path.iloc[0], path.iloc[-1]
-        simulated, low, high = final_share(self.simulation, band)
-        if low - NOTABLE <= forecast <= high + NOTABLE:
-            return f"{subject} {_change(now, forecast)} by {end}{_on_the_way(fleet, path)}.", []
+        fleet, flows, found, simulated = self.fleet, self.answer._optimum.answer.flows, [], False
+        number = next((number for number, target in enumerate(fleet.targets) if target.is_share), None)
+        if number is not None:
+            target, runs = fleet.targets[number], target_path(self.simulation, number)
+            path = target_values(fleet, flows)[target.name]
+            simulated = _clearly_apart(path[target.periods], runs[target.periods])
+            found.append(sentences.target_outcome(fleet, target, runs[:, 0] if simulated else path))
+        shares, runs = band_shares(fleet, self.answer.conditions), final_shares(self.simulation)
+        if ends_apart := _clearly_apart(shares.iloc[-1].to_numpy(), runs):
+            shares = pd.DataFrame([shares.iloc[0].to_numpy(), runs[:, 0]], columns=shares.columns)
+        if fleet.maximises and ends_apart:
+            found.append(sentences.score_outcome(fleet, -self.costs[PLAN]))
+        elif fleet.maximises:
+            found.append(sentences.score_outcome(fleet, self.answer.objective, mean_scores(fleet, flows)[-1]))
         caveat = (
-            f"The headline is the mean of the simulated runs. The chart ends at {forecast:.1%} instead, because its "
-            "forecast may split assets and keeps to the budget only on average."
+            "Some shares in words are means of the simulated runs, and differ from the chart, whose forecast may split "
+            "assets and keeps to the budget only on average."
         )
-        return f"{subject} {_change(now, simulated)} by {end}.", [caveat]
+        return [*found, sentences.condition_outcome(fleet, shares)], [caveat] if simulated or ends_apart else []
 
     def _tiles(self) -> Iterator[Tile]:
-        plan, fleet, units = self.answer, self.fleet, self.fleet.units
-        backlog = f"the backlog is {units.money(plan.backlog, rough=True)}"
-        if plan.work is None or plan.work_cost is None:
-            yield Tile(f"Work in {fleet.when(0)}", units.money(plan.forecast.spend.iloc[0], rough=True), backlog)
-        else:
-            jobs = counted(len(plan.work), "job")
-            yield Tile(f"Work in {fleet.when(0)}", units.money(plan.work_cost, rough=True), f"{jobs}; {backlog}")
-        cost = self.costs[PLAN]
-        after = " and after" if fleet.end_value else ""
-        discounted = "" if fleet.discount == 1 else ", discounted"
-        note = f"work and running, over {units.age(fleet.periods)}{after}{discounted}"
-        name = "Cost of the plan" if cost >= 0 else "Net gain of the plan"
-        yield Tile(name, units.money(abs(cost), rough=True), note)
+        plan, fleet, spend = self.answer, self.fleet, self.answer.forecast.spend
+        jobs = "" if plan.work is None else f"on {counted(len(plan.work), 'job')}; "
+        first = spend.iloc[0] if plan.work_cost is None else plan.work_cost
+        note = f"{jobs}{fleet.rough(spend.sum())} over {fleet.units.age(fleet.periods)}"
+        yield Tile(f"Spend in {fleet.when(0)}", fleet.rough(first), note)
+        if plan._has_backlog:
+            worthwhile = "raise the score" if fleet.maximises else "pay"
+            yield Tile("Backlog", fleet.rough(plan.backlog), f"all work that would {worthwhile} now, funded or not")
         yield from (self._saving(rival) for rival in self.rivals)
 
     def _saving(self, rival: str) -> Tile:
         cost, other = self.costs[PLAN], self.costs[rival]
         name = f"{rival}, the nearest rival" if rival != self.rival else rival
+        better, worse = ("Gain over", "Loss against") if self.fleet.maximises else ("Saving over", "Extra cost over")
         if not extra_cost(self.simulation, rival):
-            return Tile(f"Saving over {name}", "None", "as far as simulation can tell")
-        notes = [f"{percent(abs(1 - cost / other))} of what that would cost"] if min(cost, other) > 0 else []
+            return Tile(f"{better} {name}", "None", "as far as simulation can tell")
+        if self.fleet.maximises:
+            notes = [f"a mean score of {sentences.score_in_words(-cost)} against {sentences.score_in_words(-other)}"]
+        else:
+            notes = [f"{percent(abs(1 - cost / other))} of that rule's whole cost"] if min(cost, other) > 0 else []
         doubts = reservations(self.simulation, rival)
         if "targets" in doubts:
             notes.append(f"{'the plan' if other > cost else 'that'} misses targets more often")
         if "spend" in doubts:
             notes.append("not at equal spend")
-        heading = f"{'Saving' if other > cost else 'Extra cost'} over {name}"
-        return Tile(heading, self.fleet.units.money(abs(other - cost), rough=True), "; ".join(notes))
+        return Tile(
+            f"{better if other > cost else worse} {name}", self.fleet.difference(other - cost), "; ".join(notes)
+        )
 
     def _first_jobs(self) -> Iterator[Block]:
         plan, fleet = self.answer, self.fleet
@@ -144,8 +161,13 @@ class FleetReport:
         if rows.empty:
             yield Sentence(f"No work is planned for {fleet.when(0)}.")
             return
-        formats: Formats = {"cost": fleet.money, "size": lambda size: figure(size, 3)}
-        top = rows.head(TOP_JOBS).map(lambda cell: shortened(cell, LONGEST_NAME) if isinstance(cell, str) else cell)
+        formats: Formats = {
+            "cost": fleet.rough if plan.work is None else fleet.money,
+            "size": lambda size: figure(size, 3),
+        }
+        top = rows.head(TOP_JOBS).map(
+            lambda cell: shortened(cell, sentences.LONGEST_NAME) if isinstance(cell, str) else cell
+        )
         yield Listing(top.rename(columns={"action": "job"}), formats=formats)
         if len(rows) > MOST_JOBS:
             yield Sentence(
@@ -155,53 +177,62 @@ class FleetReport:
             yield Sentence(f"The appendix lists all {len(rows):,} jobs.", "aside")
 
     def _more_money(self) -> Iterator[Block]:
-        fleet, objective = self.fleet, self.answer.objective
-        yield Heading("What more money buys")
+        fleet = self.fleet
+        yield Heading("What another budget would do")
         if fleet.budget is None or not fleet.budget.any():
             yield Sentence(self.answer.summary["budget"])
             return
         rows = []
         for change in BUDGET_CHANGES:
+            other = replace(fleet, budget=fleet.budget * (1 + change))
             with stage(f"planning with a budget changed by {change:+.0%}"):
-                other = optimise(replace(fleet, budget=fleet.budget * (1 + change)).problem)
-            if other is None:
-                effect = "misses a target" if fleet.targets else "is too little"
-            elif abs(saving := objective - other.objective) <= NO_SAVING * abs(objective):
-                effect = "changes nothing"
-            else:
-                effect = f"{'saves' if saving > 0 else 'costs'} {fleet.units.money(abs(saving), rough=True)}"
-            amount = fleet.units.money(fleet.budget.mean() * (1 + change), rough=True)
+                optimum = nearest_plan(other)
+            amount = fleet.rough(fleet.budget.mean() * (1 + change))
+            effect = _effect(other, optimum, self.answer.objective)
             rows.append((f"{change:+.0%}".replace("-", "−"), amount, effect))
-        yield Listing(pd.DataFrame(rows, columns=["budget", fleet.each_period, "effect"]))
-        yield Sentence("A saving is in the plan's whole cost, after paying for the extra work.", "aside")
+        heading = "mean score" if fleet.maximises else "effect"
+        yield Listing(pd.DataFrame(rows, columns=["budget", fleet.each_period, heading]))
+        if not fleet.maximises:
+            yield Sentence("A saving is in the plan's whole cost, after paying for the extra work.", "aside")
+
+    def _compared(self, both: comparing.WhatIf) -> Iterator[Block]:
+        """The budget, the first target, the best and the worst condition, and the objective."""
+        table = both._side_by_side()
+        bands, targets = (table.index[table.figure.str.startswith(start)] for start in ("rated", '"'))
+        yield Heading("Before and after the change")
+        yield Listing(table.loc[sorted({0, *targets[:1], *bands[:1], *bands[-1:], table.index[-1]})])
 
     def _caveats(self) -> Iterator[str]:
         simulation, fleet = self.simulation, self.fleet
+        if not fleet.maximises:
+            yield self.answer.summary["cost"]
         for rival in self.rivals:
             if "spend" in (doubts := reservations(simulation, rival)):
-                side = "more" if extra_cost(simulation, rival) > 0 else "less"
-                yield f"{capital(rival)} costs {side} than the plan, but {doubts['spend']}."
+                fares = compared(fleet, extra_cost(simulation, rival))
+                yield f"{capital(rival)} {fares} than the plan, but {doubts['spend']}."
         misses = simulation.targets.set_index(["rule", "target"])
         for target in fleet.targets:
             planned, *others = (misses.loc[rule, target.name] for rule in (PLAN, *self.rivals))
-            sentence = f"The plan meets the target {target} on average from {fleet.when(target.periods[0])}"
+            sentence = f'The plan meets "{target.name}" in every simulated run'
             if planned.miss_chance:
-                sentence += f", but misses it at some time in {percent(planned.miss_chance)} of simulated runs"
-            fares = [
+                often = percent(planned.miss_chance)
+                worst = sentences.value_in_words(target, planned.worst)
+                sentence = f'By chance, "{target.name}" is missed at some time in {often} of simulated runs of the plan'
+                sentence += f", and averages {worst} at its worst"
+            rivals = [
                 f"{rival} misses it in {percent(other.miss_chance)} of runs"
                 if other.miss_chance
                 else f"{rival} meets it in every run"
                 for rival, other in zip(self.rivals, others, strict=True)
             ]
-            yield f"{sentence}; {', and '.join(fares)}."
+            yield f"{sentence}; {', and '.join(rivals)}."
         if overspend := simulation.summary.get("overspend"):
             yield overspend
-        yield from self.answer.notes
+        yield from (_for_owners(note) for note in self.answer.notes if note not in self.warnings)
         yield (
-            f"The plan's cost and the comparisons with other rules are means of {simulation.runs:,} simulated runs, "
-            "with whole assets and random wear. The chart and the budget table are expected values, in today's prices."
+            f"The comparisons with other rules are means of {simulation.runs:,} simulated runs with whole assets. The "
+            "rest are expected values, in today's prices. Plan again each period, from the condition found."
         )
-        yield "Plan again each period, from the condition found. The answer is as good as the inputs in the appendix."
 
     def appendix(self) -> Iterator[Block | Picture]:
         plan, simulation = self.answer, self.simulation
@@ -209,8 +240,12 @@ class FleetReport:
         yield Picture(plot.fleet_spend, plan, "Each period's spend by job, against the budget")
         yield from _with_currency(self.fleet, plan._blocks(details=True, most_jobs=MOST_JOBS))
         yield from certificate_checks(plan.certificate)
+        if self.what_if:
+            yield Heading("Before and after the change")
+            yield Picture(plot.fleet_condition, self.what_if, "The share in each condition, before and after")
+            yield from _with_currency(self.fleet, self.what_if._blocks(MOST_JOBS))
         yield Heading("The plan and its rivals, simulated")
-        yield Picture(plot.fleet_rules, simulation, "Each rule's simulated cost")
+        yield Picture(plot.fleet_rules, simulation, "Each rule's simulated result")
         yield from _with_currency(self.fleet, simulation._blocks())
         yield Sentence(
             f"The runs have the seed {simulation.seed}. The spend is the mean total on work, not discounted.", "aside"
@@ -247,27 +282,30 @@ def _rival_named(against: object) -> str:
     return names[asked]
 
 
-def _budget_words(fleet: CompiledFleet) -> str:
-    if fleet.budget is None:
-        return "With no limit on spending"
-    average = "a budget" if np.ptp(fleet.budget) == 0 else "an average budget"
-    return f"With {average} of {fleet.money(round(fleet.budget.mean(), 2))} {fleet.each_period}"
+def _clearly_apart(forecast: np.ndarray, simulated: np.ndarray) -> bool:
+    """Whether some share lies over a percentage point outside its interval. A row has the mean, then the interval."""
+    _, low, high = simulated.T
+    return bool(((forecast < low - sentences.POINT) | (forecast > high + sentences.POINT)).any())
 
 
-def _change(now: float, then: float) -> str:
-    if f"{now:.1%}" == f"{then:.1%}":
-        return f"ends at today's {now:.1%}"
-    return f"{'falls' if then < now else 'rises'} from {now:.1%} to {then:.1%}"
+def _effect(fleet: CompiledFleet, optimum: Optimum, before: float) -> str:
+    """What a plan with another budget comes to, in a few words."""
+    paths, after = target_values(fleet, optimum.answer.flows), fleet.sign * optimum.objective
+    if sentences.overspend(fleet, optimum).any():
+        return "too little for forced work"
+    for target in fleet.targets:
+        if (missed := sentences.misses(target, paths[target.name])).any():
+            return f"misses a target, at {sentences.value_in_words(target, target.bound + target.sense * missed.max())}"
+    if fleet.maximises:
+        return sentences.score_in_words(after)
+    if abs(after - before) <= SOLVER_TOLERANCE * abs(before):
+        return "no change"
+    return f"{'saves' if after < before else 'costs'} {fleet.difference(after - before)}"
 
 
-def _on_the_way(fleet: CompiledFleet, path: pd.Series) -> str:
-    """A peak, or else a dip, that the two ends would hide."""
-    ends = path.iloc[[0, -1]]
-    for word, period, nearer in (("peak", path.argmax(), ends.max()), ("low", path.argmin(), ends.min())):
-        share = path.iloc[period]
-        if abs(share - nearer) > max(NOTABLE, WELL_BEYOND * nearer):
-            return f", after a {word} of {share:.1%} in {fleet.when(int(period))}"
-    return ""
+def _for_owners(text: str) -> str:
+    """The keys of a file are for the appendix."""
+    return text.replace(POINTER, "The appendix says how to plan for the best condition instead.")
 
 
 def _with_currency(fleet: CompiledFleet, blocks: Iterable[Block]) -> Iterator[Block]:
