@@ -16,6 +16,11 @@ from lpmaint.models.examples import example_files, example_fleets, example_recor
 
 # What Python prints for a missing value, and what a template leaves if it is not filled in.
 LEAKS = re.compile(r"\b(?:nan|NaN|NaT|None|inf|Traceback)\b|<NA>|np\.\w+\(|\{\w*\}")
+# What a unit's first page must not have: a flag, an argument, a key, a shadow price, a sum below 0, a probability to
+# four digits, or a time of centuries.
+FOR_ENGINEERS = re.compile(
+    r"--[a-z]+|\w=\w|\b[a-z]+_[a-z_]+|lpmaint|shadow|(?<!\w)-\$?\d|\d\d\.\d\d%|(?<![\d$])0\.[1-9]\d{3}|\d{3} years"
+)
 # A sweep or a report solves a model dozens of times, so the slowest examples are cut down.
 SMALLER = {"buffer-age": {"age_cap": 4}} | {name: {"max_interval": 3} for name in ("pipe-wall", "relief-valve", "weld")}
 UNCHECKED = ("--solver", "policy-iteration")  # for the same reason, without the check by HiGHS
@@ -136,6 +141,8 @@ def test_a_model(cli, both, report, compute_once, name, path):
     reported, words = report(model, *UNCHECKED)
     assert (reported["objective"], reported["rule"]) == (objective, rule)
     assert one_line(rule).split()[0] in words  # a long rule is shortened there
+    first_page = words.partition("Appendix for")[0]
+    assert "for one unit" in first_page and not FOR_ENGINEERS.findall(first_page)
 
 
 @pytest.mark.parametrize(("name", "path"), example_fleets().items(), ids=list(example_fleets()))

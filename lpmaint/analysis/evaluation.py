@@ -74,7 +74,7 @@ class Comparison(Solution):
                 yield Sentence(longer)
         elif self.saving == 0:
             yield Sentence("From the start state, the given rule is as good as the optimum.", "lead")
-        yield from map(Sentence, result.notes)
+        yield from map(Sentence, filter(None, [best.rounding, *result.notes]))
         yield Listing(breakdown({"given": result, "optimal": best}))
 
 

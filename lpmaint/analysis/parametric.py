@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmaint.analysis.edge_search import HUGE, Edge, EdgeSearch
+from lpmaint.analysis.edge_search import FAR, FIRST_STEP, HUGE, Edge, EdgeSearch
 from lpmaint.errors import InfeasibleError, InputError, PrecisionError, WholeNumberError, recording
 from lpmaint.lp.basis import Basis, Margins
 from lpmaint.lp.column_generation import PolicyColumn, best_mixture
@@ -24,6 +24,7 @@ from lpmaint.solving.solve import solve_instance
 NEARLY_ONE = 1 - 1e-7  # the highest discount factor tried: nearer to 1, margins are lost in rounding
 STEP_OVER = 1e-6  # of the input's size: how far beyond an edge the next policy is looked for
 MOST_EDGES = 40  # after so many that leave the policy as it is, the interval is given as far as it has been followed
+BISECTIONS = 12  # that narrow down where a policy changes, before its edges are followed one by one
 SHIFT = 0.1  # the share by which an input is lowered and raised, to show how an age or a limit moves
 MOST_OF_THE_WAY = 0.5  # a level that moves further than this toward failure describes another unit
 SMALL_STEP = 1e-6  # of an input, to see how fast it moves the levels
@@ -245,16 +246,45 @@ def same_in_practice(one: Result, other: Result) -> bool:
 def edge_in_practice(held: HeldBasis, edge: Edge, end: float, scale: float) -> tuple[Edge, str]:
     """From the first `edge` of a basis on toward `end`: where its policy changes in practice, and how."""
     parametric, first = held.parametric, held.result
-    for _ in range(MOST_EDGES):
+    for count in range(MOST_EDGES):
         if edge.margin is None:
             return edge, held.describe(edge)
         beyond = edge.value + math.copysign(STEP_OVER * max(scale, abs(edge.value)), end - edge.value)
-        try:
-            result = solve_instance(parametric.at(beyond), "policy-iteration", held.result.lp.chain.choices)
-        except (InputError, InfeasibleError, PrecisionError):
+        result = _solved_from(held.result, parametric, beyond)
+        if result is None:
             return edge, held.describe(edge)
         if not same_in_practice(first, result):
             return edge, first_of(result.policy.changes_from(first.policy)) or held.describe(edge)
+        if count == 1:  # a second edge that changes nothing is a sign of many
+            beyond, result = _furthest_alike(result, parametric, beyond, end, scale)
         held = HeldBasis(parametric, result, Basis.of(result.lp))
         edge = EdgeSearch(held, beyond, scale).toward(end)
     return edge, "nothing yet: the search stopped here"
+
+
+def _solved_from(start: Result, parametric: ParametricModel, value: float) -> Result | None:
+    """The optimum at this value, from the policy at a nearby one. None if there is none."""
+    try:
+        return solve_instance(parametric.at(value), "policy-iteration", start.lp.chain.choices)
+    except (InputError, InfeasibleError, PrecisionError):
+        return None
+
+
+def _furthest_alike(
+    result: Result, parametric: ParametricModel, value: float, end: float, scale: float
+) -> tuple[float, Result]:
+    """A value toward `end`, and its optimum, just short of where the policy changes in practice.
+
+    A schedule may have hundreds of edges in states that it never reaches. Doubling steps and bisection pass them all.
+    """
+    step, bisections = FIRST_STEP * scale, 0
+    while value != end and step < FAR * scale and bisections < BISECTIONS:
+        probe = end if step >= abs(end - value) else value + math.copysign(step, end - value)
+        other, step = _solved_from(result, parametric, probe), abs(probe - value)
+        if other and same_in_practice(result, other):
+            value, result = probe, other
+        if bisections or value != probe:
+            step, bisections = step / 2, bisections + 1
+        else:
+            step *= 2
+    return value, result

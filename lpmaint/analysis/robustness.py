@@ -84,7 +84,7 @@ class Robustness(Shown):
 
     def _lines(self) -> list[str]:
         result = result_of(self.solution)
-        lines, grid = [result.rule, result.cost_line], result.form.grid
+        lines, grid = list(filter(None, [result.rule, result.cost_line, result.rounding])), result.form.grid
         samples = f"{len(self.regret):,} bootstrap samples"
         optimal, near = (round(share * len(self.regret)) for share in (self.share_optimal, self.share_near_optimal))
         worst = self._extra(self.regret.max())

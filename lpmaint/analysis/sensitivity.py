@@ -92,7 +92,7 @@ class Sensitivity(Shown):
     def _blocks(self, lp: bool = False) -> Iterator[Block]:
         result = result_of(self.solution)
         yield Sentence(result.rule, "lead")
-        yield Sentence(result.cost_line)
+        yield from map(Sentence, filter(None, [result.cost_line, result.rounding]))
         yield from self._worth(MOST_INPUTS)
         changes = [
             (name, f"{'below' if side < 0 else 'above'} {figure(edge)}", what)

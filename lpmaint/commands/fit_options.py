@@ -65,6 +65,7 @@ SECTIONS = {
         _column("--measurement", "The column of a reading that rises or falls toward failure."),
         _number("--failure-level", "The reading at which a unit has failed."),
         _number("--start-level", "That of a new unit.  [default: the median first reading]"),
+        _option("--reading-unit", "UNIT", "What it is measured in, such as mm.  [default: as its heading says]"),
         _flag("--log-scale", "For drift that grows with the level, as a crack's does: the logarithm drifts."),
     ],
     "Lifetimes: a row per unit, or with --asset and --time, a log of events": [

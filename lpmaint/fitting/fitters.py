@@ -214,6 +214,7 @@ def fit_measurements(
     installed: Column | float | datetime.date | None = None,
     start_level: float | None = None,
     log_scale: bool = False,
+    reading_unit: str | None = None,
     maintenance: Column | None = None,
     maintenance_marks: str | None = None,
     by: Column | None = None,
@@ -241,6 +242,7 @@ def fit_measurements(
         installed: When each asset was new, which counts as a reading of `start_level`; or one time for all.
         start_level: The reading of a new unit; by default, the median of the assets' first readings.
         log_scale: For drift that grows with the level: it is the reading's natural logarithm that drifts.
+        reading_unit: What the readings are in, such as "mm"; by default, what their heading says.
         maintenance: A column that marks work. Pairs of readings with work between them are left out. Beside a table
             with a column per year, one or more columns that give the years of work.
         maintenance_marks: Work was done "after" or "before" a marked reading, or at a "change" of a counter.
@@ -256,7 +258,7 @@ def fit_measurements(
     """
     arguments = dict(locals())
     settings = Settings.parse(missing, ignore, period, time_unit, bootstrap, seed, reading)
-    levels = Levels.parse(failure_level, start_level, log_scale)
+    levels = Levels.parse(failure_level, start_level, log_scale, reading_unit)
     records = Data(
         data, asset=asset, time=time, measurement=measurement, installed=installed, maintenance=maintenance, by=by
     )
@@ -309,6 +311,7 @@ def fit(  # type: ignore[misc]
     failure_level: float | None = None,
     start_level: float | None = None,
     log_scale: bool = False,
+    reading_unit: str | None = None,
     maintenance: str | None = None,
     maintenance_marks: str | None = None,
     lifetime: str | None = None,
@@ -352,7 +355,7 @@ def fit(  # type: ignore[misc]
         records: A DataFrame, a CSV, TSV or workbook file, or a list of them, which are read as one.
         condition, conditions, bins, allow_improvement, moves, exact_failure: As for `fit_ratings`.
         before, after, gap, count: Likewise.
-        measurement, failure_level, start_level, log_scale: As for `fit_measurements`.
+        measurement, failure_level, start_level, log_scale, reading_unit: As for `fit_measurements`.
         asset, time, maintenance, maintenance_marks: As for both of those.
         lifetime, failed, failed_when, mode, entry, installed, until, distribution, shape: As for `fit_lifetime`.
         last_working, survivors, planned: Likewise. It takes `count`, `asset` and `time` too.

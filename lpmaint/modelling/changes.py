@@ -18,7 +18,7 @@ from lpmaint.tables.arrays import Grid
 
 UNIT_KEYS = ("period", "currency", "interest")
 # Format 1 had files before it had these keys, so a parameter or a constraint may have such a name, and comes first.
-LATER_KEYS = (*UNIT_KEYS, "columns", "modes")
+LATER_KEYS = (*UNIT_KEYS, "columns", "modes", "reading_unit")
 # A key and an index. A label may hold brackets, and so may a section's name: treatments.Patch [thin].cost[poor].
 _ENTRY = re.compile(r"(\w+\..+?\.\w+|[^\[]+)\[(.+)\]", re.S)
 MOST_SHOWN = 100  # a larger table is displayed by its size alone

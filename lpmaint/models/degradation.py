@@ -20,7 +20,7 @@ import numpy as np
 
 from lpmaint.errors import Caution, InputError, option, warn
 from lpmaint.modelling.assembly import Assembly
-from lpmaint.modelling.base import Model, Number
+from lpmaint.modelling.base import Model, Number, Text
 from lpmaint.modelling.changes import changed
 from lpmaint.modelling.formulation import Formulation
 from lpmaint.modelling.keys import Keys
@@ -41,6 +41,7 @@ from lpmaint.process.criterion import Criterion
 from lpmaint.process.points import merged
 from lpmaint.process.process import check_size
 from lpmaint.process.shape import Shape
+from lpmaint.text.units import read_reading_unit
 from lpmaint.wear.drift import HAIR, USUAL_STEPS, DriftingLevel
 
 LEVELS = ("start_level", "failure_level")
@@ -67,8 +68,9 @@ class DegradationFormulation(Formulation):
             points = merged(drift.first_points(copies), _start(keys, self.drifting_level))
             if drift.unequal and not inspection:  # a unit must leave the first point, which stands for new ones alone
                 points = merged(points, np.array([min(drift.rate, points[1]) / 2]))
+        unit = read_reading_unit(model.reading_unit)
         grid = LevelGrid(
-            self.drifting_level, points, constrained=bool(model.constraints), costly=inspection is not None
+            self.drifting_level, points, constrained=bool(model.constraints), costly=bool(inspection), unit=unit
         )
         self.form, nodes = (
             self._paid_readings(grid, inspection, criterion) if inspection else self._free_readings(grid, criterion)
@@ -210,6 +212,7 @@ class Degradation(Model):
         rate_spread: The standard deviation of the units' own rates. Each new unit draws one, and keeps it for life.
         log_scale: Whether it is the reading's natural logarithm that drifts. `rate`, `spread`, `noise` and
             `rate_spread` are then the logarithm's, while levels and limits stay in the reading's unit.
+        reading_unit: What readings are measured in, such as "mm". Rules, tables and pictures show it.
     """
 
     kind: ClassVar[str] = "degradation"
@@ -229,6 +232,7 @@ class Degradation(Model):
     hidden_failure_cost: Number | None = None
     rate_spread: Number = 0
     log_scale: bool = False
+    reading_unit: Text | None = None
 
     def _wear_keys(self, wear: DriftingLevel) -> dict[str, Any]:
         """The levels stay the model's."""

@@ -42,12 +42,12 @@ def policy(solution: Solution, ax: Axes | None = None, **where: Any) -> Axes:
     result = result_of(solution)
     if where and not result.form.by_state:
         raise InputError(f"this model's picture shows every state; leave out {listing(where)}")
-    return policy_map(result, ax, where) if where else _draw(result.policy, result, ax, True)
+    return policy_map(result, ax, where) if where else _draw(result.shown.policy, result, ax, True)
 
 
 def unmarked_policy(result: Result, ax: Axes | None) -> Axes:
     """For a first page: without the crosses on states that break the expected structure."""
-    return _draw(result.policy, result, ax, False)
+    return _draw(result.shown.policy, result, ax, False)
 
 
 @singledispatch
@@ -133,7 +133,9 @@ def _finding(row: dict[str, Any], units: Units) -> str:
 def _schedule_by_reading(policy: ReadingSchedule, result: Result, ax: Axes | None, marks: bool) -> Axes:
     schedule, grid, units = policy.schedule, policy.form.grid, policy.units
     first, last = grid.view(result.policy.position)
-    ax = style.axes(ax, "The next step after each reading", "last reading", f"time to it ({units.plural})")
+    ax = style.axes(
+        ax, "The next step after each reading", grid.heading("last reading"), f"time to it ({units.plural})"
+    )
     schedule = schedule[schedule.since == 0] if "since" in schedule else schedule
     starts, (band, edges) = schedule.condition.to_numpy(float), pd.factorize(schedule.condition)
     ends, waits = np.append(edges[1:], last)[band], schedule.after.to_numpy(float, na_value=np.nan) * units.length

@@ -28,7 +28,7 @@ from lpmaint.policy.threshold import (
 )
 from lpmaint.process.points import merged
 from lpmaint.text.document import Listing
-from lpmaint.text.words import percent, runs
+from lpmaint.text.words import percent, rounded_inward, runs
 from lpmaint.wear.lifetime import Distribution
 
 CURVE_POINTS = 600
@@ -133,14 +133,15 @@ class AgeLimit(Threshold[AgeForm]):
         if self._present == self._new:
             return Words(rule)
         if self._last_age is not None:
-            last = self.units.age(self._last_age)
+            last = self.form.grid.in_words(self._last_age)
             return Words(f"{rule} But keep a part that is over {last} old, as the present one is, until it fails.")
         return Words(f"{rule} {'So' if self._present_is_due else 'But'} replace {self._for_the_present_part()}.")
 
     @property
     def as_given(self) -> str | None:
         def printed(age: float) -> float:
-            return float(self.units.age_number(age).replace(",", "")) / self.units.length
+            units = self.units.suited_to(age)
+            return float(units.age_number(age).replace(",", "")) / units.length
 
         if self.randomised or not (self._present == self._new or self._present_is_due or self._last_age):
             return None
@@ -148,13 +149,18 @@ class AgeLimit(Threshold[AgeForm]):
             return "run-to-failure"
         return " to ".join(repr(printed(age)) for age in (self._age, self._last_age) if age)
 
+    def round_rules(self) -> list[Any]:
+        if self._age is None or self._last_age or self.as_given is None:
+            return []
+        return list(dict.fromkeys(self.form.grid.round_figures(self._age)))
+
     def _when(self, planned: Planned, now: float = 0.0) -> str:
         """When to replace a part that is `now` so old."""
 
         def words(age: float) -> str:
             if math.isinf(age):
                 return "only at failure"
-            return "at once" if age <= now else f"at {self.units.age(age)}"
+            return "at once" if age <= now else f"at {self.form.grid.in_words(age)}"
 
         if len(planned) == 1:
             return words(planned[0][0])
@@ -166,7 +172,7 @@ class AgeLimit(Threshold[AgeForm]):
 
     def _for_the_present_part(self) -> str:
         start = self.form.grid.start
-        return f"the present part, which is {self.units.age(start)} old, {self._when(self._present, start)}"
+        return f"the present part, which is {self.form.grid.in_words(start)} old, {self._when(self._present, start)}"
 
     def remarks(self, optimal: bool) -> list[str]:
         grid, age = self.form.grid, self._age
@@ -176,9 +182,12 @@ class AgeLimit(Threshold[AgeForm]):
             return [self._why_only_at_failure() or "The failure rate rises too little for early replacement to pay."]
         ages, curve, at_failure = self.cost_curve()
         low, high = near_best(ages, curve)
-        span = f"from {grid.in_words(max(low, ages[0]))} on"
+        low, units = max(low, ages[0]), self.units.suited_to(age)
+        ends = rounded_inward(low * units.length, (high if math.isfinite(high) else age) * units.length)
+        first, last = (end / units.length for end in ends)
+        span = f"from {units.age(first)} on"
         if math.isfinite(high):
-            span = f"from {self.units.age_number(max(low, ages[0]))} to {grid.in_words(high)}"
+            span = f"from {units.age_number(first)} to {units.age(last)}"
         failing = 100 * float(grid.life.failure_chance(0, age))
         remarks = [
             f"{saving_in_words(float(curve.min()), at_failure)} Under it, {failing:.3g}% of parts fail in service.",

@@ -295,6 +295,10 @@ class Policy(ABC, Generic[F]):
         """The rule as it is printed, in a form that `Form.read` takes. None if that needs the whole `table`."""
         return None
 
+    def round_rules(self) -> list[Any]:
+        """Rules near this one in rounder figures, the roundest first, as `Form.read` takes them."""
+        return []
+
     @property
     def trends(self) -> list[tuple[str, bool]]:
         """Patterns that no theorem promises, and whether each holds."""

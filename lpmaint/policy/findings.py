@@ -122,15 +122,20 @@ class ReadingScheduleForm(ScheduleForm):
     def points_for(self, rule: Rule) -> np.ndarray:
         if not isinstance(rule, str):
             return self.grid.including(self._bands(rule))
-        return self.grid.points if _is_interval(rule) else self.grid.through(limit_point(self.grid, rule))
+        return self.grid.points if self._is_interval(rule) else self.grid.through(limit_point(self.grid, rule))
 
     def _in_words(self, rule: str) -> np.ndarray:
-        if _is_interval(rule):
+        if self._is_interval(rule):
             return self._by_interval(rule)
         return self._from_finding(int(np.searchsorted(self.grid.points, limit_point(self.grid, rule))))
 
+    def _is_interval(self, rule: str) -> bool:
+        """A number, bare or with the reading's unit, is a limit."""
+        return is_run_to_failure(rule) or bool(re.search(r"^\W*every|[a-z]$", self.grid.without_unit(rule), re.I))
+
     def _readings(self, schedule: pd.DataFrame) -> np.ndarray:
-        return self.grid.place(pd.to_numeric(schedule.condition, errors="coerce").to_numpy(float))
+        numbers = schedule.condition.astype(str).map(self.grid.without_unit)
+        return self.grid.place(pd.to_numeric(numbers, errors="coerce").to_numpy(float))
 
     def _bands(self, schedule: pd.DataFrame) -> np.ndarray:
         """The points from which the rows of a user's schedule hold."""
@@ -214,6 +219,22 @@ class ReadingSchedule(Schedule[ReadingScheduleForm]):
         levels = self._bands.level.to_numpy()[np.searchsorted(self._bands.finding, steps.finding, "right") - 1]
         return self._for_programs(steps, np.where(steps.since > 0, self.form.grid.labels[self._present[1]], levels))
 
+    def round_rules(self) -> list[Any]:
+        """A row is left out if rounding leaves it no readings."""
+        grid, schedule = self.form.grid, self.schedule
+        if self.as_given is None or self.randomised:
+            return []
+        usual = (schedule.since == 0).to_numpy() if "since" in schedule else np.ones(len(schedule), bool)
+        inner = usual & (schedule.index > 0) & (schedule.condition != grid.wear.failed).to_numpy()
+        rules = []
+        for figures in zip(*map(grid.round_figures, schedule.condition[inner]), strict=True):
+            levels = schedule.condition.to_numpy(float, copy=True)
+            levels[inner] = figures
+            points = np.append(np.where(usual, grid.place(levels), np.inf), np.inf)
+            next_start = np.minimum.accumulate(points[::-1])[::-1][1:]
+            rules.append(schedule.assign(condition=levels)[~usual | (points[:-1] < next_start)])
+        return rules
+
     @property
     def _opening(self) -> Words:
         when_new, first = self._steps[(self._steps.finding == 0) & (self._steps.since == 0)], self._after_each[0]
@@ -226,8 +247,3 @@ class ReadingSchedule(Schedule[ReadingScheduleForm]):
         elif list(when_new.then) == ["inspect"]:
             text += ", and as long after each reading"
         return Words(f"In the first period, {text}." if self.form.periods else f"{capital(text)}.", complete)
-
-
-def _is_interval(rule: str) -> bool:
-    """A bare number is a limit."""
-    return is_run_to_failure(rule) or bool(re.search(r"^\W*every|[a-z]\s*$", rule, re.I))

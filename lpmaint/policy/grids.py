@@ -15,6 +15,7 @@ from lpmaint.policy.renewal import AgeReplacement
 from lpmaint.process.labels import Points
 from lpmaint.process.points import merged
 from lpmaint.text.units import Units
+from lpmaint.text.words import nearest_multiple, round_steps
 from lpmaint.wear.drift import HAIR, USUAL_STEPS, DriftingLevel
 
 ZOOM = 8  # a step in which the policy changes is cut into this many, and so are its neighbours
@@ -23,6 +24,7 @@ AGE_RESOLUTION = 5e-4  # of the age: a quarter of the 0.2% that is promised
 YOUNGEST = 1e-3  # of the median life: the grid needs no shorter first step, unless the best age is near
 LEAST_HAZARD = 1e-5  # nor any age by which fewer parts have failed
 UNREACHED = 1e-12  # an age that a smaller share of parts reach is no rule at all
+ROUNDEST_AGE = 0.2  # of an age: the largest step to which it is rounded for people, however flat the cost
 
 # Ages under a horizon.
 FIRST_STATES = 12_000  # steps times ages, on the first grid; the one that checks it has four times as many
@@ -36,6 +38,7 @@ LEVEL_RESOLUTION = 3e-4  # to which a limit is placed, unless the spread or the 
 SAME_LIMIT = 2e-3  # well within the 0.5% that is promised
 FINEST = 1e-6  # and to which it is placed at best
 OF_MARGIN = 0.02  # of the spread, or of the margin to failure: moving the limit by so little does not show in the cost
+ROUNDEST_LEVEL = 0.06  # the largest step to which a level is rounded for people, however flat the cost
 LABEL_DIGITS = 10
 
 
@@ -126,7 +129,12 @@ class AgeGrid(StateGrid):
         return self.life.survival(ages) >= UNREACHED * self.life.survival(now)
 
     def in_words(self, value: float | None) -> str:
-        return "failure" if value is None or math.isinf(value) else self.units.age(value)
+        return "failure" if value is None or math.isinf(value) else self.units.suited_to(value).age(value)
+
+    def round_figures(self, age: float) -> list[float]:
+        """Ages near this one that are round in the user's units, the roundest first."""
+        length = self.units.suited_to(age).length
+        return [nearest_multiple(age * length, step) / length for step in round_steps(ROUNDEST_AGE * age * length)]
 
     def view(self, value: float | None) -> tuple[float, float]:
         late = min(float(self.life.quantile(0.99)), 4 * self.median)
@@ -208,10 +216,12 @@ class LevelGrid(StateGrid):
 
     column, figure, narrowest = "level", "limit", 2 * HAIR
     promise = "0.1% in the cost, and 0.5% of the way to failure in the limit"
-    axis = "reading at which to replace", 1.0
 
-    def __init__(self, wear: DriftingLevel, points: np.ndarray, *, constrained: bool, costly: bool) -> None:
-        self.wear, self.points, self.constrained, self.costly = wear, points, constrained, costly
+    def __init__(
+        self, wear: DriftingLevel, points: np.ndarray, *, constrained: bool, costly: bool, unit: str = ""
+    ) -> None:
+        self.wear, self.points, self.constrained, self.costly, self.unit = wear, points, constrained, costly, unit
+        self.axis = self.heading("reading at which to replace"), 1.0
         decimals = LABEL_DIGITS - math.floor(math.log10(wear.slope(min(wear.new, wear.failed))))
         self.labels = Points([*np.round(wear.level(points), decimals).tolist(), wear.failed])
 
@@ -249,14 +259,30 @@ class LevelGrid(StateGrid):
         return self.rounded(value, share)
 
     def rounded(self, level: float, share: float) -> str:
-        """A level to within that share of the way."""
+        """A level to within that share of the way, with its unit."""
         decimals = max(math.ceil(-math.log10(2 * share * self.wear.slope(level))) + self.constrained, 0)
         text = f"{round(level, decimals) + 0.0:,.{decimals}f}"
-        return text.rstrip("0").rstrip(".") if decimals else text
+        text = text.rstrip("0").rstrip(".") if decimals else text
+        return text + self.unit if self.unit in ("", "%") else f"{text} {self.unit}"
+
+    def without_unit(self, words: str) -> str:
+        return words.strip().removesuffix(self.unit).rstrip()
+
+    def heading(self, what: str) -> str:
+        return f"{what} ({self.unit})" if self.unit else what
+
+    def round_figures(self, level: float) -> list[float]:
+        """Round levels near this one, the roundest first. They stay clear of new and of failure."""
+        point = float(self.place(level))
+        largest = min(ROUNDEST_LEVEL, point / 2, (1 - point) / 2) * self.wear.slope(level)
+        return [nearest_multiple(level, step) for step in round_steps(largest)]
 
     def for_programs(self, level: float, words: str) -> float:
         """A level that is printed as these words."""
-        return float(words.replace(",", "")) if self.constrained and level != self.wear.failed else level
+        return self._number(words) if self.constrained and level != self.wear.failed else level
+
+    def _number(self, words: str) -> float:
+        return float(self.without_unit(words).replace(",", ""))
 
     def findings(self, shares: np.ndarray, limits: Sequence[str], firsts: Sequence[int]) -> np.ndarray:
         """The nearest point to each reading, on its own side of some printed `limits`. Failure follows the last point.
@@ -264,7 +290,7 @@ class LevelGrid(StateGrid):
         `firsts` has the first point from which each limit holds.
         """
         count = len(self.points)
-        edges = self.place([float(words.replace(",", "")) for words in limits])
+        edges = self.place([self._number(words) for words in limits])
         band = np.searchsorted(np.maximum.accumulate(edges), shares + HAIR / 2, "right")
         bounds = np.array([0, *firsts, count])
         nearest = np.searchsorted((self.points[:-1] + self.points[1:]) / 2, shares)

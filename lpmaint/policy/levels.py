@@ -26,7 +26,7 @@ from lpmaint.policy.threshold import (
     saving_in_words,
 )
 from lpmaint.text.document import Listing
-from lpmaint.text.words import percent
+from lpmaint.text.words import percent, rounded_inward
 from lpmaint.wear.drift import HAIR, DriftingLevel
 
 JUST_PAST = 1e-5  # a band of readings so narrow that only the present unit is in it
@@ -129,6 +129,11 @@ class LevelLimit(Threshold[LevelForm]):
             return "run-to-failure" if self.position is None else repr(self.position)
         return None if self._is_abridged else self._as_table()
 
+    def round_rules(self) -> list[Any]:
+        if self.position is None or not self._is_steady or self._exception:
+            return []
+        return list(dict.fromkeys(self.form.grid.round_figures(self.position)))
+
     def _as_table(self) -> pd.DataFrame:
         """The limits as a policy table, in which a row holds until the next one."""
         grid, exception = self.form.grid, self._exception
@@ -150,10 +155,11 @@ class LevelLimit(Threshold[LevelForm]):
         if self.position is None:
             return ["At these costs, a planned replacement does not pay at any reading."]
         grid, (levels, costs, at_failure) = self.form.grid, self.cost_curve()
-        low, high = map(grid.in_words, grid.wear.level(np.clip(near_best(grid.place(levels), costs), 0, 1)))
+        ends = grid.wear.level(np.clip(near_best(grid.place(levels), costs), 0, 1))
+        low, high = map(grid.in_words, rounded_inward(*sorted(ends.tolist())))
         return [
             saving_in_words(float(costs.min()), at_failure),
-            f"Any limit from {low} to {high} costs within {NEAR_BEST:.0%} of the best.",
+            f"Any limit from {grid.without_unit(low)} to {high} costs within {NEAR_BEST:.0%} of the best.",
         ]
 
     def cost_curve(self) -> tuple[np.ndarray, np.ndarray, float]:
@@ -190,7 +196,7 @@ def limit_point(grid: LevelGrid, rule: str) -> float:
     if is_run_to_failure(rule):
         return math.inf
     try:
-        point = float(grid.place(float(rule)))
+        point = float(grid.place(float(grid.without_unit(rule))))
     except ValueError:
         raise InputError(f'the policy is "{rule}"; give the reading at which to replace, or run-to-failure') from None
     if not 0 < point <= 1:

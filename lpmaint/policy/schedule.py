@@ -250,7 +250,10 @@ class Schedule(Policy[S]):
     def remarks(self, optimal: bool) -> list[str]:
         remarks, longest = [], self.form.longest_interval
         if optimal and (self.schedule.after == longest).any():
-            remarks.append(f"The longest wait, {self.units.age(longest)}, is max_interval; a longer one may cost less.")
+            remarks.append(
+                f"The longest wait, {self.units.age(longest)}, is the most that the model allows, and a longer one may "
+                "cost less; max_interval sets it."
+            )
         return [*remarks, ABRIDGED] if self.form.periods else remarks
 
     def brief(self, most_rows: int) -> Brief:

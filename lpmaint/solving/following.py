@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpmaint.errors import InfeasibleError, InputError, counted, recording
+from lpmaint.errors import InfeasibleError, InputError, PrecisionError, counted, recording
 from lpmaint.lp.certificate import LpSolution
 from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.pivoting.evaluation import evaluate
@@ -109,6 +109,21 @@ def broken_constraints(lp: LpSolution, subject: str) -> Iterator[str]:
             bound = figure(constraint.bound)
             amount = f"{value:.8g}" if figure(value) == bound else figure(value)
             yield f'{subject} breaks the constraint "{constraint.name}": {amount} against a bound of {bound}.'
+
+
+def in_round_figures(best: Result) -> Result | None:
+    """The result of the roundest rule near the optimum that, followed, meets the bounds and costs only SLIGHT more.
+
+    That is a share of the cost without that of running, which no rule changes. None if the rule is round already.
+    """
+    running = sum(entry.value for entry in best.entries if entry.measure == "operating_cost")
+    allowed = SLIGHT * min(abs(best.objective), abs(best.objective - running))
+    for rule in best.policy.round_rules():
+        with recording(quiet=True), suppress(PrecisionError):
+            followed = follow_rule(best, rule)
+            if abs(followed.objective - best.objective) < allowed and not any(broken_constraints(followed.lp, "")):
+                return followed if followed.policy.changes_from(best.policy) else None
+    return None
 
 
 def as_printed(result: Result, solve: Callable[[Instance], Result]) -> Result:

@@ -16,7 +16,7 @@ from lpmaint.lp.pivoting.chain import Chain
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.theorem import Theorem
-from lpmaint.policy.base import Decisions, Form, Policy
+from lpmaint.policy.base import SLIGHT, Decisions, Form, Policy
 from lpmaint.process.criterion import Criterion
 from lpmaint.process.process import SHARES, Process
 from lpmaint.solving.fixed_interval import best_fixed_interval
@@ -58,6 +58,7 @@ class Result:
     printed: Policy | None = None  # in place of the LP's own, if that would break a bound once it is rounded
     followed: Result | None = None  # what comes of following the rule as it is printed, where that was tried
     find_deterministic: Callable[[], Result | str] | None = None  # for an optimum that is randomised
+    find_rounded: Callable[[], Result | None] | None = None  # for an optimum whose age or limit is continuous
 
     def noted(self, note: str) -> Result:
         return replace(self, notes=(*self.notes, note))
@@ -196,9 +197,27 @@ class Result:
         lp, tied = self.lp, None if self.restricted else partial(_tied, self.lp)
         return self.form.policy(Decisions(lp.chain.choices, lp.chain.probabilities, partial(_frequency, lp), tied))
 
+    @cached_property
+    def shown(self) -> Result:
+        """The result of the rule that people are given: this one, or one in round figures that costs nearly as much."""
+        rounded = self.find_rounded() if self.find_rounded else None
+        return rounded or self
+
     @property
     def rule(self) -> str:
-        return self.policy.rule.text
+        return self.shown.policy.rule.text
+
+    @property
+    def rounding(self) -> str:
+        """What to say wherever a rounded `rule` stands beside figures of the exact one."""
+        grid, position = self.form.grid, self.policy.position
+        if self.shown is self or grid is None:
+            return ""
+        exact = "the exact readings" if position is None else f"the exact {grid.figure}, {grid.in_words(position)}"
+        return (
+            f"The best rule is given in round figures, which adds less than {SLIGHT:.1%} to its cost. "
+            f"Due dates, files and analyses use {exact}."
+        )
 
     @property
     def unhindered(self) -> bool:

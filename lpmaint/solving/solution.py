@@ -53,7 +53,7 @@ class Solution(Shown):
 
     @property
     def rule(self) -> str:
-        """The policy in plain words."""
+        """The policy in plain words. An age or a reading is rounded if that adds less than 0.1% to the cost."""
         return self._result.rule
 
     @property

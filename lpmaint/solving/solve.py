@@ -28,7 +28,7 @@ from lpmaint.lp.pivoting.evaluation import Evaluation
 from lpmaint.modelling.base import Model
 from lpmaint.policy import monotone
 from lpmaint.policy.base import Form
-from lpmaint.solving.following import as_printed, broken_constraints
+from lpmaint.solving.following import as_printed, broken_constraints, in_round_figures
 from lpmaint.solving.instance import Instance, prepare, with_criterion
 from lpmaint.solving.refinement import SAME_ON_GRIDS, refinement_of
 from lpmaint.solving.result import Result
@@ -79,6 +79,8 @@ def solve(
         result = reviewed(_finished(result, solve_one), given)
     if not result.attained or (result.lp.chain.probabilities is not None and result.policy.randomised):
         result = replace(result, find_deterministic=partial(_deterministic, result))
+    if result.form.continuous and result.unhindered:
+        result = replace(result, find_rounded=partial(in_round_figures, result))
     return Solution(result)
 
 

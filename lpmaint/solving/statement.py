@@ -23,12 +23,12 @@ def statement(result: Result, details: bool = False, written_to: str | None = No
         yield Heading()
     where = f"write it with {option('out', 'policy.csv')}" if on_command_line() else "it is the solution's `policy`"
     yield from rule_and_cost(result)
-    yield from filter(None, [result.policy.listing])
-    yield from constraints(result)
+    yield from filter(None, [result.shown.policy.listing])
+    yield from constraints(result.shown)
     yield from policy_table(result, MOST_LISTED, f"it is in {written_to}" if written_to else where)
     yield from evidence(result)
     if details:
-        yield Listing(breakdown({"value": result}), "Costs and performance")
+        yield Listing(breakdown({"value": result.shown}), "Costs and performance")
         yield from theorem_conditions(result)
 
 
@@ -40,7 +40,8 @@ def rule_and_cost(result: Result) -> Iterator[Block]:
 
 def remarks(result: Result) -> tuple[str, ...]:
     """What is said straight after the rule and its cost."""
-    return (*result.policy.remarks(result.unhindered), *_against_fixed_interval(result), *_without_chance(result))
+    said = (*result.shown.policy.remarks(result.unhindered), *_against_fixed_interval(result), *_without_chance(result))
+    return (*said, result.rounding) if result.rounding else said
 
 
 def _against_fixed_interval(result: Result) -> Iterator[str]:

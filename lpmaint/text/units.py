@@ -109,6 +109,11 @@ class Units:
         number = self.age_number(periods)
         return f"1 {_singular(self.unit or 'period')}" if number == "1" else f"{number} {self.plural}"
 
+    def suited_to(self, periods: float) -> Units:
+        """The same period in the unit in which people would say so many: months, for less than two years."""
+        is_short = self.unit == "year" and periods * self.length < 2
+        return Units(12 * self.length, "month", self.currency) if is_short else self
+
     def every(self, periods: float = 1) -> str:
         """The same as it follows "every" or "per": "month", or "6 months"."""
         return _singular(self.unit or "period") if self.age_number(periods) == "1" else self.age(periods)
@@ -240,9 +245,17 @@ def _read_period(period: object) -> tuple[float, str]:
 
 
 def _read_currency(currency: object) -> str:
-    text = _tidied(currency)
+    return _read_name("currency", currency, '"$" or "EUR"')
+
+
+def read_reading_unit(unit: object, name: str = "reading_unit") -> str:
+    return "" if unit is None else _read_name(name, unit, '"mm" or "mm/s"')
+
+
+def _read_name(key: str, given: object, examples: str) -> str:
+    text = _tidied(given)
     if not (0 < len(text) <= MOST_CHARACTERS and text.isprintable()):
-        raise InputError(f'currency is {currency!r:.60}; give a sign or a short name in quotes, such as "$" or "EUR"')
+        raise InputError(f"{key} is {given!r:.60}; give a sign or a short name in quotes, such as {examples}")
     return text
 
 

@@ -29,6 +29,26 @@ def in_full(number: float, digits: int) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def round_steps(largest: float) -> list[float]:
+    """The first four of ..., 100, 50, 10, 5, 1, 0.5, ... that are no more than `largest`."""
+    power = math.floor(math.log10(largest))
+    steps = [float(f"{digit}e{power - lower}") for lower in range(3) for digit in (5, 1)]
+    return [step for step in steps if step <= largest][:4]
+
+
+def nearest_multiple(number: float, step: float) -> float:
+    """As it would be written: 0.3, and not three times 0.1."""
+    return float(f"{round(number / step) * step:.15g}")
+
+
+def rounded_inward(low: float, high: float) -> tuple[float, float]:
+    """Round ends for a range, which give up at most a fifth of it each."""
+    if not 0 < high - low < math.inf:
+        return low, high
+    step = round_steps((high - low) / 5)[0]
+    return nearest_multiple(low + step / 2, step), nearest_multiple(high - step / 2, step)
+
+
 def percent(share: float, digits: int | None = None) -> str:
     """To so many significant digits. By default to two, but never so that a little reads as none, or most as all."""
     if digits:

@@ -44,9 +44,10 @@ def test_a_schedule_changes_at_the_ends_of_its_interval_and_not_between():
     assert lpmaint.sweep(model, "inspection_cost", 12, 19).breakpoints == pytest.approx([row.low, row.high])
 
 
-@pytest.mark.parametrize("name", ["bearing", "vibration"])
-def test_the_picture_has_its_least_cost_at_the_rule(name):
+@pytest.mark.parametrize(("name", "best", "printed"), [("bearing", 4437, 4500), ("vibration", 9.88, 9.9)])
+def test_the_picture_has_its_least_cost_at_the_rule(name, best, printed):
     solution = lpmaint.solve(lpmaint.load_example(name))
     curve, mark = plot.policy(solution, Figure().add_subplot()).lines[:2]
     x, y = curve.get_data()
-    assert (x[y.argmin()], y.min()) == pytest.approx(tuple(mark.get_xydata()[0]), rel=2e-3)
+    assert (x[y.argmin()], y.min()) == pytest.approx((best, mark.get_ydata()[0]), rel=2e-3)
+    assert mark.get_xdata()[0] == pytest.approx(printed)

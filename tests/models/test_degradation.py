@@ -66,9 +66,10 @@ def test_with_almost_no_spread_a_unit_is_replaced_one_period_before_it_would_fai
 
 def test_a_falling_limit_and_its_range_are_worded_as_such():
     solution, (limits, costs) = lpmaint.solve(Degradation(**WALL)), limit_costs(WALL)
-    assert solution.rule == f"Replace at a reading of {solution.limit:.2f} or less."
-    words = solution.remarks[1].split()
-    assert [float(words[3]), float(words[5])] == pytest.approx(limits[costs < 1.01 * costs.min()][[0, -1]], abs=0.02)
+    printed = float(solution.rule.removeprefix("Replace at a reading of ").removesuffix(" or less."))
+    assert np.interp(printed, limits[::-1], costs[::-1]) < 1.001 * costs.min()
+    words, (high, low) = solution.remarks[1].split(), limits[costs < 1.01 * costs.min()][[0, -1]]
+    assert [float(words[3]), float(words[5])] == pytest.approx([np.ceil(20 * low) / 20, np.floor(20 * high) / 20])
 
 
 def test_a_table_of_two_rows_is_a_limit():
@@ -179,7 +180,7 @@ def test_a_log_scale_is_the_plain_model_on_the_logarithms(sign, keys):
         for more in (levels, {key: math.exp(level) for key, level in levels.items()} | {"log_scale": True})
     )
     assert (math.log(logged.limit), logged.objective) == pytest.approx((plain.limit, plain.objective))
-    printed = float(logged.rule.split()[5].replace(",", ""))
+    printed = float(logged.remarks[-1].partition("the exact limit, ")[2].replace(",", "").removesuffix("."))
     assert math.log(printed) == pytest.approx(plain.limit, abs=0.01)
     given = lpmaint.evaluate(logged, math.exp(sign * 7))
     assert given.objective == pytest.approx(lpmaint.evaluate(plain, sign * 7).objective)

@@ -67,7 +67,8 @@ def test_the_rule_and_its_range_are_in_the_users_units():
         100 * optimize.brentq(lambda age: age_cost(keys, age) - 1.01 * solution.objective, solution.age, end)
         for end in (1, 200)
     )
-    assert solution.rule == "Replace at 4,437 hours, or at failure if that comes first."
+    assert solution.rule == "Replace at 4,500 hours, or at failure if that comes first."
+    low, high = 100 * math.ceil(low / 100), 100 * math.floor(high / 100)
     assert f"Any age from {low:,.0f} to {high:,.0f} hours costs within 1% of the best." in solution.remarks
 
 

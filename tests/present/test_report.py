@@ -53,7 +53,8 @@ def test_the_pumps_first_page_stands_alone(tmp_path, no_pictures):
     text = first_page(tmp_path / "a.html")
     # By renewal reward: a cycle lasts 10 months and costs 24200 / 3; run to failure costs 1456.64 a month.
     wanted = ["Replace at poor or worse.", "made up", "Cost a year $9,680", "run to failure $7,800 a year, or 45%"]
-    wanted += ["staying at good were 0.26% higher, at 0.8522 rather than 0.85", "would be: “Replace at worn"]
+    wanted.insert(3, "for one unit")
+    wanted += ["staying at good were about 85.2% rather than 85%", "would be: “Replace at worn"]
     places = [text.index(phrase) for phrase in wanted]
     assert places == sorted(places)
     assert not re.search(r"per period|residual|\b3\.1\b|-\$?\d", text)

@@ -31,6 +31,7 @@ class MeasurementFit(BaseFit):
 
     Attributes:
         measurement: its heading in the records.
+        reading_unit: what it is measured in, or "" if that is not known.
         start_level, failure_level: the reading of a new unit, and the one at which a unit has failed.
         rate, spread: the mean and the standard deviation of one period's true drift toward failure. The second
             is about a unit's own rate.
@@ -74,6 +75,7 @@ class MeasurementFit(BaseFit):
     rate_spread: float = 0.0
     log_scale: bool = False
     _compares_rates: bool = True
+    reading_unit: str = ""
 
     @property
     def period(self) -> str:
@@ -107,11 +109,13 @@ class MeasurementFit(BaseFit):
                 "jumps",
                 "rate_spread",
                 "log_scale",
+                "reading_unit",
             ),
         )
 
     def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
         body = [
+            *([line("reading_unit", self.reading_unit)] if self.reading_unit else []),
             line("start_level", self.start_level, "the reading of a new unit"),
             line("failure_level", self.failure_level),
             *(["log_scale = true  # the drift and its error are those of the logarithm"] if self.log_scale else []),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,7 @@ from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
 from lpmaint.fitting.records.pairs import Pairs, Readings, make_pairs, outcomes
 from lpmaint.fitting.scale import Listed, are_missing, placeholder_codes
+from lpmaint.text.units import read_reading_unit
 from lpmaint.text.words import figure
 from lpmaint.wear.drift import DriftingLevel
 
@@ -34,6 +36,14 @@ _MEANINGS = {
     "improved": "pair used: went back",
     "worsened": "pair used: moved toward failure",
 }
+_PLAIN_UNITS = (
+    "[mcµμunk]m|microns?|mils?|inch(?:es)?|ft|ppm|ppb|mg|kg|[kmgh]?pa|m?bar|psi|k?hz|rpm|db|[mk]v|m?ah|[km]wh?|kn|cst|"
+    "[kmg]?ohms?|[kmg]?Ω|ips|°[cf]|deg_?[cf]|%|pct|percent"
+)
+_BRACKETED_UNITS = f"{_PLAIN_UNITS}|in|ma|[mgvakn]"  # at the end of a name, these may as well be words or labels
+_PER = "(?:(?:/|_|[_ ]per[_ ])(?:s|s2|s²|h|l|kg|m|km|mi|min|sec))?"
+_UNIT = re.compile(rf"[(\[]\s*((?:{_BRACKETED_UNITS}){_PER})\s*[)\]]$|[_ ,]((?:{_PLAIN_UNITS}){_PER})$", re.I)
+_SPELLINGS = {"pct": "%", "percent": "%", "um": "µm", "degc": "°C", "deg/c": "°C", "degf": "°F", "deg/f": "°F"}
 
 
 @dataclass(frozen=True)
@@ -43,9 +53,10 @@ class Levels:
     failure: float
     start: float | None
     log_scale: bool
+    unit: str = ""
 
     @classmethod
-    def parse(cls, failure: float | None, start: float | None, log_scale: bool) -> Levels:
+    def parse(cls, failure: float | None, start: float | None, log_scale: bool, unit: str | None = None) -> Levels:
         if failure is None:
             raise InputError(
                 f"{option('measurement')} needs {option('failure_level')}, the reading at which a unit counts as failed"
@@ -57,7 +68,8 @@ class Levels:
                 raise InputError(
                     f"{option(name + '_level')} is {level:g}; with {option('log_scale')}, give a reading above 0"
                 )
-        return cls(float(failure), None if start is None else float(start), bool(log_scale))
+        unit = read_reading_unit(unit, option("reading_unit"))
+        return cls(float(failure), None if start is None else float(start), bool(log_scale), unit)
 
     def start_from(self, first_readings: np.ndarray) -> float:
         start = float(f"{np.median(first_readings):.{_START_DIGITS}g}") if self.start is None else self.start
@@ -67,6 +79,18 @@ class Levels:
                 f"or give {option('start_level')}"
             )
         return start + 0.0  # not -0
+
+
+def unit_in(heading: str) -> str:
+    """The unit that ends a heading such as "wall (mm)", "wall_mm" or "vibration_mm_s", if it is a usual one.
+
+    Brackets may hold anything, as in "wall (north)", so an unknown word is never taken for a unit.
+    """
+    found = _UNIT.search(heading.strip())
+    if not found:
+        return ""
+    unit = re.sub(r"[_ ]per[_ ]|_", "/", found[1] or found[2])
+    return _SPELLINGS.get(unit.lower(), unit)
 
 
 def _read_values(history: History, missing: Listed, log_scale: bool) -> np.ndarray:
@@ -172,6 +196,7 @@ class _Study:
         samples, intervals = bootstrap(changes, drift, richer, wear, resolution, self.settings.resampling)
         result = MeasurementFit(
             measurement=self.history.columns.measurement or "reading",
+            reading_unit=self.levels.unit or unit_in(self.history.columns.measurement or ""),
             start_level=start,
             failure_level=self.levels.failure,
             rate=drift.rate,

@@ -15,6 +15,7 @@ from lpmaint.text.figures import is_money
 from lpmaint.text.words import figure, percent
 
 MOVE_DIGITS = 3  # to which the move of an input shows in its two values
+NEARLY_CERTAIN = 0.99  # above this, so few digits say little of a probability
 
 
 def closest_call_in_words(found: Sensitivity) -> list[str]:
@@ -35,9 +36,13 @@ def closest_call_in_words(found: Sensitivity) -> list[str]:
         return result.figures.units.money(value, digits=8) if in_money and value > 0 else figure(value, 8)
 
     side = "higher" if call.change > 0 else "lower"
-    move = f"{percent(abs(call.change))} {side}, at {amount(call.moved)} rather than {amount(call.value)}"
+    move = f"{percent(abs(call.change))} {side}"
     if is_probability:
-        move += f", leaving {amount(1 - call.moved)} to the other outcomes in their present proportions"
+        move = _probability_moved(call.value, call.moved, side)
+    elif not in_money and 0 < call.value < 1 and call.name != "interest":  # it may be a probability too
+        move += f" than its {figure(call.value, MOVE_DIGITS)}"
+    else:
+        move += f", at {amount(call.moved)} rather than {amount(call.value)}"
     subject, sentences = name, []
     if result.form.continuous:
         subject, sentences = "that", [f"The best rule varies continuously with the inputs, and most with {name}."]
@@ -46,16 +51,28 @@ def closest_call_in_words(found: Sensitivity) -> list[str]:
         verb = "add {} to the cost" if result.process.sign > 0 else "lose {} of the reward"
         stake = verb.format(percent(call.stake) if call.stake else "nothing")
         when = "In that case" if result.form.continuous else f"If it were {SHIFT:.0%} {side}"
+        if is_probability:
+            when = f"If it were {percent(call.value * (1 + math.copysign(SHIFT, call.change)))}"
         sentences.append(f"{when}, not changing the rule would {stake}.")
     if call.untried:
         sentences.append(f"Only the {call.tried} largest of {call.tried + call.untried:,} probabilities were tried.")
     return sentences
 
 
+def _probability_moved(value: float, moved: float, side: str) -> str:
+    """As in "about 85.2% rather than 85%". Close to 1, it is the other outcomes that show the change."""
+    if max(value, moved) > NEARLY_CERTAIN and value < 1:
+        others = (1 - moved) / (1 - value)
+        change = f"{percent(abs(others - 1))} {'more' if others > 1 else 'less'}"
+        return f"{side}, so that the other outcomes were {change} likely"
+    before, after = percent(value, MOVE_DIGITS), percent(moved, MOVE_DIGITS)
+    return f"only a little {side} than its {before}" if before == after else f"about {after} rather than {before}"
+
+
 def _outcome(result: Result, call: ClosestCall) -> str:
-    other = call.other.policy
-    changes = other.changes_from(result.policy)
-    if not changes or (other.rule.stand_alone and other.rule != result.policy.rule):
+    other, now = call.other.shown.policy, result.shown.policy
+    changes = other.changes_from(now)
+    if not changes or (other.rule.stand_alone and other.rule != now.rule):
         return f"the best rule would be: “{other.rule}”"
     change = max(changes, key=lambda change: change.frequency)
     return f"the best action at {change.where} would become “{change.action}”."

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lpmaint import plot
 from lpmaint.analysis.evaluation import GivenPolicy, cost_of_rule
 from lpmaint.analysis.sensitivity import sensitivity
 from lpmaint.errors import UnsettledError, counted, pass_on, recording, warn
-from lpmaint.modelling.base import compiled
+from lpmaint.modelling.base import Model, compiled
 from lpmaint.modelling.values import about
 from lpmaint.plot.policies import cost_bars, cost_rates, unmarked_policy
 from lpmaint.present.report.closest_call import closest_call_in_words
@@ -27,16 +32,18 @@ from lpmaint.solving.solve import solved
 from lpmaint.text.document import Block, Heading, Listing, Sentence
 from lpmaint.text.figures import is_money
 from lpmaint.text.units import Units
-from lpmaint.text.words import capital, figure, percent
+from lpmaint.text.words import capital, figure, in_full, percent
 
 RUN_TO_FAILURE, PRESENT_RULE = "run to failure", "the present rule"
 NO_SAVING = 1e-7  # of the cost: two truncations of an unbounded model may differ by a tenth of this
 MOST_ROWS = 11  # of a rule's table, beside warnings
 BARS_HEIGHT, MAP_HEIGHT = 2.3, 2.9  # inches
 NEVER = 1e9  # periods: a longer time between failures is as good as none
+MOST_UNITS, FEWEST_EVENTS = 1000, 0.01  # that a year's failures are counted among, and that are worth a figure
 MOST_STATES, MOST_LIMITS, MOST_INPUTS = 300, 25, 12  # that the appendix lists
 NEGLIGIBLE = 1e-18  # a cost or a measure below this is what underflow leaves of 0
 TO_WRITE_THE_TABLE = "lpmaint solve --out policy.csv writes it"
+QUOTED = re.compile(r'“[^”]*”|"[^"]*"')
 
 
 class UnitReport:
@@ -52,7 +59,7 @@ class UnitReport:
             self.rival = self._cost_of_rival(against)
             self.sensitivity = None if result.restricted else sensitivity(self.answer)
         self.warnings = [*self.answer.warnings, *warnings]
-        self.rules = {"this rule": result}  # by the names that tables and pictures give them
+        self.rules = {"this rule": result.shown}  # by the names that tables and pictures give them
         if self.rival:
             self.rules[RUN_TO_FAILURE if is_usual else "present rule"] = self.rival
 
@@ -75,7 +82,7 @@ class UnitReport:
         return rival
 
     def first_page(self) -> FirstPage:
-        brief = self.result.policy.brief(MOST_ROWS if self.warnings else 2 * MOST_ROWS)
+        brief = self.result.shown.policy.brief(MOST_ROWS if self.warnings else 2 * MOST_ROWS)
         tables: list[list[Block]] = []
         if brief.rows is not None:
             tables = [[Heading(brief.title), Listing(brief.rows), Sentence(brief.note, "aside")]]
@@ -83,16 +90,19 @@ class UnitReport:
             subject="Maintenance policy",
             source=self.origin.source,
             headline=brief.headline,
-            warnings=self.warnings,
+            warnings=list(map(self._plain, self.warnings)),
             tiles=list(self._tiles()),
             picture=self._picture(),
             tables=tables,
             points={
-                "Good to know": statement.remarks(self.result),
+                "Good to know": list(map(self._plain, statement.remarks(self.result))),
                 "The closest call": closest_call_in_words(self.sensitivity) if self.sensitivity else [],
             },
             caveats=list(self._caveats()),
         )
+
+    def _plain(self, text: str) -> str:
+        return without_options(text, self.result.model)
 
     def _picture(self) -> Picture:
         """Where the saving comes from, for a policy by state that has a rival. Otherwise, the policy itself."""
@@ -116,22 +126,33 @@ class UnitReport:
 
     def _tiles(self) -> Iterator[Tile]:
         result, units, size = self.result, self.units, abs(self.result.objective)
-        note = "on average in the long run"
+        note = "for one unit, on average in the long run"
         if not result.criterion.average:
-            note = f"or {units.money(size, rough=True)} {result.figures.basis}"
+            note = f"for one unit, or {units.money(size, rough=True)} {result.figures.basis}"
         elif longer := units.over_longer(size):
             amount, per = longer[-1]
-            note = f"on average, or {units.money(amount, rough=True)} {per}"
+            note = f"for one unit on average, or {units.money(amount, rough=True)} {per}"
         yield Tile(f"{capital(self._noun)} {units.rate_words}", self._money(size), note)
         if self.rival:
             yield self._saving(self.rival.objective)
         for measure in ("failures", "replacements"):
-            if (between := result.time_between(measure)) < NEVER:
-                note = "on average"
-                if self.rival and (other := self.rival.time_between(measure)) < NEVER:
-                    note = f"on average, against {_rough_time(units, other)}"
-                yield Tile(f"Time between {measure}", _rough_time(units, between), note)
+            if any(rule.time_between(measure) < NEVER for rule in self.rules.values()):
+                yield self._how_often(measure)
                 return
+
+    def _how_often(self, measure: str) -> Tile:
+        """Among so many units in a year, or in so much use, that the larger of the rules' figures has two digits."""
+        units, rates = self.units, [1 / rule.time_between(measure) for rule in self.rules.values()]
+        if units.is_yearly:
+            count = min(_scale_to_tens(max(rates) * units.rate_scale), MOST_UNITS)
+            periods, per = count * units.rate_scale, "a year"
+            note = f"per {count:,} units" if count > 1 else "for one unit"
+        else:
+            periods = _scale_to_tens(max(rates) / units.length) / units.length
+            per, note = f"per {units.every(periods)}", "on average"
+        ours, *others = (_events(rate * periods) for rate in rates)
+        note += "".join(f", against {other}" for other in others)
+        return Tile(f"{capital(measure)} {per}", capital(ours), note)
 
     def _saving(self, other: float) -> Tile:
         objective, sign = self.result.objective, self.result.process.sign
@@ -146,7 +167,7 @@ class UnitReport:
     def _caveats(self) -> Iterator[str]:
         result, units = self.result, self.units
         yield from self._requirements()
-        yield from overstated_downtime(result)
+        yield from map(self._plain, overstated_downtime(result))
         if result.gap > 0:
             gap = f"{self._money(result.gap)} {units.rate_words}"
             yield f"This is not the best rule of all, which would do better by {gap}."
@@ -165,7 +186,7 @@ class UnitReport:
         if result.criterion.horizon:
             yield "Nothing is counted after the horizon, so the rule may put work off as the end nears."
             if result.policy.rule.first_period:
-                yield f"The rule shown is for the first period; {TO_WRITE_THE_TABLE} for every period."
+                yield "The rule shown is for the first period; the appendix says more."
         if not units.currency:
             lacks = "currency" if units.unit else "currency and no length of period"
             yield f"The model names no {lacks}, so the figures are in its own units."
@@ -176,11 +197,11 @@ class UnitReport:
 
     def _requirements(self) -> Iterator[str]:
         """Each constraint, what the rule achieves, and whether the rival meets it too."""
-        result, rival = self.result, self.rival
+        result, rival = self.result.shown, self.rival
         for number, (stated, row) in enumerate(
             zip(result.model.constraints, result.lp.problem.constraints, strict=True)
         ):
-            amount, value = partial(_amount, self.units, stated.measure), row.amounts @ result.lp.flow
+            amount, value = partial(_amount, self.units, stated.measure, row.bound), row.amounts @ result.lp.flow
             bound = f"“{row.name}” ({'at most' if row.sense > 0 else 'at least'} {amount(row.bound)})"
             verb = "misses" if breaks(row, value) else "meets"
             sentence = f"The rule {verb} the requirement {bound}, with {amount(value)}."
@@ -192,6 +213,7 @@ class UnitReport:
 
     def appendix(self) -> Iterator[Block | Picture]:
         result, model = self.result, self.result.model
+        yield from (Sentence(f"Warning: {text}") for text in dict.fromkeys(self.warnings) if self._plain(text) != text)
         yield Heading("The policy")
         yield from self._policy()
         yield Heading("Costs and performance")
@@ -209,7 +231,7 @@ class UnitReport:
         yield from inputs(model)
 
     def _policy(self) -> Iterator[Block | Picture]:
-        result, listing = self.result, self.result.policy.listing
+        result, listing = self.result, self.result.shown.policy.listing
         yield from statement.rule_and_cost(result)
         if result.form.by_state:  # otherwise the first page has this picture
             yield Picture(plot.policy, self.answer, f"The policy. {result.rule}")
@@ -236,7 +258,7 @@ class UnitReport:
         if rival := self.rival:
             yield Sentence(self._meaning_of(rival))
             yield from (Sentence(note, "aside") for note in rival.notes if note not in rival.warnings)
-        yield from statement.constraints(self.result)
+        yield from statement.constraints(self.result.shown)
         if self.result.form.by_state:
             yield Picture(plot.frequencies, self.answer, "Where the time is spent, by action")
 
@@ -252,17 +274,49 @@ class UnitReport:
             yield from (Sentence(note, "aside") for note in found.notes)
 
 
-def _rough_time(units: Units, periods: float) -> str:
-    """To two digits, in the model's unit; or in years, if there are several and it counts by the calendar."""
-    if units.is_yearly and periods >= 2 * units.rate_scale:
-        units, periods = Units(1, "year"), periods / units.rate_scale
-    return units.age(float(f"{periods * units.length:.2g}") / units.length)
+def without_options(text: str, model: Model) -> str:
+    """A warning or a remark for whoever decides, without the clauses that tell the engineer which key or option to set.
+
+    The first clause always stays, with its keys as words. Quoted text is the user's, and is left alone.
+    """
+    keys = "|".join(key for key in (*type(model).model_fields, "time_limit") if "_" in key)
+    option = re.compile(rf"(?<![\w-])(?:--[a-z][a-z-]+|[a-z_]+=\S|(?:{keys})\b)")
+    masked = QUOTED.sub(lambda quote: "?" * len(quote[0]), text)
+    ends = [gap.end() for gap in re.finditer(r"[.;] ", masked)] + [len(text)]
+    kept = re.sub(rf"{QUOTED.pattern}|\b({keys})\b(?!\.\w)", _key_as_words, text[: ends[0]])
+    for start, end in itertools.pairwise(ends):
+        if not option.search(masked[start:end]):
+            kept += text[start:end]
+        elif kept.endswith("; ") and not text[start:end].endswith("; "):
+            kept = kept.removesuffix("; ") + ". "
+    return kept.rstrip()
 
 
-def _amount(units: Units, measure: str | None, per_period: float) -> str:
-    """What a constraint bounds. Without a measure, that is a share of time."""
+def _key_as_words(found: re.Match[str]) -> str:
+    return found[1].replace("_", " ") if found[1] else found[0]
+
+
+def _scale_to_tens(rate: float) -> int:
+    """The least power of ten, from 1 up, that makes this 10 or more."""
+    return int(10 ** max(math.ceil(1 - math.log10(rate)), 0))
+
+
+def _events(count: float) -> str:
+    if count < FEWEST_EVENTS:
+        return "almost none" if count else "none"
+    return in_full(count, 2)
+
+
+def _amount(units: Units, measure: str | None, bound: float, per_period: float) -> str:
+    """What a constraint bounds. Without a measure, that is a share of time.
+
+    A share has more than three digits only where it would otherwise seem to be 100%, or on the wrong side of the bound.
+    """
     if measure is None or measure in SHARES:
-        return percent(per_period, 4)
+        share = float(f"{per_period:.6g}")
+        rounded = (float(f"{share:.{digits}g}") for digits in range(3, 7))
+        sides = [np.sign(share - mark) for mark in (bound, 1)]
+        return percent(next(near for near in rounded if [np.sign(near - mark) for mark in (bound, 1)] == sides), 6)
     if is_money(measure):
         return units.cost_rate(per_period)
     return f"{figure(per_period * units.rate_scale, 3)} {units.rate_words}"
