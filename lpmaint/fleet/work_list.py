@@ -73,8 +73,9 @@ class WorkList:
             return []
         text = (
             "For an old rating, the work list shows the likely condition and the job that is best without looking "
-            "again, at its mean cost over the possible conditions. Where the job proves not to apply, only what is "
-            "forced is done. What the list loses against the plan includes not having looked."
+            "again, at its mean cost over the possible conditions. A job is dropped on site if it does not apply to "
+            "the condition found, or was listed as forced and is not. What the list loses against the plan includes "
+            "not having looked."
         )
         unlisted = ~self.fleet.catalogue.is_work[self.chosen]
         if reserve := self.spend[self.taken[unlisted]] @ register.sizes[unlisted]:

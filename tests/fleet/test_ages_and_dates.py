@@ -191,3 +191,11 @@ def test_the_work_list_keeps_the_registers_columns(tmp_path):
     assert [cell.value for cell in (cells[1], *cells[-4:])] == ["007", "01", 1968.5, dt.datetime(2001, 2, 3), "=A1"]
     assert cells[-1].data_type != "f" and cells[-3].number_format == "General"
     assert list(json.loads(json.dumps(plan.to_dict()))["work"][0]) == list(plan.work)[:-4]
+
+
+def test_setting_usage_means_the_types_unless_only_its_model_has_that_name():
+    amounts, hourly = {"amounts": {0: 1}}, part(scale=24_000, period="1 hour")
+    less, more = (fleet(hourly, kind=amounts | {"usage": x}, period="1 year") for x in ("2,000 hours", "3000 hours"))
+    assert lpmaint.plan(less, **{"unit.usage": "+50%"}).fleet == more != less
+    low, high = (fleet(part(operating_cost="usage", parameters={"usage": x}), kind=amounts) for x in (1, 2))
+    assert lpmaint.plan(low, **{"unit.usage": 2}).fleet == high

@@ -180,11 +180,11 @@ def _read_register(
 def _keys_without_use(keys: RegisterKeys, catalogue: Catalogue) -> set[str]:
     """The register's keys that no type of this fleet could use. Any that is given is warned of."""
     needs = {
-        "installed": ("wears with age", [kind.age_name for kind in catalogue.types]),
-        "failed": ("has a lifetime model", [kind.life for kind in catalogue.types]),
-        "inspected": ("has ratings", [not kind.life for kind in catalogue.types]),
+        "installed": ("wears with age", any(kind.age_name for kind in catalogue.types)),
+        "failed": ("has a lifetime model", any(kind.life for kind in catalogue.types)),
+        "inspected": ("has ratings", any(not kind.life for kind in catalogue.types)),
     }
-    without = {key for key, (_, has) in needs.items() if not any(has)}
+    without = {key for key, (_, has) in needs.items() if not has}
     for key in sorted(without):
         if getattr(keys, key):
             warn(f"register: {key} has no effect, since no type {needs[key][0]}", "key-has-no-effect")

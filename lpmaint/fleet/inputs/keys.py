@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,7 +13,9 @@ from lpmaint.errors import InputError, listing, suggest
 from lpmaint.modelling.base import Model
 from lpmaint.modelling.relative import is_relative, new_rate_or_bound, new_value
 from lpmaint.modelling.values import about
-from lpmaint.models.loading import load
+from lpmaint.models.loading import load, read_keys
+from lpmaint.tables.options import TABLE_SUFFIXES
+from lpmaint.text.units import Units
 
 CONFIG = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
 Value = Any  # a number, a formula, or where the key allows it a list or table of them
@@ -175,10 +178,9 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
             targets[name][side] = new_rate_or_bound(name, targets[name].get(side), value, parameters)
         elif section == "register" and key and isinstance(keys.get("register"), dict):
             keys["register"][key] = new_value(name, keys["register"].get(key), value, ()) if key == "bins" else value
-        elif section in types and key == "amounts" and is_relative(value):
-            types[section][key] = _changed_amounts(name, types[section].get(key), value, parameters)
-        elif section in types and key in TypeKeys.model_fields:
-            types[section][key] = value
+        elif section in types and _is_type_key(types[section], key):
+            old = types[section].get(key)
+            types[section][key] = _changed_by(name, old, value, parameters) if is_relative(value) else value
         elif section in types and key:
             for_models.setdefault(section, {})[key] = value
         else:
@@ -194,9 +196,24 @@ def changed_keys(keys: Keys, changes: Keys) -> Keys:
     return keys
 
 
-def _changed_amounts(name: str, amounts: Value, change: str, parameters: Keys) -> Value:
-    """In rows such as { age = 5, size = 9 }, only the size changes."""
-    rows = amounts.to_dict("records") if isinstance(amounts, pd.DataFrame) else amounts
+def _is_type_key(section: Keys, key: str) -> bool:
+    """A model may have had a parameter called `usage` or `scores` before a type had that key, and it comes first."""
+    if key not in ("usage", "scores") or section.get(key) is not None:
+        return key in TypeKeys.model_fields
+    model = section.get("model")
+    if isinstance(model, str | os.PathLike) and Path(model).suffix.lower() not in TABLE_SUFFIXES:
+        parameters = read_keys(Path(model)).get("parameters")
+    else:
+        parameters = getattr(model, "parameters", None)
+    return not (isinstance(parameters, dict) and key in parameters)
+
+
+def _changed_by(name: str, old: Value, change: str, parameters: Keys) -> Value:
+    """A usage keeps its unit, and in rows of amounts such as { age = 5, size = 9 }, only the size changes."""
+    if name.endswith(".usage") and isinstance(old, str):
+        usage = Units.parse(old)
+        return f"{new_value(name, usage.length, change, ())} {usage.unit}"
+    rows = old.to_dict("records") if isinstance(old, pd.DataFrame) else old
     if isinstance(rows, list | tuple) and all(isinstance(row, dict) for row in rows):
         return [row | {"size": row.get("size") and new_value(name, row["size"], change, parameters)} for row in rows]
-    return new_value(name, amounts, change, parameters)
+    return new_value(name, old, change, parameters)

@@ -169,7 +169,7 @@ def _measure(name: str, types: list[AssetType]) -> np.ndarray:
 
 def _code(kind: AssetType, column: Column | None, name: str, label: object) -> int | None:
     if column and kind.life and name == kind.age_name and isinstance(label, int | float) and label >= 0:
-        return int(min(completed(kind.life.in_periods(np.array(label))), len(column.known) - 1))
+        return int(np.minimum(completed(kind.life.in_periods(np.array(label))), len(column.known) - 1))
     return column.find(label) if column else None
 
 
