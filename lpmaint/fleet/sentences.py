@@ -11,6 +11,7 @@ import pandas as pd
 
 from lpmaint.errors import counted
 from lpmaint.fleet import tables
+from lpmaint.fleet.inputs.asset_types import FIFTHS
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.targets import Target
 from lpmaint.lp.periods.engine import Optimum
@@ -96,10 +97,12 @@ def condition_outcome(fleet: CompiledFleet, shares: pd.DataFrame) -> str:
         verdict = f"{'improves' if changes.sum() > 0 else 'worsens'}{' on balance' if len(cuts) > 1 else ''} by"
     last = len(changes) - 1  # the cut that says the same as the worst band
     cuts = (cuts - {last}) or {0}
-    parts = [f"{names[cut]}{' or better' if cut else ''} {_change(or_better[:, cut])}" for cut in sorted(cuts)]
+    by_age = all(kind.life for kind in fleet.catalogue.types) and FIFTHS[0] not in shares
+    rated, better = ("at", " or younger") if by_age else ("rated", " or better")
+    parts = [f"{names[cut]}{better if cut else ''} {_change(or_better[:, cut])}" for cut in sorted(cuts)]
     if worst.round(3).any():
         parts = [*(parts if last else []), f"{names[-1]} {_change(worst)}{_on_the_way(fleet, worst)}"]
-    return f"the fleet's condition {verdict} {fleet.when(fleet.periods)}: the share rated {joined(parts)}"
+    return f"the fleet's condition {verdict} {fleet.when(fleet.periods)}: the share {rated} {joined(parts)}"
 
 
 def score_outcome(fleet: CompiledFleet, average: float, end: float | None = None) -> str:
