@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from lpmaint.analysis.simulation import simulate as simulate
     from lpmaint.analysis.sweep import Sweep as Sweep
     from lpmaint.analysis.sweep import sweep as sweep
+    from lpmaint.assets.due import due as due
+    from lpmaint.assets.due_list import DueList as DueList
     from lpmaint.errors import InfeasibleError as InfeasibleError
     from lpmaint.errors import InputError as InputError
     from lpmaint.errors import LpmaintError as LpmaintError
@@ -70,6 +72,8 @@ _NAMES = {
     "analysis.simulation": "Simulation simulate",
     "analysis.sweep": "Sweep sweep",
     "analysis.robustness": "Robustness robustness",
+    "assets.due": "due",
+    "assets.due_list": "DueList",
     "errors": "InfeasibleError InputError LpmaintError LpmaintWarning SolverError TimeLimitError",
     "models.examples": "load_example",
     "fitting": "Fit LifetimeFit MeasurementFit fit fit_lifetime fit_measurements fit_ratings",

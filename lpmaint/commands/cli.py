@@ -13,6 +13,7 @@ import click
 
 from lpmaint import __version__
 from lpmaint.commands.analyse import grid, sensitivity, sweep
+from lpmaint.commands.due import due
 from lpmaint.commands.example import example
 from lpmaint.commands.fit import fit
 from lpmaint.commands.fleet import plan
@@ -40,7 +41,7 @@ def command() -> None:
     """
 
 
-for subcommand in (solve, sensitivity, sweep, grid, evaluate, simulate, plan, export, fit, report, example):
+for subcommand in (solve, due, sensitivity, sweep, grid, evaluate, simulate, plan, export, fit, report, example):
     command.add_command(subcommand)
 
 

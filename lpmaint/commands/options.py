@@ -150,19 +150,20 @@ def takes_model(function: Callable[..., None]) -> Callable[..., None]:
         criterion = [others.pop(key) for key in ("discount", "average", "horizon", "interest")]
         click.get_current_context().obj = reading
         with watching(time_limit):
-            function(load_model(path, settings, reading, "policy" in others, *criterion, columns=columns), **others)
+            reads_more = "policy" in others or "assets" in others
+            function(load_model(path, settings, reading, reads_more, *criterion, columns=columns), **others)
 
     return _with_options(command, [click.argument("path", metavar="MODEL"), *_OPTIONS])
 
 
-def _parse_columns(texts: Iterable[str]) -> dict[str, str]:
+def parse_columns(texts: Iterable[str], flag: str = "--column") -> dict[str, str]:
     columns: dict[str, str] = {}
     for text in texts:
         name, _, heading = (part.strip() for part in text.partition("="))
         if not (name and heading):
-            raise InputError(f'--column "{text}": write it as name=heading, as in state=Grade')
+            raise InputError(f'{flag} "{text}": write it as name=heading, as in state=Grade')
         if columns.setdefault(name, heading) != heading:
-            raise InputError(f'--column gives two headings for "{name}"; keep one')
+            raise InputError(f'{flag} gives two headings for "{name}"; keep one')
     return columns
 
 
@@ -181,7 +182,7 @@ def load_model(
 
     changes = dict(map(parse_setting, settings))
     if columns:
-        changes["columns"] = _parse_columns(columns)
+        changes["columns"] = parse_columns(columns)
     if not path.lower().endswith(TABLE_SUFFIXES):
         for_tables = sorted(reading.keys() - {"encoding"})
         if for_tables and not reads_more:

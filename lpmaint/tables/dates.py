@@ -255,6 +255,10 @@ def parse_formatted(cells: Sequence[str], place: Callable[[int], str], pattern: 
     return moments.astype("datetime64[D]").astype("datetime64[s]") if days else moments
 
 
+def is_formatted(text: str, pattern: str) -> bool:
+    return _formatted_date(text, pattern) is not None
+
+
 def with_separators(texts: Collection[str]) -> dict[str, str] | None:
     """6152012 as 6/15/2012 and 62012 as 6/2012, if all the texts are dates of one such form."""
     separated = {}

@@ -21,7 +21,7 @@ from lpmaint.tables.cells import column_key
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import JoinedSheet, Sheet
 
-_NO_WORK = re.compile(r"\b(?:running|working|alive|in service|inspect\w*|ok|end)\b", re.IGNORECASE)
+NO_WORK = re.compile(r"\b(?:running|working|alive|in service|inspect\w*|ok|end)\b", re.IGNORECASE)
 _MUCH_LONGER = 2  # the median first life, over the longest of the later ones
 _FEWEST_TO_COMPARE = 10  # later lives, or steps from one row of an asset to its next
 _UNORDERED = 0.25  # at least this share of those steps goes each way
@@ -44,7 +44,7 @@ class Log:
         table = records.read(columns.expected(), settings.reading)
         failures = len(table)
         if planned is not None:
-            table = _with_planned(table, planned, columns, settings.reading)
+            table = with_planned(table, planned, columns, settings.reading)
         given = {name: getattr(columns, name) for name in ("time", "installed", "entry", "until")}
         assets, named = np.zeros(len(table), np.int64), np.ones(len(table), bool)
         for key in columns.asset:
@@ -56,7 +56,7 @@ class Log:
         return cls(table, np.arange(len(table)) >= failures, np.where(named, assets, -1), times)
 
 
-def _with_planned(table: Sheet, planned: Records, columns: LifeColumns, options: ReadOptions) -> Sheet:
+def with_planned(table: Sheet, planned: Records, columns: LifeColumns, options: ReadOptions) -> Sheet:
     needed = [str(name) for name in (*columns.asset, columns.time, columns.by) if name]
     sheets = table, Data(planned).read(needed, options)
     parts = [part for sheet in sheets for part in (sheet.parts if isinstance(sheet, JoinedSheet) else [sheet])]
@@ -163,7 +163,7 @@ def _ends_of_observation(
     np.maximum.at(latest, asset, time)
     codes, spared = labels.codes[rows], ~failed[rows] & ~log.planned[rows]
     followed = np.unique(codes[spared & (time < latest[asset])])
-    if idle := [f'"{labels.distinct[code]}"' for code in followed if _NO_WORK.search(labels.distinct[code])]:
+    if idle := [f'"{labels.distinct[code]}"' for code in followed if NO_WORK.search(labels.distinct[code])]:
         warn(
             f"{log.table.name}, {columns.failed}: {listing(idle, 5)} is taken to renew the part, since later events "
             "follow it; if nothing was replaced then, leave those rows out, but for each asset's last",

@@ -36,8 +36,12 @@ class Times:
 
     of: dict[str, np.ndarray]
     period: Period
-    on_calendar: bool = False
+    counts: str = "numbers"  # or "dates", or "years"
     notes: tuple[str, ...] = ()
+
+    @property
+    def on_calendar(self) -> bool:
+        return self.counts != "numbers"
 
 
 def and_more(rows: np.ndarray) -> str:
@@ -175,7 +179,7 @@ def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settin
     }
     if years:
         _keep_in_order(times, ends, {name: marks[codes[name]] for name, marks in years.items()}, clock.period)
-    return Times(times, clock.period, clock.counts != "numbers", tuple(notes))
+    return Times(times, clock.period, clock.counts, tuple(notes))
 
 
 def _read_meter(

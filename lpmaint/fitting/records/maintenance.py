@@ -96,7 +96,7 @@ def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | No
     """
     _check_meaning(meaning)
     sheet = layout.sheet
-    headed = [_years(text) for text in layout.headed]
+    headed = [years_in(text) for text in layout.headed]
     if meaning == "change" or not all(headed):
         raise InputError(
             f"{sheet.name}: beside a wide table, {option('maintenance')} gives the years of work, so the readings' "
@@ -113,7 +113,7 @@ def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | No
         spanned = np.zeros((len(years) - 1, len(labels.distinct)), bool)
         first_work = np.full(len(labels.distinct), np.inf)
         for code, text in enumerate(labels.distinct):
-            if not (found := _years(text)) and not _means_no(text) and text != "0":
+            if not (found := years_in(text)) and not _means_no(text) and text != "0":
                 raise InputError(
                     f'{sheet.place(labels.first_row(code))}, {column}: "{text[:60]}" is not a year of work; '
                     "give years or dates, as in 2009 or 2009; 2014, or leave the cell blank"
@@ -127,7 +127,7 @@ def read_years_of_work(layout: Layout, columns: Sequence[str], meaning: str | No
     return MaintenanceMarks(listing(columns), marks.ravel(), prior.ravel(), "after", True, rule)
 
 
-def _years(text: str) -> set[int]:
+def years_in(text: str) -> set[int]:
     """The years in "2009; 2014", "2009-2011" or "4-Mar-09"."""
     years = {int(year) for year in re.findall(YEAR, text)}
     for first, last in re.findall(rf"({YEAR}) ?[-\u2013] ?({YEAR})", text):
