@@ -31,7 +31,7 @@ exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 # The side bar. A page that is missing here fails the build.
 HOW_TOS = ("ratings", "failure-times", "measurements", "fleet", "paper", "arrays")
 FITTING = ("fitting", "fitting-ratings", "fitting-lifetimes", "fitting-measurements")
-REFERENCE = ("glossary", "model-files", "commands", "reports", *FITTING, "fleets", "tables", "python")
+REFERENCE = ("glossary", "model-files", "commands", "due", "reports", *FITTING, "fleets", "tables", "python")
 navigation = {
     "How-to": [f"docs/how-to/{page}" for page in HOW_TOS],
     "Reference": [f"docs/{page}" for page in (*REFERENCE, "warnings", "limits")],

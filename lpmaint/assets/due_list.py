@@ -213,7 +213,10 @@ class DueList(Shown):
         """The forecast for people."""
         table, units = self._forecast, self._units
         if table.start_date.notna().all():
-            spans = {"from": table.start_date, "to": np.maximum(table.end_date - pd.Timedelta(days=1), table.start_date)}
+            spans = {
+                "from": table.start_date,
+                "to": np.maximum(table.end_date - pd.Timedelta(days=1), table.start_date),
+            }
         else:
             spans = {f"from now ({units.plural})": table.start * units.length, "to": table.end * units.length}
         amounts = {"replacements": table.replacements, "of which failures": table.failures}
@@ -246,7 +249,9 @@ class DueList(Shown):
             yield Listing(unplaced, f"Not placed: {counted(len(unplaced), 'asset')}", MOST_SHOWN)
         yield Sentence(self.solution.rule, label="Rule")
         yield Sentence(self._today_words, label="Today")
-        yield Sentence(" ".join([f"{counted(len(roster.whole), 'row')} of {roster.whole.name}.", *roster.notes]), label="Read")
+        yield Sentence(
+            " ".join([f"{counted(len(roster.whole), 'row')} of {roster.whole.name}.", *roster.notes]), label="Read"
+        )
         if roster.passed_over:
             yield Sentence(listing(_counted(*pair) for pair in roster.passed_over.items()), label="Passed over")
         if placed:
@@ -261,7 +266,7 @@ class DueList(Shown):
                 "life left, and 8 in 10 fail within its range."
             )
         if (~self._steps & table.due_in.notna()).any():
-            yield f'After "{self._idle}", the step depends on later readings; half of such units need work by the time shown.'
+            yield f'After "{self._idle}", work depends on later readings; half of such units need it by then.'
         yield "The forecast counts overdue work in its first row, and later work on the new units too."
 
 

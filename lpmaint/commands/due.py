@@ -81,4 +81,6 @@ def due(model: Model, solver: str, as_json: bool, assets: tuple[Path, ...], out:
     if out:
         result.write(out)
         wrote(out)
-    print_result(result, as_json, (block for block in result._blocks() if not out or getattr(block, "style", "") != "hint"))
+    print_result(
+        result, as_json, (block for block in result._blocks() if not out or getattr(block, "style", "") != "hint")
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,6 @@ from lpmaint.assets.inputs.roster import Roster
 from lpmaint.assets.inputs.today import Today
 from lpmaint.errors import InputError, counted, listing, option
 from lpmaint.fitting.period import Period, Timing
-from lpmaint.fitting.records.clock import is_time
 from lpmaint.fitting.records.history import Columns
 from lpmaint.fitting.records.installed import read_installed
 from lpmaint.fitting.records.layout import Layout
@@ -62,21 +62,19 @@ def read_timeline(table: Sheet, request: Request, kind: str, units: Units, now: 
             installed = roster.greatest(today.read_times(installed=request.installed)["installed"])
         roster.notes.append("No column gives the time of a reading, so each is taken as today's.")
         return Timeline(roster, today, Layout(table, (reading,), np.zeros(len(table)), Period(1)), installed, False)
-    if request.time is None and not any(map(is_time, table.headings)) and (reading is None or not request.asset):
-        if reading is None or not any(reading.casefold() in heading.casefold() for heading in table.headings):
-            if reading:
-                table.heading(reading)  # which raises the error for a column that is missing
-            raise InputError(
-                f"{table.name}: name the column of each asset's {kind} with {option(kind)}; its columns are "
-                f"{listing(table.headings, 30)}"
-            )
+    is_wide = sum(bool(re.search(r"\d", heading)) for heading in table.headings) > 1
+    if reading is None and (request.time or not is_wide):
+        raise InputError(
+            f"{table.name}: name the column of each asset's {kind} with {option(kind)}; its columns are "
+            f"{listing(table.headings, 30)}"
+        )
+    if request.time is None and not is_wide:
+        table.heading(reading)  # which refuses a column that is missing
     names = {name: getattr(request, name) for name in ("time", "maintenance", "installed", "count", "by")}
     names["maintenance"] = ",".join(items(request.maintenance)) or None
     columns = Columns(request.asset or ([] if request.time else [""]), **names, **{kind: reading}, listed=listed)
     if request.time is None:
         return _wide(table, request, columns, units, now, usage)
-    if reading is None:
-        raise InputError(f"name the column of readings with {option(kind)}; {table.name} has {listing(table.headings)}")
     read = columns.reading_columns(table, reading)
     roster = Roster.of(table, request) if len(read) == 1 else _by_column(table, request, read)
     if not request.asset and len(read) == 1 and request.fitted_times and request.installed is None:
@@ -88,7 +86,9 @@ def read_timeline(table: Sheet, request: Request, kind: str, units: Units, now: 
 
 
 def _is_yearly(table: Sheet, request: Request) -> bool:
-    return isinstance(table, JoinedSheet) and bool(request.asset) and all(len(years_in(p.name)) == 1 for p in table.parts)
+    return (
+        isinstance(table, JoinedSheet) and bool(request.asset) and all(len(years_in(p.name)) == 1 for p in table.parts)
+    )
 
 
 def _by_column(table: Sheet, request: Request, columns: Sequence[str]) -> Roster:

@@ -80,9 +80,9 @@ def _from_readings(timeline: Timeline, result: Result, first: Need, others: Sequ
     else:
         wear = result.instance.formulation.drifting_level
         values, wrong = map(np.concatenate, zip(*map(roster.numbers, timeline.layout.columns), strict=True))
-        placeholder_codes(np.where(values == wear.start, np.nan, values), timeline.layout.place)
-        latest = find_latest(timeline, values, wrong, "is not a number", 1 if wear.failure > wear.start else -1)
-        seen, earlier = _levels(roster, latest, values, wear.start)
+        placeholder_codes(np.where(values == wear.new, np.nan, values), timeline.layout.place)
+        latest = find_latest(timeline, values, wrong, "is not a number", 1 if wear.way > 0 else -1)
+        seen, earlier = _levels(roster, latest, values, wear.new)
         shown = {"reading": seen}
     if not timeline.timed:
         refuse_unordered(roster, values)
@@ -92,7 +92,9 @@ def _from_readings(timeline: Timeline, result: Result, first: Need, others: Sequ
     counts = roster.counts(request.count)[roster.rows]
     roster.refuse_cells(np.where(np.isnan(counts), roster.rows, -1), str(request.count), "is not a whole number")
     positions = Positions(state, latest.since, np.zeros(len(roster), bool), earlier)
-    return Standing(roster, timeline.today, positions, counts, shown | ({"as_of": -latest.since} if timeline.timed else {}))
+    return Standing(
+        roster, timeline.today, positions, counts, shown | ({"as_of": -latest.since} if timeline.timed else {})
+    )
 
 
 def _labels(column: Column, codes: np.ndarray) -> pd.Categorical:
@@ -119,7 +121,9 @@ def _conditions(roster: Roster, heading: str, column: Column) -> np.ndarray:
         if (codes[~absent] == _UNKNOWN).any() or request.fitted_times:
             measures, wrong = roster.numbers(heading)
             names, found = binned(measures, items(request.bins), items(request.conditions))
-            return np.where(np.isnan(measures), np.where(wrong, codes[labels.codes], np.nan), _codes(names, column)[found])
+            return np.where(
+                np.isnan(measures), np.where(wrong, codes[labels.codes], np.nan), _codes(names, column)[found]
+            )
     elif entries:
         listed = _codes([entry.name for entry in entries], column)
         codes = _held(entries, listed, cells, codes)

@@ -182,7 +182,7 @@ class Today:
             self.said.append(f'Each asset\'s clock now stands at "{self._until}".')
         elif self._until is None and (meaning_of([heading]) is Meaning.COUNTS or self._is_running_time):
             self._now = self.roster.greatest(seen)
-            self.said.append(f'"{heading}" is each asset\'s own clock, and its latest row is taken as today\'s.')
+            self.said.append(f"\"{heading}\" is each asset's own clock, and its latest row is taken as today's.")
         else:
             self._now[:] = latest if self._until is None else rating_value(cell_text(self._until))
             self.calendar = replace(self.calendar, number=float(self._now[0]))
@@ -206,7 +206,7 @@ class Today:
         place, days = f"{self.roster.table.name}, {heading}", self._period.length_in(A_DAY)
         if not self.units.unit:
             raise InputError(
-                f'{place}: the times are dates, but the model does not say how long a period is; add a line such as '
+                f"{place}: the times are dates, but the model does not say how long a period is; add a line such as "
                 'period = "1 month" to it'
             )
         remedy = f"say how fast they accrue, as in {option('usage', f'16 {self.units.plural} a day')}"
@@ -259,7 +259,7 @@ class Today:
         return times.of["lifetime"] * rate[roster.owner[: len(roster.table)]], marked
 
     def ago(self, times: np.ndarray, owner: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The periods from these times to today, below 0 for the future. They are one for each asset, or each `owner`."""
+        """The periods from these times to today, below 0 for the future. Each is of an asset, or of its `owner`."""
         passed = self._now[owner] - times
         if self._last_year is not None:
             passed = np.where(times == self._last_year, np.maximum(passed, 0), passed)
