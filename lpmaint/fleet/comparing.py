@@ -143,7 +143,7 @@ class WhatIf(FleetResult):
         ranking = ["rank", "action", "cost", "delay_cost", "score_gain", "reason"]
         table = assets.drop(columns=ranking, errors="ignore").reset_index(drop=True)
         place = list(table).index("size") + 1
-        sides = {}
+        sides: dict[str, pd.Series] = {}
         for side, work in (("before", before), ("after", after)):
             listed = work.set_index("asset").reindex(table.asset).reset_index()
             sides |= {f"action_{side}": listed.action.fillna(KEEP), f"cost_{side}": listed.cost.fillna(0.0)}
@@ -156,7 +156,7 @@ class WhatIf(FleetResult):
 
     @property
     def _own_jobs(self) -> pd.DataFrame:
-        return self.jobs.loc[:, :"cost_after"]  # type: ignore[misc]
+        return self.jobs.loc[:, :"cost_after"]
 
     @property
     def summary(self) -> dict[str, str]:

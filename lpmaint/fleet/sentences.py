@@ -65,7 +65,7 @@ def target_outcome(fleet: CompiledFleet, target: Target, path: np.ndarray) -> st
         when = f"in {fleet.when(worst)}"
         if len(periods) > 1:
             last = fleet.when(periods[-1])
-            when = f"{len(periods)} times from {fleet.when(periods[0])} to {last}, and most {when}"
+            when = f"in {len(periods)} periods from {fleet.when(periods[0])} to {last}, and most {when}"
         by = f"{in_full(missed.max() / POINT, 2)} percentage points" if target.is_share else in_full(missed.max(), 3)
         side = "high" if target.sense > 0 else "low"
         return f"the target {target} is missed {when}, at {value_in_words(target, path[worst])}: {by} too {side}"
@@ -79,8 +79,8 @@ def target_outcome(fleet: CompiledFleet, target: Target, path: np.ndarray) -> st
 def condition_outcome(fleet: CompiledFleet, shares: pd.DataFrame) -> str:
     """`shares` are by band of condition, from today to the end.
 
-    The verdict goes by the mean band. The evidence is the cut between bands that moves most that way, the one that
-    moves most the other way, and the worst band.
+    The verdict goes by the mean band. The evidence is the cut between bands that moves most that way, the first
+    that moves the other way, and the worst band.
     """
     names = [f'"{shortened(str(name), LONGEST_NAME)}"' for name in shares]
     if len(names) < 2:
@@ -88,7 +88,8 @@ def condition_outcome(fleet: CompiledFleet, shares: pd.DataFrame) -> str:
     or_better, worst = shares.to_numpy().cumsum(axis=1)[:, :-1], shares.iloc[:, -1].to_numpy()
     changes = or_better[-1] - or_better[0]
     toward = changes if changes.sum() > 0 else -changes
-    cuts = {int(toward.argmax()), int(toward.argmin()) if toward.min() < -POINT else int(toward.argmax())}
+    against = np.flatnonzero(toward < -POINT)
+    cuts = {int(toward.argmax()), *against[:1].tolist()}
     if np.abs(changes).max() < POINT:
         verdict, cuts = "holds steady until", {0}
     elif abs(changes.sum()) < POINT:
@@ -156,7 +157,7 @@ def spend_sentence(fleet: CompiledFleet, optimum: Optimum) -> str:
         amount = fleet.rough(excess.max() if fleet.carry_over else excess.sum())
         return (
             f"{text}. The budget cannot pay for the work that is forced or promised: this plan, which comes nearest, "
-            f"is over it in {counted(np.count_nonzero(excess), 'period')}, first in "
+            f"is over it in {counted(int(np.count_nonzero(excess)), 'period')}, first in "
             f"{fleet.when(int(np.argmax(excess > 0)))}, and needs {amount} more in all."
         )
     if fleet.budget is None:
@@ -175,10 +176,12 @@ def cost_sentence(fleet: CompiledFleet, optimum: Optimum) -> str:
         "that comes after the plan ends": problem.weights[-1] * (flows[-1] @ catalogue.dynamics.later @ problem.end),
     }
     small = NEGLIGIBLE * max(map(abs, parts.values()))
-    held = [f"{fleet.rough(amount)} {what}" for what, amount in parts.items() if abs(amount) > small]
+    held = {what: fleet.rough(amount) for what, amount in parts.items() if abs(amount) > small}
     discounted = "not discounted" if fleet.discount == 1 else f"discounted to {fleet.when(0)}"
     whole = f"The plan's whole cost, {discounted}, is {fleet.rough(optimum.objective)}"
-    return f"{whole}: {joined(held)}." if held else f"{whole}."
+    if len(held) < 2:
+        return "".join([whole, *(f", all of it money {what}" for what in held), "."])
+    return f"{whole}: {joined([f'{amount} {what}' for what, amount in held.items()])}."
 
 
 def quoted_sum(fleet: CompiledFleet) -> float:
@@ -201,7 +204,7 @@ def budget_sentence(fleet: CompiledFleet, optimum: Optimum) -> str:
         more, verb = f"One more {name}" if name else f"Another {fleet.money(1)}", "saves"
         amounts, least, after = [fleet.money(gain) for gain in gains], NEGLIGIBLE_PRICE, ", after paying for itself"
     if gains.max() <= least:
-        return f"This budget is enough: more money would {verb.removesuffix('s')} nothing in any period."
+        return f"More money would {verb.removesuffix('s')} nothing in any period."
     sentence = f"{more} in {fleet.when(0)} {verb} {amounts[0] + after if gains[0] > least else 'nothing'}"
     best = int(gains.argmax())
     if amounts[best] != amounts[0]:

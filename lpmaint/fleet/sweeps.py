@@ -17,7 +17,7 @@ from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.planning import Plan, fleet_of
 from lpmaint.fleet.results import FleetResult, least_budget_sentence, shown, shown_by_band
-from lpmaint.fleet.sentences import effect
+from lpmaint.fleet.sentences import effect, quoted_sum
 from lpmaint.lp.periods.engine import optimise, priced_for_more
 from lpmaint.support.plain_values import plain
 from lpmaint.support.progress import stage, watching
@@ -82,8 +82,12 @@ class FleetSweep(FleetResult):
         points = self.points.drop(columns="meets_targets") if self.points.meets_targets.all() else self.points
         objective = "mean score" if self._compiled.maximises else "cost"
         table = points.rename(columns={"value": name, "objective": objective, "spend": "mean spend"})
+        each = "unit"
+        if self._compiled.maximises and self.name == BUDGET:
+            each = self._compiled.money(quoted_sum(self._compiled))
+            table["slope"] *= quoted_sum(self._compiled)
         yield from shown(table, "", formats=self._share_targets | {"slope": lambda slope: figure(slope, 4)})
-        meaning = f"the change in {objective} for each unit more of the {name}, in every period at once"
+        meaning = f"the change in {objective} for each {each} more of the {name}, in every period at once"
         yield Sentence(f"The slope is {meaning}.", "aside")
         at_end = self.conditions.rename(columns={"value": name})
         yield from shown_by_band(self._compiled, at_end, name, "Condition at the end")

@@ -32,7 +32,7 @@ def fleet_condition(result: Plan | FleetSweep | WhatIf, ax: Axes | None = None) 
     """
     if isinstance(result, WhatIf):
         ax = fleet_condition(result.after, ax)
-        ax.set_title("Condition after the change, and dashed before it", loc="left")
+        axes(ax, "Condition after the change; dashed, before it", ax.get_xlabel(), ax.get_ylabel())
         before = band_shares(compiled_fleet(result.before), result.before.conditions)
         ax.plot(before.index, 1 - before.to_numpy().cumsum(axis=1)[:, :-1], "--", color=INK, linewidth=1)
         return ax

@@ -10,6 +10,7 @@ from fleet_reference import plain_lp, random_case
 
 import lpmaint
 from lpmaint.fleet import formulate, simulate, sweep
+from lpmaint.present.report import layout
 
 pytestmark = pytest.mark.may_warn("plan-too-short", "work-list-falls-short")
 SCORES = [90, 60, 10]
@@ -58,7 +59,8 @@ def test_the_work_list_is_the_best_of_all_lists():
     assert lpmaint.plan(case.as_fleet()).work_objective == pytest.approx(best, rel=1e-7)
 
 
-def test_prices_sweeps_rivals_and_the_export_are_in_score(tmp_path):
+def test_prices_sweeps_rivals_and_the_export_are_in_score(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "svg", lambda *_: b"")
     # Each period renews one poor roof of ten, which adds 8 points to today's 60.
     plan = lpmaint.report(roofs(), tmp_path / "a.html", runs=2)
     assert plan.forecast.score.tolist() == pytest.approx([60, 68, 76]) and plan.objective == pytest.approx(72)

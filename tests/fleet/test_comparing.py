@@ -11,6 +11,7 @@ from fleet_reference import plain_lp, random_case
 import lpmaint
 from lpmaint.fleet import what_if
 from lpmaint.models.examples import example_file
+from lpmaint.present.report import layout
 
 ROOFS = "asset,condition,size\na,poor,4\nb,poor,3\nc,poor,1\nd,good,2\n"
 ROOF = """model = "treatments"
@@ -48,7 +49,8 @@ def test_a_cut_is_planned_at_its_optimum_or_misses_the_target_by_least(seed):
         assert both.least_budget == pytest.approx(plain_lp(cut, least_budget=True))
 
 
-def test_the_command_says_what_is_missed_and_which_jobs_drop_out(cli, tmp_path):
+def test_the_command_says_what_is_missed_and_which_jobs_drop_out(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "svg", lambda *_: b"")
     for name, text in {"roofs.csv": ROOFS, "roof.toml": ROOF, "fleet.toml": FLEET}.items():
         (tmp_path / name).write_text(text)
     # Two periods at 30 renew six of the eight poor units, which leaves 20% of the fleet poor. Seven need 35.
