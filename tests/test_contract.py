@@ -19,7 +19,8 @@ LEAKS = re.compile(r"\b(?:nan|NaN|NaT|None|inf|Traceback)\b|<NA>|np\.\w+\(|\{\w*
 # What a unit's first page must not have: a flag, an argument, a key, a shadow price, a sum below 0, a probability to
 # four digits, or a time of centuries.
 FOR_ENGINEERS = re.compile(
-    r"--[a-z]+|\w=\w|\b[a-z]+_[a-z_]+|lpmaint|shadow|(?<!\w)-\$?\d|\d\d\.\d\d%|(?<![\d$])0\.[1-9]\d{3}|\d{3} years"
+    r"--[a-z]+|\w=\w|\b[a-z]+_[a-z_]+|lpmaint|shadow|(?<!\w)-\$?\d|\d\d\.\d\d%|"
+    r"(?<![\d$])0\.[1-9]\d{3}|(?<![\d.])[\d,]{3,} years"
 )
 # A sweep or a report solves a model dozens of times, so the slowest examples are cut down.
 SMALLER = {"buffer-age": {"age_cap": 4}} | {name: {"max_interval": 3} for name in ("pipe-wall", "relief-valve", "weld")}

@@ -232,22 +232,24 @@ class DueList(Shown):
         rows = rows.rename(columns={"at least": "80% range"}).drop(columns="as of", errors="ignore")
         return Listing(_dates_as_text(rows, ""), "The most urgent first", formats=_formats(rows))
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self, most: int = MOST_SHOWN) -> Iterator[Block]:
         roster, table = self._roster, self._table
         yield Sentence(self.summary, "lead")
         if self._first:
             yield Sentence(self._first)
         placed = int((table.problem == "").sum())
         if placed:
-            yield (shown := self._listing())
+            yield (shown := self._listing(most))
             if placed > len(shown.rows):
                 yield Sentence(f"... and {placed - len(shown.rows):,} more. Add --out list.xlsx for them all.", "hint")
             coming = self._coming()
             yield Listing(_dates_as_text(coming, ""), "Expected under the rule", formats=_formats(coming))
         if placed < len(table):
             unplaced = table.loc[table.problem != "", ["asset", "problem"]]
-            yield Listing(unplaced, f"Not placed: {counted(len(unplaced), 'asset')}", MOST_SHOWN)
+            yield Listing(unplaced, f"Not placed: {counted(len(unplaced), 'asset')}", most)
         yield Sentence(self.solution.rule, label="Rule")
+        if rounding := result_of(self.solution).rounding:
+            yield Sentence(rounding, label=" ")
         yield Sentence(self._today_words, label="Today")
         yield Sentence(
             " ".join([f"{counted(len(roster.whole), 'row')} of {roster.whole.name}.", *roster.notes]), label="Read"

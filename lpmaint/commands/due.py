@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.options import parse_columns, restriction_options, takes_model
-from lpmaint.commands.outputs import check_outputs, print_result, wrote
+from lpmaint.commands.options import parse_columns, plot_option, restriction_options, takes_model
+from lpmaint.commands.outputs import check_outputs, print_result, save_plot, wrote
 
 if TYPE_CHECKING:
     from lpmaint.modelling.base import Model
@@ -63,9 +63,18 @@ def asset_arguments(options: dict[str, Any]) -> dict[str, Any]:
 @takes_model
 @click.argument("assets", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--out", metavar="FILE", help="Write the whole list, with your own columns: .xlsx or .csv.")
+@plot_option
 @asset_options
 @restriction_options
-def due(model: Model, solver: str, as_json: bool, assets: tuple[Path, ...], out: str | None, **options: Any) -> None:
+def due(
+    model: Model,
+    solver: str,
+    as_json: bool,
+    assets: tuple[Path, ...],
+    out: str | None,
+    plot: str | None,
+    **options: Any,
+) -> None:
     """Apply the best rule to ASSETS, one or more CSV, TSV or workbook files.
 
     The records that the model was fitted to need no options.
@@ -76,11 +85,12 @@ def due(model: Model, solver: str, as_json: bool, assets: tuple[Path, ...], out:
     """
     from lpmaint.assets import due as listing
 
-    check_outputs(out)
+    check_outputs(out, plot)
     result = listing.due(model, assets, solver=solver, **asset_arguments(options))
     if out:
         result.write(out)
         wrote(out)
+    save_plot(result, plot, "due")
     print_result(
         result, as_json, (block for block in result._blocks() if not out or getattr(block, "style", "") != "hint")
     )

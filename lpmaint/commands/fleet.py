@@ -51,11 +51,11 @@ def or_fleet(handler: Command, fleet_only: Iterable[str] = ()) -> Callable[[Comm
             from lpmaint.models.loading import is_fleet_file
 
             if not is_fleet_file(path, options["encoding"]):
-                _refuse_given(fleet_only, f"is for fleet files, and {path} is a model of one unit")
+                refuse_given(fleet_only, f"is for fleet files, and {path} is a model of one unit")
                 return for_models(path=path, **{name: options[name] for name in options.keys() - set(fleet_only)})
             wanted = list(inspect.signature(handler).parameters)[1:]
             unused = options.keys() - {*wanted, *FLEET_KEYS, "settings", "time_limit"}
-            _refuse_given(unused, f"has no meaning for a fleet; leave it out, or change {path}'s keys with --set")
+            refuse_given(unused, f"has no meaning for a fleet; leave it out, or change {path}'s keys with --set")
             with watching(options["time_limit"]):
                 fleet = _load_fleet(path, options["settings"], **{key: options.get(key) for key in FLEET_KEYS})
                 handler(fleet, **{name: options[name] for name in wanted})
@@ -69,7 +69,7 @@ def _was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
 
 
-def _refuse_given(names: Iterable[str], reason: str) -> None:
+def refuse_given(names: Iterable[str], reason: str) -> None:
     for parameter in click.get_current_context().command.params:
         if parameter.name in names and _was_given(str(parameter.name)):
             raise InputError(f"{parameter.opts[0]} {reason}")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from lpmaint.commands.fleet import or_fleet, what_if_changes, what_if_option
+from lpmaint.commands.due import asset_arguments, asset_options
+from lpmaint.commands.fleet import or_fleet, refuse_given, what_if_changes, what_if_option
 from lpmaint.commands.options import plot_option, restriction_options, takes_model
 from lpmaint.commands.outputs import check_outputs, print_result, save_plot, save_table, wrote
 from lpmaint.commands.whatif import given_rule
@@ -80,8 +82,22 @@ def _report_fleet(
 )
 @what_if_option
 @restriction_options
+@click.option(
+    "--assets",
+    multiple=True,
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Lead with what is due for these assets. Repeatable. The options below are those of due.",
+)
+@asset_options
 def report(
-    model: Model, solver: str, as_json: bool, out: str, policy: str | None, title: str | None, **restrictions: bool
+    model: Model,
+    as_json: bool,
+    out: str,
+    policy: str | None,
+    title: str | None,
+    assets: tuple[Path, ...],
+    **options: Any,
 ) -> None:
     """Write a report to hand over: one page with the decision, and an appendix.
 
@@ -89,9 +105,17 @@ def report(
     """
     from lpmaint.present import report as reports
 
-    solution = reports.report(model, out, title=title, against=given_rule(policy), solver=solver, **restrictions)
+    shared = {name: options.pop(name) for name in ("solver", "control_limit", "deterministic")}
+    shared |= {"title": title, "against": given_rule(policy)}
+    listed = None
+    if assets:
+        listed = reports.report(model, out, assets=assets, **shared, **asset_arguments(options))
+    else:
+        refuse_given(options, "says how to read a file of assets; name that file with --assets")
+    solution = listed.solution if listed else reports.report(model, out, **shared)
     wrote(out)
-    print_result({"file": out, "objective": solution.objective, "rule": solution.rule}, as_json, repr(solution))
+    keys = {"file": out, "objective": solution.objective, "rule": solution.rule}
+    print_result(keys | ({"summary": listed.summary} if listed else {}), as_json, repr(listed or solution))
 
 
 def _export_fleet(fleet: Fleet, out: str, names: str | None, as_json: bool) -> None:

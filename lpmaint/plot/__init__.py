@@ -1,5 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
+from lpmaint.plot.assets import due
 from lpmaint.plot.fits import drift, failure_rate, fit, lifetimes, survival, variogram
 from lpmaint.plot.fleet import fleet_condition, fleet_cost, fleet_rules, fleet_spend
 from lpmaint.plot.policies import policy
@@ -8,6 +9,7 @@ from lpmaint.plot.studies import sensitivity, sweep, sweep_limits, tradeoff
 
 __all__ = [
     "drift",
+    "due",
     "failure_rate",
     "fit",
     "fleet_condition",

@@ -9,6 +9,7 @@ from html import unescape
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import lpmaint
 from lpmaint.analysis.closest_call import closest_call
@@ -37,7 +38,7 @@ def no_pictures(monkeypatch):
 
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory):
-    """A fleet, and a model with markup for labels, a long rule, a long title and more warnings than fit."""
+    """A fleet; and a model and assets with markup for labels, a long rule, a long title and more warnings than fit."""
     folder = tmp_path_factory.mktemp("reports")
     lpmaint.report(lpmaint.fleet.load(example_fleets()["town"]), folder / "town.html", runs=4)
     keys = dict(lpmaint.load_example("buffer-availability", conditions=[*MARKUP, "failed"], capacity=12))
@@ -45,6 +46,12 @@ def reports(tmp_path_factory):
     with warnings.catch_warnings(action="ignore"):
         crowded = lpmaint.Buffer(**keys | {"parameters": unused})
     lpmaint.report(crowded, folder / "crowded.html", title=MARKUP[1] * 30)
+    names = [*MARKUP, *(f"{'a very long name ' * 9}{number}" for number in range(600))]
+    parts = pd.DataFrame({"asset": names, "age": [9000] * len(MARKUP) + list(range(0, 6000, 10))})
+    parts.loc[len(parts)] = MARKUP[0] + " again", None
+    with warnings.catch_warnings(action="ignore"):
+        bearing = lpmaint.load_example("bearing", parameters=unused)
+        lpmaint.report(bearing, folder / "assets.html", assets=parts, today="2027-01-01", usage="16 hours a day")
     return folder
 
 
@@ -185,6 +192,28 @@ def test_options_that_do_not_apply_are_refused(cli):
     assert "for fleet files" in cli("report", example_file("pump"), "a.html", "--runs", 5).err
 
 
+def test_a_report_on_assets_leads_with_what_is_due(reports):
+    # The best age is 4,437 hours: four parts of 9,000 hours are past it, and 156 of those from 0 to 5,990.
+    text, whole = first_page(reports / "assets.html"), words((reports / "assets.html").read_text("utf-8"))
+    wanted = ["160 of 604 assets are overdue", "Due now 160", "The most urgent first", "Replace at 4,500 hours"]
+    places = [text.index(phrase) for phrase in [*wanted, "exact age, 4,437 hours", "for one unit"]]
+    assert places == sorted(places) and "before 2028-01-01" in text
+    assert "the first 500 of 604 rows" in whole and "Not placed: 1 asset" in whole and "Expected under" in whole
+
+
+def test_the_commands_take_assets_and_draw_what_is_coming(cli, tmp_path, no_pictures):
+    pd.DataFrame({"pump": ["P1", "P2"], "grade": ["good", "poor"]}).to_csv("pumps.csv", index=False)
+    pump, columns = example_file("pump"), ["--asset", "pump", "--condition", "grade"]
+    assert "1 of 2" in cli("report", pump, "a.html", "--assets", "pumps.csv", *columns, "--json").json["summary"]
+    assert re.search("P2 replace now .* P1 keep .* Replace at poor", first_page(tmp_path / "a.html"))
+    assert "name that file with --assets" in cli("report", pump, "b.html", *columns).err
+    assert "no meaning for a fleet" in cli("report", example_fleets()["town"], "b.html", "--assets", "pumps.csv").err
+    assert cli("due", pump, "pumps.csv", *columns, "--plot", "due.svg").code == 0 and (tmp_path / "due.svg").exists()
+    listed = lpmaint.due(pump, "pumps.csv", asset="pump", condition="grade")
+    bars = lpmaint.plot.due(listed, Figure().add_subplot()).containers
+    assert [list(bar.datavalues) for bar in bars] == listed.forecast[["replacements", "failures"]].T.values.tolist()
+
+
 def test_warnings_that_do_not_fit_are_counted_and_follow(reports):
     html = (reports / "crowded.html").read_text("utf-8")
     assert re.search(r"The appendix opens with \d more warnings", first_page(reports / "crowded.html"))
@@ -219,7 +248,7 @@ PROBE = """<script>onload = () => { document.body.textContent =
 
 
 def test_in_a_browser_nothing_is_cut_off_or_tiny_and_markup_stays_text(reports, chromium):
-    views = [(name, width) for name in ("town", "crowded") for width in (1280, 375)]
+    views = [(name, width) for name in ("town", "assets", "crowded") for width in (1280, 375)]
     frames = "".join(f'<iframe src="{name}.html" width="{width}" height="800"></iframe>' for name, width in views)
     dump = chromium(f"<head>{PROBE}</head><body>{frames}</body>", reports, "--dump-dom").decode()
     seen = json.loads(unescape(re.search("<body>(.*)</body>", dump, re.S)[1]))
@@ -230,13 +259,13 @@ def test_in_a_browser_nothing_is_cut_off_or_tiny_and_markup_stays_text(reports, 
 
 
 def test_each_first_page_prints_on_one_sheet_of_a4_and_of_letter(reports, chromium):
-    pages = [(reports / f"{name}.html").read_text("utf-8") for name in ("town", "crowded")]
+    pages = [(reports / f"{name}.html").read_text("utf-8") for name in ("town", "assets", "crowded")]
     sheets = [f'<div style="page: {size}">{FIRST.search(html)[0]}</div>' for html in pages for size in ("a4", "letter")]
     sizes = "<style>@page a4 { size: A4 } @page letter { size: letter }</style>"
     html = f"{pages[0].partition('</head>')[0]}{sizes}</head><body>{''.join(sheets)}</body>"
     chromium(html, reports, f"--print-to-pdf={reports / 'sheets.pdf'}")
     widths = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", (reports / "sheets.pdf").read_bytes())
-    assert [float(width) for width in widths] == pytest.approx([595, 612] * 2, abs=1)
+    assert [float(width) for width in widths] == pytest.approx([595, 612] * 3, abs=1)
 
 
 def test_a_job_with_brackets_in_its_name_is_varied_and_reported(tmp_path, no_pictures):

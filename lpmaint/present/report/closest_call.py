@@ -39,8 +39,8 @@ def closest_call_in_words(found: Sensitivity) -> list[str]:
     move = f"{percent(abs(call.change))} {side}"
     if is_probability:
         move = _probability_moved(call.value, call.moved, side)
-    elif not in_money and 0 < call.value < 1 and call.name != "interest":  # it may be a probability too
-        move += f" than its {figure(call.value, MOVE_DIGITS)}"
+    elif 0 < call.value < 1 and call.name != "interest":  # it may be a probability too
+        move += f" than its {amount(float(f'{call.value:.{MOVE_DIGITS}g}'))}"
     else:
         move += f", at {amount(call.moved)} rather than {amount(call.value)}"
     subject, sentences = name, []

@@ -90,18 +90,18 @@ class UnitReport:
             subject="Maintenance policy",
             source=self.origin.source,
             headline=brief.headline,
-            warnings=list(map(self._plain, self.warnings)),
+            warnings=list(map(self.plain, self.warnings)),
             tiles=list(self._tiles()),
             picture=self._picture(),
             tables=tables,
             points={
-                "Good to know": list(map(self._plain, statement.remarks(self.result))),
+                "Good to know": list(map(self.plain, statement.remarks(self.result))),
                 "The closest call": closest_call_in_words(self.sensitivity) if self.sensitivity else [],
             },
             caveats=list(self._caveats()),
         )
 
-    def _plain(self, text: str) -> str:
+    def plain(self, text: str) -> str:
         return without_options(text, self.result.model)
 
     def _picture(self) -> Picture:
@@ -124,7 +124,7 @@ class UnitReport:
             return self.result.figures.noun
         return "net gain" if self.result.process.sign > 0 else "net cost"
 
-    def _tiles(self) -> Iterator[Tile]:
+    def money_tiles(self) -> Iterator[Tile]:
         result, units, size = self.result, self.units, abs(self.result.objective)
         note = "for one unit, on average in the long run"
         if not result.criterion.average:
@@ -135,6 +135,9 @@ class UnitReport:
         yield Tile(f"{capital(self._noun)} {units.rate_words}", self._money(size), note)
         if self.rival:
             yield self._saving(self.rival.objective)
+
+    def _tiles(self) -> Iterator[Tile]:
+        yield from self.money_tiles()
         for measure in ("failures", "replacements"):
             if any(rule.time_between(measure) < NEVER for rule in self.rules.values()):
                 yield self._how_often(measure)
@@ -150,7 +153,7 @@ class UnitReport:
         else:
             periods = _scale_to_tens(max(rates) / units.length) / units.length
             per, note = f"per {units.every(periods)}", "on average"
-        ours, *others = (_events(rate * periods) for rate in rates)
+        ours, *others = (events(rate * periods) for rate in rates)
         note += "".join(f", against {other}" for other in others)
         return Tile(f"{capital(measure)} {per}", capital(ours), note)
 
@@ -167,7 +170,7 @@ class UnitReport:
     def _caveats(self) -> Iterator[str]:
         result, units = self.result, self.units
         yield from self._requirements()
-        yield from map(self._plain, overstated_downtime(result))
+        yield from map(self.plain, overstated_downtime(result))
         if result.gap > 0:
             gap = f"{self._money(result.gap)} {units.rate_words}"
             yield f"This is not the best rule of all, which would do better by {gap}."
@@ -213,7 +216,7 @@ class UnitReport:
 
     def appendix(self) -> Iterator[Block | Picture]:
         result, model = self.result, self.result.model
-        yield from (Sentence(f"Warning: {text}") for text in dict.fromkeys(self.warnings) if self._plain(text) != text)
+        yield from (Sentence(f"Warning: {text}") for text in dict.fromkeys(self.warnings) if self.plain(text) != text)
         yield Heading("The policy")
         yield from self._policy()
         yield Heading("Costs and performance")
@@ -280,7 +283,7 @@ def without_options(text: str, model: Model) -> str:
     The first clause always stays, with its keys as words. Quoted text is the user's, and is left alone.
     """
     keys = "|".join(key for key in (*type(model).model_fields, "time_limit") if "_" in key)
-    option = re.compile(rf"(?<![\w-])(?:--[a-z][a-z-]+|[a-z_]+=\S|(?:{keys})\b)")
+    option = re.compile(rf"(?<![\w-])(?:--[a-z][a-z-]+|[a-z_]+(?:=| = )\S|(?:{keys})\b)")
     masked = QUOTED.sub(lambda quote: "?" * len(quote[0]), text)
     ends = [gap.end() for gap in re.finditer(r"[.;] ", masked)] + [len(text)]
     kept = re.sub(rf"{QUOTED.pattern}|\b({keys})\b(?!\.\w)", _key_as_words, text[: ends[0]])
@@ -301,7 +304,7 @@ def _scale_to_tens(rate: float) -> int:
     return int(10 ** max(math.ceil(1 - math.log10(rate)), 0))
 
 
-def _events(count: float) -> str:
+def events(count: float) -> str:
     if count < FEWEST_EVENTS:
         return "almost none" if count else "none"
     return in_full(count, 2)
