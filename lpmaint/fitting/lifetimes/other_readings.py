@@ -8,6 +8,7 @@ where they do. Otherwise the column is only listed.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +26,7 @@ from lpmaint.fitting.records.interpretation import as_assets, as_counts, as_stat
 from lpmaint.fitting.records.outcomes import sounds_failed
 from lpmaint.fitting.starter import Costs
 from lpmaint.policy.renewal import AgeReplacement
+from lpmaint.tables.cells import column_key
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.words import percent
 from lpmaint.wear.lifetime import Exponential, Weibull
@@ -39,6 +41,10 @@ _MOST, _NEARLY_ALL = 0.6, 0.8
 _LARGE_GROUP = 5  # survivors in a row
 _LIKE_AGES = 5  # another column of ages has a median within this factor of the first's
 _SAME_RATIO = 0.02  # a column whose ratio to the ages varies less than this is those ages in another unit
+
+# Where the contents could be anything, such a heading is reason enough to try the other reading, though never to stop.
+_COUNT_HEADING = re.compile(r"(?:^|_)(?:count|quantity|qty|freq|frequency|units|number_in_state)(?:_|$)")
+_ENTRY_HEADING = re.compile(r"(?:^|_)entry(?:_|$)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +173,8 @@ class _Units:
         sure = self._is_tally(other)
         # Other tallies are mostly of single units, or have no other such column, as a table of sizes and sites has.
         alone = sum(as_counts(self.table, name) is not None for name in self.records.interpretation.unused) == 1
-        if sure or (_could_tally(counts) and (alone or (counts == 1).mean() > _MOST) and not self._has_twins(column)):
+        likely = _could_tally(counts) and (alone or (counts == 1).mean() > _MOST) and not self._has_twins(column)
+        if sure or likely or _COUNT_HEADING.search(column_key(column)):
             yield _Reading(other, "the number of units in each row", option("count", column), sure)
 
     def _is_tally(self, lives: Lives) -> bool:
@@ -254,10 +261,10 @@ class _Units:
         if self.columns.entry is not None or (entry > lives.exit).any():
             return
         shares = entry[lives.exit > 0] / lives.exit[lives.exit > 0]
-        if shares.max() < 1 / 2 or shares.std() < _SAME_RATIO * shares.mean():
-            return
+        could_be = shares.max() >= 1 / 2 and shares.std() >= _SAME_RATIO * shares.mean()
         # Unlike sizes, such ages include 0 or rise with the ages at exit.
-        if not entry.all() or (np.ptp(entry) and np.ptp(lives.exit) and _correlation(entry, lives.exit) > _LIKELY):
+        rises = np.ptp(entry) and np.ptp(lives.exit) and _correlation(entry, lives.exit) > _LIKELY
+        if (could_be and (rises or not entry.all())) or _ENTRY_HEADING.search(column_key(column)):
             other = Lives(entry, lives.exit, lives.failed, lives.count, lives.last_working)
             holds = "the ages at which units entered the records, or were last seen working"
             yield _Reading(other, holds, f"{option('entry', column)} or {option('last_working', column)}", sure=False)
