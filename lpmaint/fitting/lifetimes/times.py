@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import itertools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from lpmaint.errors import InputError, counted, listing, option
 from lpmaint.fitting.base import Settings
 from lpmaint.fitting.period import A_YEAR, Period, unit_in
 from lpmaint.fitting.records.clock import Meaning, is_time, meaning_of, read_clock, read_spans
+from lpmaint.fitting.records.placeholders import are_placeholders, is_year
 from lpmaint.fitting.scale import are_missing, rating_value
 from lpmaint.tables.cells import cell_text
 from lpmaint.tables.dates import is_date
@@ -21,13 +21,7 @@ from lpmaint.tables.numbers import is_number
 from lpmaint.tables.sheet import Sheet
 from lpmaint.text.units import Units
 
-_FIRST_YEAR, _LAST_YEAR = 1800, 2200
-_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{4}(?=\d{4}$)")
-_FIRST_DAYS = {1, 1753, 1800, 1899, 1900, 1901, 1904, 1970}  # the years in which programs' calendars begin
 _NO_DATES = (13, 100)  # no number between these is a date, as 12.2020 and 120 (January 2020) may be
-_YEARS_APART = 20  # from every other date in its column, for a date to be a placeholder
-_NEVER = 2099  # from this year on, any date is one
-_NEVER_IN_DIGITS = ["99991231", "31129999", "12319999", "99999999", "2958465"]  # the last is Excel's
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,15 +140,17 @@ def read_moments(table: Sheet, arguments: Mapping[str, object], settings: Settin
             labels = table.labels(columns[name])
             cells, codes[name] = np.array(labels.distinct, object), labels.codes
             cells[are_missing(cells, settings.missing)] = ""
-            if (empty := _are_placeholders(cells, meaning)).any():
+            if (empty := are_placeholders(cells, meaning)).any():
                 rows = counted(int(empty[labels.codes].sum()), "row")
                 notes.append(f"{listing(cells[empty], 3)} in {columns[name]} is taken for no date ({rows}).")
                 cells[empty] = ""
             texts[name] = cells.tolist()
         else:
             texts[name], codes[name] = [cell_text(value)], np.zeros(len(table), int)
-    years = _date_the_years(texts, columns, settings.reading.date_format)
-    notes += [f"A year in {columns[name]} is taken as its middle." for name in years]
+    # The middle is a fair guess for a year of building, but not for the one year in which all records begin or end.
+    sources = {name: columns.get(name, option(name)) for name in given if name in columns or name == "installed"}
+    years = _date_the_years(texts, sources, settings.reading.date_format)
+    notes += [f"A year in {sources[name]} is taken as its middle." for name in years]
 
     cells_in_all = [*itertools.chain(*texts.values())]
     starts = dict(zip(texts, itertools.accumulate(map(len, texts.values()), initial=0), strict=False))
@@ -202,41 +198,16 @@ def _read_meter(
     return Times({name: values / length for name, values in times.items()}, period)
 
 
-def _are_placeholders(cells: np.ndarray, meaning: Meaning) -> np.ndarray:
-    """9999-12-31, 1900-01-01 and their like, and 0 or 9999 among years, which programs write for "no date"."""
-    codes = np.isin(cells, ["0", "9999"])
-    first = next(filter(None, cells[~codes]), "")
-    if _is_year(first) and meaning is not Meaning.COUNTS and all(map(_is_year, filter(None, cells[~codes]))):
-        return codes
-    found = np.isin(cells, _NEVER_IN_DIGITS) & (meaning is not Meaning.COUNTS)
-    if is_number(first) and not is_date(first):
-        return found
-    years = np.array([int(year[0]) if len(text) > 4 and (year := _YEAR.search(text)) else 0 for text in cells])
-    usual = [year for year in np.unique(years).tolist() if year]
-    for year in usual:
-        others = [other for other in usual if other != year and other not in _FIRST_DAYS and other < _NEVER]
-        ahead = year > datetime.date.today().year and others and year > max(others) + _YEARS_APART
-        behind = year in _FIRST_DAYS and others and year < min(others) - _YEARS_APART
-        # A placeholder is one day, though it may be spelt with a time and without.
-        if (year >= _NEVER or ahead or behind) and len(at := np.flatnonzero(years == year)) <= 2:
-            found[at] |= [is_date(text) for text in cells[at]]
-    return found
-
-
-def _is_year(text: str) -> bool:
-    return len(text) == 4 and text.isdecimal() and _FIRST_YEAR <= int(text) <= _LAST_YEAR
-
-
 def _date_the_years(
     texts: dict[str, list[str]], columns: Mapping[str, str], pattern: str | None
 ) -> dict[str, np.ndarray]:
     """Beside dates, write a column's years as their 1 July. Gives the cells that were years, for each such column."""
-    first = (next((text for text in cells if text and not _is_year(text)), "") for cells in texts.values())
+    first = (next((text for text in cells if text and not is_year(text)), "") for cells in texts.values())
     if not (pattern and "%" in pattern) and not any(map(is_date, first)):
         return {}
     years = {}
     for name in columns:
-        marks = np.array([*map(_is_year, texts[name])])
+        marks = np.array([*map(is_year, texts[name])])
         if marks.any() and (not pattern or ("%Y" in pattern and pattern != "%Y")):
             years[name] = marks
             for at in np.flatnonzero(marks):

@@ -8,7 +8,8 @@ import numpy as np
 
 from lpmaint.errors import InputError, option
 from lpmaint.fitting.period import Timing
-from lpmaint.fitting.records.clock import Clock, fiscal_year, is_time, read_times
+from lpmaint.fitting.records.clock import Clock, Meaning, fiscal_year, is_time, read_times
+from lpmaint.fitting.records.placeholders import are_placeholders
 from lpmaint.fitting.scale import Listed, are_missing, rating_value
 from lpmaint.tables.cells import cell_text
 from lpmaint.tables.dates import is_date, is_no_date, years_of
@@ -36,6 +37,9 @@ def read_installed(table: Sheet, installed: object, clock: Clock, missing: Liste
     if clock.counts != "numbers":
         absent |= np.array([is_no_date(text) for text in labels.distinct])
     texts = ["" if blank else text for text, blank in zip(labels.distinct, absent, strict=True)]
+    if is_column and clock.counts != "numbers":
+        cells = np.array(texts, object)
+        texts = np.where(are_placeholders(cells, Meaning.DATES), "", cells).tolist()
     if clock.counts == "dates":
         return _beside_dates(texts, place, clock, options)[labels.codes]
     if clock.counts == "years":
