@@ -127,7 +127,7 @@ def read_units(table: Sheet, columns: LifeColumns, settings: Settings) -> LifeRe
         if not is_one_time(table, columns.last_working):
             exit = np.where(np.isnan(ended), seen, ended)
         seen = _with_never_seen(table, columns, seen, flagged & ~np.isnan(ended))
-        notes.append(f"Each failure came at some time between {columns.last_working} and {columns.lifetime}.")
+        notes.append(_interval_in_words(table, columns))
     failed = flagged & ~np.isnan(ended)
     _check_ages(table, columns, entry, exit, failed, times.period)
 
@@ -182,6 +182,16 @@ def _row_in_words(columns: LifeColumns) -> str:
     if columns.survivors:
         return f"a failure's age ({columns.lifetime}), a survivor's ({columns.survivors}), or one of each"
     return f"as many units as {columns.count} says" if columns.count else "a unit's life"
+
+
+def _interval_in_words(table: Sheet, columns: LifeColumns) -> str:
+    if not is_one_time(table, columns.last_working):
+        seen = f'last seen working ("{columns.last_working}")'
+    elif rating_value(cell_text(columns.last_working)) == 0:
+        seen = "new"
+    else:
+        seen = f"last seen working, at {cell_text(columns.last_working)}"
+    return f'A failure came before it was found ("{columns.lifetime}"), at any time since the unit was {seen}.'
 
 
 def _read_ages(table: Sheet, columns: LifeColumns, settings: Settings) -> tuple[Times, np.ndarray]:

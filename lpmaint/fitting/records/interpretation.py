@@ -60,7 +60,7 @@ class Interpretation:
         for treatment in ("failure", "survivor"):
             codes = [code for code in self.codes if code.counted_as == treatment]
             if codes:
-                values = [f'"{code.value[:40]}" ({counted(code.rows, "row")})' for code in codes]
+                values = [f"{_quoted(code.value)} ({counted(code.rows, 'row')})" for code in codes]
                 yield Sentence(listing(values, _MOST_SHOWN), label=f"{treatment.capitalize()}s")
         if self.left_out:
             reasons = [f"{counted(rows, self.item)}: {reason}" for reason, rows in self.left_out.items()]
@@ -78,6 +78,10 @@ class Interpretation:
             "unused_columns": self.unused,
         }
         return {"records": records, "codes": self.codes}
+
+
+def _quoted(value: str) -> str:
+    return f'"{value[:40]}"' if value else "a blank"
 
 
 def _labels(table: Sheet, column: str) -> Texts | None:
@@ -117,7 +121,10 @@ def as_statuses(table: Sheet, column: str) -> tuple[np.ndarray, bool] | None:
     else:  # among other values, a 1 or an F may be anything
         meanings = [sounds_failed(text) for text in labels.distinct]
         sure = False in meanings
-        failed = [sure if meaning is None else meaning for meaning in meanings]
+        if not sure and True in meanings and "" in labels.distinct:  # ways of failing, left blank for survivors
+            failed = [bool(text) for text in labels.distinct]
+        else:
+            failed = [sure if meaning is None else meaning for meaning in meanings]
     return (np.array(failed)[labels.codes], sure) if any(failed) and not all(failed) else None
 
 

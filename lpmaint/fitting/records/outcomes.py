@@ -20,17 +20,17 @@ from lpmaint.tables.sheet import Sheet
 _FAILED = "1 yes y true t f fail failed failure fault faulty broken breakdown dead died event corrective exact ja oui"
 _WORKING = (
     "0 no n false s c censored right_censored suspended suspension survived survivor working running operating "
-    "in_service active alive ok preventive planned scheduled nein non"
+    "in_service active alive ok pass passed preventive planned scheduled nein non"
 )
 _MEANS_FAILED = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_WORKING.split(), False)
 _YES_OR_NO = {"1", "0", "yes", "no", "y", "n", "true", "false", "t", "ja", "nein", "oui", "non"}
 _DAMAGE = re.compile(
     r"\b(?:fail|fault|broke|break(?!er)|defe[ck]t|seiz|leak|crack|burst|burn(?:t|ed|out)|fractur|ruptur|worn|wear|dead|death|died"
-    r"|corrective|unplanned|unscheduled|emergency|ausf[aä]ll|panne|event\b)"
+    r"|brkdn|bkdn|corrective|unplanned|unscheduled|emergency|ausf[aä]ll|panne|event\b)"
 )
 _SURVIVAL = re.compile(r"(?<!un)(?<![il]i)cens|cnsr|suspen|surviv|alive|working|running|in service|(?<!in)active")
 _PLANNED = re.compile(r"\b(?:prevent|planned|scheduled|pm\b)")
-_DENIAL = re.compile(r"\b(?:no|not|non|without|before|kein\w*)\b")
+_DENIAL = re.compile(r"\b(?:no|not|non|never|without|free|before|kein\w*)\b")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def _word(text: str) -> str:
 
 
 def _phrase(text: str) -> str:
-    return column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("_", " ")
+    """In lower-case words. The "no" of "Failed (yes/no)" or "0=no" denies nothing, so it is dropped."""
+    words = column_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("_", " ")
+    return re.sub(r"\b(?:yes|0)\W+(?:or )?no\b", "", words)
 
 
 def are_yes_or_no(texts: Sequence[str]) -> bool:
@@ -155,10 +157,11 @@ def _check_flag(table: Sheet, heading: str, values: str) -> None:
             f'{table.name}: the heading "{heading}" suggests that yes or 1 marks a survivor; {remedy}, as in '
             f"{option('failed_when', 0)}"
         )
-    if not sounds_failed(heading):
+    # A legend, as in "status (0=failed)", names failure whichever way round it is.
+    if not sounds_failed(heading) or re.search(r"\b0\s*[=:]|[=:]\s*0\b", _phrase(heading)):
         warn(
-            f'{table.name}: the heading "{heading}" does not say what yes or 1 marks, and it is taken as a failure; '
-            f"{remedy} with {option('failed_when')}",
+            f'{table.name}: the heading "{heading}" does not say what yes or 1 marks in a plain word, and it is taken '
+            f"as a failure; {remedy} with {option('failed_when')}",
             "doubtful-code",
         )
 
