@@ -9,12 +9,12 @@ import warnings
 from importlib.metadata import PackageNotFoundError, version
 
 from benchmarks.peers import PEERS
-from benchmarks.records import records_table
+from benchmarks.records import due_table, records_table
 from benchmarks.side_by_side import constraints_table, peers_table
 from benchmarks.tasks import scaling_table, tasks_table
 from benchmarks.workloads import FAMILIES, WEAR_MODELS
 
-PARTS = ("peers", "constraints", "scaling", "tasks", "records")
+PARTS = ("peers", "constraints", "scaling", "tasks", "records", "due")
 WORKLOADS = (*WEAR_MODELS, *FAMILIES)
 PACKAGES = "lpmaint highspy numpy scipy pandas pulp quantecon mdpsolver pymdptoolbox stormpy"
 
@@ -44,6 +44,7 @@ def main() -> None:
         "scaling": scaling_table(),
         "tasks": tasks_table(),
         "records": records_table(),
+        "due": due_table(),
     }
     for part in options.parts:
         print()

@@ -1,4 +1,4 @@
-"""Fitting a million records, against the cost of reading them. Times are of the processor, not of the clock."""
+"""A million records fitted, and a million assets listed, against reading them. Times are of the processor."""
 
 from __future__ import annotations
 
@@ -37,9 +37,9 @@ def _forms() -> Iterator[tuple[str, pd.DataFrame, dict[str, str]]]:
     yield "events", log, {"asset": "asset", "time": "hours", "failed": "failed"}
 
 
-def _processor_seconds(work: Callable[[], Any]) -> float:
+def _processor_seconds(work: Callable[[], Any], runs: int = RUNS) -> float:
     seconds = []
-    for _ in range(RUNS):
+    for _ in range(runs):
         began = time.process_time()
         work()
         seconds.append(time.process_time() - began)
@@ -54,4 +54,27 @@ def records_table() -> Iterator[str]:
             table.round(4).to_csv(path, index=False)
             ours = _processor_seconds(functools.partial(lpmaint.fit, path, **options))
             reading = _processor_seconds(functools.partial(pd.read_csv, path))
+            yield f"| {name} | {ours:.2g} | {reading:.2g} | {ours / reading:.0f} |"
+
+
+def _registers() -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """For an example of each kind of wear, named assets under headings that need no options."""
+    random = np.random.default_rng(0)
+    names = pd.DataFrame({"asset": [f"A{number:07}" for number in range(ROWS)]})
+    dates = np.datetime64("2026-01-01") - random.integers(0, 700, ROWS)
+    yield "ages", "bearing", names.assign(age=random.uniform(0, 9000, ROWS).round(2))
+    yield "dated ratings", "pump", names.assign(date=dates, rating=random.choice(["good", "worn", "poor"], ROWS))
+    walls = random.uniform(8, 12.7, ROWS).round(2)
+    yield "dated measurements", "pipe-wall", names.assign(date=dates, reading=walls)
+
+
+def due_table() -> Iterator[str]:
+    yield f"| {ROWS:,} assets with | `due`, from the file (s) | `pandas.read_csv` (s) | Ratio |\n|---|--:|--:|--:|"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "assets.csv")
+        for name, example, table in _registers():
+            table.to_csv(path, index=False)
+            solution = lpmaint.solve(lpmaint.load_example(example))
+            ours = _processor_seconds(functools.partial(lpmaint.due, solution, path, today="2026-01-01"), runs=1)
+            reading = _processor_seconds(functools.partial(pd.read_csv, path), runs=1)
             yield f"| {name} | {ours:.2g} | {reading:.2g} | {ours / reading:.0f} |"

@@ -121,6 +121,14 @@ def test_a_model(cli, both, report, compute_once, name, path):
     evaluated = both("evaluate", model, "policy.csv", says=lambda data: data["optimal_rule"])
     assert (evaluated["objective"], evaluated["optimum"], evaluated["optimal_rule"]) == (objective, objective, rule)
 
+    states = Path("policy.csv").read_text("utf-8").splitlines()[:4]  # their headings say plainly what they are
+    Path("assets.csv").write_text(
+        "\n".join(f"{name},{row}" for name, row in zip(["asset", *"ABC"], states, strict=False)), "utf-8"
+    )
+    compute_once(lpmaint.due)
+    listed = both("due", model, "assets.csv", *UNCHECKED, "--out", "due.csv", says=lambda data: data["summary"])
+    assert [row["problem"] for row in listed["assets"]] == [""] * (len(states) - 1) and listed["forecast"]
+
     varied, value = input_to_vary(cli, model)
     compute_once(lpmaint.sensitivity)
     sensitivity = both("sensitivity", model, "--only", varied, says=lambda _: rule)
@@ -164,5 +172,7 @@ def test_records(cli, both, name, path):
     fit = [saved(cli, name, path), *FITS[name].split(), "--bootstrap", 3]
     both("fit", *fit, "--preventive-cost", 1000, "--corrective-cost", 8000, "--out", "fitted.toml")
     solved = both("solve", "fitted.toml", says=lambda data: data["rule"])
+    listed = both("due", "fitted.toml", fit[0], *UNCHECKED, says=lambda data: data["summary"])
+    assert len(listed["assets"]) >= 30 and not any(row["problem"] for row in listed["assets"])
     refitted = both("fit", *fit, "--model", "fitted.toml", says=lambda _: solved["rule"])["robustness"]
     assert refitted["objective"] == pytest.approx(solved["objective"], rel=1e-4)  # the file has rounded figures

@@ -13,6 +13,14 @@ def date(start: str, years: float) -> str:
     return (pd.Timestamp(start) + pd.Timedelta(days=round(years * DAYS_A_YEAR))).date().isoformat()
 
 
+def up_to_date(records: pd.DataFrame) -> pd.DataFrame:
+    """Move each asset's dates by whole years of 365 days, so that its last is in 2025. The gaps stay as they are."""
+    dates = pd.to_datetime(records["date"])
+    last = dates.groupby(records.iloc[:, 0]).transform("max")
+    years = (pd.Timestamp("2025-12-31") - last).dt.days // 365
+    return records.assign(date=(dates + pd.to_timedelta(365 * years, "D")).dt.date)
+
+
 def culvert_ratings(random: np.random.Generator) -> pd.DataFrame:
     """A culvert is good for 14 years on average, fair for 9 and poor for 6. It is replaced when found failed."""
     names = ["good", "fair", "poor", "failed"]
@@ -26,7 +34,7 @@ def culvert_ratings(random: np.random.Generator) -> pd.DataFrame:
             rows.append((f"C{number:03}", date("2008-01-01", years), names[state], "yes" if failed else "no"))
             years += gap
             state = random.choice(4, p=expm(generator * gap)[0 if failed else state])
-    return pd.DataFrame(rows, columns=["culvert", "date", "rating", "replaced"])
+    return up_to_date(pd.DataFrame(rows, columns=["culvert", "date", "rating", "replaced"]))
 
 
 def seal_lives(random: np.random.Generator) -> pd.DataFrame:
@@ -51,7 +59,7 @@ def pipe_readings(random: np.random.Generator) -> pd.DataFrame:
             rows.append((f"P{number:02}", date("2010-01-01", years), round(wall + random.normal(0, noise), 2)))
             years += gap
             wall -= random.gamma(gap * (rate / spread) ** 2, spread**2 / rate)
-    return pd.DataFrame(rows, columns=["pipe", "date", "wall"])
+    return up_to_date(pd.DataFrame(rows, columns=["pipe", "date", "wall"]))
 
 
 if __name__ == "__main__":

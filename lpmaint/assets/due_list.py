@@ -26,6 +26,8 @@ from lpmaint.text.words import in_full, joined, percent
 
 MOST_SHOWN, MOST_NAMED = 10, 3  # assets in a table on the screen, and in a sentence
 DIGITS = 3  # of a figure that people read
+LARGEST_WHOLE = 1e15  # a spreadsheet keeps no more digits
+LOW, HIGH = "life left, low", "life left, high"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,12 +87,19 @@ class DueList(Shown):
             late = "" if not overdue else "overdue" if overdue == now else f"due now ({overdue:,} overdue)"
             more = f"{soon - now:,} more {_are(soon - now)}" if soon > now else "no other is"
             said = [f"{now:,} of {assets} {_are(now)} {late or 'due now'}, and {more} due {ahead}."]
-        else:
+        elif soon:
             said = [f"{soon:,} of {assets} {_are(soon)} due {ahead}, and none is overdue."]
+        else:
+            said = [f"Nothing is due {ahead} for the {assets.removeprefix('1 ')}."]
         if failed:
             said.append(f"{failed:,} {'has' if failed == 1 else 'have'} already failed.")
         if likely := self._number(~steps & (table.due_in <= self.within)):
-            said.append(f"Later readings will probably call for work on {likely:,} more in that time.")
+            said.append(f"Later readings will probably call for work on {likely:,}{' more' if soon else ''} by then.")
+        if unread := self._number(self._unread):
+            every = self._units.every()
+            said.append(
+                f"{unread:,} need{'s' if unread == 1 else ''} a new reading, as the rule counts on one every {every}."
+            )
         return " ".join(said)
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,25 +172,41 @@ class DueList(Shown):
     def _first(self) -> str:
         """Which assets to see to first, or else when the next step comes."""
         steps = self._table[self._steps]
-        if steps.empty:
-            return ""
         if len(now := steps[steps.due_in <= 0].head(MOST_NAMED)):
-            jobs = [f"{action} {joined(list(names))}" for action, names in now.groupby("action", sort=False).asset]
-            return f"First {'; then '.join(jobs)}."
-        first = steps.iloc[0]
-        wait = self._units.age(_significant(first.due_in * self._units.length) / self._units.length)
+            jobs = [f"{joined(list(names))} ({action})" for action, names in now.groupby("action", sort=False).asset]
+            return f"First: {'; '.join(jobs)}."
+        ahead = steps if len(steps) else self._table[self._table.due_in.notna()]
+        if ahead.empty:
+            return ""
+        first, units = ahead.iloc[0], self._units
+        wait = units.age(_significant(first.due_in * units.length) / units.length)
+        if steps.empty:
+            when = f"about {first.due_date:%B %Y}" if pd.notna(first.due_date) else f"in about {wait}"
+            return f"The first to need work will probably be {first.asset}, {when}."
         when = f"on {first.due_date:%Y-%m-%d}" if pd.notna(first.due_date) else f"in {wait}"
-        return f"The first step is to {first.action} {first.asset} {when}."
+        return f"First: {first.asset} ({first.action}), {when}."
+
+    @property
+    def _unread(self) -> pd.Series:
+        """The assets that are kept on an old reading, where the rule counts on a new one in every period."""
+        table = self._table
+        if "as_of" not in table or result_of(self.solution).process.hidden:
+            return pd.Series(False, table.index)
+        return (table.as_of < -1) & (table.action == self._idle)
 
     def _for_people(self, table: pd.DataFrame) -> pd.DataFrame:
         """Some rows, in the model's units, which the headings name. A column with nothing in it is left out."""
         units, calendar, steps = self._units, self._calendar, self._steps.loc[table.index]
         unit, ahead, due = units.plural, self._within_words, table.due_in
-        status = np.select(
-            [table.problem != "", table.failed, table.overdue, steps & (due == 0), steps & (due <= self.within)],
-            ["not placed", "failed", "overdue", "due now", f"due within {ahead}"],
-            "not due",
-        )
+        statuses = {
+            "not placed": table.problem != "",
+            "failed": table.failed,
+            "overdue": table.overdue,
+            "due now": steps & (due == 0),
+            f"due within {ahead}": steps & (due <= self.within),
+            "needs a reading": self._unread.loc[table.index],
+        }
+        status = np.array([*statuses, "not due"], object)[np.select([*statuses.values()], range(len(statuses)), -1)]
         columns = {name: table[name] for name in ("asset", "count") if name in table}
         columns |= {"status": pd.Series(status, table.index), "next step": table.action}
         on_clock = (calendar.number or 0) + due * calendar.length
@@ -200,7 +225,7 @@ class DueList(Shown):
                 columns[name] = table[name].astype(object)
         columns[f"chance of failure in {ahead}"] = table.failure_chance
         columns[f"life left ({unit})"] = table.remaining_life * units.length
-        columns |= {"at least": table.life_low * units.length, "at most": table.life_high * units.length}
+        columns |= {LOW: table.life_low * units.length, HIGH: table.life_high * units.length}
         columns[units.money_heading(f"cost of waiting {ahead}")] = table.delay_cost
         found = pd.DataFrame(columns, table.index)
         return found.loc[:, found.notna().any() | (found.columns == "asset")]
@@ -219,17 +244,17 @@ class DueList(Shown):
             }
         else:
             spans = {f"from now ({units.plural})": table.start * units.length, "to": table.end * units.length}
-        amounts = {"replacements": table.replacements, "of which failures": table.failures}
+        amounts = {"replacements": table.replacements, "failures": table.failures}
         return pd.DataFrame(spans | amounts | {units.money_heading("spend"): table.spend}).dropna(axis=1, how="all")
 
     def _listing(self, most: int = MOST_SHOWN) -> Listing:
         """The most urgent assets, with the range of a life in one column."""
         rows = self._for_people(self._table[self._table.problem == ""].head(most))
-        if "at least" in rows:
-            ends = rows.reindex(columns=["at least", "at most"]).to_numpy()
+        if LOW in rows:
+            ends = rows.reindex(columns=[LOW, HIGH]).to_numpy()
             ranges = ["" if np.isnan(low) or not high else _range(low, high) for low, high in ends]
-            rows = rows.assign(**{"at least": ranges}).drop(columns="at most", errors="ignore")
-        rows = rows.rename(columns={"at least": "80% range"}).drop(columns="as of", errors="ignore")
+            rows = rows.assign(**{LOW: ranges}).drop(columns=HIGH, errors="ignore")
+        rows = rows.rename(columns={LOW: "low to high"}).drop(columns="as of", errors="ignore")
         return Listing(_dates_as_text(rows, ""), "The most urgent first", formats=_formats(rows))
 
     def _blocks(self, most: int = MOST_SHOWN) -> Iterator[Block]:
@@ -265,11 +290,11 @@ class DueList(Shown):
         if table.failure_chance.notna().any():
             yield (
                 "The chance of failure and the life left are for a unit that is left alone. Half last longer than the "
-                "life left, and 8 in 10 fail within its range."
+                "life left, and 8 in 10 fail between its low and its high figure."
             )
         if (~self._steps & table.due_in.notna()).any():
             yield f'After "{self._idle}", work depends on later readings; half of such units need it by then.'
-        yield "The forecast counts overdue work in its first row, and later work on the new units too."
+        yield "The forecast has overdue work in its first row, and counts work on the new units too."
 
 
 def _are(number: int) -> str:
@@ -307,6 +332,8 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     found = table.copy()
     for name in table.select_dtypes(float):
         found[name] = table[name].round(2) if _is_exact(name) else _significant(table[name].round(4))
+        if not (found[name] % 1 > 0).any() and found[name].abs().max() < LARGEST_WHOLE and name[:6] != "chance":
+            found[name] = found[name].astype("Int64")
     return found
 
 
@@ -325,9 +352,9 @@ def _formats(table: pd.DataFrame) -> Formats:
 
 def _cell_formats(table: pd.DataFrame) -> dict[str, str]:
     def of(name: str) -> str:
-        return "0.0%" if name.startswith("chance") else "#,##0" if table[name].abs().max() >= 100 else "0.0#"
+        return "0.0%" if name.startswith("chance") else "#,##0.0#" if table[name].dtype == float else "#,##0"
 
-    return {name: of(name) for name in table.select_dtypes(float) if " at (" not in name}
+    return {name: of(name) for name in table.select_dtypes("number") if " at (" not in name}
 
 
 def _dates_as_text(table: pd.DataFrame, blank: str | None) -> pd.DataFrame:

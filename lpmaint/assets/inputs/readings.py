@@ -76,9 +76,7 @@ def read_timeline(table: Sheet, request: Request, kind: str, units: Units, now: 
     if request.time is None:
         return _wide(table, request, columns, units, now, usage)
     read = columns.reading_columns(table, reading)
-    roster = Roster.of(table, request) if len(read) == 1 else _by_column(table, request, read)
-    if not request.asset and len(read) == 1 and request.fitted_times and request.installed is None:
-        roster = _by_column(table, request, read)  # as the fit took it: one asset's log
+    roster = _by_column(table, request, read) if len(read) > 1 or request.one_asset else Roster.of(table, request)
     today = Today(roster, units, now, usage)
     times = today.read_times(time=request.time, installed=request.installed)
     layout = Layout(table, tuple(read), np.tile(times["time"], len(read)), Period(1))

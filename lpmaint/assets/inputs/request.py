@@ -51,7 +51,7 @@ _PLAIN_HEADINGS = {
 
 @dataclass(frozen=True)
 class Request:
-    """Each is the argument of that name. The last five are a fit's: see `fitting/noting.py`."""
+    """Each is the argument of that name. Those after `options` are a fit's: see `fitting/noting.py`."""
 
     asset: Sequence[str] = ()
     time: str | None = None
@@ -81,9 +81,10 @@ class Request:
     unit: str | None = None
     period: float | None = None
     fitted_times: bool = False  # whether the times are in the columns that the model was fitted to
+    one_asset: bool = False  # whether the fit took all the rows for one asset's
 
 
-_NOTED = {entry.name for entry in fields(Request)} - {"options", "state", "fitted_times"} | set(READ_KEYS)
+_NOTED = {entry.name for entry in fields(Request)} - {"options", "state", "fitted_times", "one_asset"} | set(READ_KEYS)
 
 
 def open_assets(
@@ -114,6 +115,8 @@ def open_assets(
     if not fitted_times:
         for name in ("time_unit", "unit", "period", "date_order", "date_format", "planned"):
             noted.pop(name, None)
+    if "time" in noted and {*compiled(model).origin.read_with, *given}.isdisjoint(("asset", "installed")):
+        noted["one_asset"] = True
     values = _with_plain_headings(table, noted | dict(given), model, kind)
     options = ReadOptions(**{name: values.pop(name) for name in READ_KEYS if name in values})
     asset = values.get("asset")
@@ -186,13 +189,15 @@ def _is_there(table: Sheet, name: str, value: Any) -> bool:
 
 def headed(table: Sheet, *names: str) -> str | None:
     """The first heading that is one of the names, but for a unit in brackets."""
-    bare = {column_key(BRACKETED.sub("", heading).strip()): heading for heading in reversed(table.headings)}
+    bare: dict[str, str] = {}
+    for key, heading in zip(table.columns, table.headings, strict=True):
+        bare.setdefault(column_key(BRACKETED.sub("", heading)), heading if table.has(heading) else key)
     return next((bare[key] for key in map(column_key, names) if key in bare), None)
 
 
 def _with_plain_headings(table: Sheet, values: dict[str, Any], model: Model, kind: str) -> dict[str, Any]:
     states = compiled(model).process.states
-    wanted = [] if "time" in values and compiled(model).origin.read_with else ["asset"]
+    wanted = [] if values.get("one_asset") else ["asset"]
     if kind != "lifetime":
         wanted += [kind] if "time" in values or not any(map(is_time, table.headings)) else []
     if (kind == "lifetime" and values.keys().isdisjoint(_TIMES)) or (kind == "condition" and states.has_age):

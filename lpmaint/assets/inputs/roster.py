@@ -13,6 +13,7 @@ from lpmaint.assets.inputs.request import Request
 from lpmaint.fitting.records.clock import is_time
 from lpmaint.fitting.records.source import LARGEST_COUNT
 from lpmaint.fitting.scale import Listed, are_among, are_missing
+from lpmaint.tables.cells import column_key
 from lpmaint.tables.dates import hours_in, is_date, is_formatted, is_no_date
 from lpmaint.tables.numbers import is_number
 from lpmaint.tables.options import NOT_DATES
@@ -49,7 +50,7 @@ class Roster:
         if not request.asset:
             heading = _column_of_names(table, request)
             names = table.text(heading) if heading else line_names(table, rows)
-            said = f'named by "{heading}"' if heading else f"named by its {table.unit}"
+            said = f'named by "{table.heading(heading)}"' if heading else f"named by its {table.unit}"
             return cls(table, request, np.tile(rows, columns), names, [f"Each row is an asset, {said}."])
         owner, named = np.zeros(len(table), np.int64), np.zeros(len(table), bool)
         for key in request.asset:
@@ -174,10 +175,10 @@ def line_names(table: Sheet, rows: np.ndarray) -> np.ndarray:
 
 def _column_of_names(table: Sheet, request: Request) -> str | None:
     """The first column, if it has no other use, and a different name on each row."""
-    heading = table.headings[0]
+    first = table.columns[0]
     used = (request.time, request.age, request.installed, request.lifetime, request.condition, request.measurement)
     used += (request.failed, request.mode, request.by, *request.state.values())
-    if any(table.has(str(name)) and table.heading(str(name)) == heading for name in used) or table.is_numeric(heading):
+    if first in map(column_key, used) or table.columns.count(first) > 1 or table.is_numeric(first):
         return None
-    names = table.labels(heading).distinct
-    return heading if len(names) == len(table) and "" not in names and not is_date(names[0]) else None
+    names = table.labels(first).distinct
+    return first if len(names) == len(table) and "" not in names and not is_date(names[0]) else None

@@ -91,7 +91,7 @@ class Columns:
 
     def besides_readings(self, table: Sheet) -> list[str]:
         """The columns that say something else."""
-        names = (*self.asset, self.time, self.gap, self.by, self.count, self.installed, *self.work_columns(table))
+        names = (*self.asset, self.time, self.gap, self.by, self.count, self.installed, *self._work_columns(table))
         return [str(name) for name in names if name is not None]
 
     def layout(self, table: Sheet, timing: Timing, options: ReadOptions) -> Layout:
@@ -127,7 +127,7 @@ class Columns:
         if not self.maintenance:
             return None
         if layout.headed:
-            return read_years_of_work(layout, self.work_columns(layout.sheet), meaning)
+            return read_years_of_work(layout, self._work_columns(layout.sheet), meaning)
         cells = layout.spread(layout.sheet.text(self.maintenance))
         if not layout.paired:
             return read_marks(self.maintenance, cells, assets, layout.times, meaning)
@@ -138,7 +138,7 @@ class Columns:
         marks = read_marks(self.maintenance, cells, assets, layout.times, "after")
         return replace(marks, rule="marks work between that row's readings")
 
-    def work_columns(self, table: Sheet) -> list[str]:
+    def _work_columns(self, table: Sheet) -> list[str]:
         return [self.maintenance] if self.maintenance and table.has(self.maintenance) else items(self.maintenance)
 
 
@@ -167,7 +167,7 @@ class History:
         installed = None
         if columns.installed is not None and layout.clock:
             installed = layout.spread(read_installed(table, columns.installed, layout.clock, missing, options))
-        rows_apart = not columns.asset and rows_stand_apart(columns, layout, installed)
+        rows_apart = not columns.asset and _rows_stand_apart(columns, layout, installed)
         if columns.asset or rows_apart:
             assets = layout.spread(named)
         else:
@@ -288,7 +288,7 @@ class History:
             )
 
 
-def rows_stand_apart(columns: Columns, layout: Layout, installed: np.ndarray | None) -> bool:
+def _rows_stand_apart(columns: Columns, layout: Layout, installed: np.ndarray | None) -> bool:
     """With no column of assets: whether each row is another asset's. One asset has one age, and its log is in order."""
     if columns.time is None:
         return True
