@@ -86,7 +86,8 @@ class DueList(Shown):
         if now:
             late = "" if not overdue else "overdue" if overdue == now else f"due now ({overdue:,} overdue)"
             more = f"{soon - now:,} more {_are(soon - now)}" if soon > now else "no other is"
-            said = [f"{now:,} of {assets} {_are(now)} {late or 'due now'}, and {more} due {ahead}."]
+            others = f", and {more} due {ahead}" if now < total else ""
+            said = [f"{now:,} of {assets} {_are(now)} {late or 'due now'}{others}."]
         elif soon:
             said = [f"{soon:,} of {assets} {_are(soon)} due {ahead}, and none is overdue."]
         else:
@@ -255,6 +256,8 @@ class DueList(Shown):
             ranges = ["" if np.isnan(low) or not high else _range(low, high) for low, high in ends]
             rows = rows.assign(**{LOW: ranges}).drop(columns=HIGH, errors="ignore")
         rows = rows.rename(columns={LOW: "low to high"}).drop(columns="as of", errors="ignore")
+        if "due on" in rows and rows["due on"].notna().all():
+            rows = rows.drop(columns=f"due in ({self._units.plural})", errors="ignore")
         return Listing(_dates_as_text(rows, ""), "The most urgent first", formats=_formats(rows))
 
     def _blocks(self, most: int = MOST_SHOWN) -> Iterator[Block]:
@@ -292,6 +295,8 @@ class DueList(Shown):
                 "The chance of failure and the life left are for a unit that is left alone. Half last longer than the "
                 "life left, and 8 in 10 fail between its low and its high figure."
             )
+        if table.delay_cost.notna().any():
+            yield "The cost of waiting is what putting off a due step for that long is expected to add."
         if (~self._steps & table.due_in.notna()).any():
             yield f'After "{self._idle}", work depends on later readings; half of such units need it by then.'
         yield "The forecast has overdue work in its first row, and counts work on the new units too."
