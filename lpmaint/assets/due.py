@@ -177,7 +177,7 @@ def _table(standing: Standing, calendar: Calendar, figures: pd.DataFrame, idle: 
     for name, values in standing.shown.items():
         table[f"state_{name}" if name in table else name] = pd.Series(values).where(table.problem == "")
     wait = table.due_in.clip(lower=0).to_numpy()
-    if np.ndim(calendar.per_day):
+    if isinstance(calendar.per_day, np.ndarray):
         wait = np.where(wait > 0, wait / calendar.per_day, wait)
     keys = (table.due_in, -table.failure_chance, table.action == idle, wait, ~table.failed, table.problem != "")
     order = np.lexsort(keys)
@@ -191,7 +191,7 @@ def _forecast(result: Result, standing: Standing, assets: np.ndarray, stretch: f
     followed = assets[np.searchsorted(ends, (np.arange(units) + 0.5) * scale)]
     coming = forecast(result, _take(standing.positions, followed), stretch)
     table = coming.table.assign(**{name: coming.table[name] * scale for name in MEASURES})
-    shared = replace(calendar, per_day=None) if np.ndim(calendar.per_day) else calendar
+    shared = replace(calendar, per_day=None) if isinstance(calendar.per_day, np.ndarray) else calendar
     table.insert(2, "start_date", shared.dates(table.start.to_numpy()))
     table.insert(3, "end_date", shared.dates(table.end.to_numpy()))
     return Prognosis(table, coming.notes)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from lpmaint.assets.inputs.roster import Roster
 from lpmaint.assets.inputs.today import Calendar
-from lpmaint.errors import Caution, counted, listing
+from lpmaint.errors import counted, listing
 from lpmaint.solving.solution import Solution, result_of
 from lpmaint.support.plain_values import plain
 from lpmaint.tables.user_columns import user_columns, with_user_columns
@@ -44,7 +44,7 @@ class DueList(Shown):
     solution: Solution
     within: float
     notes: tuple[str, ...]
-    warnings: tuple[Caution, ...]
+    warnings: tuple[str, ...]
     _table: pd.DataFrame  # by place in the roster
     _forecast: pd.DataFrame
     _calendar: Calendar
@@ -72,7 +72,7 @@ class DueList(Shown):
     @property
     def today(self) -> datetime.date | None:
         """The day from which times count, unless it is known only as a number on the records' clock."""
-        return None if self._calendar.date is None else self._calendar.date.item()
+        return None if self._calendar.date is None else datetime.date.fromisoformat(str(self._calendar.date))
 
     @property
     def summary(self) -> str:
@@ -121,7 +121,7 @@ class DueList(Shown):
             },
             "notes": self.notes,
             "warnings": self.warnings,
-            "warning_codes": [caution.code for caution in self.warnings],
+            "warning_codes": [getattr(warning, "code", "") for warning in self.warnings],
         }
         return plain(keys)
 
@@ -223,7 +223,8 @@ class DueList(Shown):
             elif name == "age":
                 columns[f"age ({unit})"] = table.age * units.length
             else:
-                columns[name] = table[name].astype(object)
+                reading_unit = getattr(result_of(self.solution).form.grid, "unit", "")
+                columns[f"{name} ({reading_unit})" if reading_unit else name] = table[name].astype(object)
         columns[f"chance of failure in {ahead}"] = table.failure_chance
         columns[f"life left ({unit})"] = table.remaining_life * units.length
         columns |= {LOW: table.life_low * units.length, HIGH: table.life_high * units.length}

@@ -22,7 +22,7 @@ _CODES = ("conditions", "bins", "missing", "failed_when", "maintenance_marks", "
 def noting(arguments: Mapping[str, Any], fit: SomeFit) -> SomeFit:
     """The fit and its groups, with those of the fitter's `arguments` that say how to read records."""
     given = {name: value for name, value in {**arguments, **arguments["reading"]}.items() if value is not None}
-    noted = {name: _plain(given[name]) for name in _CODES if name in given}
+    noted: dict[str, Any] = {name: _plain(given[name]) for name in _CODES if name in given}
     columns = {name: _column(given[name], "data" in given) for name in _COLUMNS if name in given}
     if None not in columns.values():  # arrays without names tell nothing of a file
         noted = columns | noted

@@ -20,7 +20,8 @@ from lpmaint.tables.cells import BRACKETED, column_key
 from lpmaint.tables.options import READ_KEYS, ReadOptions
 from lpmaint.tables.sheet import Sheet
 
-_OF_LIVES = ("lifetime", "failed", "failed_when", "mode", "last_working", "survivors", "planned")
+_OUTCOMES = ("failed", "mode", "last_working", "survivors")
+_OF_LIVES = ("lifetime", *_OUTCOMES, "failed_when", "planned")
 _OF_READINGS = ("maintenance", "maintenance_marks")
 _OF_RATINGS = ("condition", "conditions", "bins", "state")
 _REFUSED = {
@@ -29,8 +30,7 @@ _REFUSED = {
     "condition": (*_OF_LIVES, "measurement"),
 }
 _TIMES = ("time", "lifetime", "installed")
-_COLUMNS = ("asset", *_TIMES, "age", "condition", "measurement", "failed", "mode", "last_working", "survivors")
-_COLUMNS += ("until", "count", "maintenance", "by")
+_COLUMNS = ("asset", *_TIMES, "age", "condition", "measurement", *_OUTCOMES, "until", "count", "maintenance", "by")
 # By argument, those of the fit's that it outdates, whether it is given anew or is missing from the file.
 _OUTDATES = {
     "time": ("last_working", "survivors"),

@@ -176,7 +176,7 @@ def line_names(table: Sheet, rows: np.ndarray) -> np.ndarray:
 def _column_of_names(table: Sheet, request: Request) -> str | None:
     """The first column, if it has no other use, and a different name on each row."""
     first = table.columns[0]
-    used = (request.time, request.age, request.installed, request.lifetime, request.condition, request.measurement)
+    used = [request.time, request.age, request.installed, request.lifetime, request.condition, request.measurement]
     used += (request.failed, request.mode, request.by, *request.state.values())
     if first in map(column_key, used) or table.columns.count(first) > 1 or table.is_numeric(first):
         return None

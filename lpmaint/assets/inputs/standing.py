@@ -25,6 +25,7 @@ from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.sheet import Sheet
 
 _KINDS = {"age": "lifetime", "reading": "measurement", "label": "condition"}
+_DECIMALS = 12  # of a mean of readings; the rest is rounding error
 _UNKNOWN = -1.0  # in place of the code of a label that the model lacks
 
 
@@ -108,7 +109,9 @@ def _levels(roster: Roster, latest: Latest, values: np.ndarray, new: float) -> t
     before = latest.in_life & ~last
     means = pd.Series(values[before]).groupby([owner[before], latest.ago[before]]).mean()
     assets, ago = (means.index.get_level_values(level).to_numpy() for level in (0, 1))
-    return np.where(number > 0, total / np.maximum(number, 1), new), Readings(assets, ago, means.to_numpy())
+    return np.where(
+        number > 0, np.where(number > 1, (total / np.maximum(number, 1)).round(_DECIMALS), total), new
+    ), Readings(assets, ago, means.to_numpy())
 
 
 def _conditions(roster: Roster, heading: str, column: Column) -> np.ndarray:
