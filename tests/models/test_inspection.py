@@ -111,7 +111,9 @@ def test_the_rule_is_in_the_users_units():
 
 def test_a_wait_that_is_cut_short_by_max_interval_is_pointed_out():
     short, long = (lpmaint.solve(lpmaint.load_example("weld", max_interval=most)) for most in (5, 8))
-    assert "5 months, is max_interval" in short.remarks[0] and "max_interval" not in "".join(long.remarks)
+    assert "5 months, is the most that the model allows" in short.remarks[0] and "max_interval" not in "".join(
+        long.remarks
+    )
 
 
 def test_lots_are_named_where_a_constraint_draws_them():

@@ -44,7 +44,7 @@ class Report(Protocol):
 
 
 @overload
-def report(  # type: ignore[overload-overlap]
+def report(
     model: Model | Solution | FilePath,
     path: FilePath,
     *,
