@@ -195,10 +195,15 @@ def _ascending(
         )
     levels = np.unique(values[rated])
     names = _checked([str(int(level)) for level in levels])
-    warn(
-        f"{option('conditions')} is not given, so {names[0]} is taken as the best rating and {names[-1]} as the worst",
-        "assumed-order",
+    message = (
+        f"{option('conditions')} is not given, so {names[0]} is taken as the best rating and {names[-1]} as the worst"
     )
+    codes = [names[0]] if levels[0] <= 0 else []
+    if len(levels) > 2 and levels[-1] - levels[-2] > levels[-2] - levels[0]:  # as 99 or 999 is
+        codes.append(names[-1])
+    if codes:
+        message += f"; if {' or '.join(codes)} means no rating, name it with {option('missing')}"
+    warn(message, "assumed-order")
     return names, np.searchsorted(levels, values)
 
 

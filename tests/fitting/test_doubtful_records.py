@@ -68,3 +68,12 @@ def test_a_placeholder_for_the_date_of_building_is_a_blank(form, code):
 
     with pytest.warns(LpmaintWarning):
         np.testing.assert_allclose(matrix(code), matrix(""))
+
+
+@pytest.mark.parametrize("code", [0, -1, 999])
+def test_a_rating_that_may_be_a_code_for_none_is_named(code):
+    data = pd.DataFrame({"pipe": np.arange(90) // 3, "year": [2020, 2021, 2022] * 30, "grade": [1, 2, 3] * 30})
+    data.loc[0 if code <= 0 else 2, "grade"] = code
+    with pytest.warns(LpmaintWarning) as given:
+        lpmaint.fit(data, asset="pipe", time="year", condition="grade", bootstrap=0)
+    assert any(f"if {code} means no rating" in str(warning.message) for warning in given)
