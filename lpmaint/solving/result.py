@@ -55,6 +55,7 @@ class Result:
     trace: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[Caution, ...] = ()  # about the result, not the model; `review.reviewed` raises them
+    simulated: float | None = None  # the true cost, where the process is an approximation that misstates it
     printed: Policy | None = None  # in place of the LP's own, if that would break a bound once it is rounded
     followed: Result | None = None  # what comes of following the rule as it is printed, where that was tried
     find_deterministic: Callable[[], Result | str] | None = None  # for an optimum that is randomised
@@ -273,7 +274,11 @@ class Result:
     @property
     def cost_line(self) -> str:
         """The objective in words, with its unit."""
-        return f"{self.figures.noun.capitalize()}: {self.figures.in_full(self.objective)}"
+        noun, figures = self.figures.noun.capitalize(), self.figures
+        if self.simulated is None:
+            return f"{noun}: {figures.in_full(self.objective)}"
+        approximate = f"the model's approximation says {figures.amount(self.objective)}"
+        return f"{noun}: {figures.in_full(self.simulated)}, by simulation; {approximate}"
 
 
 def _frequency(lp: LpSolution) -> np.ndarray:

@@ -57,7 +57,7 @@ def _against_the_truth(result: Result) -> Result:
     if abs(cost - result.objective) <= max(MISSTATED * abs(cost), STANDARD_ERRORS * error):
         return result.noted(f"{words}.")
     bounds = ", and check any bound by other means" if result.model.constraints else ""
-    return result.warned(
+    return replace(result, simulated=cost).warned(
         f"{words}, where the model's approximation says {stated}. Go by the first{bounds}.", truth.code
     )
 

@@ -34,7 +34,8 @@ def statement(result: Result, details: bool = False, written_to: str | None = No
 
 def rule_and_cost(result: Result) -> Iterator[Block]:
     yield Sentence(result.rule, "lead")
-    lines = [result.cost_line, result.figures.over_longer(result.objective), *remarks(result), *result.notes]
+    cost = result.objective if result.simulated is None else result.simulated
+    lines = [result.cost_line, result.figures.over_longer(cost), *remarks(result), *result.notes]
     yield from map(Sentence, filter(None, [*lines, result.policy.ties]))
 
 

@@ -247,4 +247,5 @@ def test_over_a_short_horizon_the_true_cost_is_warned_of(monkeypatch):
         totals += np.select([level >= 4, level >= limit], [9000, 1000])
         unit, age = np.where(level >= limit, random.permutation(len(paths)), unit), np.where(level >= limit, 0, age) + 1
     stated = float(re.search(r"best rule costs ([\d.,]+)", str(given[-1].message))[1].replace(",", ""))
-    assert stated == pytest.approx(totals.mean(), rel=0.02)
+    headline = float(re.search(r"Cost: ([\d.,]+)", str(solution))[1].replace(",", ""))
+    assert [stated, headline] == pytest.approx([totals.mean()] * 2, rel=0.02)
