@@ -71,6 +71,7 @@ LOG = {"asset": "tag", "time": "when", "failed": "event"}
             3,
         ),
         ("tag,ok,days; A,5,9; B,6,", {"lifetime": "days", "last_working": "ok"}, {"B": 6}, 1),
+        ("tag,days,event; A,100,failed; A,130,end; B,70,end", LOG | {"time": "days"}, {"A": 30, "B": 70}, 0),
         ("tag,in; A,2027-01-01; B,2026-12-01", DATES, {"A": 10, "B": 41}, 0),
         ("tag,in; A,2026-11-11; B,2026-12-11", DATES, {"A": 61, "B": 31}, 0),
         (

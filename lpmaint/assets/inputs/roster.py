@@ -50,8 +50,9 @@ class Roster:
         if not request.asset:
             heading = _column_of_names(table, request)
             names = table.text(heading) if heading else line_names(table, rows)
+            what = "a number of assets" if request.count else "an asset"
             said = f'named by "{table.heading(heading)}"' if heading else f"named by its {table.unit}"
-            return cls(table, request, np.tile(rows, columns), names, [f"Each row is an asset, {said}."])
+            return cls(table, request, np.tile(rows, columns), names, [f"Each row is {what}, {said}."])
         owner, named = np.zeros(len(table), np.int64), np.zeros(len(table), bool)
         for key in request.asset:
             labels = table.labels(key)

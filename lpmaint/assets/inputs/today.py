@@ -14,7 +14,7 @@ from lpmaint.assets.inputs.roster import Roster
 from lpmaint.errors import InputError, counted, option, warn
 from lpmaint.fitting.base import Settings
 from lpmaint.fitting.lifetimes.times import Times, is_one_time, read_ages, read_moments
-from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing
+from lpmaint.fitting.period import A_DAY, A_YEAR, Period, Timing, unit_in
 from lpmaint.fitting.records.clock import Meaning, meaning_of
 from lpmaint.fitting.scale import rating_value
 from lpmaint.tables.cells import cell_text
@@ -180,7 +180,7 @@ class Today:
             self._now = self.roster.greatest(np.asarray(meter))
             self.roster.refuse(np.isnan(self._now), f"{self._until} is blank")
             self.said.append(f'Each asset\'s clock now stands at "{self._until}".')
-        elif self._until is None and (meaning_of([heading]) is Meaning.COUNTS or self._is_running_time):
+        elif self._until is None and self._is_each_assets_own(heading):
             self._now = self.roster.greatest(seen)
             self.said.append(f"\"{heading}\" is each asset's own clock, and its latest row is taken as today's.")
         else:
@@ -191,9 +191,13 @@ class Today:
             date = calendar.date if self._dated else None
             self.calendar = replace(self.calendar, date=date, length=1 / float(self._rate[0]), heading=heading)
 
-    @property
-    def _is_running_time(self) -> bool:
-        return bool(self.units.unit) and not self.units.is_yearly
+    def _is_each_assets_own(self, heading: str) -> bool:
+        """Meters and ages are, as are "days" and the times in a log, which start at 0. "Month" is a common clock."""
+        meaning, request = meaning_of([heading]), self.roster.request
+        if meaning is Meaning.COUNTS or (self.units.unit and not self.units.is_yearly):
+            return True
+        is_log = request.condition is None and request.measurement is None and request.time is not None
+        return meaning is Meaning.UNSAID and (is_log or unit_in(heading) is not None)
 
     @property
     def knows_meters(self) -> bool:
