@@ -16,6 +16,8 @@ def codes_in(path):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Call) and re.search(r"(warn|warned|Caution)$", ast.unparse(node.func)):
             yield from (code.value for code in node.args[1:] if isinstance(code, ast.Constant))
+        elif isinstance(node, ast.ClassDef):
+            yield from re.findall(r"^    code = '(.+)'$", ast.unparse(node), re.M)
 
 
 def test_the_manual_lists_the_codes_that_are_given():
