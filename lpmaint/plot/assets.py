@@ -16,7 +16,7 @@ BAR, INNER_BAR = 0.86, 0.4  # widths, as shares of a stretch of time
 
 
 def due(result: DueList, ax: Axes | None = None) -> Axes:
-    """The expected replacements and failures in each coming stretch of time; or the spend, if there are none.
+    """The expected replacements and failures in each coming stretch of time; or, if those are few, the spend.
 
     Args:
         result: What `lpmaint.due` returns.
@@ -24,7 +24,8 @@ def due(result: DueList, ax: Axes | None = None) -> Axes:
     """
     style.expect(result, DueList, "due")
     table, units = result.forecast, result_of(result.solution).form.units
-    has_dates, counts = table.start_date.notna().all(), bool(table.replacements.any())
+    has_dates = table.start_date.notna().all()
+    counts = 2 * np.count_nonzero(table.replacements) > np.count_nonzero(table.spend)
     ax = style.axes(
         ax,
         "What is coming, with overdue work in the first bar" if result.assets.overdue.any() else "What is coming",

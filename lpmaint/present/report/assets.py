@@ -15,7 +15,7 @@ from lpmaint.errors import counted
 from lpmaint.present.report.layout import FirstPage, Picture, Tile
 from lpmaint.present.report.unit import MAP_HEIGHT, UnitReport, events
 from lpmaint.text.document import Block, Heading, Listing, Sentence
-from lpmaint.text.words import capital, percent, shortened
+from lpmaint.text.words import capital, percent
 
 MOST_FIRST, MOST_LISTED = 8, 500  # assets on the first page, and in each table of the appendix
 LONGEST_NAME = 24  # characters of an asset or a job, on the first page
@@ -63,7 +63,7 @@ class AssetsReport:
         first = self.placed.head(MOST_FIRST)
         columns = {"asset": first.asset, "count": first.get("count"), "next step": first.action}
         rows = pd.DataFrame({name: column for name, column in columns.items() if column is not None})
-        rows = rows.map(lambda cell: shortened(cell, LONGEST_NAME) if isinstance(cell, str) else cell)
+        rows = rows.map(lambda cell: _both_ends(cell) if isinstance(cell, str) else cell)
         rows["when"] = list(map(self._when, first.itertuples()))
         note = "" if len(first) == len(self.placed) else f"The appendix goes on from these {len(first)}."
         if first.failure_chance.notna().any():
@@ -101,3 +101,9 @@ class AssetsReport:
         yield self.of_rule.picture
         yield from map(Sentence, self.of_rule.points["The closest call"])
         yield from self.unit.appendix()
+
+
+def _both_ends(name: str) -> str:
+    """Long names often differ only at their end."""
+    half = LONGEST_NAME // 2
+    return name if len(name) <= LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"

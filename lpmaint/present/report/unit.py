@@ -307,7 +307,7 @@ def _scale_to_tens(rate: float) -> int:
 def events(count: float) -> str:
     if count < FEWEST_EVENTS:
         return "almost none" if count else "none"
-    return in_full(count, 2)
+    return in_full(count if count < 1000 else float(f"{count:.3g}"), 2)
 
 
 def _amount(units: Units, measure: str | None, bound: float, per_period: float) -> str:
