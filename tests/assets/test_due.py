@@ -183,6 +183,11 @@ def test_the_latest_rating_counts_unless_work_came_after_it(due, text, options, 
     assert list(zip(rows.condition, -rows.as_of, strict=True)) == found
 
 
+def test_a_reading_that_is_named_with_no_time_is_todays(due):
+    result = due(pump(), "asset,date,grade; A,2020-01-13,poor", condition="grade")
+    assert result.assets.due_in.tolist() == [0]
+
+
 def test_a_year_is_taken_at_its_middle_but_never_after_today(due):
     result = due(pump(), "id,year,r; A,2025,poor; B,2026,poor", **RATED | {"today": datetime.date(2026, 2, 1)})
     assert by_asset(result, "as_of") == pytest.approx({"A": -7 / 12, "B": 0}, abs=0.01)

@@ -117,7 +117,7 @@ def open_assets(
             noted.pop(name, None)
     if "time" in noted and {*compiled(model).origin.read_with, *given}.isdisjoint(("asset", "installed")):
         noted["one_asset"] = True
-    values = _with_plain_headings(table, noted | dict(given), model, kind)
+    values = _with_plain_headings(table, noted | dict(given), model, kind, with_time=kind not in given)
     options = ReadOptions(**{name: values.pop(name) for name in READ_KEYS if name in values})
     asset = values.get("asset")
     values["asset"] = [asset] if isinstance(asset, str) and table.has(asset) else items(asset)
@@ -195,7 +195,10 @@ def headed(table: Sheet, *names: str) -> str | None:
     return next((bare[key] for key in map(column_key, names) if key in bare), None)
 
 
-def _with_plain_headings(table: Sheet, values: dict[str, Any], model: Model, kind: str) -> dict[str, Any]:
+def _with_plain_headings(
+    table: Sheet, values: dict[str, Any], model: Model, kind: str, with_time: bool
+) -> dict[str, Any]:
+    """A user who names the column of readings, and no time, means them as today's."""
     states = compiled(model).process.states
     wanted = [] if values.get("one_asset") else ["asset"]
     if kind != "lifetime":
@@ -203,7 +206,7 @@ def _with_plain_headings(table: Sheet, values: dict[str, Any], model: Model, kin
     if (kind == "lifetime" and values.keys().isdisjoint(_TIMES)) or (kind == "condition" and states.has_age):
         wanted += [] if values.keys() & {"age", "installed"} else ["age" if headed(table, "age") else "installed"]
     for name in [*wanted, "time"]:
-        if name == "time" and not _is_column(table, values.get(kind, "") if kind != "lifetime" else ""):
+        if name == "time" and not (with_time and kind != "lifetime" and _is_column(table, values.get(kind, ""))):
             break
         taken = {column_key(text) for other in _COLUMNS for text in items(values.get(other))}
         heading = headed(table, *([states.along] if name == "condition" else []), *_PLAIN_HEADINGS[name])

@@ -100,7 +100,7 @@ class Today:
             rates = np.where(rates > 0, rates, np.nan)
             self.said.append(f'Each asset runs as many {plural} a {parts[2]} as "{column}" says.')
             if lacking := int(np.isnan(rates).sum()):
-                self.said.append(f"That is blank or 0 for {counted(lacking, 'asset')}, which have no dates.")
+                self.said.append(f"Where that is blank or 0 ({counted(lacking, 'asset')}), there is no date.")
             return rates / days / self.units.length
         per_day = self.length(parts[1], "usage", bare=self.units.length) / days
         if per_day * (self._period.length_in(A_DAY) or 0) > 1 + _ROUNDING:
