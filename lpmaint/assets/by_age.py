@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpmaint.assets.method import LIVES, Figures, Method, alike
+from lpmaint.assets.method import CANNOT_WAIT, LIVES, Figures, Method, alike
 from lpmaint.assets.positions import Positions
 from lpmaint.policy.grids import UNREACHED
 from lpmaint.process.process import KEEP
@@ -41,12 +41,10 @@ class ByAge(Method):
     def figures(self, within: float) -> Figures:
         age, failed = self.age, self.failed
         due, action = np.full(len(age), np.inf), np.full(len(age), KEEP, object)
-        for first, share in reversed(list(self._planned(age))[:-1]):
-            due[share > 0] = first - age[share > 0]
-            action[share > 0] = "replace"
-            if (at_random := (share > 0) & (share < 1)).any():
-                chance = next(span[2] for span in self.plan.spans if span[0] == first)
-                action[at_random] = "replace" if chance == 1 else f"replace at random ({percent(chance, 3)})"
+        for (first, _, chance), (_, share) in zip(self.plan.spans, self._planned(age), strict=False):
+            next_up = (share > 0) & np.isinf(due)
+            due[next_up] = first - age[next_up]
+            action[next_up] = "replace" if chance == 1 else f"replace at random ({percent(chance, 3)})"
         if (np.isinf(due) & ~failed).any():
             self.note("A part with no date is kept until it fails.")
         action[failed], due[failed] = "replace", -self.ago[failed]
@@ -57,7 +55,7 @@ class ByAge(Method):
         if soon.size:
             delay[soon] = self._delay_cost(age[soon], np.maximum(due[soon], 0), within)
         if failed.any():
-            self.note("A failed unit has no cost of delay, since the model does not let its work wait.")
+            self.note(CANNOT_WAIT)
         chance = np.where(failed, 1, self.life.failure_chance(age, within))
         return found | {
             "action": action,
@@ -86,7 +84,8 @@ class ByAge(Method):
         times = np.linspace(0, edges[-1], count * each + 1)
 
         first = self._first_replacements(self.age[~self.failed], times)
-        # The records do not say by which mode a part failed, so it costs what one that fails at the usual age does.
+        if self.failed.any() and np.ptp(self.renewal.failure_costs):
+            self.note("A part that has failed already is costed by the mix of modes at the usual age of replacement.")
         repair = self.renewal.failure_costs @ self.life.mode_shares(np.array([usual]))[:, 0]
         first[0] += self.failed.sum() * np.array([1, 0, repair])
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from lpmaint.assets.by_state import WHOLE, ByState
-from lpmaint.assets.method import LIVES, Figures, distinct
+from lpmaint.assets.method import CANNOT_WAIT, LIVES, Figures, distinct
 from lpmaint.assets.own_wear import OwnWear, Passage
 from lpmaint.errors import counted
 from lpmaint.wear.drift import HAIR, DriftingLevel
@@ -38,18 +38,25 @@ class ByReading(ByState):
         return rows[np.argsort(states.columns[states.along].codes[rows])][finding]
 
     @cached_property
+    def broken(self) -> np.ndarray:
+        states = self.process.states
+        codes = states.columns[states.along].codes
+        return np.isin(np.arange(self.process.nodes), states.nodes[codes == codes.max()])
+
+    @cached_property
     def own(self) -> OwnWear:
         if self.wear.drift.unequal:
             self.note("Each unit's rate of wear comes from its own readings, weighed against the fleet's rate.")
         return OwnWear.of(self.wear, self.positions, self.placed, self.share)
 
+    def _delay_cost(self, within: float) -> np.ndarray:
+        if self.wear.drift.unequal:
+            self.note("The cost of a delay is for a unit that wears at the fleet's rate.")
+        return super()._delay_cost(within)
+
     @cached_property
     def _to_failure(self) -> Passage:
         return self.own.passage(1.0)
-
-    @cached_property
-    def _shows(self) -> bool:
-        return bool((self._kept[0] @ self._noticed).any())
 
     @cached_property
     def _lasted(self) -> np.ndarray:
@@ -72,11 +79,8 @@ class ByReading(ByState):
     def _steps(self, within: float) -> Figures:
         """Where readings are free the rule is a limit, and each unit's way to it is known in closed form."""
         if self.process.hidden:
-            found = super()._steps(within)
-            if self.wear.drift.unequal:
-                self.note("The cost of a delay is for a unit that wears at the fleet's rate.")
-            return found
-        words, names = self._actions()
+            return super()._steps(within)
+        words, names = self._actions
         acts, failed, lasted = self.acting[self.nodes] > 0, self.share >= 1, np.maximum(self._lasted, AS_GOOD_AS_FAILED)
         limit = 1.0 if self.policy.position is None else float(self.wear.share(self.policy.position))
         wait = np.ceil(self.own.passage(limit).time(lasted / 2) - WHOLE)  # it is seen at a reading
@@ -84,12 +88,10 @@ class ByReading(ByState):
         delay, waiting = np.full(len(due), np.nan), np.flatnonzero(acts & ~failed)
         if waiting.size and self.result.criterion.horizon:
             delay[waiting] = (self.today @ self._delay_cost(within))[self.group[waiting]]
-            if self.wear.drift.unequal:
-                self.note("The cost of a delay is for a unit that wears at the fleet's rate.")
         elif waiting.size:
             delay[waiting] = self._cost_of_running_on(waiting, within)
         if failed.any():
-            self.note("A failed unit has no cost of delay, since the model does not let its work wait.")
+            self.note(CANNOT_WAIT)
         return {"action": names[words[self.nodes]], "due_in": due, "delay_cost": delay}
 
     def _cost_of_running_on(self, assets: np.ndarray, within: float) -> np.ndarray:

@@ -6,6 +6,7 @@ A delay's cost is the sum of the LP's reduced costs of keeping, over the states 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -13,14 +14,19 @@ import pandas as pd
 from scipy import sparse
 
 from lpmaint.assets import markov
-from lpmaint.assets.method import LIVES, Figures, Method, distinct
+from lpmaint.assets.method import CANNOT_WAIT, LIVES, Figures, Method, distinct
 from lpmaint.assets.positions import FAILED, Positions, goes_by_age, needs
-from lpmaint.errors import counted
+from lpmaint.errors import InputError, recording
 from lpmaint.lp.pivoting.evaluation import Evaluation, evaluate
+from lpmaint.modelling.base import compiled, truncated
+from lpmaint.process.process import KEEP
+from lpmaint.solving.refinement import MOST_AGES
 from lpmaint.solving.result import Result
 from lpmaint.text.words import condition_in_words, percent
+from lpmaint.wear.chain import LONGEST_LIFE, ConditionChain
 
 WHOLE = 1e-9  # of a step: what rounding leaves of a whole number of them
+FURTHER = 4  # times the truncation, or the oldest asset: the ages through which a remaining life is followed
 
 
 class ByState(Method):
@@ -73,9 +79,8 @@ class ByState(Method):
         youngest = (condition > 0) * column.codes[states.columns[states.along].codes > 0].min()  # of a worn unit
         known, working = np.isfinite(age) & (age >= 0), condition == 0
         age = np.where(known, age, 0)
-        if shown is not None and (over := np.count_nonzero(age > oldest)):
-            older = counted(over, "older asset")
-            self.note(f"The model was solved up to an age of {self.units.age(oldest)}, which stands for {older}.")
+        if shown is not None and (age > oldest).any():
+            self.note(f"The rule was worked out up to an age of {self.units.age(oldest)}, and is taken to hold beyond.")
         if goes_by_age(self.result):
             self.ago = self.ago + age * working
             return np.where(working, np.where(known, 0, -1), np.clip(age.round(), 1, oldest)).astype(int)
@@ -103,6 +108,17 @@ class ByState(Method):
     def _noticed(self) -> np.ndarray:
         """The nodes of a failure that could not have gone unrecorded."""
         return self.clock.padded(self.broken & ~self.may_wait)
+
+    @cached_property
+    def _shows(self) -> bool:
+        """Whether a failure shows itself."""
+        return bool((self._kept[0] @ self._noticed).any())
+
+    @cached_property
+    def _in_service(self) -> np.ndarray:
+        """By asset. Labels such as "in maintenance" follow the conditions."""
+        states, wear = self.process.states, self.formulation.chain
+        return states.columns[states.along].codes[self.process.row[self.nodes]] < (wear.count if wear else np.inf)
 
     @cached_property
     def _quiet(self) -> sparse.csr_array:
@@ -152,7 +168,7 @@ class ByState(Method):
     def _steps(self, within: float) -> Figures:
         """A step has a date if every state that the unit may be in leads to it, or if it was called for already."""
         (end, wait, worth), today, seen = self._next_step, self.today, self.seen
-        acting, (words, names) = self.clock.padded(self.acting), self._actions()
+        acting, (words, names) = self.clock.padded(self.acting), self._actions
         plan = np.where(acting[end] > 0, wait * len(names) + words[end], -1)[today.indices]
         lowest, highest = (reduce.reduceat(plan, today.indptr[:-1]) for reduce in (np.minimum, np.maximum))
         sure, some = (lowest == highest) & (lowest >= 0), today.indices[today.indptr[:-1]]
@@ -169,15 +185,20 @@ class ByState(Method):
         on_the_clock = passed | (sure & (ahead > 0))
         due = np.where(on_the_clock[group], from_finding, ahead[group] * step)
         due -= np.where(self.broken[self.nodes], 0, self.past_oldest[self.placed])
+        due[~self._in_service] = 0  # its work is under way
 
-        delay = np.full(len(seen), np.nan)
-        if dated.any():
+        delay, forced = np.full(len(seen), np.nan), dated & ~self.clock.padded(self.may_wait)[node]
+        if forced.any():
+            self.note(CANNOT_WAIT)
+        if (free := dated & ~forced).any():
             cost = self._delay_cost(within)
-            delay = np.where(sure, today @ (worth * cost[end]), today @ cost)
-            delay[~dated] = np.nan
-            if (forced := dated & ~self.may_wait[np.where(dated, node, 0)]).any():
-                delay[forced] = np.nan
-                self.note("Where the model does not let a step wait, as after a failure, a delay has no cost to give.")
+            delay[free] = np.where(sure, today @ (worth * cost[end]), today @ cost)[free]
+            last_chance = 1.0 * self.clock.padded(~self.may_wait & ~self.broken)
+            if last_chance.any():
+                stuck = sparse.csr_array(self._quiet + sparse.diags_array(last_chance))
+                cut_short = markov.advanced(stuck, last_chance, max(math.ceil(within / step) - 1, 0)) > 0
+                if (free & cut_short[np.where(sure, node, some)])[group[due <= within]].any():
+                    self.note("Some delays are costed only up to the longest wait or age that the model allows.")
         action = names[np.where(dated, words[node], 0)]
         return {"action": action[group], "due_in": due, "delay_cost": delay[group]}
 
@@ -185,18 +206,21 @@ class ByState(Method):
         """The steps until the rule acts."""
         return markov.waits(self.today[groups], self._kept[0], self.clock.padded(self.acting), [0.5])[0]
 
+    @cached_property
     def _actions(self) -> tuple[np.ndarray, np.ndarray]:
         """The rule at each node, as a place among some words. The first is for leaving the unit alone."""
         process, weights = self.process, self.weights
-        strongest = process.cheapest(-weights * ~self.keeping)
         at = np.flatnonzero(self.acting > 0)
-        choices = strongest[at]
+        choices = process.cheapest(-weights * ~self.keeping)[at]
         one, kind = distinct(process.action.codes[choices], process.target.codes[choices], weights[choices])
-        idle = process.action.known[self.idle] if self.idle >= 0 else ""
-        names = [idle if isinstance(idle, str) else f"action {idle}"]
+        labels = [label if isinstance(label, str) else f"action {label}" for label in process.action.known]
+        names = [labels[self.idle]]
+        if names[0] != KEEP:
+            self.note(f'The model has no action "{KEEP}", so "{names[0]}" is taken to leave a unit alone.')
         for choice in choices[one]:
-            aims = process.target.codes.max() > 0 or not isinstance(process.action.label(choice), str)
-            name = process.describe_action(choice) if aims else str(process.action.label(choice))
+            name = labels[process.action.codes[choice]]
+            if process.target.codes[choice] >= 0 and process.target.codes.max() > 0:
+                name += f" to {condition_in_words(process.target.label(choice))}"
             names.append(name if weights[choice] == 1 else f"{name} at random ({percent(weights[choice], 3)})")
         words = np.zeros(self.clock.size, int)
         words[at] = kind + 1
@@ -213,59 +237,67 @@ class ByState(Method):
         (moves, making), steps = self._kept, within / self.clock.step
         reduced = self.evaluation.advantage.reshape(-1, self.process.choices)
         by_step = [making @ np.where(np.isfinite(row), row, np.nan) for row in reduced[: math.ceil(steps)]]
-        cost, whole = np.zeros(self.clock.size), math.ceil(steps)
-        for step in reversed(range(whole)):
-            if self.result.criterion.horizon and step >= len(by_step):
-                continue
+        cost = np.zeros(self.clock.size)
+        for step in reversed(range(len(by_step) if self.result.criterion.horizon else math.ceil(steps))):
             cost = min(steps - step, 1) * by_step[min(step, len(by_step) - 1)] + self._factor * (moves @ cost)
         return cost
 
     def _lives(self, within: float) -> Figures:
-        process, wear, states = self.process, self.formulation.chain, self.process.states
-        counts_failures = "failures" in process.ledger.entries
-        is_cut = self.result.form.shown is not None and not states.has_age and not counts_failures
+        process, counts_failures = self.process, "failures" in self.process.ledger.entries
+        is_cut = self.result.form.shown is not None and not process.states.has_age and not counts_failures
         if is_cut or not self.broken.any():
             self.note("The model has no state of failure, so it gives no chance of failure and no remaining life.")
             return {name: np.full(len(self.nodes), np.nan) for name in ("failure_chance", *LIVES)}
-        if wear:
-            rows = process.row[self.seen]
-            condition = states.columns[states.along].codes[rows]
-            age = states.columns["age"].codes[rows] if states.has_age else 0
-            matrix, in_service = wear.one_period, condition < wear.count
-            failed = np.arange(matrix.shape[0]) % wear.count == wear.count - 1
-            shows = (self._kept[0] @ self._noticed).any()
-            quiet = sparse.csr_array(matrix @ sparse.diags_array(1.0 * ~(failed & shows)))
-            where = markov.carried(quiet, wear.state(np.where(in_service, condition, 0), age), self.steps)
-            self._note_wear(counts_failures, in_service)
-        else:
-            matrix, failed, where, in_service = self._kept[0], self._noticed, self.today, np.ones(len(self.seen), bool)
-            if not self.formulation.standard_measures or not counts_failures:
-                idle = process.action.known[self.idle]
-                self.note(f'A unit counts as failed in the states that do not offer the action "{idle}".')
-        lasting = markov.after(markov.rows_of(matrix, ~failed), 1.0 * ~failed, within / self.clock.step)
-        lives = markov.waits(where, matrix, 1.0 * failed, list(LIVES.values())) * self.clock.step
-        found = {"failure_chance": np.clip(1 - where @ lasting, 0, 1), **dict(zip(LIVES, lives, strict=True))}
-        return {name: np.where(in_service, values, np.nan)[self.group] for name, values in found.items()}
+        if self.formulation.chain:
+            return self._by_wear(within, counts_failures)
+        if not (self.formulation.standard_measures and counts_failures):
+            self.note(f'A unit counts as failed in the states that do not offer "{self._actions[1][0]}".')
+        found = _until_failure(self.today, self._kept[0], self._noticed, within, self.clock.step)
+        return {name: values[self.group] for name, values in found.items()}
 
-    def _note_wear(self, counts_failures: bool, in_service: np.ndarray) -> None:
-        states = self.process.states
+    def _by_wear(self, within: float, counts_failures: bool) -> Figures:
+        """The model's chain goes on where its process does not, as past the longest wait for an inspection."""
+        states, rows = self.process.states, self.process.row[self.nodes]
+        condition, age = states.columns[states.along].codes[rows], np.zeros(len(rows), int)
+        steps = np.round(self.positions.ago[self.placed]).astype(int)
+        if states.has_age:
+            given = np.nan_to_num(np.asarray(self.positions.state["age"], float)[self.placed])
+            age = np.maximum(np.minimum(given, LONGEST_LIFE).round().astype(int), states.columns["age"].codes[rows])
+        wear = self._chain_up_to(int((age + steps).max()))
+        start = wear.state(np.where(self._in_service, condition, 0), age)
+        one, group = distinct(start, steps)
+        failed = np.arange(wear.ages * wear.count) % wear.count == wear.count - 1
+        quiet = sparse.csr_array(wear.one_period @ sparse.diags_array(1.0 * ~(failed & self._shows)))
+        found = _until_failure(markov.carried(quiet, start[one], steps[one]), wear.one_period, failed, within, 1)
+
         if not counts_failures:
             worst = condition_in_words(states.columns[states.along].known[-1])
-            self.note(f"The chance of failure and the remaining life are of reaching the worst condition, {worst}.")
-        if not in_service.all():
+            self.note(f"The chance of failure and the remaining life are of reaching {worst}, which is the worst.")
+        if not self._in_service.all():
             self.note("A unit that is out of service has no chance of failure and no remaining life.")
-        if states.has_age and not states.columns["age"].meaning.open_ended:
-            self.note("Beyond the oldest age in the model, a unit that is left alone wears as it does just before.")
+        if wear.ages > 1 and (age + steps + found["life_high"][group] > wear.ages).any():
+            self.note(f"A unit that is left alone past an age of {self.units.age(wear.ages - 1)} ages no further.")
+        return {name: np.where(self._in_service, values[group], np.nan) for name, values in found.items()}
+
+    def _chain_up_to(self, oldest: int) -> ConditionChain:
+        """An unbounded age is cut off where the rule no longer leads, but a unit that is left alone goes further."""
+        size, formulation = self.result.truncation, self.formulation
+        if size and self.process.states.has_age:
+            larger = min(FURTHER * max(size, oldest), size * (markov.MOST_NODES // self.process.nodes), MOST_AGES)
+            with suppress(InputError), recording(quiet=True):  # a formula need not hold at such ages
+                formulation = compiled(truncated(self.result.model, max(larger, size))).formulation
+        assert formulation.chain
+        return formulation.chain
 
     # The forecast.
 
     def forecast(self, edges: np.ndarray) -> np.ndarray:
-        moves, making = self.clock.chain(self.weights)
+        (moves, making), deciding = self.clock.chain(self.weights), self.process.row[self.process.owner] >= 0
         amounts = [self._amounts(name) for name in ("replacements", "failures", "maintenance_cost")]
         per_step = np.column_stack(
             [making @ (np.zeros(len(self.weights)) if each is None else each) for each in amounts]
         )
-        if self.formulation.standard_measures and "failures" not in self.formulation.counted_on_worsening:
+        if self.formulation.standard_measures and amounts[1] is not None and amounts[1][deciding & ~self.keeping].any():
             per_step[:, 1] = moves @ per_step[:, 1]  # the model counts a failure in the period after it
         # Three more states add up the measures.
         count = len(amounts)
@@ -291,3 +323,12 @@ class ByState(Method):
             return process.cost * ~self.keeping
         self.note(f"The model does not count {measure.replace('_', ' ')}, so the forecast leaves that blank.")
         return None
+
+
+def _until_failure(
+    where: sparse.csr_array, moves: sparse.csr_array, failed: np.ndarray, within: float, step: float
+) -> Figures:
+    """For each row of `where`, the chance of failure and the `LIVES`."""
+    lasting = markov.after(markov.rows_of(moves, ~failed), 1.0 * ~failed, within / step)
+    lives = markov.waits(where, moves, 1.0 * failed, list(LIVES.values())) * step
+    return {"failure_chance": np.clip(1 - where @ lasting, 0, 1), **dict(zip(LIVES, lives, strict=True))}

@@ -2,7 +2,7 @@
 
 A unit drifts by its scale times a standard gamma process, so it passes a level when that process passes the distance
 over the scale. With exact readings, that ratio has a gamma posterior (Lawless and Crowder, 2004). With reading error
-the level and the rate are the best linear estimates, and the ratio is given the gamma distribution with its moments.
+the level is the best linear estimate, and the ratio is given the gamma distribution with its moments.
 """
 
 from __future__ import annotations
@@ -15,9 +15,12 @@ from scipy import special
 from lpmaint.assets.method import alike
 from lpmaint.assets.positions import Positions, Readings
 from lpmaint.fitting.measurements.estimate import Changes, UnitRates
-from lpmaint.wear.drift import HAIR, DriftingLevel
+from lpmaint.wear.drift import HAIR, Drift, DriftingLevel
 
 SAME_TIME = 1e-9  # periods: stands for the gap between two readings of one day
+POINTS = np.linspace(-6, 6, 15)  # standard deviations of the rate's logarithm
+SHIFT = 20  # standard deviations of the noise: a gamma variable so far from 0 is nearly normal
+NARROWER = 4  # the most by which the quadrature may divide the rate's variance
 MOST_SHAPE = 1e7  # of a ratio that is all but known; the incomplete beta function is slow beyond it
 
 
@@ -72,18 +75,18 @@ class OwnWear:
         """`share` is the last reading of each asset that is `placed`."""
         drift, noise, count = wear.drift, wear.noise / abs(wear.way), len(share)
         level, variance, tilt = share.astype(float), np.full(count, noise**2), np.zeros(count)
-        own, precision = np.zeros(count), np.zeros(count)
+        rate, shape = np.full(count, drift.rate), np.full(count, drift.inverse_gamma[0] if drift.unequal else np.inf)
         changes = _changes(wear, positions, placed, share) if noise or drift.unequal else None
         if changes is not None:
-            rates, units = UnitRates.of(changes, (noise / drift.spread) ** 2), changes.asset[changes.starts_unit][:-1]
-            own[units], precision[units], tilt[units] = rates.own[:-1], rates.precision[:-1], rates.tilt[:-1]
-            level[units] -= rates.last_error[:-1]
+            rates, firsts = UnitRates.of(changes, (noise / drift.spread) ** 2), np.flatnonzero(changes.starts_unit)
+            units, own, span = changes.asset[firsts[:-1]], rates.own[:-1], np.add.reduceat(changes.gap, firsts)[:-1]
+            if drift.unequal:
+                of_noise = drift.spread**2 * np.maximum(1 / rates.precision[:-1] - 1 / span, 0) * bool(noise)
+                rate[units], shape[units] = _posterior(drift, own, span, of_noise)
+            tilt[units] = rates.tilt[:-1]
+            level[units] += tilt[units] * (rate[units] - own) - rates.last_error[:-1]
             variance[units] *= rates.last_variance[:-1]
-        between = drift.rate_spread**2 if drift.unequal else 0.0
-        fleet = 1 / (1 + precision * between / drift.spread**2)  # the weight of the fleet's rate
-        rate = fleet * drift.rate + (1 - fleet) * np.maximum(own, 0)
-        shape = 1 + (drift.rate**2 + between) / (between * fleet) if between else np.full(count, np.inf)
-        return cls(drift.shape, level + tilt * (rate - own), variance, tilt, rate, shape)
+        return cls(drift.shape, level, variance, tilt, rate, shape)
 
     def passage(self, level: float) -> Passage:
         """To this level, which no unit had passed at its last reading."""
@@ -97,6 +100,7 @@ class OwnWear:
             left, kept = deviation * (z + mills), 1 - mills * (z + mills)  # the normal, cut off at 0
             relative = kept * variance / left**2
             together = 2 * kept * self.tilt * of_rate / (left * self.rate)
+            inverse_scale = inverse_scale * (1 + together / 2)  # a faster unit has also come further
             shape = 1 / (1 / shape + relative * (1 + 1 / shape) + together + 1 / MOST_SHAPE)
         return Passage(self.per_period, np.maximum(left, HAIR) * inverse_scale, shape)
 
@@ -107,6 +111,32 @@ class OwnWear:
         error = self.tilt[units] * (rate - mean) + random.normal(0, np.sqrt(self.level_variance[units]))
         scale = rate / self.per_period
         return self.level[units] + error + scale * random.gamma(self.per_period * periods), scale
+
+
+def _posterior(drift: Drift, own: np.ndarray, span: np.ndarray, of_noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and shape of each unit's rate, from its `own` over a `span`, with the variance that noise adds to that.
+
+    Without noise the first formula is exact. With it, that only places the points of a quadrature.
+    """
+    prior, exact = drift.inverse_gamma[0] - 1, drift.shape * span
+    evidence = 1 / (1 / exact + of_noise / drift.rate**2)
+    rate, shape = (prior * drift.rate + evidence * np.maximum(own, 0)) / (prior + evidence), 1 + prior + evidence
+    if not of_noise.any():
+        return rate, shape
+    # Once shifted well clear of 0, the own rate is taken to be gamma, as it is when there is no noise.
+    shift = SHIFT * np.sqrt(of_noise) + HAIR * drift.rate
+    seen, logs, ratios = np.maximum(own + shift, shift / SHIFT), [], []
+    for point in POINTS:
+        ratios.append(np.exp(point / np.sqrt(shape)))
+        tried = rate / ratios[-1]
+        mean = tried + shift
+        order = mean**2 / (tried**2 / exact + of_noise)
+        likelihood = order * (np.log(order * seen / mean) - seen / mean) - special.gammaln(order)
+        logs.append(likelihood - (prior + 1) * np.log(tried) - prior * drift.rate / tried)
+    weights = special.softmax(logs, axis=0)
+    first, second = ((weights * np.array(ratios) ** power).sum(axis=0) for power in (1, 2))
+    shape = np.maximum(1 / np.maximum(second / first**2 - 1, 1 / (NARROWER * shape)), prior + 1)
+    return rate / first * shape / (shape - 1), shape
 
 
 def _changes(wear: DriftingLevel, positions: Positions, placed: np.ndarray, share: np.ndarray) -> Changes | None:

@@ -19,6 +19,7 @@ METHODS: dict[str, type[Method]] = {"label": ByState, "age": ByAge, "reading": B
 COLUMNS = ("action", "due_in", "overdue", "failure_chance", *LIVES, "delay_cost", "failed", "problem")
 STRETCHES = 12
 STRETCHES_IN_A_CYCLE = 4  # at least, so that a wave of replacements shows
+LONGEST_STRETCH = 1000  # periods, by default, where they are followed one by one
 IN_A_YEAR = (1, 4, 12, 365.25 / 7, 365.25)  # years, quarters, months, weeks and days
 ON_TIME = 1e-9  # periods: what rounding leaves of a step that is due today
 
@@ -73,6 +74,10 @@ def usual_stretch(result: Result) -> float:
     cycle, a_year = result.time_between("replacements"), result.form.units.periods_a_year
     shortest = 0 if needs(result)[0].sort == "age" else 1  # only an age is followed within a period
     longest = max(cycle / STRETCHES_IN_A_CYCLE if math.isfinite(cycle) else 1, shortest)
+    if result.criterion.horizon:  # within which there may be hardly a replacement
+        longest = max(min(longest, result.criterion.horizon / STRETCHES), shortest)
+    if shortest:
+        longest = min(longest, LONGEST_STRETCH)
     if a_year:
         lengths = [a_year / count for count in IN_A_YEAR]
     else:

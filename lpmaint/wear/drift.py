@@ -55,7 +55,7 @@ class Drift:
         return self.rate_spread > SAME_RATES * self.rate
 
     @property
-    def _inverse_gamma(self) -> tuple[float, float]:
+    def inverse_gamma(self) -> tuple[float, float]:
         """The shape and scale of the distribution of the units' scales."""
         shape = 2 + (self.rate / self.rate_spread) ** 2
         return shape, (shape - 1) * self.scale
@@ -64,7 +64,7 @@ class Drift:
         """The scales of so many new units."""
         if not self.unequal:
             return np.full(count, self.scale)
-        shape, scale = self._inverse_gamma
+        shape, scale = self.inverse_gamma
         return scale / random.gamma(shape, size=count)
 
     @property
@@ -72,7 +72,7 @@ class Drift:
         """The drift of the units that are found at a given level. Each is there in inverse proportion to its rate."""
         if not self.unequal:
             return self
-        shape, scale = self._inverse_gamma
+        shape, scale = self.inverse_gamma
         rate = self.shape * scale / shape
         rate_spread = rate / math.sqrt(shape - 1)
         return Drift(rate, math.hypot(rate, rate_spread) / math.sqrt(self.shape), rate_spread=rate_spread)
@@ -82,7 +82,7 @@ class Drift:
         distance, shape = np.asarray(distance, float), self.shape * np.asarray(periods, float)
         if not self.unequal:
             return np.asarray(special.gammaincc(shape, distance / self.scale))
-        tail, scale = self._inverse_gamma
+        tail, scale = self.inverse_gamma
         return np.asarray(special.betainc(tail, shape, scale / (scale + distance)))
 
     def distance(self, beyond: float, periods: ArrayLike = 1) -> np.ndarray:
@@ -90,21 +90,21 @@ class Drift:
         shape = self.shape * np.asarray(periods, float)
         if not self.unequal:
             return np.asarray(self.scale * special.gammainccinv(shape, beyond))
-        tail, scale = self._inverse_gamma
+        tail, scale = self.inverse_gamma
         return np.asarray(scale * (1 / special.betaincinv(tail, shape, beyond) - 1))
 
     def periods(self, distance: np.ndarray, beyond: float) -> np.ndarray:
         """The time by which this distance is passed with this probability."""
         if not self.unequal:
             return np.asarray(special.gdtrib(1 / self.scale, 1 - beyond, distance) / self.shape)
-        tail, scale = self._inverse_gamma
+        tail, scale = self.inverse_gamma
         return np.asarray(special.btdtrib(tail, beyond, scale / (scale + distance)) / self.shape)
 
     def _share_beyond(self, distance: np.ndarray) -> np.ndarray:
         """The share of all drift that comes in periods with more than this."""
         if not self.unequal:
             return np.asarray(special.gammaincc(self.shape + 1, distance / self.scale))
-        tail, scale = self._inverse_gamma
+        tail, scale = self.inverse_gamma
         return np.asarray(special.betainc(tail - 1, self.shape + 1, scale / (scale + distance)))
 
     def discount_exponent(self, discount: float | None) -> float:
@@ -141,7 +141,7 @@ class Drift:
         Under a discount, a slow unit counts for less the further it has come. That keeps the distribution of the
         rates inverse gamma, and only stretches it.
         """
-        stretch = 1 + discount_exponent * points / (self._inverse_gamma[0] - 1) if self.unequal else 1.0
+        stretch = 1 + discount_exponent * points / (self.inverse_gamma[0] - 1) if self.unequal else 1.0
         return self.in_service.moves(points, stretch=stretch)
 
     def transitions(self, points: np.ndarray, discount: float | None) -> sparse.csr_array:
