@@ -41,10 +41,10 @@ class ByAge(Method):
     def figures(self, within: float) -> Figures:
         age, failed = self.age, self.failed
         due, action = np.full(len(age), np.inf), np.full(len(age), KEEP, object)
-        for (first, _, chance), (_, share) in zip(self.plan.spans, self._planned(age), strict=False):
+        for (first, _, probability), (_, share) in zip(self.plan.spans, self._planned(age), strict=False):
             next_up = (share > 0) & np.isinf(due)
             due[next_up] = first - age[next_up]
-            action[next_up] = "replace" if chance == 1 else f"replace at random ({percent(chance, 3)})"
+            action[next_up] = "replace" if probability == 1 else f"replace at random ({percent(probability, 3)})"
         if (np.isinf(due) & ~failed).any():
             self.note("A part with no date is kept until it fails.")
         action[failed], due[failed] = "replace", -self.ago[failed]

@@ -85,7 +85,7 @@ class Distribution(ABC):
         ages = {name: value / periods for name, value in self.parameters.items() if name in ("scale", "median")}
         return replace(self, **ages)
 
-    def failure_chance(self, state: ArrayLike, within: float) -> np.ndarray:
+    def failure_chance(self, state: ArrayLike, within: float | np.ndarray) -> np.ndarray:
         """As for all `Wear`, here and below. The state is the age, and a failed part's is infinite."""
         age = np.asarray(state, float)
         with np.errstate(invalid="ignore"):
