@@ -71,6 +71,7 @@ def test_a_falling_level_in_a_column_for_each_year_has_the_same_jumps():
     assert [int(year) - 2001 for year in falling.time] == [int(time.split()[1]) for time in rising.time]
 
 
+@pytest.mark.may_warn("from-the-fit")
 def test_the_stated_effect_on_the_cost_is_that_of_simulated_lives(tmp_path):
     result, said = fit(records(units=100, jumps=0.03), preventive_cost=1, corrective_cost=10)
     result.write(tmp_path / "pump.toml")

@@ -71,7 +71,8 @@ def test_a_starter_of_the_first_release_is_overwritten_only_if_unedited(cli, edi
         ([*COSTS[:2], "--out", "m.toml"], "give both"),
         (["--preventive-cost", "-1", *COSTS[2:], "--out", "m.toml"], "above 0"),
         (["--operating-cost", "1,2,3", "--out", "m.toml"], "each of the 2 working conditions"),
-        (["--lifetime", "months"], "does not apply to a fit of lifetimes"),
+        (["--lifetime", "months"], "--lifetime and --condition ask for different fits"),
+        (["--shape", "2"], "--shape does not apply to a fit of conditions"),
     ],
 )
 def test_options_that_would_be_lost_are_refused(cli, options, words):
