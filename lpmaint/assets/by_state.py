@@ -185,10 +185,10 @@ class ByState(Method):
         on_the_clock = passed | (sure & (ahead > 0))
         due = np.where(on_the_clock[group], from_finding, ahead[group] * step)
         due -= np.where(self.broken[self.nodes], 0, self.past_oldest[self.placed])
-        due[~self._in_service] = 0  # its work is under way
+        due[~self._in_service] = np.inf  # its work is under way, so there is none to order
 
         delay, forced = np.full(len(seen), np.nan), dated & ~self.clock.padded(self.may_wait)[node]
-        if forced.any():
+        if forced[group[due <= within]].any():
             self.note(CANNOT_WAIT)
         if (free := dated & ~forced).any():
             cost = self._delay_cost(within)
@@ -274,7 +274,7 @@ class ByState(Method):
             worst = condition_in_words(states.columns[states.along].known[-1])
             self.note(f"The chance of failure and the remaining life are of reaching {worst}, which is the worst.")
         if not self._in_service.all():
-            self.note("A unit that is out of service has no chance of failure and no remaining life.")
+            self.note("A unit that is out of service has no step due, no chance of failure and no remaining life.")
         if wear.ages > 1 and (age + steps + found["life_high"][group] > wear.ages).any():
             self.note(f"A unit that is left alone past an age of {self.units.age(wear.ages - 1)} ages no further.")
         return {name: np.where(self._in_service, values[group], np.nan) for name, values in found.items()}

@@ -179,8 +179,8 @@ def _table(standing: Standing, calendar: Calendar, figures: pd.DataFrame, idle: 
     wait = table.due_in.clip(lower=0).to_numpy()
     if isinstance(calendar.per_day, np.ndarray):
         wait = np.where(wait > 0, wait / calendar.per_day, wait)
-    keys = (table.due_in, -table.failure_chance, table.action == idle, wait, ~table.failed, table.problem != "")
-    order = np.lexsort(keys)
+    ties = (-table.delay_cost, table.due_in, -table.failure_chance, table.action == idle)
+    order = np.lexsort((*ties, wait, ~table.failed, table.problem != ""))
     return table.take(order[roster.listed[order]])
 
 

@@ -26,6 +26,7 @@ from lpmaint.text.words import in_full, joined, percent
 
 MOST_SHOWN, MOST_NAMED = 10, 3  # assets in a table on the screen, and in a sentence
 DIGITS = 3  # of a figure that people read
+WHOLE_MONEY = 100  # beside so large a spend, parts of a unit of money are noise
 LARGEST_WHOLE = 1e15  # a spreadsheet keeps no more digits
 LOW, HIGH = "life left, low", "life left, high"
 
@@ -136,7 +137,7 @@ class DueList(Shown):
         theirs = user_columns(roster.whole, roster.request.asset, roster.request.options.date_order)
 
         def with_theirs(ours: pd.DataFrame) -> pd.DataFrame:
-            return with_user_columns(ours, theirs, roster.rows[ours.index], "yours")
+            return with_user_columns(ours, theirs, roster.rows_to_show[ours.index], "yours")
 
         placed, rows = table.problem == "", _rounded(self._for_people(table))
         unplaced = table.loc[~placed, ["asset", "problem"]].rename(columns={"problem": "not placed because"})
@@ -247,7 +248,8 @@ class DueList(Shown):
         else:
             spans = {f"from now ({units.plural})": table.start * units.length, "to": table.end * units.length}
         amounts = {"replacements": table.replacements, "failures": table.failures}
-        return pd.DataFrame(spans | amounts | {units.money_heading("spend"): table.spend}).dropna(axis=1, how="all")
+        spend = table.spend.round() if table.spend.max() >= WHOLE_MONEY else table.spend
+        return pd.DataFrame(spans | amounts | {units.money_heading("spend"): spend}).dropna(axis=1, how="all")
 
     def _listing(self, most: int = MOST_SHOWN) -> Listing:
         """The most urgent assets, with the range of a life in one column."""

@@ -14,7 +14,7 @@ LIVES = {"remaining_life": 0.5, "life_low": 0.1, "life_high": 0.9}  # the share 
 MEASURES = ("replacements", "failures", "spend")
 MOST_DISTINCT = 20_000  # positions, for a figure that takes a search to find
 FINEST_CELL = 1e-4  # in the logarithm of an age or a distance
-CANNOT_WAIT = "A step that the model does not let wait, as after a failure, has no cost of delay."
+CANNOT_WAIT = "No cost of waiting is given for a step that the model does not let wait, as after a failure."
 
 Figures = dict[str, np.ndarray]
 

@@ -287,3 +287,39 @@ def test_the_workbook_has_real_dates_the_users_columns_and_the_unplaced(cli):
     assert list(book["not placed"].values)[1][0] == "C"
     assert cli("due", "pump.toml", "pumps.csv", "--today", "2026-12-10", "--out", "due.csv").code == 0
     assert pd.read_csv("due.csv", dtype=str).asset.tolist() == ["B", "007", "C"]
+
+
+@UNPLACED
+def test_an_asset_that_is_not_placed_is_written_with_its_row_at_fault(due, tmp_path):
+    result = due(part(), "tag,when,event,order; a,2026-01-05,failed,W1; a,,failed,W2; b,2026-02-05,failed,W3", **LOG)
+    result.write(path := tmp_path / "due.csv")
+    assert pd.read_csv(path).set_index("asset").order.to_dict() == {"a": "W2", "b": "W3"}
+
+
+def test_readings_that_are_averaged_or_far_better_than_new_are_named(due):
+    rows = "asset,date,reading; a,2026-01-05,95; b,2026-01-05,7; b,2026-01-05,6; c,2026-01-05,10.4"
+    said = " ".join(due(wall(), rows, today="2026-02-01").to_dict()["records"]["notes"])
+    assert "Check the reading of a, which" in said and "by their mean, as for b." in said
+
+
+def test_the_whole_state_is_shown_and_work_under_way_is_not_due(cli, due):
+    Path("buffer.toml").write_text(cli("example", "buffer-1").out, "utf-8")
+    result = due("buffer.toml", "asset,condition,buffer; a,in maintenance,10; b,41,8")
+    assert by_asset(result, "buffer") == {"a": 10, "b": 8}
+    assert result.summary.startswith("1 of 2 assets is due now") and math.isnan(by_asset(result, "due_in")["a"])
+
+
+def test_of_steps_that_are_otherwise_as_urgent_the_dearest_to_delay_comes_first(cli, due):
+    Path("road.toml").write_text(cli("example", "road").out, "utf-8")
+    assets = due("road.toml", "asset,condition; a,good; b,fair", within=1).assets
+    assert assets.failure_chance.tolist() == [0, 0] and assets.asset.tolist() == ["b", "a"]
+
+
+def test_a_list_with_nothing_due_has_no_needless_note_and_no_trifling_spend(due, tmp_path):
+    paid = wall().model.with_values(inspection_cost=5, max_interval=2)
+    result = due(paid, "asset,reading; a,10; b,7", within=0.5)
+    assert by_asset(result, "action")["a"] == "inspect" and by_asset(result, "due_in")["a"] == 2
+    assert not any("cost of waiting" in note for note in result.notes)
+    result.write(path := tmp_path / "due.xlsx")
+    spend = pd.read_excel(path, "forecast", engine="openpyxl").spend
+    assert (spend % 1 == 0).all() and spend.tolist() == pytest.approx(result.forecast.spend, rel=0.005, abs=0.5)

@@ -75,11 +75,15 @@ def _ended(roster: Roster, needed: np.ndarray) -> np.ndarray:
     return failed | removed
 
 
+def _quoted(code: str) -> str:
+    return f'"{code[:40]}"' if code else "blank"
+
+
 def _note_codes(roster: Roster, in_service: np.ndarray) -> None:
     if column := roster.request.failed or roster.request.mode:
         labels = roster.table.labels(column)
         found = np.unique(labels.codes[in_service & roster.placed[roster.owner]])
-        if codes := [f'"{labels.distinct[code][:40]}"' if labels.distinct[code] else "blank" for code in found]:
+        if codes := [_quoted(labels.distinct[code]) for code in found]:
             roster.notes.append(f"A unit is in service if {column} is {listing(codes, 5)}.")
 
 
@@ -165,7 +169,7 @@ def _from_log(roster: Roster, today: Today, unplanned: int) -> np.ndarray:
         spared[labels.codes[dated & ~is_last & ~planned]] = False
         idle |= spared[labels.codes] & ~_coded(roster, _is_removal)
         idle &= ~planned
-        if codes := [f'"{text[:40]}"' for text in cells[np.unique(labels.codes[idle & dated])]]:
+        if codes := [*map(_quoted, cells[np.unique(labels.codes[idle & dated])])]:
             roster.notes.append(f"Nothing was renewed where {outcome} is {listing(codes, 5)}.")
     roster.rows = roster.last(np.ones(len(time), bool), gone, np.where(dated, time, -np.inf))
     roster.pass_over(gone[roster.rows], "retired asset")

@@ -42,6 +42,7 @@ class Roster:
         self.reasons, self.placed, self.listed = np.full(size, "", object), np.ones(size, bool), np.ones(size, bool)
         self.rows = np.zeros(size, np.int64)
         self.rows[self.owner] = np.arange(len(self.owner)) % len(self.table)
+        self._faulty_rows = np.full(size, -1)
 
     @classmethod
     def of(cls, table: Sheet, request: Request, columns: int = 1) -> Roster:
@@ -73,6 +74,11 @@ class Roster:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def rows_to_show(self) -> np.ndarray:
+        """The row that speaks for each asset, or the one with the cell that kept it from being placed."""
+        return np.where(self._faulty_rows < 0, self.rows, self._faulty_rows)
+
     def refuse(self, assets: np.ndarray, reason: str | Callable[[int], str]) -> None:
         """Mark some assets as not placed. The first reason stands."""
         fresh = np.flatnonzero(assets & self.placed)
@@ -84,6 +90,7 @@ class Roster:
         if (rows >= 0).any():
             cells = self.whole.text(column)
             heading = self.whole.heading(column)
+            self._faulty_rows[self.placed] = rows[self.placed]
             self.refuse(
                 rows >= 0,
                 lambda at: f'{heading} "{cell[:60]}" {fault}' if (cell := cells[rows[at]]) else f"{heading} is blank",

@@ -23,6 +23,7 @@ from lpmaint.process.labels import Column
 from lpmaint.solving.result import Result
 from lpmaint.tables.cells import is_placeholder
 from lpmaint.tables.sheet import Sheet
+from lpmaint.wear.drift import DriftingLevel
 
 _KINDS = {"age": "lifetime", "reading": "measurement", "label": "condition"}
 _DECIMALS = 12  # of a mean of readings; the rest is rounding error
@@ -84,10 +85,14 @@ def _from_readings(timeline: Timeline, result: Result, first: Need, others: Sequ
         placeholder_codes(np.where(values == wear.new, np.nan, values), timeline.layout.place)
         latest = find_latest(timeline, values, wrong, "is not a number", 1 if wear.way > 0 else -1)
         seen, earlier = _levels(roster, latest, values, wear.new)
+        _note_unlikely(roster, seen, wear)
         shown = {"reading": seen}
     if not timeline.timed:
         refuse_unordered(roster, values)
     state = {first.name: seen} | _other_columns(timeline, latest, first, others)
+    for need in others:
+        if need.column and need.name in state and not need.optional:
+            shown[need.name] = _labels(need.column, state[need.name])
     if "age" in state and first.column:
         shown["age"] = state["age"] + latest.since
     counts = roster.counts(request.count)[roster.rows]
@@ -106,12 +111,22 @@ def _levels(roster: Roster, latest: Latest, values: np.ndarray, new: float) -> t
     """Each asset's last reading, and those before it. As in a fit, readings at one time count by their mean."""
     owner, last = roster.owner, latest.in_life & (latest.ago == latest.since[roster.owner])
     number, total = (np.bincount(owner[last], weights, len(roster)) for weights in (None, values[last]))
+    if (several := (number > 1) & roster.placed).any():
+        roster.notes.append(f"Readings at one time count by their mean, as for {listing(roster.names[several], 3)}.")
     before = latest.in_life & ~last
     means = pd.Series(values[before]).groupby([owner[before], latest.ago[before]]).mean()
     assets, ago = (means.index.get_level_values(level).to_numpy() for level in (0, 1))
     return np.where(
         number > 0, np.where(number > 1, (total / np.maximum(number, 1)).round(_DECIMALS), total), new
     ), Readings(assets, ago, means.to_numpy())
+
+
+def _note_unlikely(roster: Roster, seen: np.ndarray, wear: DriftingLevel) -> None:
+    """A reading that is as far from new as failure is, but the other way, may be a slip that hides a worn unit."""
+    unlikely = (wear.share(seen) < -1) & roster.placed
+    if unlikely.any():
+        named = listing(roster.names[unlikely], 3)
+        roster.notes.append(f"Check the reading of {named}, which is far better than a new unit's.")
 
 
 def _conditions(roster: Roster, heading: str, column: Column) -> np.ndarray:
