@@ -11,6 +11,7 @@ import pandas as pd
 
 from lpmaint.errors import Caution, counted, listing
 from lpmaint.fleet.feasibility import rounded_up
+from lpmaint.fleet.inputs.asset_types import FIFTHS
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import Fleet
 from lpmaint.fleet.inputs.old_ratings import OR_WORSE
@@ -131,6 +132,11 @@ def unpriced_condition(fleet: CompiledFleet) -> str:
 def input_notes(fleet: CompiledFleet) -> list[str]:
     """What a reader should know of how the fleet was read."""
     found = []
+    if set(fleet.catalogue.bands.categories) <= set(FIFTHS):
+        found.append(
+            'A "fifth" is a fifth of the way from the best condition of an asset\'s type to its worst, and not a fifth '
+            "of the assets."
+        )
     if fleet.register and fleet.register.left_out:
         left_out = listing(
             f'{counted(number, "asset")} of type "{word}"' for word, number in fleet.register.left_out.items()

@@ -91,4 +91,4 @@ def test_a_fit_hands_the_unit_on_to_the_rule_and_its_picture(options, unit):
     ],
 )
 def test_a_first_page_leaves_options_to_the_appendix(text, plain):
-    assert without_options(text, lpmaint.load_example("pump")) == plain
+    assert without_options(text, type(lpmaint.load_example("pump")).model_fields) == plain

@@ -17,6 +17,7 @@ from lpmaint.fleet import Fleet, Plan, comparing, plan, sentences, simulate
 from lpmaint.fleet.feasibility import nearest_plan
 from lpmaint.fleet.inputs.compiled import CompiledFleet
 from lpmaint.fleet.inputs.definition import keys_of
+from lpmaint.fleet.inputs.keys import FleetKeys, RegisterKeys
 from lpmaint.fleet.results import AS_WHOLE, POINTER, compiled_fleet, shown
 from lpmaint.fleet.simulation.rules import RULES, WorstFirst
 from lpmaint.fleet.simulation.simulate import PLAN, compared, extra_cost, final_shares, reservations, target_path
@@ -26,6 +27,7 @@ from lpmaint.lp.tolerances import SOLVER_TOLERANCE
 from lpmaint.modelling.changes import input_table
 from lpmaint.present.report.layout import FirstPage, Picture, Tile
 from lpmaint.present.report.sections import certificate_checks, inputs, quoted_comment
+from lpmaint.present.report.unit import without_options
 from lpmaint.support.progress import stage
 from lpmaint.text.document import Block, Formats, Heading, Listing, Sentence
 from lpmaint.text.words import capital, figure, percent, shortened
@@ -236,6 +238,7 @@ class FleetReport:
 
     def appendix(self) -> Iterator[Block | Picture]:
         plan, simulation = self.answer, self.simulation
+        yield from (Sentence(f"Warning: {x}") for x in dict.fromkeys(self.warnings) if _for_owners(x) != x)
         yield Heading("The plan")
         yield Picture(plot.fleet_spend, plan, "Each period's spend by job, against the budget")
         yield from _with_currency(self.fleet, plan._blocks(details=True, most_jobs=MOST_JOBS))
@@ -305,7 +308,8 @@ def _effect(fleet: CompiledFleet, optimum: Optimum, before: float) -> str:
 
 def _for_owners(text: str) -> str:
     """The keys of a file are for the appendix."""
-    return text.replace(POINTER, "The appendix says how to plan for the best condition instead.")
+    text = text.replace(POINTER, "The appendix says how to plan for the best condition instead.")
+    return without_options(text, (*FleetKeys.model_fields, *RegisterKeys.model_fields))
 
 
 def _with_currency(fleet: CompiledFleet, blocks: Iterable[Block]) -> Iterator[Block]:

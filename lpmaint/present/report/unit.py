@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from lpmaint import plot
 from lpmaint.analysis.evaluation import GivenPolicy, cost_of_rule
 from lpmaint.analysis.sensitivity import sensitivity
 from lpmaint.errors import UnsettledError, counted, pass_on, recording, warn
-from lpmaint.modelling.base import Model, compiled
+from lpmaint.modelling.base import compiled
 from lpmaint.modelling.values import about
 from lpmaint.plot.policies import cost_bars, cost_rates, unmarked_policy
 from lpmaint.present.report.closest_call import closest_call_in_words
@@ -102,7 +102,7 @@ class UnitReport:
         )
 
     def plain(self, text: str) -> str:
-        return without_options(text, self.result.model)
+        return without_options(text, type(self.result.model).model_fields)
 
     def _picture(self) -> Picture:
         """Where the saving comes from, for a policy by state that has a rival. Otherwise, the policy itself."""
@@ -277,12 +277,12 @@ class UnitReport:
             yield from (Sentence(note, "aside") for note in found.notes)
 
 
-def without_options(text: str, model: Model) -> str:
+def without_options(text: str, known_keys: Iterable[str]) -> str:
     """A warning or a remark for whoever decides, without the clauses that tell the engineer which key or option to set.
 
     The first clause always stays, with its keys as words. Quoted text is the user's, and is left alone.
     """
-    keys = "|".join(key for key in (*type(model).model_fields, "time_limit") if "_" in key)
+    keys = "|".join(key for key in (*known_keys, "time_limit") if "_" in key)
     option = re.compile(rf"(?<![\w-])(?:--[a-z][a-z-]+|[a-z_]+(?:=| = )\S|(?:{keys})\b)")
     masked = QUOTED.sub(lambda quote: "?" * len(quote[0]), text)
     ends = [gap.end() for gap in re.finditer(r"[.;] ", masked)] + [len(text)]
