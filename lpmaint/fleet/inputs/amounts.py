@@ -65,7 +65,8 @@ def _amount_rows(kind: AssetType, amounts: Value) -> list[tuple[dict[str, object
     if all(isinstance(row, Mapping) for row in amounts):
         if not all("size" in row and len(row) > 1 for row in amounts):
             raise InputError(f"amounts: give each row its {name} and its size")
-        return [({key: label for key, label in row.items() if key != "size"}, row["size"]) for row in amounts]
+        renamed = {} if "condition" in kind.columns or any(name in row for row in amounts) else {"condition": name}
+        return [({renamed.get(key, key): row[key] for key in row if key != "size"}, row["size"]) for row in amounts]
     if len(amounts) != len(kind.conditions):
         raise InputError(
             f"amounts: found {len(amounts)} entries; give {len(kind.conditions)}, one for each condition "

@@ -18,7 +18,7 @@ from lpmaint.lp.periods.problem import Dynamics
 from lpmaint.lp.statement.problem import Problem
 from lpmaint.modelling.base import Model, compiled
 from lpmaint.process.criterion import Criterion
-from lpmaint.process.labels import Column, Label
+from lpmaint.process.labels import Column, Label, Points
 from lpmaint.process.process import Process
 from lpmaint.solving.instance import with_criterion
 from lpmaint.solving.refinement import refinement_of
@@ -151,6 +151,11 @@ class AssetType:
     @cached_property
     def conditions(self) -> tuple[Label, ...]:
         return self.condition.known
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether its conditions are levels of a measurement, on a grid."""
+        return isinstance(self.condition.labels, Points)
 
     @cached_property
     def graded(self) -> tuple[Column, np.ndarray]:

@@ -160,7 +160,13 @@ def _read_register(
             choices = reader.promises(kind, rows, likely, then)
             promised[rows] = np.where(choices < 0, -1, choices + catalogue.first_choices[number])
     names, states, sizes, promised = names[planned], states[planned], sizes[planned], promised[planned]
-    dated = {"rated": catalogue.labels.condition.to_numpy()[rated], "rating_age": ago, OR_WORSE: or_worse}
+    has_rating = np.array([not kind.life for kind in catalogue.types])[types]
+    ratings = np.where(np.isnan(reader.readings), catalogue.labels.condition.to_numpy()[rated], reader.readings)
+    dated = {
+        "rated": np.where(has_rating, ratings, np.nan),
+        "rating_age": ago,
+        OR_WORSE: np.where(has_rating, or_worse, np.nan),
+    }
     return Register(
         names,
         states,
@@ -179,14 +185,18 @@ def _read_register(
 
 def _keys_without_use(keys: RegisterKeys, catalogue: Catalogue) -> set[str]:
     """The register's keys that no type of this fleet could use. Any that is given is warned of."""
+    rated = [kind for kind in catalogue.types if not kind.has_readings]
+    if not rated and (keys.bins is not None or keys.conditions is not None):
+        raise InputError(f'register: type "{catalogue.types[0].name}" takes plain readings; remove bins or conditions')
     needs = {
+        "bins": ("has conditions to cut a measurement into", any(not kind.life for kind in rated)),
         "installed": ("wears with age", any(kind.age_name for kind in catalogue.types)),
         "failed": ("has a lifetime model", any(kind.life for kind in catalogue.types)),
         "inspected": ("has ratings", any(not kind.life for kind in catalogue.types)),
     }
     without = {key for key, (_, has) in needs.items() if not has}
     for key in sorted(without):
-        if getattr(keys, key):
+        if getattr(keys, key) is not None:
             warn(f"register: {key} has no effect, since no type {needs[key][0]}", "key-has-no-effect")
     return without
 

@@ -16,7 +16,6 @@ from scipy import sparse
 
 from lpmaint.fleet.inputs.asset_types import AssetType, Catalogue
 from lpmaint.lp.periods.problem import Dynamics
-from lpmaint.process.labels import Points
 
 MOST_PERIODS_AGO = 10_000
 OR_WORSE = "this_or_worse"  # a work list's column for the chance of the likely condition, or a worse one
@@ -47,11 +46,9 @@ class Carried:
 
         codes, conditions = kind.condition.codes, len(kind.conditions)
         by_condition = (chances @ sparse.eye_array(conditions, format="csr")[codes]).toarray()
-        or_worse = by_condition[:, ::-1].cumsum(axis=1)[:, ::-1]
-        if isinstance(kind.condition.labels, Points):  # on a fine grid, the lump at failure would be the likeliest
-            condition = (or_worse > 0.5).sum(axis=1) - 1
-        else:
-            condition = by_condition.argmax(axis=1)
+        or_worse = by_condition[:, ::-1].cumsum(axis=1)[:, ::-1].clip(max=1)
+        # On a fine grid of readings, the lump at failure would be the likeliest.
+        condition = (or_worse > 0.5).sum(axis=1) - 1 if kind.has_readings else by_condition.argmax(axis=1)
         within = chances.copy()
         within.data *= codes[within.indices] == np.repeat(condition, np.diff(within.indptr))
         return cls(belief, chances, np.ravel(within.argmax(axis=1)), or_worse[np.arange(len(pairs)), condition])

@@ -15,7 +15,6 @@ from lpmaint.fleet.inputs.dates import Calendar
 from lpmaint.fleet.inputs.keys import RegisterKeys
 from lpmaint.fleet.inputs.lives import completed
 from lpmaint.fleet.inputs.old_ratings import MOST_PERIODS_AGO, Carried
-from lpmaint.process.labels import Points
 from lpmaint.tables.options import ReadOptions
 from lpmaint.tables.sheet import Sheet
 
@@ -33,7 +32,8 @@ class RowReader:
     ) -> None:
         self.sheet, self.keys, self.planned, self.calendar, self.options = sheet, keys, planned, calendar, options
         self._has_read_dates = False
-        self._numbers: dict[str, np.ndarray] = {}
+        self._numbers: dict[str, np.ndarray | None] = {}  # None for a column that has words too
+        self.readings = np.full(len(sheet), np.nan)  # as given, before they are taken to a grid
         self._codes = np.full(len(sheet), np.nan)  # the scores that stand apart from the others of their type
 
     @property
@@ -68,13 +68,23 @@ class RowReader:
         self._codes[rows[apart]] = scores[apart]
 
     def numbers(self, heading: str, rows: np.ndarray, what: str, may_be_blank: bool = False) -> np.ndarray:
+        """Only these rows need hold numbers, since another type may have words in the same column."""
         if heading not in self._numbers:
-            sheet = self.sheet if self.planned.all() else self.sheet.blanked(heading, ~self.planned)
-            self._numbers[heading] = sheet.numbers(heading, blank=np.nan)
-        numbers = self._numbers[heading][rows]
+            try:
+                self._numbers[heading] = self._numbers_in(heading, self.planned)
+            except InputError:
+                self._numbers[heading] = None
+        whole = self._numbers[heading]
+        if whole is None:
+            whole = self._numbers_in(heading, np.isin(np.arange(len(self.sheet)), rows))
+        numbers = whole[rows]
         if np.isnan(numbers).any() and not may_be_blank:
             refuse(self.sheet, rows[np.isnan(numbers)], heading, f"the {what} is blank; fill it in, or remove the row")
         return numbers
+
+    def _numbers_in(self, heading: str, wanted: np.ndarray) -> np.ndarray:
+        sheet = self.sheet if wanted.all() else self.sheet.blanked(heading, ~wanted)
+        return sheet.numbers(heading, blank=np.nan)
 
     def names(self) -> np.ndarray:
         sheet, heading = self.sheet, self.keys.asset
@@ -104,7 +114,7 @@ class RowReader:
         condition = kind.condition_name
         if kind.life:
             codes = {condition: self._failures(kind, rows, headings[condition])}
-        elif condition in self.keys.columns:
+        elif condition in self.keys.columns and not kind.has_readings:
             codes = {condition: self._labels(kind, rows, headings[condition], condition)}
         else:
             codes = {condition: self._conditions(kind, rows, headings[condition])}
@@ -192,10 +202,8 @@ class RowReader:
 
     def _conditions(self, kind: AssetType, rows: np.ndarray, heading: str) -> np.ndarray:
         keys = self.keys
-        if isinstance(kind.condition.labels, Points):
-            if keys.bins is not None or keys.conditions is not None:
-                raise InputError(f'register: type "{kind.name}" takes plain readings; remove bins or conditions')
-            readings = self.numbers(heading, rows, "reading")
+        if kind.has_readings:
+            readings = self.readings[rows] = self.numbers(heading, rows, "reading")
             found = _nearest(np.array(kind.condition.labels), readings)
             self._look_for_codes(rows, readings, found)
             return found
