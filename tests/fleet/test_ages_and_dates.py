@@ -199,3 +199,57 @@ def test_setting_usage_means_the_types_unless_only_its_model_has_that_name():
     assert lpmaint.plan(less, **{"unit.usage": "+50%"}).fleet == more != less
     low, high = (fleet(part(operating_cost="usage", parameters={"usage": x}), kind=amounts) for x in (1, 2))
     assert lpmaint.plan(low, **{"unit.usage": 2}).fleet == high
+
+
+def fan():
+    keys = {"start_level": 2, "failure_level": 10, "rate": 1, "spread": 0.8, "period": "1 year"}
+    return lpmaint.Degradation(**keys, preventive_cost=10, corrective_cost=60)
+
+
+@pytest.mark.parametrize(
+    ("ratings", "keys"),
+    [
+        (["poor", "failed", 8.5], {}),
+        ([45, "failed", 8.5], {"bins": [80, 60, 40]}),
+        (["poor", "failed", ""], {"columns": {"level": "vibration"}}),
+    ],
+)
+def test_each_type_reads_only_its_own_rows_and_keys(ratings, keys):
+    rows = {"asset": list("RPF"), "type": ["road", "part", "fan"], "condition": ratings, "age": ["new", 4, "new"]}
+    rows["vibration"] = ["", "", 8.5]
+    models = {"road": road(), "part": part(), "fan": fan()}
+    amounts = [{"poor": 1}, [{"condition": "failed", "age": 4, "size": 1}], [{"condition": 8.5, "size": 1}]]
+    counted = {name: {"model": models[name], "amounts": sizes} for name, sizes in zip(models, amounts, strict=True)}
+    listed = lpmaint.plan(fleet(None, rows, {"age": "age", **keys}, types={x: {"model": models[x]} for x in models}))
+    assert listed.objective == pytest.approx(lpmaint.plan(fleet(None, types=counted)).objective)
+
+
+def test_an_asset_with_a_life_has_no_rating_to_show():
+    rows = {"asset": ["R", "P"], "type": ["road", "part"], "condition": "failed", "age": 4, "seen": 2020}
+    types = {"road": {"model": road()}, "part": {"model": part()}}
+    result = lpmaint.plan(fleet(None, rows, {"age": "age", "inspected": "seen"}, types=types, today=2021))
+    shown = result.work.set_index("asset")[["rated", "rating_age", "this_or_worse"]]
+    assert shown.loc["R"].tolist() == ["failed", 1, 1]
+    assert shown.loc["P"].isna().all()
+    assert any('A "fifth" is' in note for note in result.notes)
+
+
+@pytest.mark.may_warn("unused-column")
+def test_a_reports_first_page_leaves_keys_to_the_appendix(tmp_path):
+    rows = {"asset": ["P"], "built": [2020], "area": [3]}
+    lpmaint.report(fleet(part(), rows, {"installed": "built"}), tmp_path / "plan.html", runs=2, periods=2)
+    first, appendix = (tmp_path / "plan.html").read_text("utf-8").split("Appendix for the engineer")
+    assert "so every asset has size 1." in first
+    for remedy in ("add size = ", "give today = "):
+        assert remedy in appendix
+        assert remedy not in first
+
+
+def test_a_reading_is_scored_and_shown_as_itself():
+    rows = {"asset": ["A", "B"], "condition": [4.01, 9.01], "seen": 2021}
+    keys = {"maximise": "condition", "discount": None, "today": 2021, "periods": 1}
+    result = lpmaint.plan(fleet(fan(), rows, {"inspected": "seen"}, {"scores": "100 - 10 * i"}, **keys))
+    assert result.forecast.score[0] == pytest.approx(100 - 10 * 6.51, abs=0.5)  # to within a step of the grid
+    assert sorted(result.work.rated) == [4.01, 9.01]
+    with pytest.raises(InputError, match="formula of the reading i, which runs from 2 to 10"):
+        fleet(fan(), rows, {"inspected": "seen"}, {"scores": [100, 0]}, **keys)

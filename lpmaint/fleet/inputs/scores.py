@@ -40,6 +40,12 @@ def read_scores(keys: FleetKeys, catalogue: Catalogue, scope: Scope) -> np.ndarr
 
 def _of_type(kind: AssetType, given: Value, scope: Scope) -> np.ndarray:
     names, codes = [str(label) for label in kind.conditions], kind.condition.codes
+    if kind.has_readings and not (isinstance(given, str) or callable(given)):  # the user does not choose the grid
+        new, failed = (f"{kind.conditions[end]:g}" for end in (0, -1))
+        raise InputError(
+            f'maximise = "condition" needs its scores as a formula of the reading i, which runs from {new} to '
+            f'{failed}, such as scores = "100 * (i - {failed}) / ({new} - {failed})"'
+        )
     if given is None:
         raise InputError(
             f'maximise = "condition" needs its scores; add scores = [...], with a number for each of {listing(names)}, '
@@ -47,16 +53,17 @@ def _of_type(kind: AssetType, given: Value, scope: Scope) -> np.ndarray:
         )
     if (codes[kind.dynamics.later.indices] < 0).any():
         raise InputError("its model can end a period in a state with no condition, which has no score; plan for cost")
-    axes = {"i": Axis(len(names), "condition", names)}
+    axes = {"i": Axis(len(names), "reading") if kind.has_readings else Axis(len(names), "condition", names)}
+    conditions = np.array(kind.conditions, float) if kind.has_readings else np.arange(len(names))
     ages = kind.columns[kind.age_name].codes if kind.age_name else np.zeros_like(codes)
     if kind.age_name:
         axes["t"] = Axis(int(ages.max()) + 1, "age")
     score = Quantity(scope, "scores", frozen(given, names), axes, ["i"])
-    scores = score(i=np.arange(len(names)), t=0)
+    scores = score(i=conditions, t=0)
     if scores[-1] >= scores[0]:
         scope.warn(
             f'type "{kind.name}": "{names[-1]}" scores {scores[-1]:g}, which is no less than the {scores[0]:g} of '
             f'"{names[0]}", and the plan seeks high scores; if a low one is better, negate them all',
             "scores-do-not-fall",
         )
-    return score(i=codes, t=ages)
+    return score(i=conditions[codes], t=ages)
