@@ -99,6 +99,7 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str = "") -
     handles = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
     title = text(title, 80)
     names = [textwrap.fill(str(handle.get_label()).strip(), 20) for handle in handles]
+    names = [f" {name}" if name.startswith("_") else name for name in names]  # or matplotlib 3.9 would drop them
     look: dict[str, Any] = {"frameon": False, "fontsize": 9, "title_fontsize": 9, "handlelength": 1.8}
     if is_narrow(ax):
         longest = max((len(line) for name in names for line in name.split("\n")), default=0)
