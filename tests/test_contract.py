@@ -23,7 +23,8 @@ FOR_ENGINEERS = re.compile(
     r"(?<![\d$])0\.[1-9]\d{3}|(?<![\d.])[\d,]{3,} years"
 )
 # A sweep or a report solves a model dozens of times, so the slowest examples are cut down.
-SMALLER = {"buffer-age": {"age_cap": 4}} | {name: {"max_interval": 3} for name in ("pipe-wall", "relief-valve", "weld")}
+SMALLER = {"buffer-age": {"age_cap": 4}, "weibull": {"hours": 100}}
+SMALLER |= {name: {"max_interval": 3} for name in ("pipe-wall", "relief-valve", "weld")}
 UNCHECKED = ("--solver", "policy-iteration")  # for the same reason, without the check by HiGHS
 FITS = {
     "culvert-ratings": "--asset culvert --time date --condition rating --conditions good,fair,poor,failed "
@@ -71,7 +72,8 @@ def report(cli, monkeypatch):
 def saved(cli, name, path):
     text = cli("example", name).out
     for key, value in SMALLER.get(name, {}).items():
-        text = f"{key} = {value}\n" + re.sub(rf"(?m)^{key} = .*", "", text)
+        text, found = re.subn(rf"(?m)^{key} = .*", f"{key} = {value}", text)
+        text = text if found else f"{key} = {value}\n{text}"
     Path(path.name).write_text(text, "utf-8")
     return path.name
 

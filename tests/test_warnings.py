@@ -10,14 +10,15 @@ import lpmaint
 
 PACKAGE = Path(lpmaint.__file__).parent
 MANUAL = Path(__file__).parents[1] / "docs" / "warnings.md"
+GIVERS = {"warn", "warned", "Caution"}
 
 
 def codes_in(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Call) and re.search(r"(warn|warned|Caution)$", ast.unparse(node.func)):
+    text = path.read_text("utf-8")
+    yield from re.findall(r'^    code = "(.+)"$', text, re.M)  # as a class declares it
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", getattr(node.func, "attr", "")) in GIVERS:
             yield from (code.value for code in node.args[1:] if isinstance(code, ast.Constant))
-        elif isinstance(node, ast.ClassDef):
-            yield from re.findall(r"^    code = '(.+)'$", ast.unparse(node), re.M)
 
 
 def test_the_manual_lists_the_codes_that_are_given():
