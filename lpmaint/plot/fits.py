@@ -186,7 +186,7 @@ def variogram(result: MeasurementFit, ax: Axes | None = None) -> Axes:
     seen = pairs.groupby(np.ceil(BINS * pairs["time"].rank(pct=True))).mean()
     unit, ends, error = result._period.amount, np.linspace(0, seen["time"].max(), TIMES), 2 * result.noise**2
     ax.plot(unit * seen["time"], seen["variance"], "o", color=style.INK, label="readings")
-    fitted = error + result.spread**2 * ends + (result.rate_spread * ends) ** 2
+    fitted = error + result.spread_within**2 * ends + (result.rate_spread * ends) ** 2
     ax.plot(unit * ends, fitted, color=style.BLUE, label="fitted")
     if result.noise:
         ax.axhline(error, color=style.ORANGE, linestyle="--", label="reading error alone")

@@ -207,6 +207,24 @@ def test_unequal_rates_give_the_maximum_of_the_dense_mixed_likelihood(installed)
     assert found == pytest.approx([*np.abs(best.x), -best.fun], rel=2e-3)
 
 
+def test_exact_readings_with_unequal_rates_give_the_common_spread_and_the_model_the_one_within():
+    pace = paces(100)
+    table = records(100, pace=pace)
+    result, _ = fit_and_warnings(table, bootstrap=5)
+    steps = changes(table)
+
+    def loss(spread):
+        shape = (result.rate / spread) ** 2
+        return -stats.gamma.logpdf(steps.level, shape * steps.t, scale=result.rate / shape).sum()
+
+    common = optimize.minimize_scalar(loss, bounds=(0.01, 2), method="bounded")
+    assert [result.spread, result.log_likelihood] == pytest.approx([common.x, -common.fun], rel=0.01)
+    assert result.spread > result.spread_within == pytest.approx(SPREAD * np.sqrt(np.mean(pace**2)), rel=0.1)
+    estimates = result.intervals.set_index("quantity").estimate
+    assert list(estimates[["spread", "spread_within"]]) == [result.spread, result.spread_within]
+    assert result.to_model(preventive_cost=1, corrective_cost=5).spread == result.spread_within
+
+
 def test_unequal_rates_hide_neither_the_gauge_error_nor_pass_for_jumps():
     pace = paces(300)
     result, _ = fit_and_warnings(records(300, noise=0.35, pace=pace), bootstrap=10)

@@ -103,7 +103,9 @@ def fit_drift(changes: Changes, resolution: float) -> tuple[FittedDrift, FittedD
     if equal.noise:
         return unequal, None
     noisy = fit_normal(changes, noisy=True, unequal=True)
-    return (unequal, noisy) if p_value(noisy, unequal) > _EVIDENCE else (noisy, None)
+    # Fast units vary more than slow ones, so that by chance successive changes offset each other this much more.
+    dispersion = 1 + 4 * (unequal.rate_spread / equal.rate) ** 2
+    return (unequal, noisy) if p_value(noisy, unequal, dispersion) > _EVIDENCE else (noisy, None)
 
 
 def p_value(richer: FittedDrift, simpler: FittedDrift, dispersion: float = 1.0) -> float:

@@ -33,12 +33,13 @@ class MeasurementFit(BaseFit):
         measurement: its heading in the records.
         reading_unit: what it is measured in, or "" if that is not known.
         start_level, failure_level: the reading of a new unit, and the one at which a unit has failed.
-        rate, spread: the mean and the standard deviation of one period's true drift toward failure. The second
-            is about a unit's own rate.
+        rate, spread: the mean and the standard deviation of one period's true drift toward failure.
+        spread_within: that standard deviation about a unit's own rate, which is the `spread` of the model and of the
+            `samples`. It differs only for exact readings with unequal rates, whose `spread` is of all units together.
         noise: the standard deviation of reading error; 0 where the readings are taken as exact.
         rate_spread: the standard deviation of the units' own rates; 0 unless the records show that they differ.
         log_scale: whether those four, and the sizes of jumps, are of the reading's natural logarithm.
-        log_likelihood: of the changes between readings: the gamma process's if `noise` and `rate_spread` are 0, and
+        log_likelihood: of the changes between readings: the gamma process's if `noise` is 0, and
             otherwise that of normal changes with the same variances and covariances.
         pairs_used: the pairs of successive readings that were fitted.
         pairs_improved: those among them in which the reading goes back.
@@ -76,6 +77,7 @@ class MeasurementFit(BaseFit):
     log_scale: bool = False
     _compares_rates: bool = True
     reading_unit: str = ""
+    spread_within: float = field(kw_only=True)
 
     @property
     def period(self) -> str:
@@ -89,7 +91,7 @@ class MeasurementFit(BaseFit):
 
     @property
     def _wear(self) -> DriftingLevel:
-        drift = self.rate, self.spread, self.noise, self.rate_spread
+        drift = self.rate, self.spread_within, self.noise, self.rate_spread
         return DriftingLevel(self.start_level, self.failure_level, *drift, self.log_scale)
 
     def _wear_over(self, periods: float) -> list[DriftingLevel]:
@@ -100,17 +102,8 @@ class MeasurementFit(BaseFit):
     def _json(self) -> dict[str, Any]:
         return self._attributes(
             *("measurement", "start_level", "failure_level", "rate", "spread", "noise", "period", "log_likelihood"),
-            *(
-                "pairs_used",
-                "pairs_improved",
-                "usual_gap",
-                "accounting",
-                "intervals",
-                "jumps",
-                "rate_spread",
-                "log_scale",
-                "reading_unit",
-            ),
+            *("pairs_used", "pairs_improved", "usual_gap", "accounting", "intervals", "jumps"),
+            *("rate_spread", "spread_within", "log_scale", "reading_unit"),
         )
 
     def _starter(self, costs: Costs, keys: Mapping[str, Any]) -> tuple[str, str, list[str]]:
@@ -120,7 +113,7 @@ class MeasurementFit(BaseFit):
             line("failure_level", self.failure_level),
             *(["log_scale = true  # the drift and its error are those of the logarithm"] if self.log_scale else []),
             line("rate", self.rate, "the mean drift in a period"),
-            line("spread", self.spread, "its standard deviation"),
+            line("spread", self.spread_within, "its standard deviation"),
             *([line("rate_spread", self.rate_spread, "that of the units' own rates")] if self.rate_spread else []),
             *([line("noise", self.noise, "that of a reading's error")] if self.noise else []),
             *costs.lines(),
@@ -229,12 +222,14 @@ def _estimate_table(fit: MeasurementFit) -> Listing:
     names = {
         "rate": f"rate (mean drift in {period if period.unit else 'a period'})",
         "spread": "spread (its standard deviation)",
+        "spread_within": "spread_within (that about an asset's own rate)",
         "rate_spread": "rate_spread (that of the assets' own rates)",
         "noise": "noise (that of reading error)",
         "b10": f"B10 life{unit} (10% have failed)",
         "median": f"median life{unit}",
     }
-    shown = [name for name in names if name not in ("rate_spread", "noise") or getattr(fit, name)]
+    absent = {name for name in ("rate_spread", "noise") if not getattr(fit, name)}
+    shown = [name for name in names if name in table.index and name not in absent]
     title = "Estimates, with the drift in the reading's logarithm" if fit.log_scale else "Estimates"
     return estimates_table(table.loc[shown].rename(index=names), title)
 

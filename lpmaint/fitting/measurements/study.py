@@ -15,7 +15,7 @@ from lpmaint.errors import Caution, InputError, counted, option
 from lpmaint.fitting.base import Settings, fit_with_groups
 from lpmaint.fitting.measurements import cautions
 from lpmaint.fitting.measurements.bootstrap import bootstrap
-from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_drift
+from lpmaint.fitting.measurements.estimate import Changes, FittedDrift, fit_drift, fit_exact
 from lpmaint.fitting.measurements.jumps import Jumps, find_jumps
 from lpmaint.fitting.measurements.result import MeasurementFit
 from lpmaint.fitting.records.history import History
@@ -194,17 +194,25 @@ class _Study:
         drift, richer = self._drift(changes, resolution, start, source)
         jumps = find_jumps(changes, resolution)
         samples, intervals = bootstrap(changes, drift, richer, wear, resolution, self.settings.resampling)
+        # Programs that know nothing of rate_spread make a model of the rest, which a spread within assets would
+        # leave too sure. So exact readings keep the figures of one gamma process, whose likelihood is exact.
+        common = drift if drift.noise or not drift.rate_spread else fit_exact(changes, resolution)
+        if common is not drift:
+            _, of_common = bootstrap(changes, common, None, wear, resolution, self.settings.resampling)
+            intervals = intervals.replace({"quantity": {"spread": "spread_within"}})
+            intervals = pd.concat([intervals, of_common[of_common.quantity == "spread"]], ignore_index=True)
         result = MeasurementFit(
             measurement=self.history.columns.measurement or "reading",
             reading_unit=self.levels.unit or unit_in(self.history.columns.measurement or ""),
             start_level=start,
             failure_level=self.levels.failure,
             rate=drift.rate,
-            spread=drift.spread,
+            spread=common.spread,
+            spread_within=drift.spread,
             noise=drift.noise,
             rate_spread=drift.rate_spread,
             log_scale=log_scale,
-            log_likelihood=drift.log_likelihood,
+            log_likelihood=common.log_likelihood,
             pairs_used=len(pairs),
             pairs_improved=tally.improved,
             usual_gap=float(np.median(pairs.gap if from_new.all() else pairs.gap[~from_new])),
