@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import lpmaint
+from lpmaint.tables.reader import read_table
 
 ROWS = 1_000_000
 SHAPE, SCALE = 2.5, 1000
@@ -47,14 +48,16 @@ def _processor_seconds(work: Callable[[], Any], runs: int = RUNS) -> float:
 
 
 def records_table() -> Iterator[str]:
-    yield f"| {ROWS:,} rows of | `fit`, from the file (s) | `pandas.read_csv` (s) | Ratio |\n|---|--:|--:|--:|"
+    yield f"| {ROWS:,} rows of | `fit`, from the file (s) | Its reading (s) | Ratio | `pandas.read_csv` (s) | Ratio |"
+    yield "|---|--:|--:|--:|--:|--:|"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "records.csv")
         for name, table, options in _forms():
             table.round(4).to_csv(path, index=False)
             ours = _processor_seconds(functools.partial(lpmaint.fit, path, **options))
-            reading = _processor_seconds(functools.partial(pd.read_csv, path))
-            yield f"| {name} | {ours:.2g} | {reading:.2g} | {ours / reading:.0f} |"
+            reading = _processor_seconds(functools.partial(read_table, path, list(table.columns)))
+            bare = _processor_seconds(functools.partial(pd.read_csv, path))
+            yield f"| {name} | {ours:.2g} | {reading:.2g} | {ours / reading:.0f} | {bare:.2g} | {ours / bare:.0f} |"
 
 
 def _registers() -> Iterator[tuple[str, str, pd.DataFrame]]:
