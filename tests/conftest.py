@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import sys
 import warnings
@@ -11,6 +12,9 @@ from hypothesis import HealthCheck, settings
 from lpmaint.commands.cli import run
 from lpmaint.errors import LpmaintWarning, SolverError
 from lpmaint.lp.pulp_bridge import find_solver
+
+# The workers inherit this. Their linear algebra is small, and its threads would only compete with each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -114,6 +114,7 @@ def compute_once(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "path"), example_files().items(), ids=list(example_files()))
+@pytest.mark.thorough
 def test_a_model(cli, both, report, compute_once, name, path):
     model = saved(cli, name, path)
     solved = both("solve", model, "--details", "--out", "policy.csv", says=lambda data: data["rule"])

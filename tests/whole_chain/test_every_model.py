@@ -141,6 +141,7 @@ def bounds_to_try(runs, printout, random):
 
 @pytest.mark.parametrize(("kind", "criterion", "seed"), CASES)
 @pytest.mark.may_warn("age-cap-binds", "constraint-on-average")
+@pytest.mark.thorough
 def test_the_printed_rule_has_the_printed_cost_and_measures(cli, tmp_path, kind, criterion, seed):
     keys, random = random_keys(kind, criterion, seed)
     path = models.write(keys, tmp_path / "model.toml")
